@@ -1,0 +1,270 @@
+"""The settings: the one place for their defaults, limits and help."""
+
+import difflib
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic.fields import FieldInfo
+
+from .errors import InputError
+
+MAX_DEPTH = 20
+
+
+class Unquoted(str):
+    """A YAML scalar written without quotes. The setting decides whether it is a number."""
+
+
+class SettingError(InputError):
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SettingError, (self.key, str(self))
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("not a number")
+    if isinstance(value, str) and re.fullmatch(r"\d+(\.\d*)?[eE]\+?\d+", value):
+        return float(value)
+    return value
+
+
+def _count_or_share(value: Any) -> int | float:
+    """A whole number counts samples, so 1 is one sample and 1.0 is all of them."""
+    number = float(_number(value)) if not isinstance(value, list | dict | None) else -1.0
+    if 0 < number <= 1 and not str(value).strip().isdigit():
+        return number
+    if number >= 0 and number.is_integer():
+        return int(number)
+    raise ValueError("out of range")
+
+
+def _text(value: Any) -> Any:
+    return str(value) if isinstance(value, str | int | float) else value
+
+
+def _texts(value: Any) -> Any:
+    return [_text(item) for item in (value if isinstance(value, list | tuple) else [value])]
+
+
+def _typed(value: Any) -> Any:
+    """Give options for another library their types, but leave `01:00:00` and `007` as text."""
+    if isinstance(value, dict):
+        return {key: _typed(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [str(item) if isinstance(item, str) else _typed(item) for item in value]
+    if not isinstance(value, Unquoted):
+        return value
+    if re.fullmatch(r"-?(0|[1-9]\d*)", value):
+        return int(value)
+    return {"true": True, "false": False}.get(value.lower(), str(value))
+
+
+def _choices(annotation: Any) -> tuple[str, ...]:
+    if get_origin(annotation) is Literal:
+        return get_args(annotation)
+    return tuple(choice for member in get_args(annotation) for choice in _choices(member))
+
+
+def _setting(default: Any, description: str, takes: str = "") -> Any:
+    return Field(default, description=description, json_schema_extra={"takes": takes})
+
+
+Count = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_number)]
+Positive = Annotated[int, Field(ge=1, lt=2**63), BeforeValidator(_number)]
+Depth = Annotated[int, Field(ge=1, le=MAX_DEPTH), BeforeValidator(_number)]
+Text = Annotated[str, BeforeValidator(_text)]
+Auto = Literal["auto"]
+Rank = Literal[
+    "domain", "kingdom", "phylum", "class", "order", "family", "genus", "species", "strain"
+]
+_FROM_0, _FROM_1 = "a whole number from 0", "a whole number from 1"
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tidy(cls, given: Any) -> Any:
+        """Accept an empty section, and choices in any case."""
+        if not isinstance(given, Mapping):
+            return {} if given is None else given
+        choices = {name: _choices(field.annotation) for name, field in cls.model_fields.items()}
+        return {
+            key: value.lower()
+            if isinstance(value, str) and value.lower() in choices.get(key, ())
+            else value
+            for key, value in given.items()
+        }
+
+
+class InputSettings(Section):
+    table: Path | None = _setting(None, "The table of features and samples.", "a path")
+    orientation: Literal["auto", "features_as_rows", "samples_as_rows"] = _setting(
+        "auto", "What the rows of the table are."
+    )
+    blank: Literal["missing", "zero"] = _setting("missing", "What an empty cell means.")
+    label: Text | None = _setting(None, "The mothur label or spreadsheet sheet to read.", "text")
+    rank: Rank = _setting("species", "The rank to keep from a table that stacks taxonomic ranks.")
+    taxonomy: Path | None = _setting(None, "A separate table of feature lineages.", "a path")
+    metadata: Path | None = _setting(None, "Sample metadata, matched by id.", "a path")
+    second_table: Path | None = _setting(
+        None, "Test the table against this one, instead of all its own pairs.", "a path"
+    )
+
+
+class PrepareSettings(Section):
+    samples: dict[Text, Annotated[list[str], BeforeValidator(_texts)]] = _setting(
+        {},
+        "Keep samples by their metadata, such as {body-site: gut}.",
+        "column names, each with a value or a list of values",
+    )
+    top_features: Positive | None = _setting(
+        None, "Keep this many features, those with the largest totals.", _FROM_1
+    )
+    max_zeros_per_sample: Count | None = _setting(
+        None, "Drop samples with more zeros than this among the kept features.", _FROM_0
+    )
+    normalize: Literal["auto", "rarefy", "relative", "none"] = _setting(
+        "auto", "How to even out sequencing depth; auto rarefies counts with uneven totals."
+    )
+    normalize_second: Literal["auto", "rarefy", "relative", "none"] = _setting(
+        "none", "The same for the second table."
+    )
+    rarefy_depth: Auto | Positive = _setting(
+        "auto", "Reads to draw per sample; auto keeps 90% of usable samples.", f"auto or {_FROM_1}"
+    )
+    seed: Count = _setting(0, "Seeds rarefying, and the network's modules and layout.", _FROM_0)
+    min_prevalence: Annotated[int | float, BeforeValidator(_count_or_share)] = _setting(
+        0,
+        "Drop features that are non-zero in fewer samples, or in a smaller share.",
+        "a whole number of samples, or a fraction up to 1.0",
+    )
+
+
+class ScanSettings(Section):
+    splits: Literal["balanced", "ecdf", "range"] = _setting(
+        "balanced", "How each feature is halved; ecdf is the paper's rule."
+    )
+    depth: Auto | Depth = _setting(
+        "auto",
+        "Levels of halving; auto is floor(log2(samples / 10)).",
+        f"auto or a whole number from 1 to {MAX_DEPTH}",
+    )
+    max_resolution: Auto | Count = _setting(
+        "auto", "The largest sum of a window's two levels; auto is depth - 1.", f"auto or {_FROM_0}"
+    )
+    min_window: Positive = _setting(25, "Samples that a window needs to be tested.", _FROM_1)
+    min_margin: Positive = _setting(10, "Samples that each half of a window needs.", _FROM_1)
+    mid_p: bool = _setting(True, "Use mid-p values, which are less conservative.", "true or false")
+    combine: Literal["sidak", "bonferroni"] = _setting(
+        "sidak", "How the windows of a pair are combined."
+    )
+
+
+class CorrectionSettings(Section):
+    method: Literal["bh", "by", "sidak", "bonferroni", "holm"] = _setting(
+        "bh", "The correction across pairs."
+    )
+    alpha: Annotated[float, Field(gt=0, lt=1)] = _setting(
+        0.05, "A pair is significant up to this adjusted p-value.", "a number between 0 and 1"
+    )
+
+
+class ClusterSettings(Section):
+    kind: Literal["local", "slurm", "pbs", "sge", "lsf", "scheduler"] = _setting(
+        "local", "Where the work runs."
+    )
+    workers: Auto | Positive = _setting(
+        "auto",
+        "Cores (local) or jobs (batch systems); auto is every allowed core, or 4 jobs.",
+        f"auto or {_FROM_1}",
+    )
+    address: Text | None = _setting(
+        None, "For kind scheduler: the running Dask cluster.", "an address or a scheduler file"
+    )
+    timeout: Annotated[float, Field(gt=0, allow_inf_nan=False)] = _setting(
+        1800, "Give up after this long without any worker.", "a number of seconds"
+    )
+    options: Annotated[dict[str, Any], BeforeValidator(_typed)] = _setting(
+        {}, "Passed to dask-jobqueue: queue, cores, memory, walltime, ...", "names with values"
+    )
+
+
+class OutputSettings(Section):
+    dir: Path = _setting(Path("results"), "The output folder.", "a path")
+    keep: Literal["all", "significant"] = _setting("all", "Which tested pairs to store.")
+    windows: Count = _setting(
+        1000, "List the significant windows of this many strongest pairs.", _FROM_0
+    )
+    network: bool = _setting(True, "Write the network files.", "true or false")
+    graph_edges: Positive = _setting(
+        20000, "Graph files and the layout take this many strongest edges.", _FROM_1
+    )
+    report: bool = _setting(True, "Write report.html.", "true or false")
+
+
+class Config(Section):
+    input: InputSettings = InputSettings()
+    prepare: PrepareSettings = PrepareSettings()
+    scan: ScanSettings = ScanSettings()
+    correction: CorrectionSettings = CorrectionSettings()
+    cluster: ClusterSettings = ClusterSettings()
+    output: OutputSettings = OutputSettings()
+
+
+SomeSection = TypeVar("SomeSection", bound=Section)
+
+
+def validate(model: type[SomeSection], given: Any) -> SomeSection:
+    """Build settings, or explain the first that is wrong."""
+    try:
+        return model.model_validate(given)
+    except ValidationError as failure:
+        error = failure.errors()[0]
+    fields, path = list_settings(model), [str(part) for part in error["loc"]]
+    if error["type"] in ("extra_forbidden", "invalid_key"):
+        key = ".".join(path)
+        raise SettingError(key, f"Unknown setting {key}. {_suggest(key, model)}")
+    key = next((key for key in (".".join(path[:2]), *path[:1]) if key in fields), None)
+    if key is None:
+        key = ".".join(path)
+        raise SettingError(key, f"{key or 'A config'} must hold settings written as `name: value`.")
+    value = "empty" if error["input"] is None else repr(str(error["input"])[:80])
+    raise SettingError(key, f"{key} cannot be {value}. It takes {allowed_values(fields[key])}.")
+
+
+def list_settings(model: type[Section] = Config) -> dict[str, FieldInfo]:
+    """Every setting by its dotted name."""
+    found = {}
+    for name, field in model.model_fields.items():
+        if isinstance(field.default, Section):
+            inner = list_settings(type(field.default))
+            found |= {f"{name}.{key}": setting for key, setting in inner.items()}
+        else:
+            found[name] = field
+    return found
+
+
+def allowed_values(field: FieldInfo) -> str:
+    assert isinstance(field.json_schema_extra, dict)
+    if field.json_schema_extra["takes"]:
+        return str(field.json_schema_extra["takes"])
+    *others, last = _choices(field.annotation)
+    return f"{', '.join(others)} or {last}"
+
+
+def _suggest(key: str, model: type[Section]) -> str:
+    def likeness(known: str) -> float:
+        whole = difflib.SequenceMatcher(None, key.lower(), known).ratio()
+        tail = difflib.SequenceMatcher(None, key.lower().split(".")[-1], known.split(".")[-1])
+        return tail.ratio() + whole / 2
+
+    return f"Did you mean {max([*model.model_fields, *list_settings(model)], key=likeness)}?"

@@ -1,0 +1,62 @@
+"""Corrections across pairs, in a form that works on one range of p-values at a time.
+
+An adjusted p-value depends only on the p-value and on how many are smaller, so each distinct
+value is adjusted once. FES p-values repeat a great deal.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import digamma
+
+
+class Distinct(NamedTuple):
+    log10_p: np.ndarray  # Rising.
+    counts: np.ndarray
+    index: np.ndarray  # By original value: its place in `log10_p`.
+
+
+def find_distinct(log10_p: np.ndarray, counts: np.ndarray | None = None) -> Distinct:
+    """The distinct values, where each original stands for `counts` tests, or for one."""
+    codes, values = pd.factorize(log10_p, size_hint=1024)
+    order = np.argsort(values)
+    place = np.empty(len(order), np.int32)
+    place[order] = np.arange(len(order))
+    totals = np.bincount(codes, counts, minlength=len(order)).astype(np.int64)
+    return Distinct(values[order], totals[order], place[codes])
+
+
+def adjust(distinct: Distinct, method: str, n_tests: int, n_smaller: int = 0) -> np.ndarray:
+    """Adjust a range of distinct values, below which lie `n_smaller` of the tests.
+
+    The result is final unless other ranges exist; then clip it to its `range_limits`.
+    """
+    p = 10.0**distinct.log10_p
+    last_rank = n_smaller + np.cumsum(distinct.counts)
+    if method == "sidak":
+        with np.errstate(divide="ignore"):
+            return -np.expm1(n_tests * np.log1p(-p))
+    if method == "bonferroni":
+        adjusted = p * n_tests
+    elif method == "holm":
+        adjusted = np.maximum.accumulate(p * (n_tests - last_rank + distinct.counts))
+    else:
+        adjusted = p * (n_tests / last_rank)
+        if method == "by":
+            adjusted *= digamma(n_tests + 1) + np.euler_gamma
+        adjusted = np.minimum.accumulate(adjusted[::-1])[::-1]
+    return np.minimum(adjusted, 1.0)
+
+
+def range_limits(lowest: np.ndarray, highest: np.ndarray, method: str) -> np.ndarray:
+    """For rising ranges, the interval to which the others confine each one's adjusted values.
+
+    `lowest` and `highest` are the extremes of `adjust` in each range, 1 and 0 if it is empty.
+    """
+    limits = np.tile([0.0, 1.0], (len(lowest), 1))
+    if method == "holm":
+        limits[1:, 0] = np.maximum.accumulate(highest)[:-1]
+    elif method in ("bh", "by"):
+        limits[:-1, 1] = np.minimum.accumulate(lowest[::-1])[::-1][1:]
+    return limits

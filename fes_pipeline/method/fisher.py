@@ -1,0 +1,192 @@
+"""The two-sided Fisher exact test of the 2x2 table [[a, b], [c, d]], in logarithms.
+
+Windows are compared by *score*: log(-log(1 - p)) for Šidák and log p for Bonferroni. Adding
+log K to a score adjusts it for K tests, and a score is never below log p.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import compiled, inlined, step
+from .rules import Rules
+
+_LOG_TOLERANCE = math.log1p(1e-7)  # Probabilities this close count as equal.
+_NEGLIGIBLE = 1e-18
+_SMALL_LOG = -40.0  # Below this, log p and its score are the same double.
+_TABULATED = 2**16
+_CERTAIN_SCORE = 1000.0  # Stands for the infinite Šidák score of p = 1.
+_HASH_FACTOR = 0x61C8864680B583EB
+DRAW = 1e-11  # Scores this close are equal but for rounding.
+
+
+def _tabulate_log_factorials() -> np.ndarray:
+    """log k! as two parts, kept in a complex number.
+
+    Sums of the first parts are exact, so differences of large factorials lose nothing.
+    """
+    logs = np.log(np.maximum(np.arange(_TABULATED), 1))
+    coarse = np.round(logs * 2**20) / 2**20
+    return np.cumsum(coarse) + 1j * np.cumsum(logs - coarse)
+
+
+_LOG_FACTORIALS = _tabulate_log_factorials()
+
+
+class Fisher(NamedTuple):
+    """The test's options and its memory of recent tables. One thread may use it."""
+
+    mid_p: bool
+    sidak: bool
+    log_factorials: np.ndarray
+    memo_keys: np.ndarray
+    memo_scores: np.ndarray  # A view of `memo_keys`: a score follows its key in memory.
+
+    @staticmethod
+    def allocate(rules: Rules, n_tests: int) -> "Fisher":
+        keys = np.zeros(2 << min(n_tests.bit_length(), 17), np.int64)
+        return Fisher(rules.mid_p, rules.sidak, _LOG_FACTORIALS, keys, keys.view(np.float64))
+
+
+def log10_p_of_scores(scores: np.ndarray, sidak: bool) -> np.ndarray:
+    log_p = scores
+    if sidak:
+        moderate = np.log(-np.expm1(-np.exp(np.clip(scores, _SMALL_LOG, -_SMALL_LOG))))
+        log_p = np.where(scores < _SMALL_LOG, scores, moderate)
+    return np.minimum(log_p, 0.0) / math.log(10)
+
+
+@compiled
+def is_certain(adjusted_score: float, sidak: bool) -> bool:
+    """Whether the adjusted p-value is exactly 1."""
+    return adjusted_score >= (_CERTAIN_SCORE if sidak else 0.0) - DRAW
+
+
+@inlined
+def memo_key(a: int, b: int, c: int, d: int) -> int:
+    """One number for the eight reflections of a table, or -1 if its counts are too large."""
+    one, other = min(a, d) << 16 | max(a, d), min(b, c) << 16 | max(b, c)
+    return min(one, other) << 32 | max(one, other) if a | b | c | d < 2**15 else -1
+
+
+@inlined
+def recall_score(fisher: Fisher, key: int) -> float:
+    """The score of a table that was tested lately, or else NaN."""
+    slot = _memo_slot(fisher, key)
+    score = fisher.memo_scores[slot + np.uint64(1)]
+    return score if fisher.memo_keys[slot] == key else math.nan
+
+
+@step
+def compute_score(fisher: Fisher, a: int, b: int, c: int, d: int) -> float:
+    # The reflections of a table have one p-value; one form gives them the same bits.
+    a, b, c, d = min(a, d), min(b, c), max(b, c), max(a, d)
+    if a * d < b * c or (a * d == b * c and a < b):
+        a, b, c, d = b, a, d, c
+    score = _log_p(fisher, a, b, c, d)
+    if fisher.sidak and score >= _SMALL_LOG:
+        score = math.log(-math.log1p(-math.exp(score))) if score < 0 else _CERTAIN_SCORE
+    key = memo_key(a, b, c, d)
+    if key >= 0:
+        slot = _memo_slot(fisher, key)
+        fisher.memo_keys[slot], fisher.memo_scores[slot + np.uint64(1)] = key, score
+    return score
+
+
+@inlined
+def _memo_slot(fisher: Fisher, key: int) -> np.uint64:
+    mixed = np.uint64(key) * np.uint64(_HASH_FACTOR) >> np.uint64(44)
+    return mixed & np.uint64(len(fisher.memo_keys) - 2)
+
+
+@step
+def log_probability(log_factorials: np.ndarray, a: int, b: int, c: int, d: int) -> float:
+    """The hypergeometric probability of a table, given its margins."""
+    if a + b + c + d >= _TABULATED:
+        return _log_probability_of_large(a, b, c, d)
+    total = -log_factorials[np.uint64(a + b + c + d)]
+    for margin, cell in ((a + b, a), (c + d, b), (a + c, c), (b + d, d)):
+        total += log_factorials[np.uint64(margin)] - log_factorials[np.uint64(cell)]
+    return total.real + total.imag
+
+
+@step
+def _log_probability_of_large(a: int, b: int, c: int, d: int) -> float:
+    """The same by Stirling's series, arranged so that no large terms cancel."""
+    n = a + b + c + d
+    excess = (a * d - b * c) / n
+    total = -_stirling_remainder(n)
+    for margin in (a + b, c + d, a + c, b + d):
+        total += _stirling_remainder(margin)
+    for count, expected, deviation in (
+        (a, (a + b) * (a + c) / n, excess),
+        (b, (a + b) * (b + d) / n, -excess),
+        (c, (c + d) * (a + c) / n, -excess),
+        (d, (c + d) * (b + d) / n, excess),
+    ):
+        if count:
+            total -= count * math.log1p(deviation / expected) + _stirling_remainder(count)
+    return total
+
+
+@step
+def _stirling_remainder(k: int) -> float:
+    """log k! - (k log k - k), for k >= 1."""
+    x = float(k)
+    if k < 100:
+        return math.lgamma(x + 1) - x * math.log(x) + x
+    series = (1 / 12 - (1 / 360 - 1 / (1260 * x * x)) / (x * x)) / x
+    return math.log(2 * math.pi * x) / 2 + series
+
+
+@inlined
+def _log_p(fisher: Fisher, a: int, b: int, c: int, d: int) -> float:
+    """For a table with ad >= bc, which puts `a` at or above the mode.
+
+    Tables with the same margins are named by their `drop`: how far their `a` is below ours.
+    """
+    observed = log_probability(fisher.log_factorials, a, b, c, d)
+    limit = observed + _LOG_TOLERANCE
+    left_out = 0.5 if fisher.mid_p else 0.0
+    table = (a, b, c, d)
+    mode = a - (a + b + 1) * (a + c + 1) // (a + b + c + d + 2)
+    if _after_drop(fisher, table, mode) <= limit:
+        return math.log1p(-left_out * math.exp(observed))
+
+    total = _tail(a, b, c, d) - left_out  # In units of the observed probability.
+    for drop in range(1, mode):  # Near the mode of huge counts, neighbours count as equal.
+        nearer = _after_drop(fisher, table, drop)
+        if nearer > limit:
+            break
+        total += math.exp(nearer - observed)
+
+    likelier, drop = mode, min(a, d) + 1
+    while drop - likelier > 1:
+        probe = (drop + likelier) >> 1
+        if _after_drop(fisher, table, probe) <= limit:
+            drop = probe
+        else:
+            likelier = probe
+    if drop <= min(a, d):
+        opposite = _tail(b + drop, a - drop, d - drop, c + drop)
+        total += math.exp(_after_drop(fisher, table, drop) - observed) * opposite
+    return observed + math.log(total)
+
+
+@inlined
+def _after_drop(fisher: Fisher, table: tuple[int, int, int, int], drop: int) -> float:
+    a, b, c, d = table
+    return log_probability(fisher.log_factorials, a - drop, b + drop, c + drop, d - drop)
+
+
+@step
+def _tail(a: int, b: int, c: int, d: int) -> float:
+    """P(first cell >= a) / P(first cell = a), where the terms fall from the first."""
+    total = term = 1.0
+    while term > _NEGLIGIBLE:
+        a, d = a + 1, d + 1
+        term *= float(b * c) / float(a * d)
+        b, c = b - 1, c - 1
+        total += term
+    return total

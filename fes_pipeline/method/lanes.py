@@ -1,0 +1,244 @@
+"""Vectors for compiled code, with one lane for each of 16 pairs.
+
+A vector is one row of a C-ordered array of shape (rows, LANES). Operators work lane by
+lane, with a vector on the left and a vector or a number on the right. LLVM maps them to the
+instructions that the processor has, so nothing here is specific to one.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core.cgutils import get_or_insert_function
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 16
+PACKED_ROWS = 4  # Rows of bytes that fill a 512-bit register.
+
+Vector: TypeAlias = Any
+
+
+class VectorType(types.Type):
+    """Numba's type for a vector of unsigned integers, float32 or booleans."""
+
+    def __init__(self, dtype: Any, width: int = LANES) -> None:
+        self.dtype, self.width = dtype, width
+        super().__init__(name=f"Vector({dtype} x {width})")
+
+
+@register_model(VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: VectorType) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, vector.width))
+
+
+_FLOATS = VectorType(types.float32)
+
+
+def _pick_lanes(builder: Any, vector: Any, lanes: list[int]) -> Any:
+    indices = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes)
+    return builder.shuffle_vector(vector, vector, indices)
+
+
+def _convert(context: Any, builder: Any, value: Any, source: Any, target: VectorType) -> Any:
+    """Emit the cast of a number or a vector to a type of vector."""
+    llvm_type = context.get_value_type(target)
+    if not isinstance(source, VectorType):
+        number = context.cast(builder, value, source, target.dtype)
+        first = builder.insert_element(llvm_type(ir.Undefined), number, ir.IntType(32)(0))
+        return _pick_lanes(builder, first, [0] * target.width)
+    if source == target:
+        return value
+    if target.dtype == types.float32:
+        return builder.uitofp(value, llvm_type)
+    widens = value.type.element.width < llvm_type.element.width
+    return (builder.zext if widens else builder.trunc)(value, llvm_type)
+
+
+def _row_pointer(context: Any, builder: Any, signature: Any, args: Any, vector: VectorType) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, args[0])
+    row = context.cast(builder, args[1], signature.args[1], types.intp)
+    first = builder.gep(array.data, [builder.mul(row, row.type(LANES))])
+    return builder.bitcast(first, context.get_value_type(vector).as_pointer())
+
+
+def _loader(rows: int) -> Any:
+    @intrinsic
+    def load_rows(typing: Any, array: Any, row: Any) -> Any:
+        vector = VectorType(array.dtype, rows * LANES)
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.load(_row_pointer(context, builder, signature, args, vector), align=1)
+
+        return vector(array, row), emit
+
+    return load_rows
+
+
+load = _loader(1)
+load_packed = _loader(PACKED_ROWS)
+
+
+@intrinsic
+def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
+    """Set one row to a number or a vector, or several to a packed vector."""
+    vector = VectorType(array.dtype, getattr(value, "width", LANES))
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        converted = _convert(context, builder, args[2], value, vector)
+        builder.store(converted, _row_pointer(context, builder, signature, args, vector), align=1)
+        return context.get_dummy_value()
+
+    return types.none(array, row, value), emit
+
+
+def _caster(vector: VectorType) -> Any:
+    @intrinsic
+    def cast(typing: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return _convert(context, builder, args[0], value, vector)
+
+        return vector(value), emit
+
+    return cast
+
+
+floats = _caster(_FLOATS)
+integers = _caster(VectorType(types.uint32))
+packed_bytes = _caster(VectorType(types.uint8, PACKED_ROWS * LANES))
+
+
+@intrinsic
+def sum_packed(typing: Any, packed: Any) -> Any:
+    """Add up the rows of a packed vector of bytes."""
+    vector = VectorType(types.uint16)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        total = context.get_value_type(vector)(None)
+        for first in range(0, packed.width, LANES):
+            row = _pick_lanes(builder, args[0], list(range(first, first + LANES)))
+            total = builder.add(total, builder.zext(row, total.type))
+        return total
+
+    return vector(packed), emit
+
+
+@intrinsic
+def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+    """Choose lane by lane. `chosen` may be a number."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        converted = _convert(context, builder, args[1], chosen, otherwise)
+        return builder.select(args[0], converted, args[2])
+
+    return otherwise(mask, chosen, otherwise), emit
+
+
+@intrinsic
+def increment(typing: Any, array: Any, rows: Any) -> Any:
+    """Add 1 in each lane, at the row that the lane names."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        index = ir.IntType(64)
+        for lane in range(LANES):
+            row = builder.zext(builder.extract_element(args[1], index(lane)), index)
+            cell = builder.gep(data, [builder.add(builder.mul(row, index(LANES)), index(lane))])
+            count = builder.load(cell)
+            builder.store(builder.add(count, count.type(1)), cell)
+        return context.get_dummy_value()
+
+    return types.none(array, rows), emit
+
+
+@intrinsic
+def square_root(typing: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        function_type = ir.FunctionType(args[0].type, [args[0].type])
+        function = get_or_insert_function(builder.module, function_type, f"llvm.sqrt.v{LANES}f32")
+        return builder.call(function, args)
+
+    return _FLOATS(_FLOATS), emit
+
+
+@intrinsic
+def lane_bits(typing: Any, mask: Any) -> Any:
+    """An integer whose bit k is set where lane k is true."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.zext(builder.bitcast(args[0], ir.IntType(LANES)), ir.IntType(64))
+
+    return types.int64(mask), emit
+
+
+@intrinsic
+def lowest_lane(typing: Any, bits: Any) -> Any:
+    """The position of the lowest set bit."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], ir.IntType(1)(1))
+
+    return types.int64(types.int64), emit
+
+
+@intrinsic
+def float_bits(typing: Any, vector: Any) -> Any:
+    """The bit patterns of positive floats, read as integers and rounded to floats."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        patterns = builder.bitcast(args[0], ir.VectorType(ir.IntType(32), LANES))
+        return builder.sitofp(patterns, args[0].type)
+
+    return _FLOATS(_FLOATS), emit
+
+
+def _define_operator(
+    function: Any, emit: Callable[[Any, bool, Any, Any], Any], *, gives_mask: bool = False
+) -> None:
+    @type_callable(function)
+    def make_typer(context: Any) -> Any:
+        def result_type(left: Any, right: Any) -> Any:
+            if not isinstance(left, VectorType):
+                return None
+            return VectorType(types.boolean, left.width) if gives_mask else left
+
+        return result_type
+
+    @lower_builtin(function, VectorType, VectorType)
+    @lower_builtin(function, VectorType, types.Number)
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        left, right = signature.args
+        converted = _convert(context, builder, args[1], right, left)
+        return emit(builder, left.dtype == types.float32, args[0], converted)
+
+
+def _arithmetic(instruction: str) -> Callable[[Any, bool, Any, Any], Any]:
+    def emit(builder: Any, is_float: bool, left: Any, right: Any) -> Any:
+        return getattr(builder, "f" * is_float + instruction)(left, right)
+
+    return emit
+
+
+def _comparison(symbol: str) -> Callable[[Any, bool, Any, Any], Any]:
+    def emit(builder: Any, is_float: bool, left: Any, right: Any) -> Any:
+        return (builder.fcmp_ordered if is_float else builder.icmp_unsigned)(symbol, left, right)
+
+    return emit
+
+
+for _function, _instruction in {
+    operator.add: "add",
+    operator.iadd: "add",
+    operator.sub: "sub",
+    operator.mul: "mul",
+    operator.truediv: "div",
+    operator.rshift: "lshr",
+    operator.and_: "and_",
+}.items():
+    _define_operator(_function, _arithmetic(_instruction))
+
+for _function, _symbol in {operator.eq: "==", operator.lt: "<", operator.ge: ">="}.items():
+    _define_operator(_function, _comparison(_symbol), gives_mask=True)

@@ -1,0 +1,138 @@
+"""Test one pair of variables: `scan` and `scan_table`."""
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .arguments import as_numbers, match_by_index
+from .config import ScanSettings, validate
+from .errors import InputError
+from .method.fisher import log10_p_of_scores
+from .method.partition import Split, split_features, split_totals
+from .method.rules import MAX_SAMPLES, Rules, resolve_rules
+from .method.sampler import whole_counts
+from .method.windows import Axis, Points, describe_windows, list_windows
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class ScanResult:
+    """The scan of one pair. `pvalue` and `log10_pvalue` are NaN if no window could be tested."""
+
+    def __init__(
+        self,
+        points: Points,
+        axes: tuple[Axis, Axis],
+        coordinates: tuple[np.ndarray, np.ndarray],
+        names: tuple[str, str],
+        rules: Rules,
+    ) -> None:
+        self._points, self._axes, self._coordinates = points, axes, coordinates
+        self._names, self._rules = names, rules
+        self._tested = list_windows(points, axes[0].trees, axes[1].trees, rules)
+        self.log10_pvalue = self.pvalue = math.nan
+        if len(self._tested.score):
+            best = self._tested.adjusted_score[[self._tested.strongest(rules)]]
+            log10_p = log10_p_of_scores(best, rules.sidak)
+            self.log10_pvalue, self.pvalue = float(log10_p[0]), float((10.0**log10_p)[0])
+
+    @cached_property
+    def windows(self) -> pd.DataFrame:
+        """Every tested window, coarsest first. `p_adjusted` allows for the pair's other windows."""
+        return pd.DataFrame(describe_windows(self._tested, *self._axes, self._rules), copy=False)
+
+    def plot(self, alpha: float = 0.05) -> "Figure":
+        """Draw the data and each stratum's p-values, outlining windows significant at `alpha`."""
+        from .views.scan_figure import draw_scan
+
+        x, y = self._coordinates
+        return draw_scan(x, y, self._points.weight, self._names, self.windows, alpha)
+
+    def __repr__(self) -> str:
+        return (
+            f"ScanResult(pvalue={self.pvalue:.4g}, log10_pvalue={self.log10_pvalue:.4f}, "
+            f"windows={len(self._tested.score)})"
+        )
+
+
+def scan(x: ArrayLike, y: ArrayLike, **settings: Any) -> ScanResult:
+    """Test whether x and y are independent, by Fisher exact scanning.
+
+    Both are halved again and again, and each window (a part of x by a part of y) gets Fisher's
+    exact test of its 2x2 table. The p-value is the smallest of 1 - (1 - p)^(L T R), for L
+    windows in the stratum, T strata at its resolution and R resolutions (Ma and Mao,
+    "Fisher exact scanning for dependency", Algorithm 1).
+
+    NaN is a missing value. Two pandas Series are matched by index, and anything else by
+    position. Keywords are the `scan` settings: `splits`, `depth` (a number, or one for each
+    variable), `max_resolution`, `min_window`, `min_margin`, `mid_p` and `combine`.
+
+    >>> x = np.linspace(-1, 1, 200)
+    >>> scan(x, x**2).pvalue < 1e-20
+    True
+    """
+    names = _name_of(x, "x"), _name_of(y, "y")
+    if isinstance(x, pd.Series) and isinstance(y, pd.Series):
+        x, y = match_by_index(x, y, ("x", "y"))
+    x, y = as_numbers(x, "x", dimensions=1), as_numbers(y, "y", dimensions=1)
+    if len(x) != len(y):
+        raise InputError(f"x has {len(x)} values and y has {len(y)}; each sample needs both.")
+    rules = _rules_for_pair(settings, len(x))
+    a, b = (
+        split_features(x[None], rules.depth_a, rules),
+        split_features(y[None], rules.depth_b, rules),
+    )
+    return scan_split_pair(x, y, a, b, names, rules)
+
+
+def scan_split_pair(
+    x: np.ndarray, y: np.ndarray, a: Split, b: Split, names: tuple[str, str], rules: Rules
+) -> ScanResult:
+    x_sorted, order = x[a.trees.order[0]], a.trees.order[0]
+    axes = Axis(a.trees, x_sorted), Axis(b.trees, y[b.trees.order[0]])
+    return ScanResult(Points.of_samples(a, b), axes, (x_sorted, y[order]), names, rules)
+
+
+def scan_table(counts: ArrayLike, **settings: Any) -> ScanResult:
+    """`scan` for a table of counts whose rows and columns are ordered categories.
+
+    The result is that of the samples which the table stands for, with row and column numbers
+    as their values.
+
+    >>> result = scan_table([[8, 2], [1, 5]], mid_p=False, min_window=1, min_margin=1)
+    >>> round(result.pvalue, 6)
+    0.034965
+    """
+    table = whole_counts(counts, "counts", dimensions=2)
+    if table.sum(dtype=float) > MAX_SAMPLES:
+        raise InputError(f"counts add up to more than the limit of {MAX_SAMPLES:,}.")
+    rules = _rules_for_pair(settings, int(table.sum()))
+    rows, columns = np.nonzero(table)
+    leaves, axes = [], []
+    for totals, depth in ((table.sum(axis=1), rules.depth_a), (table.sum(axis=0), rules.depth_b)):
+        leaf, trees = split_totals(totals, depth, rules)
+        leaves.append(leaf)
+        axes.append(Axis(trees, np.arange(len(totals), dtype=float), np.cumsum(totals)))
+    points = Points(leaves[0][rows], leaves[1][columns], table[rows, columns])
+    coordinates = rows.astype(float), columns.astype(float)
+    return ScanResult(points, (axes[0], axes[1]), coordinates, ("row", "column"), rules)
+
+
+def _rules_for_pair(settings: dict[str, Any], n_samples: int) -> Rules:
+    depths = settings.get("depth", "auto")
+    if not isinstance(depths, tuple | list | np.ndarray):
+        depths = depths, depths
+    if len(depths) != 2:
+        raise InputError(f"depth takes one number or two, not {len(depths)}.")
+    first, second = (validate(ScanSettings, settings | {"depth": depth}) for depth in depths)
+    return resolve_rules(n_samples, **first.model_dump(), depth_b=second.depth)
+
+
+def _name_of(values: ArrayLike, default: str) -> str:
+    name = getattr(values, "name", None)
+    return default if name is None else str(name)

@@ -1,0 +1,101 @@
+"""Data and checks that several test files use."""
+
+import itertools
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import twin
+
+ROOT = Path(__file__).parent.parent
+FES = [sys.executable, "-m", "fes_pipeline"]
+
+
+def shared(name):
+    path = ROOT.parent / "shared" / name
+    if not path.exists():
+        pytest.skip(f"the reference data ../shared/{name} is not here")
+    return path
+
+
+def fes(*arguments, status=0, **options):
+    done = subprocess.run(
+        [*FES, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options
+    )
+    assert done.returncode == status, done.stderr
+    return done
+
+
+def awkward_frame(seed, n_samples, n_features=8, missing=False):
+    """Related columns with the ties, zeros and constants that break shortcuts."""
+    rng = np.random.default_rng(seed)
+    hidden = rng.normal(size=n_samples)
+    makers = [
+        lambda z: z,
+        lambda z: np.round(z * rng.choice([1, 3, 10])),
+        lambda z: rng.poisson(np.exp(np.minimum(z, 4) - rng.uniform(0, 3))),
+        lambda z: np.where(rng.random(n_samples) < rng.uniform(0.4, 0.9), 0, np.exp(z)),
+        lambda z: -rng.poisson(np.abs(z)),
+        lambda z: z**2,
+        lambda z: np.where(rng.random(n_samples) < 0.5, 0, z),
+        lambda z: z > rng.normal(),
+        lambda z: np.full(n_samples, 3.0),
+    ]
+    columns = {}
+    for number in range(n_features):
+        signal = hidden * rng.choice([0, 0, 0.5, 2]) + rng.normal(size=n_samples)
+        values = makers[rng.integers(len(makers))](signal).astype(float)
+        if missing:
+            values[
+                rng.random(n_samples) < rng.choice([0, 0.05, 0.4, 1], p=[0.3, 0.3, 0.3, 0.1])
+            ] = np.nan
+        columns[f"f{number}"] = values
+    return pd.DataFrame(columns, index=[f"s{number}" for number in range(n_samples)])
+
+
+def random_settings(seed):
+    rng = np.random.default_rng([seed, 1])
+
+    def pick(*choices):
+        return choices[rng.integers(len(choices))]
+
+    return {
+        "splits": pick("balanced", "balanced", "ecdf", "range"),
+        "depth": pick("auto", "auto", 1, 3, 6, 8),
+        "max_resolution": pick("auto", "auto", 0, 2, 20),
+        "min_window": pick(25, 25, 8, 1),
+        "min_margin": pick(10, 10, 3, 1),
+        "mid_p": pick(True, False),
+        "combine": pick("sidak", "bonferroni"),
+    }
+
+
+def assert_equals_twin(pairs, frame, other=None, **settings):
+    """Check the rows of a pairs table, their order, and that no tested pair lacks one."""
+    names = itertools.combinations(frame, 2) if other is None else itertools.product(frame, other)
+    rows = pairs.itertuples()
+    for a, b in names:
+        x, y = frame[a].to_numpy(), (frame if other is None else other)[b].to_numpy()
+        expected = twin.strongest(x, y, **settings)
+        if expected is None:
+            continue
+        row = next(rows)
+        assert (row.feature_a, row.feature_b) == (a, b)
+        assert row.log10_p == pytest.approx(expected["log10_p_adjusted"], abs=1e-11, rel=1e-13)
+        assert row.p_value == pytest.approx(
+            10 ** expected["log10_p_adjusted"], rel=1e-10, abs=1e-320
+        )
+        assert (row.level_a, row.level_b, row.cell_a, row.cell_b) == expected["place"]
+        assert row.log_odds_ratio == pytest.approx(expected["log_odds_ratio"], abs=1e-12)
+        assert row.spearman == pytest.approx(twin.spearman(x, y), abs=1e-12)
+        assert row.n_samples == np.count_nonzero(~np.isnan(x + y))
+    assert next(rows, None) is None
+
+
+def write_table(path, frame):
+    """Save a frame of samples by features as an OTU table."""
+    frame.T.to_csv(path, sep="\t", index_label="#OTU ID")
+    return path
