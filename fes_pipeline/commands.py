@@ -1,0 +1,219 @@
+"""What each command does and prints. The arguments are defined in cli.py."""
+
+import json
+import re
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from .config import Config
+from .config_file import load_config, parse_overrides
+from .console import ConsoleReporter, print_lines
+from .errors import InputError, examples
+from .folder import GRAPH_FILES, NETWORK_FILES, OutputFolder
+from .inputs import describe_table, read_inputs
+from .pipeline.claim import files_to_write
+from .pipeline.driver import execute
+from .pipeline.estimate import estimate
+from .pipeline.plan import make_plan, plan_from_inputs
+from .reporting import Reporter
+from .results import Run, load
+from .views.stored_pairs import is_significant, screened_features, strongest_pairs
+from .wording import (
+    CORRECTIONS,
+    describe_cut,
+    describe_preparation,
+    describe_reading,
+    format_bytes,
+    format_duration,
+    format_p,
+)
+
+
+def configure(source: Path, assignments: Sequence[str], options: dict[str, Any]) -> Config:
+    given = {key: value for key, value in options.items() if value is not None}
+    return load_config(source, parse_overrides(assignments) | given)
+
+
+def run(config: Config, overwrite: bool, quiet: bool) -> Run:
+    reporter = ConsoleReporter(quiet)
+    with reporter.announcing_compilation():
+        result = execute(make_plan(config, reporter), reporter, None, overwrite)
+    if not quiet:
+        print_lines(describe_preparation(result.summary) + _describe_outcome(result, config))
+    return result
+
+
+def dry_run(config: Config) -> None:
+    reporter = ConsoleReporter()
+    with reporter.announcing_compilation():
+        plan = make_plan(config, reporter)
+        guess = estimate(plan)
+    cores = f"{guess.n_cores} core{'s' * (guess.n_cores > 1)}"
+    disk = f"about {format_bytes(guess.final_bytes)}, and {format_bytes(guess.peak_bytes)} while running"
+    print_lines(
+        [
+            *describe_preparation(plan.describe()),
+            ("Pairs", f"{plan.tiling.n_pairs:,}, in {len(plan.tiling.tiles):,} tiles"),
+            (
+                "Time",
+                f"about {format_duration(max(guess.seconds, 1))} on {cores} like this one, without the network and report",
+            ),
+            (
+                "Disk",
+                f"{disk}; {format_bytes(guess.free_bytes)} is free".replace("about under", "under"),
+            ),
+        ]
+    )
+    if guess.peak_bytes > guess.free_bytes:
+        reporter.warn("That will not fit. Set output.keep: significant, or use another disk.")
+
+
+def demo(folder: Path, overwrite: bool) -> None:
+    from .demo import CONFIG, write_demo
+    from .views.network import build_network, choose_edges
+
+    truth = write_demo(folder, overwrite)
+    result = run(load_config(folder / CONFIG), overwrite, quiet=False)
+    graph = build_network(result, choose_edges(result)).graph
+    found = [
+        graph.get_edge_data(a, b) for a, b in zip(truth.feature_a, truth.feature_b, strict=True)
+    ]
+    truth["found"] = [edge is not None for edge in found]
+    n_named = sum(
+        bool(edge) and edge["pattern"] == kind
+        for edge, kind in zip(found, truth.pattern, strict=True)
+    )
+    by_kind = ", ".join(
+        f"{group.sum()}/{len(group)} {kind}"
+        for kind, group in truth.groupby("pattern", sort=False).found
+    )
+    n_found = truth.found.sum()
+    print_lines(
+        [
+            ("Recovered", f"{n_found} of {len(truth)} planted links ({by_kind})"),
+            (
+                "",
+                f"{n_named} with the planted pattern; {graph.number_of_edges() - n_found} other edges",
+            ),
+        ]
+    )
+
+
+def inspect(config: Config, as_json: bool) -> None:
+    inputs = read_inputs(config.input)
+    table = describe_table(inputs.table, config.input.table)
+    messages, plan = inputs.warnings, {}
+    try:
+        with warnings.catch_warnings(action="ignore"), ConsoleReporter().announcing_compilation():
+            plan = plan_from_inputs(config, inputs, Reporter()).describe()
+        messages = plan["warnings"]
+        outcome = {
+            key: plan[key]
+            for key in ("n_features", "n_samples", "n_pairs", "normalization", "dropped")
+        }
+    except InputError as error:
+        outcome = {"error": str(error)}
+    for message in messages:
+        ConsoleReporter().warn(message)
+    if as_json:
+        print(json.dumps(table | {"warnings": messages, "run": outcome}, indent=2))
+        return
+    reading = describe_reading(table)
+    print_lines(
+        [
+            *reading,
+            (
+                "Features",
+                f"{examples(inputs.table.features, 5)}; {table['n_with_taxonomy']:,} with taxonomy",
+            ),
+            ("Samples", examples(inputs.table.samples, 5)),
+            (
+                "Values",
+                f"total {table['total']:,.10g}; {table['sparsity']:.1%} zeros; {table['n_missing']:,} missing",
+            ),
+            ("Depths", f"{table['min_depth']:,.10g} to {table['max_depth']:,.10g}"),
+        ]
+    )
+    if plan:
+        print("\nWhat `fes run` would do:")
+        print_lines(
+            [*describe_preparation(plan)[len(reading) :], ("Pairs", f"{plan['n_pairs']:,}")]
+        )
+    else:
+        print("\n`fes run` would stop:")
+        print_lines([("", outcome["error"])])
+
+
+def network(
+    path: Path,
+    alpha: float | None,
+    min_effect: float,
+    max_edges: int | None,
+    formats: list[str],
+    overwrite: bool,
+) -> None:
+    from .views.network import choose_edges
+    from .views.network_files import write_network
+
+    result, folder = load(path), OutputFolder(path)
+    choice = choose_edges(result, alpha, min_effect, max_edges)
+    with folder.locked():
+        # Graph files from an earlier choice are written again, so that all agree.
+        kinds = [
+            kind
+            for kind, name in GRAPH_FILES.items()
+            if kind in formats or name in (*NETWORK_FILES, *folder.own_files)
+        ]
+        names = [*NETWORK_FILES[:2], *(GRAPH_FILES[kind] for kind in kinds)]
+        folder.require_free(names, own=names if overwrite else folder.own_files)
+        folder.record(names)
+        built = write_network(result, choice, kinds)
+    lines = [
+        (
+            "Network",
+            f"{len(built.nodes):,} nodes and {built.n_edges:,} edges at alpha {choice.alpha:g}",
+        )
+    ]
+    if len(built.edges) < built.n_edges:
+        lines.append(("", describe_cut(len(built.edges), built.n_edges)))
+    print_lines([*lines, ("Files", f"{path}: {', '.join(names)}")])
+
+
+def plot(path: Path, a: str, b: str, file: Path | None, overwrite: bool) -> None:
+    from .views.pair_plot import plot_pair
+
+    result = load(path)
+    file = file or Path(
+        "_".join(["scan", *(re.sub(r"[^\w.-]", "_", name)[-60:] for name in (a, b))]) + ".png"
+    )
+    if file.exists() and not overwrite:
+        raise InputError(f"{file} exists. Choose another name with -o, or add --overwrite.")
+    with ConsoleReporter().announcing_compilation():
+        plot_pair(result, a, b, file)
+    print_lines([("Wrote", str(file))])
+
+
+def _describe_outcome(result: Run, config: Config) -> list[tuple[str, str]]:
+    summary, correction = result.summary, config.correction
+    lines = [
+        (
+            "Pairs",
+            f"{summary['n_tested']:,} tested, {summary['n_untested']:,} untested (no window with enough samples)",
+        ),
+        (
+            "Significant",
+            f"{summary['n_significant']:,} ({CORRECTIONS[correction.method]}, alpha {correction.alpha:g})",
+        ),
+    ]
+    if config.output.network and summary["n_graph_edges"] < summary["n_significant"]:
+        lines.append(("", describe_cut(summary["n_graph_edges"], summary["n_significant"])))
+    names = [
+        name if len(name) <= 30 else f"...{name[-27:]}"
+        for name in screened_features(result).feature
+    ]
+    for place, pair in enumerate(strongest_pairs(result, 5, is_significant).itertuples()):
+        text = f"{names[pair.a]} and {names[pair.b]}: p = {format_p(pair.log10_p)}, Spearman {pair.spearman:.2f}"
+        lines.append(("" if place else "Strongest", text))
+    return [*lines, ("Files", f"{config.output.dir}: {', '.join(files_to_write(config))}")]

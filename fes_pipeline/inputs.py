@@ -1,0 +1,62 @@
+"""Read the files that a config names."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .config import InputSettings
+from .errors import InputError
+from .readers import read_input
+from .readers.annotations import read_metadata
+from .table import Table, observed_sums
+
+
+@dataclass(frozen=True)
+class Inputs:
+    table: Table
+    second: Table | None
+    metadata: pd.DataFrame | None
+
+    @property
+    def tables(self) -> list[Table]:
+        return [self.table] if self.second is None else [self.table, self.second]
+
+    @property
+    def warnings(self) -> list[str]:
+        return [warning for table in self.tables for warning in table.warnings]
+
+
+def read_inputs(settings: InputSettings) -> Inputs:
+    if settings.table is None:
+        raise InputError("No table is given. Set input.table to the path of your table.")
+    metadata = read_metadata(settings.metadata) if settings.metadata else None
+    table = read_input(settings.table, settings, () if metadata is None else metadata.index)
+    second = None
+    if settings.second_table:
+        second = read_input(settings.second_table, InputSettings(rank=settings.rank), table.samples)
+    return Inputs(table, second, metadata)
+
+
+def describe_table(table: Table, path: Path | None) -> dict[str, Any]:
+    """How a table was read, for `fes inspect` and run.json."""
+    totals = observed_sums(table.values, axis=0)
+    n_cells = len(table.features) * len(table.samples)
+    return {
+        "path": str(path),
+        "sha256": table.sha256,
+        "format": table.format,
+        "orientation": table.orientation,
+        "n_features": len(table.features),
+        "n_samples": len(table.samples),
+        "n_missing": table.n_missing,
+        "total": float(totals.sum()),
+        "sparsity": 1 - table.values.nnz / n_cells,
+        "min_depth": float(totals.min()),
+        "max_depth": float(totals.max()),
+        "n_with_taxonomy": sum(lineage is not None for lineage in table.taxonomy),
+        "first_features": table.features[:5],
+        "first_samples": table.samples[:5],
+        "notes": list(table.notes),
+    }

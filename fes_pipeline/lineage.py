@@ -1,0 +1,76 @@
+"""Taxonomic lineages, as the usual tools write them."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+RANKS = ("kingdom", "phylum", "class", "order", "family", "genus", "species", "strain")
+_LETTERS = dict(zip("kpcofgst", RANKS, strict=True)) | {"d": "kingdom", "sk": "kingdom"}
+_PREFIX = re.compile(r"(sk|[a-z])(?:__|:)|D_(\d+)__")
+_CONFIDENCE = re.compile(r"\(\d+(\.\d+)?\)$")
+_ABSENT = ("", "na", "nan", "none", "null", "__")
+
+LINEAGE_COLUMNS = ("taxonomy", "lineage", "consensuslineage", "taxon", "classification")
+_OTHER_RANKS = ("domain", "superkingdom", "supergroup", "division", "subdivision", "subspecies")
+
+
+def plain_name(name: str) -> str:
+    """A column name without case, spaces or punctuation."""
+    return re.sub(r"[\W_]", "", name.lower())
+
+
+def is_rank_name(name: str) -> bool:
+    plain = plain_name(name)
+    return plain in RANKS + _OTHER_RANKS or bool(re.fullmatch(r"(rank|taxonomy)\d", plain))
+
+
+def lineage_parts(lineage: str) -> list[str]:
+    separator = next((mark for mark in ";|" if mark in lineage), ",")
+    return [part.strip() for part in lineage.strip().rstrip(";").split(separator)]
+
+
+def rank_of(part: str) -> str | None:
+    """The rank that a prefix such as `g__` names."""
+    prefix = _PREFIX.match(part)
+    if prefix and prefix[2]:
+        return RANKS[int(prefix[2])] if int(prefix[2]) < len(RANKS) else None
+    return _LETTERS.get(prefix[1]) if prefix else None
+
+
+def split_ranks(lineage: str | None) -> dict[str, str]:
+    """Names by rank, which prefixes give, or else position. The domain counts as the kingdom."""
+    parts = [part for part in lineage_parts(lineage or "") if part.lower() != "root"]
+    has_prefixes = any(map(rank_of, parts))
+    ranks = [rank_of(part) for part in parts] if has_prefixes else RANKS
+    names: dict[str, str] = {}
+    for rank, part in zip(ranks, parts, strict=False):
+        name = _CONFIDENCE.sub("", _PREFIX.sub("", part, count=1) if has_prefixes else part)
+        if rank and name.lower() not in _ABSENT:
+            names.setdefault(rank, name.strip())
+    return names
+
+
+def join_parts(parts: Sequence[str]) -> str | None:
+    bare = [part.strip().strip('"') for part in parts]
+    names = ["" if part.lower() in _ABSENT else part for part in bare]
+    return "; ".join(names).rstrip("; ") or None
+
+
+def lineages_of_columns(columns: Mapping[str, Sequence[str]]) -> list[str | None] | None:
+    """Lineages from one column of them, or from a column for each rank; None without either."""
+    for name, cells in columns.items():
+        if plain_name(name) in LINEAGE_COLUMNS:
+            return [join_parts([cell]) for cell in cells]
+    ranked = {plain_name(name): cells for name, cells in columns.items() if is_rank_name(name)}
+    if not ranked:
+        return None
+    ranks = ["kingdom" if name in ("domain", "superkingdom") else name for name in ranked]
+    is_positional = ranks == list(RANKS[: len(ranks)]) or not set(ranks) & set(RANKS)
+    letters = dict(zip(RANKS, "kpcofgst", strict=True))
+
+    def marked(rank: str, cell: str) -> str:
+        if is_positional or rank not in letters or rank_of(cell) or cell.lower() in _ABSENT:
+            return cell
+        return f"{letters[rank]}__{cell}"
+
+    rows = zip(*ranked.values(), strict=True)
+    return [join_parts(list(map(marked, ranks, row))) for row in rows]

@@ -1,0 +1,1 @@
+"""Run the scan on Dask, and keep its work safe on disk."""

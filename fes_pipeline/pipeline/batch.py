@@ -1,0 +1,156 @@
+"""Clusters of batch jobs, through dask-jobqueue."""
+
+import re
+import shlex
+import shutil
+import sys
+from contextlib import ExitStack
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import dask
+from distributed import Client
+
+from ..config import ClusterSettings
+from ..errors import InputError, RunError
+from ..reporting import Reporter
+from .workers import Workers
+
+DEFAULT_JOBS = 4
+_DEFAULTS = {"cores": 4, "memory": "8GB"}
+_FIXED = ("security", "protocol", "processes", "n_workers", "asynchronous", "shared_temp_directory")
+_LOOPBACK = "127.0.0.1:0"
+
+
+def batch_options(settings: ClusterSettings) -> dict[str, Any]:
+    """The user's options over those of their Dask configuration, checked."""
+    if not find_spec("dask_jobqueue") or not find_spec("cryptography"):
+        raise InputError(
+            f"cluster.kind: {settings.kind} needs dask-jobqueue and cryptography. "
+            'Install the extra: pip install ".[cluster]" in the project folder.'
+        )
+    import dask_jobqueue  # noqa: F401  Loads its default configuration.
+
+    options = {name.replace("-", "_"): value for name, value in settings.options.items()}
+    if options.get("processes") == 1:
+        del options["processes"]
+    nested = options.get("scheduler_options") or {}
+    if fixed := [name for name in _FIXED if name in options or name in nested]:
+        raise InputError(
+            f"Remove cluster.options.{fixed[0]}: each job is one process that connects by TLS, "
+            "and cluster.workers sets how many there are."
+        )
+    for name in ("cores", "memory", "walltime", "worker_extra_args", "scheduler_options"):
+        configured = dask.config.get(f"jobqueue.{settings.kind}.{name}", None)
+        options[name] = options.get(name) or configured or _DEFAULTS.get(name)
+    if not isinstance(options["cores"], int) or options["cores"] < 1:
+        raise InputError("cluster.options.cores must be a whole number from 1.")
+    if not isinstance(options["worker_extra_args"] or [], list):
+        raise InputError("cluster.options.worker_extra_args must be a list.")
+    options["walltime"] = str(options["walltime"])
+    walltime_seconds(options["walltime"], settings.kind)
+    return options
+
+
+def walltime_seconds(walltime: str, kind: str) -> int:
+    """Read a walltime as that batch system does."""
+    match = re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", walltime)
+    fields = [int(field) for field in match[2].split(":")] if match else []
+    if not match or not any([*fields, int(match[1] or 0)]):
+        raise InputError(f"cluster.options.walltime cannot be {walltime!r}. Write it as 02:00:00.")
+    if match[1]:
+        units = [3600, 60, 1]
+    elif len(fields) < 3 and kind == "lsf":
+        units = [3600, 60][-len(fields) :]
+    elif len(fields) == 1 and kind == "slurm":
+        units = [60]
+    else:
+        units = [3600, 60, 1][-len(fields) :]
+    return 86400 * int(match[1] or 0) + sum(map(int.__mul__, fields, units))
+
+
+def start_batch_cluster(
+    settings: ClusterSettings, store: Path, stack: ExitStack, reporter: Reporter
+) -> Workers:
+    """Submit the jobs. Closing `stack` cancels them."""
+    cluster = stack.enter_context(build_cluster(settings, store, stack))
+    client = stack.enter_context(Client(cluster, set_as_default=False))
+    n_jobs = DEFAULT_JOBS if settings.workers == "auto" else settings.workers
+
+    async def settle() -> None:
+        cluster.scale(jobs=n_jobs)
+        await cluster  # Submits the jobs that are missing, and raises if that fails.
+
+    def submit_missing_jobs() -> None:
+        try:
+            cluster.sync(settle)
+        except (RuntimeError, OSError, ValueError) as error:
+            reason = str(error).rpartition("stderr:")[2].strip() or str(error)
+            raise RunError(
+                f"{cluster.job_cls.submit_command} did not accept a job: {reason}\n"
+                "Check cluster.kind and cluster.options, and run the same command again."
+            ) from error
+
+    submit_missing_jobs()
+    reporter.say(f"Submitted {n_jobs} {settings.kind} job(s); waiting for the first worker.")
+    workers = Workers(client, settings.timeout, submit_missing_jobs)
+    workers.advice = (
+        f"Look at the queue and the job logs (by default in {store / 'logs'}). Raise "
+        "cluster.timeout if jobs are waiting, or set cluster.options.interface if they cannot connect."
+    )
+    return workers
+
+
+def build_cluster(settings: ClusterSettings, store: Path, stack: ExitStack) -> Any:
+    import dask_jobqueue
+
+    options = batch_options(settings)
+    cluster_class = getattr(dask_jobqueue, f"{settings.kind.upper()}Cluster")
+    keys = store / "tls"
+    shutil.rmtree(keys, ignore_errors=True)
+    keys.mkdir(mode=0o700)
+    stack.callback(shutil.rmtree, keys, ignore_errors=True)
+
+    seconds = walltime_seconds(options["walltime"], settings.kind)
+    options["worker_extra_args"] = [
+        *("--lifetime", f"{0.85 * seconds:.0f}s", "--lifetime-stagger", f"{0.05 * seconds:.0f}s"),
+        *(options["worker_extra_args"] or []),
+        *("--no-dashboard", "--dashboard-address", _LOOPBACK),
+    ]
+    options["scheduler_options"] = (options["scheduler_options"] or {}) | {
+        "dashboard": False,
+        "dashboard_address": _LOOPBACK,
+    }
+    defaults = {"job_name": "fes-worker", "python": shlex.quote(sys.executable), "nanny": False}
+    if shlex.quote(str(store)) == str(store):  # Job directives cannot be quoted portably.
+        defaults["log_directory"] = str(store / "logs")
+    try:
+        return cluster_class(
+            **(defaults | options),
+            job_cls=_quoting(cluster_class.job_cls),
+            processes=1,
+            security=True,
+            shared_temp_directory=str(keys),
+            silence_logs=False,
+        )
+    except (ValueError, TypeError, KeyError) as error:
+        reason = str(error).partition(". Very likely")[0]
+        raise InputError(f"dask-jobqueue refused cluster.options: {reason}") from error
+    except RuntimeError as error:
+        raise RunError(f"The scheduler did not start: {error}") from error
+
+
+def _quoting(job_class: type) -> type:
+    """dask-jobqueue puts the paths of key files in a shell script as they are."""
+
+    class QuotingJob(job_class):
+        def __init__(self, *args: Any, security: Any, worker_extra_args: list[str], **kwargs: Any):
+            files = security.get_tls_config_for_role("worker")
+            tls = [
+                f"--tls-{name.replace('_', '-')} {shlex.quote(files[name])}"
+                for name in ("ca_file", "cert", "key")
+            ]
+            super().__init__(*args, worker_extra_args=[*worker_extra_args, *tls], **kwargs)
+
+    return QuotingJob

@@ -1,0 +1,56 @@
+"""Decide whether a run may use its output folder: afresh, or to carry on."""
+
+from typing import Any
+
+from ..config import Config
+from ..errors import InputError
+from ..folder import FEATURES, NETWORK_FILES, PAIRS, REPORT, SUMMARY, WINDOWS, OutputFolder
+from .plan import Plan
+
+_REMEDY = "Use another folder (-o), or add --overwrite to replace that run."
+
+
+def files_to_write(config: Config) -> list[str]:
+    views = [*NETWORK_FILES] * config.output.network + [REPORT] * config.output.report
+    return [PAIRS, FEATURES, WINDOWS, *views, SUMMARY]
+
+
+def claim_folder(folder: OutputFolder, plan: Plan, overwrite: bool) -> dict[str, Any]:
+    """Make the locked folder this run's, and return its state."""
+    config, names, identity = plan.config, files_to_write(plan.config), plan.identity()
+    _protect_inputs(folder, config, [*names, *folder.own_files])
+    if overwrite:
+        folder.clear(also=names)
+    if "identity" in folder.state:
+        _require_same_scan(folder, config, identity)
+        folder.require_free(names, own=folder.own_files)
+        folder.require_removable(folder.own_files)
+    else:
+        folder.require_free(names, own=())
+        keep_up_to = config.correction.alpha if config.output.keep == "significant" else None
+        folder.record((), identity=identity, keep_up_to=keep_up_to)
+    return folder.state
+
+
+def _protect_inputs(folder: OutputFolder, config: Config, names: list[str]) -> None:
+    given = config.input
+    targets = {(folder.path / name).resolve() for name in names}
+    for path in (given.table, given.second_table, given.metadata, given.taxonomy):
+        if path and path.resolve() in targets:
+            raise InputError(f"The output would replace the input {path}. Use another folder (-o).")
+
+
+def _require_same_scan(folder: OutputFolder, config: Config, identity: dict[str, Any]) -> None:
+    state = folder.state
+    for key, value in identity.items():
+        before = state["identity"].get(key)
+        if before != value:
+            difference = (
+                "differs" if key.startswith("the ") else f"was {before}, and is now {value}"
+            )
+            raise InputError(f"{folder.path} holds another run: {key} {difference}. {_REMEDY}")
+    if state["keep_up_to"] is not None and config.correction.alpha > state["keep_up_to"]:
+        raise InputError(
+            f"The run in {folder.path} kept only p-values up to {state['keep_up_to']:g} "
+            f"(output.keep: significant), too few for a higher correction.alpha. {_REMEDY}"
+        )

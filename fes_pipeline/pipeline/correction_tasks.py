@@ -1,0 +1,89 @@
+"""Correct across pairs exactly, without holding them all.
+
+Each tile stores its distinct p-values in order. These are cut into *buckets* by value. A
+bucket's task reads its slice of every tile, and so knows the rank of each of its values. A
+strip's task then collects its adjusted values from the buckets and writes one part.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ..method.correction import adjust, find_distinct
+from ..method.pairs import Pairs, merge_tiles
+from ..pair_table import write_pairs
+from .job import Job
+from .scan_tasks import require_fit_worker
+from .sealed import Facts, map_arrays, write_arrays, write_sealed
+
+_BUCKET_VALUES = 2**22
+
+
+def bucket_edges(tiles: Sequence[Facts]) -> list[float]:
+    """Values of log10 p that cut the tiles' distinct values into buckets of similar size."""
+    quantiles = np.array([value for tile in tiles for value in tile["quantiles"]])
+    weights = [
+        tile["n_distinct"] / len(tile["quantiles"]) for tile in tiles for _ in tile["quantiles"]
+    ]
+    order = np.argsort(quantiles, kind="stable")
+    buckets = np.cumsum(np.array(weights)[order]) // _BUCKET_VALUES
+    inner = np.unique(quantiles[order][1:][np.diff(buckets) > 0])
+    return [-math.inf, *inner.tolist(), math.inf]
+
+
+def adjust_bucket(job: Job, bucket: int, edges: list[float], n_tests: int) -> Facts:
+    require_fit_worker(job)
+    values, counts, n_smaller = [], [], 0
+    for path in sorted(job.tiles.glob("tile-*.arrow")):
+        tile = map_arrays(path)
+        start, stop = np.searchsorted(tile["log10_p"], edges[bucket : bucket + 2])
+        values.append(tile["log10_p"][start:stop].copy())
+        counts.append(np.diff(tile["n_smaller"][start : stop + 1]))
+        n_smaller += int(tile["n_smaller"][start])
+    distinct = find_distinct(np.concatenate(values), np.concatenate(counts))
+    adjusted = adjust(distinct, job.method, n_tests, n_smaller)
+    arrays = {
+        "adjusted": adjusted[distinct.index],
+        "tile_starts": np.cumsum([0, *map(len, values)]),
+    }
+    facts = {"lowest": adjusted.min(initial=1), "highest": adjusted.max(initial=0)}
+    return write_arrays(job.bucket_file(bucket), job.receipts, arrays, facts)
+
+
+def write_part(
+    job: Job, strip: int, tiles: dict[int, str], limits: np.ndarray, facts: Facts
+) -> Facts:
+    """Write the rows of a strip, whose `tiles` are file names by tile number."""
+    require_fit_worker(job)
+    scanned, adjusted = [], []
+    for number, name in tiles.items():
+        tile = map_arrays(job.tiles / name)
+        columns = tile | {"log10_p": tile["log10_p"][tile["index"]]}
+        scanned.append(Pairs(*(columns[field] for field in Pairs._fields)))
+        adjusted.append(_adjusted_values(job, number, limits)[tile["index"]])
+    pairs, order = merge_tiles(scanned)
+    p_adjusted = np.concatenate(adjusted)[order]
+    significant = p_adjusted <= job.alpha
+    if job.keep_up_to is not None:
+        pairs, p_adjusted = pairs.select(significant), p_adjusted[significant]
+    names: pa.Array = pq.read_table(job.names)["feature"].combine_chunks()
+
+    def write(file: Any) -> None:
+        write_pairs(file, pairs, p_adjusted, job.alpha, names, job.correction_id)
+
+    facts = facts | {"n_significant": int(significant.sum()), "correction": job.correction_id}
+    return write_sealed(job.staged_part(strip), job.receipts, write, facts, durable=True)
+
+
+def _adjusted_values(job: Job, tile: int, limits: np.ndarray) -> np.ndarray:
+    """The adjusted value of each of a tile's distinct p-values."""
+    pieces = []
+    for bucket, (lowest, highest) in enumerate(limits):
+        stored = map_arrays(job.bucket_file(bucket))
+        start, stop = stored["tile_starts"][tile : tile + 2]
+        pieces.append(np.clip(stored["adjusted"][start:stop], lowest, highest))
+    return np.concatenate(pieces)

@@ -1,0 +1,199 @@
+"""A run from start to finish."""
+
+import platform
+import signal
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from importlib.metadata import version
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from distributed import Client
+from threadpoolctl import threadpool_limits
+
+from .. import __version__
+from ..config_file import load_config
+from ..files import read_json, replacing, write_json
+from ..folder import FORMAT_VERSION, PAIRS, SUMMARY, OutputFolder, list_parts, part_name
+from ..method.pairs import scan_tile, split_block
+from ..reporting import Reporter
+from ..results import Run
+from ..stored_values import write_values
+from ..views import write_views
+from . import stages
+from .claim import claim_folder, files_to_write
+from .clusters import open_workers
+from .job import Job, digest
+from .plan import Plan, make_plan
+from .sealed import Facts
+
+
+class Terminated(SystemExit):
+    """SIGTERM or SIGHUP, raised so that jobs are cancelled on the way out."""
+
+
+def run(
+    config: str | PathLike[str] | Mapping[str, Any],
+    *,
+    client: Client | None = None,
+    overwrite: bool = False,
+) -> Run:
+    """Run the whole pipeline, as `fes run` does, and return what `load` would.
+
+    `config` is a YAML file or a mapping of its sections. With `client`, the work goes to that
+    Dask cluster, which is left running. An interrupted run resumes; `overwrite` starts afresh.
+    """
+    reporter = Reporter()
+    plan = make_plan(load_config(config if isinstance(config, Mapping) else Path(config)), reporter)
+    return execute(plan, reporter, client, overwrite)
+
+
+def execute(plan: Plan, reporter: Reporter, client: Client | None, overwrite: bool) -> Run:
+    folder = OutputFolder(plan.config.output.dir.absolute())
+    with _raising_on_termination(), folder.locked(), threadpool_limits(1):
+        job = _describe_job(plan, folder, claim_folder(folder, plan, overwrite))
+        seconds, n_strips = dict(plan.seconds), len(plan.tiling.strips())
+        stages.make_work_folders(job)
+        write_values(folder.values, plan.prepared.values, plan.tiling.blocks)
+        with replacing(job.names) as file:
+            pq.write_table(pa.table({"feature": plan.prepared.names}), file)
+
+        published = stages.find_finished(job, map(job.published_part, range(n_strips)))
+        parts = [facts for facts in published.values() if facts["correction"] == job.correction_id]
+        n_scanned = 0
+        if len(parts) == n_strips == len(list_parts(folder.path / PAIRS)):
+            reporter.say("Reusing the finished pairs table.")
+        else:
+            with _timed(seconds, "start"):
+                _compile_kernel(plan)
+            with open_workers(plan.config.cluster, client, folder.store, reporter) as workers:
+                workers.require_fit(job)
+                with _timed(seconds, "scan"):
+                    tiles, n_scanned = stages.make_tiles(
+                        job, plan.tiling, set(published), workers, reporter
+                    )
+                with _timed(seconds, "correct"):
+                    parts = stages.make_parts(job, plan.tiling, tiles, workers, reporter)
+            _publish(job, folder)
+        stages.remove_scratch(job)
+        return _finish(plan, folder, _summarise(plan, parts, n_scanned), seconds, reporter)
+
+
+def _describe_job(plan: Plan, folder: OutputFolder, state: dict[str, Any]) -> Job:
+    return Job(
+        folder=folder.path,
+        version=__version__,
+        scan_id=digest([state["identity"], state["keep_up_to"]]),
+        rules=plan.prepared.rules,
+        n_samples=len(plan.prepared.samples),
+        keep_up_to=state["keep_up_to"],
+        method=plan.config.correction.method,
+        alpha=plan.config.correction.alpha,
+    )
+
+
+def _compile_kernel(plan: Plan) -> None:
+    """Compile once here, so that workers find the code in the cache."""
+    rules = plan.prepared.rules
+    block = split_block(plan.prepared.values[:2].toarray(), 0, rules)
+    scan_tile(range(1), block, [block], rules)
+
+
+def _publish(job: Job, folder: OutputFolder) -> None:
+    stages.remove_temporary_files(job.staged_pairs)
+    folder.remove(folder.own_files)
+    folder.record([PAIRS])
+    job.staged_pairs.rename(folder.path / PAIRS)
+
+
+def _finish(
+    plan: Plan,
+    folder: OutputFolder,
+    summary: dict[str, Any],
+    seconds: dict[str, float],
+    reporter: Reporter,
+) -> Run:
+    """Write the other tables and the views, and run.json last."""
+    names = files_to_write(plan.config)
+    earlier = read_json(folder.path / SUMMARY) or {}
+    is_same = all(_outcome(earlier).get(key) == value for key, value in _outcome(summary).items())
+    if is_same and all((folder.path / name).exists() for name in names):
+        return Run(folder.path, earlier)
+
+    folder.remove(set(folder.own_files) - {PAIRS})
+    folder.record(names)
+    result = Run(folder.path, summary)
+    with _timed(seconds, "views"):
+        write_views(result, plan.prepared.features, reporter)
+    summary["timings"] = {stage: round(value, 3) for stage, value in seconds.items()}
+    write_json(folder.path / SUMMARY, summary)
+    return result
+
+
+def _outcome(summary: dict[str, Any]) -> dict[str, Any]:
+    """What decides the content of a run's files."""
+    settings = summary.get("settings", {})
+    output = {key: value for key, value in settings.get("output", {}).items() if key != "dir"}
+    return {
+        "output": output,
+        "features": summary.get("features_digest"),
+        "parts": summary.get("parts"),
+    }
+
+
+def _summarise(plan: Plan, parts: list[Facts], n_scanned: int) -> dict[str, Any]:
+    prepared, n_tested = plan.prepared, sum(part["n_tested"] for part in parts)
+    libraries = ("numpy", "scipy", "numba", "pandas", "pyarrow", "dask", "distributed")
+    return {
+        "format_version": FORMAT_VERSION,
+        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+        "versions": {"fes-pipeline": __version__, "python": platform.python_version()}
+        | {name: version(name) for name in libraries},
+        **plan.describe(),
+        "n_tested": n_tested,
+        "n_untested": plan.tiling.n_pairs - n_tested,
+        "n_significant": sum(part["n_significant"] for part in parts),
+        "p_histogram": np.sum([part["histogram"] for part in parts], axis=0).tolist(),
+        "n_tiles": len(plan.tiling.tiles),
+        "n_tiles_scanned": n_scanned,
+        "parts": {part_name(strip): part["bytes"] for strip, part in enumerate(parts)},
+        "features_digest": digest(prepared.features.taxonomy.fillna("").tolist()),
+        "samples": prepared.samples,
+    }
+
+
+@contextmanager
+def _timed(seconds: dict[str, float], stage: str) -> Iterator[None]:
+    started = time.perf_counter()
+    yield
+    seconds[stage] = time.perf_counter() - started
+
+
+@contextmanager
+def _raising_on_termination() -> Iterator[None]:
+    def terminate(number: int, frame: object) -> None:
+        for caught in handled:
+            signal.signal(
+                caught, signal.SIG_IGN
+            )  # A second signal must not cut the clean-up short.
+        raise Terminated(128 + number)
+
+    wanted = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    is_main = threading.current_thread() is threading.main_thread()
+    handled = [
+        number for number in wanted if is_main and signal.getsignal(number) == signal.SIG_DFL
+    ]
+    for number in handled:
+        signal.signal(number, terminate)
+    try:
+        yield
+    finally:
+        for number in handled:
+            signal.signal(number, signal.SIG_DFL)

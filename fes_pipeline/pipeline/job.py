@@ -1,0 +1,71 @@
+"""What a task needs to know about its run, and where its files go."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..folder import PAIRS, OutputFolder, part_name
+from ..method.rules import Rules
+from ..tiling import Tile
+
+
+def digest(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+
+
+@dataclass(frozen=True)
+class Job:
+    folder: Path
+    version: str
+    scan_id: str  # In paths, so that workers left over from another run cannot mix theirs in.
+    rules: Rules
+    n_samples: int
+    keep_up_to: float | None  # Tiles drop larger p-values; None keeps all rows to the end.
+    method: str
+    alpha: float
+
+    @property
+    def correction_id(self) -> str:
+        return digest([self.method, self.alpha])
+
+    @property
+    def values(self) -> Path:
+        return OutputFolder(self.folder).values
+
+    @property
+    def work(self) -> Path:
+        return OutputFolder(self.folder).store / f"scan-{self.scan_id}"
+
+    @property
+    def names(self) -> Path:
+        return self.work / "names.parquet"
+
+    @property
+    def receipts(self) -> Path:
+        return self.work / "receipts"
+
+    @property
+    def tiles(self) -> Path:
+        return self.work / "tiles"
+
+    @property
+    def correction(self) -> Path:
+        return self.work / f"correction-{self.correction_id}"
+
+    @property
+    def staged_pairs(self) -> Path:
+        return self.correction / "pairs"
+
+    def tile_file(self, tile: Tile) -> Path:
+        return self.tiles / f"tile-{tile.name}.arrow"
+
+    def bucket_file(self, bucket: int) -> Path:
+        return self.correction / f"bucket-{bucket:05d}.arrow"
+
+    def staged_part(self, strip: int) -> Path:
+        return self.staged_pairs / part_name(strip)
+
+    def published_part(self, strip: int) -> Path:
+        return self.folder / PAIRS / part_name(strip)

@@ -1,0 +1,91 @@
+"""Everything that is settled before any work starts."""
+
+import hashlib
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..config import Config
+from ..inputs import Inputs, describe_table, read_inputs
+from ..prepare import Prepared, prepare
+from ..reporting import Reporter
+from ..tiling import Tiling, plan_tiles
+from .clusters import check_cluster_settings
+from .job import digest
+
+
+@dataclass(frozen=True)
+class Plan:
+    config: Config
+    inputs: list[dict[str, Any]]  # How each table was read.
+    prepared: Prepared
+    tiling: Tiling
+    seconds: dict[str, float]
+
+    def describe(self) -> dict[str, Any]:
+        """The part of run.json that is known before the scan."""
+        settings, prepared = self.config.model_dump(mode="json"), self.prepared
+        settings["scan"] |= {
+            "depth": prepared.rules.depth_a,
+            "max_resolution": prepared.rules.max_resolution,
+        }
+        for key, chosen in zip(
+            ("normalize", "normalize_second"), prepared.normalization, strict=False
+        ):
+            settings["prepare"][key] = chosen["method"]
+        settings["prepare"]["rarefy_depth"] = prepared.normalization[0]["rarefy_depth"] or "auto"
+        return {
+            "settings": settings,
+            "inputs": self.inputs,
+            "normalization": self.prepared.normalization,
+            "dropped": self.prepared.dropped,
+            "warnings": self.prepared.warnings,
+            "n_samples": len(self.prepared.samples),
+            "n_features": self.prepared.values.shape[0],
+            "n_pairs": self.tiling.n_pairs,
+        }
+
+    def identity(self) -> dict[str, Any]:
+        """What decides the scan's rows. Work may be reused only where all of it is equal."""
+        settings, values = self.config.model_dump(mode="json"), self.prepared.values
+        content = hashlib.sha256(digest(self.prepared.names).encode())
+        for array in (values.indptr.astype(np.int64), values.indices.astype(np.int64), values.data):
+            content.update(array.data)
+        return {
+            "the input file": [table["sha256"] for table in self.inputs],
+            **{
+                f"{name}.{key}": value
+                for name in ("prepare", "scan")
+                for key, value in settings[name].items()
+            },
+            "output.keep": self.config.output.keep,
+            "the version of fes-pipeline": __version__,
+            "the prepared values": [content.hexdigest(), list(values.shape)],
+            "the tiling": digest([(tile.name, tile.n_pairs) for tile in self.tiling.tiles]),
+        }
+
+
+def make_plan(config: Config, reporter: Reporter) -> Plan:
+    check_cluster_settings(config.cluster)
+    started = time.perf_counter()
+    inputs = read_inputs(config.input)
+    return plan_from_inputs(config, inputs, reporter, time.perf_counter() - started)
+
+
+def plan_from_inputs(
+    config: Config, inputs: Inputs, reporter: Reporter, read_seconds: float = 0
+) -> Plan:
+    paths = config.input.table, config.input.second_table
+    described = [describe_table(*known) for known in zip(inputs.tables, paths, strict=False)]
+    for warning in inputs.warnings:
+        reporter.warn(warning)
+    started = time.perf_counter()
+    prepared = prepare(inputs, config)
+    for warning in prepared.warnings[len(inputs.warnings) :]:
+        reporter.warn(warning)
+    tiling = plan_tiles(*prepared.sizes, len(prepared.samples), prepared.rules.depth_a)
+    seconds = {"read": read_seconds, "prepare": time.perf_counter() - started}
+    return Plan(config, described, prepared, tiling, seconds)

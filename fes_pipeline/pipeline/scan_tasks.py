@@ -1,0 +1,91 @@
+"""The tasks that make tiles. Each writes its own file and returns a few facts."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from .. import __version__
+from ..errors import RunError
+from ..method.correction import find_distinct
+from ..method.pairs import Block, Pairs, scan_tile, split_block
+from ..pair_table import pairs_of_table
+from ..stored_values import read_values
+from ..tiling import Tile
+from .job import Job
+from .sealed import Facts, read_receipt, write_arrays
+
+HISTOGRAM_BINS = 20
+_N_QUANTILES = 16
+
+
+def require_fit_worker(job: Job) -> None:
+    """Workers that join late miss the check before the scan."""
+    if job.version != __version__:
+        raise RunError(
+            f"A worker has fes-pipeline {__version__}, not {job.version}. Install the same."
+        )
+    if not job.work.is_dir():
+        raise RunError(f"A worker cannot see {job.folder}. Use a folder that all hosts share.")
+
+
+def split(job: Job, features: range) -> Block:
+    require_fit_worker(job)
+    return split_block(read_values(job.values, features, job.n_samples), features.start, job.rules)
+
+
+def scan(job: Job, tile: Tile, home: Block, *blocks: Block) -> Facts:
+    require_fit_worker(job)
+    finished = read_receipt(job.tile_file(tile), job.receipts)
+    return finished or _write_tile(job, tile, scan_tile(tile.rows, home, blocks, job.rules))
+
+
+def restore(job: Job, tile: Tile, columns: range) -> Facts:
+    """Make a tile again from the rows that an earlier correction published."""
+    require_fit_worker(job)
+    names = pq.read_table(job.names)["feature"].combine_chunks()
+    rows = pq.read_table(job.published_part(tile.strip), use_threads=False)
+    a, b = (
+        pc.index_in(rows[name], names[among.start : among.stop])
+        for name, among in (("feature_a", tile.rows), ("feature_b", columns))
+    )
+    inside = pc.is_valid(b)
+    a, b = (numbers.filter(inside).to_numpy() for numbers in (a, b))
+    return _write_tile(
+        job, tile, pairs_of_table(rows.filter(inside), a + tile.rows.start, b + columns.start)
+    )
+
+
+def _write_tile(job: Job, tile: Tile, pairs: Pairs) -> Facts:
+    n_tested = len(pairs.a)
+    distinct = find_distinct(pairs.log10_p)
+    p = 10.0**distinct.log10_p
+    histogram = np.histogram(p, HISTOGRAM_BINS, (0, 1), weights=distinct.counts)[0]
+    n_kept, index = len(p), distinct.index
+    if job.keep_up_to is not None:  # No correction lowers a p-value, so the rest cannot pass.
+        n_kept = int(np.count_nonzero(p <= job.keep_up_to * (1 + 1e-9)))
+        kept = np.flatnonzero(index < n_kept)
+        pairs, index = pairs.select(kept), index[kept]
+    values = distinct.log10_p[:n_kept]
+    arrays = (
+        pairs._asdict()
+        | {
+            "log10_p": values,  # Each row finds its own through `index`.
+            "index": index,
+            "n_smaller": np.concatenate([[0], np.cumsum(distinct.counts[:n_kept])]),
+        }
+    )
+    facts = {
+        "n_tested": n_tested,
+        "n_distinct": n_kept,
+        "histogram": histogram.astype(int).tolist(),
+        "quantiles": values[np.arange(_N_QUANTILES) * n_kept // _N_QUANTILES].tolist()
+        if n_kept
+        else [],
+    }
+    return write_arrays(job.tile_file(tile), job.receipts, arrays, facts)
+
+
+def columns_of(tile: Tile, blocks: Sequence[range]) -> range:
+    return range(blocks[tile.blocks[0]].start, blocks[tile.blocks[-1]].stop)

@@ -1,0 +1,58 @@
+"""Files that describe a table's samples or features, matched to it by id."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from ..errors import InputError, examples
+from ..lineage import join_parts, lineages_of_columns
+from ..table import Table
+from .layout import find_ids
+from .names import heads_ids, heads_samples
+from .sheets import read_sheet
+from .source import open_source
+
+
+def read_metadata(path: Path) -> pd.DataFrame:
+    """Sample metadata as text, indexed by sample id."""
+    sheet = read_sheet(open_source(path))
+    id_column = max(find_ids(sheet, sheet.text_columns())[0], 0)
+    columns = sheet.texts(range(len(sheet.header)))
+    if sheet.header[id_column] and not heads_ids(sheet.header[id_column]):
+        named = (column for column, name in enumerate(sheet.header) if heads_samples(name))
+        id_column = next((k for k in named if len(set(columns[k])) == sheet.n_rows), id_column)
+    ids = pd.Index(columns[id_column])
+    if ids.has_duplicates:
+        row = int(ids.duplicated().argmax())
+        raise sheet.error(row, id_column, f"duplicate sample id {ids[row]!r}. Keep one row for it.")
+    frame = pd.DataFrame(dict(enumerate(columns))).set_axis(ids).set_axis(sheet.header, axis=1)
+    return frame.loc[:, frame.columns != ""]
+
+
+def add_taxonomy(table: Table, path: Path) -> Table:
+    sheet = read_sheet(open_source(path))
+    id_column = max(find_ids(sheet, sheet.text_columns())[0], 0)
+    ids, *columns = sheet.texts(range(id_column, len(sheet.header)))
+    corner, *headings = sheet.header[id_column:]
+    if not columns:
+        raise InputError(f"{path} needs a column of feature ids and then their lineages.")
+    lineages = lineages_of_columns(dict(zip(headings, columns, strict=True)))
+    if lineages is None:  # Greengenes and SINTAX files have no header.
+        ids, lineages = [corner, *ids], [join_parts([cell]) for cell in (headings[0], *columns[0])]
+    by_id: dict[str, str | None] = {}
+    for label, lineage in zip(ids, lineages, strict=True):
+        if by_id.setdefault(label, lineage) != lineage:
+            raise InputError(f"{path} gives {label!r} two different lineages. Keep one.")
+
+    unmatched = [feature for feature in table.features if feature not in by_id]
+    if len(unmatched) == len(table.features):
+        raise InputError(
+            f"{path} names none of the table's features. Its ids start {examples(ids)}, "
+            f"and the table's {examples(table.features)}."
+        )
+    warnings = table.warnings
+    if unmatched:
+        warnings += (f"{path} lacks {len(unmatched)} of the features: {examples(unmatched)}.",)
+    taxonomy = [by_id.get(*known) for known in zip(table.features, table.taxonomy, strict=True)]
+    return replace(table, taxonomy=taxonomy, warnings=warnings)

@@ -1,0 +1,81 @@
+"""The table that every reader returns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+FEATURES_AS_ROWS, SAMPLES_AS_ROWS = "features_as_rows", "samples_as_rows"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Table:
+    """A table as it was read. `values` is sparse, features by samples, with NaN for missing."""
+
+    values: csr_array
+    features: list[str]
+    samples: list[str]
+    taxonomy: list[str | None]  # One lineage for each feature.
+    format: str
+    orientation: str  # Of the file.
+    notes: tuple[str, ...] = ()  # How it was read, and what was ignored.
+    warnings: tuple[str, ...] = ()
+    sha256: str = ""
+
+    @property
+    def n_missing(self) -> int:
+        return int(np.isnan(self.values.data).sum())
+
+    def to_frame(self) -> pd.DataFrame:
+        """A dense frame with samples in rows, as `screen` takes it."""
+        index, columns = (
+            pd.Index(self.samples, name="sample"),
+            pd.Index(self.features, name="feature"),
+        )
+        return pd.DataFrame(self.values.toarray().T, index, columns, copy=False)
+
+    def __repr__(self) -> str:
+        return f"<Table of {len(self.features)} features x {len(self.samples)} samples>"
+
+
+def observed_sums(values: csr_array, axis: int) -> np.ndarray:
+    """Sums that pass over missing values."""
+    filled = csr_array((np.nan_to_num(values.data), values.indices, values.indptr), values.shape)
+    return filled.sum(axis=axis)
+
+
+def count_present(values: csr_array) -> np.ndarray:
+    """For each feature, the samples in which it is neither zero nor missing."""
+    return _count_by_row(values, np.nan_to_num(values.data) != 0)
+
+
+def count_missing(values: csr_array) -> np.ndarray:
+    return _count_by_row(values, np.isnan(values.data))
+
+
+def _count_by_row(values: csr_array, flags: np.ndarray) -> np.ndarray:
+    return np.diff(np.concatenate([[0], np.cumsum(flags)])[values.indptr])
+
+
+def holds_counts(values: csr_array) -> bool:
+    """Whether every observed value is a whole number from 0."""
+    return not np.any((values.data < 0) | (np.floor(values.data) < values.data))
+
+
+def keep_features(table: Table, rows: Sequence[int], note: str) -> Table:
+    return replace(
+        table,
+        values=table.values[np.asarray(rows, dtype=int)],
+        features=[table.features[row] for row in rows],
+        taxonomy=[table.taxonomy[row] for row in rows],
+        notes=(*table.notes, note),
+    )
+
+
+def locate(table: Table, stored: int) -> str:
+    """Name the feature and sample of an entry of `values.data`."""
+    row = int(np.searchsorted(table.values.indptr, stored, side="right")) - 1
+    sample = table.samples[table.values.indices[stored]]
+    return f"feature {table.features[row]!r} in sample {sample!r}"

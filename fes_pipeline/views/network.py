@@ -1,0 +1,143 @@
+"""The significant pairs as a graph."""
+
+import re
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ..config import CorrectionSettings, validate
+from ..errors import InputError
+from ..lineage import RANKS, split_ranks
+from ..results import Run
+from ..wording import describe_cut
+from .layout import lay_out
+from .patterns import PATTERNS, classify
+from .stored_pairs import Strongest, read_pairs, screened_features, strongest_pairs
+
+_STATISTICS = ("p_value", "p_adjusted", "log10_p", "spearman", "log_odds_ratio")
+EDGE_ATTRIBUTES = (*_STATISTICS, "weight", "pattern")
+_NOT_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+@dataclass(frozen=True)
+class EdgeChoice:
+    alpha: float
+    min_effect: float
+    max_edges: int | None  # For the network as a whole.
+    graph_edges: int
+
+    def passes(self, column: Callable[[str], np.ndarray]) -> np.ndarray:
+        chosen = column("p_adjusted") <= self.alpha
+        if self.min_effect and chosen.any():
+            chosen &= np.abs(column("log_odds_ratio")) >= self.min_effect
+        return chosen
+
+
+@dataclass(frozen=True)
+class Network:
+    nodes: pd.DataFrame  # Every feature with an edge, indexed by its number.
+    edges: pd.DataFrame  # Those in the graph, strongest first, with numbers `a` and `b`.
+    n_edges: int  # Also those that the graph leaves out.
+    graph: nx.Graph
+
+
+def choose_edges(
+    run: Run, alpha: float | None = None, min_effect: float = 0, max_edges: int | None = None
+) -> EdgeChoice:
+    settings = run.summary["settings"]
+    own_alpha = settings["correction"]["alpha"]
+    alpha = validate(CorrectionSettings, {"alpha": own_alpha if alpha is None else alpha}).alpha
+    if alpha > own_alpha and settings["output"]["keep"] == "significant":
+        raise InputError(
+            f"This run kept only the pairs significant at {own_alpha:g} (output.keep), so alpha "
+            "cannot be higher. Run it again with that correction.alpha."
+        )
+    if not min_effect >= 0:
+        raise InputError(f"The least effect size must be 0 or more, not {min_effect}.")
+    if max_edges is not None and max_edges < 1:
+        raise InputError(f"The largest number of edges must be 1 or more, not {max_edges}.")
+    return EdgeChoice(alpha, min_effect, max_edges, max_edges or settings["output"]["graph_edges"])
+
+
+def build_network(
+    run: Run, choice: EdgeChoice, on_edges: Callable[[dict[str, np.ndarray]], None] | None = None
+) -> Network:
+    """Pass every edge to `on_edges` in batches, and build a graph of the strongest."""
+    features = screened_features(run)
+    degree, strongest = np.zeros(len(features), int), Strongest(choice.graph_edges)
+    batches = read_pairs(run, choice.passes)
+    if choice.max_edges:
+        batches = iter(
+            [pa.Table.from_pandas(strongest_pairs(run, choice.max_edges, choice.passes))]
+        )
+    for rows in batches:
+        strongest.add(rows)
+        for side in "ab":
+            degree += np.bincount(rows[side].to_numpy(), minlength=len(degree))
+        if on_edges:
+            on_edges(edge_columns(rows))
+
+    edges = pd.DataFrame(edge_columns(strongest.to_frame(run)))
+    edges["pattern"] = np.array(PATTERNS)[edges.pattern]
+    places = lay_out(edges, run.summary["settings"]["prepare"]["seed"])
+    nodes = _describe_nodes(features, degree).join(places)
+    return Network(nodes, edges, int(degree.sum()) // 2, _graph(nodes, edges))
+
+
+def edge_columns(rows: pa.Table | pd.DataFrame) -> dict[str, np.ndarray]:
+    columns = {name: rows[name].to_numpy() for name in ("a", "b", *_STATISTICS)}
+    pattern = classify(lambda name: rows[name].to_numpy())
+    return columns | {"weight": -columns["log10_p"], "pattern": pattern}
+
+
+def node_ids(features: pd.DataFrame) -> list[str]:
+    """Feature ids. One changes only if XML cannot hold it, or if the first table has it too."""
+    ids: list[str] = []
+    taken, used = set(features.feature), set()
+    for name, table in zip(features.feature, features.table, strict=True):
+        label = as_xml_text(name)
+        while label in used or (label != name and label in taken):
+            label += " (second table)" if table == 2 else "'"
+        ids.append(label)
+        used.add(label)
+    return ids
+
+
+def as_xml_text(text: str) -> str:
+    return _NOT_XML.sub("\ufffd", text)
+
+
+def warn_if_cut(network: Network) -> None:
+    if len(network.edges) < network.n_edges:
+        message = describe_cut(len(network.edges), network.n_edges)
+        warnings.warn(f"{message} max_edges sets another limit.", stacklevel=3)
+
+
+def _describe_nodes(features: pd.DataFrame, degree: np.ndarray) -> pd.DataFrame:
+    nodes = features.assign(id=node_ids(features), degree=degree)[degree > 0]
+    lineages = nodes.taxonomy.fillna("").tolist()
+    ranks = pd.DataFrame([split_ranks(lineage) for lineage in lineages], nodes.index)
+    ranks = ranks[[rank for rank in RANKS if rank in ranks]].fillna("")
+    described = pd.concat(
+        [nodes[["id"]].assign(label=nodes.feature, taxonomy=lineages), ranks], axis=1
+    )
+    if not any(lineages):
+        del described["taxonomy"]
+    numbers = ["table"] * int(features.table.max() - 1) + ["prevalence", "mean_abundance", "degree"]
+    return described.join(nodes[numbers])
+
+
+def _graph(nodes: pd.DataFrame, edges: pd.DataFrame) -> nx.Graph:
+    """Attributes are Python's own floats: networkx would write NumPy's as 32-bit."""
+    graph = nx.Graph()
+    for node in nodes[nodes.module.notna()].to_dict("records"):
+        attributes = {k: as_xml_text(v) if isinstance(v, str) else v for k, v in node.items()}
+        graph.add_node(attributes.pop("id"), **attributes)
+    ends = (nodes.id[edges[side]] for side in "ab")
+    graph.add_edges_from(zip(*ends, edges.drop(columns=["a", "b"]).to_dict("records"), strict=True))
+    return graph

@@ -1,0 +1,111 @@
+"use strict";
+// Names come from users' files: they reach the page only as textContent or canvas text.
+
+const byId = (id) => document.getElementById(id);
+const data = JSON.parse(byId("data").textContent);
+// Okabe and Ito's colours, and then Tol's, which hold up under colour blindness.
+const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#332288", "#999933", "#882255"];
+const GREY = "#b4bcc7";
+const ACCENT = "#d55e00";
+
+function element(tag, text = "", className = "") {
+  return Object.assign(document.createElement(tag), { textContent: text, className });
+}
+
+function shorten(text, most) {
+  return text.length <= most ? text : `${text.slice(0, 6)}…${text.slice(7 - most)}`;
+}
+
+function finestTaxon(feature) {
+  const { genus, species } = feature.ranks;
+  if (genus && species) return species.startsWith(genus) ? species : `${genus} ${species}`;
+  return data.ranks.map((rank) => feature.ranks[rank]).filter(Boolean).pop() ?? "";
+}
+
+function formatP(log10) {
+  if (log10 === -Infinity) return "<1e-300";
+  if (log10 >= -3) return (10 ** log10).toPrecision(2);
+  const [mantissa, carry] = (10 ** (log10 - Math.floor(log10))).toExponential(1).split("e");
+  return `${mantissa}e${Math.floor(log10) + Number(carry)}`;
+}
+
+function fillKey(list, entries) {
+  list.replaceChildren(...entries.map(([label, colour]) => {
+    const item = element("li", label);
+    const swatch = element("i");
+    swatch.style.background = colour;
+    item.prepend(swatch);
+    return item;
+  }));
+}
+
+function showTooltip(event, text) {
+  const tooltip = byId("tooltip");
+  tooltip.hidden = !text;
+  if (!text) return;
+  tooltip.textContent = text;
+  tooltip.style.left = `${Math.min(event.clientX + 14, innerWidth - tooltip.offsetWidth - 20)}px`;
+  tooltip.style.top = `${event.clientY + 14}px`;
+}
+
+/** Clear a canvas and size it for the screen's pixels. */
+function freshContext(canvas) {
+  canvas.width = canvas.clientWidth * devicePixelRatio;
+  canvas.height = canvas.clientHeight * devicePixelRatio;
+  const context = canvas.getContext("2d");
+  context.scale(devicePixelRatio, devicePixelRatio);
+  context.font = "12px system-ui, sans-serif";
+  return context;
+}
+
+function drawDot(context, x, y, radius, colour) {
+  context.fillStyle = colour;
+  context.beginPath();
+  context.arc(x, y, radius, 0, 2 * Math.PI);
+  context.fill();
+}
+
+/** The item whose place on the canvas is nearest the pointer, if any is close. */
+function nearest(items, place, event) {
+  let found = null;
+  let least = 12;
+  for (const item of items) {
+    const [x, y] = place(item);
+    const distance = Math.hypot(x - event.offsetX, y - event.offsetY);
+    if (distance < least) [found, least] = [item, distance];
+  }
+  return found;
+}
+
+/** Draw axes, each given as {low, high, ticks, label, warp?}, and return the scales. */
+function drawAxes(canvas, across, up) {
+  const context = freshContext(canvas);
+  const [left, right, top, bottom] = [58, canvas.clientWidth - 14, 10, canvas.clientHeight - 42];
+  const x = (value) => left + ((value - across.low) / (across.high - across.low)) * (right - left);
+  const y = (value) => bottom - ((value - up.low) / (up.high - up.low)) * (bottom - top);
+  const tickText = (tick) => tick.toLocaleString("en", { notation: "compact" });
+  context.strokeStyle = GREY;
+  context.strokeRect(left, top, right - left, bottom - top);
+  context.fillStyle = "#1c2430";
+  context.textAlign = "right";
+  for (const tick of up.ticks) context.fillText(tickText(tick), left - 6, y(up.warp?.(tick) ?? tick) + 4);
+  context.textAlign = "center";
+  for (const tick of across.ticks) context.fillText(tickText(tick), x(tick), bottom + 16);
+  context.fillText(across.label, (left + right) / 2, bottom + 35);
+  context.rotate(-Math.PI / 2);
+  context.fillText(up.label, -(top + bottom) / 2, 13);
+  context.rotate(Math.PI / 2);
+  return { context, x, y };
+}
+
+function axisFromZero(largest, label) {
+  const power = 10 ** Math.floor(Math.log10(Math.max(largest / 5, 1)));
+  const step = [1, 2, 5, 10].find((factor) => factor * power * 5 >= largest) * power;
+  const count = Math.max(Math.ceil((largest * 1.02) / step), 1);
+  return { low: 0, high: count * step, ticks: Array.from({ length: count + 1 }, (_, k) => k * step), label };
+}
+
+function drawNowAndOnResize(draw) {
+  draw();
+  addEventListener("resize", draw);
+}

@@ -1,0 +1,116 @@
+const patternOf = (pair) => (pair.significant ? data.patterns[pair.pattern] : "not significant");
+const COLUMNS = [
+  { title: "Feature A", key: (pair) => data.features[pair.a].name, feature: "a" },
+  { title: "Feature B", key: (pair) => data.features[pair.b].name, feature: "b" },
+  { title: "p", key: (pair) => pair.log10_p, format: formatP },
+  { title: "Adjusted p", key: (pair) => Math.log10(pair.p_adjusted), format: formatP },
+  { title: "Spearman", key: (pair) => pair.spearman, format: (value) => value.toFixed(2) },
+  { title: "Log odds ratio", key: (pair) => pair.log_odds_ratio, format: (value) => value.toFixed(2) },
+  { title: "Pattern", key: patternOf },
+];
+const sorting = { column: COLUMNS[2], direction: 1 };
+let chosenPair = null;
+
+function makeRow(pair) {
+  const row = element("tr");
+  for (const { key, format, feature } of COLUMNS) {
+    const cell = format ? element("td", format(key(pair)), "number") : element("td", shorten(key(pair), 22));
+    if (feature) {
+      cell.title = key(pair);
+      cell.append(element("small", shorten(finestTaxon(data.features[pair[feature]]), 26)));
+    }
+    row.append(cell);
+  }
+  row.tabIndex = 0;
+  row.onclick = () => choosePair(pair);
+  row.onkeydown = (event) => event.key === "Enter" && choosePair(pair);
+  return row;
+}
+
+function listPairs() {
+  const words = byId("search").value.toLowerCase().split(/\s+/);
+  const { column, direction } = sorting;
+  const shown = data.pairs
+    .filter((pair) => words.every((word) => pair.text.includes(word)))
+    .filter((pair) => pair.missed || !byId("only-missed").checked)
+    .sort((one, other) => direction * ((column.key(one) > column.key(other)) - (column.key(one) < column.key(other))));
+  byId("pairs").tBodies[0].replaceChildren(...shown.map((pair) => pair.row));
+  byId("shown").textContent = `${shown.length} of the ${data.pairs.length} pairs on this page; pairs.parquet has the rest.`;
+  for (const { heading } of COLUMNS) heading.removeAttribute("aria-sort");
+  column.heading.setAttribute("aria-sort", direction > 0 ? "ascending" : "descending");
+  if (shown.length && !shown.includes(chosenPair)) choosePair(shown[0]);
+}
+
+function searchFor(text) {
+  byId("search").value = text;
+  listPairs();
+  byId("search").scrollIntoView({ behavior: "smooth" });
+}
+
+function drawScatter(pair) {
+  const axis = (side, letter) => ({
+    low: 0, high: 1, ticks: [0, 0.5, 1], label: `${letter}: ${shorten(data.features[side].name, 36)} (quantile)`,
+  });
+  const { context, x, y } = drawAxes(byId("scatter"), axis(pair.a, "A"), axis(pair.b, "B"));
+  const [across, up] = [pair.a, pair.b].map((side) => Uint8Array.from(atob(data.quantiles[side]), (c) => c.charCodeAt(0)));
+  const radius = across.length > 800 ? 1.5 : 2.2;
+  across.forEach((step, sample) => {
+    if (step === 255 || up[sample] === 255) return;
+    drawDot(context, x((step + 0.5) / 255), y((up[sample] + 0.5) / 255), radius, "#1c243099");
+  });
+  context.font = "bold 13px system-ui, sans-serif";
+  context.textAlign = "left";
+  context.strokeStyle = context.fillStyle = ACCENT;
+  pair.windows.forEach(([left, right, bottom, top], index) => {
+    context.lineWidth = index ? 1 : 3;
+    context.strokeRect(x(left), y(top), x(right) - x(left), y(bottom) - y(top));
+    const sharingCorner = pair.windows.slice(0, index).filter((other) => other[0] === left && other[3] === top);
+    context.fillText(index + 1, x(left) + 4 + 16 * sharingCorner.length, y(top) + 15);
+  });
+}
+
+function choosePair(pair) {
+  chosenPair?.row.classList.remove("chosen");
+  chosenPair = pair;
+  pair.row.classList.add("chosen");
+  byId("detail-title").textContent = [pair.a, pair.b].map((side) => shorten(data.features[side].name, 60)).join(" and ");
+  drawScatter(pair);
+  const some = pair.windows.length < pair.n_windows ? `the strongest ${pair.windows.length} of ${pair.n_windows} ` : "the ";
+  byId("detail-note").textContent = [
+    data.nPoints < data.nSamples ? `${data.nPoints} of ${data.nSamples} samples.` : "",
+    "Tied values, such as zeros, are spread over their band.",
+    pair.n_windows ? `Boxes are ${some}windows that are significant within this pair.` : "No window is significant.",
+  ].join(" ");
+  const span = (low, high) => [low, high].map((value) => Number(value.toPrecision(3))).join(" to ");
+  byId("windows").hidden = !pair.n_windows;
+  byId("windows").tBodies[0].replaceChildren(...pair.windows.map((window, index) => {
+    const [lowA, highA, lowB, highB, n00, n01, n10, n11, log10_p, logOdds] = window.slice(4);
+    const row = element("tr");
+    row.append(
+      ...[index + 1, span(lowA, highA), span(lowB, highB)].map((text) => element("td", text)),
+      ...[n00 + n01 + n10 + n11, logOdds.toFixed(2), formatP(log10_p)].map((text) => element("td", text, "number")),
+    );
+    return row;
+  }));
+}
+
+if (byId("pairs")) {
+  for (const pair of data.pairs) {
+    const names = [pair.a, pair.b].flatMap((side) => [data.features[side].name, ...Object.values(data.features[side].ranks)]);
+    pair.text = [...names, patternOf(pair)].join(" ").toLowerCase();
+    pair.row = makeRow(pair);
+  }
+  for (const column of COLUMNS) {
+    column.heading = element("th", column.title, column.format ? "number" : "");
+    column.heading.tabIndex = 0;
+    column.heading.onclick = () => {
+      Object.assign(sorting, { column, direction: sorting.column === column ? -sorting.direction : 1 });
+      listPairs();
+    };
+    column.heading.onkeydown = (event) => event.key === "Enter" && column.heading.click();
+    byId("pairs").tHead.rows[0].append(column.heading);
+  }
+  byId("search").oninput = byId("only-missed").onchange = listPairs;
+  listPairs();
+  addEventListener("resize", () => drawScatter(chosenPair));
+}

@@ -1,0 +1,49 @@
+"""The scan figure of one pair of a finished run."""
+
+import difflib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, examples
+from ..files import replacing
+from ..results import Run
+from ..scanning import scan
+from .stored_pairs import feature_values, screened_features
+
+FORMATS = ("png", "svg", "pdf")
+
+
+def plot_pair(run: Run, a: str, b: str, path: Path) -> None:
+    kind = path.suffix.lower().lstrip(".")
+    if kind not in FORMATS:
+        raise InputError(f"Cannot write {path}. End the name with .png, .svg or .pdf.")
+    if not path.parent.is_dir():
+        raise InputError(f"The folder {path.parent} does not exist. Create it first.")
+    features = screened_features(run)
+    # A name that both tables have is taken from the table that the other feature is not in.
+    first, second = _find(run, features, a), _find(run, features, b)
+    numbers = next(
+        ((i, j) for i in first for j in second if features.table[i] != features.table[j]),
+        (first[0], second[0]),
+    )
+    x, y = feature_values(run, np.array(numbers))
+    settings = run.summary["settings"]
+    result = scan(pd.Series(x, name=a), pd.Series(y, name=b), **settings["scan"])
+    figure = result.plot(settings["correction"]["alpha"])
+    with replacing(path) as file:
+        figure.savefig(file, format=kind, dpi=200)
+
+
+def _find(run: Run, features: pd.DataFrame, name: str) -> list[int]:
+    if numbers := list(features.index[features.feature == name]):
+        return numbers
+    reasons = run.features.reason[run.features.feature == name]
+    if len(reasons):
+        raise InputError(f"{name!r} was not screened: {reasons.iloc[0]}.")
+    names = features.feature.tolist()
+    close = [known for known in names if name in known] or difflib.get_close_matches(name, names)
+    raise InputError(
+        f"This run has no feature {name!r}. It has, for example, {examples(close or names)}."
+    )

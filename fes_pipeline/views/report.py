@@ -1,0 +1,47 @@
+"""report.html: one page that needs nothing else."""
+
+import json
+from pathlib import Path
+
+import jinja2
+from markupsafe import Markup
+
+from ..files import replacing
+from ..folder import REPORT
+from ..results import Run
+from ..wording import describe_preparation, methods_paragraph
+from .network import Network
+from .report_data import gather_page_data
+
+MOST_BYTES = 9_000_000
+_PAGE = Path(__file__).parent / "page"
+_SCRIPTS = ("common.js", "network.js", "charts.js", "pairs.js")
+
+
+def write_report(run: Run, network: Network) -> None:
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters["count"] = "{:,}".format
+    environment.policies["json.dumps_function"] = lambda data, **_: json.dumps(
+        data, separators=(",", ":"), allow_nan=False
+    )
+    template = environment.from_string(_read("report.html"))
+    share = 1.0
+    while True:
+        page = template.render(
+            summary=run.summary,
+            name=Path(run.summary["inputs"][0]["path"]).name,
+            steps=[(label, text[:1000]) for label, text in describe_preparation(run.summary)],
+            methods=methods_paragraph(run.summary),
+            data=gather_page_data(run, network, share),
+            style=Markup(_read("report.css")),
+            script=Markup("\n".join(map(_read, _SCRIPTS))),
+        ).encode(errors="replace")
+        if len(page) <= MOST_BYTES or share < 0.01:
+            break
+        share /= 2  # Only with very long names.
+    with replacing(run.path / REPORT) as file:
+        file.write(page)
+
+
+def _read(name: str) -> str:
+    return (_PAGE / name).read_text(encoding="utf-8")

@@ -1,0 +1,166 @@
+"""The paper's scan figure: the data, then each stratum's windows coloured by p-value."""
+
+import io
+import math
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from ..wording import format_p
+from .quantiles import spread_quantiles
+
+_MOST_POINTS = 20_000
+_OUTLINE = "#D55E00"  # Vermilion: distinct from the blues under every colour vision.
+_COLOURS = ListedColormap(colormaps["Blues"](np.linspace(0.14, 1, 256)))
+
+
+class _NotebookFigure(Figure):
+    """Shows itself in Jupyter without pyplot, whose global state a library should leave alone."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
+
+
+def draw_scan(
+    x: np.ndarray,
+    y: np.ndarray,
+    weights: np.ndarray,
+    names: tuple[str, str],
+    windows: pd.DataFrame,
+    alpha: float,
+) -> Figure:
+    """`weights` says how many samples each point stands for."""
+    strata = list(windows.groupby(["level_a", "level_b"], sort=False))
+    n_columns = max(4, min(len(strata), 5), math.ceil(math.sqrt(len(strata))))
+    n_rows = math.ceil(len(strata) / n_columns)
+    heights = [4.0] + [9 / n_columns * n_rows + 0.5] * bool(strata)
+    figure = _NotebookFigure((9, sum(heights) + 0.4), layout="constrained")
+    parts = np.ravel(figure.subfigures(len(heights), height_ratios=heights))
+    labels = [name if len(name) <= 36 else f"{name[:12]}…{name[-23:]}" for name in names]
+    labels = ["".join(c if c.isprintable() else " " for c in label) for label in labels]
+    significant = windows[windows.p_adjusted <= alpha]
+    _draw_data(*parts[0].subplots(1, 2), x, y, weights, labels, significant)
+    figure.suptitle(f"{labels[0]} and {labels[1]}: {_verdict(windows)}", parse_math=False)
+    if not strata:
+        return figure
+
+    scale = Normalize(0, max(3.0, -windows.log10_p.min()))
+    panels = np.ravel(parts[1].subplots(n_rows, n_columns, sharex=True, sharey=True))
+    for panel, ((level_a, level_b), tested) in zip(panels, strata, strict=False):
+        colours = _COLOURS(scale(-tested.log10_p.to_numpy()))
+        is_dense = len(tested) > 300
+        tiles = PolyCollection(
+            list(_corners(tested)),
+            facecolors=colours,
+            edgecolors="0.45",
+            linewidths=0.3 * (not is_dense),
+        )
+        tiles.set_rasterized(is_dense)
+        panel.add_collection(tiles)
+        _outline(panel, tested[tested.p_adjusted <= alpha], 1.6)
+        panel.set_title(f"levels ({level_a}, {level_b})", fontsize=9, pad=3)
+        _unit_square(panel)
+    for panel in panels[len(strata) :]:
+        panel.set_visible(False)
+    for panel in panels[max(len(strata) - n_columns, 0) : len(strata)]:
+        panel.tick_params(labelbottom=True)
+    parts[1].colorbar(
+        ScalarMappable(scale, _COLOURS),
+        ax=list(panels),
+        label="−log₁₀ p of the window",
+        shrink=0.8,
+        aspect=30,
+    )
+    parts[1].supxlabel(f"{labels[0]} (quantile)", fontsize=10, parse_math=False)
+    parts[1].supylabel(f"{labels[1]} (quantile)", fontsize=10, parse_math=False)
+    key = [
+        Patch(
+            fill=False,
+            edgecolor=_OUTLINE,
+            linewidth=1.6,
+            label=f"significant window (α = {alpha:g})",
+        ),
+        Patch(facecolor="white", edgecolor="0.45", linewidth=0.5, label="too few samples to test"),
+    ]
+    figure.legend(handles=key, loc="outside lower center", ncols=2, frameon=False, fontsize=9)
+    return figure
+
+
+def _draw_data(
+    raw: Axes,
+    ranked: Axes,
+    x: np.ndarray,
+    y: np.ndarray,
+    weights: np.ndarray,
+    labels: list[str],
+    significant: pd.DataFrame,
+) -> None:
+    generator, total = np.random.default_rng(0), int(weights.sum())
+    drawn = (
+        np.arange(total) if total <= _MOST_POINTS else generator.choice(total, _MOST_POINTS, False)
+    )
+    shown = np.searchsorted(np.cumsum(weights), drawn, side="right")
+    style = {
+        "s": np.clip(5000 / max(len(shown), 1), 1, 14),
+        "c": "0.15",
+        "alpha": 0.6,
+        "linewidths": 0,
+    }
+    raw.scatter(x[shown], y[shown], **style)
+    ranked.scatter(*(spread_quantiles(v, weights, shown, generator) for v in (x, y)), **style)
+    _outline(ranked, significant.nsmallest(5, "log10_p_adjusted"), 1.4)
+    _unit_square(ranked)
+    some = f" ({len(shown):,} of {total:,} samples)" if len(shown) < total else ""
+    has_ties = weights.max(initial=0) > 1 or any(
+        pd.Series(v).dropna().duplicated().any() for v in (x, y)
+    )
+    ranks = "Ranks" + ", ties spread" * bool(has_ties)
+    ranks += "; the 5 strongest windows" * (len(significant) > 5)
+    for axes, title, unit in ((raw, f"Values{some}", ""), (ranked, ranks, " (quantile)")):
+        axes.set_box_aspect(1)
+        axes.set_title(title, fontsize=10)
+        axes.set_xlabel(labels[0] + unit, parse_math=False)
+        axes.set_ylabel(labels[1] + unit, parse_math=False)
+        axes.tick_params(labelsize=8)
+
+
+def _corners(windows: pd.DataFrame) -> np.ndarray:
+    x = windows[[f"quantile_a_{end}" for end in ("low", "high", "high", "low")]].to_numpy()
+    y = windows[[f"quantile_b_{end}" for end in ("low", "low", "high", "high")]].to_numpy()
+    return np.stack([x, y], axis=-1)
+
+
+def _outline(axes: Axes, windows: pd.DataFrame, width: float) -> None:
+    width = width if len(windows) <= 300 else 0.3
+    axes.add_collection(
+        PolyCollection(
+            list(_corners(windows)),
+            facecolors="none",
+            edgecolors=_OUTLINE,
+            linewidths=width,
+            clip_on=False,
+            zorder=5,
+        )
+    )
+
+
+def _unit_square(axes: Axes) -> None:
+    axes.set(xlim=(0, 1), ylim=(0, 1))
+    axes.set_box_aspect(1)
+    axes.set_xticks([0, 0.5, 1], ["0", "0.5", "1"], fontsize=8)
+    axes.set_yticks([0, 0.5, 1], ["0", "0.5", "1"], fontsize=8)
+
+
+def _verdict(windows: pd.DataFrame) -> str:
+    if windows.empty:
+        return "no window could be tested"
+    return f"FES p = {format_p(windows.log10_p_adjusted.min())}"
