@@ -3,6 +3,7 @@
 Each command imports its work when it is called, so that help appears at once.
 """
 
+import gc
 import io
 import logging
 import sys
@@ -178,6 +179,8 @@ def main() -> None:
         logging.getLogger("fes_pipeline").setLevel(logging.DEBUG)
     else:
         warnings.simplefilter("ignore")  # Ours are printed by the reporter.
+    # Imports make a million objects that live to the end; frequent collections only revisit them.
+    gc.set_threshold(200_000, 20, 100)
     try:
         app(arguments, prog_name="fes")
     except Exception as error:
@@ -185,6 +188,8 @@ def main() -> None:
             logging.getLogger("fes_pipeline").exception("The command failed.")
         print(f"Error: {printable(_explain(error))}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        gc.freeze()
 
 
 def _explain(error: Exception) -> str:

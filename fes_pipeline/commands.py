@@ -10,16 +10,18 @@ from typing import Any
 from .config import Config
 from .config_file import load_config, parse_overrides
 from .console import ConsoleReporter, print_lines
+from .demo import CONFIG, write_demo
 from .errors import InputError, examples
 from .folder import GRAPH_FILES, NETWORK_FILES, OutputFolder
 from .inputs import describe_table, read_inputs
 from .pipeline.claim import files_to_write
-from .pipeline.driver import execute
+from .pipeline.driver import Terminated, execute
 from .pipeline.estimate import estimate
 from .pipeline.plan import make_plan, plan_from_inputs
 from .reporting import Reporter
 from .results import Run, load
-from .views.stored_pairs import is_significant, screened_features, strongest_pairs
+from .views.network import choose_edges, read_edges
+from .views.network_files import write_network
 from .wording import (
     CORRECTIONS,
     describe_cut,
@@ -38,8 +40,13 @@ def configure(source: Path, assignments: Sequence[str], options: dict[str, Any])
 
 def run(config: Config, overwrite: bool, quiet: bool) -> Run:
     reporter = ConsoleReporter(quiet)
-    with reporter.announcing_compilation():
-        result = execute(make_plan(config, reporter), reporter, None, overwrite)
+    try:
+        with reporter.announcing_compilation():
+            result = execute(make_plan(config, reporter), reporter, None, overwrite)
+    except (KeyboardInterrupt, Terminated):
+        again = "it again without --overwrite" if overwrite else "the same command again"
+        ConsoleReporter().say(f"Stopped. Run {again} to resume.")
+        raise
     if not quiet:
         print_lines(describe_preparation(result.summary) + _describe_outcome(result, config))
     return result
@@ -51,18 +58,19 @@ def dry_run(config: Config) -> None:
         plan = make_plan(config, reporter)
         guess = estimate(plan)
     cores = f"{guess.n_cores} core{'s' * (guess.n_cores > 1)}"
-    disk = f"about {format_bytes(guess.final_bytes)}, and {format_bytes(guess.peak_bytes)} while running"
+    final, peak, free = map(format_bytes, (guess.final_bytes, guess.peak_bytes, guess.free_bytes))
     print_lines(
         [
             *describe_preparation(plan.describe()),
             ("Pairs", f"{plan.tiling.n_pairs:,}, in {len(plan.tiling.tiles):,} tiles"),
             (
                 "Time",
-                f"about {format_duration(max(guess.seconds, 1))} on {cores} like this one, without the network and report",
+                f"about {format_duration(max(guess.seconds, 1))} on {cores} like this one, "
+                "without the network and report",
             ),
             (
                 "Disk",
-                f"{disk}; {format_bytes(guess.free_bytes)} is free".replace("about under", "under"),
+                f"{final} at the end, and {peak} while running; {free} is free",
             ),
         ]
     )
@@ -71,12 +79,9 @@ def dry_run(config: Config) -> None:
 
 
 def demo(folder: Path, overwrite: bool) -> None:
-    from .demo import CONFIG, write_demo
-    from .views.network import build_network, choose_edges
-
     truth = write_demo(folder, overwrite)
     result = run(load_config(folder / CONFIG), overwrite, quiet=False)
-    graph = build_network(result, choose_edges(result)).graph
+    graph = result.to_networkx()
     found = [
         graph.get_edge_data(a, b) for a, b in zip(truth.feature_a, truth.feature_b, strict=True)
     ]
@@ -95,7 +100,7 @@ def demo(folder: Path, overwrite: bool) -> None:
             ("Recovered", f"{n_found} of {len(truth)} planted links ({by_kind})"),
             (
                 "",
-                f"{n_named} with the planted pattern; {graph.number_of_edges() - n_found} other edges",
+                f"with the planted pattern: {n_named}; other edges: {len(graph.edges) - n_found}",
             ),
         ]
     )
@@ -131,7 +136,8 @@ def inspect(config: Config, as_json: bool) -> None:
             ("Samples", examples(inputs.table.samples, 5)),
             (
                 "Values",
-                f"total {table['total']:,.10g}; {table['sparsity']:.1%} zeros; {table['n_missing']:,} missing",
+                f"total {table['total']:,.10g}; {table['sparsity']:.1%} zeros; "
+                f"{table['n_missing']:,} missing",
             ),
             ("Depths", f"{table['min_depth']:,.10g} to {table['max_depth']:,.10g}"),
         ]
@@ -154,9 +160,6 @@ def network(
     formats: list[str],
     overwrite: bool,
 ) -> None:
-    from .views.network import choose_edges
-    from .views.network_files import write_network
-
     result, folder = load(path), OutputFolder(path)
     choice = choose_edges(result, alpha, min_effect, max_edges)
     with folder.locked():
@@ -169,7 +172,7 @@ def network(
         names = [*NETWORK_FILES[:2], *(GRAPH_FILES[kind] for kind in kinds)]
         folder.require_free(names, own=names if overwrite else folder.own_files)
         folder.record(names)
-        built = write_network(result, choice, kinds)
+        built = write_network(result, choice, read_edges(result, choice), kinds)
     lines = [
         (
             "Network",
@@ -200,20 +203,22 @@ def _describe_outcome(result: Run, config: Config) -> list[tuple[str, str]]:
     lines = [
         (
             "Pairs",
-            f"{summary['n_tested']:,} tested, {summary['n_untested']:,} untested (no window with enough samples)",
+            f"{summary['n_tested']:,} tested, {summary['n_untested']:,} untested "
+            "(no window with enough samples)",
         ),
         (
             "Significant",
-            f"{summary['n_significant']:,} ({CORRECTIONS[correction.method]}, alpha {correction.alpha:g})",
+            f"{summary['n_significant']:,} "
+            f"({CORRECTIONS[correction.method]}, alpha {correction.alpha:g})",
         ),
     ]
     if config.output.network and summary["n_graph_edges"] < summary["n_significant"]:
         lines.append(("", describe_cut(summary["n_graph_edges"], summary["n_significant"])))
-    names = [
-        name if len(name) <= 30 else f"...{name[-27:]}"
-        for name in screened_features(result).feature
-    ]
-    for place, pair in enumerate(strongest_pairs(result, 5, is_significant).itertuples()):
-        text = f"{names[pair.a]} and {names[pair.b]}: p = {format_p(pair.log10_p)}, Spearman {pair.spearman:.2f}"
+    for place, pair in enumerate(summary["strongest"]):
+        a, b = (
+            name if len(name) <= 30 else f"...{name[-27:]}"
+            for name in (pair["feature_a"], pair["feature_b"])
+        )
+        text = f"{a} and {b}: p = {format_p(pair['log10_p'])}, Spearman {pair['spearman']:.2f}"
         lines.append(("" if place else "Strongest", text))
     return [*lines, ("Files", f"{config.output.dir}: {', '.join(files_to_write(config))}")]

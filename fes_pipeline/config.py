@@ -46,7 +46,7 @@ def _count_or_share(value: Any) -> int | float:
 
 
 def _text(value: Any) -> Any:
-    return str(value) if isinstance(value, str | int | float) else value
+    return str(value) if isinstance(value, str | int | float | Path) else value
 
 
 def _texts(value: Any) -> Any:
@@ -206,7 +206,7 @@ class OutputSettings(Section):
     )
     network: bool = _setting(True, "Write the network files.", "true or false")
     graph_edges: Positive = _setting(
-        20000, "Graph files and the layout take this many strongest edges.", _FROM_1
+        10000, "Graph files and the layout take this many strongest edges.", _FROM_1
     )
     report: bool = _setting(True, "Write report.html.", "true or false")
 
@@ -233,8 +233,8 @@ def validate(model: type[SomeSection], given: Any) -> SomeSection:
     if error["type"] in ("extra_forbidden", "invalid_key"):
         key = ".".join(path)
         raise SettingError(key, f"Unknown setting {key}. {_suggest(key, model)}")
-    key = next((key for key in (".".join(path[:2]), *path[:1]) if key in fields), None)
-    if key is None:
+    key = next((key for key in (".".join(path[:2]), *path[:1]) if key in fields), "")
+    if not key:
         key = ".".join(path)
         raise SettingError(key, f"{key or 'A config'} must hold settings written as `name: value`.")
     value = "empty" if error["input"] is None else repr(str(error["input"])[:80])
@@ -243,7 +243,7 @@ def validate(model: type[SomeSection], given: Any) -> SomeSection:
 
 def list_settings(model: type[Section] = Config) -> dict[str, FieldInfo]:
     """Every setting by its dotted name."""
-    found = {}
+    found: dict[str, FieldInfo] = {}
     for name, field in model.model_fields.items():
         if isinstance(field.default, Section):
             inner = list_settings(type(field.default))

@@ -24,7 +24,8 @@ def load_config(
     source: Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
 ) -> Config:
     """Settings from a YAML file, a table's path or a mapping, with dotted keys laid over them."""
-    overrides, lines = overrides or {}, {}
+    overrides = overrides or {}
+    lines: dict[str, int] = {}
     if isinstance(source, Mapping):
         given = source
     elif is_config_file(source):

@@ -46,7 +46,8 @@ class ConsoleReporter(Reporter):
             nonlocal finished, last_line
             finished, now = finished + n_pairs, time.monotonic()
             rate = max(finished - done, 1) / max(now - started, 1e-3)
-            pace = f"of {total:,} pairs, {rate:,.0f} pairs/s, {format_duration((total - finished) / rate)} left"
+            left = format_duration((total - finished) / rate)
+            pace = f"of {total:,} pairs, {rate:,.0f} pairs/s, {left} left"
             bar.update(task, completed=finished, description=pace)
             if not is_live and (finished == total or now - last_line >= _SECONDS_BETWEEN_LINES):
                 self.say(f"{stage}: {finished / total:.0%} {pace}")
@@ -71,8 +72,8 @@ class _FirstCompilation(event.Listener):
     def on_start(self, happening: Any) -> None:
         if self._reporter:
             self._reporter.say(
-                "Compiling the kernel, which takes about 20 s. It is cached for later runs "
-                "(in NUMBA_CACHE_DIR, if set)."
+                "Compiling the kernel, which takes up to half a minute. It is cached for later "
+                "runs (in NUMBA_CACHE_DIR, if set)."
             )
             self._reporter = None
 

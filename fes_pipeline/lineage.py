@@ -50,7 +50,8 @@ def split_ranks(lineage: str | None) -> dict[str, str]:
 
 
 def join_parts(parts: Sequence[str]) -> str | None:
-    bare = [part.strip().strip('"') for part in parts]
+    # A lineage that was split with its quotes on leaves one at each end.
+    bare = [part.strip().strip('"' * (part.count('"') % 2)) for part in parts]
     names = ["" if part.lower() in _ABSENT else part for part in bare]
     return "; ".join(names).rstrip("; ") or None
 

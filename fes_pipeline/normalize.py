@@ -34,9 +34,9 @@ def normalize(table: Table, method: str, depth: int | str, seed: int, setting: s
     result = Normalized(table.values, method)
     if method != "rarefy" and is_uneven and table.values.nnz < np.prod(table.values.shape):
         result.warnings.append(
-            f"Sample totals run from {positive.min():,.0f} to {positive.max():,.0f}. Deeper samples "
-            f"detect more rare taxa, so with {setting}: {method} independent taxa can look "
-            "dependent. Rarefying prevents that."
+            f"Sample totals run from {positive.min():,.0f} to {positive.max():,.0f}. Deeper "
+            f"samples detect more rare taxa, so with {setting}: {method} independent taxa can "
+            "look dependent. Rarefying prevents that."
         )
     if method == "none":
         return result

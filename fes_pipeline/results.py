@@ -38,9 +38,10 @@ class Run:
         self, alpha: float | None = None, min_effect: float = 0, max_edges: int | None = None
     ) -> "nx.Graph":
         """The significant pairs as a graph, as in network.graphml. Arguments as `fes network`."""
-        from .views.network import build_network, choose_edges, warn_if_cut
+        from .views.network import build_network, choose_edges, read_edges, warn_if_cut
 
-        network = build_network(self, choose_edges(self, alpha, min_effect, max_edges))
+        choice = choose_edges(self, alpha, min_effect, max_edges)
+        network = build_network(self, choice, read_edges(self, choice))
         warn_if_cut(network)
         return network.graph
 

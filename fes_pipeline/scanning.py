@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from .arguments import as_numbers, match_by_index
 from .config import ScanSettings, validate
 from .errors import InputError
-from .method.fisher import log10_p_of_scores
-from .method.partition import Split, split_features, split_totals
+from .method.fisher import Fisher, log10_p_of_scores
+from .method.partition import split_features, split_totals
 from .method.rules import MAX_SAMPLES, Rules, resolve_rules
 from .method.sampler import whole_counts
 from .method.windows import Axis, Points, describe_windows, list_windows
@@ -34,7 +34,8 @@ class ScanResult:
     ) -> None:
         self._points, self._axes, self._coordinates = points, axes, coordinates
         self._names, self._rules = names, rules
-        self._tested = list_windows(points, axes[0].trees, axes[1].trees, rules)
+        fisher = Fisher.allocate(rules, len(points.weight))
+        self._tested = list_windows(points, axes[0].trees, axes[1].trees, rules, fisher)
         self.log10_pvalue = self.pvalue = math.nan
         if len(self._tested.score):
             best = self._tested.adjusted_score[[self._tested.strongest(rules)]]
@@ -87,15 +88,9 @@ def scan(x: ArrayLike, y: ArrayLike, **settings: Any) -> ScanResult:
         split_features(x[None], rules.depth_a, rules),
         split_features(y[None], rules.depth_b, rules),
     )
-    return scan_split_pair(x, y, a, b, names, rules)
-
-
-def scan_split_pair(
-    x: np.ndarray, y: np.ndarray, a: Split, b: Split, names: tuple[str, str], rules: Rules
-) -> ScanResult:
-    x_sorted, order = x[a.trees.order[0]], a.trees.order[0]
-    axes = Axis(a.trees, x_sorted), Axis(b.trees, y[b.trees.order[0]])
-    return ScanResult(Points.of_samples(a, b), axes, (x_sorted, y[order]), names, rules)
+    x, y_sorted, y = x[a.trees.order[0]], y[b.trees.order[0]], y[a.trees.order[0]]
+    axes = Axis(a.trees, x[None]), Axis(b.trees, y_sorted[None])
+    return ScanResult(Points.of_samples(a, b), axes, (x, y), names, rules)
 
 
 def scan_table(counts: ArrayLike, **settings: Any) -> ScanResult:
@@ -117,7 +112,7 @@ def scan_table(counts: ArrayLike, **settings: Any) -> ScanResult:
     for totals, depth in ((table.sum(axis=1), rules.depth_a), (table.sum(axis=0), rules.depth_b)):
         leaf, trees = split_totals(totals, depth, rules)
         leaves.append(leaf)
-        axes.append(Axis(trees, np.arange(len(totals), dtype=float), np.cumsum(totals)))
+        axes.append(Axis(trees, np.arange(len(totals), dtype=float)[None], ends=np.cumsum(totals)))
     points = Points(leaves[0][rows], leaves[1][columns], table[rows, columns])
     coordinates = rows.astype(float), columns.astype(float)
     return ScanResult(points, (axes[0], axes[1]), coordinates, ("row", "column"), rules)

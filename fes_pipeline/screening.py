@@ -76,7 +76,7 @@ def screen(
         pool.shutdown(cancel_futures=True)
 
     distinct = find_distinct(pairs.log10_p)
-    p_adjusted = adjust(distinct, correction.method, len(pairs.a))[distinct.index]
+    p_adjusted = adjust(distinct, correction.method, len(pairs.a))[distinct.place]
     labels = pd.Series(names).array
     columns = {"feature_a": labels.take(pairs.a), "feature_b": labels.take(pairs.b)}
     return pd.DataFrame(columns | pair_columns(pairs, p_adjusted, correction.alpha), copy=False)

@@ -11,7 +11,7 @@ CORRECTIONS = {
     "holm": "Holm",
 }
 _SPLITS = {
-    "balanced": "at its median, keeping tied values together",
+    "balanced": "at medians that keep tied values together",
     "ecdf": "on the scale of its empirical distribution function",
     "range": "into equal intervals of its range",
 }
@@ -64,7 +64,7 @@ def describe_preparation(summary: dict[str, Any]) -> list[tuple[str, str]]:
         lines.append(("Dropped", f"{drop['count']:,} {kind}: {drop['reason']}"))
     scan = summary["settings"]["scan"]
     kept = f"{summary['n_features']:,} features × {summary['n_samples']:,} samples"
-    how = f"{scan['splits']} splits, depth {scan['depth']}, resolutions up to {scan['max_resolution']}"
+    how = f"{scan['splits']} splits, depth {scan['depth']}, resolutions to {scan['max_resolution']}"
     return [*lines, ("Scan", f"{kept}; {how}")]
 
 
@@ -90,7 +90,7 @@ def methods_paragraph(summary: dict[str, Any]) -> str:
         f"We tested {which} the remaining {summary['n_features']:,} testable features, in "
         f"{summary['n_samples']:,} samples, for dependence by Fisher exact scanning (Ma and Mao, "
         f"arXiv:1608.07885) with fes-pipeline {summary['versions']['fes-pipeline']}.",
-        f"Each feature was split recursively {_SPLITS[scan['splits']]}, to a depth of {scan['depth']}.",
+        f"Each feature was split recursively to depth {scan['depth']}, {_SPLITS[scan['splits']]}.",
         f"Windows up to resolution {scan['max_resolution']} with at least {scan['min_window']} "
         f"samples and margins of at least {scan['min_margin']} were tested by the two-sided Fisher "
         f"exact test{' with mid-p values' * scan['mid_p']}, and combined by the three-stage "

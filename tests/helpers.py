@@ -3,6 +3,7 @@
 import itertools
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,15 @@ import twin
 
 ROOT = Path(__file__).parent.parent
 FES = [sys.executable, "-m", "fes_pipeline"]
+HOSTILE_NAMES = [
+    "</script><img src=x onerror=alert(1)>",
+    r"$\frac{$ & ]]>",
+    '=HYPERLINK("x")',
+    "@a\tb",
+    "-1+1",
+    "../up",
+    "__proto__",
+]
 
 
 def shared(name):
@@ -99,3 +109,28 @@ def write_table(path, frame):
     """Save a frame of samples by features as an OTU table."""
     frame.T.to_csv(path, sep="\t", index_label="#OTU ID")
     return path
+
+
+def related_frame(n_samples=120, n_features=40, seed=0):
+    """Continuous columns, of which every other one shares a hidden cause."""
+    rng = np.random.default_rng(seed)
+    cause = rng.normal(size=(n_samples, 1)) * (np.arange(n_features) % 2)
+    values = (rng.normal(size=(n_samples, n_features)) + cause).round(5)
+    return pd.DataFrame(values).add_prefix("OTU_").add_prefix("s", axis=0)
+
+
+def config_for(table, folder, **sections):
+    """Settings for a run without network and report, with these sections laid over them."""
+    base = {"input": {"table": table}, "output": {"dir": folder, "network": False, "report": False}}
+    return {name: base.get(name, {}) | sections.get(name, {}) for name in base | sections}
+
+
+def assert_same_rows(one, other):
+    pd.testing.assert_frame_equal(one, other, check_exact=True)
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.01)

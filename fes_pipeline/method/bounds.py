@@ -36,7 +36,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .counting import Group, Tables, Tree, aligned_rows
-from .jit import inlined, step
+from .jit import as_int, inlined, step
 from .lanes import Vector, float_bits, floats, integers, lane_bits, load, square_root, store, where
 from .partition import TESTABLE
 from .rules import Rules
@@ -98,7 +98,7 @@ def find_live_nodes(b: Group, min_margin: int, survey: Survey) -> None:
 @step
 def survey_windows(a: Tree, b: Group, tables: Tables, rules: Rules, survey: Survey) -> int:
     """Fill the survey, and return the number of strata in it."""
-    stratum = np.int64(0)
+    stratum = as_int(0)
     for resolution in range(min(rules.max_resolution + 1, a.levels + b.levels - 1)):
         first_stratum, n_strata = stratum, integers(0)
         for level_a in range(max(0, resolution + 1 - b.levels), min(resolution + 1, a.levels)):

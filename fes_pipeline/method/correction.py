@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import digamma
 
 
 class Distinct(NamedTuple):
     log10_p: np.ndarray  # Rising.
     counts: np.ndarray
-    index: np.ndarray  # By original value: its place in `log10_p`.
+    place: np.ndarray  # By original value: its place in `log10_p`.
 
 
 def find_distinct(log10_p: np.ndarray, counts: np.ndarray | None = None) -> Distinct:
@@ -44,7 +43,7 @@ def adjust(distinct: Distinct, method: str, n_tests: int, n_smaller: int = 0) ->
     else:
         adjusted = p * (n_tests / last_rank)
         if method == "by":
-            adjusted *= digamma(n_tests + 1) + np.euler_gamma
+            adjusted *= _harmonic_number(n_tests)
         adjusted = np.minimum.accumulate(adjusted[::-1])[::-1]
     return np.minimum(adjusted, 1.0)
 
@@ -60,3 +59,9 @@ def range_limits(lowest: np.ndarray, highest: np.ndarray, method: str) -> np.nda
     elif method in ("bh", "by"):
         limits[:-1, 1] = np.minimum.accumulate(lowest[::-1])[::-1][1:]
     return limits
+
+
+def _harmonic_number(n: int) -> float:
+    if n < 10_000:
+        return float(np.sum(1 / np.arange(1, n + 1)))
+    return float(np.log(n)) + np.euler_gamma + 1 / (2 * n) - 1 / (12 * n * n)

@@ -6,13 +6,18 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Widens a count, or keeps Numba from compiling a step once more for the literal 0.
+as_int = cast(Callable[[Any], int], np.int64)
 
 _SOURCE_DIGEST = hashlib.sha256(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 ).hexdigest()[:12]
 
+_njit: Any = numba.njit
 # Compiled code allocates nothing, so it needs no reference counts (`_nrt`): they would
 # cost more than many of the steps themselves.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
@@ -23,23 +28,21 @@ def compiled(function: Function) -> Function:
     # Numba names the cache file after the function and misses edits in other files.
     function.__qualname__ += f"_{_SOURCE_DIGEST}"
     try:
-        return cast(Function, numba.njit(function, nogil=True, cache=True, **_OPTIONS))
+        return cast(Function, _njit(function, nogil=True, cache=True, **_OPTIONS))
     except RuntimeError:  # No cache folder is writable.
-        return cast(Function, numba.njit(function, nogil=True, **_OPTIONS))
+        return cast(Function, _njit(function, nogil=True, **_OPTIONS))
 
 
 def step(function: Function) -> Function:
     """Compile a function that only compiled code calls."""
-    return cast(Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
+    return cast(Function, _njit(function, no_cpython_wrapper=True, **_OPTIONS))
 
 
 def inlined(function: Function) -> Function:
     """Compile a step that is too small to be worth a call."""
-    return cast(
-        Function, numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
-    )
+    return cast(Function, _njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS))
 
 
 def view(function: Function) -> Function:
     """Paste a step into its callers: without reference counts, no call can return an array."""
-    return cast(Function, numba.njit(function, inline="always"))
+    return cast(Function, _njit(function, inline="always"))

@@ -10,14 +10,15 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core.cgutils import get_or_insert_function
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 16
 PACKED_ROWS = 4  # Rows of bytes that fill a 512-bit register.
 
 Vector: TypeAlias = Any
+intrinsic: Callable[[Any], Any] = extending.intrinsic  # Callers leave out the first argument.
 
 
 class VectorType(types.Type):

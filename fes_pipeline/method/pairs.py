@@ -61,7 +61,7 @@ def scan_tile(rows: range, home: Block, blocks: Sequence[Block], rules: Rules) -
         levels = count_levels(own.trees.deepest, rules), count_levels(block.groups.deepest, rules)
         too_large = count_rows(*levels, rules.max_resolution) > _MOST_TABLE_ROWS
         if too_large or own.ranks.shape[1] > MOST_SAMPLES:
-            _scan_one_by_one(own, block.split, diagonal, rules, grid, at)
+            _scan_one_by_one(own, block.split, diagonal, rules, fisher, grid, at)
         elif min(levels) > 0:
             scan_block(own.trees, block.groups, diagonal, rules, fisher, grid, at)
         later = block.split.rows(max(-at, 0), len(block.split.ranks))
@@ -91,12 +91,12 @@ def merge_tiles(tiles: Sequence[Pairs]) -> tuple[Pairs, np.ndarray | slice]:
 
 
 def _scan_one_by_one(
-    rows: Split, columns: Split, diagonal: int, rules: Rules, grid: Grid, at: int
+    rows: Split, columns: Split, diagonal: int, rules: Rules, fisher: Fisher, grid: Grid, at: int
 ) -> None:
     for row in range(len(rows.ranks)):
         for column in range(max(row + diagonal + 1, 0), len(columns.ranks)):
             a, b = rows.rows(row, row + 1), columns.rows(column, column + 1)
-            windows = list_windows(Points.of_samples(a, b), a.trees, b.trees, rules)
+            windows = list_windows(Points.of_samples(a, b), a.trees, b.trees, rules, fisher)
             if len(windows.score):
                 best, place = (
                     windows.select(np.array([windows.strongest(rules)])),

@@ -40,7 +40,7 @@ class Split(NamedTuple):
 
 def split_features(values: np.ndarray, depth: int, rules: Rules) -> Split:
     """Split each row of `values`, where NaN is missing."""
-    values = np.ascontiguousarray(values, dtype=np.float64)
+    values = np.require(values, np.float64, ["C", "W"])  # Other kinds would compile anew.
     return _split_in_order(values, _sort_order(values), depth, rules)
 
 
@@ -79,11 +79,11 @@ def split_totals(totals: np.ndarray, depth: int, rules: Rules) -> tuple[np.ndarr
 
 
 def level_of(nodes: np.ndarray) -> np.ndarray:
-    return np.frexp(nodes.astype(np.float32))[1] - 1
+    return (nodes.astype(np.float32).view(np.int32) >> 23) - 127  # The float's exponent.
 
 
 def cell_of(nodes: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    return nodes.astype(np.int32) - (1 << levels)
+    return nodes - (1 << levels)
 
 
 def _sort_order(values: np.ndarray) -> np.ndarray:

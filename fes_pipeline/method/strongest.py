@@ -12,7 +12,7 @@ import numpy as np
 from .bounds import Survey, log_below
 from .counting import Tables, aligned_rows
 from .fisher import DRAW, Fisher, compute_score, is_certain, log_probability, memo_key, recall_score
-from .jit import inlined, step
+from .jit import as_int, inlined, step
 from .lanes import LANES, Vector, floats, integers, lane_bits, load, lowest_lane, store, where
 
 _STRATUM, _WINDOW, _LANES = range(3)
@@ -58,7 +58,7 @@ def find_strongest(
             n_listed = _list_challengers(survey, n_strata, contest)
         else:
             n_listed = _list_favourites(survey, n_strata, contest)
-        next_listed = np.int64(0)
+        next_listed = as_int(0)
         while next_listed < n_listed:
             next_listed, n_candidates = _unpack(survey, contest, next_listed, n_listed)
             _recall_scores(tables, survey, fisher, contest, n_candidates)
@@ -72,14 +72,14 @@ def find_strongest(
 def window_counts(
     tables: Tables, survey: Survey, window: int, lane: int
 ) -> tuple[int, int, int, int]:
-    node_a, node_b = np.int64(survey.node_a[window]), np.int64(survey.node_b[window])
+    node_a, node_b = as_int(survey.node_a[window]), as_int(survey.node_b[window])
     lower = tables.start[np.uint64(2 * node_a)] + 2 * node_b
     upper = tables.start[np.uint64(2 * node_a + 1)] + 2 * node_b
     return (
-        np.int64(tables.counts[np.uint64(lower), lane]),
-        np.int64(tables.counts[np.uint64(lower + 1), lane]),
-        np.int64(tables.counts[np.uint64(upper), lane]),
-        np.int64(tables.counts[np.uint64(upper + 1), lane]),
+        as_int(tables.counts[np.uint64(lower), lane]),
+        as_int(tables.counts[np.uint64(lower + 1), lane]),
+        as_int(tables.counts[np.uint64(upper), lane]),
+        as_int(tables.counts[np.uint64(upper + 1), lane]),
     )
 
 
@@ -95,7 +95,7 @@ def _list_favourites(survey: Survey, n_strata: int, contest: Contest) -> int:
         best_window = where(is_lower, load(survey.lowest_window, stratum), best_window)
     store(contest.favourite, _STRATUM, best_stratum)
     store(contest.favourite, _WINDOW, best_window)
-    n_listed, tested = np.int64(0), lane_bits(lowest < math.inf)
+    n_listed, tested = as_int(0), lane_bits(lowest < math.inf)
     for lane in range(LANES):
         stratum, window = contest.favourite[_STRATUM, lane], contest.favourite[_WINDOW, lane]
         n_listed = _list(contest, n_listed, stratum, window, tested & 1 << lane)
@@ -105,7 +105,7 @@ def _list_favourites(survey: Survey, n_strata: int, contest: Contest) -> int:
 @inlined
 def _list_challengers(survey: Survey, n_strata: int, contest: Contest) -> int:
     """Shortlist the other windows whose adjusted floor is below the favourite's score."""
-    n_listed, favourite = np.int64(0), load(contest.favourite, _WINDOW)
+    n_listed, favourite = as_int(0), load(contest.favourite, _WINDOW)
     for stratum in range(n_strata):
         limit = load(contest.limit, 0) - _log_tests_below(survey, contest, stratum)
         if not lane_bits(load(survey.lowest_floor, stratum) < limit):
@@ -136,7 +136,7 @@ def _unpack(survey: Survey, contest: Contest, next_listed: int, n_listed: int) -
     n_candidates = 0
     while next_listed < n_listed and n_candidates < _BATCH:
         entry = contest.shortlist[np.uint64(next_listed)]
-        stratum, lanes = entry[_STRATUM], np.int64(entry[_LANES])
+        stratum, lanes = entry[_STRATUM], as_int(entry[_LANES])
         while lanes:
             lane, lanes = np.uint64(lowest_lane(lanes)), lanes & (lanes - 1)
             candidate = contest.candidates[np.uint64(n_candidates)]

@@ -14,7 +14,7 @@ from .fisher import (
     memo_key,
     recall_score,
 )
-from .jit import compiled, step
+from .jit import as_int, compiled, step
 from .partition import Split, Trees, cell_of, level_of
 from .rules import Rules, count_resolutions
 
@@ -60,46 +60,38 @@ class Windows(NamedTuple):
 
 
 class Axis(NamedTuple):
-    """One feature of a pair: its tree, and its values as sorted runs."""
+    """One side of some windows: features' trees, and their sorted values."""
 
     trees: Trees
-    values: np.ndarray
+    values: np.ndarray  # One row for each feature.
+    feature: np.ndarray | int = 0  # By window, or one for all.
     ends: np.ndarray | None = None  # Samples up to each value; None if each stands for one.
 
     def value_at(self, positions: np.ndarray) -> np.ndarray:
         if self.ends is not None:
             positions = np.searchsorted(self.ends, positions, side="right")
-        return self.values[positions]
+        return self.values[self.feature, positions]
 
 
-def list_windows(points: Points, a: Trees, b: Trees, rules: Rules) -> Windows:
+def list_windows(points: Points, a: Trees, b: Trees, rules: Rules, fisher: Fisher) -> Windows:
     """Test every window that passes screening. `a` and `b` hold one tree each."""
     deepest_a, deepest_b = int(a.deepest[0]), int(b.deepest[0])
-    strata = [(i, j) for i in range(deepest_a + 1) for j in range(deepest_b + 1)]
-    strata = [(i, j) for i, j in strata if i + j <= rules.max_resolution]
-    strata.sort(key=lambda levels: (sum(levels), levels[0]))
+    finest = min(rules.max_resolution, deepest_a + deepest_b)
     # Windows of a stratum share no sample, and a tested one has at least two points.
     most = min(len(points.weight) // 2, int(a.size[0, 1]) // rules.min_window)
-    room = np.array([min(1 << (i + j), most) for i, j in strata], np.int64)
-    starts = np.cumsum(room) - room
-    cursor = np.zeros((max(deepest_a + 1, 0), max(deepest_b + 1, 0)), np.int64)
-    levels = tuple(np.array(strata, np.int64).reshape(-1, 2).T)
-    cursor[levels] = starts
-    found = np.zeros((room.sum(), 6), np.int32)
-    if strata:
+    room = sum((resolution + 1) * min(1 << resolution, most) for resolution in range(finest + 1))
+    unsorted = np.empty((room, 6), np.int32)
+    n_windows = np.zeros((deepest_a + 1, deepest_b + 1), np.int64)
+    if n_windows.size:
         halves = np.zeros((2, 4 << deepest_b), np.int64)
-        _count_windows(points, a.depth, b.depth, rules, halves, cursor, found)
-    found = found[found[:, 0] > 0]
-    score = np.empty(len(found))
-    _score_windows(Fisher.allocate(rules, len(found)), found, score)
-
-    n_windows = cursor[levels] - starts
-    resolution = levels[0] + levels[1]
-    n_strata = np.bincount(resolution, n_windows > 0)[resolution]
-    n_resolutions = count_resolutions(deepest_a + deepest_b, rules)
-    log_tests = sum(np.log(np.maximum(k, 1)) for k in (n_windows, n_strata, n_resolutions))
-    adjusted = score + np.repeat(log_tests, n_windows)
-    return Windows(found[:, 0], found[:, 1], found[:, 2:], score, adjusted)
+        _count_windows(points, a.depth, b.depth, rules, halves, n_windows, unsorted)
+    total = n_windows.sum()
+    found, scores = np.empty((total, 6), np.int32), np.empty((2, total))
+    if total:
+        cursor, log_tests = np.zeros_like(n_windows), np.zeros(n_windows.shape)
+        _weigh_strata(n_windows, rules, cursor, log_tests)
+        _score_windows(fisher, unsorted[:total], cursor, log_tests, found, scores)
+    return Windows(found[:, 0], found[:, 1], found[:, 2:], scores[0], scores[1])
 
 
 def describe_windows(windows: Windows, a: Axis, b: Axis, rules: Rules) -> dict[str, np.ndarray]:
@@ -112,15 +104,13 @@ def describe_windows(windows: Windows, a: Axis, b: Axis, rules: Rules) -> dict[s
         "cell_b": cell_of(windows.node_b, level_b),
     }
     for name, axis, nodes in (("a", a, windows.node_a), ("b", b, windows.node_b)):
-        first, size, n = (
-            axis.trees.first[0, nodes],
-            axis.trees.size[0, nodes],
-            axis.trees.size[0, 1],
-        )
-        columns[f"quantile_{name}_low"] = first / n
-        columns[f"quantile_{name}_high"] = (first + size) / n
-        columns[f"value_{name}_low"] = axis.value_at(first)
-        columns[f"value_{name}_high"] = axis.value_at(first + size - 1)
+        first, size = axis.trees.first, axis.trees.size
+        low, split = first[axis.feature, nodes], first[axis.feature, 2 * nodes + 1]
+        high = low + size[axis.feature, nodes]
+        for end, position in (("low", low), ("split", split), ("high", high)):
+            columns[f"quantile_{name}_{end}"] = position / size[axis.feature, 1]
+        for end, position in (("low", low), ("split", split), ("high", high - 1)):
+            columns[f"value_{name}_{end}"] = axis.value_at(position)
     columns |= dict(zip(("n00", "n01", "n10", "n11"), windows.counts.T.astype(int), strict=True))
     for name, log_name, score in (
         ("p_value", "log10_p", windows.score),
@@ -144,12 +134,13 @@ def _count_windows(
     depth_b: int,
     rules: Rules,
     halves: np.ndarray,
-    cursor: np.ndarray,
+    n_windows: np.ndarray,
     found: np.ndarray,
 ) -> None:
-    """Write the tested windows of stratum (i, j) to `found`, from row cursor[i, j] on."""
-    for level_a in range(min(cursor.shape[0], rules.max_resolution + 1)):
-        reach = min(cursor.shape[1], rules.max_resolution + 1 - level_a)
+    """Write the tested windows to `found`, and count those of each stratum."""
+    n_found = as_int(0)
+    for level_a in range(min(n_windows.shape[0], rules.max_resolution + 1)):
+        reach = min(n_windows.shape[1], rules.max_resolution + 1 - level_a)
         for index in range(len(points.weight)):
             child = points.leaf_a[index] >> (depth_a - level_a - 1)
             if child == 0:
@@ -157,13 +148,20 @@ def _count_windows(
             halves[child & 1, points.leaf_b[index] >> (depth_b - reach)] += points.weight[index]
             is_last = index + 1 == len(points.weight)
             if is_last or points.leaf_a[index + 1] >> (depth_a - level_a) != child >> 1:
-                _flush_node(child >> 1, reach, rules, halves, cursor[level_a], found)
+                by_level_b = n_windows[level_a]
+                n_found = _flush_node(child >> 1, reach, rules, halves, by_level_b, found, n_found)
 
 
 @step
 def _flush_node(
-    node_a: int, reach: int, rules: Rules, halves: np.ndarray, cursor: np.ndarray, found: np.ndarray
-) -> None:
+    node_a: int,
+    reach: int,
+    rules: Rules,
+    halves: np.ndarray,
+    n_windows: np.ndarray,
+    found: np.ndarray,
+    n_found: int,
+) -> int:
     """Screen the windows of one a node, and leave `halves` empty again."""
     for level_b in range(reach - 1, -1, -1):
         for node_b in range(1 << level_b, 2 << level_b):
@@ -172,18 +170,53 @@ def _flush_node(
             halves[0, lower] = halves[0, upper] = halves[1, lower] = halves[1, upper] = 0
             if node_b > 1:
                 halves[0, node_b], halves[1, node_b] = a + b, c + d
-            margin = min(a + b, c + d, a + c, b + d)
+            margin = min(min(a + b, c + d), min(a + c, b + d))
             if margin >= rules.min_margin and a + b + c + d >= rules.min_window:
-                for column, value in enumerate((node_a, node_b, a, b, c, d)):
-                    found[cursor[level_b], column] = value
-                cursor[level_b] += 1
+                row = found[n_found]
+                row[0], row[1], row[2], row[3], row[4], row[5] = node_a, node_b, a, b, c, d
+                n_windows[level_b] += 1
+                n_found += 1
+    return n_found
 
 
 @compiled
-def _score_windows(fisher: Fisher, found: np.ndarray, score: np.ndarray) -> None:
-    for window in range(len(found)):
-        a, b = np.int64(found[window, 2]), np.int64(found[window, 3])
-        c, d = np.int64(found[window, 4]), np.int64(found[window, 5])
-        score[window] = recall_score(fisher, memo_key(a, b, c, d))
-        if math.isnan(score[window]):
-            score[window] = compute_score(fisher, a, b, c, d)
+def _weigh_strata(
+    n_windows: np.ndarray, rules: Rules, first: np.ndarray, log_tests: np.ndarray
+) -> None:
+    """For each stratum: log(L T R), and where its windows start in the order of draws."""
+    levels_a, levels_b = n_windows.shape
+    log_resolutions, total = math.log(count_resolutions(levels_a + levels_b - 2, rules)), 0
+    for resolution in range(levels_a + levels_b - 1):
+        lowest, stop = max(0, resolution + 1 - levels_b), min(resolution + 1, levels_a)
+        n_strata = 0
+        for i in range(lowest, stop):
+            n_strata += n_windows[i, resolution - i] > 0
+        for i in range(lowest, stop):
+            j = resolution - i
+            first[i, j] = total
+            log_tests[i, j] = math.log(n_windows[i, j]) + math.log(n_strata) + log_resolutions
+            total += n_windows[i, j]
+
+
+@compiled
+def _score_windows(
+    fisher: Fisher,
+    unsorted: np.ndarray,
+    cursor: np.ndarray,
+    log_tests: np.ndarray,
+    found: np.ndarray,
+    scores: np.ndarray,
+) -> None:
+    """Move each window to its stratum's place, with its score and its adjusted score."""
+    for index in range(len(unsorted)):
+        row = unsorted[index]
+        i, j = int(math.log2(row[0] + 0.5)), int(math.log2(row[1] + 0.5))
+        a, b, c, d = as_int(row[2]), as_int(row[3]), as_int(row[4]), as_int(row[5])
+        score = recall_score(fisher, memo_key(a, b, c, d))
+        if math.isnan(score):
+            score = compute_score(fisher, a, b, c, d)
+        place = cursor[i, j]
+        for column in range(len(row)):
+            found[place, column] = row[column]
+        scores[0, place], scores[1, place] = score, score + log_tests[i, j]
+        cursor[i, j] += 1

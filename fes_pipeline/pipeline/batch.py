@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import dask
-from distributed import Client
+from distributed import Client, Security, Status
 
 from ..config import ClusterSettings
 from ..errors import InputError, RunError
@@ -19,8 +19,8 @@ from .workers import Workers
 
 DEFAULT_JOBS = 4
 _DEFAULTS = {"cores": 4, "memory": "8GB"}
-_FIXED = ("security", "protocol", "processes", "n_workers", "asynchronous", "shared_temp_directory")
-_LOOPBACK = "127.0.0.1:0"
+_FIXED = ("security", "protocol", "processes", "n_workers", "asynchronous")
+LOOPBACK = "127.0.0.1:0"
 
 
 def batch_options(settings: ClusterSettings) -> dict[str, Any]:
@@ -78,8 +78,10 @@ def start_batch_cluster(
     client = stack.enter_context(Client(cluster, set_as_default=False))
     n_jobs = DEFAULT_JOBS if settings.workers == "auto" else settings.workers
 
+    for _ in range(n_jobs):  # Not `scale`, which submits in the background and only logs failure.
+        cluster.worker_spec.update(cluster.new_worker_spec())
+
     async def settle() -> None:
-        cluster.scale(jobs=n_jobs)
         await cluster  # Submits the jobs that are missing, and raises if that fails.
 
     def submit_missing_jobs() -> None:
@@ -97,7 +99,8 @@ def start_batch_cluster(
     workers = Workers(client, settings.timeout, submit_missing_jobs)
     workers.advice = (
         f"Look at the queue and the job logs (by default in {store / 'logs'}). Raise "
-        "cluster.timeout if jobs are waiting, or set cluster.options.interface if they cannot connect."
+        "cluster.timeout if jobs are waiting, or set cluster.options.interface if they "
+        "cannot connect."
     )
     return workers
 
@@ -107,20 +110,17 @@ def build_cluster(settings: ClusterSettings, store: Path, stack: ExitStack) -> A
 
     options = batch_options(settings)
     cluster_class = getattr(dask_jobqueue, f"{settings.kind.upper()}Cluster")
-    keys = store / "tls"
-    shutil.rmtree(keys, ignore_errors=True)
-    keys.mkdir(mode=0o700)
-    stack.callback(shutil.rmtree, keys, ignore_errors=True)
+    security = _make_keys(store / "tls", stack)
 
     seconds = walltime_seconds(options["walltime"], settings.kind)
     options["worker_extra_args"] = [
         *("--lifetime", f"{0.85 * seconds:.0f}s", "--lifetime-stagger", f"{0.05 * seconds:.0f}s"),
         *(options["worker_extra_args"] or []),
-        *("--no-dashboard", "--dashboard-address", _LOOPBACK),
+        *("--no-dashboard", "--dashboard-address", LOOPBACK),
     ]
     options["scheduler_options"] = (options["scheduler_options"] or {}) | {
         "dashboard": False,
-        "dashboard_address": _LOOPBACK,
+        "dashboard_address": LOOPBACK,
     }
     defaults = {"job_name": "fes-worker", "python": shlex.quote(sys.executable), "nanny": False}
     if shlex.quote(str(store)) == str(store):  # Job directives cannot be quoted portably.
@@ -128,10 +128,9 @@ def build_cluster(settings: ClusterSettings, store: Path, stack: ExitStack) -> A
     try:
         return cluster_class(
             **(defaults | options),
-            job_cls=_quoting(cluster_class.job_cls),
+            job_cls=_mended(cluster_class.job_cls),
             processes=1,
-            security=True,
-            shared_temp_directory=str(keys),
+            security=security,
             silence_logs=False,
         )
     except (ValueError, TypeError, KeyError) as error:
@@ -141,10 +140,24 @@ def build_cluster(settings: ClusterSettings, store: Path, stack: ExitStack) -> A
         raise RunError(f"The scheduler did not start: {error}") from error
 
 
-def _quoting(job_class: type) -> type:
-    """dask-jobqueue puts the paths of key files in a shell script as they are."""
+def _make_keys(folder: Path, stack: ExitStack) -> Security:
+    """A key for this run alone, in a folder that only the user can enter."""
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(mode=0o700)
+    stack.callback(shutil.rmtree, folder, ignore_errors=True)
+    made, files = Security.temporary().get_tls_config_for_role("worker"), {}
+    for name in ("key", "cert"):
+        path = folder / f"{name}.pem"
+        path.touch(mode=0o600)
+        path.write_text(made[name])
+        files |= {f"tls_{role}_{name}": str(path) for role in ("client", "scheduler", "worker")}
+    return Security(require_encryption=True, tls_ca_file=files["tls_worker_cert"], **files)
 
-    class QuotingJob(job_class):
+
+def _mended(job_class: type) -> type:
+    """dask-jobqueue leaves the paths of keys unquoted, and never marks a job as closed."""
+
+    class MendedJob(job_class):
         def __init__(self, *args: Any, security: Any, worker_extra_args: list[str], **kwargs: Any):
             files = security.get_tls_config_for_role("worker")
             tls = [
@@ -153,4 +166,8 @@ def _quoting(job_class: type) -> type:
             ]
             super().__init__(*args, worker_extra_args=[*worker_extra_args, *tls], **kwargs)
 
-    return QuotingJob
+        async def close(self) -> None:
+            await super().close()
+            self.status = Status.closed
+
+    return MendedJob

@@ -8,16 +8,15 @@ from pathlib import Path
 
 import dask
 from dask.system import cpu_count
-from distributed import Client, LocalCluster
+from distributed import Client, Scheduler, SpecCluster, Worker
 from distributed.comm import inproc
 
 from ..config import ClusterSettings
 from ..errors import InputError, RunError
 from ..reporting import Reporter
-from .batch import DEFAULT_JOBS, batch_options, start_batch_cluster
+from .batch import DEFAULT_JOBS, LOOPBACK, batch_options, start_batch_cluster
 from .workers import Workers
 
-_LOOPBACK = "127.0.0.1:0"
 _OWN_CLUSTER = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
@@ -75,15 +74,12 @@ def _start(settings: ClusterSettings, store: Path, stack: ExitStack, reporter: R
     inproc.global_manager._ip = inproc.global_manager._ip or "127.0.0.1"
     scratch = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
     stack.enter_context(dask.config.set({"temporary-directory": scratch}))
-    cluster = LocalCluster(
-        n_workers=1,
-        threads_per_worker=count_cores(settings),
-        processes=False,
-        memory_limit=0,
-        dashboard_address=_LOOPBACK,
-        worker_dashboard_address=None,
-        scheduler_kwargs={"dashboard": False},
-        silence_logs=False,
+    # Each server starts an HTTP listener even without a dashboard, by default on every interface.
+    private = {"protocol": "inproc://", "dashboard": False, "dashboard_address": LOOPBACK}
+    worker = private | {"nthreads": count_cores(settings), "memory_limit": 0}
+    cluster = SpecCluster(
+        scheduler={"cls": Scheduler, "options": private},
+        workers={"local": {"cls": Worker, "options": worker}},
     )
     stack.enter_context(cluster)
     return Workers(stack.enter_context(Client(cluster, set_as_default=False)), settings.timeout)
@@ -108,7 +104,8 @@ def _connect(settings: ClusterSettings) -> Client:
 def _quiet_logs() -> Iterator[None]:
     """Failures reach the caller as exceptions, so Dask's log would only repeat or alarm."""
     names = ("distributed", "dask_jobqueue", "tornado", "asyncio")
-    levels = {logger: logger.level for logger in map(logging.getLogger, names)}
+    children = [name for name in logging.root.manager.loggerDict if name.startswith(names)]
+    levels = {logger: logger.level for logger in map(logging.getLogger, (*names, *children))}
     if not logging.getLogger("fes_pipeline").isEnabledFor(logging.DEBUG):
         for logger in levels:
             logger.setLevel(logging.CRITICAL + 1)

@@ -47,7 +47,7 @@ def adjust_bucket(job: Job, bucket: int, edges: list[float], n_tests: int) -> Fa
     distinct = find_distinct(np.concatenate(values), np.concatenate(counts))
     adjusted = adjust(distinct, job.method, n_tests, n_smaller)
     arrays = {
-        "adjusted": adjusted[distinct.index],
+        "adjusted": adjusted[distinct.place],
         "tile_starts": np.cumsum([0, *map(len, values)]),
     }
     facts = {"lowest": adjusted.min(initial=1), "highest": adjusted.max(initial=0)}

@@ -131,7 +131,8 @@ def _finish(
     folder.record(names)
     result = Run(folder.path, summary)
     with _timed(seconds, "views"):
-        write_views(result, plan.prepared.features, reporter)
+        reporter.say(f"Writing {', '.join(names[1:])}.")
+        write_views(result, plan.prepared.features)
     summary["timings"] = {stage: round(value, 3) for stage, value in seconds.items()}
     write_json(folder.path / SUMMARY, summary)
     return result

@@ -47,7 +47,7 @@ def estimate(plan: Plan) -> Estimate:
         started = time.perf_counter()
         pairs = scan_tile(range(len(first)), home, [partners], prepared.rules)
         distinct = find_distinct(pairs.log10_p)
-        adjusted = adjust(distinct, config.correction.method, len(pairs.a))[distinct.index]
+        adjusted = adjust(distinct, config.correction.method, len(pairs.a))[distinct.place]
         part = io.BytesIO()
         write_pairs(part, pairs, adjusted, config.correction.alpha, names, "")
         seconds = time.perf_counter() - started

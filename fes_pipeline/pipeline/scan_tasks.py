@@ -62,7 +62,7 @@ def _write_tile(job: Job, tile: Tile, pairs: Pairs) -> Facts:
     distinct = find_distinct(pairs.log10_p)
     p = 10.0**distinct.log10_p
     histogram = np.histogram(p, HISTOGRAM_BINS, (0, 1), weights=distinct.counts)[0]
-    n_kept, index = len(p), distinct.index
+    n_kept, index = len(p), distinct.place
     if job.keep_up_to is not None:  # No correction lowers a p-value, so the rest cannot pass.
         n_kept = int(np.count_nonzero(p <= job.keep_up_to * (1 + 1e-9)))
         kept = np.flatnonzero(index < n_kept)

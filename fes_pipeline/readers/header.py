@@ -73,8 +73,11 @@ def _find_header(rows: Rows) -> int:
                 return commented
             following = next(wide, None)
             # A title may have about as many words or commas as the header has cells.
-            if following and is_all_words(following) and not heads_ids(first):
-                if heads_ids(rows.cells(following)[0]) or not rows.cells(following)[0]:
+            if following and first and not heads_ids(first):
+                corner, *names = rows.cells(following)
+                if (heads_ids(corner) and any(map(is_text, names))) or (
+                    not corner and is_all_words(following)
+                ):
                     return following
             return row
         if heads_ids(first) and not _is_followed_by_heading(rows, row):
@@ -110,7 +113,7 @@ def _fit_header(header: list[str], body: list[str], place: str) -> list[str]:
         return header
     extents = Counter(text.rstrip(GAP + " ").count(GAP) + 1 for text in body)
     extent = max(extents)
-    if extent <= len(header) or 2 * extents[extent] < len(body) and extent > width:
+    if extent <= len(header) or (2 * extents[extent] < len(body) and extent > width):
         return header
     has_unnamed_last = is_text(max(body, key=lambda text: text.count(GAP)).split(GAP)[extent - 1])
     if (

@@ -84,8 +84,8 @@ def find_ids(sheet: Sheet, words: list[int]) -> tuple[int, list[str]]:
             sheet.notes.append("no column holds ids, so the rows are numbered")
             return column - 1, [str(number) for number in range(1, sheet.n_rows + 1)]
         sheet.warnings.append(
-            f"The first column of {sheet.name}, {heading!r}, holds numbers and was read as ids. "
-            "If it is data, add a column of ids before it."
+            f"The first column of {sheet.name}, {heading!r}, holds numbers and was read as "
+            "ids. If it is data, add a column of ids before it."
         )
     return column, cells
 
@@ -110,8 +110,8 @@ def _recognise(sheet: Sheet, id_column: int) -> tuple[str, str | None]:
 
 
 def _is_annotation(heading: str) -> bool:
-    return (
-        plain_name(heading) in _NOT_DATA or plain_name(heading).isalpha() and is_rank_name(heading)
+    return plain_name(heading) in _NOT_DATA or (
+        plain_name(heading).isalpha() and is_rank_name(heading)
     )
 
 

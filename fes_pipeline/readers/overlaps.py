@@ -81,7 +81,7 @@ def _cut_to_rank(table: Table, name: str, rank: str) -> Table:
         rows = [row for row in rows if len(paths[row]) == shortest]
     if len(rows) == len(paths):
         return table
-    note = f"kept the {len(rows)} {wanted} rows (input.rank), and ignored {len(paths) - len(rows)} others"
+    note = f"kept the {len(rows)} {wanted} rows (input.rank) of {len(paths)}"
     return keep_features(table, rows, note)
 
 

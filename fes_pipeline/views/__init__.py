@@ -1,32 +1,46 @@
 """Everything that is derived from a whole pairs table."""
 
+from collections import deque
+
 import pandas as pd
 
 from ..files import replacing
 from ..folder import FEATURES, WINDOWS
-from ..reporting import Reporter
 from ..results import Run
-from .strong_windows import significant_windows
+from .highlights import Highlights
+from .network import build_network, choose_edges
+from .network_files import write_network
+from .report import write_report
+from .stored_pairs import screened_features
+from .strong_windows import find_windows, name_windows
 
 
-def write_views(run: Run, features: pd.DataFrame, reporter: Reporter) -> None:
-    """Write the features, the windows and, as the settings say, the network and the report."""
+def write_views(run: Run, features: pd.DataFrame) -> None:
+    """Write the files beside the pairs, and add what they found to the run's summary."""
     output = run.summary["settings"]["output"]
     with replacing(run.path / FEATURES) as file:
         features.to_parquet(file, index=False)
+
+    highlights = Highlights(run)
+    batches = highlights.watch_significant_pairs()
+    if output["network"] or output["report"]:
+        build = write_network if output["network"] else build_network
+        network = build(run, choose_edges(run), batches)
+        run.summary["n_graph_edges"] = len(network.edges)
+    deque(batches, maxlen=0)
+
+    strongest, names = highlights.strongest(), screened_features(run).feature
+    run.summary["strongest"] = [
+        {
+            "feature_a": names[pair.a],
+            "feature_b": names[pair.b],
+            "log10_p": pair.log10_p,
+            "spearman": pair.spearman,
+        }
+        for pair in strongest[:5].itertuples()
+    ]
     with replacing(run.path / WINDOWS) as file:
-        significant_windows(run, output["windows"]).to_parquet(file, index=False)
-    if not output["network"] and not output["report"]:
-        return
-
-    from .network import build_network, choose_edges
-    from .network_files import write_network
-
-    reporter.say("Building the network.")
-    choice = choose_edges(run)
-    network = write_network(run, choice) if output["network"] else build_network(run, choice)
-    run.summary["n_graph_edges"] = network.graph.number_of_edges()
+        windows = find_windows(run, strongest[: output["windows"]])
+        name_windows(run, windows, strongest).to_parquet(file, index=False)
     if output["report"]:
-        from .report import write_report
-
-        write_report(run, network)
+        write_report(run, network, highlights)

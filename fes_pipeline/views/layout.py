@@ -48,13 +48,23 @@ def _fill_disc(graph: nx.Graph, members: list[int], radius: float, seed: int) ->
         by_degree = np.argsort([-graph.degree(node) for node in members], kind="stable")
         return radius * seats[np.argsort(by_degree)]
 
-    from scipy.optimize import linear_sum_assignment
-
     module = nx.Graph()
     module.add_nodes_from(members)
     module.add_edges_from(edge for edge in graph.edges(members) if edge[1] in module)
-    wishes = np.array(list(nx.spring_layout(module, seed=seed % 2**32).values()))
-    return radius * seats[linear_sum_assignment(wishes @ seats.T, maximize=True)[1]]
+    forced = nx.spring_layout(module, iterations=30, seed=seed % 2**32)
+    wishes = _evenly_spread(np.array(list(forced.values())))
+    taken, chosen = np.zeros(n, bool), np.zeros(n, int)
+    for node in np.argsort(np.hypot(*wishes.T)):  # From the middle outwards, the nearest free seat.
+        chosen[node] = np.argmin(np.where(taken, np.inf, np.hypot(*(seats - wishes[node]).T)))
+        taken[chosen[node]] = True
+    return radius * seats[chosen]
+
+
+def _evenly_spread(points: np.ndarray) -> np.ndarray:
+    """Keep each point's direction and its rank in distance, but fill the unit disc."""
+    distances = np.hypot(*points.T)
+    even = np.sqrt((np.argsort(np.argsort(distances)) + 0.5) / len(points))
+    return points * (even / (distances + 1e-9))[:, None]
 
 
 def _place_discs(radii: np.ndarray, links: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import networkx as nx
@@ -64,23 +64,20 @@ def choose_edges(
     return EdgeChoice(alpha, min_effect, max_edges, max_edges or settings["output"]["graph_edges"])
 
 
-def build_network(
-    run: Run, choice: EdgeChoice, on_edges: Callable[[dict[str, np.ndarray]], None] | None = None
-) -> Network:
-    """Pass every edge to `on_edges` in batches, and build a graph of the strongest."""
+def read_edges(run: Run, choice: EdgeChoice) -> Iterable[pa.Table]:
+    if choice.max_edges:
+        return [pa.Table.from_pandas(strongest_pairs(run, choice.max_edges, choice.passes))]
+    return read_pairs(run, choice.passes)
+
+
+def build_network(run: Run, choice: EdgeChoice, batches: Iterable[pa.Table]) -> Network:
+    """Count every edge, and build a graph of the strongest."""
     features = screened_features(run)
     degree, strongest = np.zeros(len(features), int), Strongest(choice.graph_edges)
-    batches = read_pairs(run, choice.passes)
-    if choice.max_edges:
-        batches = iter(
-            [pa.Table.from_pandas(strongest_pairs(run, choice.max_edges, choice.passes))]
-        )
     for rows in batches:
         strongest.add(rows)
         for side in "ab":
             degree += np.bincount(rows[side].to_numpy(), minlength=len(degree))
-        if on_edges:
-            on_edges(edge_columns(rows))
 
     edges = pd.DataFrame(edge_columns(strongest.to_frame(run)))
     edges["pattern"] = np.array(PATTERNS)[edges.pattern]
@@ -91,8 +88,7 @@ def build_network(
 
 def edge_columns(rows: pa.Table | pd.DataFrame) -> dict[str, np.ndarray]:
     columns = {name: rows[name].to_numpy() for name in ("a", "b", *_STATISTICS)}
-    pattern = classify(lambda name: rows[name].to_numpy())
-    return columns | {"weight": -columns["log10_p"], "pattern": pattern}
+    return columns | {"weight": -columns["log10_p"], "pattern": classify(rows)}
 
 
 def node_ids(features: pd.DataFrame) -> list[str]:

@@ -2,29 +2,33 @@
 
 import json
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import BinaryIO
 
 import networkx as nx
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..files import replacing
 from ..folder import EDGES, GRAPH_FILES, NODES
 from ..results import Run
-from .network import EDGE_ATTRIBUTES, EdgeChoice, Network, build_network, node_ids
+from .network import EDGE_ATTRIBUTES, EdgeChoice, Network, build_network, edge_columns, node_ids
 from .patterns import PATTERNS
 from .stored_pairs import screened_features
 
 _BATCH = 2**16
 
 
-def write_network(run: Run, choice: EdgeChoice, formats: Collection[str] = ("graphml",)) -> Network:
+def write_network(
+    run: Run,
+    choice: EdgeChoice,
+    batches: Iterable[pa.Table],
+    formats: Collection[str] = ("graphml",),
+) -> Network:
     ids = pa.array(map(safe_cell, node_ids(screened_features(run))), pa.string())
     with replacing(run.path / EDGES) as file:
         file.write("\t".join(("source", "target", *EDGE_ATTRIBUTES)).encode() + b"\n")
-        network = build_network(run, choice, lambda edges: _write_edges(file, edges, ids))
+        network = build_network(run, choice, (_write_edges(file, rows, ids) for rows in batches))
     with replacing(run.path / NODES) as file:
         cells = network.nodes.astype(object).where(network.nodes.notna(), "")
         for row in (cells.columns, *cells.itertuples(index=False)):
@@ -43,7 +47,9 @@ def safe_cell(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if re.search(r'["\t\n\r,;]', text) else text
 
 
-def _write_edges(file: BinaryIO, edges: dict[str, np.ndarray], ids: pa.Array) -> None:
+def _write_edges(file: BinaryIO, rows: pa.Table, ids: pa.Array) -> pa.Table:
+    """Write the rows, and pass them on."""
+    edges = edge_columns(rows)
     line_ends = pa.array([f"{pattern}\n" for pattern in PATTERNS])
     for start in range(0, len(edges["a"]), _BATCH):
         some = {name: column[start : start + _BATCH] for name, column in edges.items()}
@@ -51,6 +57,7 @@ def _write_edges(file: BinaryIO, edges: dict[str, np.ndarray], ids: pa.Array) ->
         cells = ids.take(some["a"]), ids.take(some["b"]), *numbers, line_ends.take(some["pattern"])
         lines = pc.binary_join_element_wise(*cells, "\t")
         file.write(lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()])
+    return rows
 
 
 def _write_gexf(graph: nx.Graph, file: BinaryIO) -> None:

@@ -1,14 +1,18 @@
 """A word for the shape of a dependence. It describes; it is no test."""
 
-from collections.abc import Callable
-
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 
 PATTERNS = ("increasing", "decreasing", "non-monotone", "local")
 
 
-def classify(column: Callable[[str], np.ndarray]) -> np.ndarray:
+def classify(rows: pa.Table | pd.DataFrame) -> np.ndarray:
     """For each pair, its place in PATTERNS. docs/outputs.md states the rule."""
+
+    def column(name: str) -> np.ndarray:
+        return rows[name].to_numpy()
+
     is_whole_a, is_whole_b = column("level_a") == 0, column("level_b") == 0
     spearman = column("spearman")
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -10,6 +10,7 @@ from ..files import replacing
 from ..folder import REPORT
 from ..results import Run
 from ..wording import describe_preparation, methods_paragraph
+from .highlights import Highlights
 from .network import Network
 from .report_data import gather_page_data
 
@@ -18,7 +19,7 @@ _PAGE = Path(__file__).parent / "page"
 _SCRIPTS = ("common.js", "network.js", "charts.js", "pairs.js")
 
 
-def write_report(run: Run, network: Network) -> None:
+def write_report(run: Run, network: Network, highlights: Highlights) -> None:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["count"] = "{:,}".format
     environment.policies["json.dumps_function"] = lambda data, **_: json.dumps(
@@ -32,7 +33,7 @@ def write_report(run: Run, network: Network) -> None:
             name=Path(run.summary["inputs"][0]["path"]).name,
             steps=[(label, text[:1000]) for label, text in describe_preparation(run.summary)],
             methods=methods_paragraph(run.summary),
-            data=gather_page_data(run, network, share),
+            data=gather_page_data(run, network, highlights, share),
             style=Markup(_read("report.css")),
             script=Markup("\n".join(map(_read, _SCRIPTS))),
         ).encode(errors="replace")

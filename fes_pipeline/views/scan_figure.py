@@ -44,11 +44,12 @@ def draw_scan(
     n_rows = math.ceil(len(strata) / n_columns)
     heights = [4.0] + [9 / n_columns * n_rows + 0.5] * bool(strata)
     figure = _NotebookFigure((9, sum(heights) + 0.4), layout="constrained")
-    parts = np.ravel(figure.subfigures(len(heights), height_ratios=heights))
+    parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
     labels = [name if len(name) <= 36 else f"{name[:12]}…{name[-23:]}" for name in names]
     labels = ["".join(c if c.isprintable() else " " for c in label) for label in labels]
     significant = windows[windows.p_adjusted <= alpha]
-    _draw_data(*parts[0].subplots(1, 2), x, y, weights, labels, significant)
+    raw, ranked = parts[0].subplots(1, 2)
+    _draw_data(raw, ranked, x, y, weights, labels, significant)
     figure.suptitle(f"{labels[0]} and {labels[1]}: {_verdict(windows)}", parse_math=False)
     if not strata:
         return figure

@@ -1,6 +1,6 @@
 """Read a run's pairs in batches, however many there are."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -30,10 +30,6 @@ def feature_values(run: Run, numbers: np.ndarray) -> np.ndarray:
     return read_values(OutputFolder(run.path).values, numbers.tolist(), run.summary["n_samples"])
 
 
-def is_significant(column: Callable[[str], np.ndarray]) -> np.ndarray:
-    return column("significant")
-
-
 def read_pairs(run: Run, choose: Chooser) -> Iterator[pa.Table]:
     """The chosen rows, with the features' numbers as `a` and `b` in place of their names."""
     features = screened_features(run)
@@ -58,7 +54,8 @@ def strongest_pairs(run: Run, most: int, choose: Chooser | None = None) -> pd.Da
         contends = column("log10_p") < strongest.limit
         return contends & choose(column) if choose and contends.any() else contends
 
-    strongest.add_all(read_pairs(run, choose_contenders) if most else ())
+    for rows in read_pairs(run, choose_contenders):
+        strongest.add(rows)
     return strongest.to_frame(run)
 
 
@@ -81,10 +78,6 @@ class Strongest:
         self._rows = rows.take(
             contenders[np.argsort(log10_p[contenders], kind="stable")[: self._most]]
         )
-
-    def add_all(self, batches: Iterable[pa.Table]) -> None:
-        for rows in batches:
-            self.add(rows)
 
     def to_frame(self, run: Run) -> pd.DataFrame:
         if self._rows is not None:

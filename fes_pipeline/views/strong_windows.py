@@ -1,59 +1,53 @@
-"""The significant windows of the strongest pairs."""
+"""The significant windows of chosen pairs."""
 
-from collections.abc import Iterator
+import math
 
 import numpy as np
 import pandas as pd
 
-from ..method.fisher import log10_p_of_scores
+from ..method.fisher import Fisher
 from ..method.partition import split_features
-from ..method.windows import Axis, Points, describe_windows, list_windows
+from ..method.windows import Axis, Points, Windows, describe_windows, list_windows
 from ..results import Run
-from .stored_pairs import (
-    feature_values,
-    is_significant,
-    scan_rules,
-    screened_features,
-    strongest_pairs,
-)
+from .stored_pairs import feature_values, scan_rules, screened_features
 
 _BATCH_VALUES = 2**22
 
 
-def significant_windows(run: Run, n_pairs: int) -> pd.DataFrame:
+def name_windows(run: Run, windows: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame:
     """The content of windows.parquet."""
-    pairs = strongest_pairs(run, n_pairs, is_significant)
-    is_empty = pairs.empty
-    if is_empty:  # Any pair gives the columns and their types.
-        pairs = pd.DataFrame({"a": [0], "b": [1]})
-    found = list(find_windows(run, pairs))
-    counts, names = (
-        [len(windows["p_value"]) for windows in found],
-        screened_features(run).feature.array,
-    )
-    table = pd.DataFrame(
-        {f"feature_{side}": names.take(np.repeat(pairs[side].to_numpy(), counts)) for side in "ab"}
-        | {name: np.concatenate([windows[name] for windows in found]) for name in found[0]}
-    )
-    return table[:0] if is_empty else table
+    names, both = screened_features(run).feature.array, pairs.iloc[windows.index]
+    labels = {f"feature_{side}": names.take(both[side].to_numpy()) for side in "ab"}
+    return pd.concat([pd.DataFrame(labels), windows.reset_index(drop=True)], axis=1)
 
 
-def find_windows(run: Run, pairs: pd.DataFrame) -> Iterator[dict[str, np.ndarray]]:
-    """For each pair, the columns of its windows with an adjusted p up to alpha, strongest first."""
+def find_windows(run: Run, pairs: pd.DataFrame) -> pd.DataFrame:
+    """Each pair's windows with an adjusted p up to alpha, strongest first, indexed by its row."""
+    if pairs.empty:  # Any pair gives the columns and their types.
+        return _find_in_batch(run, np.array([[0, 1]]), 0)[:0]
+    step = max(1, _BATCH_VALUES // max(2 * run.summary["n_samples"], 8 << scan_rules(run).depth_a))
+    both = pairs[["a", "b"]].to_numpy()
+    return pd.concat(
+        _find_in_batch(run, both[at : at + step], at) for at in range(0, len(both), step)
+    )
+
+
+def _find_in_batch(run: Run, pairs: np.ndarray, first_row: int) -> pd.DataFrame:
     rules, alpha = scan_rules(run), run.summary["settings"]["correction"]["alpha"]
-    step = max(1, _BATCH_VALUES // max(2 * run.summary["n_samples"], 8 << rules.depth_a))
-    for start in range(0, len(pairs), step):
-        both = pairs[["a", "b"]].to_numpy()[start : start + step]
-        numbers, places = np.unique(both, return_inverse=True)
-        values = feature_values(run, numbers)
-        split = split_features(values, rules.depth_a, rules)
-        values = np.take_along_axis(values, split.trees.order, axis=1)
-        for i, j in places.reshape(-1, 2):
-            a, b = split.rows(i, i + 1), split.rows(j, j + 1)
-            windows = list_windows(Points.of_samples(a, b), a.trees, b.trees, rules)
-            order = np.argsort(windows.adjusted_score, kind="stable")
-            p_adjusted = 10.0 ** log10_p_of_scores(windows.adjusted_score[order], rules.sidak)
-            chosen = windows.select(order[p_adjusted <= alpha])
-            yield describe_windows(
-                chosen, Axis(a.trees, values[i]), Axis(b.trees, values[j]), rules
-            )
+    highest_score = math.log(-math.log1p(-alpha) if rules.sidak else alpha)
+    numbers, places = np.unique(pairs, return_inverse=True)
+    places = places.reshape(-1, 2)
+    values = feature_values(run, numbers)
+    split = split_features(values, rules.depth_a, rules)
+    singles = [split.rows(row, row + 1) for row in range(len(numbers))]
+    fisher, found = Fisher.allocate(rules, values.size), []
+    for a, b in ((singles[i], singles[j]) for i, j in places):
+        windows = list_windows(Points.of_samples(a, b), a.trees, b.trees, rules, fisher)
+        found.append(windows.select(np.flatnonzero(windows.adjusted_score <= highest_score)))
+
+    windows = Windows(*map(np.concatenate, zip(*found, strict=True)))
+    rows = np.repeat(np.arange(len(found)), [len(some.score) for some in found])
+    windows = windows.select(np.lexsort((windows.adjusted_score, rows)))
+    values = np.take_along_axis(values, split.trees.order, axis=1)
+    axis_a, axis_b = (Axis(split.trees, values, features) for features in places[rows].T)
+    return pd.DataFrame(describe_windows(windows, axis_a, axis_b, rules), index=first_row + rows)

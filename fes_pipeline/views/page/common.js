@@ -13,7 +13,8 @@ function element(tag, text = "", className = "") {
 }
 
 function shorten(text, most) {
-  return text.length <= most ? text : `${text.slice(0, 6)}…${text.slice(7 - most)}`;
+  if (text.length <= most) return text;
+  return text.includes("|") || text.includes(";") ? `…${text.slice(1 - most)}` : `${text.slice(0, most - 1)}…`;
 }
 
 function finestTaxon(feature) {

@@ -61,6 +61,7 @@ function setUpNetwork(canvas) {
     const colours = new Map(largest.map(([group], index) => [group, COLOURS[index]]));
     for (const node of all) node.colour = colours.get(groupOf(node)) ?? GREY;
     const others = all.filter((node) => node.colour === GREY).length;
+    if (choice === "module") largest.sort((one, other) => one[0].localeCompare(other[0], "en", { numeric: true }));
     const entries = largest.map(([group, size]) => [`${group} (${size})`, colours.get(group)]);
     fillKey(byId("node-key"), others ? [...entries, [`other (${others})`, GREY]] : entries);
   }

@@ -10,14 +10,15 @@ const COLUMNS = [
 ];
 const sorting = { column: COLUMNS[2], direction: 1 };
 let chosenPair = null;
+let markedWindow = 0;
 
 function makeRow(pair) {
   const row = element("tr");
   for (const { key, format, feature } of COLUMNS) {
-    const cell = format ? element("td", format(key(pair)), "number") : element("td", shorten(key(pair), 22));
+    const cell = format ? element("td", format(key(pair)), "number") : element("td", shorten(key(pair), 18));
     if (feature) {
       cell.title = key(pair);
-      cell.append(element("small", shorten(finestTaxon(data.features[pair[feature]]), 26)));
+      cell.append(element("small", shorten(finestTaxon(data.features[pair[feature]]), 22)));
     }
     row.append(cell);
   }
@@ -58,15 +59,25 @@ function drawScatter(pair) {
     if (step === 255 || up[sample] === 255) return;
     drawDot(context, x((step + 0.5) / 255), y((up[sample] + 0.5) / 255), radius, "#1c243099");
   });
-  context.font = "bold 13px system-ui, sans-serif";
-  context.textAlign = "left";
-  context.strokeStyle = context.fillStyle = ACCENT;
-  pair.windows.forEach(([left, right, bottom, top], index) => {
-    context.lineWidth = index ? 1 : 3;
+  if (!pair.windows.length) return;
+  context.strokeStyle = ACCENT;
+  for (const [left, , right, bottom, , top] of pair.windows) {
     context.strokeRect(x(left), y(top), x(right) - x(left), y(bottom) - y(top));
-    const sharingCorner = pair.windows.slice(0, index).filter((other) => other[0] === left && other[3] === top);
-    context.fillText(index + 1, x(left) + 4 + 16 * sharingCorner.length, y(top) + 15);
-  });
+  }
+  const window = pair.windows[markedWindow];
+  const [[left, middleX, right], [bottom, middleY, top]] = [window.slice(0, 3).map(x), window.slice(3, 6).map(y)];
+  const [outerOfLeft, outerOfRight] = window.at(-1) > 0 ? [bottom, top] : [top, bottom];
+  context.fillStyle = `${ACCENT}28`;
+  context.fillRect(left, middleY, middleX - left, outerOfLeft - middleY);
+  context.fillRect(middleX, middleY, right - middleX, outerOfRight - middleY);
+  context.lineWidth = 3;
+  context.strokeRect(left, top, right - left, bottom - top);
+}
+
+function markWindow(index) {
+  markedWindow = index;
+  [...byId("windows").tBodies[0].rows].forEach((row, place) => row.classList.toggle("chosen", place === index));
+  drawScatter(chosenPair);
 }
 
 function choosePair(pair) {
@@ -74,24 +85,26 @@ function choosePair(pair) {
   chosenPair = pair;
   pair.row.classList.add("chosen");
   byId("detail-title").textContent = [pair.a, pair.b].map((side) => shorten(data.features[side].name, 60)).join(" and ");
-  drawScatter(pair);
   const some = pair.windows.length < pair.n_windows ? `the strongest ${pair.windows.length} of ${pair.n_windows} ` : "the ";
   byId("detail-note").textContent = [
     data.nPoints < data.nSamples ? `${data.nPoints} of ${data.nSamples} samples.` : "",
     "Tied values, such as zeros, are spread over their band.",
-    pair.n_windows ? `Boxes are ${some}windows that are significant within this pair.` : "No window is significant.",
+    pair.n_windows ? `Boxes are ${some}windows that are significant within this pair.
+      Point at one to shade the two quarters that hold more samples than chance would give.` : "No window is significant.",
   ].join(" ");
   const span = (low, high) => [low, high].map((value) => Number(value.toPrecision(3))).join(" to ");
   byId("windows").hidden = !pair.n_windows;
   byId("windows").tBodies[0].replaceChildren(...pair.windows.map((window, index) => {
-    const [lowA, highA, lowB, highB, n00, n01, n10, n11, log10_p, logOdds] = window.slice(4);
+    const [lowA, highA, lowB, highB, n00, n01, n10, n11, log10_p, logOdds] = window.slice(6);
     const row = element("tr");
     row.append(
       ...[index + 1, span(lowA, highA), span(lowB, highB)].map((text) => element("td", text)),
       ...[n00 + n01 + n10 + n11, logOdds.toFixed(2), formatP(log10_p)].map((text) => element("td", text, "number")),
     );
+    row.onpointerenter = () => markWindow(index);
     return row;
   }));
+  markWindow(0);
 }
 
 if (byId("pairs")) {

@@ -1,0 +1,77 @@
+"""What the benchmarks share. They need Linux and the `dev` extra."""
+
+import os
+import platform
+import re
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import psutil
+
+FES = [sys.executable, "-m", "fes_pipeline"]
+CORES = sorted(os.sched_getaffinity(0))
+
+
+class Usage(NamedTuple):
+    seconds: float
+    gigabytes: float  # The peak of resident memory, summed over all its processes.
+
+
+def print_machine() -> None:
+    model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    print(
+        f"{model[1] if model else platform.machine()}, {len(CORES)} cores, Python {platform.python_version()}"
+    )
+
+
+def show(label: str, result: str) -> None:
+    print(f"{label:<58}{result}", flush=True)
+
+
+def seconds_of(call: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    call()
+    return time.perf_counter() - started
+
+
+def paired_ratio(
+    ours: Callable[[], object], theirs: Callable[[], object], repeats: int = 5
+) -> tuple[float, float]:
+    """The median ratio of alternating runs, and the median of our seconds."""
+    times = [(seconds_of(ours), seconds_of(theirs)) for _ in range(repeats)]
+    return median(a / b for a, b in times), median(a for a, _ in times)
+
+
+def measure(command: Sequence[object], n_cores: int | None = None, **environment: str) -> Usage:
+    started, peak = time.perf_counter(), 0
+    cores = ["taskset", "-c", ",".join(map(str, CORES[:n_cores]))]
+    process = psutil.Popen(
+        [*cores, *map(str, command)], env=os.environ | environment, stdout=subprocess.DEVNULL
+    )
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            peak = max(
+                peak, sum(p.memory_info().rss for p in [process, *process.children(recursive=True)])
+            )
+            process.wait(0.05)
+    if process.returncode:
+        raise SystemExit(f"Failed: {command}")
+    return Usage(time.perf_counter() - started, peak / 1e9)
+
+
+def write_normal_table(path: Path, n_features: int, n_samples: int = 514) -> Path:
+    """Independent features, but for one in ten that share a cause."""
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(n_features, n_samples))
+    values[::10] += 0.6 * rng.normal(size=n_samples)
+    frame = pd.DataFrame(values).add_prefix("OTU_", axis=0).add_prefix("sample_")
+    frame.to_csv(path, sep="\t", float_format="%.5f", index_label="#OTU ID")
+    return path

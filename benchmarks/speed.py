@@ -1,0 +1,179 @@
+"""The cost of scanning, against Spearman correlation and other tests of dependence.
+
+python benchmarks/speed.py [--real american_gut_2014_fecal.biom] [SECTION ...]
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import tracemalloc
+from functools import partial
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+import pandas as pd
+from measuring import (
+    CORES,
+    FES,
+    measure,
+    paired_ratio,
+    print_machine,
+    seconds_of,
+    show,
+    write_normal_table,
+)
+from scipy import stats
+from threadpoolctl import threadpool_limits
+
+from fes_pipeline import read_table, scan, screen
+
+N_FEATURES = 2000
+screen_on_one_core = partial(screen, workers=1)
+
+
+def normal(n_samples: int, n_features: int = N_FEATURES) -> pd.DataFrame:
+    return pd.DataFrame(np.random.default_rng(0).normal(size=(n_samples, n_features)))
+
+
+def sparse(n_samples: int, n_features: int) -> pd.DataFrame:
+    """Counts of taxa that are present in a tenth of the samples."""
+    rng, shape = np.random.default_rng(0), (n_samples, n_features)
+    return pd.DataFrame(np.ceil(rng.lognormal(1, 1.5, shape)) * (rng.random(shape) < 0.1))
+
+
+def spearman_and_bh(frame: pd.DataFrame) -> np.ndarray:
+    p_values = stats.spearmanr(frame.to_numpy()).pvalue
+    return stats.false_discovery_control(p_values[np.triu_indices_from(p_values, 1)])
+
+
+def count_pairs(frame: pd.DataFrame) -> int:
+    return frame.shape[1] * (frame.shape[1] - 1) // 2
+
+
+def data_sets(real: Path | None) -> dict[str, pd.DataFrame]:
+    frames = {f"{n:,} samples, normal": normal(n) for n in (100, 514, 2000)}
+    if real:
+        frame = read_table(real).to_frame()
+        common = frame.loc[:, (frame > 0).sum() >= 10]
+        frames[f"{len(frame):,} samples, real OTUs"] = common.sample(
+            N_FEATURES, axis=1, random_state=0
+        )
+    return frames
+
+
+def ratios(real: Path | None) -> None:
+    for name, frame in data_sets(real).items():
+        ratio, seconds = paired_ratio(
+            partial(screen_on_one_core, frame), partial(spearman_and_bh, frame)
+        )
+        show(
+            f"screen / Spearman + BH: {name}",
+            f"{ratio:.2f}x  ({1e6 * seconds / count_pairs(frame):.2f} us a pair)",
+        )
+
+
+def peers(real: Path | None) -> None:
+    import dcor
+
+    for name, frame in data_sets(real).items():
+        baseline = seconds_of(partial(spearman_and_bh, frame)) / count_pairs(frame)
+        columns = np.ascontiguousarray(frame.to_numpy().T)
+        x, y = columns[:200], columns[200:400]
+        for label, call in {
+            "dcor, no p-value": partial(dcor.rowwise, dcor.distance_correlation, x, y),
+            "chatterjeexi": partial(stats.chatterjeexi, x, y, axis=1),
+        }.items():
+            seconds = median(seconds_of(call) for _ in range(3)) / len(x)
+            show(
+                f"{label} / Spearman + BH: {name}",
+                f"{seconds / baseline:.0f}x  ({1e6 * seconds:.0f} us a pair)",
+            )
+
+
+def growth(real: Path | None) -> None:
+    for make in (normal, sparse):
+        large, small = (partial(screen_on_one_core, make(n, 600)) for n in (20_000, 2000))
+        show(
+            f"20,000 / 2,000 samples, 600 features: {make.__name__}",
+            f"{paired_ratio(large, small, 3)[0]:.1f}x",
+        )
+
+    x, y = np.random.default_rng(0).normal(size=(2, 1_024_000))
+    scan(x[:70_000], y[:70_000])
+    ratio, seconds = paired_ratio(partial(scan, x, y), partial(stats.spearmanr, x, y))
+    tracemalloc.start()
+    scan(x, y)
+    megabytes = tracemalloc.get_traced_memory()[1] / 1e6
+    tracemalloc.stop()
+    show(
+        "scan / spearmanr: 1,024,000 samples",
+        f"{ratio:.2f}x  ({seconds:.2f} s, {megabytes:.0f} MB more)",
+    )
+
+
+def hard_data(real: Path | None) -> None:
+    frame, cause = normal(514), np.random.default_rng(1).normal(size=(514, 1))
+    phases = np.random.default_rng(2).uniform(0, 2 * np.pi, N_FEATURES)
+    for name, other in {
+        "one strong cause": frame + 2 * cause,
+        "near copies": frame / 20 + cause,
+        "waves of one cause": frame / 10 + np.sin(3 * cause + phases),
+        "5% missing": frame.mask(np.random.default_rng(3).random(frame.shape) < 0.05),
+    }.items():
+        ratio, _ = paired_ratio(
+            partial(screen_on_one_core, other), partial(screen_on_one_core, frame), 3
+        )
+        show(f"{name} / independent and complete", f"{ratio:.2f}x")
+
+
+def avx2(real: Path | None) -> None:
+    print("With the kernel compiled for AVX2 only (NumPy and SciPy unchanged):", flush=True)
+    command = [sys.executable, __file__, "ratios", *(["--real", str(real)] if real else [])]
+    subprocess.run(
+        command,
+        env=os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""},
+        check=True,
+    )
+
+
+def command_line(real: Path | None) -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        run = [*FES, "run", "--quiet", "--overwrite", "-o", folder / "out"]
+        small = [*run, write_normal_table(folder / "small.tsv", 100)]
+        cold, *warm = (measure(small, NUMBA_CACHE_DIR=name).seconds for _ in range(6))
+        show("fes --help", f"{median(measure([*FES, '--help']).seconds for _ in range(5)):.2f} s")
+        show("fes run, 100 features, warm", f"{median(warm):.1f} s")
+        show("first compilation", f"{cold - median(warm):.0f} s")
+
+        large, times = [*run, write_normal_table(folder / "large.tsv", 10_001)], []
+        for _ in range(3):
+            two, one = measure(large, 2).seconds, measure(large, 1).seconds
+            stages = json.loads((folder / "out/run.json").read_text())["timings"]
+            rest = stages["read"] + stages["prepare"] + stages["correct"]
+            times.append((one / two, two, rest / stages["scan"]))
+        gain, seconds, share = np.median(times, axis=0)
+        show("fes run, 50 million pairs: one core / two", f"{gain:.2f}x  ({seconds:.0f} s on two)")
+        show("reading, correcting and writing / scanning", f"{share:.2f}x")
+
+
+def main() -> None:
+    sections = {f.__name__: f for f in (ratios, peers, growth, hard_data, avx2, command_line)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"some of: {', '.join(sections)}")
+    parser.add_argument("--real", type=Path, help="an OTU table to draw 2,000 features from")
+    arguments = parser.parse_args()
+    print_machine()
+    os.sched_setaffinity(0, CORES[:1])
+    with threadpool_limits(1):
+        screen(normal(100, 20))
+        for name in arguments.sections or sections:
+            sections[name](arguments.real)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,85 @@
+# Settings for `fes run`. Paths are relative to this file.
+
+input:
+  # The table of features and samples.
+  table: otus.biom              # a path
+  # What the rows of the table are.
+  orientation: auto             # auto, features_as_rows or samples_as_rows
+  # What an empty cell means.
+  blank: missing                # missing or zero
+  # The mothur label or spreadsheet sheet to read.
+  label: null                   # text
+  # The rank to keep from a table that stacks taxonomic ranks.
+  rank: species                 # domain, kingdom, phylum, class, order, family, genus, species or strain
+  # A separate table of feature lineages.
+  taxonomy: null                # a path
+  # Sample metadata, matched by id.
+  metadata: null                # a path
+  # Test the table against this one, instead of all its own pairs.
+  second_table: null            # a path
+
+prepare:
+  # Keep samples by their metadata, such as {body-site: gut}.
+  samples: {}                   # column names, each with a value or a list of values
+  # Keep this many features, those with the largest totals.
+  top_features: null            # a whole number from 1
+  # Drop samples with more zeros than this among the kept features.
+  max_zeros_per_sample: null    # a whole number from 0
+  # How to even out sequencing depth; auto rarefies counts with uneven totals.
+  normalize: auto               # auto, rarefy, relative or none
+  # The same for the second table.
+  normalize_second: none        # auto, rarefy, relative or none
+  # Reads to draw per sample; auto keeps 90% of usable samples.
+  rarefy_depth: auto            # auto or a whole number from 1
+  # Seeds rarefying, and the network's modules and layout.
+  seed: 0                       # a whole number from 0
+  # Drop features that are non-zero in fewer samples, or in a smaller share.
+  min_prevalence: 0             # a whole number of samples, or a fraction up to 1.0
+
+scan:
+  # How each feature is halved; ecdf is the paper's rule.
+  splits: balanced              # balanced, ecdf or range
+  # Levels of halving; auto is floor(log2(samples / 10)).
+  depth: auto                   # auto or a whole number from 1 to 20
+  # The largest sum of a window's two levels; auto is depth - 1.
+  max_resolution: auto          # auto or a whole number from 0
+  # Samples that a window needs to be tested.
+  min_window: 25                # a whole number from 1
+  # Samples that each half of a window needs.
+  min_margin: 10                # a whole number from 1
+  # Use mid-p values, which are less conservative.
+  mid_p: true                   # true or false
+  # How the windows of a pair are combined.
+  combine: sidak                # sidak or bonferroni
+
+correction:
+  # The correction across pairs.
+  method: bh                    # bh, by, sidak, bonferroni or holm
+  # A pair is significant up to this adjusted p-value.
+  alpha: 0.05                   # a number between 0 and 1
+
+cluster:
+  # Where the work runs.
+  kind: local                   # local, slurm, pbs, sge, lsf or scheduler
+  # Cores (local) or jobs (batch systems); auto is every allowed core, or 4 jobs.
+  workers: auto                 # auto or a whole number from 1
+  # For kind scheduler: the running Dask cluster.
+  address: null                 # an address or a scheduler file
+  # Give up after this long without any worker.
+  timeout: 1800                 # a number of seconds
+  # Passed to dask-jobqueue: queue, cores, memory, walltime, ...
+  options: {}                   # names with values
+
+output:
+  # The output folder.
+  dir: results                  # a path
+  # Which tested pairs to store.
+  keep: all                     # all or significant
+  # List the significant windows of this many strongest pairs.
+  windows: 1000                 # a whole number from 0
+  # Write the network files.
+  network: true                 # true or false
+  # Graph files and the layout take this many strongest edges.
+  graph_edges: 10000            # a whole number from 1
+  # Write report.html.
+  report: true                  # true or false

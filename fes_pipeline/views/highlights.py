@@ -1,0 +1,77 @@
+"""The few pairs that the windows table, the report and the summary show."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+from scipy.special import stdtr
+
+from ..folder import PAIRS, list_parts
+from ..results import Run
+from .stored_pairs import Strongest, read_pairs, strongest_pairs
+
+N_LISTED, _N_MISSED, _N_SAMPLED = 500, 250, 2500
+_WEAK_CORRELATION = 0.05
+_MOST_SAMPLED_PARTS = 40
+_EVIDENCE = ["spearman", "log10_p", "significant"]
+
+
+def is_missed(rows: pa.Table | pd.DataFrame) -> np.ndarray:
+    """Significant, though even Spearman's unadjusted p-value is above 0.05."""
+    rho, freedom = rows["spearman"].to_numpy(), np.maximum(rows["n_samples"].to_numpy() - 2, 1)
+    with np.errstate(divide="ignore"):
+        t = np.abs(rho) * np.sqrt(freedom / (1 - rho**2))
+    missed = rows["significant"].to_numpy() & (t < 13)  # Beyond that, p is lower at any size.
+    missed[missed] = 2 * stdtr(freedom[missed], -t[missed]) > _WEAK_CORRELATION
+    return missed
+
+
+class Highlights:
+    """Collected during the one pass over the significant pairs."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._generator = run, np.random.default_rng(0)
+        self._strongest = Strongest(max(run.summary["settings"]["output"]["windows"], N_LISTED))
+        self._missed = Strongest(_N_MISSED)
+        self._sampled: list[pa.Table] = []
+
+    def watch_significant_pairs(self) -> Iterator[pa.Table]:
+        n_significant = self._run.summary["n_significant"]
+        for rows in read_pairs(self._run, lambda column: column("significant")):
+            self._strongest.add(rows)
+            self._missed.add(rows.filter(is_missed(rows)))
+            self._sample(rows, _N_SAMPLED / n_significant)
+            yield rows
+
+    def strongest(self) -> pd.DataFrame:
+        return self._strongest.to_frame(self._run)
+
+    def listed(self, share: float) -> pd.DataFrame:
+        """The strongest pairs, significant or not, and the strongest that correlation misses."""
+        is_short = self._run.summary["n_significant"] < N_LISTED
+        strongest = strongest_pairs(self._run, N_LISTED) if is_short else self.strongest()
+        missed = self._missed.to_frame(self._run)
+        both = pd.concat([strongest[: int(N_LISTED * share)], missed[: int(_N_MISSED * share)]])
+        return both.drop_duplicates(["a", "b"], ignore_index=True)
+
+    def evidence(self) -> list[list[float]]:
+        """Spearman, log10 p and significance of random pairs: some significant, some not."""
+        parts = list_parts(self._run.path / PAIRS)
+        files = parts[:: len(parts) // _MOST_SAMPLED_PARTS + 1]
+        others = []
+        for path in files:
+            with pq.ParquetFile(path) as file:
+                rows = file.read_row_group(0, _EVIDENCE, use_threads=False)
+            weak = np.flatnonzero(~rows["significant"].to_numpy())
+            size = min(len(weak), _N_SAMPLED // len(files))
+            others.append(rows.take(self._generator.choice(weak, size, replace=False)))
+        return (
+            pa.concat_tables(others + self._sampled).to_pandas().to_numpy(float).round(3).tolist()
+        )
+
+    def _sample(self, rows: pa.Table, share: float) -> None:
+        self._sampled.append(
+            rows.select(_EVIDENCE).filter(self._generator.random(len(rows)) < share)
+        )

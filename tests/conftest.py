@@ -1,0 +1,49 @@
+import os
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import HOSTILE_NAMES, related_frame, write_table
+
+from fes_pipeline import run, screen, tiling
+from fes_pipeline.pipeline import correction_tasks
+
+
+@pytest.fixture
+def table(tmp_path):
+    return write_table(tmp_path / "otus.tsv", related_frame())
+
+
+@pytest.fixture
+def small_pieces(monkeypatch):
+    """Cut even a small table into many blocks, tiles and buckets."""
+    monkeypatch.setattr(tiling, "_MOST_BLOCK_FEATURES", 16)
+    monkeypatch.setattr(tiling, "_MOST_STRIP_FEATURES", 8)
+    monkeypatch.setattr(tiling, "_MOST_TILE_PAIRS", 256)
+    monkeypatch.setattr(correction_tasks, "_BUCKET_VALUES", 40)
+
+
+@pytest.fixture(scope="session")
+def hostile_run(tmp_path_factory):
+    """A default run whose names try to be markup, formulas and paths. Its input is gone."""
+    frame, folder = related_frame(300, 20), tmp_path_factory.mktemp("hostile")
+    frame["OTU_3"] = frame.OTU_1 * 2
+    frame = frame.rename(columns={f"OTU_{2 * k + 1}": name for k, name in enumerate(HOSTILE_NAMES)})
+    table = folder / "<i>.csv"
+    frame.T.assign(taxonomy="k__Bacteria; p__<b>=x").to_csv(table, index_label="OTU")
+    result = run({"input": {"table": table}, "output": {"dir": folder / "out"}})
+    table.unlink()
+    return result
+
+
+@pytest.fixture(scope="session")
+def large(tmp_path_factory):
+    """A table of a dozen tiles, and the rows of an undisturbed scan."""
+    frame = related_frame(200, 1500)
+    return write_table(tmp_path_factory.mktemp("large") / "otus.tsv", frame), screen(frame)
+
+
+@pytest.fixture
+def environment():
+    """With this Python's commands on the PATH."""
+    return os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}

@@ -1,0 +1,119 @@
+"""The command, as users call it."""
+
+import json
+import os
+import re
+import sys
+
+import pandas as pd
+import pytest
+from helpers import fes, related_frame, write_table
+
+from fes_pipeline import cli, load
+
+
+@pytest.fixture
+def call(monkeypatch, capsys, tmp_path):
+    """Call the command in this process, which spares its imports."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments, status=0):
+        monkeypatch.setattr(sys, "argv", ["fes", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        printed = capsys.readouterr()
+        assert stop.value.code == status, printed.err
+        return printed
+
+    return call
+
+
+def test_a_healthy_run_prints_progress_and_a_summary_only(table, tmp_path):
+    done = fes("run", table, cwd=tmp_path)
+    assert re.search(r"Scanning: 100% of 780 pairs, [\d,]+ pairs/s, 0 s left", done.stderr)
+    assert all(
+        re.match("Compiling|Scanning|Correcting|Writing", line) for line in done.stderr.splitlines()
+    )
+    for expected in (
+        "40 features × 120 samples",
+        "780 tested, 0 untested",
+        "Strongest",
+        "results: ",
+    ):
+        assert expected in done.stdout
+    quiet = fes("run", table, "--quiet", "--overwrite", cwd=tmp_path)
+    assert quiet.stdout + quiet.stderr == ""
+
+
+def test_the_demo_recovers_and_names_its_planted_links(call, tmp_path):
+    assert "Recovered    30 of 30" in call("demo").out
+    planted, edges = (
+        pd.read_csv(tmp_path / "fes-demo" / name, sep="\t") for name in ("planted.tsv", "edges.tsv")
+    )
+    both = planted.merge(edges, left_on=["feature_a", "feature_b"], right_on=["source", "target"])
+    assert len(both) == 30 and (both.pattern_x == both.pattern_y).mean() >= 0.9
+    assert "Reusing" in call("run", "fes-demo/demo.yaml").err
+    (tmp_path / "fes-demo/demo.yaml").write_text("mine")
+    assert "--overwrite" in call("demo", status=2).err
+
+
+def test_init_gives_a_config_that_runs(call, table, tmp_path):
+    (tmp_path / "run.yaml").write_text(call("init", table.name).out)
+    call("run", "run.yaml", "--workers", 1, "--set", "correction.alpha=1e-3")
+    settings = load(tmp_path / "results").summary["settings"]
+    assert (settings["correction"]["alpha"], settings["scan"]["depth"]) == (0.001, 3)
+
+
+def test_a_dry_run_estimates_and_writes_nothing(call, table, tmp_path):
+    printed = call("run", table, "--dry-run").out
+    assert re.search(r"Pairs +780.*\nTime +about \d+ s.*\nDisk ", printed)
+    assert list(tmp_path.iterdir()) == [table]
+
+
+def test_inspect(call, table):
+    found = json.loads(call("inspect", table, "--json").out)
+    expected = {
+        "format": "delimited",
+        "orientation": "features_as_rows",
+        "n_features": 40,
+        "n_samples": 120,
+        "n_missing": 0,
+    }
+    assert found.items() >= expected.items() and found["run"]["n_pairs"] == 780
+    assert found["total"] == pytest.approx(related_frame().sum().sum())
+    assert "would stop" in call("inspect", table, "--set", "scan.min_window=500").out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "absent.tsv"], "absent.tsv does not exist"),
+        (["run", "absent.yaml"], "Cannot read the config"),
+        (["run", "."], "Is a directory"),
+        (["run", "otus.tsv", "--set", "scan.dept=3"], "Did you mean scan.depth"),
+        (["run", "otus.tsv", "--set", "depth"], "key=value"),
+        (["run", "otus.tsv", "--workers", "0"], "cluster.workers"),
+        (["run", "otus.tsv", "-o", "otus.tsv"], "Cannot write to"),
+        (["run", "otus.tsv", "--set", "prepare.normalize=rarefy"], "Give raw counts"),
+        (["run", "otus.tsv", "--set", "cluster.kind=scheduler"], "needs cluster.address"),
+        (["network", "."], "has no run.json"),
+    ],
+)
+def test_bad_input_exits_2_before_anything_is_written(call, table, tmp_path, arguments, message):
+    error = call(*arguments, status=2).err
+    assert message in error and "Traceback" not in error
+    assert list(tmp_path.iterdir()) == [table]
+
+
+def test_tracebacks_need_debug():
+    assert "Traceback" in fes("run", "absent.tsv", "--debug", status=2).stderr
+
+
+def test_names_cannot_steer_the_terminal(call, tmp_path):
+    printed = call("run", write_table(tmp_path / "t.tsv", related_frame().add_suffix("\x1b[2J")))
+    assert "\x1b" not in printed.out + printed.err and r"\x1b[2J" in printed.out
+
+
+def test_help_imports_nothing_slow():
+    imported = fes("--help", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
+    assert "typer" in imported and not re.search(r"numpy|pandas|numba|dask|pydantic", imported)
