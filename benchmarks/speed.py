@@ -150,15 +150,12 @@ def command_line(real: Path | None) -> None:
         show("fes run, 100 features, warm", f"{median(warm):.1f} s")
         show("first compilation", f"{cold - median(warm):.0f} s")
 
-        large, times = [*run, write_normal_table(folder / "large.tsv", 10_001)], []
-        for _ in range(3):
-            two, one = measure(large, 2).seconds, measure(large, 1).seconds
-            stages = json.loads((folder / "out/run.json").read_text())["timings"]
-            rest = stages["read"] + stages["prepare"] + stages["correct"]
-            times.append((one / two, two, rest / stages["scan"]))
-        gain, seconds, share = np.median(times, axis=0)
-        show("fes run, 50 million pairs: one core / two", f"{gain:.2f}x  ({seconds:.0f} s on two)")
-        show("reading, correcting and writing / scanning", f"{share:.2f}x")
+        large = [*run, write_normal_table(folder / "large.tsv", 10_001)]
+        two, one = measure(large, 2).seconds, measure(large, 1).seconds
+        stages = json.loads((folder / "out/run.json").read_text())["timings"]
+        rest = stages["read"] + stages["prepare"] + stages["correct"]
+        show("fes run, 50 million pairs: one core / two", f"{one / two:.2f}x  ({two:.0f} s on two)")
+        show("reading, correcting and writing / scanning", f"{rest / stages['scan']:.2f}x")
 
 
 def main() -> None:

@@ -10,7 +10,7 @@ from .method.pairs import Pairs
 from .method.partition import cell_of, level_of
 
 _ROW_GROUP = 2**19
-_REPETITIVE = ["feature_a", "feature_b", "n_samples", "level_a", "level_b", "cell_a", "cell_b"]
+_VARIED = ("p_value", "log10_p", "spearman")  # Other columns repeat, and suit dictionaries.
 
 
 def pair_columns(pairs: Pairs, p_adjusted: np.ndarray, alpha: float) -> dict[str, np.ndarray]:
@@ -41,11 +41,12 @@ def write_pairs(
         some = pairs.select(rows)
         labels = {"feature_a": _coded(some.a, names), "feature_b": _coded(some.b, names)}
         table = pa.table(labels | pair_columns(some, p_adjusted[rows], alpha))
+        table = table.cast(pa.schema(field.with_nullable(False) for field in table.schema))
         writer = writer or pq.ParquetWriter(
             file,
             table.schema,
-            compression="snappy",
-            use_dictionary=_REPETITIVE,
+            compression="none",  # It saves a fifth, and doubles the time to write and to read.
+            use_dictionary=[name for name in table.column_names if name not in _VARIED],
             dictionary_pagesize_limit=2**30,
             write_statistics=["log10_p", "p_adjusted", "significant"],
             store_schema=False,  # So that names are read as strings, not as categories.

@@ -18,7 +18,8 @@ class Distinct(NamedTuple):
 
 def find_distinct(log10_p: np.ndarray, counts: np.ndarray | None = None) -> Distinct:
     """The distinct values, where each original stands for `counts` tests, or for one."""
-    codes, values = pd.factorize(log10_p, size_hint=1024)
+    codes, patterns = pd.factorize(log10_p.view(np.int64))  # Integers hash faster.
+    values = patterns.view(np.float64)
     order = np.argsort(values)
     place = np.empty(len(order), np.int32)
     place[order] = np.arange(len(order))

@@ -1,5 +1,7 @@
 """Pearson's correlation of each feature's own mid-ranks, over the samples that a pair shares."""
 
+from functools import reduce
+
 import numpy as np
 
 from .partition import Split
@@ -17,21 +19,24 @@ def rank_correlations(rows: Split, columns: Split) -> np.ndarray:
         spread_x = _exact_products(x * x, has_y) - sum_x * sum_x / n
         spread_y = _exact_products(has_x, y * y) - sum_y * sum_y / n
     else:
-        ones = np.ones((1, x.shape[1]))
-        spread_x, spread_y = _exact_products(x * x, ones), _exact_products(ones, y * y)
+        spread_x, spread_y = _exact_squares(x)[:, None], _exact_squares(y)
     with np.errstate(invalid="ignore", divide="ignore"):
         covariance /= np.sqrt(spread_x * spread_y)
     return np.clip(covariance, -1, 1, out=covariance)
 
 
 def _exact_products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """left @ right.T, the same to the last bit however BLAS orders its sums.
+    """left @ right.T, the same to the last bit however BLAS orders its sums."""
+    return reduce(np.add, (left[:, span] @ right[:, span].T for span in _spans(left.shape[1])))
 
-    The products are whole numbers below n^2, so sums of up to 2^53 / n^2 of them are exact.
-    """
-    n = left.shape[1]
-    span = max(2**53 // n**2, 32)
-    total = left[:, :span] @ right[:, :span].T
-    for start in range(span, n, span):
-        total += left[:, start : start + span] @ right[:, start : start + span].T
-    return total
+
+def _exact_squares(ranks: np.ndarray) -> np.ndarray:
+    return reduce(
+        np.add, (np.vecdot(ranks[:, span], ranks[:, span]) for span in _spans(ranks.shape[1]))
+    )
+
+
+def _spans(n: int) -> list[slice]:
+    """Products of ranks are whole numbers below n^2, so sums of 2^53 / n^2 of them are exact."""
+    length = max(2**53 // n**2, 32)
+    return [slice(start, start + length) for start in range(0, n, length)]

@@ -3,8 +3,10 @@
 import re
 import shlex
 import shutil
+import signal
 import sys
 from contextlib import ExitStack
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -25,13 +27,7 @@ LOOPBACK = "127.0.0.1:0"
 
 def batch_options(settings: ClusterSettings) -> dict[str, Any]:
     """The user's options over those of their Dask configuration, checked."""
-    if not find_spec("dask_jobqueue") or not find_spec("cryptography"):
-        raise InputError(
-            f"cluster.kind: {settings.kind} needs dask-jobqueue and cryptography. "
-            'Install the extra: pip install ".[cluster]" in the project folder.'
-        )
-    import dask_jobqueue  # noqa: F401  Loads its default configuration.
-
+    _import_jobqueue(settings.kind)  # It brings its default configuration.
     options = {name.replace("-", "_"): value for name, value in settings.options.items()}
     if options.get("processes") == 1:
         del options["processes"]
@@ -106,10 +102,8 @@ def start_batch_cluster(
 
 
 def build_cluster(settings: ClusterSettings, store: Path, stack: ExitStack) -> Any:
-    import dask_jobqueue
-
     options = batch_options(settings)
-    cluster_class = getattr(dask_jobqueue, f"{settings.kind.upper()}Cluster")
+    cluster_class = getattr(_import_jobqueue(settings.kind), f"{settings.kind.upper()}Cluster")
     security = _make_keys(store / "tls", stack)
 
     seconds = walltime_seconds(options["walltime"], settings.kind)
@@ -138,6 +132,19 @@ def build_cluster(settings: ClusterSettings, store: Path, stack: ExitStack) -> A
         raise InputError(f"dask-jobqueue refused cluster.options: {reason}") from error
     except RuntimeError as error:
         raise RunError(f"The scheduler did not start: {error}") from error
+
+
+def _import_jobqueue(kind: str) -> Any:
+    if not find_spec("dask_jobqueue") or not find_spec("cryptography"):
+        raise InputError(
+            f"cluster.kind: {kind} needs dask-jobqueue and cryptography. "
+            'Install the extra: pip install ".[cluster]" in the project folder.'
+        )
+    on_interrupt = signal.getsignal(signal.SIGINT)
+    module = import_module("dask_jobqueue")
+    if signal.getsignal(signal.SIGINT) != on_interrupt:  # Its import makes Ctrl-C exit with 0.
+        signal.signal(signal.SIGINT, on_interrupt)
+    return module
 
 
 def _make_keys(folder: Path, stack: ExitStack) -> Security:
