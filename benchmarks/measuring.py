@@ -28,7 +28,8 @@ class Usage(NamedTuple):
 def print_machine() -> None:
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     print(
-        f"{model[1] if model else platform.machine()}, {len(CORES)} cores, Python {platform.python_version()}"
+        f"{model[1] if model else platform.machine()}, {len(CORES)} cores, "
+        f"Python {platform.python_version()}"
     )
 
 

@@ -33,7 +33,8 @@ def run(label: str, table: Path, folder: Path, *settings: str) -> tuple[float, f
     pairs = f"{summary['n_tested']:,} pairs, {summary['n_significant']:,} significant"
     show(
         label,
-        f"{usage.seconds:.0f} s, {usage.gigabytes:.2f} GB of memory, {disk:.1f} GB of disk; {pairs}",
+        f"{usage.seconds:.0f} s, {usage.gigabytes:.2f} GB of memory, "
+        f"{disk:.1f} GB of disk; {pairs}",
     )
     return usage
 

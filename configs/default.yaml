@@ -17,6 +17,8 @@ input:
   metadata: null                # a path
   # Test the table against this one, instead of all its own pairs.
   second_table: null            # a path
+  # The label or sheet of the second table.
+  second_label: null            # text
 
 prepare:
   # Keep samples by their metadata, such as {body-site: gut}.

@@ -118,6 +118,7 @@ class InputSettings(Section):
     second_table: Path | None = _setting(
         None, "Test the table against this one, instead of all its own pairs.", "a path"
     )
+    second_label: Text | None = _setting(None, "The label or sheet of the second table.", "text")
 
 
 class PrepareSettings(Section):

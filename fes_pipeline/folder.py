@@ -67,7 +67,12 @@ class OutputFolder:
                     stack.enter_context(FileLock(self.store / "lock", timeout=0))
             except Timeout as error:
                 raise InputError(
-                    f"Another run is writing to {self.path}. Wait for it, or use another folder."
+                    f"Another run is writing to {self.path}. Wait for it, or use another folder. "
+                    f"(Only on a file system without flock may {STORE}/lock be left over.)"
+                ) from error
+            except NotImplementedError as error:
+                raise InputError(
+                    f"The file system of {self.path} cannot lock files. Choose another folder."
                 ) from error
             except OSError as error:
                 raise InputError(
@@ -90,6 +95,10 @@ class OutputFolder:
         """Note files as ours before they are written."""
         files = sorted({*self.state.get("files", self.own_files), *names})
         write_json(self._state_file, self.state | state | {"files": files})
+
+    def sizes(self, names: Collection[str]) -> dict[str, int]:
+        paths = (self.path / name for name in names)
+        return {path.name: path.stat().st_size for path in paths if path.is_file()}
 
     def require_removable(self, names: Collection[str]) -> None:
         for path in (self.path / name for name in names):

@@ -1,6 +1,6 @@
 """Read the files that a config names."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -33,10 +33,30 @@ def read_inputs(settings: InputSettings) -> Inputs:
         raise InputError("No table is given. Set input.table to the path of your table.")
     metadata = read_metadata(settings.metadata) if settings.metadata else None
     table = read_input(settings.table, settings, () if metadata is None else metadata.index)
-    second = None
-    if settings.second_table:
-        second = read_input(settings.second_table, InputSettings(rank=settings.rank), table.samples)
+    second = _read_second(settings, table) if settings.second_table else None
+    if metadata is not None or second is not None:
+        for path, read in ((settings.table, table), (settings.second_table, second)):
+            if read and not read.has_sample_ids:
+                raise InputError(
+                    f"{path} has no sample ids, and samples are never matched by position. "
+                    "Add a first column of ids."
+                )
     return Inputs(table, second, metadata)
+
+
+def _read_second(settings: InputSettings, first: Table) -> Table:
+    assert settings.second_table
+    own = InputSettings(rank=settings.rank, label=settings.second_label)
+    try:
+        table = read_input(settings.second_table, own, first.samples)
+    except InputError as error:
+        raise InputError(str(error).replace("input.label", "input.second_label")) from error
+    # The first table's sample ids settle the orientation; without them the run stops anyway.
+    return replace(
+        table,
+        notes=tuple(note.replace("input.label", "input.second_label") for note in table.notes),
+        warnings=tuple(text for text in table.warnings if "input.orientation" not in text),
+    )
 
 
 def describe_table(table: Table, path: Path | None) -> dict[str, Any]:

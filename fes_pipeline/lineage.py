@@ -4,7 +4,8 @@ import re
 from collections.abc import Mapping, Sequence
 
 RANKS = ("kingdom", "phylum", "class", "order", "family", "genus", "species", "strain")
-_LETTERS = dict(zip("kpcofgst", RANKS, strict=True)) | {"d": "kingdom", "sk": "kingdom"}
+_LETTER_OF = dict(zip(RANKS, "kpcofgst", strict=True))
+_LETTERS = {letter: rank for rank, letter in _LETTER_OF.items()} | {"d": "kingdom", "sk": "kingdom"}
 _PREFIX = re.compile(r"(sk|[a-z])(?:__|:)|D_(\d+)__")
 _CONFIDENCE = re.compile(r"\(\d+(\.\d+)?\)$")
 _ABSENT = ("", "na", "nan", "none", "null", "__")
@@ -24,6 +25,8 @@ def is_rank_name(name: str) -> bool:
 
 
 def lineage_parts(lineage: str) -> list[str]:
+    # R turns the separators in column names into dots.
+    lineage = re.sub(r"\.+(?=[a-z]__)", ";", lineage) if not re.search("[;|]", lineage) else lineage
     separator = next((mark for mark in ";|" if mark in lineage), ",")
     return [part.strip() for part in lineage.strip().rstrip(";").split(separator)]
 
@@ -66,12 +69,11 @@ def lineages_of_columns(columns: Mapping[str, Sequence[str]]) -> list[str | None
         return None
     ranks = ["kingdom" if name in ("domain", "superkingdom") else name for name in ranked]
     is_positional = ranks == list(RANKS[: len(ranks)]) or not set(ranks) & set(RANKS)
-    letters = dict(zip(RANKS, "kpcofgst", strict=True))
 
     def marked(rank: str, cell: str) -> str:
-        if is_positional or rank not in letters or rank_of(cell) or cell.lower() in _ABSENT:
+        if is_positional or rank not in _LETTER_OF or rank_of(cell) or cell.lower() in _ABSENT:
             return cell
-        return f"{letters[rank]}__{cell}"
+        return f"{_LETTER_OF[rank]}__{cell}"
 
     rows = zip(*ranked.values(), strict=True)
     return [join_parts(list(map(marked, ranks, row))) for row in rows]

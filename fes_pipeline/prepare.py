@@ -81,7 +81,7 @@ def prepare(inputs: Inputs, config: Config) -> Prepared:
         ],
         format="csr",
     )
-    warnings = [*inputs.warnings, *_warn_of_missing(inputs, config), *selection.warnings]
+    warnings = [*_warn_of_missing(inputs, config), *selection.warnings]
     return Prepared(values, features, selection.samples, rules, normalization, dropped, warnings)
 
 

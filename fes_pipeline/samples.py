@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .errors import InputError, examples
+from .readers.names import count_rows_up
 from .table import Table
 
 
@@ -48,6 +49,11 @@ class Selection:
 
     def add_second(self, second: Table) -> None:
         self._require_overlap(second.samples, "the second table")
+        if count_rows_up(self.samples) and count_rows_up(second.samples):
+            self.warnings.append(
+                "The sample ids of both tables look like row numbers. Check that the same "
+                "number means the same sample."
+            )
         places = pd.Index(second.samples).get_indexer(self.samples)
         seen = {*self.samples, *(name for drop in self.dropped for name in drop["ids"])}
         unmatched = [name for name in second.samples if name not in seen]

@@ -23,6 +23,7 @@ class Table:
     notes: tuple[str, ...] = ()  # How it was read, and what was ignored.
     warnings: tuple[str, ...] = ()
     sha256: str = ""
+    has_sample_ids: bool = True  # If not, its samples are numbered.
 
     @property
     def n_missing(self) -> int:

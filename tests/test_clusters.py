@@ -145,7 +145,7 @@ def test_job_scripts_use_tls_and_retire_before_the_walltime(kind, tmp_path):
     store = tmp_path / "it's $(here) too"
     store.mkdir()
     options = {
-        "walltime": "01:40:00",
+        "walltime": "01:40" if kind == "lsf" else "01:40:00",
         "python": "printf '%s\\n'",
         "scheduler_options": {"host": "127.0.0.1"},
     }

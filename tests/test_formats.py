@@ -245,3 +245,36 @@ def test_taxonomy_in_columns_or_in_another_file(path, tmp_path):
 )
 def test_lineages_are_split_into_ranks(lineage):
     assert split_ranks(lineage) == {"kingdom": "A", "phylum": "B"}
+
+
+def test_metadata_beside_taxa_is_no_data(path):
+    with pytest.warns(UserWarning, match="'year', 'pH'.*left out"):
+        table = read_text(
+            path, "index Unassigned;__ k__B;p__F k__B;p__G site year pH", "a 1 2 3 gut 2008 6.5"
+        )
+    assert (table.samples, table.values.sum()) == (["a"], 6)
+    with pytest.warns(UserWarning, match="'age'.*read as features"):
+        read_text(path, "SampleID age OTU1 OTU2", "a 30 2 3")
+
+
+def test_a_shared_file_that_went_through_r(path):
+    table = read_text(path, " label Group numOtus Otu1 Otu2", "A 0.03 A 2 5 6", "B 0.03 B 2 7 8")
+    assert (table.samples, table.features) == (["A", "B"], ["Otu1", "Otu2"])
+
+
+def test_stacked_ranks_with_rs_dotted_names(path):
+    table = read_text(path, " k__B k__B.g__G k__B.g__G.s__x k__B.g__G.s__y", "a 9 9 4 5")
+    assert table.features == ["k__B.g__G.s__x", "k__B.g__G.s__y"]
+
+
+def test_a_total_is_found_among_other_summaries(path):
+    with pytest.warns(UserWarning, match="'Mean' was read as data"):
+        assert read_text(path, "OTU a b Total Mean", "x 1 2 3 1.5").samples == ["a", "b", "Mean"]
+
+
+def test_taxonomy_from_qiime_1(path, tmp_path):
+    (tmp_path / "assignments").write_text(tabs("denovo1 k__B 1.00 3", "denovo0 k__A 0.67 3"))
+    table = read_text(
+        path, "#OTU~ID a", "denovo0 1", "denovo1 2", taxonomy=tmp_path / "assignments"
+    )
+    assert table.taxonomy == ["k__A", "k__B"]

@@ -1,5 +1,9 @@
 """The compiled kernel against the literal twin, on both sides of each switch between paths."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -113,3 +117,13 @@ def test_sample_order_and_rising_transforms_change_nothing(splits):
     changed = np.arcsinh(frame.sample(frac=1, random_state=0)) * 3
     expected = screen(frame, splits=splits)
     pd.testing.assert_frame_equal(screen(changed, splits=splits), expected, check_exact=True)
+
+
+def test_a_plain_processor_without_a_cache_folder_gives_the_same_answers():
+    environment = os.environ | {
+        "NUMBA_CPU_NAME": "generic",
+        "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
+        "NUMBA_CACHE_DIR": "",
+    }
+    command = [sys.executable, "-m", "pytest", __file__, "-k", "screen_equals or scattered or byte"]
+    subprocess.run(command, env=environment, check=True)

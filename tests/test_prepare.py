@@ -162,3 +162,25 @@ def test_too_many_features_are_refused(prepared, monkeypatch):
     monkeypatch.setattr(prepare_module, "MOST_FEATURES", 39)
     with pytest.raises(InputError, match="limits are 39 features"):
         prepared(related_frame())
+
+
+def test_numeric_metadata_in_another_sheet_as_the_second_table(prepared, tmp_path):
+    frame, book = related_frame(), tmp_path / "study.xlsx"
+    metadata = pd.DataFrame({"site": "gut", "age": np.arange(120), "SampleID": frame.index})
+    with pd.ExcelWriter(book) as writer:
+        frame.to_excel(writer, sheet_name="OTUs")
+        metadata[::-1].to_excel(writer, sheet_name="Samples", index=False)
+    result = prepared(frame, {"second_table": book, "second_label": "Samples"})
+    assert result.sizes == (40, 1) and frame_of(result).age.tolist() == list(range(120))
+    with pytest.raises(InputError, match=r"input\.second_label to one of: OTUs, Samples"):
+        prepared(frame, {"second_table": book, "second_label": "Other"})
+
+
+@pytest.mark.parametrize(
+    "save", [pd.DataFrame.to_parquet, lambda f, path: f.to_csv(path, index=False)]
+)
+def test_samples_are_never_matched_by_position(prepared, tmp_path, save):
+    frame = related_frame().reset_index(drop=True)
+    save(frame, tmp_path / "second")
+    with pytest.raises(InputError, match="never matched by position"):
+        prepared(frame, {"second_table": tmp_path / "second"})

@@ -81,6 +81,15 @@ def test_running_a_finished_run_again_changes_nothing(table, out):
     assert snapshot(out) == before
 
 
+def test_running_again_restores_a_changed_view(table, out):
+    config = config_for(table, out, output={"network": True})
+    run(config)
+    edges = (out / "edges.tsv").read_text()
+    (out / "edges.tsv").write_text(edges[:100])
+    run(config)
+    assert (out / "edges.tsv").read_text() == edges
+
+
 def test_changed_views_reuse_the_pairs(table, out):
     run(config_for(table, out))
     result = run(config_for(table, out, output={"network": True, "windows": 2}))

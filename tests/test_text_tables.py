@@ -109,6 +109,20 @@ SAME_TABLE = {
     "r row numbers": text(
         [rows("OTU")[0], *([str(k), *row] for k, row in enumerate(rows()[1:], 1))]
     ),
+    "sorted row numbers": text(
+        [[str(k), *row] for k, row in zip(["", 912, 3, 77, 0, 5], rows("X.OTU.ID"), strict=True)],
+        ",",
+    ),
+    "r write.table with a last column of words": text(
+        [[*SAMPLES, "Group"], *([*row, "gut"] for row in rows()[1:])]
+    ),
+    "unnamed last column of words": text([rows()[0], *([*row, "gut"] for row in rows()[1:])]),
+    "transposed with a class": text(
+        list(zip(*rows("SampleID"), ["Class", "ill", "well", "ill"], strict=True))
+    ),
+    "transposed with the ids last": text(
+        list(zip(*rows()[1:], ["SampleID", *SAMPLES], strict=True))
+    ).replace("#4", '"#4"'),
     "transposed": text(list(zip(*rows("SampleID"), strict=True))),
     "transposed with taxonomy": text(list(zip(*rows("SampleID", taxonomy=True), strict=True))),
     "total row": text([*rows(), ["Total", *np.sum(VALUES, axis=0)]]),
@@ -212,6 +226,7 @@ def test_unclear_orientation_warns_and_can_be_settled(read, tmp_path):
         ("OTU,a,b\nx,1,2\ny,3,4\nz,5,6,7", "line 4: this row has 4 cells"),
         ("OTU,a\nx,1,2\ny,3,4", "line 1: the header has 2 cells"),
         ("OTU,a,,b\nx,1,2,3\ny,3,4,5", "column 3: this column has values but no name"),
+        ("Mouse,a,b,\nx,1,2,3\ny,3,4,7", "column 4: this column has values but no name"),
         ("OTU,a,b\nx,1,2\n,3,4", "line 3, column 1.*no id"),
         ("OTU_1,5,6\nOTU_2,1,2\nOTU_3,3,4", "Add a header"),
         ('OTU,a,b\nx,1,2\n"y,3,4\nz,1,1', "line 3: a quote is never closed"),

@@ -53,8 +53,12 @@ def walltime_seconds(walltime: str, kind: str) -> int:
     """Read a walltime as that batch system does."""
     match = re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", walltime)
     fields = [int(field) for field in match[2].split(":")] if match else []
-    if not match or not any([*fields, int(match[1] or 0)]):
-        raise InputError(f"cluster.options.walltime cannot be {walltime!r}. Write it as 02:00:00.")
+    is_too_fine = kind == "lsf" and len(fields) > 2
+    if not match or is_too_fine or not any([*fields, int(match[1] or 0)]):
+        example = "02:00" if kind == "lsf" else "02:00:00"
+        raise InputError(
+            f"cluster.options.walltime cannot be {walltime!r}. Two hours are {example}."
+        )
     if match[1]:
         units = [3600, 60, 1]
     elif len(fields) < 3 and kind == "lsf":

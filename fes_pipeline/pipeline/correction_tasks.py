@@ -35,11 +35,13 @@ def bucket_edges(tiles: Sequence[Facts]) -> list[float]:
     return [-math.inf, *inner.tolist(), math.inf]
 
 
-def adjust_bucket(job: Job, bucket: int, edges: list[float], n_tests: int) -> Facts:
+def adjust_bucket(
+    job: Job, bucket: int, tiles: list[str], edges: list[float], n_tests: int
+) -> Facts:
     require_fit_worker(job)
     values, counts, n_smaller = [], [], 0
-    for path in sorted(job.tiles.glob("tile-*.arrow")):
-        tile = map_arrays(path)
+    for name in tiles:
+        tile = map_arrays(job.tiles / name)
         start, stop = np.searchsorted(tile["log10_p"], edges[bucket : bucket + 2])
         values.append(tile["log10_p"][start:stop].copy())
         counts.append(np.diff(tile["n_smaller"][start : stop + 1]))

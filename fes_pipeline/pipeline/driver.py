@@ -124,7 +124,7 @@ def _finish(
     names = files_to_write(plan.config)
     earlier = read_json(folder.path / SUMMARY) or {}
     is_same = all(_outcome(earlier).get(key) == value for key, value in _outcome(summary).items())
-    if is_same and all((folder.path / name).exists() for name in names):
+    if is_same and folder.state.get("sizes") == folder.sizes(names[:-1]):
         return Run(folder.path, earlier)
 
     folder.remove(set(folder.own_files) - {PAIRS})
@@ -134,6 +134,7 @@ def _finish(
         reporter.say(f"Writing {', '.join(names[1:])}.")
         write_views(result, plan.prepared.features)
     summary["timings"] = {stage: round(value, 3) for stage, value in seconds.items()}
+    folder.record((), sizes=folder.sizes(names[:-1]))
     write_json(folder.path / SUMMARY, summary)
     return result
 

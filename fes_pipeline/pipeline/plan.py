@@ -23,6 +23,7 @@ class Plan:
     inputs: list[dict[str, Any]]  # How each table was read.
     prepared: Prepared
     tiling: Tiling
+    warnings: list[str]
     seconds: dict[str, float]
 
     def describe(self) -> dict[str, Any]:
@@ -42,7 +43,7 @@ class Plan:
             "inputs": self.inputs,
             "normalization": self.prepared.normalization,
             "dropped": self.prepared.dropped,
-            "warnings": self.prepared.warnings,
+            "warnings": self.warnings,
             "n_samples": len(self.prepared.samples),
             "n_features": self.prepared.values.shape[0],
             "n_pairs": self.tiling.n_pairs,
@@ -84,8 +85,8 @@ def plan_from_inputs(
         reporter.warn(warning)
     started = time.perf_counter()
     prepared = prepare(inputs, config)
-    for warning in prepared.warnings[len(inputs.warnings) :]:
+    for warning in prepared.warnings:
         reporter.warn(warning)
     tiling = plan_tiles(*prepared.sizes, len(prepared.samples), prepared.rules.depth_a)
     seconds = {"read": read_seconds, "prepare": time.perf_counter() - started}
-    return Plan(config, described, prepared, tiling, seconds)
+    return Plan(config, described, prepared, tiling, inputs.warnings + prepared.warnings, seconds)

@@ -90,17 +90,17 @@ def make_parts(
     job: Job, tiling: Tiling, tiles: list[Facts], workers: Workers, reporter: Reporter
 ) -> list[Facts]:
     """Correct across pairs, and write every part to the staging folder."""
-    strips = tiling.strips()
+    strips, names = tiling.strips(), [job.tile_file(tile).name for tile in tiling.tiles]
     sizes = [sum(tiling.tiles[number].n_pairs for number in strip) for strip in strips]
     done = find_finished(job, map(job.staged_part, range(len(strips))))
     with reporter.progress(
         "Correcting", sum(sizes), sum(sizes[strip] for strip in done)
     ) as advance:
-        limits = _adjust_buckets(job, tiles, workers)
+        limits = _adjust_buckets(job, tiles, names, workers)
         futures = {}
         for strip, numbers in enumerate(strips):
             if strip not in done:
-                files = {number: job.tile_file(tiling.tiles[number]).name for number in numbers}
+                files = {number: names[number] for number in numbers}
                 facts = {
                     "n_tested": sum(tiles[number]["n_tested"] for number in numbers),
                     "histogram": np.sum([tiles[k]["histogram"] for k in numbers], axis=0).tolist(),
@@ -113,12 +113,12 @@ def make_parts(
     return [done[strip] for strip in range(len(strips))]
 
 
-def _adjust_buckets(job: Job, tiles: list[Facts], workers: Workers) -> np.ndarray:
+def _adjust_buckets(job: Job, tiles: list[Facts], names: list[str], workers: Workers) -> np.ndarray:
     edges, n_tests = correction_tasks.bucket_edges(tiles), sum(tile["n_tested"] for tile in tiles)
     buckets = range(len(edges) - 1)
     done = find_finished(job, map(job.bucket_file, buckets))
     futures = {
-        workers.submit(correction_tasks.adjust_bucket, job, bucket, edges, n_tests): bucket
+        workers.submit(correction_tasks.adjust_bucket, job, bucket, names, edges, n_tests): bucket
         for bucket in buckets
         if bucket not in done
     }

@@ -69,6 +69,8 @@ class Workers:
             except queue.Empty:
                 continue
             except TimeoutError:  # Its worker died with the result, so it is being redone.
+                if future.status == "error":
+                    raise
                 finished.put(future)
                 continue
             except KilledWorker as error:

@@ -8,8 +8,7 @@ import pandas as pd
 from ..errors import InputError, examples
 from ..lineage import join_parts, lineages_of_columns
 from ..table import Table
-from .layout import find_ids
-from .names import heads_ids, heads_samples
+from .ids import find_ids
 from .sheets import read_sheet
 from .source import open_source
 
@@ -17,11 +16,8 @@ from .source import open_source
 def read_metadata(path: Path) -> pd.DataFrame:
     """Sample metadata as text, indexed by sample id."""
     sheet = read_sheet(open_source(path))
-    id_column = max(find_ids(sheet, sheet.text_columns())[0], 0)
+    id_column = find_ids(sheet, sheet.text_columns()).column or 0
     columns = sheet.texts(range(len(sheet.header)))
-    if sheet.header[id_column] and not heads_ids(sheet.header[id_column]):
-        named = (column for column, name in enumerate(sheet.header) if heads_samples(name))
-        id_column = next((k for k in named if len(set(columns[k])) == sheet.n_rows), id_column)
     ids = pd.Index(columns[id_column])
     if ids.has_duplicates:
         row = int(ids.duplicated().argmax())
@@ -32,7 +28,7 @@ def read_metadata(path: Path) -> pd.DataFrame:
 
 def add_taxonomy(table: Table, path: Path) -> Table:
     sheet = read_sheet(open_source(path))
-    id_column = max(find_ids(sheet, sheet.text_columns())[0], 0)
+    id_column = find_ids(sheet, sheet.text_columns()).column or 0
     ids, *columns = sheet.texts(range(id_column, len(sheet.header)))
     corner, *headings = sheet.header[id_column:]
     if not columns:

@@ -1,11 +1,12 @@
 """Find the header among titles and comments, and square the rows below it."""
 
+import re
 from collections import Counter
 
 from ..errors import InputError
-from ..lineage import LINEAGE_COLUMNS, is_rank_name, plain_name
+from ..lineage import plain_name
 from .cells import is_number, is_text
-from .names import count_rows_up, heads_ids
+from .names import count_rows_up, heads_ids, is_annotation
 from .rows import GAP, Rows, has_content
 from .text_sheet import TextSheet
 
@@ -105,25 +106,25 @@ def _is_comment(text: str, width: int) -> bool:
 
 def _fit_header(header: list[str], body: list[str], place: str) -> list[str]:
     """Drop empty cells at its end, and add the one that R leaves out."""
+    written_width = len(header)
     while len(header) > 1 and not header[-1]:
         header = header[:-1]
-    widths = Counter(text.count(GAP) + 1 for text in body)
-    width = widths.most_common(1)[0][0]
+    width = Counter(text.count(GAP) + 1 for text in body).most_common(1)[0][0]
     if width <= len(header):
         return header
-    extents = Counter(text.rstrip(GAP + " ").count(GAP) + 1 for text in body)
-    extent = max(extents)
-    if extent <= len(header) or (2 * extents[extent] < len(body) and extent > width):
+    extents = [text.rstrip(GAP + " ").count(GAP) + 1 for text in body]
+    extent = min(max(extents), width)
+    if extent <= len(header):
         return header
-    has_unnamed_last = is_text(max(body, key=lambda text: text.count(GAP)).split(GAP)[extent - 1])
-    if (
-        extent > len(header) + 1
-        or not header[0]
-        or (has_unnamed_last and not _annotates(header[-1]))
-    ):
-        return header + [""] * (extent - len(header))
+    last = body[extents.index(max(extents))].split(GAP)[extent - 1]
     firsts, seconds = zip(*(text.split(GAP, 2)[:2] for text in body if GAP in text), strict=True)
-    if heads_ids(header[0]) and not count_rows_up(firsts) and any(map(is_number, seconds)):
+    names_ids = heads_ids(header[0]) and not count_rows_up(firsts)
+    lacks_last_name = is_text(last) and (
+        names_ids or (bool(re.search(";|__", last)) and not is_annotation(header[-1]))
+    )
+    if extent > len(header) + 1 or extent <= written_width or not header[0] or lacks_last_name:
+        return header + [""] * (extent - len(header))
+    if names_ids and any(map(is_number, seconds)):
         raise InputError(
             f"{place}: the header has {len(header)} cells, and the rows have {extent}. "
             "Add the name that is missing."
@@ -131,15 +132,11 @@ def _fit_header(header: list[str], body: list[str], place: str) -> list[str]:
     return ["", *header]
 
 
-def _annotates(heading: str) -> bool:
-    return plain_name(heading) in (*LINEAGE_COLUMNS, "additionalspecies") or is_rank_name(heading)
-
-
 def _fit_row(text: str, header: list[str], name: str, line: int) -> str:
     extra = text.count(GAP) + 1 - len(header)
     if extra == 0:
         return text
-    if extra < 0 and all(_annotates(heading) or not heading for heading in header[extra:]):
+    if extra < 0 and all(is_annotation(heading) or not heading for heading in header[extra:]):
         return text + GAP * -extra
     kept, *rest = text.rsplit(GAP, max(extra, 0))
     if extra > 0 and not has_content("".join(rest)):

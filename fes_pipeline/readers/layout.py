@@ -1,24 +1,18 @@
-"""Decide which columns of a sheet are ids, which are annotation and which are data."""
-
-import re
-from collections import Counter
+"""Decide which columns of a sheet are annotation and which are data."""
 
 import numpy as np
 
 from ..config import InputSettings
 from ..errors import InputError, examples
 from ..lineage import LINEAGE_COLUMNS, is_rank_name, lineages_of_columns, plain_name
-from ..table import FEATURES_AS_ROWS, SAMPLES_AS_ROWS, observed_sums
-from .cells import is_missing, is_number
+from ..table import FEATURES_AS_ROWS, SAMPLES_AS_ROWS
+from .cells import is_number
+from .ids import find_ids
+from .margins import drop_margins
 from .matrix import Matrix
-from .names import SEQUENCE, count_rows_up, heads_ids, look_like_features, mostly_match
+from .names import LINEAGE, SEQUENCE, is_annotation, look_like_features, mostly_match
 from .sheet import Sheet
 
-_NOT_DATA = (
-    *("ncbitaxid", "cladetaxid", "taxid", "taxonomyid", "taxonomylvl", "additionalspecies"),
-    *("confidence", "sequence", *LINEAGE_COLUMNS),
-)
-_MARGINS = ("total", "totals", "sum", "grandtotal", "totalreads", "rowsum", "rowsums", "colsums")
 _BRACKEN_LEVELS = {"domain": "D", "strain": "S1"}
 
 
@@ -26,14 +20,14 @@ def matrix_of_sheet(sheet: Sheet, settings: InputSettings) -> Matrix:
     if not sheet.n_rows or not sheet.header:
         raise InputError(f"{sheet.name} is empty.")
     words = sheet.text_columns()
-    id_column, ids = find_ids(sheet, words)
-    kind, orientation = _recognise(sheet, id_column)
-    others = range(id_column + 1, len(sheet.header))
-    annotation = [
-        column
-        for column in others
-        if column in words or column in sheet.categorical or _is_annotation(sheet.header[column])
-    ]
+    id_column, ids, others = find_ids(sheet, words)
+    corner = "" if id_column is None else sheet.header[id_column]
+    headings = [sheet.header[column] for column in others]
+    if look_like_features([corner]) and look_like_features(ids) and any(map(is_number, headings)):
+        raise sheet.error(-1, 0, "this is a row of data. Add a header that names the samples.")
+    kind, orientation = _recognise(sheet.format, corner, headings)
+    not_numbers = {*words, *sheet.categorical}
+    annotation = [k for k in others if k in not_numbers or is_annotation(sheet.header[k])]
     names = _data_columns(sheet, sorted(set(others) - set(annotation)), kind)
     texts = dict(zip((sheet.header[k] for k in annotation), sheet.texts(annotation), strict=True))
     rows = [row for row, label in enumerate(ids) if not _is_lineage_heading(label)]
@@ -47,72 +41,35 @@ def matrix_of_sheet(sheet: Sheet, settings: InputSettings) -> Matrix:
 
     values = sheet.numbers(rows, list(names), 0.0 if settings.blank == "zero" else np.nan)
     matrix = Matrix(values, [ids[row] for row in rows], list(names.values()), kind, orientation)
-    matrix.corner = sheet.header[id_column] if id_column >= 0 else ""
+    matrix.corner, matrix.has_row_ids = corner, id_column is not None
     matrix.notes, matrix.warnings = sheet.notes, sheet.warnings
+    if id_column is None:
+        matrix.notes.append("no column holds ids, so the rows are numbered")
     if lineages := lineages_of_columns(texts):
         matrix.row_lineages = [lineages[row] for row in rows]
     matrix.column_lineages = _lineages_in_rows(sheet, ids, list(names))
     _report_columns(sheet, others, names, bool(lineages), matrix)
-    _drop_margins(matrix)
-    if "" in matrix.rows:
+    if id_column is not None and "" in matrix.rows:
         raise sheet.error(rows[matrix.rows.index("")], id_column, "this row has no id. Add one.")
+    drop_margins(matrix)
     return matrix
 
 
-def find_ids(sheet: Sheet, words: list[int]) -> tuple[int, list[str]]:
-    """The column of ids and its cells. Without one it is -1, and the rows are numbered."""
-    column = 0
-    (cells,) = sheet.texts([0])
-    while column + 1 < len(sheet.header) and not sheet.header[column]:
-        (following,) = sheet.texts([column + 1])
-        is_better = heads_ids(sheet.header[column + 1]) or (
-            column + 1 in words
-            and not _is_annotation(sheet.header[column + 1])
-            and len(set(following)) == len(following)
-        )
-        if any(cells) and not (is_better and count_rows_up(cells)):
-            break
-        column, cells = column + 1, following
-
-    heading, rest = sheet.header[column], sheet.header[column + 1 :]
-    if look_like_features([heading]) and look_like_features(cells) and any(map(is_number, rest)):
-        raise sheet.error(-1, column, "this is a row of data. Add a header that names the samples.")
-    if heading and not heads_ids(heading) and all(is_number(c) or is_missing(c) for c in cells):
-        stems = Counter(re.sub(r"\d+", "0", name) for name in rest)
-        is_like_the_rest = re.search(r"\d", heading) and stems[re.sub(r"\d+", "0", heading)]
-        if is_like_the_rest or look_like_features([heading]):
-            sheet.notes.append("no column holds ids, so the rows are numbered")
-            return column - 1, [str(number) for number in range(1, sheet.n_rows + 1)]
-        sheet.warnings.append(
-            f"The first column of {sheet.name}, {heading!r}, holds numbers and was read as "
-            "ids. If it is data, add a column of ids before it."
-        )
-    return column, cells
-
-
-def _recognise(sheet: Sheet, id_column: int) -> tuple[str, str | None]:
+def _recognise(kind: str, corner: str, headings: list[str]) -> tuple[str, str | None]:
     """The tool that wrote the table, and the orientation that it uses."""
-    corner, names = plain_name(sheet.header[max(id_column, 0)]), sheet.header[id_column + 1 :]
-    if sheet.format == "mothur-shared":
-        return sheet.format, SAMPLES_AS_ROWS
-    if corner == "representativesequence" and names[:1] == ["total"]:
+    if kind == "mothur-shared":
+        return kind, SAMPLES_AS_ROWS
+    if plain_name(corner) == "representativesequence" and headings[:1] == ["total"]:
         return "mothur-count-table", FEATURES_AS_ROWS
-    if names[:2] == ["taxonomy_id", "taxonomy_lvl"]:
+    if headings[:2] == ["taxonomy_id", "taxonomy_lvl"]:
         return "bracken", FEATURES_AS_ROWS
-    if corner == "cladename":
-        return "metaphlan", None if look_like_features(names) else FEATURES_AS_ROWS
-    if sheet.format == "delimited":
-        if sheet.header[0].startswith(("# Pathway", "# Gene Family")):
-            return "humann", FEATURES_AS_ROWS
-        if mostly_match(SEQUENCE, names):
-            return "dada2", SAMPLES_AS_ROWS
-    return sheet.format, None
-
-
-def _is_annotation(heading: str) -> bool:
-    return plain_name(heading) in _NOT_DATA or (
-        plain_name(heading).isalpha() and is_rank_name(heading)
-    )
+    if plain_name(corner) == "cladename":
+        return "metaphlan", None if look_like_features(headings) else FEATURES_AS_ROWS
+    if kind == "delimited" and corner.startswith(("# Pathway", "# Gene Family")):
+        return "humann", FEATURES_AS_ROWS
+    if kind == "delimited" and mostly_match(SEQUENCE, headings):
+        return "dada2", SAMPLES_AS_ROWS
+    return kind, None
 
 
 def _is_lineage_heading(label: str) -> bool:
@@ -134,6 +91,28 @@ def _data_columns(sheet: Sheet, columns: list[int], kind: str) -> dict[int, str]
         if any(cells):
             raise sheet.error(-1, column, "this column has values but no name. Name or delete it.")
         del names[column]
+    if "numOtus" in sheet.header:  # A .shared file that has been through another program.
+        names = {column: name for column, name in names.items() if name != "label"}
+    return _without_metadata(sheet, names)
+
+
+def _without_metadata(sheet: Sheet, names: dict[int, str]) -> dict[int, str]:
+    """Sample metadata may stand beside the taxa, as in QIIME 2's bar plot export."""
+    taxa = [column for column, name in names.items() if LINEAGE.fullmatch(name)]
+    if 2 * len(taxa) > len(names):
+        outside = [column for column in names if not taxa[0] <= column <= taxa[-1]]
+        if outside:
+            sheet.warnings.append(
+                f"The columns {examples(map(names.pop, outside), len(outside))} of {sheet.name} "
+                "stand beside its taxa and were left out as sample metadata."
+            )
+    elif look_like_features(list(names.values())):
+        odd = [name for name in names.values() if not look_like_features([name])]
+        if odd:
+            sheet.warnings.append(
+                f"The columns {examples(odd)} of {sheet.name} were read as features. "
+                "Delete them if they are sample metadata."
+            )
     return names
 
 
@@ -160,7 +139,7 @@ def _lineages_in_rows(sheet: Sheet, ids: list[str], columns: list[int]) -> list[
 
 
 def _report_columns(
-    sheet: Sheet, columns: range, data: dict[int, str], has_taxonomy: bool, matrix: Matrix
+    sheet: Sheet, columns: list[int], data: dict[int, str], has_taxonomy: bool, matrix: Matrix
 ) -> None:
     unused = [sheet.header[k] or f"number {k + 1}" for k in columns if k not in data]
     taxonomy = [
@@ -170,24 +149,3 @@ def _report_columns(
         matrix.notes.append(f"taxonomy is from {examples(taxonomy, 8)}")
     if ignored := [name for name in unused if name not in taxonomy]:
         matrix.notes.append(f"ignored the columns {examples(ignored, 8)}, which are not data")
-
-
-def _drop_margins(matrix: Matrix) -> None:
-    """Drop a row or column of totals, which would depend on everything."""
-    for axis, kind, labels in ((0, "row", matrix.rows), (1, "column", matrix.columns)):
-        for at in {0, len(labels) - 1}:
-            if len(labels) < 3 or at >= len(labels) or plain_name(labels[at]) not in _MARGINS:
-                continue
-            values = matrix.values if axis == 0 else matrix.values.T.tocsr()
-            margin = np.nan_to_num(values[[at]].toarray()[0])
-            if not np.allclose(2 * margin, observed_sums(values, axis=0), rtol=1e-4):
-                matrix.warnings.append(
-                    f"The {kind} {labels[at]!r} is not the sum of the others, and was read as "
-                    "data. Delete it if it is not."
-                )
-                continue
-            rest = np.delete(np.arange(len(labels)), at)
-            matrix.values = matrix.values[rest] if axis == 0 else matrix.values[:, rest]
-            matrix.notes.append(f"ignored the {kind} {labels.pop(at)!r}, the sum of the others")
-            if lineages := (matrix.row_lineages, matrix.column_lineages)[axis]:
-                del lineages[at]

@@ -13,6 +13,7 @@ class Matrix:
     format: str
     orientation: str | None = None  # Where the format fixes it.
     corner: str = ""  # The heading of the ids.
+    has_row_ids: bool = True
     row_lineages: list[str | None] | None = None
     column_lineages: list[str | None] | None = None
     notes: list[str] = field(default_factory=list)

@@ -6,9 +6,7 @@ from dataclasses import replace
 from ..errors import InputError
 from .rows import GAP, Rows
 
-_SHARED_HEADER = re.compile(
-    rf"\s*label\s*{GAP}\s*Group\s*{GAP}\s*num(Otus|ASVs|Phylos)", re.IGNORECASE
-)
+_SHARED_HEADER = re.compile(rf" *label *{GAP} *Group *{GAP} *num(Otus|ASVs|Phylos)", re.IGNORECASE)
 _GROUP_AND_COUNT = re.compile(r"(\d+),(\d+)", re.ASCII)
 
 

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Sequence
 
-from ..lineage import plain_name
+from ..lineage import LINEAGE_COLUMNS, is_rank_name, plain_name
 
 _SUFFIX = r"s?(ids?|names?|identifier)?"
 _FEATURE_HEADING = re.compile(
     r"(z?otu|asv|esv|feature|observation|taxon|taxa|taxonomy|species|genus|clade|gene|genefamily"
-    rf"|pathway|ko|metabolite|compound|protein|sequence|representativesequence){_SUFFIX}"
+    rf"|pathway|metabolite|compound|protein|sequence|representativesequence){_SUFFIX}"
 )
 _SAMPLE_HEADING = re.compile(rf"(sample|subject|specimen|patient|participant|site|run){_SUFFIX}")
 SEQUENCE = re.compile(r"[ACGTUN]{30,}")
@@ -17,20 +17,36 @@ _FEATURE_ID = re.compile(
     r"|[0-9a-f]{32}|(sk|[dkpcofgst]|D_\d+)__.*|New\.(CleanUp\.)?ReferenceOTU\d+"
 )
 _SAMPLE_ID = re.compile(r"(?i:sample[ _.-]?\d.*)|([SED]R[RSX]|SAM[NED]A?)\d{5,}.*")
+LINEAGE = re.compile(rf"(sk|[dkpcofgst]|D_\d+)__.*|Un(assigned|classified).*|{SEQUENCE.pattern}")
+_NOT_DATA = (
+    *("ncbitaxid", "cladetaxid", "taxid", "taxonomyid", "taxonomylvl", "additionalspecies"),
+    *("confidence", "sequence", "numotus", "numasvs", "numphylos", *LINEAGE_COLUMNS),
+)
+
+
+def _bare(heading: str) -> str:
+    return plain_name(heading.removeprefix("X."))  # R turns `#OTU ID` into `X.OTU.ID`.
 
 
 def heads_features(heading: str) -> bool:
-    return bool(_FEATURE_HEADING.fullmatch(plain_name(heading)))
+    return bool(_FEATURE_HEADING.fullmatch(_bare(heading)))
 
 
 def heads_samples(heading: str) -> bool:
-    return bool(_SAMPLE_HEADING.fullmatch(plain_name(heading)))
+    return bool(_SAMPLE_HEADING.fullmatch(_bare(heading)))
 
 
 def heads_ids(heading: str) -> bool:
     return (
         heads_features(heading) or heads_samples(heading) or plain_name(heading) in ("id", "name")
     )
+
+
+def is_annotation(heading: str) -> bool:
+    """Whether a column is no data, even if it holds numbers."""
+    plain = plain_name(heading)
+    is_other_id = plain.endswith("id") and heads_ids(heading)
+    return plain in _NOT_DATA or is_other_id or (plain.isalpha() and is_rank_name(heading))
 
 
 def look_like_features(ids: Sequence[str]) -> bool:

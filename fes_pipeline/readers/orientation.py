@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from ..config import InputSettings
+from ..lineage import lineage_parts
 from ..table import FEATURES_AS_ROWS, SAMPLES_AS_ROWS, Table
 from .matrix import Matrix
 from .names import heads_features, heads_samples, look_like_features, look_like_samples
@@ -50,6 +51,7 @@ def orient(
         orientation,
         tuple(notes),
         tuple(warnings),
+        has_sample_ids=matrix.has_row_ids or orientation == FEATURES_AS_ROWS,
     )
 
 
@@ -65,7 +67,7 @@ def _find_signs(matrix: Matrix, known_samples: set[str]) -> dict[str, str]:
             look_like_features(matrix.rows),
             look_like_features(matrix.columns),
         ),
-        "the taxonomy": (bool(matrix.row_lineages), bool(matrix.column_lineages)),
+        "the taxonomy": (_has_ranks(matrix.row_lineages), _has_ranks(matrix.column_lineages)),
         "the names of the samples": (
             look_like_samples(matrix.columns),
             look_like_samples(matrix.rows),
@@ -80,3 +82,8 @@ def _find_signs(matrix: Matrix, known_samples: set[str]) -> dict[str, str]:
         for sign, (for_features, for_samples) in for_and_against.items()
         if for_features != for_samples
     }
+
+
+def _has_ranks(lineages: list[str | None] | None) -> bool:
+    """One column called Class or Species may as well describe samples."""
+    return any(len(lineage_parts(lineage)) > 1 for lineage in lineages or () if lineage)

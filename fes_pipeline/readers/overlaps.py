@@ -10,6 +10,7 @@ from ..lineage import RANKS, lineage_parts, rank_of
 from ..table import Table, keep_features, observed_sums
 
 _HUMANN_RESIDUES = ("UNMAPPED", "UNINTEGRATED", "UNGROUPED", "READS_UNMAPPED")
+_MAY_BE_LINEAGE = re.compile("[|;]|__")
 _HUMANN_STRATUM = re.compile(r"(.+)\|(g__[^|]*\.s__[^|]*|unclassified)")
 
 
@@ -57,7 +58,7 @@ def _is_lineage(label: str) -> bool:
 
 def _cut_to_rank(table: Table, name: str, rank: str) -> Table:
     is_profile = table.format == "metaphlan"
-    if not is_profile and not any("|" in label or ";" in label for label in table.features):
+    if not is_profile and not any(map(_MAY_BE_LINEAGE.search, table.features)):
         return table
     paths = [tuple(lineage_parts(label)) for label in table.features]
     if not is_profile and not _stacks_ranks(table, paths):

@@ -80,7 +80,7 @@ def read_parquet_sheet(source: Source) -> ParquetSheet:
     if indexes and table.num_columns == len(names) and not stored:
         # The frame had only row numbers; a column may still hold the ids.
         sheet.table = table.add_column(0, "", pa.array(range(table.num_rows)))
-        sheet.header = ["", *header]
+        sheet.header, sheet.starts_with_positions = ["", *header], True
     return sheet
 
 

@@ -16,6 +16,7 @@ class Sheet(ABC):
     header: list[str]
     n_rows: int
     categorical: set[int] = field(default_factory=set)  # Columns declared not to be numbers.
+    starts_with_positions: bool = False  # The first column only numbers the rows.
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

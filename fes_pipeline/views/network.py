@@ -55,7 +55,7 @@ def choose_edges(
     if alpha > own_alpha and settings["output"]["keep"] == "significant":
         raise InputError(
             f"This run kept only the pairs significant at {own_alpha:g} (output.keep), so alpha "
-            "cannot be higher. Run it again with that correction.alpha."
+            "cannot be higher. Run it with that correction.alpha in another folder."
         )
     if not min_effect >= 0:
         raise InputError(f"The least effect size must be 0 or more, not {min_effect}.")
