@@ -35,7 +35,11 @@ from .wording import (
 
 def configure(source: Path, assignments: Sequence[str], options: dict[str, Any]) -> Config:
     given = {key: value for key, value in options.items() if value is not None}
-    return load_config(source, parse_overrides(assignments) | given)
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+        config = load_config(source, parse_overrides(assignments) | given)
+    for warning in caught:
+        ConsoleReporter().warn(str(warning.message))
+    return config
 
 
 def run(config: Config, overwrite: bool, quiet: bool) -> Run:

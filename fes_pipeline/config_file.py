@@ -1,5 +1,6 @@
 """Read and write settings as YAML."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -84,7 +85,12 @@ def _read_file(path: Path) -> tuple[Any, dict[str, int]]:
     if len(content) > MOST_BYTES:
         raise InputError(f"{path} is over {MOST_BYTES:,} bytes, too large for a config.")
     reader = _Reader(str(path))
-    return reader.read(decode_text(content, str(path)).text), reader.lines
+    decoded = decode_text(content, str(path))
+    given = reader.read(decoded.text)
+    if not str(given).isascii():  # Comments do not matter.
+        for message in decoded.warnings:
+            warnings.warn(message, stacklevel=2)
+    return given, reader.lines
 
 
 def _plain_value(text: str) -> Unquoted | None:

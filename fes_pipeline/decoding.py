@@ -1,6 +1,7 @@
 """Turn the bytes of a text file into text, however it was saved."""
 
 import codecs
+import re
 from typing import NamedTuple
 
 from .errors import InputError
@@ -12,15 +13,16 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS = [bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)]
 
 
 class Decoded(NamedTuple):
     text: str  # Lines end in "\n".
-    is_guess: bool  # The file does not say which code page it uses.
+    warnings: list[str]
 
 
 def decode_text(content: bytes, name: str) -> Decoded:
-    declared, is_guess = _declared_encoding(content), False
+    declared, warnings = _declared_encoding(content), []
     try:
         text = content.decode(declared or "utf-8")
     except UnicodeDecodeError as error:
@@ -29,16 +31,25 @@ def decode_text(content: bytes, name: str) -> Decoded:
                 f"{name} starts as {declared} text but breaks off at byte {error.start:,}. "
                 "Save or copy it again."
             ) from error
-        is_guess = True
-        try:
-            text = content.decode("cp1252")
-        except UnicodeDecodeError:
-            text = content.decode("latin-1")
+        text = _decode_as_windows(content)
+        warnings.append(
+            f"{name} is not valid UTF-8, so Windows-1252 was assumed. "
+            "If names with accents or in other scripts look wrong, save it as UTF-8."
+        )
     if "\0" in text:
         raise InputError(f"{name} is neither text nor in a known format, or is damaged.")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
-    return Decoded(text.lstrip("\ufeff").rstrip("\x1a"), is_guess)
+    return Decoded(text.lstrip("\ufeff").rstrip("\x1a"), warnings)
+
+
+def _decode_as_windows(content: bytes) -> str:
+    """Where most is UTF-8, as after pasting between files, only the stray bytes are not."""
+    mixed = content.decode("utf-8", "surrogateescape")
+    n_stray = len(re.findall("[\udc80-\udcff]", mixed))
+    if len(re.findall("[^\0-\x7f]", mixed)) <= 2 * n_stray:
+        mixed = content.decode("ascii", "surrogateescape")
+    return re.sub("[\udc80-\udcff]", lambda stray: _WINDOWS[ord(stray[0]) & 0xFF], mixed)
 
 
 def _declared_encoding(content: bytes) -> str | None:

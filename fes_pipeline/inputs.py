@@ -18,20 +18,17 @@ class Inputs:
     table: Table
     second: Table | None
     metadata: pd.DataFrame | None
+    warnings: list[str]
 
     @property
     def tables(self) -> list[Table]:
         return [self.table] if self.second is None else [self.table, self.second]
 
-    @property
-    def warnings(self) -> list[str]:
-        return [warning for table in self.tables for warning in table.warnings]
-
 
 def read_inputs(settings: InputSettings) -> Inputs:
     if settings.table is None:
         raise InputError("No table is given. Set input.table to the path of your table.")
-    metadata = read_metadata(settings.metadata) if settings.metadata else None
+    metadata, warnings = read_metadata(settings.metadata) if settings.metadata else (None, [])
     table = read_input(settings.table, settings, () if metadata is None else metadata.index)
     second = _read_second(settings, table) if settings.second_table else None
     if metadata is not None or second is not None:
@@ -41,7 +38,9 @@ def read_inputs(settings: InputSettings) -> Inputs:
                     f"{path} has no sample ids, and samples are never matched by position. "
                     "Add a first column of ids."
                 )
-    return Inputs(table, second, metadata)
+    return Inputs(
+        table, second, metadata, [*table.warnings, *warnings, *(second.warnings if second else ())]
+    )
 
 
 def _read_second(settings: InputSettings, first: Table) -> Table:

@@ -117,3 +117,10 @@ def test_names_cannot_steer_the_terminal(call, tmp_path):
 def test_help_imports_nothing_slow():
     imported = fes("--help", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
     assert "typer" in imported and not re.search(r"numpy|pandas|numba|dask|pydantic", imported)
+
+
+def test_a_guessed_code_page_is_reported_for_every_file(call, table, tmp_path):
+    (tmp_path / "run.yaml").write_text("input: {table: otus.tsv, metadata: é.csv}", "cp1252")
+    (tmp_path / "é.csv").write_text("SampleID,site\ns1,côlon", "cp1252")
+    printed = call("inspect", "run.yaml").err
+    assert "run.yaml is not valid UTF-8" in printed and "é.csv is not valid UTF-8" in printed

@@ -52,6 +52,7 @@ def test_paths_are_relative_to_where_they_were_written(read, tmp_path):
     assert (config.input.metadata, config.prepare.samples) == (Path("b #1.tsv"), {"a.b": ["0.10"]})
 
 
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_any_encoding_and_line_end(read, encoding, line_end):

@@ -160,6 +160,8 @@ def test_ids_and_values_are_identical(read, way):
 def test_a_code_page_is_read_with_a_warning(read):
     with pytest.warns(UserWarning, match="Windows-1252"):
         assert read(text().encode("cp1252")).features == FEATURES
+    with pytest.warns(UserWarning, match="Windows-1252"):
+        assert read("OTU,é ü,".encode() + b"\xeb\nx,1,2").samples == ["é ü", "ë"]
 
 
 def test_numbers_are_rounded_correctly(read):
@@ -222,8 +224,8 @@ def test_unclear_orientation_warns_and_can_be_settled(read, tmp_path):
         ("OTU,a,b\nx,1,1e999\ny,3,4", "infinite"),
         ("OTU,a,b\nx,1,2\nx,3,4", "duplicate feature ids: 'x'"),
         ("OTU,a,a\nx,1,2\ny,3,4", "duplicate sample ids: 'a'"),
-        ("OTU,a,b\nx,1,2\ny,3,4\nz,5", "line 4: this row has 2 cells"),
-        ("OTU,a,b\nx,1,2\ny,3,4\nz,5,6,7", "line 4: this row has 4 cells"),
+        ("OTU,a,b\nx,1,2\ny,3,4\nz,5", "line 4: this row has 2 cell"),
+        ("OTU,a,b\nx,1,2\ny,3,4\nz,5,6,7", "line 4: this row has 4 cell"),
         ("OTU,a\nx,1,2\ny,3,4", "line 1: the header has 2 cells"),
         ("OTU,a,,b\nx,1,2,3\ny,3,4,5", "column 3: this column has values but no name"),
         ("Mouse,a,b,\nx,1,2,3\ny,3,4,7", "column 4: this column has values but no name"),

@@ -34,7 +34,7 @@ def read_table(path: str | PathLike[str], **settings: Any) -> Table:
     checked = validate(InputSettings, settings | {"table": path})
     if checked.second_table:
         raise InputError("read_table reads one table. Call it again for the second.")
-    known_samples = read_metadata(checked.metadata).index if checked.metadata else ()
+    known_samples = read_metadata(checked.metadata)[0].index if checked.metadata else ()
     table = read_input(Path(path), checked, known_samples)
     for message in table.warnings:
         warnings.warn(message, stacklevel=2)

@@ -13,8 +13,8 @@ from .sheets import read_sheet
 from .source import open_source
 
 
-def read_metadata(path: Path) -> pd.DataFrame:
-    """Sample metadata as text, indexed by sample id."""
+def read_metadata(path: Path) -> tuple[pd.DataFrame, list[str]]:
+    """Sample metadata as text, indexed by sample id, and any warnings."""
     sheet = read_sheet(open_source(path))
     id_column = find_ids(sheet, sheet.text_columns()).column or 0
     columns = sheet.texts(range(len(sheet.header)))
@@ -23,7 +23,7 @@ def read_metadata(path: Path) -> pd.DataFrame:
         row = int(ids.duplicated().argmax())
         raise sheet.error(row, id_column, f"duplicate sample id {ids[row]!r}. Keep one row for it.")
     frame = pd.DataFrame(dict(enumerate(columns))).set_axis(ids).set_axis(sheet.header, axis=1)
-    return frame.loc[:, frame.columns != ""]
+    return frame.loc[:, frame.columns != ""], sheet.warnings
 
 
 def add_taxonomy(table: Table, path: Path) -> Table:
@@ -47,7 +47,7 @@ def add_taxonomy(table: Table, path: Path) -> Table:
             f"{path} names none of the table's features. Its ids start {examples(ids)}, "
             f"and the table's {examples(table.features)}."
         )
-    warnings = table.warnings
+    warnings = (*table.warnings, *sheet.warnings)
     if unmatched:
         warnings += (f"{path} lacks {len(unmatched)} of the features: {examples(unmatched)}.",)
     taxonomy = [by_id.get(*known) for known in zip(table.features, table.taxonomy, strict=True)]

@@ -142,6 +142,6 @@ def _fit_row(text: str, header: list[str], name: str, line: int) -> str:
     if extra > 0 and not has_content("".join(rest)):
         return kept
     raise InputError(
-        f"{name}, line {line}: this row has {len(header) + extra} cells, and the header has "
+        f"{name}, line {line}: this row has {len(header) + extra} cell(s), and the header has "
         f"{len(header)}. Check whether the row is cut short or has a stray delimiter."
     )

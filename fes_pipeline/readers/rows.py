@@ -39,12 +39,7 @@ def split_rows(source: Source) -> Rows:
     decoded = decode_text(source.content, source.name)
     lines = decoded.text.replace(GAP, " ").split("\n")
     delimiter = _find_delimiter([line for line in lines if has_content(line)])
-    rows = Rows(source.name, "delimited", [], [], delimiter)
-    if decoded.is_guess:
-        rows.warnings.append(
-            f"{source.name} is not UTF-8, and was read as Windows-1252. "
-            "If accented names look wrong, save it as UTF-8."
-        )
+    rows = Rows(source.name, "delimited", [], [], delimiter, warnings=decoded.warnings)
     numbered = enumerate(lines, start=1)
     for number, line in numbered:
         text = _join_cells(line, delimiter)
