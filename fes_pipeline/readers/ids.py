@@ -20,7 +20,8 @@ def find_ids(sheet: Sheet, words: list[int]) -> Ids:
     column, cells = _skip_row_numbers(sheet, words)
     heading, others = sheet.header[column], list(range(column + 1, len(sheet.header)))
     numbered = [str(number) for number in range(1, sheet.n_rows + 1)]
-    if not heads_ids(heading) and (heading or count_rows_up(cells)):
+    is_settled = heads_ids(heading) and len(set(cells)) == len(cells)
+    if not is_settled and (heading or count_rows_up(cells)):
         for other in others:
             name = sheet.header[other]
             is_named_so = heads_samples(name) and "sample" in name.lower()
