@@ -28,18 +28,19 @@ function drawEvidence(canvas) {
   for (const [spearman, log10_p, significant] of data.background) {
     drawDot(context, ...place({ spearman, log10_p }), 1.6, significant ? COLOURS[0] : GREY);
   }
-  for (const pair of data.pairs) drawDot(context, ...place(pair), 2, pair.significant ? COLOURS[0] : GREY);
+  const marked = data.pairs.filter((pair, rank) => pair.significant || rank < 10);
+  for (const pair of marked) drawDot(context, ...place(pair), 2.5, pair.significant ? COLOURS[0] : GREY);
   context.globalAlpha = 0.9;
   for (const pair of data.pairs) if (pair.missed) drawDot(context, ...place(pair), 3, ACCENT);
 
   canvas.onpointermove = (event) => {
-    const pair = nearest(data.pairs, place, event);
+    const pair = nearest(marked, place, event);
     showTooltip(event, pair && `${data.features[pair.a].name}\n${data.features[pair.b].name}`);
     canvas.style.cursor = pair ? "pointer" : "";
   };
   canvas.onpointerleave = (event) => showTooltip(event, "");
   canvas.onclick = (event) => {
-    const pair = nearest(data.pairs, place, event);
+    const pair = nearest(marked, place, event);
     if (!pair) return;
     choosePair(pair);
     byId("detail").scrollIntoView({ behavior: "smooth", block: "nearest" });

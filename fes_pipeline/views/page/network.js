@@ -5,6 +5,10 @@ function setUpNetwork(canvas) {
   const mostEdges = all.reduce((most, node) => Math.max(most, node.degree), 1);
   const view = { scale: 1, x: 0, y: 0 };
   const place = (node) => [node.x * view.scale + view.x, node.y * view.scale + view.y];
+  for (const ends of data.edges.map((edge) => edge.slice(0, 2).map((end) => nodes.get(end)))) {
+    const [left, right] = ends.sort((one, other) => one.x - other.x);
+    if (left.y === right.y) right.hasNeighbourOnLeft = true; // Their labels would collide.
+  }
   let hovered = null;
   let dragged = 0;
 
@@ -31,11 +35,14 @@ function setUpNetwork(canvas) {
       drawDot(context, ...place(node), radius + 0.8, "#fff");
       drawDot(context, ...place(node), radius, node.colour);
     }
-    if (view.scale < 1.6) return;
+    if (view.scale < 1.2) return;
     context.fillStyle = "#1c2430";
     context.textAlign = "center";
     context.font = "10px system-ui, sans-serif";
-    for (const node of all) context.fillText(shorten(node.name, 14), place(node)[0], place(node)[1] + 22);
+    for (const node of all) {
+      const [x, y] = place(node);
+      context.fillText(shorten(node.name, 14), x, y + (node.hasNeighbourOnLeft ? -14 : 22));
+    }
   }
 
   function fit() {
@@ -70,7 +77,9 @@ function setUpNetwork(canvas) {
   const ranks = data.ranks.filter((rank) => all.some((node) => node.ranks[rank]));
   select.append(...["module", ...ranks].map((choice) => new Option(choice)));
   select.onchange = () => { colourBy(select.value); draw(); };
-  colourBy("module");
+  // Modules say nothing when they are all lone pairs.
+  if (all.every((node) => node.degree === 1) && ranks.includes("phylum")) select.value = "phylum";
+  colourBy(select.value);
   fillKey(byId("edge-key"), data.patterns.map((pattern, index) => [pattern, EDGE_COLOURS[index]]));
 
   byId("zoom-in").onclick = () => zoom(1.5);
