@@ -13,16 +13,20 @@ input:
   rank: species                 # domain, kingdom, phylum, class, order, family, genus, species or strain
   # A separate table of feature lineages.
   taxonomy: null                # a path
+  # Its sheet, in a workbook.
+  taxonomy_label: null          # text
   # Sample metadata, matched by id.
   metadata: null                # a path
+  # Its sheet, in a workbook.
+  metadata_label: null          # text
   # Test the table against this one, instead of all its own pairs.
   second_table: null            # a path
-  # The label or sheet of the second table.
+  # Its mothur label or sheet.
   second_label: null            # text
 
 prepare:
   # Keep samples by their metadata, such as {body-site: gut}.
-  samples: {}                   # column names, each with a value or a list of values
+  samples: {}                   # columns with values, such as {site: gut, year: [2008, 2009]}
   # Keep this many features, those with the largest totals.
   top_features: null            # a whole number from 1
   # Drop samples with more zeros than this among the kept features.

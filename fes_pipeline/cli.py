@@ -154,7 +154,7 @@ def network(
 @app.command()
 def plot(
     folder: Folder,
-    a: Annotated[str, Argument(help="A feature's id.")],
+    a: Annotated[str, Argument(help="A feature's id, or a unique part of a long one.")],
     b: Annotated[str, Argument(help="Another feature's id.")],
     output: Annotated[
         Path | None,

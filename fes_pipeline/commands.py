@@ -30,6 +30,7 @@ from .wording import (
     format_bytes,
     format_duration,
     format_p,
+    shorten,
 )
 
 
@@ -66,7 +67,7 @@ def dry_run(config: Config) -> None:
     print_lines(
         [
             *describe_preparation(plan.describe()),
-            ("Pairs", f"{plan.tiling.n_pairs:,}, in {len(plan.tiling.tiles):,} tiles"),
+            ("Pairs", f"{plan.tiling.n_pairs:,}"),
             (
                 "Time",
                 f"about {format_duration(max(guess.seconds, 1))} on {cores} like this one, "
@@ -219,10 +220,7 @@ def _describe_outcome(result: Run, config: Config) -> list[tuple[str, str]]:
     if config.output.network and summary["n_graph_edges"] < summary["n_significant"]:
         lines.append(("", describe_cut(summary["n_graph_edges"], summary["n_significant"])))
     for place, pair in enumerate(summary["strongest"]):
-        a, b = (
-            name if len(name) <= 30 else f"...{name[-27:]}"
-            for name in (pair["feature_a"], pair["feature_b"])
-        )
+        a, b = (shorten(name, 40) for name in (pair["feature_a"], pair["feature_b"]))
         text = f"{a} and {b}: p = {format_p(pair['log10_p'])}, Spearman {pair['spearman']:.2f}"
         lines.append(("" if place else "Strongest", text))
     return [*lines, ("Files", f"{config.output.dir}: {', '.join(files_to_write(config))}")]

@@ -114,18 +114,20 @@ class InputSettings(Section):
     label: Text | None = _setting(None, "The mothur label or spreadsheet sheet to read.", "text")
     rank: Rank = _setting("species", "The rank to keep from a table that stacks taxonomic ranks.")
     taxonomy: Path | None = _setting(None, "A separate table of feature lineages.", "a path")
+    taxonomy_label: Text | None = _setting(None, "Its sheet, in a workbook.", "text")
     metadata: Path | None = _setting(None, "Sample metadata, matched by id.", "a path")
+    metadata_label: Text | None = _setting(None, "Its sheet, in a workbook.", "text")
     second_table: Path | None = _setting(
         None, "Test the table against this one, instead of all its own pairs.", "a path"
     )
-    second_label: Text | None = _setting(None, "The label or sheet of the second table.", "text")
+    second_label: Text | None = _setting(None, "Its mothur label or sheet.", "text")
 
 
 class PrepareSettings(Section):
     samples: dict[Text, Annotated[list[str], BeforeValidator(_texts)]] = _setting(
         {},
         "Keep samples by their metadata, such as {body-site: gut}.",
-        "column names, each with a value or a list of values",
+        "columns with values, such as {site: gut, year: [2008, 2009]}",
     )
     top_features: Positive | None = _setting(
         None, "Keep this many features, those with the largest totals.", _FROM_1
@@ -263,9 +265,17 @@ def allowed_values(field: FieldInfo) -> str:
 
 
 def _suggest(key: str, model: type[Section]) -> str:
+    wanted = key.lower().replace("sheet", "label")
+
     def likeness(known: str) -> float:
-        whole = difflib.SequenceMatcher(None, key.lower(), known).ratio()
-        tail = difflib.SequenceMatcher(None, key.lower().split(".")[-1], known.split(".")[-1])
+        whole = difflib.SequenceMatcher(None, wanted, known).ratio()
+        tail = difflib.SequenceMatcher(None, wanted.split(".")[-1], known.split(".")[-1])
         return tail.ratio() + whole / 2
 
-    return f"Did you mean {max([*model.model_fields, *list_settings(model)], key=likeness)}?"
+    names = [*model.model_fields, *list_settings(model)]
+    best = max(names, key=likeness)
+    if likeness(best) >= 0.9:
+        return f"Did you mean {best}?"
+    section = key.rpartition(".")[0]
+    known = dict.fromkeys(name for name in names if name.rpartition(".")[0] == section)
+    return f"The names here are {', '.join(known or model.model_fields)}."

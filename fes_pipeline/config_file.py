@@ -166,6 +166,11 @@ def _anchor_paths(config: Config, folder: Path, overrides: Mapping[str, Any]) ->
             continue
         base = Path() if key in overrides or section in overrides else folder
         path = base / Path(value).expanduser()
+        if section == "input" and not path.exists() and Path(value).exists():
+            raise InputError(
+                f"{path} does not exist. Paths in a config are relative to that file, and {value} "
+                f"is in the working directory: correct {key}."
+            )
         settings[section][name] = path if key in _PATHS else str(path)
     return Config.model_validate(settings)
 

@@ -10,6 +10,7 @@ from .config import InputSettings
 from .errors import InputError
 from .readers import read_input
 from .readers.annotations import read_metadata
+from .readers.sheets import choosing_by
 from .table import Table, observed_sums
 
 
@@ -28,7 +29,11 @@ class Inputs:
 def read_inputs(settings: InputSettings) -> Inputs:
     if settings.table is None:
         raise InputError("No table is given. Set input.table to the path of your table.")
-    metadata, warnings = read_metadata(settings.metadata) if settings.metadata else (None, [])
+    _check_labels(settings)
+    metadata: pd.DataFrame | None = None
+    warnings: list[str] = []
+    if settings.metadata:
+        metadata, warnings = read_metadata(settings.metadata, settings.metadata_label)
     table = read_input(settings.table, settings, () if metadata is None else metadata.index)
     second = _read_second(settings, table) if settings.second_table else None
     if metadata is not None or second is not None:
@@ -43,13 +48,21 @@ def read_inputs(settings: InputSettings) -> Inputs:
     )
 
 
+def _check_labels(settings: InputSettings) -> None:
+    for file in ("taxonomy", "metadata", "second_table"):
+        key = f"{file.removesuffix('_table')}_label"
+        path, label = getattr(settings, file), getattr(settings, key)
+        if label is not None and path is None:
+            raise InputError(f"input.{key} needs input.{file}, which may be the same workbook.")
+        if path == settings.table and path.suffix == ".xlsx" and label == settings.label:
+            raise InputError(f"input.{file} is the table's own sheet. Name another in input.{key}.")
+
+
 def _read_second(settings: InputSettings, first: Table) -> Table:
     assert settings.second_table
     own = InputSettings(rank=settings.rank, label=settings.second_label)
-    try:
-        table = read_input(settings.second_table, own, first.samples)
-    except InputError as error:
-        raise InputError(str(error).replace("input.label", "input.second_label")) from error
+    with choosing_by("input.second_label"):
+        table = read_input(settings.second_table, own, first.samples, is_second=True)
     # The first table's sample ids settle the orientation; without them the run stops anyway.
     return replace(
         table,

@@ -18,6 +18,7 @@ from .table import Table, count_missing, count_present, holds_counts, observed_s
 
 MOST_FEATURES = 100_000
 MOST_VALUES = 2_000_000_000
+_FEW_SAMPLES = 50
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,11 @@ def prepare(inputs: Inputs, config: Config) -> Prepared:
         format="csr",
     )
     warnings = [*_warn_of_missing(inputs, config), *selection.warnings]
+    if n_samples < _FEW_SAMPLES:
+        warnings.append(
+            f"With only {n_samples} samples, little but a strong trend can be found, so a pair "
+            "without an edge may well be dependent. Shapes take a hundred samples or more."
+        )
     return Prepared(values, features, selection.samples, rules, normalization, dropped, warnings)
 
 

@@ -85,6 +85,8 @@ def screen(
 def _as_frame(values: Any, name: str) -> pd.DataFrame:
     if isinstance(values, pd.DataFrame | pd.Series):
         return pd.DataFrame(values)
+    if hasattr(values, "to_frame"):
+        raise InputError(f"{name} must be a DataFrame or an array. Pass {name}.to_frame().")
     return pd.DataFrame(as_numbers(values, name, dimensions=2))
 
 

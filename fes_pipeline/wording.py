@@ -25,6 +25,13 @@ def format_p(log10_p: float) -> str:
     return f"{mantissa}e{math.floor(log10_p) + int(carry)}"
 
 
+def shorten(name: str, most: int) -> str:
+    """Keep the start of a hash or a sequence, and the end of a lineage."""
+    if len(name) <= most:
+        return name
+    return f"…{name[1 - most :]}" if "|" in name or ";" in name else f"{name[: most - 1]}…"
+
+
 def format_duration(seconds: float) -> str:
     if seconds < 100:
         return f"{seconds:.0f} s"
@@ -64,8 +71,9 @@ def describe_preparation(summary: dict[str, Any]) -> list[tuple[str, str]]:
         lines.append(("Dropped", f"{drop['count']:,} {kind}: {drop['reason']}"))
     scan = summary["settings"]["scan"]
     kept = f"{summary['n_features']:,} features × {summary['n_samples']:,} samples"
-    how = f"{scan['splits']} splits, depth {scan['depth']}, resolutions to {scan['max_resolution']}"
-    return [*lines, ("Scan", f"{kept}; {how}")]
+    how = f"{scan['splits']} splits, tree depth {scan['depth']}"
+    across = ", first table against second" * (len(summary["inputs"]) > 1)
+    return [*lines, ("Scan", f"{kept}{across}; {how}")]
 
 
 def methods_paragraph(summary: dict[str, Any]) -> str:

@@ -68,6 +68,8 @@ def test_any_encoding_and_line_end(read, encoding, line_end):
             "scan:\n  min_windw: 3",
             r"line 2: Unknown setting scan.min_windw. Did you mean scan.min_window\?",
         ),
+        ("input: {sheet: a}", "Did you mean input.label"),
+        ("correction: {zzz: 1}", "are correction.method, correction.alpha"),
         ("alpha: 0.1", "Did you mean correction.alpha"),
         ("corection: {}", r"Did you mean correction\?"),
         (

@@ -135,6 +135,7 @@ def test_plots_need_only_the_folder_and_keep_names_as_text(folder, monkeypatch):
     monkeypatch.chdir(folder)
     commands.plot(folder, HOSTILE_NAMES[1], HOSTILE_NAMES[2], folder / "pair.svg", False)
     assert ElementTree.parse(folder / "pair.svg").getroot().tag.endswith("svg")
+    commands.plot(folder, "onerror", "OTU_0", folder / "by a part.png", False)
     commands.plot(folder, "../up", HOSTILE_NAMES[1], None, False)
     assert len(list(folder.glob("scan_.._up_*.png"))) == 1
     for arguments, message in [

@@ -5,6 +5,7 @@ from helpers import assert_equals_twin, awkward_frame, config_for, related_frame
 
 from fes_pipeline import InputError, run
 from fes_pipeline import prepare as prepare_module
+from fes_pipeline.config import InputSettings
 from fes_pipeline.config_file import load_config
 from fes_pipeline.inputs import read_inputs
 from fes_pipeline.prepare import prepare
@@ -130,6 +131,10 @@ def test_feature_filters_spare_the_second_table(prepared, tmp_path):
         prepared(related_frame(), {"second_table": second})
 
 
+def test_few_samples_bring_a_warning(prepared):
+    assert "only 49 samples" in prepared(related_frame(49)).warnings[0]
+
+
 def test_blank_counts_bring_a_hint(prepared):
     frame = counts([900] * 80).replace(0, np.nan)
     assert "input.blank: zero" in prepared(frame).warnings[0]
@@ -166,13 +171,45 @@ def test_too_many_features_are_refused(prepared, monkeypatch):
 
 def test_numeric_metadata_in_another_sheet_as_the_second_table(prepared, tmp_path):
     frame, book = related_frame(), tmp_path / "study.xlsx"
-    metadata = pd.DataFrame({"site": "gut", "age": np.arange(120), "SampleID": frame.index})
+    metadata = pd.DataFrame(
+        {
+            "site": "gut",
+            "age": np.arange(120),
+            "SampleID": frame.index,
+            "station": [1, "Bloom"] * 60,
+        }
+    )
     with pd.ExcelWriter(book) as writer:
         frame.to_excel(writer, sheet_name="OTUs")
+        pd.Series("B", frame.columns, name="Phylum").to_excel(writer, sheet_name="Taxa")
         metadata[::-1].to_excel(writer, sheet_name="Samples", index=False)
     result = prepared(frame, {"second_table": book, "second_label": "Samples"})
     assert result.sizes == (40, 1) and frame_of(result).age.tolist() == list(range(120))
-    with pytest.raises(InputError, match=r"input\.second_label to one of: OTUs, Samples"):
+    assert (
+        "left out: 'station'"
+        in read_inputs(
+            InputSettings(table=book, second_table=book, second_label="Samples")
+        ).warnings[0]
+    )
+    sheets = {
+        "metadata": book,
+        "metadata_label": "Samples",
+        "taxonomy": book,
+        "taxonomy_label": "Taxa",
+    }
+    result = prepared(frame, sheets, samples={"station": "Bloom"})
+    assert len(result.samples) == 60 and set(result.features.taxonomy) == {"p__B"}
+    for given, message in [
+        ({"table": book, "metadata": book}, "own sheet"),
+        (
+            {"table": book, "label": "OTUs", "orientation": "features_as_rows", "taxonomy": book},
+            "no lineages",
+        ),
+        ({"second_label": "Samples"}, "needs input.second_table"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            prepared(frame, given)
+    with pytest.raises(InputError, match=r"input\.second_label to one of: OTUs, Taxa, Samples"):
         prepared(frame, {"second_table": book, "second_label": "Other"})
 
 

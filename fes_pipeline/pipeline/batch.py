@@ -156,7 +156,8 @@ def _make_keys(folder: Path, stack: ExitStack) -> Security:
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(mode=0o700)
     stack.callback(shutil.rmtree, folder, ignore_errors=True)
-    made, files = Security.temporary().get_tls_config_for_role("worker"), {}
+    made = Security.temporary().get_tls_config_for_role("worker")
+    files: dict[str, str] = {}
     for name in ("key", "cert"):
         path = folder / f"{name}.pem"
         path.touch(mode=0o600)

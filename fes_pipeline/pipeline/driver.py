@@ -21,7 +21,16 @@ from threadpoolctl import threadpool_limits
 from .. import __version__
 from ..config_file import load_config
 from ..files import read_json, replacing, write_json
-from ..folder import FORMAT_VERSION, PAIRS, SUMMARY, OutputFolder, list_parts, part_name
+from ..folder import (
+    FORMAT_VERSION,
+    GRAPH_FILES,
+    NETWORK_FILES,
+    PAIRS,
+    SUMMARY,
+    OutputFolder,
+    list_parts,
+    part_name,
+)
 from ..method.pairs import scan_tile, split_block
 from ..reporting import Reporter
 from ..results import Run
@@ -127,7 +136,8 @@ def _finish(
     if is_same and folder.state.get("sizes") == folder.sizes(names[:-1]):
         return Run(folder.path, earlier)
 
-    folder.remove(set(folder.own_files) - {PAIRS})
+    exported = set(GRAPH_FILES.values()) - set(NETWORK_FILES)  # They still match the pairs.
+    folder.remove(set(folder.own_files) - {PAIRS, *exported})
     folder.record(names)
     result = Run(folder.path, summary)
     with _timed(seconds, "views"):

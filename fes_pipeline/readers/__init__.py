@@ -29,38 +29,47 @@ def read_table(path: str | PathLike[str], **settings: Any) -> Table:
     """Read a table of features and samples, with its taxonomy.
 
     Keywords are the `input` settings `orientation`, `blank`, `label`, `rank`, `taxonomy` and
-    `metadata`, whose sample ids help to tell the orientation. Bad input raises `InputError`.
+    `taxonomy_label`. With `metadata`, that file's sample ids help to tell the orientation.
     """
     checked = validate(InputSettings, settings | {"table": path})
     if checked.second_table:
         raise InputError("read_table reads one table. Call it again for the second.")
-    known_samples = read_metadata(checked.metadata)[0].index if checked.metadata else ()
+    known_samples = (
+        read_metadata(checked.metadata, checked.metadata_label)[0].index if checked.metadata else ()
+    )
     table = read_input(Path(path), checked, known_samples)
     for message in table.warnings:
         warnings.warn(message, stacklevel=2)
     return table
 
 
-def read_input(path: Path, settings: InputSettings, known_samples: Collection[str]) -> Table:
+def read_input(
+    path: Path, settings: InputSettings, known_samples: Collection[str], is_second: bool = False
+) -> Table:
     """Read a table. `known_samples` are ids from elsewhere, which it is expected to share."""
     source = open_source(path)
-    table = orient(_read_matrix(source, settings), source.name, settings, known_samples)
+    table = orient(
+        _read_matrix(source, settings, known_samples if is_second else ()),
+        source.name,
+        settings,
+        known_samples,
+    )
     _check(table, source.name)
     table = drop_overlapping_rows(table, source.name, settings.rank)
     if settings.taxonomy:
-        table = add_taxonomy(table, settings.taxonomy)
+        table = add_taxonomy(table, settings.taxonomy, settings.taxonomy_label)
     return replace(
         table, format="qiime2" if source.is_artifact else table.format, sha256=source.sha256
     )
 
 
-def _read_matrix(source: Source, settings: InputSettings) -> Matrix:
+def _read_matrix(source: Source, settings: InputSettings, first_samples: Collection[str]) -> Matrix:
     if source.kind is Kind.JSON:
         return read_biom_json(source)
     if source.kind is Kind.HDF5:
         with open_hdf5(source) as file:
             return read_biom_hdf5(file) if "observation" in file else read_h5ad(file)
-    return matrix_of_sheet(read_sheet(source, settings.label), settings)
+    return matrix_of_sheet(read_sheet(source, settings.label), settings, first_samples)
 
 
 def _check(table: Table, name: str) -> None:

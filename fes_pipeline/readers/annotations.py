@@ -8,14 +8,16 @@ import pandas as pd
 from ..errors import InputError, examples
 from ..lineage import join_parts, lineages_of_columns
 from ..table import Table
+from .cells import is_number
 from .ids import find_ids
-from .sheets import read_sheet
+from .sheet import Sheet
+from .sheets import choosing_by, read_sheet
 from .source import open_source
 
 
-def read_metadata(path: Path) -> tuple[pd.DataFrame, list[str]]:
+def read_metadata(path: Path, label: str | None) -> tuple[pd.DataFrame, list[str]]:
     """Sample metadata as text, indexed by sample id, and any warnings."""
-    sheet = read_sheet(open_source(path))
+    sheet = _read_sheet(path, label, "input.metadata_label")
     id_column = find_ids(sheet, sheet.text_columns()).column or 0
     columns = sheet.texts(range(len(sheet.header)))
     ids = pd.Index(columns[id_column])
@@ -26,8 +28,8 @@ def read_metadata(path: Path) -> tuple[pd.DataFrame, list[str]]:
     return frame.loc[:, frame.columns != ""], sheet.warnings
 
 
-def add_taxonomy(table: Table, path: Path) -> Table:
-    sheet = read_sheet(open_source(path))
+def add_taxonomy(table: Table, path: Path, label: str | None) -> Table:
+    sheet = _read_sheet(path, label, "input.taxonomy_label")
     id_column = find_ids(sheet, sheet.text_columns()).column or 0
     ids, *columns = sheet.texts(range(id_column, len(sheet.header)))
     corner, *headings = sheet.header[id_column:]
@@ -36,10 +38,15 @@ def add_taxonomy(table: Table, path: Path) -> Table:
     lineages = lineages_of_columns(dict(zip(headings, columns, strict=True)))
     if lineages is None:  # Greengenes and SINTAX files have no header.
         ids, lineages = [corner, *ids], [join_parts([cell]) for cell in (headings[0], *columns[0])]
+    if all(is_number(lineage) for lineage in lineages[1:] if lineage):
+        raise InputError(
+            f"{path} has no lineages after its ids, only {examples(headings)}. Name their column "
+            "`taxonomy`, or choose the sheet with input.taxonomy_label."
+        )
     by_id: dict[str, str | None] = {}
-    for label, lineage in zip(ids, lineages, strict=True):
-        if by_id.setdefault(label, lineage) != lineage:
-            raise InputError(f"{path} gives {label!r} two different lineages. Keep one.")
+    for feature, lineage in zip(ids, lineages, strict=True):
+        if by_id.setdefault(feature, lineage) != lineage:
+            raise InputError(f"{path} gives {feature!r} two different lineages. Keep one.")
 
     unmatched = [feature for feature in table.features if feature not in by_id]
     if len(unmatched) == len(table.features):
@@ -51,4 +58,10 @@ def add_taxonomy(table: Table, path: Path) -> Table:
     if unmatched:
         warnings += (f"{path} lacks {len(unmatched)} of the features: {examples(unmatched)}.",)
     taxonomy = [by_id.get(*known) for known in zip(table.features, table.taxonomy, strict=True)]
-    return replace(table, taxonomy=taxonomy, warnings=warnings)
+    notes = (*table.notes, f"taxonomy is from {path}")
+    return replace(table, taxonomy=taxonomy, notes=notes, warnings=warnings)
+
+
+def _read_sheet(path: Path, label: str | None, setting: str) -> Sheet:
+    with choosing_by(setting):
+        return read_sheet(open_source(path), label)

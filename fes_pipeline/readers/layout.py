@@ -1,12 +1,14 @@
 """Decide which columns of a sheet are annotation and which are data."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from ..config import InputSettings
 from ..errors import InputError, examples
 from ..lineage import LINEAGE_COLUMNS, is_rank_name, lineages_of_columns, plain_name
 from ..table import FEATURES_AS_ROWS, SAMPLES_AS_ROWS
-from .cells import is_number
+from .cells import is_number, is_text
 from .ids import find_ids
 from .margins import drop_margins
 from .matrix import Matrix
@@ -16,7 +18,10 @@ from .sheet import Sheet
 _BRACKEN_LEVELS = {"domain": "D", "strain": "S1"}
 
 
-def matrix_of_sheet(sheet: Sheet, settings: InputSettings) -> Matrix:
+def matrix_of_sheet(
+    sheet: Sheet, settings: InputSettings, first_samples: Collection[str]
+) -> Matrix:
+    """`first_samples` are those of the first table, if this is the second."""
     if not sheet.n_rows or not sheet.header:
         raise InputError(f"{sheet.name} is empty.")
     words = sheet.text_columns()
@@ -27,6 +32,8 @@ def matrix_of_sheet(sheet: Sheet, settings: InputSettings) -> Matrix:
         raise sheet.error(-1, 0, "this is a row of data. Add a header that names the samples.")
     kind, orientation = _recognise(sheet.format, corner, headings)
     not_numbers = {*words, *sheet.categorical}
+    if set(words) & set(others) and not set(ids).isdisjoint(first_samples):
+        not_numbers |= _mixed_columns(sheet, sorted(set(others) - not_numbers))
     annotation = [k for k in others if k in not_numbers or is_annotation(sheet.header[k])]
     names = _data_columns(sheet, sorted(set(others) - set(annotation)), kind)
     texts = dict(zip((sheet.header[k] for k in annotation), sheet.texts(annotation), strict=True))
@@ -70,6 +77,18 @@ def _recognise(kind: str, corner: str, headings: list[str]) -> tuple[str, str | 
     if kind == "delimited" and mostly_match(SEQUENCE, headings):
         return "dada2", SAMPLES_AS_ROWS
     return kind, None
+
+
+def _mixed_columns(sheet: Sheet, columns: list[int]) -> set[int]:
+    """In sample metadata, a column of numbers and words holds labels."""
+    cells = dict(zip(columns, sheet.texts(columns), strict=True))
+    mixed = [column for column in columns if any(map(is_text, set(cells[column])))]
+    if mixed:
+        sheet.warnings.append(
+            f"{len(mixed)} column(s) of {sheet.name} mix numbers and words, and were left out: "
+            f"{examples((sheet.header[column] for column in mixed), 8)}."
+        )
+    return set(mixed)
 
 
 def _is_lineage_heading(label: str) -> bool:

@@ -5,7 +5,7 @@ import re
 import warnings
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, examples
 from .rows import GAP, Rows, has_content
 from .source import Source, explaining_damage
 
@@ -32,7 +32,7 @@ def read_workbook_rows(source: Source, label: str | None) -> Rows:
     padded = [texts[line - 1] + GAP * (width - texts[line - 1].count(GAP)) for line in lines]
     note = f"read the sheet {title!r}"
     if label is None and len(sheets) > 1:
-        note += f", the first of {len(sheets)} (input.label chooses another)"
+        note += f", the first of {len(sheets)} (input.label chooses from {examples(sheets, 8)})"
     return Rows(source.name, "xlsx", padded, lines, notes=[note])
 
 

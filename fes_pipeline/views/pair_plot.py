@@ -13,6 +13,7 @@ from ..scanning import scan
 from .stored_pairs import feature_values, screened_features
 
 FORMATS = ("png", "svg", "pdf")
+_LONG_ID = 24  # Nobody types these whole.
 
 
 def plot_pair(run: Run, a: str, b: str, path: Path) -> None:
@@ -30,20 +31,27 @@ def plot_pair(run: Run, a: str, b: str, path: Path) -> None:
     )
     x, y = feature_values(run, np.array(numbers))
     settings = run.summary["settings"]
-    result = scan(pd.Series(x, name=a), pd.Series(y, name=b), **settings["scan"])
+    result = scan(
+        pd.Series(x, name=features.feature[numbers[0]]),
+        pd.Series(y, name=features.feature[numbers[1]]),
+        **settings["scan"],
+    )
     figure = result.plot(settings["correction"]["alpha"])
     with replacing(path) as file:
         figure.savefig(file, format=kind, dpi=200)
 
 
 def _find(run: Run, features: pd.DataFrame, name: str) -> list[int]:
+    """The features with this id, or else the one whose long id contains it."""
     if numbers := list(features.index[features.feature == name]):
         return numbers
     reasons = run.features.reason[run.features.feature == name]
     if len(reasons):
         raise InputError(f"{name!r} was not screened: {reasons.iloc[0]}.")
-    names = features.feature.tolist()
-    close = [known for known in names if name in known] or difflib.get_close_matches(name, names)
-    raise InputError(
-        f"This run has no feature {name!r}. It has, for example, {examples(close or names)}."
-    )
+    names, part = features.feature.tolist(), name.strip("…")
+    close = [known for known in names if part in known]
+    if len(close) == 1 and len(close[0]) > _LONG_ID:
+        return [names.index(close[0])]
+    close = close or difflib.get_close_matches(name, names)
+    hint = f"Did you mean {examples(close)}?" if close else f"Its ids start {examples(names)}."
+    raise InputError(f"This run has no feature {name!r}. {hint}")

@@ -13,7 +13,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from ..wording import format_p
+from ..wording import format_p, shorten
 from .quantiles import spread_quantiles
 
 _MOST_POINTS = 20_000
@@ -45,7 +45,7 @@ def draw_scan(
     heights = [4.0] + [9 / n_columns * n_rows + 0.5] * bool(strata)
     figure = _NotebookFigure((9, sum(heights) + 0.4), layout="constrained")
     parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
-    labels = [name if len(name) <= 36 else f"{name[:12]}…{name[-23:]}" for name in names]
+    labels = [shorten(name, 28 if n_rows > 1 else 20) for name in names]
     labels = ["".join(c if c.isprintable() else " " for c in label) for label in labels]
     significant = windows[windows.p_adjusted <= alpha]
     raw, ranked = parts[0].subplots(1, 2)
@@ -68,7 +68,10 @@ def draw_scan(
         tiles.set_rasterized(is_dense)
         panel.add_collection(tiles)
         _outline(panel, tested[tested.p_adjusted <= alpha], 1.6)
-        panel.set_title(f"levels ({level_a}, {level_b})", fontsize=9, pad=3)
+        _mark_directions(panel, tested[tested.p_adjusted <= alpha], scale)
+        panel.set_title(
+            f"levels ({level_a}, {level_b}): {2**level_a}×{2**level_b}", fontsize=9, pad=3
+        )
         _unit_square(panel)
     for panel in panels[len(strata) :]:
         panel.set_visible(False)
@@ -88,7 +91,7 @@ def draw_scan(
             fill=False,
             edgecolor=_OUTLINE,
             linewidth=1.6,
-            label=f"significant window (α = {alpha:g})",
+            label=f"significant at {alpha:g}: + rising, − falling",
         ),
         Patch(facecolor="white", edgecolor="0.45", linewidth=0.5, label="too few samples to test"),
     ]
@@ -118,14 +121,14 @@ def _draw_data(
     }
     raw.scatter(x[shown], y[shown], **style)
     ranked.scatter(*(spread_quantiles(v, weights, shown, generator) for v in (x, y)), **style)
-    _outline(ranked, significant.nsmallest(5, "log10_p_adjusted"), 1.4)
+    _outline(ranked, significant.nsmallest(1, "log10_p_adjusted"), 1.4)
     _unit_square(ranked)
     some = f" ({len(shown):,} of {total:,} samples)" if len(shown) < total else ""
     has_ties = weights.max(initial=0) > 1 or any(
         pd.Series(v).dropna().duplicated().any() for v in (x, y)
     )
     ranks = "Ranks" + ", ties spread" * bool(has_ties)
-    ranks += "; the 5 strongest windows" * (len(significant) > 5)
+    ranks += "; the strongest window" * (len(significant) > 0)
     for axes, title, unit in ((raw, f"Values{some}", ""), (ranked, ranks, " (quantile)")):
         axes.set_box_aspect(1)
         axes.set_title(title, fontsize=10)
@@ -152,6 +155,15 @@ def _outline(axes: Axes, windows: pd.DataFrame, width: float) -> None:
             zorder=5,
         )
     )
+
+
+def _mark_directions(axes: Axes, windows: pd.DataFrame, scale: Normalize) -> None:
+    for corners, window in zip(_corners(windows), windows.itertuples(), strict=True):
+        if np.ptp(corners, axis=0).min() >= 0.1:
+            colour = "white" if scale(-window.log10_p) > 0.45 else "black"
+            x, y = corners.mean(axis=0)
+            sign = "+" if window.log_odds_ratio > 0 else "−"
+            axes.text(x, y, sign, color=colour, ha="center", va="center", fontsize=11)
 
 
 def _unit_square(axes: Axes) -> None:
