@@ -34,7 +34,7 @@ def print_machine() -> None:
 
 
 def show(label: str, result: str) -> None:
-    print(f"{label:<58}{result}", flush=True)
+    print(f"{label:<60} {result}", flush=True)
 
 
 def seconds_of(call: Callable[[], object]) -> float:

@@ -7,6 +7,7 @@ RANKS = ("kingdom", "phylum", "class", "order", "family", "genus", "species", "s
 _LETTER_OF = dict(zip(RANKS, "kpcofgst", strict=True))
 _LETTERS = {letter: rank for rank, letter in _LETTER_OF.items()} | {"d": "kingdom", "sk": "kingdom"}
 _PREFIX = re.compile(r"(sk|[a-z])(?:__|:)|D_(\d+)__")
+_PUNCTUATION = re.compile(r"[\W_]")
 _CONFIDENCE = re.compile(r"\(\d+(\.\d+)?\)$")
 _ABSENT = ("", "na", "nan", "none", "null", "__")
 
@@ -16,7 +17,7 @@ _OTHER_RANKS = ("domain", "superkingdom", "supergroup", "division", "subdivision
 
 def plain_name(name: str) -> str:
     """A column name without case, spaces or punctuation."""
-    return re.sub(r"[\W_]", "", name.lower())
+    return _PUNCTUATION.sub("", name.lower())
 
 
 def is_rank_name(name: str) -> bool:

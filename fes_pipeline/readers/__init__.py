@@ -37,17 +37,22 @@ def read_table(path: str | PathLike[str], **settings: Any) -> Table:
     known_samples = (
         read_metadata(checked.metadata, checked.metadata_label)[0].index if checked.metadata else ()
     )
-    table = read_input(Path(path), checked, known_samples)
+    table = read_input(Path(path), checked, known_samples, with_checksum=False)
     for message in table.warnings:
         warnings.warn(message, stacklevel=2)
     return table
 
 
 def read_input(
-    path: Path, settings: InputSettings, known_samples: Collection[str], is_second: bool = False
+    path: Path,
+    settings: InputSettings,
+    known_samples: Collection[str],
+    *,
+    is_second: bool = False,
+    with_checksum: bool = True,
 ) -> Table:
     """Read a table. `known_samples` are ids from elsewhere, which it is expected to share."""
-    source = open_source(path)
+    source = open_source(path, with_checksum)
     table = orient(
         _read_matrix(source, settings, known_samples if is_second else ()),
         source.name,

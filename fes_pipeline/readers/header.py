@@ -24,8 +24,12 @@ def sheet_of_rows(rows: Rows) -> TextSheet:
             lines.append(line)
     if not body:
         raise InputError(f"{rows.name} has no rows below its header on line {rows.lines[at]}.")
-    header = _fit_header(header, body, f"{rows.name}, line {rows.lines[at]}")
-    body = [_fit_row(text, header, rows.name, line) for text, line in zip(body, lines, strict=True)]
+    widths = [text.count(GAP) + 1 for text in body]
+    header = _fit_header(header, body, widths, f"{rows.name}, line {rows.lines[at]}")
+    body = [
+        text if width == len(header) else _fit_row(text, header, rows.name, line)
+        for text, width, line in zip(body, widths, lines, strict=True)
+    ]
     categorical = {
         column for column, kind in enumerate(types) if kind.strip().lower() == "categorical"
     }
@@ -104,12 +108,12 @@ def _is_comment(text: str, width: int) -> bool:
     return len(cells) < width or not any(map(is_number, cells[1:]))
 
 
-def _fit_header(header: list[str], body: list[str], place: str) -> list[str]:
+def _fit_header(header: list[str], body: list[str], widths: list[int], place: str) -> list[str]:
     """Drop empty cells at its end, and add the one that R leaves out."""
     written_width = len(header)
     while len(header) > 1 and not header[-1]:
         header = header[:-1]
-    width = Counter(text.count(GAP) + 1 for text in body).most_common(1)[0][0]
+    width = Counter(widths).most_common(1)[0][0]
     if width <= len(header):
         return header
     extents = [text.rstrip(GAP + " ").count(GAP) + 1 for text in body]
@@ -134,8 +138,6 @@ def _fit_header(header: list[str], body: list[str], place: str) -> list[str]:
 
 def _fit_row(text: str, header: list[str], name: str, line: int) -> str:
     extra = text.count(GAP) + 1 - len(header)
-    if extra == 0:
-        return text
     if extra < 0 and all(is_annotation(heading) or not heading for heading in header[extra:]):
         return text + GAP * -extra
     kept, *rest = text.rsplit(GAP, max(extra, 0))

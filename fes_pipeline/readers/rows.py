@@ -1,7 +1,6 @@
 """Cut delimited text into rows of cells."""
 
 import csv
-import re
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -32,7 +31,7 @@ class Rows:
 
 
 def has_content(text: str) -> bool:
-    return re.search(r"\S", text) is not None  # GAP counts as white space.
+    return bool(text) and not text.isspace()  # GAP counts as white space.
 
 
 def split_rows(source: Source) -> Rows:
@@ -51,7 +50,7 @@ def split_rows(source: Source) -> Rows:
                 )
             line += "\n" + following[1]
             text = _join_cells(line, delimiter) if '"' in following[1] else None
-        if has_content(text) and not re.fullmatch(r"sep=.?", line):
+        if has_content(text) and line[:-1] != "sep=":
             rows.texts.append(text)
             rows.lines.append(number)
     return rows

@@ -47,11 +47,11 @@ class Source:
     name: str
     content: bytes
     kind: Kind
-    sha256: str  # Of the file as it is on disk.
+    sha256: str  # Of the file as it is on disk, if asked for.
     is_artifact: bool  # It came out of a QIIME 2 archive.
 
 
-def open_source(path: Path) -> Source:
+def open_source(path: Path, with_checksum: bool = False) -> Source:
     name = str(path)
     try:
         content = path.read_bytes()
@@ -59,7 +59,7 @@ def open_source(path: Path) -> Source:
         raise InputError(f"{name} does not exist. Check the path.") from error
     except OSError as error:
         raise InputError(f"Cannot read {name}: {error.strerror}.") from error
-    checksum, is_artifact = hashlib.sha256(content).hexdigest(), False
+    checksum, is_artifact = hashlib.sha256(content).hexdigest() if with_checksum else "", False
     for _ in range(_MOST_LAYERS + 1):
         opener = next((f for magic, f in _DECOMPRESSORS.items() if re.match(magic, content)), None)
         with explaining_damage(name, "compressed file"):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array
 
 from .cells import (
     UnreadableCell,
@@ -19,7 +19,8 @@ from .cells import (
 from .rows import GAP
 from .sheet import Sheet
 
-_CHUNK_CELLS = 2**20
+_CHUNK_CELLS = 2**17
+_GROUPED_BY_COMMAS = r"^\s*[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?\s*$"
 _UNGROUP = "Save the table without thousands separators, and with a decimal point."
 
 
@@ -31,14 +32,16 @@ class TextSheet(Sheet):
 
     def texts(self, columns: Sequence[int]) -> list[list[str]]:
         width = len(self.header)
-        near = [column for column in columns if column < width // 2]
-        far = [column - width for column in columns if column >= width // 2]
-        found: dict[int, list[str]] = {column: [] for column in columns}
-        n_near, n_far = max(near, default=-1) + 1, -min(far, default=0)
-        for text in self.body:  # Ids and taxonomy are at the ends, so split only those.
-            for chosen, cells in ((near, text.split(GAP, n_near)), (far, text.rsplit(GAP, n_far))):
-                for column in chosen:
-                    found[column % width].append(cells[column].strip())
+        found: dict[int, list[str]] = {}
+        # Ids and taxonomy are at the ends, so split only as far as needed.
+        if near := [column for column in columns if column < width // 2]:
+            last = max(near)
+            split = [text.split(GAP, last + 1)[: last + 1] for text in self.body]
+            found |= {column: [cells[column].strip() for cells in split] for column in near}
+        if far := [column for column in columns if column >= width // 2]:
+            first = min(far)
+            split = [text.rsplit(GAP, width - first)[first - width :] for text in self.body]
+            found |= {column: [cells[column - first].strip() for cells in split] for column in far}
         return [found[column] for column in columns]
 
     def text_columns(self) -> list[int]:
@@ -69,36 +72,44 @@ class TextSheet(Sheet):
         except UnreadableCell as cell:
             raise self._cell_error(cell, rows, columns) from None
 
-    def _chunks(self, rows: Sequence[int], columns: Sequence[int]) -> Iterator[pa.Array]:
-        step = max(1, _CHUNK_CELLS // len(self.header))
-        wanted = pa.array(np.tile(np.isin(np.arange(len(self.header)), columns), step))
+    def _chunks(
+        self, rows: Sequence[int], columns: Sequence[int]
+    ) -> Iterator[tuple[pa.Array, np.ndarray]]:
+        """The chosen cells other than `0`, with their positions among all chosen cells."""
+        width = len(self.header)
+        step, place = max(1, _CHUNK_CELLS // width), np.full(width, -1)
+        place[np.asarray(columns)] = np.arange(len(columns))
+        wanted = np.tile(place >= 0, step)
         for start in range(0, len(rows), step):
-            texts = pa.array([self.body[row] for row in rows[start : start + step]], pa.string())
-            cells = pc.split_pattern(texts, GAP).flatten()
-            yield cells.filter(wanted[: len(cells)])
+            text = GAP.join([self.body[row] for row in rows[start : start + step]])
+            cells, found = _cells_but_zeros(text, wanted)
+            row, column = np.divmod(found.astype(np.uint32), np.uint32(width))
+            yield cells, (start + row.astype(np.int64)) * len(columns) + place[column]
 
     def _parse(
         self, rows: Sequence[int], columns: Sequence[int], blank: float, style: str | None
     ) -> csr_array:
-        parts, done = [], 0
-        for cells in self._chunks(rows, columns):
+        values, places = [], []
+        for cells, positions in self._chunks(rows, columns):
             if style == ".":
-                grouped = pc.match_substring_regex(
-                    cells, r"^\s*[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?\s*$"
-                )
+                grouped = pc.match_substring_regex(cells, _GROUPED_BY_COMMAS)
                 cells = pc.if_else(grouped, pc.replace_substring(cells, ",", ""), cells)
             try:
                 numbers = parse_cells(cells, blank, style or ".")
             except UnreadableCell as cell:
-                raise UnreadableCell(done + cell.position, cell.text) from None
-            parts.append(csr_array(numbers.reshape(-1, len(columns))))
-            done += len(cells)
-        return vstack(parts, format="csr")
+                raise UnreadableCell(int(positions[cell.position]), cell.text) from None
+            stored = numbers != 0
+            values.append(numbers[stored])
+            places.append(positions[stored])
+        positions = np.concatenate(places)
+        starts = np.searchsorted(positions, np.arange(len(rows) + 1) * len(columns))
+        positions %= len(columns)
+        return csr_array((np.concatenate(values), positions, starts), (len(rows), len(columns)))
 
     def _decide_decimal_mark(
         self, rows: Sequence[int], columns: Sequence[int], first: UnreadableCell
     ) -> str:
-        for cells in self._chunks(rows, columns):
+        for cells, _ in self._chunks(rows, columns):
             marked = cells.filter(pc.match_substring_regex(cells, "[.,]")).unique()
             if mark := find_decimal_mark(cell.as_py().strip() for cell in marked):
                 return mark
@@ -112,17 +123,15 @@ class TextSheet(Sheet):
     ) -> None:
         """Counts saved as 1.234 would otherwise pass for small numbers."""
         data = values.data
-        is_fraction = np.floor(data) < data
-        fractions, whole = data[is_fraction], data[np.floor(data) == data]
-        if (
-            self.delimiter in ("", ",")
-            or not fractions.size
-            or not 100 <= whole.max(initial=0) < 1000
-        ):
+        if self.delimiter in ("", ",") or not 100 <= np.fmax.reduce(data, initial=0) < 1000:
             return
-        if self.delimiter != ";" and fractions.size > whole.size:
+        rounded = np.floor(data)
+        is_fraction, is_whole = rounded < data, rounded == data
+        if not is_fraction.any() or not np.any(is_whole & (data >= 100)):
             return
-        for cells in self._chunks(rows, columns):
+        if self.delimiter != ";" and is_fraction.sum() > is_whole.sum():
+            return
+        for cells, _ in self._chunks(rows, columns):
             marked = cells.filter(pc.match_substring(cells, ".")).unique().to_pylist()
             if not all(groups_thousands(cell.strip(), ".") for cell in marked if is_number(cell)):
                 return
@@ -139,3 +148,18 @@ class TextSheet(Sheet):
     ) -> Exception:
         row, column = divmod(cell.position, len(columns))
         return self.error(rows[row], columns[column], problem or cell.problem)
+
+
+def _cells_but_zeros(text: str, wanted: np.ndarray) -> tuple[pa.Array, np.ndarray]:
+    """The wanted cells that are not `0`, and their numbers. Most of an OTU table is skipped."""
+    content = np.frombuffer(f"{GAP}{text}{GAP}{GAP}".encode(), np.uint8)
+    is_gap = content == ord(GAP)
+    gaps = np.flatnonzero(is_gap[:-1])
+    precedes_zero = (content[1:-1] == ord("0")) & is_gap[2:]
+    found = np.flatnonzero(~precedes_zero[gaps[:-1]] & wanted[: len(gaps) - 1])
+    # Arrow's strings lie end to end, so every second one is what stands between two cells.
+    offsets = np.append(np.column_stack([gaps[found] + 1, gaps[found + 1]]), len(content))
+    both = pa.LargeStringArray.from_buffers(
+        2 * len(found), pa.py_buffer(offsets), pa.py_buffer(content)
+    )
+    return both.take(np.arange(0, len(both), 2)), found
