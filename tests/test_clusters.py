@@ -46,6 +46,7 @@ def test_a_killed_driver_resumes_where_it_was(large, tmp_path, stage):
     table, expected = large
     with start(table, tmp_path) as driver:
         wait_until(lambda: len(stamps(tmp_path, stage)) >= 2)
+        driver.send_signal(signal.SIGSTOP)  # Holds it in that stage.
         listening = {
             c.laddr.ip for c in psutil.Process(driver.pid).net_connections() if c.status == "LISTEN"
         }

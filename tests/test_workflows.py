@@ -19,7 +19,7 @@ def test_under_real_slurm(large, tmp_path, environment):
         pytest.skip("this machine does not allow a private network namespace")
     table, expected = large
     shutil.copy(table, tmp_path / "otus.tsv")
-    command = [with_slurm, sys.executable, ROOT / "tests/slurm_session.py", tmp_path]
+    command = [with_slurm, sys.executable, ROOT / "tests/slurm_scenarios.py", tmp_path]
     subprocess.run(command, env=environment, check=True, timeout=500)
     assert_same_rows(load(tmp_path / "one node").pairs, expected)
     for name in ("cancelled job", "many_nodes"):
