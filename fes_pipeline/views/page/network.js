@@ -35,7 +35,7 @@ function setUpNetwork(canvas) {
       drawDot(context, ...place(node), radius + 0.8, "#fff");
       drawDot(context, ...place(node), radius, node.colour);
     }
-    if (view.scale < 1.2) return;
+    if (view.scale < (all.length > 100 ? 1.2 : 0.9)) return;
     context.fillStyle = "#1c2430";
     context.textAlign = "center";
     context.font = "10px system-ui, sans-serif";
