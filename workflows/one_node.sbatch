@@ -7,7 +7,7 @@
 #SBATCH --job-name=fes
 #SBATCH --nodes=1
 #SBATCH --cpus-per-task=16
-#SBATCH --mem=16G
+#SBATCH --mem-per-cpu=1G
 #SBATCH --time=02:00:00
 #SBATCH --output=fes-%j.log
 set -euo pipefail
