@@ -11,14 +11,14 @@ from typing import Any, BinaryIO
 
 from .errors import RunError
 
-TEMPORARY_SUFFIX = ".fes-tmp"
+_TEMPORARY_SUFFIX = ".fes-tmp"
 
 
 @contextmanager
 def replacing(path: Path, durable: bool = True) -> Iterator[BinaryIO]:
     """Open a file that takes the name `path` once it is closed without error."""
     # The name is unique because Dask may run a task twice at once.
-    temporary = path.with_name(f".{uuid.uuid4().hex}{TEMPORARY_SUFFIX}")
+    temporary = path.with_name(f".{uuid.uuid4().hex}{_TEMPORARY_SUFFIX}")
     try:
         with temporary.open("xb") as file:
             yield file
@@ -28,6 +28,13 @@ def replacing(path: Path, durable: bool = True) -> Iterator[BinaryIO]:
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def remove_temporary_files(*folders: Path) -> None:
+    """Remove what killed writers left directly in these folders."""
+    for folder in folders:
+        for leftover in folder.glob(f".*{_TEMPORARY_SUFFIX}"):
+            leftover.unlink(missing_ok=True)
 
 
 def write_json(path: Path, content: Any, durable: bool = True) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from .errors import InputError, examples
-from .files import TEMPORARY_SUFFIX, explaining_full_disk, read_json, write_json
+from .files import explaining_full_disk, read_json, remove_temporary_files, write_json
 
 FORMAT_VERSION = 1
 SUMMARY, PAIRS, FEATURES, WINDOWS = (
@@ -78,9 +78,7 @@ class OutputFolder:
                 raise InputError(
                     f"Cannot write to {self.path}: {error.strerror}. Choose another output folder."
                 ) from error
-            for place in (self.path, self.store):
-                for leftover in place.glob(f".*{TEMPORARY_SUFFIX}"):
-                    leftover.unlink(missing_ok=True)
+            remove_temporary_files(self.path, self.store)
             yield
 
     def require_free(self, names: Collection[str], own: Collection[str]) -> None:

@@ -19,10 +19,14 @@ from ..errors import InputError, RunError
 from ..reporting import Reporter
 from .workers import Workers
 
-DEFAULT_JOBS = 4
+_DEFAULT_JOBS = 4
 _DEFAULTS = {"cores": 4, "memory": "8GB"}
 _FIXED = ("security", "protocol", "processes", "n_workers", "asynchronous")
 LOOPBACK = "127.0.0.1:0"
+
+
+def count_jobs(settings: ClusterSettings) -> int:
+    return _DEFAULT_JOBS if settings.workers == "auto" else settings.workers
 
 
 def batch_options(settings: ClusterSettings) -> dict[str, Any]:
@@ -76,7 +80,7 @@ def start_batch_cluster(
     """Submit the jobs. Closing `stack` cancels them."""
     cluster = stack.enter_context(build_cluster(settings, store, stack))
     client = stack.enter_context(Client(cluster, set_as_default=False))
-    n_jobs = DEFAULT_JOBS if settings.workers == "auto" else settings.workers
+    n_jobs = count_jobs(settings)
 
     for _ in range(n_jobs):  # Not `scale`, which submits in the background and only logs failure.
         cluster.worker_spec.update(cluster.new_worker_spec())

@@ -14,7 +14,7 @@ from distributed.comm import inproc
 from ..config import ClusterSettings
 from ..errors import InputError, RunError
 from ..reporting import Reporter
-from .batch import DEFAULT_JOBS, LOOPBACK, batch_options, start_batch_cluster
+from .batch import LOOPBACK, batch_options, count_jobs, start_batch_cluster
 from .workers import Workers
 
 _OWN_CLUSTER = {
@@ -44,8 +44,7 @@ def count_cores(settings: ClusterSettings) -> int | None:
         return None
     if settings.kind == "local":
         return cpu_count() if settings.workers == "auto" else min(settings.workers, cpu_count())
-    n_jobs = DEFAULT_JOBS if settings.workers == "auto" else settings.workers
-    return n_jobs * batch_options(settings)["cores"]
+    return count_jobs(settings) * batch_options(settings)["cores"]
 
 
 @contextmanager

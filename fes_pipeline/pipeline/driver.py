@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 
 from .. import __version__
 from ..config_file import load_config
-from ..files import read_json, replacing, write_json
+from ..files import read_json, remove_temporary_files, replacing, write_json
 from ..folder import (
     FORMAT_VERSION,
     GRAPH_FILES,
@@ -116,7 +116,7 @@ def _compile_kernel(plan: Plan) -> None:
 
 
 def _publish(job: Job, folder: OutputFolder) -> None:
-    stages.remove_temporary_files(job.staged_pairs)
+    remove_temporary_files(job.staged_pairs)
     folder.remove(folder.own_files)
     folder.record([PAIRS])
     job.staged_pairs.rename(folder.path / PAIRS)
@@ -191,10 +191,9 @@ def _timed(seconds: dict[str, float], stage: str) -> Iterator[None]:
 @contextmanager
 def _raising_on_termination() -> Iterator[None]:
     def terminate(number: int, frame: object) -> None:
+        # A second signal must not cut the clean-up short.
         for caught in handled:
-            signal.signal(
-                caught, signal.SIG_IGN
-            )  # A second signal must not cut the clean-up short.
+            signal.signal(caught, signal.SIG_IGN)
         raise Terminated(128 + number)
 
     wanted = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from distributed import Future
 
-from ..files import TEMPORARY_SUFFIX
+from ..files import remove_temporary_files
 from ..method.correction import range_limits
 from ..reporting import Reporter
 from ..tiling import Tiling
@@ -31,21 +31,18 @@ def make_work_folders(job: Job) -> None:
         shutil.rmtree(stale)
     for folder in (job.receipts, job.tiles, job.staged_pairs):
         folder.mkdir(parents=True, exist_ok=True)
-    remove_temporary_files(job.work)
-
-
-def remove_temporary_files(folder: Path) -> None:
-    for leftover in folder.rglob(f".*{TEMPORARY_SUFFIX}"):
-        leftover.unlink(missing_ok=True)
+    remove_temporary_files(job.work, job.receipts, job.tiles, job.correction, job.staged_pairs)
 
 
 def remove_scratch(job: Job) -> None:
     """Published parts can give the tiles back, unless they keep only significant rows."""
     for correction in job.work.glob("correction-*"):
         shutil.rmtree(correction, ignore_errors=True)
+    receipts = list(job.receipts.glob("bucket-*"))
     if job.keep_up_to is None:
         shutil.rmtree(job.tiles, ignore_errors=True)
-    for receipt in job.receipts.glob("bucket-*" if job.keep_up_to else "[bt]*"):
+        receipts += job.receipts.glob("tile-*")
+    for receipt in receipts:
         receipt.unlink()
 
 
