@@ -3,16 +3,16 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .version import __version__ as __version__
+
 if TYPE_CHECKING:
+    from .api.all_pairs import screen
+    from .api.one_pair import scan, scan_table
+    from .api.reading import read_table
+    from .api.runs import load, run
     from .errors import InputError, RunError
     from .method.sampler import sample_table
-    from .pipeline.driver import run
-    from .readers import read_table
-    from .results import load
-    from .scanning import scan, scan_table
-    from .screening import screen
 
-__version__ = "0.1.0"
 __all__ = [
     "InputError",
     "RunError",
@@ -29,13 +29,13 @@ __all__ = [
 _MODULES = {
     "InputError": "errors",
     "RunError": "errors",
-    "load": "results",
-    "read_table": "readers",
-    "run": "pipeline.driver",
+    "load": "api.runs",
+    "read_table": "api.reading",
+    "run": "api.runs",
     "sample_table": "method.sampler",
-    "scan": "scanning",
-    "scan_table": "scanning",
-    "screen": "screening",
+    "scan": "api.one_pair",
+    "scan_table": "api.one_pair",
+    "screen": "api.all_pairs",
 }
 
 

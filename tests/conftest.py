@@ -5,7 +5,8 @@ from pathlib import Path
 import pytest
 from helpers import HOSTILE_NAMES, related_frame, write_table
 
-from fes_pipeline import run, screen, tiling
+from fes_pipeline import run, screen
+from fes_pipeline.kernel import tiling
 from fes_pipeline.pipeline import correction_tasks
 
 
@@ -16,8 +17,8 @@ def table(tmp_path):
 
 @pytest.fixture
 def small_pieces(monkeypatch):
-    """Cut even a small table into many blocks, tiles and buckets."""
-    monkeypatch.setattr(tiling, "_MOST_BLOCK_FEATURES", 16)
+    """Cut even a small table into many panels, tiles and buckets."""
+    monkeypatch.setattr(tiling, "_MOST_PANEL_FEATURES", 16)
     monkeypatch.setattr(tiling, "_MOST_STRIP_FEATURES", 8)
     monkeypatch.setattr(tiling, "_MOST_TILE_PAIRS", 256)
     monkeypatch.setattr(correction_tasks, "_BUCKET_VALUES", 40)

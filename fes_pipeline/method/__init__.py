@@ -1,1 +1,1 @@
-"""The statistics, on arrays alone. Nothing here knows of Dask, files or YAML."""
+"""The statistics as defined, on arrays alone. Nothing here knows of Dask, files or YAML."""

@@ -13,9 +13,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Widens a count, or keeps Numba from compiling a step once more for the literal 0.
 as_int = cast(Callable[[Any], int], np.int64)
 
-_SOURCE_DIGEST = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-).hexdigest()[:12]
+_PACKAGE = Path(__file__).parent.parent
+_SOURCES = sorted(path for name in ("method", "kernel") for path in _PACKAGE.glob(f"{name}/*.py"))
+_SOURCE_DIGEST = hashlib.sha256(b"".join(map(Path.read_bytes, _SOURCES))).hexdigest()[:12]
 
 _njit: Any = numba.njit
 # Compiled code allocates nothing, so it needs no reference counts (`_nrt`): they would

@@ -14,9 +14,9 @@ from typing import Any
 import dask
 from distributed import Client, Security, Status
 
-from ..config import ClusterSettings
 from ..errors import InputError, RunError
-from ..reporting import Reporter
+from ..settings.schema import ClusterSettings
+from .progress import Reporter
 from .workers import Workers
 
 _DEFAULT_JOBS = 4

@@ -2,27 +2,27 @@
 
 from typing import Any
 
-from ..config import Config
 from ..errors import InputError
-from ..folder import FEATURES, NETWORK_FILES, PAIRS, REPORT, SUMMARY, WINDOWS, OutputFolder
+from ..settings.schema import InputSettings, OutputSettings
+from ..store.folder import FEATURES, NETWORK_FILES, PAIRS, REPORT, SUMMARY, WINDOWS, OutputFolder
 from .plan import Plan
 
 _REMEDY = "Use another folder (-o), or add --overwrite to replace that run."
 
 
-def files_to_write(config: Config) -> list[str]:
-    views = [*NETWORK_FILES] * config.output.network + [REPORT] * config.output.report
+def files_to_write(output: OutputSettings) -> list[str]:
+    views = [*NETWORK_FILES] * output.network + [REPORT] * output.report
     return [PAIRS, FEATURES, WINDOWS, *views, SUMMARY]
 
 
 def claim_folder(folder: OutputFolder, plan: Plan, overwrite: bool) -> dict[str, Any]:
     """Make the locked folder this run's, and return its state."""
-    config, names, identity = plan.config, files_to_write(plan.config), plan.identity()
-    _protect_inputs(folder, config, [*names, *folder.own_files])
+    config, names, identity = plan.config, files_to_write(plan.config.output), plan.identity()
+    _protect_inputs(folder, config.input, [*names, *folder.own_files])
     if overwrite:
         folder.clear(also=names)
     if "identity" in folder.state:
-        _require_same_scan(folder, config, identity)
+        _require_same_scan(folder, config.correction.alpha, identity)
         folder.require_free(names, own=folder.own_files)
         folder.require_removable(folder.own_files)
     else:
@@ -32,15 +32,14 @@ def claim_folder(folder: OutputFolder, plan: Plan, overwrite: bool) -> dict[str,
     return folder.state
 
 
-def _protect_inputs(folder: OutputFolder, config: Config, names: list[str]) -> None:
-    given = config.input
+def _protect_inputs(folder: OutputFolder, given: InputSettings, names: list[str]) -> None:
     targets = {(folder.path / name).resolve() for name in names}
     for path in (given.table, given.second_table, given.metadata, given.taxonomy):
         if path and path.resolve() in targets:
             raise InputError(f"The output would replace the input {path}. Use another folder (-o).")
 
 
-def _require_same_scan(folder: OutputFolder, config: Config, identity: dict[str, Any]) -> None:
+def _require_same_scan(folder: OutputFolder, alpha: float, identity: dict[str, Any]) -> None:
     state = folder.state
     for key, value in identity.items():
         before = state["identity"].get(key)
@@ -49,7 +48,7 @@ def _require_same_scan(folder: OutputFolder, config: Config, identity: dict[str,
                 "differs" if key.startswith("the ") else f"was {before}, and is now {value}"
             )
             raise InputError(f"{folder.path} holds another run: {key} {difference}. {_REMEDY}")
-    if state["keep_up_to"] is not None and config.correction.alpha > state["keep_up_to"]:
+    if state["keep_up_to"] is not None and alpha > state["keep_up_to"]:
         raise InputError(
             f"The run in {folder.path} kept only p-values up to {state['keep_up_to']:g} "
             f"(output.keep: significant), too few for a higher correction.alpha. {_REMEDY}"

@@ -11,10 +11,10 @@ from dask.system import cpu_count
 from distributed import Client, Scheduler, SpecCluster, Worker
 from distributed.comm import inproc
 
-from ..config import ClusterSettings
 from ..errors import InputError, RunError
-from ..reporting import Reporter
+from ..settings.schema import ClusterSettings
 from .batch import LOOPBACK, batch_options, count_jobs, start_batch_cluster
+from .progress import Reporter
 from .workers import Workers
 
 _OWN_CLUSTER = {

@@ -15,10 +15,10 @@ import pyarrow.parquet as pq
 
 from ..method.correction import adjust, find_distinct
 from ..method.pairs import Pairs, merge_tiles
-from ..pair_table import write_pairs
+from ..store.pair_columns import write_pairs
+from ..store.sealed import Facts, map_arrays, write_arrays, write_sealed
 from .job import Job
 from .scan_tasks import require_fit_worker
-from .sealed import Facts, map_arrays, write_arrays, write_sealed
 
 _BUCKET_VALUES = 2**22
 

@@ -4,12 +4,10 @@ import platform
 import signal
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from importlib.metadata import version
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,10 +16,9 @@ import pyarrow.parquet as pq
 from distributed import Client
 from threadpoolctl import threadpool_limits
 
-from .. import __version__
-from ..config_file import load_config
-from ..files import read_json, remove_temporary_files, replacing, write_json
-from ..folder import (
+from ..kernel.tile import scan_tile, split_panel
+from ..store.atomic_files import read_json, remove_temporary_files, replacing, write_json
+from ..store.folder import (
     FORMAT_VERSION,
     GRAPH_FILES,
     NETWORK_FILES,
@@ -31,46 +28,30 @@ from ..folder import (
     list_parts,
     part_name,
 )
-from ..method.pairs import scan_tile, split_block
-from ..reporting import Reporter
-from ..results import Run
-from ..stored_values import write_values
-from ..views import write_views
+from ..store.sealed import Facts
+from ..store.stored_run import StoredRun
+from ..store.values import write_values
+from ..version import __version__
+from ..views.outputs import write_views
 from . import stages
 from .claim import claim_folder, files_to_write
 from .clusters import open_workers
 from .job import Job, digest
-from .plan import Plan, make_plan
-from .sealed import Facts
+from .plan import Plan
+from .progress import Reporter
 
 
 class Terminated(SystemExit):
     """SIGTERM or SIGHUP, raised so that jobs are cancelled on the way out."""
 
 
-def run(
-    config: str | PathLike[str] | Mapping[str, Any],
-    *,
-    client: Client | None = None,
-    overwrite: bool = False,
-) -> Run:
-    """Run the whole pipeline, as `fes run` does, and return what `load` would.
-
-    `config` is a YAML file or a mapping of its sections. With `client`, the work goes to that
-    Dask cluster, which is left running. An interrupted run resumes; `overwrite` starts afresh.
-    """
-    reporter = Reporter()
-    plan = make_plan(load_config(config if isinstance(config, Mapping) else Path(config)), reporter)
-    return execute(plan, reporter, client, overwrite)
-
-
-def execute(plan: Plan, reporter: Reporter, client: Client | None, overwrite: bool) -> Run:
+def execute(plan: Plan, reporter: Reporter, client: Client | None, overwrite: bool) -> StoredRun:
     folder = OutputFolder(plan.config.output.dir.absolute())
     with _raising_on_termination(), folder.locked(), threadpool_limits(1):
         job = _describe_job(plan, folder, claim_folder(folder, plan, overwrite))
         seconds, n_strips = dict(plan.seconds), len(plan.tiling.strips())
         stages.make_work_folders(job)
-        write_values(folder.values, plan.prepared.values, plan.tiling.blocks)
+        write_values(folder.values, plan.prepared.values, plan.tiling.panels)
         with replacing(job.names) as file:
             pq.write_table(pa.table({"feature": plan.prepared.names}), file)
 
@@ -111,8 +92,8 @@ def _describe_job(plan: Plan, folder: OutputFolder, state: dict[str, Any]) -> Jo
 def _compile_kernel(plan: Plan) -> None:
     """Compile once here, so that workers find the code in the cache."""
     rules = plan.prepared.rules
-    block = split_block(plan.prepared.values[:2].toarray(), 0, rules)
-    scan_tile(range(1), block, [block], rules)
+    panel = split_panel(plan.prepared.values[:2].toarray(), 0, rules)
+    scan_tile(range(1), panel, [panel], rules)
 
 
 def _publish(job: Job, folder: OutputFolder) -> None:
@@ -128,18 +109,18 @@ def _finish(
     summary: dict[str, Any],
     seconds: dict[str, float],
     reporter: Reporter,
-) -> Run:
+) -> StoredRun:
     """Write the other tables and the views, and run.json last."""
-    names = files_to_write(plan.config)
+    names = files_to_write(plan.config.output)
     earlier = read_json(folder.path / SUMMARY) or {}
     is_same = all(_outcome(earlier).get(key) == value for key, value in _outcome(summary).items())
     if is_same and folder.state.get("sizes") == folder.sizes(names[:-1]):
-        return Run(folder.path, earlier)
+        return StoredRun(folder.path, earlier)
 
     exported = set(GRAPH_FILES.values()) - set(NETWORK_FILES)  # They still match the pairs.
     folder.remove(set(folder.own_files) - {PAIRS, *exported})
     folder.record(names)
-    result = Run(folder.path, summary)
+    result = StoredRun(folder.path, summary)
     with _timed(seconds, "views"):
         reporter.say(f"Writing {', '.join(names[1:])}.")
         write_views(result, plan.prepared.features)

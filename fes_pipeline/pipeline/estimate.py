@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
+from ..kernel.tile import scan_tile, split_panel
 from ..method.correction import adjust, find_distinct
-from ..method.pairs import scan_tile, split_block
-from ..pair_table import write_pairs
+from ..store.pair_columns import write_pairs
 from .clusters import count_cores
 from .plan import Plan
 
@@ -35,10 +35,10 @@ def estimate(plan: Plan) -> Estimate:
     generator = np.random.default_rng(0)
     first = generator.permutation(n_first)[: size // 2 if n_second else size]
     second = n_first + generator.permutation(n_second or 0)[: size // 2]
-    home = split_block(prepared.values[first].toarray(), 0, prepared.rules)
+    home = split_panel(prepared.values[first].toarray(), 0, prepared.rules)
     partners = home
     if n_second:
-        partners = split_block(prepared.values[second].toarray(), len(first), prepared.rules)
+        partners = split_panel(prepared.values[second].toarray(), len(first), prepared.rules)
     n_pairs = len(first) * len(second) if n_second else len(first) * (len(first) - 1) // 2
     names = pa.array(np.array(prepared.names, dtype=object)[[*first, *second]], pa.string())
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..folder import PAIRS, OutputFolder, part_name
+from ..kernel.tiling import Tile
 from ..method.rules import Rules
-from ..tiling import Tile
+from ..store.folder import PAIRS, OutputFolder, part_name
 
 
 def digest(content: Any) -> str:

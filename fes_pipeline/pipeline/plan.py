@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import __version__
-from ..config import Config
-from ..inputs import Inputs, describe_table, read_inputs
-from ..prepare import Prepared, prepare
-from ..reporting import Reporter
-from ..tiling import Tiling, plan_tiles
+from ..kernel.tiling import Tiling, plan_tiles
+from ..prepare.steps import Prepared, prepare
+from ..readers.inputs import Inputs, describe_table, read_inputs
+from ..settings.schema import Config
+from ..version import __version__
 from .clusters import check_cluster_settings
 from .job import digest
+from .progress import Reporter
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ def plan_from_inputs(
     for warning in inputs.warnings:
         reporter.warn(warning)
     started = time.perf_counter()
-    prepared = prepare(inputs, config)
+    prepared = prepare(inputs, config.prepare, config.scan)
     for warning in prepared.warnings:
         reporter.warn(warning)
     tiling = plan_tiles(*prepared.sizes, len(prepared.samples), prepared.rules.depth_a)

@@ -6,15 +6,16 @@ import numpy as np
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from .. import __version__
 from ..errors import RunError
+from ..kernel.tile import Panel, scan_tile, split_panel
+from ..kernel.tiling import Tile
 from ..method.correction import find_distinct
-from ..method.pairs import Block, Pairs, scan_tile, split_block
-from ..pair_table import pairs_of_table
-from ..stored_values import read_values
-from ..tiling import Tile
+from ..method.pairs import Pairs
+from ..store.pair_columns import pairs_of_table
+from ..store.sealed import Facts, read_receipt, write_arrays
+from ..store.values import read_values
+from ..version import __version__
 from .job import Job
-from .sealed import Facts, read_receipt, write_arrays
 
 HISTOGRAM_BINS = 20
 _N_QUANTILES = 16
@@ -30,15 +31,15 @@ def require_fit_worker(job: Job) -> None:
         raise RunError(f"A worker cannot see {job.folder}. Use a folder that all hosts share.")
 
 
-def split(job: Job, features: range) -> Block:
+def split(job: Job, features: range) -> Panel:
     require_fit_worker(job)
-    return split_block(read_values(job.values, features, job.n_samples), features.start, job.rules)
+    return split_panel(read_values(job.values, features, job.n_samples), features.start, job.rules)
 
 
-def scan(job: Job, tile: Tile, home: Block, *blocks: Block) -> Facts:
+def scan(job: Job, tile: Tile, home: Panel, *panels: Panel) -> Facts:
     require_fit_worker(job)
     finished = read_receipt(job.tile_file(tile), job.receipts)
-    return finished or _write_tile(job, tile, scan_tile(tile.rows, home, blocks, job.rules))
+    return finished or _write_tile(job, tile, scan_tile(tile.rows, home, panels, job.rules))
 
 
 def restore(job: Job, tile: Tile, columns: range) -> Facts:
@@ -87,5 +88,5 @@ def _write_tile(job: Job, tile: Tile, pairs: Pairs) -> Facts:
     return write_arrays(job.tile_file(tile), job.receipts, arrays, facts)
 
 
-def columns_of(tile: Tile, blocks: Sequence[range]) -> range:
-    return range(blocks[tile.blocks[0]].start, blocks[tile.blocks[-1]].stop)
+def columns_of(tile: Tile, panels: Sequence[range]) -> range:
+    return range(panels[tile.panels[0]].start, panels[tile.panels[-1]].stop)

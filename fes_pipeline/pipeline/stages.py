@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 from distributed import Future
 
-from ..files import remove_temporary_files
+from ..kernel.tiling import Tiling
 from ..method.correction import range_limits
-from ..reporting import Reporter
-from ..tiling import Tiling
+from ..store.atomic_files import remove_temporary_files
+from ..store.sealed import Facts, read_receipt
 from . import correction_tasks, scan_tasks
 from .job import Job
-from .sealed import Facts, read_receipt
+from .progress import Reporter
 from .workers import Workers
 
 
@@ -52,21 +52,21 @@ def make_tiles(
     """Make every tile whole. Returns their facts, and how many had to be scanned."""
     done = find_finished(job, map(job.tile_file, tiling.tiles))
 
-    # Workers read their own blocks, so Dask can make one again when its worker dies.
+    # Workers read their own panels, so Dask can make one again when its worker dies.
     @cache
-    def split(block: int) -> Future:
-        return workers.submit(scan_tasks.split, job, tiling.blocks[block])
+    def split(panel: int) -> Future:
+        return workers.submit(scan_tasks.split, job, tiling.panels[panel])
 
     futures, n_scanned = {}, 0
     for number, tile in enumerate(tiling.tiles):
         if number in done:
             continue
         if job.keep_up_to is None and tile.strip in published:
-            columns = scan_tasks.columns_of(tile, tiling.blocks)
+            columns = scan_tasks.columns_of(tile, tiling.panels)
             futures[workers.submit(scan_tasks.restore, job, tile, columns)] = number
         else:
-            blocks = map(split, (tile.home, *tile.blocks))
-            futures[workers.submit(scan_tasks.scan, job, tile, *blocks)] = number
+            panels = map(split, (tile.home, *tile.panels))
+            futures[workers.submit(scan_tasks.scan, job, tile, *panels)] = number
             n_scanned += 1
     if n_scanned < len(tiling.tiles):
         reporter.say(

@@ -6,18 +6,17 @@ from pathlib import Path
 import pandas as pd
 
 from ..errors import InputError, examples
-from ..lineage import join_parts, lineages_of_columns
-from ..table import Table
-from .cells import is_number
-from .ids import find_ids
-from .sheet import Sheet
-from .sheets import choosing_by, read_sheet
-from .source import open_source
+from ..tables.lineage import join_parts, lineages_of_columns
+from ..tables.table import Table
+from .formats.by_kind import read_sheet
+from .formats.source import Label, open_source
+from .sheets.cells import is_number
+from .sheets.id_column import find_ids
 
 
 def read_metadata(path: Path, label: str | None) -> tuple[pd.DataFrame, list[str]]:
     """Sample metadata as text, indexed by sample id, and any warnings."""
-    sheet = _read_sheet(path, label, "input.metadata_label")
+    sheet = read_sheet(open_source(path), Label(label, "input.metadata_label"))
     id_column = find_ids(sheet, sheet.text_columns()).column or 0
     columns = sheet.texts(range(len(sheet.header)))
     ids = pd.Index(columns[id_column])
@@ -29,7 +28,7 @@ def read_metadata(path: Path, label: str | None) -> tuple[pd.DataFrame, list[str
 
 
 def add_taxonomy(table: Table, path: Path, label: str | None) -> Table:
-    sheet = _read_sheet(path, label, "input.taxonomy_label")
+    sheet = read_sheet(open_source(path), Label(label, "input.taxonomy_label"))
     id_column = find_ids(sheet, sheet.text_columns()).column or 0
     ids, *columns = sheet.texts(range(id_column, len(sheet.header)))
     corner, *headings = sheet.header[id_column:]
@@ -60,8 +59,3 @@ def add_taxonomy(table: Table, path: Path, label: str | None) -> Table:
     taxonomy = [by_id.get(*known) for known in zip(table.features, table.taxonomy, strict=True)]
     notes = (*table.notes, f"taxonomy is from {path}")
     return replace(table, taxonomy=taxonomy, notes=notes, warnings=warnings)
-
-
-def _read_sheet(path: Path, label: str | None, setting: str) -> Sheet:
-    with choosing_by(setting):
-        return read_sheet(open_source(path), label)

@@ -2,18 +2,16 @@
 
 from collections.abc import Collection
 
-from ..config import InputSettings
-from ..lineage import lineage_parts
-from ..table import FEATURES_AS_ROWS, SAMPLES_AS_ROWS, Table
-from .matrix import Matrix
-from .names import heads_features, heads_samples, look_like_features, look_like_samples
+from ..tables.lineage import lineage_parts
+from ..tables.matrix import Matrix
+from ..tables.table import FEATURES_AS_ROWS, SAMPLES_AS_ROWS, Table
+from .sheets.names import heads_features, heads_samples, look_like_features, look_like_samples
 
 
-def orient(
-    matrix: Matrix, name: str, settings: InputSettings, known_samples: Collection[str]
-) -> Table:
+def orient(matrix: Matrix, name: str, chosen: str | None, known_samples: Collection[str]) -> Table:
+    """`chosen` is input.orientation, or None for a table that no setting can turn."""
     notes, warnings = list(matrix.notes), list(matrix.warnings)
-    orientation = matrix.orientation if settings.orientation == "auto" else settings.orientation
+    orientation = matrix.orientation if chosen in ("auto", None) else chosen
     if orientation is None:
         signs = _find_signs(matrix, set(known_samples))
         orientation = next(iter(signs.values()), FEATURES_AS_ROWS)
@@ -21,16 +19,16 @@ def orient(
         other = SAMPLES_AS_ROWS if orientation == FEATURES_AS_ROWS else FEATURES_AS_ROWS
         against = [sign for sign, verdict in signs.items() if verdict == other]
         remedy = f"If that is wrong, set input.orientation: {other}."
-        if not signs:
+        if chosen and not signs:
             warnings.append(
                 f"Nothing in {name} shows what its rows are; read as features. {remedy}"
             )
-        elif against:
+        elif chosen and against:
             warnings.append(
                 f"The rows of {name} were read as {rows}, going by {next(iter(signs))} and "
                 f"against {against[0]}. {remedy}"
             )
-        else:
+        elif signs and not against:
             notes.append(f"rows are {rows}, going by {next(iter(signs))}")
 
     if orientation == FEATURES_AS_ROWS:

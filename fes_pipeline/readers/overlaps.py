@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
-from ..lineage import RANKS, lineage_parts, rank_of
-from ..table import Table, keep_features, observed_sums
+from ..tables.lineage import RANKS, lineage_parts, rank_of
+from ..tables.table import Table, keep_features, observed_sums
 
 _HUMANN_RESIDUES = ("UNMAPPED", "UNINTEGRATED", "UNGROUPED", "READS_UNMAPPED")
 _MAY_BE_LINEAGE = re.compile("[|;]|__")

@@ -8,9 +8,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from scipy.special import stdtr
 
-from ..folder import PAIRS, list_parts
-from ..results import Run
-from .stored_pairs import Strongest, read_pairs, strongest_pairs
+from ..store.folder import PAIRS, list_parts
+from ..store.pair_batches import Strongest, read_pairs, strongest_pairs
+from ..store.stored_run import StoredRun
 
 N_LISTED, _N_MISSED, _N_SAMPLED = 500, 250, 2500
 _WEAK_CORRELATION = 0.05
@@ -31,7 +31,7 @@ def is_missed(rows: pa.Table | pd.DataFrame) -> np.ndarray:
 class Highlights:
     """Collected during the one pass over the significant pairs."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: StoredRun) -> None:
         self._run, self._generator = run, np.random.default_rng(0)
         self._strongest = Strongest(max(run.summary["settings"]["output"]["windows"], N_LISTED))
         self._missed = Strongest(_N_MISSED)

@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..config import CorrectionSettings, validate
 from ..errors import InputError
-from ..lineage import RANKS, split_ranks
-from ..results import Run
-from ..wording import describe_cut
-from .layout import lay_out
+from ..settings.schema import CorrectionSettings
+from ..settings.validation import validate
+from ..store.pair_batches import Strongest, read_pairs, screened_features, strongest_pairs
+from ..store.stored_run import StoredRun
+from ..tables.lineage import RANKS, split_ranks
+from .node_places import lay_out
 from .patterns import PATTERNS, classify
-from .stored_pairs import Strongest, read_pairs, screened_features, strongest_pairs
+from .run_description import describe_cut
 
 _STATISTICS = ("p_value", "p_adjusted", "log10_p", "spearman", "log_odds_ratio")
 EDGE_ATTRIBUTES = (*_STATISTICS, "weight", "pattern")
@@ -47,7 +48,7 @@ class Network:
 
 
 def choose_edges(
-    run: Run, alpha: float | None = None, min_effect: float = 0, max_edges: int | None = None
+    run: StoredRun, alpha: float | None = None, min_effect: float = 0, max_edges: int | None = None
 ) -> EdgeChoice:
     settings = run.summary["settings"]
     own_alpha = settings["correction"]["alpha"]
@@ -64,13 +65,13 @@ def choose_edges(
     return EdgeChoice(alpha, min_effect, max_edges, max_edges or settings["output"]["graph_edges"])
 
 
-def read_edges(run: Run, choice: EdgeChoice) -> Iterable[pa.Table]:
+def read_edges(run: StoredRun, choice: EdgeChoice) -> Iterable[pa.Table]:
     if choice.max_edges:
         return [pa.Table.from_pandas(strongest_pairs(run, choice.max_edges, choice.passes))]
     return read_pairs(run, choice.passes)
 
 
-def build_network(run: Run, choice: EdgeChoice, batches: Iterable[pa.Table]) -> Network:
+def build_network(run: StoredRun, choice: EdgeChoice, batches: Iterable[pa.Table]) -> Network:
     """Count every edge, and build a graph of the strongest."""
     features = screened_features(run)
     degree, strongest = np.zeros(len(features), int), Strongest(choice.graph_edges)

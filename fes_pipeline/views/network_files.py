@@ -9,18 +9,18 @@ import networkx as nx
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..files import replacing
-from ..folder import EDGES, GRAPH_FILES, NODES
-from ..results import Run
+from ..store.atomic_files import replacing
+from ..store.folder import EDGES, GRAPH_FILES, NODES
+from ..store.pair_batches import screened_features
+from ..store.stored_run import StoredRun
 from .network import EDGE_ATTRIBUTES, EdgeChoice, Network, build_network, edge_columns, node_ids
 from .patterns import PATTERNS
-from .stored_pairs import screened_features
 
 _BATCH = 2**16
 
 
 def write_network(
-    run: Run,
+    run: StoredRun,
     choice: EdgeChoice,
     batches: Iterable[pa.Table],
     formats: Collection[str] = ("graphml",),

@@ -7,16 +7,17 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, examples
-from ..files import replacing
-from ..results import Run
-from ..scanning import scan
-from .stored_pairs import feature_values, screened_features
+from ..method.pair_scan import scan_samples
+from ..store.atomic_files import replacing
+from ..store.pair_batches import feature_values, scan_rules, screened_features
+from ..store.stored_run import StoredRun
+from .scan_figure import draw_scan
 
 FORMATS = ("png", "svg", "pdf")
 _LONG_ID = 24  # Nobody types these whole.
 
 
-def plot_pair(run: Run, a: str, b: str, path: Path) -> None:
+def plot_pair(run: StoredRun, a: str, b: str, path: Path) -> None:
     kind = path.suffix.lower().lstrip(".")
     if kind not in FORMATS:
         raise InputError(f"Cannot write {path}. End the name with .png, .svg or .pdf.")
@@ -30,18 +31,14 @@ def plot_pair(run: Run, a: str, b: str, path: Path) -> None:
         (first[0], second[0]),
     )
     x, y = feature_values(run, np.array(numbers))
-    settings = run.summary["settings"]
-    result = scan(
-        pd.Series(x, name=features.feature[numbers[0]]),
-        pd.Series(y, name=features.feature[numbers[1]]),
-        **settings["scan"],
-    )
-    figure = result.plot(settings["correction"]["alpha"])
+    names = features.feature[numbers[0]], features.feature[numbers[1]]
+    alpha = run.summary["settings"]["correction"]["alpha"]
+    figure = draw_scan(scan_samples(x, y, scan_rules(run)), names, alpha)
     with replacing(path) as file:
         figure.savefig(file, format=kind, dpi=200)
 
 
-def _find(run: Run, features: pd.DataFrame, name: str) -> list[int]:
+def _find(run: StoredRun, features: pd.DataFrame, name: str) -> list[int]:
     """The features with this id, or else the one whose long id contains it."""
     if numbers := list(features.index[features.feature == name]):
         return numbers

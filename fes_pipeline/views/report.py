@@ -6,20 +6,20 @@ from pathlib import Path
 import jinja2
 from markupsafe import Markup
 
-from ..files import replacing
-from ..folder import REPORT
-from ..results import Run
-from ..wording import describe_preparation, methods_paragraph
+from ..store.atomic_files import replacing
+from ..store.folder import REPORT
+from ..store.stored_run import StoredRun
 from .highlights import Highlights
 from .network import Network
 from .report_data import gather_page_data
+from .run_description import describe_preparation, methods_paragraph
 
 MOST_BYTES = 9_000_000
 _PAGE = Path(__file__).parent / "page"
 _SCRIPTS = ("common.js", "network.js", "charts.js", "pairs.js")
 
 
-def write_report(run: Run, network: Network, highlights: Highlights) -> None:
+def write_report(run: StoredRun, network: Network, highlights: Highlights) -> None:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["count"] = "{:,}".format
     environment.policies["json.dumps_function"] = lambda data, **_: json.dumps(

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..lineage import RANKS, split_ranks
-from ..results import Run
+from ..store.pair_batches import feature_values, screened_features
+from ..store.stored_run import StoredRun
+from ..tables.lineage import RANKS, split_ranks
 from .highlights import Highlights, is_missed
 from .network import Network
 from .patterns import PATTERNS, classify
 from .quantiles import spread_quantiles
-from .stored_pairs import feature_values, screened_features
 from .strong_windows import find_windows
 
 _EDGES, _WINDOWS = 10_000, 8
@@ -25,7 +25,7 @@ _WINDOW_COLUMNS = [
 
 
 def gather_page_data(
-    run: Run, network: Network, highlights: Highlights, share: float
+    run: StoredRun, network: Network, highlights: Highlights, share: float
 ) -> dict[str, Any]:
     """`share` scales down the numbers of pairs and edges."""
     pairs = highlights.listed(share)
@@ -59,7 +59,7 @@ def gather_page_data(
     }
 
 
-def _describe_pairs(run: Run, pairs: pd.DataFrame) -> list[dict[str, Any]]:
+def _describe_pairs(run: StoredRun, pairs: pd.DataFrame) -> list[dict[str, Any]]:
     windows = find_windows(run, pairs)
     rows = (
         pairs[["a", "b", "log10_p", "p_adjusted", "significant", "spearman", "log_odds_ratio"]]
@@ -77,7 +77,7 @@ def _describe_pairs(run: Run, pairs: pd.DataFrame) -> list[dict[str, Any]]:
     return rows
 
 
-def _encode_quantiles(run: Run, numbers: np.ndarray) -> tuple[dict[str, str], int]:
+def _encode_quantiles(run: StoredRun, numbers: np.ndarray) -> tuple[dict[str, str], int]:
     """One byte for each sample of each feature; 255 is a missing value."""
     generator, n_samples = np.random.default_rng(0), run.summary["n_samples"]
     n_points = min(n_samples, _MOST_POINTS, _POINT_BYTES // max(len(numbers), 1))

@@ -13,7 +13,8 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from ..wording import format_p, shorten
+from ..method.pair_scan import PairScan
+from ..text.formatting import format_p, shorten
 from .quantiles import spread_quantiles
 
 _MOST_POINTS = 20_000
@@ -30,15 +31,8 @@ class _NotebookFigure(Figure):
         return image.getvalue()
 
 
-def draw_scan(
-    x: np.ndarray,
-    y: np.ndarray,
-    weights: np.ndarray,
-    names: tuple[str, str],
-    windows: pd.DataFrame,
-    alpha: float,
-) -> Figure:
-    """`weights` says how many samples each point stands for."""
+def draw_scan(scanned: PairScan, names: tuple[str, str], alpha: float) -> Figure:
+    (x, y), weights, windows = scanned.coordinates, scanned.weights, scanned.windows
     strata = list(windows.groupby(["level_a", "level_b"], sort=False))
     n_columns = max(4, min(len(strata), 5), math.ceil(math.sqrt(len(strata))))
     n_rows = math.ceil(len(strata) / n_columns)

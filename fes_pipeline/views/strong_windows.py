@@ -8,20 +8,20 @@ import pandas as pd
 from ..method.fisher import Fisher
 from ..method.partition import split_features
 from ..method.windows import Axis, Points, Windows, describe_windows, list_windows
-from ..results import Run
-from .stored_pairs import feature_values, scan_rules, screened_features
+from ..store.pair_batches import feature_values, scan_rules, screened_features
+from ..store.stored_run import StoredRun
 
 _BATCH_VALUES = 2**22
 
 
-def name_windows(run: Run, windows: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame:
+def name_windows(run: StoredRun, windows: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame:
     """The content of windows.parquet."""
     names, both = screened_features(run).feature.array, pairs.iloc[windows.index]
     labels = {f"feature_{side}": names.take(both[side].to_numpy()) for side in "ab"}
     return pd.concat([pd.DataFrame(labels), windows.reset_index(drop=True)], axis=1)
 
 
-def find_windows(run: Run, pairs: pd.DataFrame) -> pd.DataFrame:
+def find_windows(run: StoredRun, pairs: pd.DataFrame) -> pd.DataFrame:
     """Each pair's windows with an adjusted p up to alpha, strongest first, indexed by its row."""
     if pairs.empty:  # Any pair gives the columns and their types.
         return _find_in_batch(run, np.array([[0, 1]]), 0)[:0]
@@ -32,7 +32,7 @@ def find_windows(run: Run, pairs: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _find_in_batch(run: Run, pairs: np.ndarray, first_row: int) -> pd.DataFrame:
+def _find_in_batch(run: StoredRun, pairs: np.ndarray, first_row: int) -> pd.DataFrame:
     rules, alpha = scan_rules(run), run.summary["settings"]["correction"]["alpha"]
     highest_score = math.log(-math.log1p(-alpha) if rules.sidak else alpha)
     numbers, places = np.unique(pairs, return_inverse=True)

@@ -1,0 +1,103 @@
+"""Test one pair of variables: `scan` and `scan_table`."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..method.pair_scan import PairScan, scan_counts, scan_samples
+from ..method.rules import MAX_SAMPLES, Rules, resolve_rules
+from ..method.sampler import whole_counts
+from ..settings.schema import ScanSettings
+from ..settings.validation import validate
+from .checks import as_numbers, match_by_index
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class ScanResult:
+    """The scan of one pair. `pvalue` and `log10_pvalue` are NaN if no window could be tested."""
+
+    def __init__(self, scanned: PairScan, names: tuple[str, str]) -> None:
+        self._scanned, self._names = scanned, names
+        self.log10_pvalue = scanned.log10_p
+        self.pvalue = float((10.0 ** np.array([scanned.log10_p]))[0])  # As `screen` rounds it.
+
+    @cached_property
+    def windows(self) -> pd.DataFrame:
+        """Every tested window, coarsest first. `p_adjusted` allows for the pair's other windows."""
+        return self._scanned.windows
+
+    def plot(self, alpha: float = 0.05) -> "Figure":
+        """Draw the data and each stratum's p-values, outlining windows significant at `alpha`."""
+        from ..views.scan_figure import draw_scan
+
+        return draw_scan(self._scanned, self._names, alpha)
+
+    def __repr__(self) -> str:
+        return (
+            f"ScanResult(pvalue={self.pvalue:.4g}, log10_pvalue={self.log10_pvalue:.4f}, "
+            f"windows={len(self._scanned.tested.score)})"
+        )
+
+
+def scan(x: ArrayLike, y: ArrayLike, **settings: Any) -> ScanResult:
+    """Test whether x and y are independent, by Fisher exact scanning.
+
+    Both are halved again and again, and each window (a part of x by a part of y) gets Fisher's
+    exact test of its 2x2 table. The p-value is the smallest of 1 - (1 - p)^(L T R), for L
+    windows in the stratum, T strata at its resolution and R resolutions (Ma and Mao,
+    "Fisher exact scanning for dependency", Algorithm 1).
+
+    NaN is a missing value. Two pandas Series are matched by index, and anything else by
+    position. Keywords are the `scan` settings: `splits`, `depth` (a number, or one for each
+    variable), `max_resolution`, `min_window`, `min_margin`, `mid_p` and `combine`.
+
+    >>> x = np.linspace(-1, 1, 200)
+    >>> scan(x, x**2).pvalue < 1e-20
+    True
+    """
+    names = _name_of(x, "x"), _name_of(y, "y")
+    if isinstance(x, pd.Series) and isinstance(y, pd.Series):
+        x, y = match_by_index(x, y, ("x", "y"))
+    x, y = as_numbers(x, "x", dimensions=1), as_numbers(y, "y", dimensions=1)
+    if len(x) != len(y):
+        raise InputError(f"x has {len(x)} values and y has {len(y)}; each sample needs both.")
+    rules = _rules_for_pair(settings, len(x))
+    return ScanResult(scan_samples(x, y, rules), names)
+
+
+def scan_table(counts: ArrayLike, **settings: Any) -> ScanResult:
+    """`scan` for a table of counts whose rows and columns are ordered categories.
+
+    The result is that of the samples which the table stands for, with row and column numbers
+    as their values.
+
+    >>> result = scan_table([[8, 2], [1, 5]], mid_p=False, min_window=1, min_margin=1)
+    >>> round(result.pvalue, 6)
+    0.034965
+    """
+    table = whole_counts(counts, "counts", dimensions=2)
+    if table.sum(dtype=float) > MAX_SAMPLES:
+        raise InputError(f"counts add up to more than the limit of {MAX_SAMPLES:,}.")
+    rules = _rules_for_pair(settings, int(table.sum()))
+    return ScanResult(scan_counts(table, rules), ("row", "column"))
+
+
+def _rules_for_pair(settings: dict[str, Any], n_samples: int) -> Rules:
+    depths = settings.get("depth", "auto")
+    if not isinstance(depths, tuple | list | np.ndarray):
+        depths = depths, depths
+    if len(depths) != 2:
+        raise InputError(f"depth takes one number or two, not {len(depths)}.")
+    first, second = (validate(ScanSettings, settings | {"depth": depth}) for depth in depths)
+    return resolve_rules(n_samples, **first.model_dump(), depth_b=second.depth)
+
+
+def _name_of(values: ArrayLike, default: str) -> str:
+    name = getattr(values, "name", None)
+    return default if name is None else str(name)

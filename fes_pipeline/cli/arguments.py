@@ -1,0 +1,200 @@
+"""The `fes` command: its arguments, errors and exit status.
+
+Each command imports its work when it is called, so that help appears at once.
+"""
+
+import gc
+import io
+import logging
+import sys
+import warnings
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from ..errors import InputError, RunError
+from ..version import __version__
+from .escaping import printable
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Assignments = Annotated[
+    list[str] | None,
+    Option(
+        "--set", metavar="KEY=VALUE", help="Change a setting, such as scan.depth=4. Repeatable."
+    ),
+]
+Folder = Annotated[Path, Argument(metavar="DIR", help="The output folder of a run.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace the files that are there.")]
+
+
+class GraphFormat(StrEnum):
+    graphml = "graphml"
+    gexf = "gexf"
+    cytoscape = "cytoscape"
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"fes-pipeline {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+    debug: Annotated[bool, Option("--debug", help="Show tracebacks and Dask's log.")] = False,
+) -> None:
+    """Find the dependent pairs in a table by Fisher exact scanning. Start with `fes demo`."""
+
+
+@app.command()
+def run(
+    source: Annotated[
+        Path,
+        Argument(
+            metavar="CONFIG.yaml|TABLE", help="A config, or a table to run with the defaults."
+        ),
+    ],
+    output: Annotated[
+        Path | None,
+        Option("-o", "--output", metavar="DIR", help="The output folder.  [default: results]"),
+    ] = None,
+    workers: Annotated[
+        str | None, Option(metavar="N", help="Cores to use, or batch jobs to submit.")
+    ] = None,
+    assignments: Assignments = None,
+    overwrite: Annotated[
+        bool, Option("--overwrite", help="Replace the run in the folder, instead of resuming it.")
+    ] = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Only estimate pairs, time and disk.")
+    ] = False,
+    quiet: Annotated[bool, Option("-q", "--quiet", help="Print only warnings and errors.")] = False,
+) -> None:
+    """Screen all pairs of a table. Running it again resumes."""
+    from . import commands
+
+    config = commands.configure(
+        source, assignments or (), {"output.dir": output, "cluster.workers": workers}
+    )
+    if dry_run:
+        commands.dry_run(config)
+    else:
+        commands.run(config, overwrite, quiet)
+
+
+@app.command()
+def demo(
+    output: Annotated[
+        Path, Option("-o", "--output", metavar="DIR", help="The output folder.")
+    ] = Path("fes-demo"),
+    overwrite: Overwrite = False,
+) -> None:
+    """Simulate a table with planted links, and find them."""
+    from . import commands
+
+    commands.demo(output, overwrite)
+
+
+@app.command()
+def init(table: Annotated[Path | None, Argument(help="The table to name in it.")] = None) -> None:
+    """Print a commented config with every default."""
+    from ..settings.yaml_file import render_config
+
+    print(render_config({"input.table": table}), end="")
+
+
+@app.command()
+def inspect(
+    table: Annotated[Path, Argument(help="A table, or a config.")],
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    assignments: Assignments = None,
+) -> None:
+    """Show how a table is read, and what a run would do."""
+    from . import commands
+
+    commands.inspect(commands.configure(table, assignments or (), {}), as_json)
+
+
+@app.command()
+def network(
+    folder: Folder,
+    alpha: Annotated[
+        float | None, Option(help="The largest adjusted p-value.  [default: the run's]")
+    ] = None,
+    min_effect: Annotated[float, Option(help="The least absolute log odds ratio.")] = 0,
+    max_edges: Annotated[
+        int | None, Option(help="Keep this many strongest edges, in every file.")
+    ] = None,
+    formats: Annotated[
+        list[GraphFormat] | None, Option("--format", help="Also write this format. Repeatable.")
+    ] = None,
+    overwrite: Annotated[
+        bool, Option("--overwrite", help="Also replace files that no run wrote.")
+    ] = False,
+) -> None:
+    """Rebuild the network files, without a scan."""
+    from . import commands
+
+    commands.network(folder, alpha, min_effect, max_edges, [*(formats or ())], overwrite)
+
+
+@app.command()
+def plot(
+    folder: Folder,
+    a: Annotated[str, Argument(help="A feature's id, or a unique part of a long one.")],
+    b: Annotated[str, Argument(help="Another feature's id.")],
+    output: Annotated[
+        Path | None,
+        Option(
+            "-o", "--output", metavar="FILE", help="A .png, .svg or .pdf.  [default: scan_A_B.png]"
+        ),
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Draw where in the data a pair's dependence lies."""
+    from . import commands
+
+    commands.plot(folder, a, b, output, overwrite)
+
+
+def main() -> None:
+    arguments = [argument for argument in sys.argv[1:] if argument != "--debug"]  # In any place.
+    debug = len(arguments) < len(sys.argv) - 1
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    if debug:
+        logging.getLogger("fes_pipeline").setLevel(logging.DEBUG)
+    else:
+        warnings.simplefilter("ignore")  # Ours are printed by the reporter.
+    # Imports make a million objects that live to the end; frequent collections only revisit them.
+    gc.set_threshold(200_000, 20, 100)
+    try:
+        app(arguments, prog_name="fes")
+    except Exception as error:
+        if debug:
+            logging.getLogger("fes_pipeline").exception("The command failed.")
+        print(f"Error: {printable(_explain(error))}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        gc.freeze()
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, InputError | RunError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "Out of memory. Use fewer --workers or features, or a larger machine."
+    return f"{type(error).__name__}: {error}\nAdd --debug to see where it happened."

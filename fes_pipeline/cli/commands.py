@@ -1,0 +1,228 @@
+"""What each command does and prints. The arguments are defined in arguments.py."""
+
+import json
+import re
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ..api.runs import load
+from ..errors import InputError, examples
+from ..pipeline.claim import files_to_write
+from ..pipeline.driver import Terminated, execute
+from ..pipeline.estimate import estimate
+from ..pipeline.plan import make_plan, plan_from_inputs
+from ..pipeline.progress import Reporter
+from ..readers.inputs import describe_table, read_inputs
+from ..settings.schema import Config, CorrectionSettings, OutputSettings
+from ..settings.yaml_file import load_config, parse_overrides
+from ..store.folder import GRAPH_FILES, NETWORK_FILES, OutputFolder
+from ..store.stored_run import StoredRun, open_run
+from ..text.formatting import format_bytes, format_duration, format_p, shorten
+from ..views.network import choose_edges, read_edges
+from ..views.network_files import write_network
+from ..views.run_description import (
+    CORRECTIONS,
+    describe_cut,
+    describe_preparation,
+    describe_reading,
+)
+from .console import ConsoleReporter, print_lines
+from .demo import CONFIG, write_demo
+
+
+def configure(source: Path, assignments: Sequence[str], options: dict[str, Any]) -> Config:
+    given = {key: value for key, value in options.items() if value is not None}
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+        config = load_config(source, parse_overrides(assignments) | given)
+    for warning in caught:
+        ConsoleReporter().warn(str(warning.message))
+    return config
+
+
+def run(config: Config, overwrite: bool, quiet: bool) -> None:
+    reporter = ConsoleReporter(quiet)
+    try:
+        with reporter.announcing_compilation():
+            result = execute(make_plan(config, reporter), reporter, None, overwrite)
+    except (KeyboardInterrupt, Terminated):
+        again = "it again without --overwrite" if overwrite else "the same command again"
+        ConsoleReporter().say(f"Stopped. Run {again} to resume.")
+        raise
+    if not quiet:
+        print_lines(
+            describe_preparation(result.summary)
+            + _describe_outcome(result, config.correction, config.output)
+        )
+
+
+def dry_run(config: Config) -> None:
+    reporter = ConsoleReporter()
+    with reporter.announcing_compilation():
+        plan = make_plan(config, reporter)
+        guess = estimate(plan)
+    cores = f"{guess.n_cores} core{'s' * (guess.n_cores > 1)}"
+    final, peak, free = map(format_bytes, (guess.final_bytes, guess.peak_bytes, guess.free_bytes))
+    print_lines(
+        [
+            *describe_preparation(plan.describe()),
+            ("Pairs", f"{plan.tiling.n_pairs:,}"),
+            (
+                "Time",
+                f"about {format_duration(max(guess.seconds, 1))} on {cores} like this one, "
+                "without the network and report",
+            ),
+            (
+                "Disk",
+                f"{final} at the end, and {peak} while running; {free} is free",
+            ),
+        ]
+    )
+    if guess.peak_bytes > guess.free_bytes:
+        reporter.warn("That will not fit. Set output.keep: significant, or use another disk.")
+
+
+def demo(folder: Path, overwrite: bool) -> None:
+    truth = write_demo(folder, overwrite)
+    run(load_config(folder / CONFIG), overwrite, quiet=False)
+    graph = load(folder).to_networkx()
+    found = [
+        graph.get_edge_data(a, b) for a, b in zip(truth.feature_a, truth.feature_b, strict=True)
+    ]
+    truth["found"] = [edge is not None for edge in found]
+    n_named = sum(
+        bool(edge) and edge["pattern"] == kind
+        for edge, kind in zip(found, truth.pattern, strict=True)
+    )
+    by_kind = ", ".join(
+        f"{group.sum()}/{len(group)} {kind}"
+        for kind, group in truth.groupby("pattern", sort=False).found
+    )
+    n_found = truth.found.sum()
+    print_lines(
+        [
+            ("Recovered", f"{n_found} of {len(truth)} planted links ({by_kind})"),
+            (
+                "",
+                f"with the planted pattern: {n_named}; other edges: {len(graph.edges) - n_found}",
+            ),
+        ]
+    )
+
+
+def inspect(config: Config, as_json: bool) -> None:
+    inputs = read_inputs(config.input)
+    table = describe_table(inputs.table, config.input.table)
+    messages, plan = inputs.warnings, {}
+    try:
+        with warnings.catch_warnings(action="ignore"), ConsoleReporter().announcing_compilation():
+            plan = plan_from_inputs(config, inputs, Reporter()).describe()
+        messages = plan["warnings"]
+        outcome = {
+            key: plan[key]
+            for key in ("n_features", "n_samples", "n_pairs", "normalization", "dropped")
+        }
+    except InputError as error:
+        outcome = {"error": str(error)}
+    for message in messages:
+        ConsoleReporter().warn(message)
+    if as_json:
+        print(json.dumps(table | {"warnings": messages, "run": outcome}, indent=2))
+        return
+    reading = describe_reading(table)
+    print_lines(
+        [
+            *reading,
+            (
+                "Features",
+                f"{examples(inputs.table.features, 5)}; {table['n_with_taxonomy']:,} with taxonomy",
+            ),
+            ("Samples", examples(inputs.table.samples, 5)),
+            (
+                "Values",
+                f"total {table['total']:,.10g}; {table['sparsity']:.1%} zeros; "
+                f"{table['n_missing']:,} missing",
+            ),
+            ("Depths", f"{table['min_depth']:,.10g} to {table['max_depth']:,.10g}"),
+        ]
+    )
+    if plan:
+        print("\nWhat `fes run` would do:")
+        print_lines(
+            [*describe_preparation(plan)[len(reading) :], ("Pairs", f"{plan['n_pairs']:,}")]
+        )
+    else:
+        print("\n`fes run` would stop:")
+        print_lines([("", outcome["error"])])
+
+
+def network(
+    path: Path,
+    alpha: float | None,
+    min_effect: float,
+    max_edges: int | None,
+    formats: list[str],
+    overwrite: bool,
+) -> None:
+    result, folder = open_run(path), OutputFolder(path)
+    choice = choose_edges(result, alpha, min_effect, max_edges)
+    with folder.locked():
+        # Graph files from an earlier choice are written again, so that all agree.
+        kinds = [
+            kind
+            for kind, name in GRAPH_FILES.items()
+            if kind in formats or name in (*NETWORK_FILES, *folder.own_files)
+        ]
+        names = [*NETWORK_FILES[:2], *(GRAPH_FILES[kind] for kind in kinds)]
+        folder.require_free(names, own=names if overwrite else folder.own_files)
+        folder.record(names)
+        built = write_network(result, choice, read_edges(result, choice), kinds)
+    lines = [
+        (
+            "Network",
+            f"{len(built.nodes):,} nodes and {built.n_edges:,} edges at alpha {choice.alpha:g}",
+        )
+    ]
+    if len(built.edges) < built.n_edges:
+        lines.append(("", describe_cut(len(built.edges), built.n_edges)))
+    print_lines([*lines, ("Files", f"{path}: {', '.join(names)}")])
+
+
+def plot(path: Path, a: str, b: str, file: Path | None, overwrite: bool) -> None:
+    from ..views.pair_plot import plot_pair
+
+    result = open_run(path)
+    file = file or Path(
+        "_".join(["scan", *(re.sub(r"[^\w.-]", "_", name)[-60:] for name in (a, b))]) + ".png"
+    )
+    if file.exists() and not overwrite:
+        raise InputError(f"{file} exists. Choose another name with -o, or add --overwrite.")
+    with ConsoleReporter().announcing_compilation():
+        plot_pair(result, a, b, file)
+    print_lines([("Wrote", str(file))])
+
+
+def _describe_outcome(
+    result: StoredRun, correction: CorrectionSettings, output: OutputSettings
+) -> list[tuple[str, str]]:
+    summary = result.summary
+    lines = [
+        (
+            "Pairs",
+            f"{summary['n_tested']:,} tested, {summary['n_untested']:,} untested "
+            "(no window with enough samples)",
+        ),
+        (
+            "Significant",
+            f"{summary['n_significant']:,} "
+            f"({CORRECTIONS[correction.method]}, alpha {correction.alpha:g})",
+        ),
+    ]
+    if output.network and summary["n_graph_edges"] < summary["n_significant"]:
+        lines.append(("", describe_cut(summary["n_graph_edges"], summary["n_significant"])))
+    for place, pair in enumerate(summary["strongest"]):
+        a, b = (shorten(name, 40) for name in (pair["feature_a"], pair["feature_b"]))
+        text = f"{a} and {b}: p = {format_p(pair['log10_p'])}, Spearman {pair['spearman']:.2f}"
+        lines.append(("" if place else "Strongest", text))
+    return [*lines, ("Files", f"{output.dir}: {', '.join(files_to_write(output))}")]

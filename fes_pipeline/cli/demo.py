@@ -1,0 +1,78 @@
+"""A simulated OTU table with known links."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..settings.yaml_file import render_config
+from ..store.atomic_files import explaining_full_disk, replacing
+
+CONFIG, TABLE, TRUTH = "demo.yaml", "demo_table.tsv", "planted.tsv"
+_N_SAMPLES, _N_TAXA = 600, 300
+_PLANTED = {"increasing": 5, "decreasing": 5, "non-monotone": 10, "local": 10}
+_PHYLA = ("Firmicutes", "Bacteroidetes", "Proteobacteria", "Actinobacteria")
+
+
+def simulate(seed: int = 0) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Counts at uneven depths, with taxa in rows, and the pairs that were made dependent."""
+    generator = np.random.default_rng(seed)
+    latent = generator.normal(size=(_N_TAXA, _N_SAMPLES))
+    log_means = generator.normal(0, 1.2, _N_TAXA).clip(max=1.5)
+    patterns = [pattern for pattern, count in _PLANTED.items() for _ in range(count)]
+    pairs = np.sort(generator.permutation(_N_TAXA)[: 2 * len(patterns)].reshape(-1, 2))
+    for (a, b), pattern in zip(pairs, patterns, strict=True):
+        latent[b] = _link(latent[a], latent[b], pattern)
+        log_means[[a, b]] = generator.uniform(0.7, 1.5, 2)  # Common enough to show a shape.
+    abundances = np.exp(log_means[:, None] + 0.8 * latent)
+    depths = generator.lognormal(np.log(60_000), 0.5, _N_SAMPLES).astype(int)
+    counts = generator.multinomial(depths, (abundances / abundances.sum(axis=0)).T).T
+
+    names = np.array([f"OTU_{number:03d}" for number in range(1, _N_TAXA + 1)])
+    table = pd.DataFrame(
+        counts, names, [f"sample_{number:03d}" for number in range(1, _N_SAMPLES + 1)]
+    )
+    table["taxonomy"] = [
+        f"k__Bacteria; p__{phylum}" for phylum in generator.choice(_PHYLA, _N_TAXA)
+    ]
+    truth = pd.DataFrame(
+        {"feature_a": names[pairs[:, 0]], "feature_b": names[pairs[:, 1]], "pattern": patterns}
+    )
+    return table, truth
+
+
+def write_demo(folder: Path, overwrite: bool) -> pd.DataFrame:
+    """Write the table, the planted pairs and a config, and return the planted pairs."""
+    table, truth = simulate()
+    contents = {
+        TABLE: table.to_csv(sep="\t", index_label="#OTU ID", lineterminator="\n"),
+        TRUTH: truth.to_csv(sep="\t", index=False, lineterminator="\n"),
+        CONFIG: render_config({"input.table": TABLE, "output.dir": "."}),
+    }
+    for name, text in contents.items():
+        path = folder / name
+        if (
+            path.exists()
+            and not overwrite
+            and (path.is_dir() or path.read_bytes() != text.encode())
+        ):
+            raise InputError(
+                f"{path} exists with other content. Use another folder, or --overwrite."
+            )
+    with explaining_full_disk(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, text in contents.items():
+            with replacing(folder / name) as file:
+                file.write(text.encode())
+    return truth
+
+
+def _link(x: np.ndarray, noise: np.ndarray, pattern: str) -> np.ndarray:
+    if pattern == "non-monotone":
+        return 1.5 * (np.abs(x) - 0.8) + 0.5 * noise
+    if pattern == "local":  # Where both are above their medians, they rise together.
+        y, corner = noise.copy(), np.flatnonzero((x > 0) & (noise > 0))
+        y[corner[np.argsort(x[corner])]] = np.sort(noise[corner])
+        return y
+    return (0.7 if pattern == "increasing" else -0.7) * x + 0.7 * noise

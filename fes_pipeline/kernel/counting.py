@@ -1,0 +1,224 @@
+"""Count the windows of one feature against a group of 16 others.
+
+Each node of feature a gets a *table*: for each node of the b features, and each lane, how
+many samples are in both. A window's four counts are then in the tables of its a node's two
+children. Only the smaller child is counted; the larger is the parent minus the smaller,
+so the zeros of a rare taxon are never visited.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..method.jit import inlined, step, view
+from ..method.partition import BARREN
+from .lanes import (
+    LANES,
+    PACKED_ROWS,
+    increment,
+    load,
+    load_packed,
+    packed_bytes,
+    store,
+    sum_packed,
+    where,
+)
+
+# Comparing costs a little for each cell, and scattering a lot once: comparing wins up to 32 cells.
+_MOST_COMPARED_LEVELS = 5
+_BATCH = 255 * PACKED_ROWS  # Samples that byte counters can take.
+
+
+class Tree(NamedTuple):
+    """Feature a: one row of `Trees`."""
+
+    levels: int  # How many levels have windows.
+    order: np.ndarray
+    first: np.ndarray
+    size: np.ndarray
+    state: np.ndarray
+
+
+class Group(NamedTuple):
+    """The b features, one in each lane."""
+
+    levels: int  # How many levels have windows in some lane.
+    depth: int
+    leaves: np.ndarray  # By sample.
+    size: np.ndarray  # By node.
+
+
+class Tables(NamedTuple):
+    counts: np.ndarray  # All tables, end to end; a row is a b node.
+    start: np.ndarray  # By a node: the row where its table starts.
+    reach: np.ndarray  # By a level: the last b level that its tables hold.
+    spare: np.ndarray  # One more table.
+    places: np.ndarray  # A batch of samples to scatter.
+    nodes: np.ndarray  # A batch of samples to compare.
+
+    @staticmethod
+    def allocate(levels_a: int, levels_b: int, max_resolution: int, dtype: np.dtype) -> "Tables":
+        return Tables(
+            aligned_rows(count_rows(levels_a, levels_b, max_resolution), dtype),
+            np.zeros(2 << levels_a, np.int64),
+            np.zeros(levels_a + 1, np.int64),
+            aligned_rows(2 << levels_b, dtype),
+            aligned_rows(64, dtype),
+            aligned_rows(_BATCH + PACKED_ROWS, np.dtype(np.uint8)),
+        )
+
+
+def count_rows(levels_a: int, levels_b: int, max_resolution: int) -> int:
+    """The rows of all tables together."""
+    return sum(2 << (i + min(levels_b, max_resolution + 2 - i)) for i in range(levels_a + 1))
+
+
+def aligned_rows(n_rows: int, dtype: np.dtype) -> np.ndarray:
+    """Zeroed rows of lanes, none of which straddles two cache lines."""
+    n_bytes = n_rows * LANES * dtype.itemsize
+    memory = np.zeros(n_bytes + 64, np.uint8)
+    offset = -memory.ctypes.data % 64
+    return memory[offset : offset + n_bytes].view(dtype).reshape(n_rows, LANES)
+
+
+@step
+def lay_out(tables: Tables, levels_b: int, max_resolution: int) -> None:
+    """Give each a node a table just fine enough for the windows of its parent."""
+    row = 0
+    for level in range(len(tables.reach)):
+        tables.reach[level] = min(levels_b, max_resolution + 2 - level)
+        for node in range(1 << level, 2 << level):
+            tables.start[node] = row
+            row += 2 << tables.reach[level]
+
+
+@step
+def count_windows(a: Tree, b: Group, tables: Tables) -> None:
+    _count_root(a, b, tables)
+    scattered = 0
+    while scattered < a.levels and tables.reach[scattered + 1] > _MOST_COMPARED_LEVELS:
+        scattered += 1
+    _count_top_levels(a, b, tables, scattered)
+    for level in range(1, a.levels + 1):
+        reach = tables.reach[level]
+        for parent in range(1 << (level - 1), 1 << level):
+            if a.state[parent] == BARREN:
+                continue
+            smaller = _smaller_child(a, parent)
+            table = _table(tables, smaller)
+            if level > scattered:
+                _compare(_samples(a, smaller), b, reach, table, tables.nodes)
+            _subtract(_table(tables, parent), table, _table(tables, smaller ^ 1), reach)
+
+
+@inlined
+def _count_root(a: Tree, b: Group, tables: Tables) -> None:
+    if a.size[0]:
+        _scatter(_samples(a, 0), b, b.levels, tables.spare, tables.places)
+    else:
+        _clear(tables.spare, b.levels)
+    _subtract(b.size, tables.spare, tables.counts, b.levels)
+
+
+@inlined
+def _count_top_levels(a: Tree, b: Group, tables: Tables, last_level: int) -> None:
+    """Fill the smaller children's tables down to `last_level`, visiting no sample twice.
+
+    That keeps the cost linear in the samples, however many levels need scattering.
+    """
+    for level in range(1, last_level + 1):
+        for node in range(1 << level, 2 << level):
+            if a.state[node >> 1] == BARREN:
+                continue
+            if node == _smaller_child(a, node >> 1):
+                _clear(_table(tables, node), tables.reach[level])
+            if level == last_level or a.state[node] == BARREN:
+                _add_to_ancestors(a, b, tables, node, level)
+
+
+@inlined
+def _add_to_ancestors(a: Tree, b: Group, tables: Tables, node: int, level: int) -> None:
+    is_counted = False
+    for ancestor_level in range(1, level + 1):
+        ancestor, reach = node >> (level - ancestor_level), tables.reach[ancestor_level]
+        if ancestor != _smaller_child(a, ancestor >> 1):
+            continue
+        if not is_counted:  # The highest ancestor needs the finest table.
+            _scatter(_samples(a, node), b, reach, tables.spare, tables.places)
+            is_counted = True
+        table = _table(tables, ancestor)
+        for row in range(0, 2 << reach, PACKED_ROWS):
+            store(table, row, load_packed(table, row) + load_packed(tables.spare, row))
+
+
+@step
+def _scatter(
+    samples: np.ndarray, b: Group, reach: int, table: np.ndarray, batch: np.ndarray
+) -> None:
+    """Count samples with one increment for each lane."""
+    _clear(table, reach)
+    for start in range(0, len(samples), len(batch)):
+        length = min(len(batch), len(samples) - start)
+        # Fetching a batch first lets its cache misses overlap.
+        for row in range(length):
+            store(batch, row, load(b.leaves, samples[np.uint64(start + row)]) >> (b.depth - reach))
+        for row in range(length):
+            increment(table, load(batch, row))
+    _sum_upwards(table, reach)
+
+
+@inlined
+def _compare(
+    samples: np.ndarray, b: Group, reach: int, table: np.ndarray, batch: np.ndarray
+) -> None:
+    """Count samples by comparing their nodes with each cell's, 64 at a time."""
+    one = packed_bytes(min(reach, 1))  # With a constant 1, LLVM passes over its masked addition.
+    _clear(table, reach)
+    for start in range(0, len(samples), _BATCH):
+        length = min(_BATCH, len(samples) - start)
+        for row in range(length):
+            store(batch, row, load(b.leaves, samples[np.uint64(start + row)]) >> (b.depth - reach))
+        for row in range(length, length + PACKED_ROWS - 1):
+            store(batch, row, 0)
+        for cell in range(1 << reach, 2 << reach, 2):
+            lower = upper = packed_bytes(0)
+            for row in range(0, length, PACKED_ROWS):
+                nodes = load_packed(batch, row)
+                lower = where(nodes == cell, lower + one, lower)
+                upper = where(nodes == cell + 1, upper + one, upper)
+            store(table, cell, load(table, cell) + sum_packed(lower))
+            store(table, cell + 1, load(table, cell + 1) + sum_packed(upper))
+    _sum_upwards(table, reach)
+
+
+@inlined
+def _sum_upwards(table: np.ndarray, reach: int) -> None:
+    for node in range((1 << reach) - 1, 0, -1):
+        store(table, node, load(table, 2 * node) + load(table, 2 * node + 1))
+
+
+@inlined
+def _subtract(whole: np.ndarray, part: np.ndarray, rest: np.ndarray, reach: int) -> None:
+    for row in range(0, 2 << reach, PACKED_ROWS):
+        store(rest, row, load_packed(whole, row) - load_packed(part, row))
+
+
+@inlined
+def _clear(table: np.ndarray, reach: int) -> None:
+    for row in range(0, 2 << reach, PACKED_ROWS):
+        store(table, row, packed_bytes(0))
+
+
+@inlined
+def _smaller_child(a: Tree, parent: int) -> int:
+    return 2 * parent + (a.size[2 * parent + 1] < a.size[2 * parent])
+
+
+@view
+def _samples(a: Tree, node: int) -> np.ndarray:
+    return a.order[a.first[node] : a.first[node] + a.size[node]]
+
+
+@view
+def _table(tables: Tables, node: int) -> np.ndarray:
+    return tables.counts[tables.start[node] :]

@@ -1,0 +1,1 @@
+"""From the tables as read to the values that are scanned."""

@@ -1,0 +1,101 @@
+"""Choose the samples of a run, and record why others were dropped."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, examples
+from ..readers.sheets.names import count_rows_up
+from ..tables.table import Table
+
+
+class Selection:
+    """One or two tables whose samples are narrowed together."""
+
+    def __init__(self, table: Table) -> None:
+        self.tables = [table]
+        self.dropped: list[dict[str, Any]] = []
+        self.warnings: list[str] = []
+
+    @property
+    def samples(self) -> list[str]:
+        return self.tables[0].samples
+
+    def drop(self, unwanted: np.ndarray, reason: str) -> None:
+        if unwanted.any():
+            self._record([self.samples[k] for k in np.flatnonzero(unwanted)], reason)
+            self.tables = [_take_samples(table, np.flatnonzero(~unwanted)) for table in self.tables]
+
+    def keep_by_metadata(self, metadata: pd.DataFrame, wanted: dict[str, list[str]]) -> None:
+        self._require_overlap(list(metadata.index), "the metadata")
+        unknown = ~pd.Index(self.samples).isin(metadata.index)
+        if unknown.any():
+            names = examples(np.array(self.samples, dtype=object)[unknown])
+            self.warnings.append(f"The metadata lacks {unknown.sum()} of the samples: {names}.")
+        if wanted:
+            self.drop(unknown, "not in the metadata")
+        for column, values in wanted.items():
+            if list(metadata.columns).count(column) != 1:
+                raise InputError(
+                    f"prepare.samples needs one metadata column named {column!r}. "
+                    f"The columns are {examples(metadata.columns, 30)}."
+                )
+            self.drop(
+                ~_has_value(metadata[column], values).loc[self.samples].to_numpy(),
+                f"{column} is not {' or '.join(values)} (prepare.samples)",
+            )
+
+    def add_second(self, second: Table) -> None:
+        self._require_overlap(second.samples, "the second table")
+        if count_rows_up(self.samples) and count_rows_up(second.samples):
+            self.warnings.append(
+                "The sample ids of both tables look like row numbers. Check that the same "
+                "number means the same sample."
+            )
+        places = pd.Index(second.samples).get_indexer(self.samples)
+        seen = {*self.samples, *(name for drop in self.dropped for name in drop["ids"])}
+        unmatched = [name for name in second.samples if name not in seen]
+        if unmatched or (places < 0).any():
+            self.warnings.append(
+                f"{(places < 0).sum()} samples of the first table and {len(unmatched)} of the "
+                "second have no match in the other, and were left out."
+            )
+        self.drop(places < 0, "not in the second table")
+        if unmatched:
+            self._record(unmatched, "only in the second table")
+        self.tables.append(_take_samples(second, places[places >= 0]))
+
+    def _record(self, ids: list[str], reason: str) -> None:
+        self.dropped.append({"kind": "samples", "count": len(ids), "reason": reason, "ids": ids})
+
+    def _require_overlap(self, ids: list[str], other: str) -> None:
+        if set(ids).isdisjoint(self.samples):
+            raise InputError(
+                f"The table shares no sample id with {other}. The table has "
+                f"{examples(self.samples)}; {other} has {examples(ids)}. Make the ids agree."
+            )
+
+
+def _take_samples(table: Table, places: np.ndarray) -> Table:
+    values = table.values[:, places]
+    values.sort_indices()
+    return replace(table, values=values, samples=[table.samples[k] for k in places])
+
+
+def _has_value(cells: pd.Series, values: list[str]) -> pd.Series:
+    """Match as text. A value that no cell spells may still match as a number or in another case."""
+    found = cells.isin(values)
+    for value in set(values) - set(cells):
+        number = pd.to_numeric(value, errors="coerce")
+        alike = (cells.str.lower() == value.lower()) | (
+            pd.to_numeric(cells, errors="coerce") == number
+        )
+        if not alike.any():
+            raise InputError(
+                f"No sample has {cells.name}: {value} (prepare.samples). "
+                f"That column holds {examples(cells.unique(), 20)}."
+            )
+        found |= alike
+    return found

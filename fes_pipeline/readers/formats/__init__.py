@@ -1,0 +1,1 @@
+"""One module for each file format. They end in a `Matrix`, or in a `Sheet` of cells."""

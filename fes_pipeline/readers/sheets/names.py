@@ -1,0 +1,73 @@
+"""What headings and ids give away."""
+
+import re
+from collections.abc import Sequence
+
+from ...tables.lineage import LINEAGE_COLUMNS, is_rank_name, plain_name
+
+_SUFFIX = r"s?(ids?|names?|identifier)?"
+_FEATURE_HEADING = re.compile(
+    r"(z?otu|asv|esv|feature|observation|taxon|taxa|taxonomy|species|genus|clade|gene|genefamily"
+    rf"|pathway|metabolite|compound|protein|sequence|representativesequence){_SUFFIX}"
+)
+_SAMPLE_HEADING = re.compile(rf"(sample|subject|specimen|patient|participant|site|run){_SUFFIX}")
+SEQUENCE = re.compile(r"[ACGTUN]{30,}")
+_FEATURE_ID = re.compile(
+    rf"(?i:(z?otu|asv|esv|denovo|taxon|species|feature|seq)[ _.-]?\d+.*)|{SEQUENCE.pattern}"
+    r"|[0-9a-f]{32}|(sk|[dkpcofgst]|D_\d+)__.*|New\.(CleanUp\.)?ReferenceOTU\d+"
+)
+_SAMPLE_ID = re.compile(r"(?i:sample[ _.-]?\d.*)|([SED]R[RSX]|SAM[NED]A?)\d{5,}.*")
+LINEAGE = re.compile(rf"(sk|[dkpcofgst]|D_\d+)__.*|Un(assigned|classified).*|{SEQUENCE.pattern}")
+_NOT_DATA = (
+    *("ncbitaxid", "cladetaxid", "taxid", "taxonomyid", "taxonomylvl", "additionalspecies"),
+    *("confidence", "sequence", "numotus", "numasvs", "numphylos", *LINEAGE_COLUMNS),
+)
+
+
+def _bare(heading: str) -> str:
+    return plain_name(heading.removeprefix("X."))  # R turns `#OTU ID` into `X.OTU.ID`.
+
+
+def heads_features(heading: str) -> bool:
+    return bool(_FEATURE_HEADING.fullmatch(_bare(heading)))
+
+
+def heads_samples(heading: str) -> bool:
+    return bool(_SAMPLE_HEADING.fullmatch(_bare(heading)))
+
+
+def heads_ids(heading: str) -> bool:
+    return (
+        heads_features(heading) or heads_samples(heading) or plain_name(heading) in ("id", "name")
+    )
+
+
+def is_annotation(heading: str) -> bool:
+    """Whether a column is no data, even if it holds numbers."""
+    plain = plain_name(heading)
+    is_other_id = plain.endswith("id") and heads_ids(heading)
+    return plain in _NOT_DATA or is_other_id or (plain.isalpha() and is_rank_name(heading))
+
+
+def look_like_features(ids: Sequence[str]) -> bool:
+    return mostly_match(_FEATURE_ID, ids)
+
+
+def look_like_samples(ids: Sequence[str]) -> bool:
+    return mostly_match(_SAMPLE_ID, ids)
+
+
+def mostly_match(pattern: re.Pattern[str], ids: Sequence[str]) -> bool:
+    some = ids[:: len(ids) // 200 + 1]
+    return 2 * sum(bool(pattern.fullmatch(label)) for label in some) > len(some)
+
+
+def count_rows_up(cells: Sequence[str]) -> bool:
+    """Whether a column is the row numbers that R and pandas write, perhaps with gaps."""
+    if not all(re.fullmatch(r"0|[1-9]\d{0,8}", cell) for cell in cells):
+        return False
+    return (
+        bool(cells)
+        and int(cells[-1]) <= 10 * len(cells)
+        and list(cells) == sorted(set(cells), key=int)
+    )

@@ -1,0 +1,43 @@
+"""A header over columns of cells: what text, workbooks and Parquet have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from scipy.sparse import csr_array
+
+from ...errors import InputError
+
+
+@dataclass
+class Sheet(ABC):
+    name: str
+    format: str
+    header: list[str]
+    n_rows: int
+    categorical: set[int] = field(default_factory=set)  # Columns declared not to be numbers.
+    starts_with_positions: bool = False  # The first column only numbers the rows.
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @abstractmethod
+    def texts(self, columns: Sequence[int]) -> list[list[str]]:
+        """Each column's cells as text."""
+
+    @abstractmethod
+    def text_columns(self) -> list[int]:
+        """The columns that hold words and no number."""
+
+    @abstractmethod
+    def numbers(self, rows: Sequence[int], columns: Sequence[int], blank: float) -> csr_array:
+        """The values of these rising rows and columns, with `blank` for an empty cell."""
+
+    @abstractmethod
+    def locate(self, row: int) -> str:
+        """Where a user finds this row; -1 is the header."""
+
+    def error(self, row: int, column: int, problem: str) -> InputError:
+        heading = f" ({self.header[column][:40]})" if self.header[column] else ""
+        return InputError(
+            f"{self.name}, {self.locate(row)}, column {column + 1}{heading}: {problem}"
+        )

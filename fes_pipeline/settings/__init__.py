@@ -1,0 +1,1 @@
+"""Typed settings, and YAML in and out."""

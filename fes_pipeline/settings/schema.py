@@ -1,0 +1,166 @@
+"""The settings: the one place for their defaults, limits and help."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from .value_types import (
+    MAX_DEPTH,
+    Count,
+    CountOrShare,
+    Depth,
+    Options,
+    Positive,
+    Text,
+    Texts,
+    choices_of,
+)
+
+
+def _setting(default: Any, description: str, takes: str = "") -> Any:
+    return Field(default, description=description, json_schema_extra={"takes": takes})
+
+
+Auto = Literal["auto"]
+Rank = Literal[
+    "domain", "kingdom", "phylum", "class", "order", "family", "genus", "species", "strain"
+]
+_FROM_0, _FROM_1 = "a whole number from 0", "a whole number from 1"
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tidy(cls, given: Any) -> Any:
+        """Accept an empty section, and choices in any case."""
+        if not isinstance(given, Mapping):
+            return {} if given is None else given
+        choices = {name: choices_of(field.annotation) for name, field in cls.model_fields.items()}
+        return {
+            key: value.lower()
+            if isinstance(value, str) and value.lower() in choices.get(key, ())
+            else value
+            for key, value in given.items()
+        }
+
+
+class InputSettings(Section):
+    table: Path | None = _setting(None, "The table of features and samples.", "a path")
+    orientation: Literal["auto", "features_as_rows", "samples_as_rows"] = _setting(
+        "auto", "What the rows of the table are."
+    )
+    blank: Literal["missing", "zero"] = _setting("missing", "What an empty cell means.")
+    label: Text | None = _setting(None, "The mothur label or spreadsheet sheet to read.", "text")
+    rank: Rank = _setting("species", "The rank to keep from a table that stacks taxonomic ranks.")
+    taxonomy: Path | None = _setting(None, "A separate table of feature lineages.", "a path")
+    taxonomy_label: Text | None = _setting(None, "Its sheet, in a workbook.", "text")
+    metadata: Path | None = _setting(None, "Sample metadata, matched by id.", "a path")
+    metadata_label: Text | None = _setting(None, "Its sheet, in a workbook.", "text")
+    second_table: Path | None = _setting(
+        None, "Test the table against this one, instead of all its own pairs.", "a path"
+    )
+    second_label: Text | None = _setting(None, "Its mothur label or sheet.", "text")
+
+
+class PrepareSettings(Section):
+    samples: dict[Text, Texts] = _setting(
+        {},
+        "Keep samples by their metadata, such as {body-site: gut}.",
+        "columns with values, such as {site: gut, year: [2008, 2009]}",
+    )
+    top_features: Positive | None = _setting(
+        None, "Keep this many features, those with the largest totals.", _FROM_1
+    )
+    max_zeros_per_sample: Count | None = _setting(
+        None, "Drop samples with more zeros than this among the kept features.", _FROM_0
+    )
+    normalize: Literal["auto", "rarefy", "relative", "none"] = _setting(
+        "auto", "How to even out sequencing depth; auto rarefies counts with uneven totals."
+    )
+    normalize_second: Literal["auto", "rarefy", "relative", "none"] = _setting(
+        "none", "The same for the second table."
+    )
+    rarefy_depth: Auto | Positive = _setting(
+        "auto", "Reads to draw per sample; auto keeps 90% of usable samples.", f"auto or {_FROM_1}"
+    )
+    seed: Count = _setting(0, "Seeds rarefying, and the network's modules and layout.", _FROM_0)
+    min_prevalence: CountOrShare = _setting(
+        0,
+        "Drop features that are non-zero in fewer samples, or in a smaller share.",
+        "a whole number of samples, or a fraction up to 1.0",
+    )
+
+
+class ScanSettings(Section):
+    splits: Literal["balanced", "ecdf", "range"] = _setting(
+        "balanced", "How each feature is halved; ecdf is the paper's rule."
+    )
+    depth: Auto | Depth = _setting(
+        "auto",
+        "Levels of halving; auto is floor(log2(samples / 10)).",
+        f"auto or a whole number from 1 to {MAX_DEPTH}",
+    )
+    max_resolution: Auto | Count = _setting(
+        "auto", "The largest sum of a window's two levels; auto is depth - 1.", f"auto or {_FROM_0}"
+    )
+    min_window: Positive = _setting(25, "Samples that a window needs to be tested.", _FROM_1)
+    min_margin: Positive = _setting(10, "Samples that each half of a window needs.", _FROM_1)
+    mid_p: bool = _setting(True, "Use mid-p values, which are less conservative.", "true or false")
+    combine: Literal["sidak", "bonferroni"] = _setting(
+        "sidak", "How the windows of a pair are combined."
+    )
+
+
+class CorrectionSettings(Section):
+    method: Literal["bh", "by", "sidak", "bonferroni", "holm"] = _setting(
+        "bh", "The correction across pairs."
+    )
+    alpha: Annotated[float, Field(gt=0, lt=1)] = _setting(
+        0.05, "A pair is significant up to this adjusted p-value.", "a number between 0 and 1"
+    )
+
+
+class ClusterSettings(Section):
+    kind: Literal["local", "slurm", "pbs", "sge", "lsf", "scheduler"] = _setting(
+        "local", "Where the work runs."
+    )
+    workers: Auto | Positive = _setting(
+        "auto",
+        "Cores (local) or jobs (batch systems); auto is every allowed core, or 4 jobs.",
+        f"auto or {_FROM_1}",
+    )
+    address: Text | None = _setting(
+        None, "For kind scheduler: the running Dask cluster.", "an address or a scheduler file"
+    )
+    timeout: Annotated[float, Field(gt=0, allow_inf_nan=False)] = _setting(
+        1800, "Give up after this long without any worker.", "a number of seconds"
+    )
+    options: Options = _setting(
+        {}, "Passed to dask-jobqueue: queue, cores, memory, walltime, ...", "names with values"
+    )
+
+
+class OutputSettings(Section):
+    dir: Path = _setting(Path("results"), "The output folder.", "a path")
+    keep: Literal["all", "significant"] = _setting("all", "Which tested pairs to store.")
+    windows: Count = _setting(
+        1000, "List the significant windows of this many strongest pairs.", _FROM_0
+    )
+    network: bool = _setting(True, "Write the network files.", "true or false")
+    graph_edges: Positive = _setting(
+        10000, "Graph files and the layout take this many strongest edges.", _FROM_1
+    )
+    report: bool = _setting(True, "Write report.html.", "true or false")
+
+
+class Config(Section):
+    input: InputSettings = InputSettings()
+    prepare: PrepareSettings = PrepareSettings()
+    scan: ScanSettings = ScanSettings()
+    correction: CorrectionSettings = CorrectionSettings()
+    cluster: ClusterSettings = ClusterSettings()
+    output: OutputSettings = OutputSettings()

@@ -1,0 +1,181 @@
+"""Read and write settings as YAML."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ..errors import InputError
+from ..text.decoding import decode_text
+from .schema import Config
+from .validation import SettingError, allowed_values, list_settings, validate
+from .value_types import Unquoted
+
+MOST_BYTES = 2**20
+MOST_VALUES = 100_000
+_MOST_NESTING = 20
+_PATHS = ("input.table", "input.taxonomy", "input.metadata", "input.second_table", "output.dir")
+
+
+def is_config_file(path: Path) -> bool:
+    return path.suffix.lower() in (".yaml", ".yml")
+
+
+def load_config(
+    source: Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
+) -> Config:
+    """Settings from a YAML file, a table's path or a mapping, with dotted keys laid over them."""
+    overrides = overrides or {}
+    lines: dict[str, int] = {}
+    if isinstance(source, Mapping):
+        given = source
+    elif is_config_file(source):
+        given, lines = _read_file(source)
+    else:
+        given = {"input": {"table": source}}
+    try:
+        for key, value in overrides.items():
+            given = _with_value(given, key.split("."), value)
+        config = validate(Config, given)
+    except SettingError as error:
+        if error.key in lines and error.key not in overrides:
+            raise InputError(f"{source}, line {lines[error.key]}: {error}") from None
+        raise
+    folder = source.parent if isinstance(source, Path) and is_config_file(source) else Path()
+    return _anchor_paths(config, folder, overrides)
+
+
+def parse_overrides(assignments: Sequence[str]) -> dict[str, Any]:
+    """Read the `key=value` of each --set."""
+    overrides = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not equals or not key:
+            raise InputError(f"--set takes key=value, such as scan.depth=4, not {assignment!r}.")
+        if text.startswith(("{", "[", '"', "'")):
+            overrides[key] = _Reader(f"--set {key}").read(text)
+        else:
+            overrides[key] = _plain_value(text)
+    return overrides
+
+
+def render_config(values: Mapping[str, Any] | None = None) -> str:
+    """A commented config with every default, except for the dotted keys in `values`."""
+    lines = ["# Settings for `fes run`. Paths are relative to this file."]
+    for key, field in list_settings().items():
+        section, name = key.split(".")
+        if f"{section}:" not in lines:
+            lines += ["", f"{section}:"]
+        value = (values or {}).get(key, field.default)
+        text = yaml.safe_dump([str(value) if isinstance(value, Path) else value], **_ONE_LINE)
+        lines += [f"  # {field.description}", f"  {name}: {text.strip()[1:-1]}".ljust(30)]
+        lines[-1] += f"  # {allowed_values(field)}"
+    return "\n".join(lines) + "\n"
+
+
+_ONE_LINE: dict[str, Any] = {"default_flow_style": True, "width": MOST_BYTES, "allow_unicode": True}
+
+
+def _read_file(path: Path) -> tuple[Any, dict[str, int]]:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read the config {path}: {error.strerror}.") from error
+    if len(content) > MOST_BYTES:
+        raise InputError(f"{path} is over {MOST_BYTES:,} bytes, too large for a config.")
+    reader = _Reader(str(path))
+    decoded = decode_text(content, str(path))
+    given = reader.read(decoded.text)
+    if not str(given).isascii():  # Comments do not matter.
+        for message in decoded.warnings:
+            warnings.warn(message, stacklevel=2)
+    return given, reader.lines
+
+
+def _plain_value(text: str) -> Unquoted | None:
+    return None if text in ("", "~", "null", "Null", "NULL") else Unquoted(text)
+
+
+class _Reader:
+    """Reads YAML with every scalar as text, so that `0.10` and `no` keep their spelling."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.lines: dict[str, int] = {}
+        self.n_values = 0
+
+    def read(self, text: str) -> Any:
+        try:
+            root = yaml.compose(text, yaml.SafeLoader)
+        except yaml.MarkedYAMLError as error:
+            line = error.problem_mark.line + 1 if error.problem_mark else 1
+            advice = "Indent with spaces, and put text that has `:` or `\\` in single quotes."
+            raise InputError(f"{self.name}, line {line}: {error.problem}. {advice}") from error
+        except (yaml.YAMLError, RecursionError) as error:
+            raise InputError(f"{self.name} is not readable as YAML: {error}") from error
+        return {} if root is None else self._value(root, ())
+
+    def _value(self, node: yaml.Node, path: tuple[str, ...]) -> Any:
+        self.n_values += 1
+        if self.n_values > MOST_VALUES or len(path) > _MOST_NESTING:
+            raise InputError(
+                f"{self.name} expands to over {MOST_VALUES:,} values or {_MOST_NESTING} levels. "
+                "Remove the aliases (*name) that repeat each other."
+            )
+        if isinstance(node, yaml.ScalarNode):
+            return node.value if node.style else _plain_value(node.value)
+        if isinstance(node, yaml.SequenceNode):
+            return [self._value(item, (*path, "")) for item in node.value]
+        merged: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for key, item in node.value:
+            line = key.start_mark.line + 1
+            if not isinstance(key, yaml.ScalarNode):
+                raise InputError(f"{self.name}, line {line}: a setting's name must be plain text.")
+            name = ".".join((*path, key.value))
+            if key.value in own:
+                raise InputError(f"{self.name}, line {line}: {name} is set twice. Remove one.")
+            self.lines[name] = line
+            value = self._value(item, (*path, key.value))
+            if key.value == "<<" and isinstance(value, dict):
+                merged |= value
+            else:
+                own[key.value] = value
+        return merged | own
+
+
+def _with_value(given: Any, path: list[str], value: Any) -> Any:
+    if not path:
+        return value
+    if given is not None and not isinstance(given, Mapping):
+        return given  # Validation explains what is wrong with it.
+    given = dict(given or {})
+    if len(path) > 2 and path[0] == "samples":  # Column names may hold dots.
+        path = [path[0], ".".join(path[1:])]
+    return given | {path[0]: _with_value(given.get(path[0]), path[1:], value)}
+
+
+def _anchor_paths(config: Config, folder: Path, overrides: Mapping[str, Any]) -> Config:
+    """Paths in a file are relative to that file; those laid over it, to the working folder."""
+    settings = config.model_dump()
+    for key in (*_PATHS, "cluster.address"):
+        section, name = key.split(".")
+        value = settings[section][name]
+        if value is None or (key not in _PATHS and _is_address(value)):
+            continue
+        base = Path() if key in overrides or section in overrides else folder
+        path = base / Path(value).expanduser()
+        if section == "input" and not path.exists() and Path(value).exists():
+            raise InputError(
+                f"{path} does not exist. Paths in a config are relative to that file, and {value} "
+                f"is in the working directory: correct {key}."
+            )
+        settings[section][name] = path if key in _PATHS else str(path)
+    return Config.model_validate(settings)
+
+
+def _is_address(text: str) -> bool:
+    return "://" in text or text.rpartition(":")[2].isdigit()

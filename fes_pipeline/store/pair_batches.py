@@ -1,0 +1,100 @@
+"""Read a run's pairs in batches, however many there are."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from ..method.rules import Rules, resolve_rules
+from .folder import PAIRS, OutputFolder, list_parts
+from .stored_run import StoredRun
+from .values import read_values
+
+# Picks rows, given a function that reads one of their columns.
+Chooser = Callable[[Callable[[str], np.ndarray]], np.ndarray]
+
+
+def screened_features(run: StoredRun) -> pd.DataFrame:
+    """The features that have pairs. A feature's number is its row here."""
+    return run.features[run.features.screened].reset_index(drop=True)
+
+
+def scan_rules(run: StoredRun) -> Rules:
+    return resolve_rules(run.summary["n_samples"], **run.summary["settings"]["scan"])
+
+
+def feature_values(run: StoredRun, numbers: np.ndarray) -> np.ndarray:
+    return read_values(OutputFolder(run.path).values, numbers.tolist(), run.summary["n_samples"])
+
+
+def read_pairs(run: StoredRun, choose: Chooser) -> Iterator[pa.Table]:
+    """The chosen rows, with the features' numbers as `a` and `b` in place of their names."""
+    features = screened_features(run)
+    names = pa.array(features.feature.tolist(), pa.string())
+    n_first = int((features.table == 1).sum())
+    first_b = n_first if n_first < len(names) else 0  # Two tables may use the same names.
+    for part in list_parts(run.path / PAIRS):
+        with pq.ParquetFile(part, read_dictionary=["feature_a", "feature_b"]) as file:
+            for group in range(file.num_row_groups):
+                rows = _read_chosen(file, group, choose)
+                if rows is not None:
+                    a = _numbers(rows["feature_a"], names[:n_first])
+                    b = _numbers(rows["feature_b"], names[first_b:]) + first_b
+                    yield rows.set_column(0, "a", [a]).set_column(1, "b", [b])
+
+
+def strongest_pairs(run: StoredRun, most: int, choose: Chooser | None = None) -> pd.DataFrame:
+    """The `most` chosen rows with the smallest p-values, strongest first."""
+    strongest = Strongest(most)
+
+    def choose_contenders(column: Callable[[str], np.ndarray]) -> np.ndarray:
+        contends = column("log10_p") < strongest.limit
+        return contends & choose(column) if choose and contends.any() else contends
+
+    for rows in read_pairs(run, choose_contenders):
+        strongest.add(rows)
+    return strongest.to_frame(run)
+
+
+class Strongest:
+    """Keeps the rows with the smallest p-values; on a draw, the earlier."""
+
+    def __init__(self, most: int) -> None:
+        self._most = most
+        self._rows: pa.Table | None = None
+        self.limit = np.inf  # A new row must be below this.
+
+    def add(self, rows: pa.Table) -> None:
+        rows = rows.filter(pc.less(rows["log10_p"], self.limit))
+        rows = rows if self._rows is None else pa.concat_tables([self._rows, rows])
+        log10_p = rows["log10_p"].to_numpy()
+        contenders = np.arange(len(log10_p))
+        if len(log10_p) >= self._most:
+            self.limit = np.partition(log10_p, self._most - 1)[self._most - 1]
+            contenders = np.flatnonzero(log10_p <= self.limit)
+        self._rows = rows.take(
+            contenders[np.argsort(log10_p[contenders], kind="stable")[: self._most]]
+        )
+
+    def to_frame(self, run: StoredRun) -> pd.DataFrame:
+        if self._rows is not None:
+            return self._rows.to_pandas()
+        stored = list(pq.read_schema(list_parts(run.path / PAIRS)[0]))
+        return (
+            pa.schema([("a", pa.int32()), ("b", pa.int32()), *stored[2:]]).empty_table().to_pandas()
+        )
+
+
+def _read_chosen(file: pq.ParquetFile, group: int, choose: Chooser) -> pa.Table | None:
+    chosen = choose(
+        lambda name: file.read_row_group(group, [name], use_threads=False)[0].to_numpy()
+    )
+    return file.read_row_group(group, use_threads=False).filter(chosen) if chosen.any() else None
+
+
+def _numbers(column: pa.ChunkedArray, names: pa.Array) -> np.ndarray:
+    coded = column.combine_chunks()
+    return pc.index_in(coded.dictionary, names).take(coded.indices).to_numpy()

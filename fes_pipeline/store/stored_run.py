@@ -1,0 +1,57 @@
+"""The files of a finished run."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..errors import InputError
+from .atomic_files import read_json
+from .folder import FEATURES, FORMAT_VERSION, PAIRS, STORE, SUMMARY, WINDOWS, list_parts
+
+
+class StoredRun:
+    """`summary` is the folder's run.json; each table is read when first used."""
+
+    def __init__(self, path: Path, summary: dict[str, Any]) -> None:
+        self.path, self.summary = path, summary
+
+    @cached_property
+    def pairs(self) -> pd.DataFrame:
+        """Every stored pair, in memory. For part of a large run, filter with `read_parquet`."""
+        return pd.read_parquet(self.path / PAIRS)
+
+    @cached_property
+    def features(self) -> pd.DataFrame:
+        return pd.read_parquet(self.path / FEATURES)
+
+    @cached_property
+    def windows(self) -> pd.DataFrame:
+        return pd.read_parquet(self.path / WINDOWS)
+
+    def __repr__(self) -> str:
+        tested, significant = self.summary["n_tested"], self.summary["n_significant"]
+        return f"<Run in {self.path}: {significant:,} of {tested:,} tested pairs significant>"
+
+
+def open_run(path: Path) -> StoredRun:
+    summary = read_json(path / SUMMARY)
+    if summary is None or "format_version" not in summary:
+        if (path / STORE).is_dir():
+            raise InputError(
+                f"The run in {path} has not finished. Run its command again to resume."
+            )
+        raise InputError(f"{path} has no {SUMMARY}. Give the output folder of `fes run`.")
+    if summary["format_version"] != FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {summary['format_version']}, and this release reads "
+            f"version {FORMAT_VERSION}. Upgrade fes-pipeline."
+        )
+    sizes = {part.name: part.stat().st_size for part in list_parts(path / PAIRS)}
+    if sizes != summary["parts"]:
+        raise InputError(
+            f"{path / PAIRS} is incomplete or damaged. Copy it again, or run the command that "
+            "made it again to redo what is lost."
+        )
+    return StoredRun(path.absolute(), summary)

@@ -1,0 +1,1 @@
+"""Tables and lineages in memory."""

@@ -1,0 +1,31 @@
+"""Numbers and names as people read them."""
+
+import math
+
+
+def format_p(log10_p: float) -> str:
+    """Also below the smallest double."""
+    if log10_p >= -3:
+        return f"{10**log10_p:.3g}"
+    mantissa, carry = f"{10 ** (log10_p % 1):.2e}".split("e")
+    return f"{mantissa}e{math.floor(log10_p) + int(carry)}"
+
+
+def shorten(name: str, most: int) -> str:
+    """Keep the start of a hash or a sequence, and the end of a lineage."""
+    if len(name) <= most:
+        return name
+    return f"…{name[1 - most :]}" if "|" in name or ";" in name else f"{name[: most - 1]}…"
+
+
+def format_duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+def format_bytes(n_bytes: float) -> str:
+    for unit, size in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
+        if n_bytes >= size:
+            return f"{n_bytes / size:.1f} {unit}"
+    return "under 1 MB"
