@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import tracemalloc
+import warnings
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -130,6 +131,40 @@ def hard_data(real: Path | None) -> None:
         show(f"{name} / independent and complete", f"{ratio:.2f}x")
 
 
+def adjusted(real: Path | None) -> None:
+    both = partial(screen_on_one_core, trend=True, composition=True)
+    both(sparse(100, 40))
+    sources = {
+        "normal": lambda n: np.exp(normal(n, 128)),
+        "sparse": partial(sparse, n_features=400),
+    }
+    if real:
+        frame = read_table(real).to_frame()
+        frame = frame.loc[:, (frame > 0).sum() >= 10]
+        for name, call in {"trend": partial(screen_on_one_core, trend=True), "both": both}.items():
+            ratio, seconds = paired_ratio(
+                partial(call, frame), partial(screen_on_one_core, frame), 3
+            )
+            label = "trend and composition" if name == "both" else name
+            show(
+                f"{label} / plain, {frame.shape[1]:,} real OTUs", f"{ratio:.2f}x  ({seconds:.0f} s)"
+            )
+        some, rng = frame.sample(400, axis=1, random_state=0).to_numpy(), np.random.default_rng(0)
+        sources["real OTUs, values drawn again"] = lambda n: pd.DataFrame(
+            np.take_along_axis(some, rng.integers(len(some), size=(n, 400)), axis=0)
+        )
+    for name, make in sources.items():
+        large, small = make(20_000), make(2000)
+        growths = (
+            paired_ratio(partial(call, large), partial(call, small), 3)[0]
+            for call in (screen_on_one_core, partial(screen_on_one_core, trend=True), both)
+        )
+        show(
+            f"20,000 / 2,000 samples: {name}",
+            "plain {:.1f}x, trend {:.1f}x, trend and composition {:.1f}x".format(*growths),
+        )
+
+
 def avx2(real: Path | None) -> None:
     print("With the kernel compiled for AVX2 only (NumPy and SciPy unchanged):", flush=True)
     command = [sys.executable, __file__, "ratios", *(["--real", str(real)] if real else [])]
@@ -159,11 +194,14 @@ def command_line(real: Path | None) -> None:
 
 
 def main() -> None:
-    sections = {f.__name__: f for f in (ratios, peers, growth, hard_data, avx2, command_line)}
+    sections = {
+        f.__name__: f for f in (ratios, peers, growth, hard_data, adjusted, avx2, command_line)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"some of: {', '.join(sections)}")
     parser.add_argument("--real", type=Path, help="an OTU table to draw 2,000 features from")
     arguments = parser.parse_args()
+    warnings.simplefilter("ignore")
     print_machine()
     os.sched_setaffinity(0, CORES[:1])
     with threadpool_limits(1):

@@ -31,16 +31,24 @@ prepare:
   top_features: null            # a whole number from 1
   # Drop samples with more zeros than this among the kept features.
   max_zeros_per_sample: null    # a whole number from 0
-  # How to even out sequencing depth; auto rarefies counts with uneven totals.
+  # How to even out depth; auto rarefies uneven counts, or levels with composition.
   normalize: auto               # auto, rarefy, relative or none
   # The same for the second table.
   normalize_second: none        # auto, rarefy, relative or none
   # Reads to draw per sample; auto keeps 90% of usable samples.
   rarefy_depth: auto            # auto or a whole number from 1
-  # Seeds rarefying, and the network's modules and layout.
+  # Seeds rarefying, levelling, and the network's modules and layout.
   seed: 0                       # a whole number from 0
   # Drop features that are non-zero in fewer samples, or in a smaller share.
   min_prevalence: 0             # a whole number of samples, or a fraction up to 1.0
+
+adjust:
+  # Compare only samples of like depth and composition; auto, where the table allows.
+  composition: false            # true, false or auto
+  # Compare only samples with the same labels: site, batch, subject.
+  groups: []                    # metadata columns
+  # Compare only samples with near numbers: age, pH.
+  gradients: []                 # metadata columns
 
 scan:
   # How each feature is halved; ecdf is the paper's rule.
@@ -57,6 +65,8 @@ scan:
   mid_p: true                   # true or false
   # How the windows of a pair are combined.
   combine: sidak                # sidak or bonferroni
+  # Add a rank correlation test, which has more power for monotone links.
+  trend: false                  # true or false
 
 correction:
   # The correction across pairs.

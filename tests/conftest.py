@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from helpers import HOSTILE_NAMES, related_frame, write_table
 
-from fes_pipeline import run, screen
+from fes_pipeline import cli, run, screen
 from fes_pipeline.kernel import tiling
 from fes_pipeline.pipeline import correction_tasks
 
@@ -48,3 +48,19 @@ def large(tmp_path_factory):
 def environment():
     """With this Python's commands on the PATH."""
     return os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+
+
+@pytest.fixture
+def call(monkeypatch, capsys, tmp_path):
+    """Call the command in this process, which spares its imports."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments, status=0):
+        monkeypatch.setattr(sys, "argv", ["fes", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        printed = capsys.readouterr()
+        assert stop.value.code == status, printed.err
+        return printed
+
+    return call

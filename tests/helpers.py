@@ -134,3 +134,20 @@ def wait_until(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(0.01)
+
+
+def sequenced_frame(seed=0, n_samples=300, n_taxa=60, blooms=0, latent=None):
+    """Counts at uneven depths. Taxa are independent unless `latent` links their logarithms."""
+    rng = np.random.default_rng(seed)
+    latent = rng.normal(size=(n_samples, n_taxa)) if latent is None else latent
+    logs = rng.normal(0, 1, latent.shape[1]).clip(max=1.5) + latent
+    logs[:, :blooms] = 3 + 2 * latent[:, :blooms]
+    shares = np.exp(logs) / np.exp(logs).sum(axis=1, keepdims=True)
+    counts = rng.multinomial(rng.lognormal(9, 0.7, len(logs)).astype(int), shares)
+    return pd.DataFrame(counts).add_prefix("OTU_").add_prefix("s", axis=0)
+
+
+def write_metadata(path, **columns):
+    """For the samples of `related_frame` and `sequenced_frame`."""
+    pd.DataFrame(columns).add_prefix("s", axis=0).to_csv(path, sep="\t", index_label="#SampleID")
+    return path

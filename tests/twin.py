@@ -10,6 +10,7 @@ from fractions import Fraction
 from functools import cache
 
 import numpy as np
+import twin_blocks
 from scipy.stats import rankdata
 
 
@@ -86,14 +87,17 @@ def windows(
     min_margin=10,
     mid_p=True,
     combine="sidak",
+    blocks=None,
 ):
     """Every tested window as a dict, in the order that settles draws."""
     if depth == "auto":
         depth = max(1, math.floor(math.log2(len(x) / 10)))
     k1, k2 = depth if isinstance(depth, tuple) else (depth, depth)
     finest = min(max(k1, k2) - 1 if max_resolution == "auto" else max_resolution, k1 + k2 - 2)
-    cells_x, cells_y = cells(list(x), k1, splits), cells(list(y), k2, splits)
-    shared = Counter(pair for pair in zip(cells_x, cells_y, strict=True) if None not in pair)
+    blocks = [0] * len(x) if blocks is None else list(blocks)
+    x, y = list(x), list(y)
+    cells_x, cells_y = _cells_in(blocks, x, k1, splits), _cells_in(blocks, y, k2, splits)
+    shared = Counter(key for key in zip(cells_x, cells_y, blocks, strict=True) if None not in key)
     n_resolutions = finest + 1
     if splits == "balanced":
         both = deepest_level(cells_x, k1, min_margin) + deepest_level(cells_y, k2, min_margin)
@@ -106,24 +110,43 @@ def windows(
             j = resolution - i
             if not 0 <= j < k2:
                 continue
-            tables = defaultdict(lambda: [0, 0, 0, 0])
-            for (u, v), count in shared.items():
+            tables = defaultdict(lambda: defaultdict(lambda: [0, 0, 0, 0]))
+            for (u, v, block), count in shared.items():
                 half_u, half_v = u >> (k1 - i - 1), v >> (k2 - j - 1)
-                tables[half_u // 2, half_v // 2][2 * (half_u % 2) + half_v % 2] += count
+                tables[half_u // 2, half_v // 2][block][2 * (half_u % 2) + half_v % 2] += count
             tested = [
-                (i, j, *place, (a, b, c, d))
-                for place, (a, b, c, d) in sorted(tables.items())
-                if a + b + c + d >= min_window and min(a + b, c + d, a + c, b + d) >= min_margin
+                (i, j, *place, list(stack.values()))
+                for place, stack in sorted(tables.items())
+                if _passes(stack.values(), min_window, min_margin)
             ]
             strata += [tested] if tested else []
         for tested in strata:
             n_tests = len(tested) * len(strata) * n_resolutions
-            found += [_window(*window, n_tests, mid_p, combine) for window in tested]
+            found += [
+                _window(*window, n_tests, mid_p, combine, len(set(blocks))) for window in tested
+            ]
     return found
 
 
-def _window(i, j, cell_a, cell_b, table, n_tests, mid_p, combine):
-    p = fisher_p(*table, mid_p)
+def _cells_in(blocks, values, depth, splits):
+    found = {}
+    for members in twin_blocks.members_of(blocks):
+        found |= zip(members, cells([values[k] for k in members], depth, splits), strict=True)
+    return [found[sample] for sample in range(len(blocks))]
+
+
+def _passes(stack, min_window, min_margin):
+    a, b, c, d = map(sum, zip(*stack, strict=True))
+    is_large = a + b + c + d >= min_window and min(a + b, c + d, a + c, b + d) >= min_margin
+    return is_large and any(map(twin_blocks.is_free, stack))
+
+
+def _window(i, j, cell_a, cell_b, stack, n_tests, mid_p, combine, n_blocks):
+    table, free = (
+        tuple(map(sum, zip(*stack, strict=True))),
+        list(filter(twin_blocks.is_free, stack)),
+    )
+    p = fisher_p(*table, mid_p) if n_blocks == 1 else twin_blocks.exact_p(free, mid_p)
     a, b, c, d = (count + 0.5 for count in table)
     with localcontext(prec=60, Emin=-(10**8)):
         adjusted, order = _adjust(p, n_tests, combine)
@@ -133,7 +156,9 @@ def _window(i, j, cell_a, cell_b, table, n_tests, mid_p, combine):
             "log10_p": math.log10(p.numerator) - math.log10(p.denominator),
             "log10_p_adjusted": float(adjusted.log10()),
             "order": float(order.ln()),
-            "log_odds_ratio": math.log(a * d / (b * c)),
+            "log_odds_ratio": math.log(a * d / (b * c))
+            if n_blocks == 1
+            else twin_blocks.log_odds_ratio(free),
         }
 
 

@@ -8,19 +8,21 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..method.blocks import Blocks
 from ..method.pair_scan import PairScan, scan_counts, scan_samples
 from ..method.rules import MAX_SAMPLES, Rules, resolve_rules
 from ..method.sampler import whole_counts
 from ..settings.schema import ScanSettings
 from ..settings.validation import validate
 from .checks import as_numbers, match_by_index
+from .covariates import match_covariates
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 class ScanResult:
-    """The scan of one pair. `pvalue` and `log10_pvalue` are NaN if no window could be tested."""
+    """The scan of one pair. `pvalue` and `log10_pvalue` are NaN if nothing could be tested."""
 
     def __init__(self, scanned: PairScan, names: tuple[str, str]) -> None:
         self._scanned, self._names = scanned, names
@@ -45,7 +47,9 @@ class ScanResult:
         )
 
 
-def scan(x: ArrayLike, y: ArrayLike, **settings: Any) -> ScanResult:
+def scan(
+    x: ArrayLike, y: ArrayLike, *, groups: Any = None, gradients: Any = None, **settings: Any
+) -> ScanResult:
     """Test whether x and y are independent, by Fisher exact scanning.
 
     Both are halved again and again, and each window (a part of x by a part of y) gets Fisher's
@@ -55,7 +59,9 @@ def scan(x: ArrayLike, y: ArrayLike, **settings: Any) -> ScanResult:
 
     NaN is a missing value. Two pandas Series are matched by index, and anything else by
     position. Keywords are the `scan` settings: `splits`, `depth` (a number, or one for each
-    variable), `max_resolution`, `min_window`, `min_margin`, `mid_p` and `combine`.
+    variable), `max_resolution`, `min_window`, `min_margin`, `mid_p`, `combine` and `trend`.
+    With `groups` (labels) or `gradients` (numbers), matched as x and y are, samples are compared
+    only within blocks of like samples.
 
     >>> x = np.linspace(-1, 1, 200)
     >>> scan(x, x**2).pvalue < 1e-20
@@ -64,28 +70,33 @@ def scan(x: ArrayLike, y: ArrayLike, **settings: Any) -> ScanResult:
     names = _name_of(x, "x"), _name_of(y, "y")
     if isinstance(x, pd.Series) and isinstance(y, pd.Series):
         x, y = match_by_index(x, y, ("x", "y"))
+    index = next((values.index for values in (x, y) if isinstance(values, pd.Series)), None)
     x, y = as_numbers(x, "x", dimensions=1), as_numbers(y, "y", dimensions=1)
     if len(x) != len(y):
         raise InputError(f"x has {len(x)} values and y has {len(y)}; each sample needs both.")
-    rules = _rules_for_pair(settings, len(x))
-    return ScanResult(scan_samples(x, y, rules), names)
+    blocks = Blocks.single(len(x))
+    if groups is not None or gradients is not None:
+        covariates, kept = match_covariates(groups, gradients, index, len(x))
+        covariates.require_comparisons(least=2)
+        x, y, blocks = x[kept], y[kept], covariates.blocks()
+    return ScanResult(scan_samples(x, y, _rules_for_pair(settings, len(x)), blocks), names)
 
 
 def scan_table(counts: ArrayLike, **settings: Any) -> ScanResult:
     """`scan` for a table of counts whose rows and columns are ordered categories.
 
     The result is that of the samples which the table stands for, with row and column numbers
-    as their values.
+    as their values. Counts of shape (blocks, R, C) are scanned within their blocks.
 
     >>> result = scan_table([[8, 2], [1, 5]], mid_p=False, min_window=1, min_margin=1)
     >>> round(result.pvalue, 6)
     0.034965
     """
-    table = whole_counts(counts, "counts", dimensions=2)
+    table = whole_counts(counts, "counts", dimensions=(2, 3))
     if table.sum(dtype=float) > MAX_SAMPLES:
         raise InputError(f"counts add up to more than the limit of {MAX_SAMPLES:,}.")
     rules = _rules_for_pair(settings, int(table.sum()))
-    return ScanResult(scan_counts(table, rules), ("row", "column"))
+    return ScanResult(scan_counts(table.reshape(-1, *table.shape[-2:]), rules), ("row", "column"))
 
 
 def _rules_for_pair(settings: dict[str, Any], n_samples: int) -> Rules:

@@ -33,6 +33,23 @@ Assignments = Annotated[
         "--set", metavar="KEY=VALUE", help="Change a setting, such as scan.depth=4. Repeatable."
     ),
 ]
+Metadata = Annotated[Path | None, Option(metavar="FILE", help="Sample metadata, matched by id.")]
+Groups = Annotated[
+    list[str] | None,
+    Option(
+        "--group",
+        metavar="COLUMN",
+        help="Compare only within these labels: site, batch, subject. Repeatable.",
+    ),
+]
+Gradients = Annotated[
+    list[str] | None,
+    Option(
+        "--gradient",
+        metavar="COLUMN",
+        help="Compare only at near values of this number: age, pH. Repeatable.",
+    ),
+]
 Folder = Annotated[Path, Argument(metavar="DIR", help="The output folder of a run.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the files that are there.")]
 
@@ -41,6 +58,14 @@ class GraphFormat(StrEnum):
     graphml = "graphml"
     gexf = "gexf"
     cytoscape = "cytoscape"
+
+
+def _given(
+    metadata: Path | None, groups: list[str] | None, gradients: list[str] | None
+) -> dict[str, object]:
+    """The settings behind the flags that `run`, `init` and `inspect` share."""
+    flags = {"input.metadata": metadata, "adjust.groups": groups, "adjust.gradients": gradients}
+    return {key: value for key, value in flags.items() if value}
 
 
 def _print_version(wanted: bool) -> None:
@@ -71,6 +96,9 @@ def run(
         Path | None,
         Option("-o", "--output", metavar="DIR", help="The output folder.  [default: results]"),
     ] = None,
+    metadata: Metadata = None,
+    groups: Groups = None,
+    gradients: Gradients = None,
     workers: Annotated[
         str | None, Option(metavar="N", help="Cores to use, or batch jobs to submit.")
     ] = None,
@@ -86,9 +114,8 @@ def run(
     """Screen all pairs of a table. Running it again resumes."""
     from . import commands
 
-    config = commands.configure(
-        source, assignments or (), {"output.dir": output, "cluster.workers": workers}
-    )
+    given = _given(metadata, groups, gradients) | {"output.dir": output, "cluster.workers": workers}
+    config = commands.configure(source, assignments or (), given)
     if dry_run:
         commands.dry_run(config)
     else:
@@ -109,23 +136,32 @@ def demo(
 
 
 @app.command()
-def init(table: Annotated[Path | None, Argument(help="The table to name in it.")] = None) -> None:
+def init(
+    table: Annotated[Path | None, Argument(help="The table to name in it.")] = None,
+    metadata: Metadata = None,
+    groups: Groups = None,
+    gradients: Gradients = None,
+) -> None:
     """Print a commented config with every default."""
     from ..settings.yaml_file import render_config
 
-    print(render_config({"input.table": table}), end="")
+    print(render_config({"input.table": table} | _given(metadata, groups, gradients)), end="")
 
 
 @app.command()
 def inspect(
     table: Annotated[Path, Argument(help="A table, or a config.")],
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    metadata: Metadata = None,
+    groups: Groups = None,
+    gradients: Gradients = None,
     assignments: Assignments = None,
 ) -> None:
     """Show how a table is read, and what a run would do."""
     from . import commands
 
-    commands.inspect(commands.configure(table, assignments or (), {}), as_json)
+    given = _given(metadata, groups, gradients)
+    commands.inspect(commands.configure(table, assignments or (), given), as_json)
 
 
 @app.command()

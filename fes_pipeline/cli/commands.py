@@ -121,7 +121,15 @@ def inspect(config: Config, as_json: bool) -> None:
         messages = plan["warnings"]
         outcome = {
             key: plan[key]
-            for key in ("n_features", "n_samples", "n_pairs", "normalization", "dropped")
+            for key in (
+                "n_features",
+                "n_samples",
+                "n_pairs",
+                "normalization",
+                "adjustment",
+                "unadjusted",
+                "dropped",
+            )
         }
     except InputError as error:
         outcome = {"error": str(error)}
@@ -207,11 +215,12 @@ def _describe_outcome(
     result: StoredRun, correction: CorrectionSettings, output: OutputSettings
 ) -> list[tuple[str, str]]:
     summary = result.summary
+    has_trend = summary["settings"]["scan"]["trend"]
+    why = "too little variation" if has_trend else "no window with enough samples"
     lines = [
         (
             "Pairs",
-            f"{summary['n_tested']:,} tested, {summary['n_untested']:,} untested "
-            "(no window with enough samples)",
+            f"{summary['n_tested']:,} tested, {summary['n_untested']:,} untested ({why})",
         ),
         (
             "Significant",

@@ -39,7 +39,19 @@ from ..method.jit import as_int, inlined, step
 from ..method.partition import TESTABLE
 from ..method.rules import Rules
 from .counting import Group, Tables, Tree, aligned_rows
-from .lanes import Vector, float_bits, floats, integers, lane_bits, load, square_root, store, where
+from .lanes import (
+    Vector,
+    float_bits,
+    floats,
+    integers,
+    lane_bits,
+    load,
+    maximum,
+    minimum,
+    square_root,
+    store,
+    where,
+)
 
 MOST_SAMPLES = 2**24 - 1
 _LOG_PER_BIT = math.log(2) / 2**23
@@ -73,8 +85,8 @@ class Survey(NamedTuple):
             node_b=np.zeros(sum(sizes), whole),
             floor=aligned_rows(sum(sizes), real),
             first_window=np.zeros(len(sizes) + 1, np.int64),
-            n_windows=aligned_rows(len(sizes), whole),
-            n_strata=aligned_rows(len(sizes), whole),
+            n_windows=aligned_rows(len(resolutions), whole),
+            n_strata=aligned_rows(len(resolutions), whole),
             lowest_floor=aligned_rows(len(sizes), real),
             lowest_window=aligned_rows(len(sizes), whole),
             live_b=np.zeros(1 << levels_b, np.int64),
@@ -88,7 +100,7 @@ def find_live_nodes(b: Group, min_margin: int, survey: Survey) -> None:
     found = 0
     for level in range(b.levels):
         for node in range(1 << level, 2 << level):
-            halves = _minimum(floats(load(b.size, 2 * node)), floats(load(b.size, 2 * node + 1)))
+            halves = minimum(floats(load(b.size, 2 * node)), floats(load(b.size, 2 * node + 1)))
             if lane_bits(halves >= min_margin):
                 survey.live_b[found] = node
                 found += 1
@@ -127,12 +139,11 @@ def _survey_stratum(
             n01 = floats(load(counts, lower + 2 * node_b + 1))
             n10 = floats(load(counts, upper + 2 * node_b))
             n11 = floats(load(counts, upper + 2 * node_b + 1))
-            margin = _minimum(_minimum(n00 + n01, n10 + n11), _minimum(n00 + n10, n01 + n11))
-            tested = (margin >= rules.min_margin) & ((n00 + n01) + (n10 + n11) >= rules.min_window)
+            tested = passes_screening(n00, n01, n10, n11, rules)
             if not lane_bits(tested):
                 continue
             floor = _log_probability_floor(n00, n01, n10, n11)
-            if lane_bits(margin >= _WIDE_MARGIN):
+            if lane_bits(least_margin(n00, n01, n10, n11) >= _WIDE_MARGIN):
                 floor = floor + log_below(_tail_floor(n00, n01, n10, n11) - left_out)
             else:
                 floor = floor + log_rest
@@ -141,7 +152,7 @@ def _survey_stratum(
             survey.node_a[window], survey.node_b[window] = node_a, node_b
             n_windows = where(tested, n_windows + 1, n_windows)
             lowest_window = where(floor < lowest_floor, window, lowest_window)
-            lowest_floor = _minimum(floor, lowest_floor)
+            lowest_floor = minimum(floor, lowest_floor)
             window += np.uint64(1)
     survey.first_window[stratum + 1] = window
     store(survey.n_windows, stratum, n_windows)
@@ -150,16 +161,26 @@ def _survey_stratum(
 
 
 @inlined
+def passes_screening(a: Vector, b: Vector, c: Vector, d: Vector, rules: Rules) -> Vector:
+    return (least_margin(a, b, c, d) >= rules.min_margin) & ((a + b) + (c + d) >= rules.min_window)
+
+
+@inlined
+def least_margin(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
+    return minimum(minimum(a + b, c + d), minimum(a + c, b + d))
+
+
+@inlined
 def _tail_floor(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
     """At most S, by step 5."""
     rising = a * d >= b * c
-    small, small_sum = _minimum(a * d, b * c), where(rising, b + c, a + d)
+    small, small_sum = minimum(a * d, b * c), where(rising, b + c, a + d)
     large_sum = where(rising, a + d, b + c)
-    inverse = floats(1) / (_maximum(a * d, b * c) + large_sum + 1)
+    inverse = floats(1) / (maximum(a * d, b * c) + large_sum + 1)
     ratio = small * inverse
     fall = (small_sum + ratio * (large_sum + 2)) * inverse
-    gap = _maximum(floats(1) - ratio - fall, floats(0))
-    return _maximum(floats(2) / (gap + square_root(gap * gap + fall * 4)), floats(1))
+    gap = maximum(floats(1) - ratio - fall, floats(0))
+    return maximum(floats(2) / (gap + square_root(gap * gap + fall * 4)), floats(1))
 
 
 @inlined
@@ -168,7 +189,7 @@ def _log_probability_floor(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector
     top, bottom, left, right = a + b, c + d, a + c, b + d
     n = top + bottom
     # These are n times the distance and the divisors of step 1, which spares a division.
-    distance = _maximum(a * d - b * c, b * c - a * d) + n * n * 2.0**-24
+    distance = maximum(a * d - b * c, b * c - a * d) + n * n * 2.0**-24
     u, v = _divisor(a * n, top * left), _divisor(b * n, top * right)
     w, x = _divisor(c * n, bottom * left), _divisor(d * n, bottom * right)
     reciprocals = (u + v) / (u * v * n) + (w + x) / (w * x * n)
@@ -187,14 +208,4 @@ def log_below(values: Vector) -> Vector:
 
 @inlined
 def _divisor(observed: Vector, expected: Vector) -> Vector:
-    return expected + _minimum(expected, observed)
-
-
-@inlined
-def _minimum(left: Vector, right: Vector) -> Vector:
-    return where(left < right, left, right)
-
-
-@inlined
-def _maximum(left: Vector, right: Vector) -> Vector:
-    return where(right < left, left, right)
+    return expected + minimum(expected, observed)

@@ -114,7 +114,7 @@ def count_windows(a: Tree, b: Group, tables: Tables) -> None:
 @inlined
 def _count_root(a: Tree, b: Group, tables: Tables) -> None:
     if a.size[0]:
-        _scatter(_samples(a, 0), b, b.levels, tables.spare, tables.places)
+        scatter(_samples(a, 0), b, b.levels, tables.spare, tables.places)
     else:
         _clear(tables.spare, b.levels)
     _subtract(b.size, tables.spare, tables.counts, b.levels)
@@ -144,7 +144,7 @@ def _add_to_ancestors(a: Tree, b: Group, tables: Tables, node: int, level: int) 
         if ancestor != _smaller_child(a, ancestor >> 1):
             continue
         if not is_counted:  # The highest ancestor needs the finest table.
-            _scatter(_samples(a, node), b, reach, tables.spare, tables.places)
+            scatter(_samples(a, node), b, reach, tables.spare, tables.places)
             is_counted = True
         table = _table(tables, ancestor)
         for row in range(0, 2 << reach, PACKED_ROWS):
@@ -152,7 +152,7 @@ def _add_to_ancestors(a: Tree, b: Group, tables: Tables, node: int, level: int) 
 
 
 @step
-def _scatter(
+def scatter(
     samples: np.ndarray, b: Group, reach: int, table: np.ndarray, batch: np.ndarray
 ) -> None:
     """Count samples with one increment for each lane."""

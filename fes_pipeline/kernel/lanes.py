@@ -10,15 +10,16 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import lower_builtin, models, register_model, type_callable
+
+from ..method.jit import inlined, intrinsic
 
 LANES = 16
 PACKED_ROWS = 4  # Rows of bytes that fill a 512-bit register.
 
 Vector: TypeAlias = Any
-intrinsic: Callable[[Any], Any] = extending.intrinsic  # Callers leave out the first argument.
 
 
 class VectorType(types.Type):
@@ -55,6 +56,8 @@ def _convert(context: Any, builder: Any, value: Any, source: Any, target: Vector
         return value
     if target.dtype == types.float32:
         return builder.uitofp(value, llvm_type)
+    if source.dtype == types.float32:
+        return builder.fptoui(value, llvm_type)
     widens = value.type.element.width < llvm_type.element.width
     return (builder.zext if widens else builder.trunc)(value, llvm_type)
 
@@ -186,6 +189,16 @@ def lowest_lane(typing: Any, bits: Any) -> Any:
 
 
 @intrinsic
+def node_level(typing: Any, node: Any) -> Any:
+    """The position of the highest set bit."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.sub(args[0].type(63), builder.ctlz(args[0], ir.IntType(1)(1)))
+
+    return types.int64(types.int64), emit
+
+
+@intrinsic
 def float_bits(typing: Any, vector: Any) -> Any:
     """The bit patterns of positive floats, read as integers and rounded to floats."""
 
@@ -243,3 +256,13 @@ for _function, _instruction in {
 
 for _function, _symbol in {operator.eq: "==", operator.lt: "<", operator.ge: ">="}.items():
     _define_operator(_function, _comparison(_symbol), gives_mask=True)
+
+
+@inlined
+def minimum(left: Vector, right: Vector) -> Vector:
+    return where(left < right, left, right)
+
+
+@inlined
+def maximum(left: Vector, right: Vector) -> Vector:
+    return where(right < left, left, right)

@@ -5,15 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..method.blocked_windows import list_windows_in_blocks
+from ..method.blocks import Blocks
 from ..method.fisher import Fisher, log10_p_of_scores
 from ..method.pairs import Pairs
 from ..method.partition import Split, split_features
 from ..method.rules import Rules
 from ..method.spearman import rank_correlations
-from ..method.windows import Points, list_windows
+from ..method.trend import combine_tests, count_uncommon
+from ..method.windows import Points
+from .blocked_bounds import MOST_BLOCKS
+from .blocked_scan import scan_panel_in_blocks
 from .bounds import MOST_SAMPLES
+from .correlations import PowerSums, correlate, sum_powers
 from .counting import count_rows
-from .plain_scan import Grid, Groups, count_levels, group_features, scan_panel
+from .grid import Grid, Groups, count_levels, group_features
+from .plain_scan import scan_panel
+from .segments import Segments, find_segments
 
 # Beyond this (at default depth, 650,000 samples) tables for 16 pairs at once take too much memory.
 _MOST_TABLE_ROWS = 2**21
@@ -25,44 +33,105 @@ class Panel(NamedTuple):
     start: int
     split: Split
     groups: Groups
+    segments: Segments | None  # With more than one block.
+    sums: PowerSums | None  # With more than one block, or the trend test.
 
 
-def split_panel(values: np.ndarray, start: int, rules: Rules) -> Panel:
+def split_panel(values: np.ndarray, start: int, rules: Rules, blocks: Blocks) -> Panel:
     """Split the features in the rows of `values`, the first of which is feature `start`."""
-    split = split_features(values, rules.depth_a, rules)
-    return Panel(start, split, group_features(split))
+    split = split_features(blocks.arrange(values), rules.depth_a, rules, blocks.bounds)
+    segments = find_segments(split) if len(blocks.sizes) > 1 else None
+    sums = None
+    if rules.trend:
+        sums = sum_powers(split, count_uncommon(values) >= rules.min_margin)
+    elif segments:
+        sums = sum_powers(split, np.zeros(len(values), bool))
+    return Panel(start, split, group_features(split), segments, sums)
 
 
 def scan_tile(rows: range, home: Panel, panels: Sequence[Panel], rules: Rules) -> Pairs:
     """Scan the features `rows`, all in `home`, against the later features of adjacent panels."""
-    own = home.split.rows(rows.start - home.start, rows.stop - home.start)
-    first, stop = panels[0].start, panels[-1].start + len(panels[-1].split.ranks)
-    first = max(first, rows.start)
+    inside = rows.start - home.start, rows.stop - home.start
+    own = home.split.rows(*inside)
+    first, stop = max(panels[0].start, rows.start), panels[-1].start + len(panels[-1].split.ranks)
     grid = Grid.allocate(len(rows), stop - first)
     spearman = np.empty(grid.score.shape)
+    trend = np.empty(grid.score.shape if rules.trend else 0)
     fisher = Fisher.allocate(rules, 8 * grid.score.size)
     for panel in panels:
         at, diagonal = panel.start - first, rows.start - panel.start
-        levels = count_levels(own.trees.deepest, rules), count_levels(panel.groups.deepest, rules)
-        too_large = count_rows(*levels, rules.max_resolution) > _MOST_TABLE_ROWS
-        if too_large or own.ranks.shape[1] > MOST_SAMPLES:
-            _scan_one_by_one(own, panel.split, diagonal, rules, fisher, grid, at)
-        elif min(levels) > 0:
-            scan_panel(own.trees, panel.groups, diagonal, rules, fisher, grid, at)
-        later = panel.split.rows(max(-at, 0), len(panel.split.ranks))
-        spearman[:, max(at, 0) : at + len(panel.split.ranks)] = rank_correlations(own, later)
+        _scan_windows(
+            own,
+            home.segments and home.segments.rows(*inside),
+            panel,
+            diagonal,
+            rules,
+            fisher,
+            grid,
+            at,
+        )
+        later = max(-at, 0), len(panel.split.ranks)
+        span = np.s_[:, max(at, 0) : at + later[1]]
+        if home.sums is None or panel.sums is None:
+            spearman[span] = rank_correlations(own, panel.split.rows(*later))
+            continue
+        columns = panel.split.rows(*later), panel.sums.rows(*later)
+        found = correlate(own, home.sums.rows(*inside), *columns, diagonal - later[0])
+        spearman[span] = found.spearman
+        if rules.trend:
+            trend[span], grid.n_samples[span] = found.log10_p, found.n_samples
+    return _collect(rows, range(first, stop), grid, spearman, trend, rules)
 
+
+def _scan_windows(
+    rows: Split,
+    segments: Segments | None,
+    panel: Panel,
+    diagonal: int,
+    rules: Rules,
+    fisher: Fisher,
+    grid: Grid,
+    at: int,
+) -> None:
+    levels = count_levels(rows.trees.deepest, rules), count_levels(panel.groups.deepest, rules)
+    if min(levels) == 0:
+        return
+    too_large = count_rows(*levels, rules.max_resolution) > _MOST_TABLE_ROWS
+    if too_large or rows.ranks.shape[1] > MOST_SAMPLES or len(rows.bounds) > MOST_BLOCKS:
+        _scan_one_by_one(rows, panel.split, diagonal, rules, fisher, grid, at)
+    elif segments and panel.segments:
+        columns = panel.groups, panel.segments.levels
+        scan_panel_in_blocks(rows.trees, segments, *columns, diagonal, rules, fisher, grid, at)
+    else:
+        scan_panel(rows.trees, panel.groups, diagonal, rules, fisher, grid, at)
+
+
+def _collect(
+    rows: range, columns: range, grid: Grid, spearman: np.ndarray, trend: np.ndarray, rules: Rules
+) -> Pairs:
     tested = grid.node_a > 0
-    row_numbers = np.arange(rows.start, rows.stop, dtype=np.int32)
-    return Pairs(
+    if rules.trend:
+        for column in (grid.score, grid.odds_ratio):
+            column[~tested] = np.nan
+        tested |= ~np.isnan(trend)
+    row_numbers, column_numbers = (
+        np.arange(r.start, r.stop, dtype=np.int32) for r in (rows, columns)
+    )
+    pairs = Pairs(
         a=np.repeat(row_numbers, np.count_nonzero(tested, axis=1)),
-        b=np.broadcast_to(np.arange(first, stop, dtype=np.int32), tested.shape)[tested],
+        b=np.broadcast_to(column_numbers, tested.shape)[tested],
         n_samples=grid.n_samples[tested],
         log10_p=log10_p_of_scores(grid.score[tested], rules.sidak),
         spearman=spearman[tested],
         node_a=grid.node_a[tested],
         node_b=grid.node_b[tested],
         log_odds_ratio=np.log(grid.odds_ratio[tested]),
+    )
+    if not rules.trend:
+        return pairs
+    scan, trend = pairs.log10_p, trend[tested]
+    return pairs._replace(
+        log10_p=combine_tests(scan, trend), log10_p_scan=scan, log10_p_trend=trend
     )
 
 
@@ -72,15 +141,11 @@ def _scan_one_by_one(
     for row in range(len(rows.ranks)):
         for column in range(max(row + diagonal + 1, 0), len(columns.ranks)):
             a, b = rows.rows(row, row + 1), columns.rows(column, column + 1)
-            windows = list_windows(Points.of_samples(a, b), a.trees, b.trees, rules, fisher)
+            points = Points.of_samples(a, b)
+            windows = list_windows_in_blocks(points, a.trees, b.trees, rules, fisher)
             if len(windows.score):
-                best, place = (
-                    windows.select(np.array([windows.strongest(rules)])),
-                    (row, at + column),
-                )
-                grid.score[place], grid.odds_ratio[place] = (
-                    best.adjusted_score[0],
-                    best.odds_ratios()[0],
-                )
-                grid.node_a[place], grid.node_b[place] = best.node_a[0], best.node_b[0]
+                best, place = windows.strongest(rules), (row, at + column)
+                grid.score[place] = windows.adjusted_score[best]
+                grid.odds_ratio[place] = windows.odds_ratio[best]
+                grid.node_a[place], grid.node_b[place] = windows.node_a[best], windows.node_b[best]
                 grid.n_samples[place] = np.count_nonzero((a.leaves > 0) & (b.leaves > 0))

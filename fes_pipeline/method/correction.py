@@ -7,7 +7,6 @@ value is adjusted once. FES p-values repeat a great deal.
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 
 class Distinct(NamedTuple):
@@ -18,13 +17,36 @@ class Distinct(NamedTuple):
 
 def find_distinct(log10_p: np.ndarray, counts: np.ndarray | None = None) -> Distinct:
     """The distinct values, where each original stands for `counts` tests, or for one."""
-    codes, patterns = pd.factorize(log10_p.view(np.int64))  # Integers hash faster.
-    values = patterns.view(np.float64)
-    order = np.argsort(values)
+    order, values = _sort(log10_p)
+    is_new = np.ones(len(values), bool)
+    np.not_equal(values[1:], values[:-1], out=is_new[1:])
     place = np.empty(len(order), np.int32)
-    place[order] = np.arange(len(order))
-    totals = np.bincount(codes, counts, minlength=len(order)).astype(np.int64)
-    return Distinct(values[order], totals[order], place[codes])
+    place[order] = np.cumsum(is_new, dtype=np.int32) - 1
+    starts = np.flatnonzero(is_new)
+    if counts is None:
+        return Distinct(values[starts], np.diff(starts, append=len(values)), place)
+    return Distinct(values[starts], np.add.reduceat(counts[order], starts), place)
+
+
+def _sort(log10_p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The order and the sorted values, several times as fast as by `argsort`.
+
+    Each value carries its row in its last bits. Only values that close are then left to sort.
+    """
+    row_bits = (1 << len(log10_p).bit_length()) - 1
+    order = ~log10_p.view(np.int64)  # For values up to 0, these rise with them if unsigned.
+    order &= ~row_bits
+    order |= np.arange(len(order))
+    order.view(np.uint64).sort()
+    order &= row_bits
+    values = log10_p[order]
+    if np.any(values[1:] < values[:-1]):
+        highest_before = np.maximum.accumulate(values)
+        lowest_after = np.minimum.accumulate(values[::-1])[::-1]
+        unsettled = np.flatnonzero(lowest_after < highest_before)
+        settled = unsettled[np.argsort(values[unsettled], kind="stable")]
+        order[unsettled], values[unsettled] = order[settled], values[settled]
+    return order, values
 
 
 def adjust(distinct: Distinct, method: str, n_tests: int, n_smaller: int = 0) -> np.ndarray:

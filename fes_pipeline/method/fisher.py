@@ -12,7 +12,7 @@ import numpy as np
 from .jit import compiled, inlined, step
 from .rules import Rules
 
-_LOG_TOLERANCE = math.log1p(1e-7)  # Probabilities this close count as equal.
+LOG_TOLERANCE = math.log1p(1e-7)  # Probabilities this close count as equal.
 _NEGLIGIBLE = 1e-18
 _SMALL_LOG = -40.0  # Below this, log p and its score are the same double.
 _TABULATED = 2**16
@@ -84,14 +84,25 @@ def compute_score(fisher: Fisher, a: int, b: int, c: int, d: int) -> float:
     a, b, c, d = min(a, d), min(b, c), max(b, c), max(a, d)
     if a * d < b * c or (a * d == b * c and a < b):
         a, b, c, d = b, a, d, c
-    score = _log_p(fisher, a, b, c, d)
-    if fisher.sidak and score >= _SMALL_LOG:
-        score = math.log(-math.log1p(-math.exp(score))) if score < 0 else _CERTAIN_SCORE
+    score = score_of_log_p(_log_p(fisher, a, b, c, d), fisher.sidak)
     key = memo_key(a, b, c, d)
     if key >= 0:
         slot = _memo_slot(fisher, key)
         fisher.memo_keys[slot], fisher.memo_scores[slot + np.uint64(1)] = key, score
     return score
+
+
+@inlined
+def table_score(fisher: Fisher, a: int, b: int, c: int, d: int) -> float:
+    score = recall_score(fisher, memo_key(a, b, c, d))
+    return compute_score(fisher, a, b, c, d) if math.isnan(score) else score
+
+
+@inlined
+def score_of_log_p(log_p: float, sidak: bool) -> float:
+    if not sidak or log_p < _SMALL_LOG:
+        return log_p
+    return math.log(-math.log1p(-math.exp(log_p))) if log_p < 0 else _CERTAIN_SCORE
 
 
 @inlined
@@ -147,7 +158,7 @@ def _log_p(fisher: Fisher, a: int, b: int, c: int, d: int) -> float:
     Tables with the same margins are named by their `drop`: how far their `a` is below ours.
     """
     observed = log_probability(fisher.log_factorials, a, b, c, d)
-    limit = observed + _LOG_TOLERANCE
+    limit = observed + LOG_TOLERANCE
     left_out = 0.5 if fisher.mid_p else 0.0
     table = (a, b, c, d)
     mode = a - (a + b + 1) * (a + c + 1) // (a + b + c + d + 2)

@@ -7,8 +7,11 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba import extending
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+intrinsic: Callable[[Any], Any] = extending.intrinsic  # Callers leave out the first argument.
 
 # Widens a count, or keeps Numba from compiling a step once more for the literal 0.
 as_int = cast(Callable[[Any], int], np.int64)
@@ -41,6 +44,12 @@ def step(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a step that is too small to be worth a call."""
     return cast(Function, _njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS))
+
+
+def summing(function: Function) -> Function:
+    """Compile a step whose sums may be taken in any order, which lets them use vectors."""
+    options = {"no_cpython_wrapper": True, "fastmath": {"reassoc", "contract"}}
+    return cast(Function, _njit(function, **options, **_OPTIONS))
 
 
 def view(function: Function) -> Function:

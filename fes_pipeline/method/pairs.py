@@ -14,12 +14,17 @@ class Pairs(NamedTuple):
     n_samples: np.ndarray
     log10_p: np.ndarray
     spearman: np.ndarray
-    node_a: np.ndarray
+    node_a: np.ndarray  # 0 where no window was tested.
     node_b: np.ndarray
     log_odds_ratio: np.ndarray
+    log10_p_scan: np.ndarray | None = None  # With the trend test; NaN where untested.
+    log10_p_trend: np.ndarray | None = None
+
+    def columns(self) -> dict[str, np.ndarray]:
+        return {name: column for name, column in self._asdict().items() if column is not None}
 
     def select(self, chosen: np.ndarray | slice) -> "Pairs":
-        return Pairs(*(column[chosen] for column in self))
+        return Pairs(*(column[chosen] for column in self.columns().values()))
 
 
 def merge_tiles(tiles: Sequence[Pairs]) -> tuple[Pairs, np.ndarray | slice]:
@@ -28,4 +33,5 @@ def merge_tiles(tiles: Sequence[Pairs]) -> tuple[Pairs, np.ndarray | slice]:
         return tiles[0], slice(None)
     a = np.concatenate([tile.a for tile in tiles])
     order = np.argsort(a, kind="stable") if np.any(a[1:] < a[:-1]) else slice(None)
-    return Pairs(*(np.concatenate(parts)[order] for parts in zip(*tiles, strict=True))), order
+    columns = zip(*(tile.columns().values() for tile in tiles), strict=True)
+    return Pairs(*(np.concatenate(parts)[order] for parts in columns)), order

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .blocks import block_of_places
 from .jit import compiled, step
 from .rules import BALANCED, ECDF, Rules
 
@@ -20,7 +21,7 @@ class Trees(NamedTuple):
     """The trees of several features; each array has one row per feature."""
 
     depth: int
-    order: np.ndarray  # Samples by rising value, the missing ones last.
+    order: np.ndarray  # Samples by rising leaf, the missing ones last.
     first: np.ndarray  # By node: where its samples start in `order`.
     size: np.ndarray  # By node: how many samples it has.
     state: np.ndarray  # By node: BARREN, ABOVE_TESTABLE or TESTABLE.
@@ -28,53 +29,78 @@ class Trees(NamedTuple):
 
 
 class Split(NamedTuple):
+    """Its samples are in block order."""
+
     trees: Trees
     leaves: np.ndarray  # By sample: its node at the last level.
-    ranks: np.ndarray  # By sample: twice its centred mid-rank, or 0 if missing.
+    ranks: np.ndarray  # By sample: twice its centred mid-rank in its block, or 0 if missing.
+    log_orders: np.ndarray  # The log of how many distinct ways its values can be permuted.
+    bounds: np.ndarray  # Where each block starts, and one past the last.
 
     def rows(self, start: int, stop: int) -> "Split":
         depth, *arrays = self.trees
-        trees = Trees(depth, *(array[start:stop] for array in arrays))
-        return Split(trees, self.leaves[start:stop], self.ranks[start:stop])
+        some = slice(start, stop)
+        trees = Trees(depth, *(array[some] for array in arrays))
+        return Split(trees, self.leaves[some], self.ranks[some], self.log_orders[some], self.bounds)
+
+    def scores(self) -> np.ndarray:
+        """Centred mid-ranks over one more than the block's observed samples; 0 if missing."""
+        n_observed = np.add.reduceat(self.leaves > 0, self.bounds[:-1], axis=1, dtype=np.int64)
+        return self.ranks * np.repeat(0.5 / (n_observed + 1), np.diff(self.bounds), axis=1)
 
 
-def split_features(values: np.ndarray, depth: int, rules: Rules) -> Split:
-    """Split each row of `values`, where NaN is missing."""
+def split_features(
+    values: np.ndarray, depth: int, rules: Rules, bounds: np.ndarray | None = None
+) -> Split:
+    """Split each row of `values`, where NaN is missing, in each block on its own."""
     values = np.require(values, np.float64, ["C", "W"])  # Other kinds would compile anew.
-    return _split_in_order(values, _sort_order(values), depth, rules)
+    order = _sort_order(values)
+    if bounds is not None and len(bounds) > 2:
+        block_of = block_of_places(bounds).astype(np.min_scalar_type(len(bounds)))
+        order = np.take_along_axis(order, np.argsort(block_of[order], kind="stable"), axis=1)
+    return _split_in_order(values, order, depth, rules, bounds)
 
 
-def find_testable(values: np.ndarray, rules: Rules) -> np.ndarray:
-    """Which rows have a node with two large halves. Sorted values tell, and sort much faster."""
-    order = np.tile(np.arange(values.shape[1]), (len(values), 1))
-    return _split_in_order(np.sort(values), order, rules.depth_a, rules).trees.deepest >= 0
+def find_testable(values: np.ndarray, rules: Rules, bounds: np.ndarray) -> np.ndarray:
+    """Which rows have a node with two large halves."""
+    if len(bounds) > 2:
+        return split_features(values, rules.depth_a, rules, bounds).trees.deepest >= 0
+    order = np.tile(np.arange(values.shape[1]), (len(values), 1))  # Sorting values is much faster.
+    return _split_in_order(np.sort(values), order, rules.depth_a, rules, bounds).trees.deepest >= 0
 
 
-def _split_in_order(values: np.ndarray, order: np.ndarray, depth: int, rules: Rules) -> Split:
+def _split_in_order(
+    values: np.ndarray, order: np.ndarray, depth: int, rules: Rules, bounds: np.ndarray | None
+) -> Split:
     n_features, n_samples = values.shape
+    bounds = np.array([0, n_samples] if bounds is None else bounds, np.int64)
     leaves = np.zeros(values.shape, np.int32)
     ranks = np.zeros(values.shape, np.int32)
-    size = np.zeros((n_features, 2 << depth), np.int32)
+    size, log_orders = np.zeros((n_features, 2 << depth), np.int32), np.zeros(n_features)
     runs = _Runs.allocate(n_samples, depth)
-    _split_rows(values, order, rules.splits, depth, runs, leaves, ranks, size)
+    _split_rows(values, order, bounds, rules.splits, depth, runs, leaves, ranks, size, log_orders)
     # Narrow counts halve the kernel's memory traffic.
     narrow = np.uint16 if n_samples < 2**16 and depth < 16 else np.uint32
+    narrow_leaves = leaves.astype(narrow)
+    if len(bounds) > 2:  # Leaf 0 wraps around, so that missing values come last.
+        order = np.argsort((leaves - 1).astype(narrow), kind="stable")
     trees = _grow_trees(order.astype(narrow), size, depth, rules.min_margin)
-    return Split(trees, leaves.astype(narrow), ranks)
+    return Split(trees, narrow_leaves, ranks, log_orders, bounds)
 
 
 def split_totals(totals: np.ndarray, depth: int, rules: Rules) -> tuple[np.ndarray, Trees]:
-    """Split ordered categories with these totals, valued by position.
+    """Split ordered categories, valued by position. `totals` has a row for each block.
 
-    Returns each category's leaf, and a tree without `order`.
+    Returns the leaf of each total, and a tree without `order`.
     """
-    filled = np.flatnonzero(totals)
-    runs = _Runs.allocate(len(filled), depth)
-    runs.value[:], runs.end[:] = filled, np.cumsum(totals[filled])
-    _place_runs(runs, len(filled), rules.splits, depth)
-    leaves = np.zeros(len(totals), np.int64)
-    leaves[filled] = runs.cell + (1 << depth)
-    size = np.bincount(leaves, totals, minlength=2 << depth).astype(np.int32)
+    leaves = np.zeros(totals.shape, np.int64)
+    for block, row in zip(leaves, totals, strict=True):
+        filled = np.flatnonzero(row)
+        runs = _Runs.allocate(len(filled), depth)
+        runs.value[:], runs.end[:] = filled, np.cumsum(row[filled])
+        _place_runs(runs, len(filled), rules.splits, depth)
+        block[filled] = runs.cell + (1 << depth)
+    size = np.bincount(leaves.ravel(), totals.ravel(), minlength=2 << depth).astype(np.int32)
     return leaves, _grow_trees(np.empty((1, 0), np.uint32), size[None], depth, rules.min_margin)
 
 
@@ -118,38 +144,45 @@ class _Runs(NamedTuple):
     value: np.ndarray
     end: np.ndarray  # How many samples have this value or less.
     cell: np.ndarray
-    edges: np.ndarray  # Scratch for the balanced rule: where each leaf starts.
+    path: np.ndarray  # Scratch for the balanced rule: by level, a node's start, cut and end.
 
     @staticmethod
     def allocate(most: int, depth: int) -> "_Runs":
         whole = np.zeros((2, most), np.int64)
-        return _Runs(np.zeros(most), whole[0], whole[1], np.zeros((1 << depth) + 1))
+        return _Runs(np.zeros(most), whole[0], whole[1], np.zeros((3, depth + 1)))
 
 
 @compiled
 def _split_rows(
     values: np.ndarray,
     order: np.ndarray,
+    bounds: np.ndarray,
     rule: int,
     depth: int,
     runs: _Runs,
     leaves: np.ndarray,
     ranks: np.ndarray,
     size: np.ndarray,
+    log_orders: np.ndarray,
 ) -> None:
     for row in range(len(values)):
-        n_runs = _find_runs(values[row], order[row], runs)
-        _place_runs(runs, n_runs, rule, depth)
-        n_observed = runs.end[n_runs - 1] if n_runs else 0
-        size[row, 0] = values.shape[1] - n_observed
-        start = 0
-        for run in range(n_runs):
-            end, leaf = runs.end[run], (1 << depth) + runs.cell[run]
-            size[row, leaf] += end - start
-            for position in range(start, end):
-                leaves[row, order[row, position]] = leaf
-                ranks[row, order[row, position]] = start + end - n_observed
-            start = end
+        for block in range(len(bounds) - 1):
+            samples = order[row, bounds[block] : bounds[block + 1]]
+            n_runs = _find_runs(values[row], samples, runs)
+            _place_runs(runs, n_runs, rule, depth)
+            n_observed = runs.end[n_runs - 1] if n_runs else 0
+            size[row, 0] += len(samples) - n_observed
+            start, log_ties = 0, 0.0
+            for run in range(n_runs):
+                end, leaf = runs.end[run], (1 << depth) + runs.cell[run]
+                size[row, leaf] += end - start
+                for position in range(start, end):
+                    leaves[row, samples[position]] = leaf
+                    ranks[row, samples[position]] = start + end - n_observed
+                if end - start > 1:
+                    log_ties += math.lgamma(end - start + 1.0)
+                start = end
+            log_orders[row] += math.lgamma(n_observed + 1.0) - log_ties
 
 
 @step
@@ -191,16 +224,23 @@ def _place_in_range(runs: _Runs, n_runs: int, depth: int) -> None:
 
 @step
 def _place_balanced(runs: _Runs, n_runs: int, depth: int) -> None:
-    edges, n_cells = runs.edges, 1 << depth
-    edges[0], edges[n_cells] = 0, runs.end[n_runs - 1]
-    for level in range(depth):
-        width = n_cells >> level
-        for left in range(0, n_cells, width):
-            edges[left + width // 2] = _cut(runs.end, n_runs, edges[left], edges[left + width])
+    """Walk the leaves from left to right, cutting only the nodes that hold a sample."""
+    low, cut, high = runs.path[0], runs.path[1], runs.path[2]
+    low[0], high[0] = 0, runs.end[n_runs - 1]
+    cut[0] = _cut(runs.end, n_runs, low[0], high[0])
     cell = 0
     for run in range(n_runs):
-        while edges[cell + 1] <= runs.end[run] - 1:
-            cell += 1
+        position = runs.end[run] - 1
+        level = depth if run else 0
+        while position >= high[level]:
+            level, cell = level - 1, cell >> 1
+        while level < depth:
+            is_upper = position >= cut[level]
+            low[level + 1] = cut[level] if is_upper else low[level]
+            high[level + 1] = high[level] if is_upper else cut[level]
+            level, cell = level + 1, 2 * cell + is_upper
+            if level < depth:
+                cut[level] = _cut(runs.end, n_runs, low[level], high[level])
         runs.cell[run] = cell
 
 

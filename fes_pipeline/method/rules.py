@@ -20,6 +20,7 @@ class Rules(NamedTuple):
     min_margin: int
     mid_p: bool
     sidak: bool
+    trend: bool = False
 
 
 def resolve_rules(
@@ -32,6 +33,7 @@ def resolve_rules(
     min_margin: int,
     mid_p: bool,
     combine: str,
+    trend: bool = False,
     depth_b: int | str | None = None,
 ) -> Rules:
     # floor(log2(N / 10)), in integer arithmetic.
@@ -47,10 +49,19 @@ def resolve_rules(
         min_margin=min_margin,
         mid_p=mid_p,
         sidak=combine == "sidak",
+        trend=trend,
     )
 
 
 def require_enough_samples(n_samples: int, rules: Rules, advice: str = "") -> None:
+    if rules.trend:
+        if n_samples <= rules.min_margin:
+            remedy = f"Lower scan.min_margin (now {rules.min_margin}) to {n_samples - 1} or less"
+            remedy = f"{remedy}, or add samples." if n_samples >= 3 else "It needs more samples."
+            raise InputError(
+                f"Too few samples ({n_samples}) for a trend. {remedy} {advice}".strip()
+            )
+        return
     changes = []
     if n_samples < rules.min_window:
         changes.append(f"scan.min_window (now {rules.min_window}) to {n_samples}")
@@ -59,6 +70,7 @@ def require_enough_samples(n_samples: int, rules: Rules, advice: str = "") -> No
     if changes:
         remedy = f"Lower {' and '.join(changes)} or less, or add samples."
         remedy = remedy if n_samples >= 2 else "A scan needs more samples."
+        remedy += " Or set scan.trend: true, which needs fewer." * (n_samples > rules.min_margin)
         raise InputError(f"Too few samples ({n_samples}) for any window. {remedy} {advice}".strip())
 
 

@@ -20,8 +20,8 @@ def sample_table(
     >>> sample_table([3, 2], [1, 2, 2], rng=0).sum(axis=0).tolist()
     [1, 2, 2]
     """
-    rows = whole_counts(row_totals, "row_totals", dimensions=1)
-    columns = whole_counts(column_totals, "column_totals", dimensions=1)
+    rows = whole_counts(row_totals, "row_totals", dimensions=(1,))
+    columns = whole_counts(column_totals, "column_totals", dimensions=(1,))
     if rows.sum() != columns.sum():
         raise InputError(
             f"row_totals add up to {rows.sum()}, but column_totals to {columns.sum()}."
@@ -39,14 +39,15 @@ def sample_table(
     return strata[-1][: len(rows), : len(columns)]
 
 
-def whole_counts(counts: ArrayLike, name: str, dimensions: int) -> np.ndarray:
+def whole_counts(counts: ArrayLike, name: str, dimensions: tuple[int, ...]) -> np.ndarray:
     """Check that the user gave an array of counts."""
     try:
         values = np.asarray(counts, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must hold only numbers: {error}") from error
-    if values.ndim != dimensions or values.size == 0:
-        raise InputError(f"{name} must be a non-empty {dimensions}-D array, not {values.shape}.")
+    if values.ndim not in dimensions or values.size == 0:
+        wanted = " or ".join(f"{count}-D" for count in dimensions)
+        raise InputError(f"{name} must be a non-empty {wanted} array, not {values.shape}.")
     wrong = values[~((values >= 0) & (values < 2**53) & (values == np.floor(values)))]
     if wrong.size:
         raise InputError(f"{name} must hold whole numbers of at least 0, not {wrong[0]:g}.")

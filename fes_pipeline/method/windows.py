@@ -5,15 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .fisher import (
-    DRAW,
-    Fisher,
-    compute_score,
-    is_certain,
-    log10_p_of_scores,
-    memo_key,
-    recall_score,
-)
+from .blocks import block_of_places
+from .fisher import DRAW, Fisher, is_certain, log10_p_of_scores, table_score
 from .jit import as_int, compiled, step
 from .partition import Split, Trees, cell_of, level_of
 from .rules import Rules, count_resolutions
@@ -27,13 +20,16 @@ class Points(NamedTuple):
     leaf_a: np.ndarray
     leaf_b: np.ndarray
     weight: np.ndarray
+    block: np.ndarray
 
     @staticmethod
     def of_samples(a: Split, b: Split) -> "Points":
         """The samples of two single features."""
         order = a.trees.order[0]
         leaf_a, leaf_b = (split.leaves[0, order].astype(np.int64) for split in (a, b))
-        return Points(leaf_a, leaf_b, np.ones(len(order), np.int64))
+        return Points(
+            leaf_a, leaf_b, np.ones(len(order), np.int64), block_of_places(a.bounds)[order]
+        )
 
 
 class Windows(NamedTuple):
@@ -44,6 +40,8 @@ class Windows(NamedTuple):
     counts: np.ndarray  # Columns n00, n01, n10, n11: the first digit is the half of a.
     score: np.ndarray
     adjusted_score: np.ndarray
+    odds_ratio: np.ndarray
+    variance: np.ndarray  # Of its logarithm.
 
     def strongest(self, rules: Rules) -> int:
         lowest = self.adjusted_score.min()
@@ -54,33 +52,32 @@ class Windows(NamedTuple):
     def select(self, chosen: np.ndarray) -> "Windows":
         return Windows(*(column[chosen] for column in self))
 
-    def odds_ratios(self) -> np.ndarray:
-        n00, n01, n10, n11 = self.counts.T + 0.5
-        return n00 * n11 / (n01 * n10)
-
 
 class Axis(NamedTuple):
-    """One side of some windows: features' trees, and their sorted values."""
+    """One side of some windows: features' trees, and the range of values in each node."""
 
     trees: Trees
-    values: np.ndarray  # One row for each feature.
+    lowest: np.ndarray
+    highest: np.ndarray
     feature: np.ndarray | int = 0  # By window, or one for all.
-    ends: np.ndarray | None = None  # Samples up to each value; None if each stands for one.
 
-    def value_at(self, positions: np.ndarray) -> np.ndarray:
-        if self.ends is not None:
-            positions = np.searchsorted(self.ends, positions, side="right")
-        return self.values[self.feature, positions]
+    @staticmethod
+    def of_values(trees: Trees, leaves: np.ndarray, values: np.ndarray) -> "Axis":
+        """`leaves` and `values` have a row for each feature."""
+        ends = np.full((2, *trees.size.shape), np.nan)
+        places = (np.arange(len(leaves))[:, None] * trees.size.shape[1] + leaves).ravel()
+        for by_node, extreme in zip(ends, (np.fmin, np.fmax), strict=True):
+            extreme.at(by_node.reshape(-1), places, values.ravel())
+            for level in reversed(range(trees.depth)):
+                below = by_node[:, 2 << level : 4 << level]
+                by_node[:, 1 << level : 2 << level] = extreme(below[:, ::2], below[:, 1::2])
+        return Axis(trees, ends[0], ends[1])
 
 
 def list_windows(points: Points, a: Trees, b: Trees, rules: Rules, fisher: Fisher) -> Windows:
-    """Test every window that passes screening. `a` and `b` hold one tree each."""
+    """Test every window that passes screening, in one block. `a` and `b` hold one tree each."""
     deepest_a, deepest_b = int(a.deepest[0]), int(b.deepest[0])
-    finest = min(rules.max_resolution, deepest_a + deepest_b)
-    # Windows of a stratum share no sample, and a tested one has at least two points.
-    most = min(len(points.weight) // 2, int(a.size[0, 1]) // rules.min_window)
-    room = sum((resolution + 1) * min(1 << resolution, most) for resolution in range(finest + 1))
-    unsorted = np.empty((room, 6), np.int32)
+    unsorted = np.empty((most_windows(points, a, b, rules), 6), np.int32)
     n_windows = np.zeros((deepest_a + 1, deepest_b + 1), np.int64)
     if n_windows.size:
         halves = np.zeros((2, 4 << deepest_b), np.int64)
@@ -89,9 +86,18 @@ def list_windows(points: Points, a: Trees, b: Trees, rules: Rules, fisher: Fishe
     found, scores = np.empty((total, 6), np.int32), np.empty((2, total))
     if total:
         cursor, log_tests = np.zeros_like(n_windows), np.zeros(n_windows.shape)
-        _weigh_strata(n_windows, rules, cursor, log_tests)
+        weigh_strata(n_windows, rules, cursor, log_tests)
         _score_windows(fisher, unsorted[:total], cursor, log_tests, found, scores)
-    return Windows(found[:, 0], found[:, 1], found[:, 2:], scores[0], scores[1])
+    n00, n01, n10, n11 = padded = found[:, 2:].T + 0.5
+    effect = n00 * n11 / (n01 * n10), (1 / padded).sum(axis=0)
+    return Windows(found[:, 0], found[:, 1], found[:, 2:], scores[0], scores[1], *effect)
+
+
+def most_windows(points: Points, a: Trees, b: Trees, rules: Rules) -> int:
+    finest = min(rules.max_resolution, int(a.deepest[0]) + int(b.deepest[0]))
+    # Windows of a stratum share no sample, and a tested one has at least two points.
+    most = min(len(points.weight) // 2, int(a.size[0, 1]) // rules.min_window)
+    return sum((resolution + 1) * min(1 << resolution, most) for resolution in range(finest + 1))
 
 
 def describe_windows(windows: Windows, a: Axis, b: Axis, rules: Rules) -> dict[str, np.ndarray]:
@@ -109,8 +115,9 @@ def describe_windows(windows: Windows, a: Axis, b: Axis, rules: Rules) -> dict[s
         high = low + size[axis.feature, nodes]
         for end, position in (("low", low), ("split", split), ("high", high)):
             columns[f"quantile_{name}_{end}"] = position / size[axis.feature, 1]
-        for end, position in (("low", low), ("split", split), ("high", high - 1)):
-            columns[f"value_{name}_{end}"] = axis.value_at(position)
+        columns[f"value_{name}_low"] = axis.lowest[axis.feature, nodes]
+        columns[f"value_{name}_split"] = axis.lowest[axis.feature, 2 * nodes + 1]
+        columns[f"value_{name}_high"] = axis.highest[axis.feature, nodes]
     columns |= dict(zip(("n00", "n01", "n10", "n11"), windows.counts.T.astype(int), strict=True))
     for name, log_name, score in (
         ("p_value", "log10_p", windows.score),
@@ -118,8 +125,8 @@ def describe_windows(windows: Windows, a: Axis, b: Axis, rules: Rules) -> dict[s
     ):
         log10_p = log10_p_of_scores(score, rules.sidak)
         columns[name], columns[log_name] = 10.0**log10_p, log10_p
-    log_odds = np.log(windows.odds_ratios())
-    half_width = _NORMAL_975 * np.sqrt((1 / (windows.counts + 0.5)).sum(axis=1))
+    log_odds = np.log(windows.odds_ratio)
+    half_width = _NORMAL_975 * np.sqrt(windows.variance)
     return columns | {
         "log_odds_ratio": log_odds,
         "log_odds_ratio_low": log_odds - half_width,
@@ -180,7 +187,7 @@ def _flush_node(
 
 
 @compiled
-def _weigh_strata(
+def weigh_strata(
     n_windows: np.ndarray, rules: Rules, first: np.ndarray, log_tests: np.ndarray
 ) -> None:
     """For each stratum: log(L T R), and where its windows start in the order of draws."""
@@ -212,9 +219,7 @@ def _score_windows(
         row = unsorted[index]
         i, j = int(math.log2(row[0] + 0.5)), int(math.log2(row[1] + 0.5))
         a, b, c, d = as_int(row[2]), as_int(row[3]), as_int(row[4]), as_int(row[5])
-        score = recall_score(fisher, memo_key(a, b, c, d))
-        if math.isnan(score):
-            score = compute_score(fisher, a, b, c, d)
+        score = table_score(fisher, a, b, c, d)
         place = cursor[i, j]
         for column in range(len(row)):
             found[place, column] = row[column]

@@ -43,7 +43,8 @@ def _require_same_scan(folder: OutputFolder, alpha: float, identity: dict[str, A
     state = folder.state
     for key, value in identity.items():
         before = state["identity"].get(key)
-        if before != value:
+        # An earlier release knew fewer settings, and all that came since are off by default.
+        if before != value and (value or key in state["identity"]):
             difference = (
                 "differs" if key.startswith("the ") else f"was {before}, and is now {value}"
             )

@@ -65,7 +65,7 @@ def write_part(
     for number, name in tiles.items():
         tile = map_arrays(job.tiles / name)
         columns = tile | {"log10_p": tile["log10_p"][tile["index"]]}
-        scanned.append(Pairs(*(columns[field] for field in Pairs._fields)))
+        scanned.append(Pairs(*(columns[field] for field in Pairs._fields if field in columns)))
         adjusted.append(_adjusted_values(job, number, limits)[tile["index"]])
     pairs, order = merge_tiles(scanned)
     p_adjusted = np.concatenate(adjusted)[order]

@@ -19,7 +19,6 @@ from threadpoolctl import threadpool_limits
 from ..kernel.tile import scan_tile, split_panel
 from ..store.atomic_files import read_json, remove_temporary_files, replacing, write_json
 from ..store.folder import (
-    FORMAT_VERSION,
     GRAPH_FILES,
     NETWORK_FILES,
     PAIRS,
@@ -30,7 +29,7 @@ from ..store.folder import (
 )
 from ..store.sealed import Facts
 from ..store.stored_run import StoredRun
-from ..store.values import write_values
+from ..store.values import write_blocks, write_values
 from ..version import __version__
 from ..views.outputs import write_views
 from . import stages
@@ -52,6 +51,7 @@ def execute(plan: Plan, reporter: Reporter, client: Client | None, overwrite: bo
         seconds, n_strips = dict(plan.seconds), len(plan.tiling.strips())
         stages.make_work_folders(job)
         write_values(folder.values, plan.prepared.values, plan.tiling.panels)
+        write_blocks(folder.blocks, plan.prepared.blocks)
         with replacing(job.names) as file:
             pq.write_table(pa.table({"feature": plan.prepared.names}), file)
 
@@ -83,6 +83,7 @@ def _describe_job(plan: Plan, folder: OutputFolder, state: dict[str, Any]) -> Jo
         scan_id=digest([state["identity"], state["keep_up_to"]]),
         rules=plan.prepared.rules,
         n_samples=len(plan.prepared.samples),
+        n_blocks=len(plan.prepared.blocks.sizes),
         keep_up_to=state["keep_up_to"],
         method=plan.config.correction.method,
         alpha=plan.config.correction.alpha,
@@ -92,7 +93,7 @@ def _describe_job(plan: Plan, folder: OutputFolder, state: dict[str, Any]) -> Jo
 def _compile_kernel(plan: Plan) -> None:
     """Compile once here, so that workers find the code in the cache."""
     rules = plan.prepared.rules
-    panel = split_panel(plan.prepared.values[:2].toarray(), 0, rules)
+    panel = split_panel(plan.prepared.values[:2].toarray(), 0, rules, plan.prepared.blocks)
     scan_tile(range(1), panel, [panel], rules)
 
 
@@ -138,6 +139,7 @@ def _outcome(summary: dict[str, Any]) -> dict[str, Any]:
         "output": output,
         "features": summary.get("features_digest"),
         "parts": summary.get("parts"),
+        "followed": summary.get("unadjusted", []),
     }
 
 
@@ -145,7 +147,7 @@ def _summarise(plan: Plan, parts: list[Facts], n_scanned: int) -> dict[str, Any]
     prepared, n_tested = plan.prepared, sum(part["n_tested"] for part in parts)
     libraries = ("numpy", "scipy", "numba", "pandas", "pyarrow", "dask", "distributed")
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": plan.format_version,
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
         "versions": {"fes-pipeline": __version__, "python": platform.python_version()}
         | {name: version(name) for name in libraries},

@@ -35,10 +35,12 @@ def estimate(plan: Plan) -> Estimate:
     generator = np.random.default_rng(0)
     first = generator.permutation(n_first)[: size // 2 if n_second else size]
     second = n_first + generator.permutation(n_second or 0)[: size // 2]
-    home = split_panel(prepared.values[first].toarray(), 0, prepared.rules)
+    home = split_panel(prepared.values[first].toarray(), 0, prepared.rules, prepared.blocks)
     partners = home
     if n_second:
-        partners = split_panel(prepared.values[second].toarray(), len(first), prepared.rules)
+        partners = split_panel(
+            prepared.values[second].toarray(), len(first), prepared.rules, prepared.blocks
+        )
     n_pairs = len(first) * len(second) if n_second else len(first) * (len(first) - 1) // 2
     names = pa.array(np.array(prepared.names, dtype=object)[[*first, *second]], pa.string())
 
@@ -52,7 +54,10 @@ def estimate(plan: Plan) -> Estimate:
         write_pairs(part, pairs, adjusted, config.correction.alpha, names, "")
         seconds = time.perf_counter() - started
 
-    tile_bytes, part_bytes = sum(column.nbytes for column in pairs), len(part.getvalue())
+    tile_bytes, part_bytes = (
+        sum(column.nbytes for column in pairs.columns().values()),
+        len(part.getvalue()),
+    )
     final = part_bytes
     if config.output.keep == "significant" and len(adjusted):
         tile_bytes *= np.mean(10**pairs.log10_p <= config.correction.alpha)

@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from ..kernel.tiling import Tile
+from ..method.blocks import Blocks
 from ..method.rules import Rules
 from ..store.folder import PAIRS, OutputFolder, part_name
+from ..store.values import read_blocks
 
 
 def digest(content: Any) -> str:
@@ -22,6 +24,7 @@ class Job:
     scan_id: str  # In paths, so that workers left over from another run cannot mix theirs in.
     rules: Rules
     n_samples: int
+    n_blocks: int
     keep_up_to: float | None  # Tiles drop larger p-values; None keeps all rows to the end.
     method: str
     alpha: float
@@ -33,6 +36,9 @@ class Job:
     @property
     def values(self) -> Path:
         return OutputFolder(self.folder).values
+
+    def read_blocks(self) -> Blocks:
+        return read_blocks(OutputFolder(self.folder).blocks, self.n_samples, self.n_blocks)
 
     @property
     def work(self) -> Path:

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from ..kernel.tiling import Tiling, plan_tiles
+from ..prepare.adjustment import LEVEL
 from ..prepare.steps import Prepared, prepare
 from ..readers.inputs import Inputs, describe_table, read_inputs
 from ..settings.schema import Config
-from ..version import __version__
 from .clusters import check_cluster_settings
 from .job import digest
 from .progress import Reporter
+
+_SAME_ROWS_SINCE = "0.1.0"  # Raise it with a release that changes any row for the same settings.
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,12 @@ class Plan:
     warnings: list[str]
     seconds: dict[str, float]
 
+    @property
+    def format_version(self) -> int:
+        prepared = self.prepared
+        is_plain = len(prepared.blocks.sizes) == 1 and not any(prepared.adjustment.kinds)
+        return 1 if is_plain and not prepared.rules.trend else 2
+
     def describe(self) -> dict[str, Any]:
         """The part of run.json that is known before the scan."""
         settings, prepared = self.config.model_dump(mode="json"), self.prepared
@@ -36,12 +44,15 @@ class Plan:
         for key, chosen in zip(
             ("normalize", "normalize_second"), prepared.normalization, strict=False
         ):
-            settings["prepare"][key] = chosen["method"]
+            settings["prepare"][key] = "auto" if chosen["method"] == LEVEL else chosen["method"]
+        settings["adjust"]["composition"] = prepared.adjustment.kinds[0] is not None
         settings["prepare"]["rarefy_depth"] = prepared.normalization[0]["rarefy_depth"] or "auto"
         return {
             "settings": settings,
             "inputs": self.inputs,
             "normalization": self.prepared.normalization,
+            "adjustment": prepared.adjustment.describe(prepared.samples),
+            "unadjusted": prepared.followed,
             "dropped": self.prepared.dropped,
             "warnings": self.warnings,
             "n_samples": len(self.prepared.samples),
@@ -52,6 +63,8 @@ class Plan:
     def identity(self) -> dict[str, Any]:
         """What decides the scan's rows. Work may be reused only where all of it is equal."""
         settings, values = self.config.model_dump(mode="json"), self.prepared.values
+        settings["adjust"]["composition"] = self.prepared.adjustment.kinds[0] is not None
+        blocks = self.prepared.blocks
         content = hashlib.sha256(digest(self.prepared.names).encode())
         for array in (values.indptr.astype(np.int64), values.indices.astype(np.int64), values.data):
             content.update(array.data)
@@ -59,12 +72,15 @@ class Plan:
             "the input file": [table["sha256"] for table in self.inputs],
             **{
                 f"{name}.{key}": value
-                for name in ("prepare", "scan")
+                for name in ("prepare", "adjust", "scan")
                 for key, value in settings[name].items()
             },
             "output.keep": self.config.output.keep,
-            "the version of fes-pipeline": __version__,
+            "the version of fes-pipeline": _SAME_ROWS_SINCE,
             "the prepared values": [content.hexdigest(), list(values.shape)],
+            "the blocks of samples": digest(blocks.numbers().tolist())
+            if len(blocks.sizes) > 1
+            else None,
             "the tiling": digest([(tile.name, tile.n_pairs) for tile in self.tiling.tiles]),
         }
 
@@ -84,7 +100,7 @@ def plan_from_inputs(
     for warning in inputs.warnings:
         reporter.warn(warning)
     started = time.perf_counter()
-    prepared = prepare(inputs, config.prepare, config.scan)
+    prepared = prepare(inputs, config.prepare, config.adjust, config.scan)
     for warning in prepared.warnings:
         reporter.warn(warning)
     tiling = plan_tiles(*prepared.sizes, len(prepared.samples), prepared.rules.depth_a)

@@ -33,7 +33,8 @@ def require_fit_worker(job: Job) -> None:
 
 def split(job: Job, features: range) -> Panel:
     require_fit_worker(job)
-    return split_panel(read_values(job.values, features, job.n_samples), features.start, job.rules)
+    values = read_values(job.values, features, job.n_samples)
+    return split_panel(values, features.start, job.rules, job.read_blocks())
 
 
 def scan(job: Job, tile: Tile, home: Panel, *panels: Panel) -> Facts:
@@ -70,7 +71,7 @@ def _write_tile(job: Job, tile: Tile, pairs: Pairs) -> Facts:
         pairs, index = pairs.select(kept), index[kept]
     values = distinct.log10_p[:n_kept]
     arrays = (
-        pairs._asdict()
+        pairs.columns()
         | {
             "log10_p": values,  # Each row finds its own through `index`.
             "index": index,

@@ -1,6 +1,7 @@
 """Even out sequencing depth."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -23,8 +24,13 @@ class Normalized:
     warnings: list[str] = field(default_factory=list)
 
 
-def normalize(table: Table, method: str, depth: int | str, seed: int, setting: str) -> Normalized:
-    """Normalise by each sample's total over all features. `setting` is the key that chose how."""
+def normalize(
+    table: Table, method: str, depth: int | str, seed: int, setting: str, is_scored: bool
+) -> Normalized:
+    """Normalise by each sample's total over all features.
+
+    `setting` is the key that chose how, and `is_scored` says that composition is adjusted for.
+    """
     totals = observed_sums(table.values, axis=0)
     positive = totals[totals > 0]
     is_counts = holds_counts(table.values)
@@ -33,10 +39,11 @@ def normalize(table: Table, method: str, depth: int | str, seed: int, setting: s
         method = "rarefy" if is_uneven else "none"
     result = Normalized(table.values, method)
     if method != "rarefy" and is_uneven and table.values.nnz < np.prod(table.values.shape):
+        remedy = f"Set {setting}: auto" + " and adjust.composition: true" * (not is_scored)
         result.warnings.append(
             f"Sample totals run from {positive.min():,.0f} to {positive.max():,.0f}. Deeper "
-            f"samples detect more rare taxa, so with {setting}: {method} independent taxa can "
-            "look dependent. Rarefying prevents that."
+            f"samples detect more rare taxa, so as {setting} is {method}, independent taxa can "
+            f"look dependent. {remedy} to prevent that."
         )
     if method == "none":
         return result
@@ -46,7 +53,8 @@ def normalize(table: Table, method: str, depth: int | str, seed: int, setting: s
     if len(table.features) < _FEW_FEATURES:
         result.warnings.append(
             f"With only {len(table.features)} features, a fixed total by itself makes them "
-            f"dependent. If they are not shares of a whole, set {setting}: none."
+            f"dependent. Give the whole table, and narrow it with prepare.top_features. "
+            f"Measurements that are no shares of a whole need no normalising ({setting})."
         )
     if method == "relative":
         result.values = table.values.copy()
@@ -56,7 +64,7 @@ def normalize(table: Table, method: str, depth: int | str, seed: int, setting: s
         if positive.max() > _MOST_READS:
             raise InputError(
                 f"A sample's total is {positive.max():,.0f}, and rarefying takes at most "
-                f"{_MOST_READS:,}. Set {setting} to relative or none."
+                f"{_MOST_READS:,}. Set adjust.composition: true, which levels samples instead."
             )
         reads = _automatic_depth(positive) if depth == "auto" else int(depth)
         result.values, result.rarefy_depth = _rarefy(table, totals >= reads, reads, seed), reads
@@ -68,11 +76,12 @@ def _require_abundances(table: Table, method: str, setting: str) -> None:
     data = table.values.data
     wrong = np.flatnonzero((data < 0) | ((np.floor(data) < data) & (method == "rarefy")))
     if wrong.size:
-        value = data[wrong[0]]
+        value = float(data[wrong[0]])
         problem = "negative" if value < 0 else "not a whole count"
+        remedy = f"leave {setting} at auto" + " and set adjust.composition: true" * (value > 0)
         raise InputError(
             f"Cannot apply {setting}: {method}. The value {value:g} of {locate(table, wrong[0])} "
-            f"is {problem}. Give raw counts, or set {setting}: none."
+            f"is {problem}. Give raw counts, or {remedy}."
         )
 
 
@@ -83,16 +92,27 @@ def _automatic_depth(totals: np.ndarray) -> int:
 
 
 def _rarefy(table: Table, is_deep: np.ndarray, reads: int, seed: int) -> csr_array:
+    def draw(generator: np.random.Generator, counts: np.ndarray, sample: int) -> np.ndarray:
+        return generator.multivariate_hypergeometric(counts.astype(np.int64), reads)
+
+    return redraw_samples(table, is_deep, seed, draw)
+
+
+def redraw_samples(
+    table: Table,
+    chosen: np.ndarray,
+    seed: int,
+    draw: Callable[[np.random.Generator, np.ndarray, int], np.ndarray],
+) -> csr_array:
     """Draws follow ids, not positions, so the order of a file's rows and columns is immaterial."""
     by_id = np.argsort(np.array(table.features, dtype=object))
     columns = table.values[by_id].tocsc()
     columns.sort_indices()
-    for sample in np.flatnonzero(is_deep):
+    for sample in np.flatnonzero(chosen).tolist():
         counts = columns.data[columns.indptr[sample] : columns.indptr[sample + 1]]
         observed = ~np.isnan(counts)
         name = hashlib.sha256(table.samples[sample].encode()).digest()
         generator = np.random.default_rng([seed, int.from_bytes(name[:16])])
-        drawn = generator.multivariate_hypergeometric(counts[observed].astype(np.int64), reads)
-        counts[observed] = drawn
+        counts[observed] = draw(generator, counts[observed], sample)
     columns.eliminate_zeros()
     return columns.tocsr()[np.argsort(by_id)]

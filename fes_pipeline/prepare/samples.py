@@ -9,6 +9,8 @@ import pandas as pd
 from ..errors import InputError, examples
 from ..readers.sheets.names import count_rows_up
 from ..tables.table import Table
+from .covariates import Covariates
+from .metadata import describe_lookalikes, find_column, find_lookalikes
 
 
 class Selection:
@@ -37,15 +39,23 @@ class Selection:
         if wanted:
             self.drop(unknown, "not in the metadata")
         for column, values in wanted.items():
-            if list(metadata.columns).count(column) != 1:
-                raise InputError(
-                    f"prepare.samples needs one metadata column named {column!r}. "
-                    f"The columns are {examples(metadata.columns, 30)}."
-                )
+            cells = find_column(metadata, column, "prepare.samples")
+            matches, cells = _has_value(cells, values).loc[self.samples], cells.loc[self.samples]
+            kept = set(cells[matches])
+            if alike := [
+                s for s in find_lookalikes(cells.unique()) if 0 < len(kept & {*s}) < len(s)
+            ]:
+                consequence = "prepare.samples kept only the spelling that it names."
+                self.warnings.append(describe_lookalikes(column, alike, consequence))
             self.drop(
-                ~_has_value(metadata[column], values).loc[self.samples].to_numpy(),
-                f"{column} is not {' or '.join(values)} (prepare.samples)",
+                ~matches.to_numpy(), f"{column} is not {' or '.join(values)} (prepare.samples)"
             )
+
+    def keep_with_covariates(self, covariates: Covariates) -> None:
+        """`covariates` has a row for each sample that is left."""
+        for kind, columns in (("groups", covariates.groups), ("gradients", covariates.gradients)):
+            for name, column in columns.items():
+                self.drop(column.loc[self.samples].isna().to_numpy(), f"no {name} (adjust.{kind})")
 
     def add_second(self, second: Table) -> None:
         self._require_overlap(second.samples, "the second table")

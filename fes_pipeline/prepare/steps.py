@@ -1,6 +1,6 @@
 """Filter and normalise the input, in the order that docs/method.md gives."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,16 +8,23 @@ import pandas as pd
 from scipy.sparse import csr_array, vstack
 
 from ..errors import InputError
-from ..method.partition import find_testable
+from ..method.blocks import Blocks
+from ..method.composition import FEWEST_FEATURES, why_not_composition
 from ..method.rules import Rules, require_enough_samples, resolve_rules
 from ..readers.inputs import Inputs
-from ..settings.schema import PrepareSettings, ScanSettings
-from ..tables.table import Table, count_missing, count_present, holds_counts, observed_sums
-from .normalize import normalize
+from ..settings.schema import AdjustSettings, PrepareSettings, ScanSettings
+from ..tables.table import Table, count_present, holds_counts
+from .adjustment import Adjustment, choose_composition, form_blocks, normalize_tables
+from .confounders import find_followed_columns, probe_rows, warn_of_composition
+from .covariates import Covariates, read_covariates
+from .features import (
+    choose_top_features,
+    describe_features,
+    drop_rare_features,
+    set_aside_untestable,
+)
 from .samples import Selection
 
-MOST_FEATURES = 100_000
-MOST_VALUES = 2_000_000_000
 _FEW_SAMPLES = 50
 
 
@@ -27,9 +34,18 @@ class Prepared:
     features: pd.DataFrame  # Every input feature: features.parquet.
     samples: list[str]
     rules: Rules
-    normalization: list[dict[str, Any]]  # For each table.
+    adjustment: Adjustment
+    followed: list[dict[str, Any]]  # Metadata columns that the table follows, unadjusted.
     dropped: list[dict[str, Any]]
     warnings: list[str]
+
+    @property
+    def normalization(self) -> list[dict[str, Any]]:
+        return self.adjustment.normalization
+
+    @property
+    def blocks(self) -> Blocks:
+        return self.adjustment.blocks
 
     @property
     def names(self) -> list[str]:
@@ -42,142 +58,112 @@ class Prepared:
         return n_first, self.values.shape[0] - n_first if len(self.normalization) > 1 else None
 
 
-def prepare(inputs: Inputs, settings: PrepareSettings, scan: ScanSettings) -> Prepared:
-    selection = Selection(inputs.table)
-    if inputs.metadata is not None:
-        selection.keep_by_metadata(inputs.metadata, settings.samples)
-    elif settings.samples:
-        raise InputError("prepare.samples selects on sample metadata. Set input.metadata too.")
-    if inputs.second is not None:
-        selection.add_second(inputs.second)
+def prepare(
+    inputs: Inputs, settings: PrepareSettings, adjust: AdjustSettings, scan: ScanSettings
+) -> Prepared:
+    selection, covariates = _select_samples(inputs, settings.samples, adjust)
     # For each feature of each table: why it is not screened, or "".
     reasons = [np.full(len(table.features), "", dtype=object) for table in selection.tables]
-
-    _choose_top_features(selection, settings, reasons[0])
-    normalization = [_normalize(selection, number, settings) for number in range(len(reasons))]
-    n_samples = len(selection.samples)
-    rules = resolve_rules(n_samples, **scan.model_dump())
-    require_enough_samples(
-        n_samples, rules, _explain(selection.dropped) or _orientation_hint(inputs)
+    choose_top_features(selection, settings, reasons[0])
+    composition = choose_composition(
+        adjust.composition, [table.values for table in selection.tables], "adjust.composition"
     )
-    _drop_rare_features(selection.tables[0], settings.min_prevalence, reasons[0])
-    _set_aside_untestable(selection.tables, rules, reasons)
+    normalization, kinds = normalize_tables(selection, settings, composition)
 
-    features = pd.concat(map(_describe, (1, 2), selection.tables, reasons), ignore_index=True)
+    samples = selection.samples
+    rules = resolve_rules(len(samples), **scan.model_dump())
+    require_enough_samples(
+        len(samples), rules, _explain(selection.dropped) or _orientation_hint(inputs)
+    )
+    covariates = covariates.take(covariates.groups.index.get_indexer(samples))
+    covariates.require_comparisons(rules.min_margin + 1)
+    blocks = form_blocks(selection, covariates, normalization, kinds, settings.seed)
+    drop_rare_features(selection.tables[0], settings.min_prevalence, reasons[0])
+    set_aside_untestable(selection.tables, rules, blocks, reasons)
+
+    features = pd.concat(
+        map(describe_features, (1, 2), selection.tables, reasons), ignore_index=True
+    )
     dropped = selection.dropped + [
         {"kind": "features", "count": int(count), "reason": reason}
         for reason, count in features.reason.value_counts(sort=False).items()
     ]
-    n_left = [int((reason == "").sum()) for reason in reasons]
+    screened = [
+        table.values[np.flatnonzero(reason == "")]
+        for table, reason in zip(selection.tables, reasons, strict=True)
+    ]
+    _require_pairs([table.shape[0] for table in screened], dropped)
+
+    warnings = [*_warn_of_missing(inputs), *selection.warnings, *covariates.warnings()]
+    warnings += _warn_of_few_samples(len(samples), rules.trend)
+    if not kinds[0] and not why_not_composition(selection.tables[0].values):
+        warnings += _warn_of_composition(selection.tables[0], screened, blocks, rules)
+    followed = []
+    if inputs.metadata is not None:
+        metadata, adjusted = inputs.metadata.reindex(samples), {*adjust.groups, *adjust.gradients}
+        followed = find_followed_columns(screened[0], metadata, blocks, adjusted)
+    adjustment = Adjustment(normalization, kinds, composition.why_off, blocks)
+    values = vstack(screened, format="csr")
+    return Prepared(values, features, samples, rules, adjustment, followed, dropped, warnings)
+
+
+def _select_samples(
+    inputs: Inputs, wanted: dict[str, list[str]], adjust: AdjustSettings
+) -> tuple[Selection, Covariates]:
+    selection = Selection(inputs.table)
+    if inputs.metadata is not None:
+        selection.keep_by_metadata(inputs.metadata, wanted)
+    elif wanted:
+        raise InputError("prepare.samples selects on sample metadata. Set input.metadata too.")
+    covariates = read_covariates(
+        inputs.metadata, selection.samples, adjust.groups, adjust.gradients
+    )
+    selection.keep_with_covariates(covariates)
+    if not selection.samples:
+        raise InputError(f"No sample is left. {_explain(selection.dropped)}")
+    if inputs.second is not None:
+        selection.add_second(inputs.second)
+    return selection, covariates
+
+
+def _require_pairs(n_left: list[int], dropped: list[dict[str, Any]]) -> None:
     if sum(n_left) < 2 or 0 in n_left:
         need = "two are needed" if len(n_left) == 1 else "each table needs one"
         raise InputError(
             f"Too few features are left to test: {' and '.join(map(str, n_left))}, where {need}. "
             f"{_explain(dropped)} Relax those settings, or check the table with `fes inspect`."
         )
-    values = vstack(
-        [
-            table.values[np.flatnonzero(reason == "")]
-            for table, reason in zip(selection.tables, reasons, strict=True)
-        ],
-        format="csr",
+
+
+def _warn_of_few_samples(n_samples: int, has_trend: bool) -> list[str]:
+    if n_samples >= _FEW_SAMPLES:
+        return []
+    return [
+        f"With only {n_samples} samples, little but a strong trend can be found, so a pair "
+        "without an edge may well be dependent. Shapes take a hundred samples or more."
+        + " scan.trend: true finds several times as many edges."
+        * (not has_trend)
+    ]
+
+
+def _warn_of_composition(
+    table: Table, screened: list[csr_array], blocks: Blocks, rules: Rules
+) -> list[str]:
+    n_first, n_samples = screened[0].shape
+    n_pairs = n_first * (screened[1].shape[0] if screened[1:] else (n_first - 1) / 2)
+    # A few chosen features may well move together for real, so then the whole table is judged.
+    first = screened[0]
+    if n_first < FEWEST_FEATURES:
+        first = table.values[np.flatnonzero(count_present(table.values) >= rules.min_margin)]
+    values, *partners = (
+        some[probe_rows(np.arange(some.shape[0]), n_samples)].toarray()
+        for some in (first, *screened[1:])
     )
-    warnings = [*_warn_of_missing(inputs), *selection.warnings]
-    if n_samples < _FEW_SAMPLES:
-        warnings.append(
-            f"With only {n_samples} samples, little but a strong trend can be found, so a pair "
-            "without an edge may well be dependent. Shapes take a hundred samples or more."
-        )
-    return Prepared(values, features, selection.samples, rules, normalization, dropped, warnings)
-
-
-def _choose_top_features(
-    selection: Selection, settings: PrepareSettings, reason: np.ndarray
-) -> None:
-    values = selection.tables[0].values
-    if settings.top_features is not None:
-        by_total = np.argsort(-observed_sums(values, axis=1), kind="stable")
-        reason[by_total[settings.top_features :]] = (
-            f"not among the {settings.top_features} with the largest totals (prepare.top_features)"
-        )
-    if settings.max_zeros_per_sample is not None:
-        chosen = values[np.flatnonzero(reason == "")]
-        n_zeros = chosen.shape[0] - np.bincount(chosen.indices, minlength=chosen.shape[1])
-        selection.drop(
-            n_zeros > settings.max_zeros_per_sample,
-            f"more than {settings.max_zeros_per_sample} zeros (prepare.max_zeros_per_sample)",
-        )
-
-
-def _normalize(selection: Selection, number: int, settings: PrepareSettings) -> dict[str, Any]:
-    table = selection.tables[number]
-    if number == 0:
-        result = normalize(
-            table, settings.normalize, settings.rarefy_depth, settings.seed, "prepare.normalize"
-        )
-    else:
-        result = normalize(
-            table, settings.normalize_second, "auto", settings.seed + 1, "prepare.normalize_second"
-        )
-    selection.tables[number] = replace(table, values=result.values)
-    selection.warnings += result.warnings
-    remaining = np.ones(len(table.samples), bool)
-    for reason, unusable in result.unusable.items():
-        selection.drop(unusable[remaining], reason + " in the second table" * number)
-        remaining &= ~unusable
-    return {"method": result.method, "rarefy_depth": result.rarefy_depth}
-
-
-def _drop_rare_features(table: Table, least: int | float, reason: np.ndarray) -> None:
-    present = count_present(table.values)
-    if isinstance(least, float):
-        is_rare, limit = present / len(table.samples) < least, f"{100 * least:g}% of the"
-    else:
-        is_rare, limit = present < least, str(least)
-    reason[is_rare & (reason == "")] = (
-        f"non-zero in fewer than {limit} samples (prepare.min_prevalence)"
+    evidence = warn_of_composition(
+        values, partners[0] if partners else None, blocks, int(n_pairs), rules.trend
     )
-
-
-def _set_aside_untestable(tables: list[Table], rules: Rules, reasons: list[np.ndarray]) -> None:
-    why = f"too rare or too constant for two halves of {rules.min_margin} samples (scan.min_margin)"
-    # Zeros stay in one half, so the other needs that many non-zero samples.
-    for table, reason in zip(tables, reasons, strict=True):
-        reason[(count_present(table.values) < rules.min_margin) & (reason == "")] = why
-    n_samples = len(tables[0].samples)
-    _require_within_limits(sum(int((reason == "").sum()) for reason in reasons), n_samples)
-    step = max(1, 2**19 // max(n_samples, 2 << rules.depth_a))
-    for table, reason in zip(tables, reasons, strict=True):
-        left = np.flatnonzero(reason == "")
-        for rows in (left[start : start + step] for start in range(0, len(left), step)):
-            reason[rows[~find_testable(table.values[rows].toarray(), rules)]] = why
-
-
-def _require_within_limits(n_features: int, n_samples: int) -> None:
-    if n_features > MOST_FEATURES or n_features * n_samples > MOST_VALUES:
-        raise InputError(
-            f"{n_features:,} features x {n_samples:,} samples are left to screen. The limits are "
-            f"{MOST_FEATURES:,} features and {MOST_VALUES:,} values. Set prepare.top_features or "
-            "raise prepare.min_prevalence."
-        )
-
-
-def _describe(number: int, table: Table, reason: np.ndarray) -> pd.DataFrame:
-    n_missing, n_present = count_missing(table.values), count_present(table.values)
-    n_observed = np.maximum(len(table.samples) - n_missing, 1)
-    return pd.DataFrame(
-        {
-            "feature": table.features,
-            "table": number,
-            "taxonomy": pd.array(table.taxonomy, dtype="string"),
-            "n_present": n_present,
-            "n_missing": n_missing,
-            "prevalence": n_present / n_observed,
-            "mean_abundance": observed_sums(table.values, axis=1) / n_observed,
-            "screened": reason == "",
-            "reason": pd.Series([why or None for why in reason], dtype=object),
-        }
-    )
+    remedy = "Set adjust.composition: true to compare only like samples."
+    return [f"{evidence} {remedy}"] if evidence else []
 
 
 def _explain(dropped: list[dict[str, Any]]) -> str:

@@ -11,6 +11,7 @@ from .value_types import (
     Count,
     CountOrShare,
     Depth,
+    Names,
     Options,
     Positive,
     Text,
@@ -79,7 +80,7 @@ class PrepareSettings(Section):
         None, "Drop samples with more zeros than this among the kept features.", _FROM_0
     )
     normalize: Literal["auto", "rarefy", "relative", "none"] = _setting(
-        "auto", "How to even out sequencing depth; auto rarefies counts with uneven totals."
+        "auto", "How to even out depth; auto rarefies uneven counts, or levels with composition."
     )
     normalize_second: Literal["auto", "rarefy", "relative", "none"] = _setting(
         "none", "The same for the second table."
@@ -87,11 +88,27 @@ class PrepareSettings(Section):
     rarefy_depth: Auto | Positive = _setting(
         "auto", "Reads to draw per sample; auto keeps 90% of usable samples.", f"auto or {_FROM_1}"
     )
-    seed: Count = _setting(0, "Seeds rarefying, and the network's modules and layout.", _FROM_0)
+    seed: Count = _setting(
+        0, "Seeds rarefying, levelling, and the network's modules and layout.", _FROM_0
+    )
     min_prevalence: CountOrShare = _setting(
         0,
         "Drop features that are non-zero in fewer samples, or in a smaller share.",
         "a whole number of samples, or a fraction up to 1.0",
+    )
+
+
+class AdjustSettings(Section):
+    composition: bool | Auto = _setting(
+        False,
+        "Compare only samples of like depth and composition; auto, where the table allows.",
+        "true, false or auto",
+    )
+    groups: Names = _setting(
+        [], "Compare only samples with the same labels: site, batch, subject.", "metadata columns"
+    )
+    gradients: Names = _setting(
+        [], "Compare only samples with near numbers: age, pH.", "metadata columns"
     )
 
 
@@ -112,6 +129,11 @@ class ScanSettings(Section):
     mid_p: bool = _setting(True, "Use mid-p values, which are less conservative.", "true or false")
     combine: Literal["sidak", "bonferroni"] = _setting(
         "sidak", "How the windows of a pair are combined."
+    )
+    trend: bool = _setting(
+        False,
+        "Add a rank correlation test, which has more power for monotone links.",
+        "true or false",
     )
 
 
@@ -160,6 +182,7 @@ class OutputSettings(Section):
 class Config(Section):
     input: InputSettings = InputSettings()
     prepare: PrepareSettings = PrepareSettings()
+    adjust: AdjustSettings = AdjustSettings()
     scan: ScanSettings = ScanSettings()
     correction: CorrectionSettings = CorrectionSettings()
     cluster: ClusterSettings = ClusterSettings()

@@ -39,6 +39,12 @@ def _texts(value: Any) -> Any:
     return [_text(item) for item in (value if isinstance(value, list | tuple) else [value])]
 
 
+def _names(value: Any) -> Any:
+    if isinstance(value, dict):
+        return value  # Validation explains it.
+    return [] if value is None else list(dict.fromkeys(map(str, _texts(value))))
+
+
 def _typed(value: Any) -> Any:
     """Give options for another library their types, but leave `01:00:00` and `007` as text."""
     if isinstance(value, dict):
@@ -63,5 +69,6 @@ Positive = Annotated[int, Field(ge=1, lt=2**63), BeforeValidator(_number)]
 Depth = Annotated[int, Field(ge=1, le=MAX_DEPTH), BeforeValidator(_number)]
 Text = Annotated[str, BeforeValidator(_text)]
 Texts = Annotated[list[str], BeforeValidator(_texts)]
+Names = Annotated[list[str], BeforeValidator(_names)]
 CountOrShare = Annotated[int | float, BeforeValidator(_count_or_share)]
 Options = Annotated[dict[str, Any], BeforeValidator(_typed)]

@@ -13,7 +13,8 @@ from filelock import FileLock, Timeout
 from ..errors import InputError, examples
 from .atomic_files import explaining_full_disk, read_json, remove_temporary_files, write_json
 
-FORMAT_VERSION = 1
+# A run says the lowest version that describes it. 2 adds blocks, the trend and direct edges.
+FORMAT_VERSIONS = (1, 2)
 SUMMARY, PAIRS, FEATURES, WINDOWS = (
     "run.json",
     "pairs.parquet",
@@ -43,6 +44,7 @@ class OutputFolder:
         self.path = path
         self.store = path / STORE
         self.values = self.store / "values.parquet"
+        self.blocks = self.store / "blocks.parquet"
         self._state_file = self.store / "state.json"
 
     @property
@@ -127,4 +129,5 @@ class OutputFolder:
         for work in self.store.glob("scan-*"):
             shutil.rmtree(work)
         self.values.unlink(missing_ok=True)
+        self.blocks.unlink(missing_ok=True)
         write_json(self._state_file, {"files": []})

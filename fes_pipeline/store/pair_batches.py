@@ -8,26 +8,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from ..method.rules import Rules, resolve_rules
-from .folder import PAIRS, OutputFolder, list_parts
+from .folder import PAIRS, list_parts
+from .run_features import screened_features
 from .stored_run import StoredRun
-from .values import read_values
 
 # Picks rows, given a function that reads one of their columns.
 Chooser = Callable[[Callable[[str], np.ndarray]], np.ndarray]
-
-
-def screened_features(run: StoredRun) -> pd.DataFrame:
-    """The features that have pairs. A feature's number is its row here."""
-    return run.features[run.features.screened].reset_index(drop=True)
-
-
-def scan_rules(run: StoredRun) -> Rules:
-    return resolve_rules(run.summary["n_samples"], **run.summary["settings"]["scan"])
-
-
-def feature_values(run: StoredRun, numbers: np.ndarray) -> np.ndarray:
-    return read_values(OutputFolder(run.path).values, numbers.tolist(), run.summary["n_samples"])
 
 
 def read_pairs(run: StoredRun, choose: Chooser) -> Iterator[pa.Table]:
@@ -98,3 +84,7 @@ def _read_chosen(file: pq.ParquetFile, group: int, choose: Chooser) -> pa.Table 
 def _numbers(column: pa.ChunkedArray, names: pa.Array) -> np.ndarray:
     coded = column.combine_chunks()
     return pc.index_in(coded.dictionary, names).take(coded.indices).to_numpy()
+
+
+def has_column(rows: pa.Table | pd.DataFrame, name: str) -> bool:
+    return name in (rows.column_names if isinstance(rows, pa.Table) else rows.columns)

@@ -10,12 +10,22 @@ from ..method.pairs import Pairs
 from ..method.partition import cell_of, level_of
 
 _ROW_GROUP = 2**19
-_VARIED = ("p_value", "log10_p", "spearman")  # Other columns repeat, and suit dictionaries.
+_OF_TREND = ("log10_p_scan", "log10_p_trend")
+_PLACE = ("level_a", "level_b", "cell_a", "cell_b")
+_VARIED = ("p_value", "log10_p", "spearman", *_OF_TREND)  # The others repeat: dictionaries pay.
 
 
 def pair_columns(pairs: Pairs, p_adjusted: np.ndarray, alpha: float) -> dict[str, np.ndarray]:
-    """Every column but the two names."""
-    level_a, level_b = level_of(pairs.node_a), level_of(pairs.node_b)
+    """Every column but the two names. NaN stands for null, as when pandas reads them."""
+    level_a, level_b = (level_of(np.maximum(node, 1)) for node in (pairs.node_a, pairs.node_b))
+    window = {
+        "level_a": level_a,
+        "level_b": level_b,
+        "cell_a": cell_of(pairs.node_a, level_a),
+        "cell_b": cell_of(pairs.node_b, level_b),
+    }
+    if not pairs.node_a.all():
+        window = {name: np.where(pairs.node_a, column, np.nan) for name, column in window.items()}
     return {
         "n_samples": pairs.n_samples,
         "p_value": 10.0**pairs.log10_p,
@@ -23,11 +33,9 @@ def pair_columns(pairs: Pairs, p_adjusted: np.ndarray, alpha: float) -> dict[str
         "p_adjusted": p_adjusted,
         "significant": p_adjusted <= alpha,
         "spearman": pairs.spearman,
-        "level_a": level_a,
-        "level_b": level_b,
-        "cell_a": cell_of(pairs.node_a, level_a),
-        "cell_b": cell_of(pairs.node_b, level_b),
+        **window,
         "log_odds_ratio": pairs.log_odds_ratio,
+        **{name: column for name, column in pairs.columns().items() if name in _OF_TREND},
     }
 
 
@@ -40,8 +48,7 @@ def write_pairs(
         rows = slice(start, start + _ROW_GROUP)
         some = pairs.select(rows)
         labels = {"feature_a": _coded(some.a, names), "feature_b": _coded(some.b, names)}
-        table = pa.table(labels | pair_columns(some, p_adjusted[rows], alpha))
-        table = table.cast(pa.schema(field.with_nullable(False) for field in table.schema))
+        table = _as_table(labels | pair_columns(some, p_adjusted[rows], alpha))
         writer = writer or pq.ParquetWriter(
             file,
             table.schema,
@@ -57,6 +64,17 @@ def write_pairs(
     writer.close()
 
 
+def _as_table(columns: dict[str, Any]) -> pa.Table:
+    nullable = (*_PLACE, "log_odds_ratio", *_OF_TREND) if _OF_TREND[0] in columns else ()
+    for name in nullable:
+        column = pa.array(columns[name], from_pandas=True)
+        columns[name] = column.cast(pa.int32()) if name in _PLACE else column
+    table = pa.table(columns)
+    return table.cast(
+        pa.schema(field.with_nullable(field.name in nullable) for field in table.schema)
+    )
+
+
 def _coded(numbers: np.ndarray, names: pa.Array) -> pa.Array:
     is_used = np.bincount(numbers, minlength=len(names)) > 0
     codes = (np.cumsum(is_used, dtype=np.int32) - 1)[numbers]
@@ -66,7 +84,10 @@ def _coded(numbers: np.ndarray, names: pa.Array) -> pa.Array:
 def pairs_of_table(table: pa.Table, a: np.ndarray, b: np.ndarray) -> Pairs:
     """The scan's results again, from stored rows and the numbers of their features."""
     column = {name: table[name].to_numpy() for name in table.column_names[2:]}
-    node_a, node_b = ((1 << column[f"level_{side}"]) + column[f"cell_{side}"] for side in "ab")
+    node_a, node_b = (
+        np.nan_to_num(2.0 ** column[f"level_{side}"] + column[f"cell_{side}"]).astype(np.int32)
+        for side in "ab"
+    )
     return Pairs(
         a=a,
         b=b,
@@ -76,4 +97,5 @@ def pairs_of_table(table: pa.Table, a: np.ndarray, b: np.ndarray) -> Pairs:
         node_a=node_a,
         node_b=node_b,
         log_odds_ratio=column["log_odds_ratio"],
+        **{name: column[name] for name in _OF_TREND if name in column},
     )

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..errors import InputError
 from .atomic_files import read_json
-from .folder import FEATURES, FORMAT_VERSION, PAIRS, STORE, SUMMARY, WINDOWS, list_parts
+from .folder import FEATURES, FORMAT_VERSIONS, PAIRS, STORE, SUMMARY, WINDOWS, list_parts
 
 
 class StoredRun:
@@ -43,10 +43,10 @@ def open_run(path: Path) -> StoredRun:
                 f"The run in {path} has not finished. Run its command again to resume."
             )
         raise InputError(f"{path} has no {SUMMARY}. Give the output folder of `fes run`.")
-    if summary["format_version"] != FORMAT_VERSION:
+    if summary["format_version"] not in FORMAT_VERSIONS:
         raise InputError(
             f"{path} has format version {summary['format_version']}, and this release reads "
-            f"version {FORMAT_VERSION}. Upgrade fes-pipeline."
+            f"up to version {FORMAT_VERSIONS[-1]}. Upgrade fes-pipeline."
         )
     sizes = {part.name: part.stat().st_size for part in list_parts(path / PAIRS)}
     if sizes != summary["parts"]:

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from scipy.sparse import csr_array
 
+from ..method.blocks import Blocks
 from .atomic_files import replacing
 
 _SCHEMA = pa.schema({"samples": pa.large_list(pa.int32()), "values": pa.large_list(pa.float64())})
@@ -41,3 +42,15 @@ def read_values(path: Path, features: Sequence[int], n_samples: int) -> np.ndarr
                 values[rows, samples.flatten().to_numpy()] = data.flatten().to_numpy()
             start = stop
     return values
+
+
+def write_blocks(path: Path, blocks: Blocks) -> None:
+    if len(blocks.sizes) > 1:
+        with replacing(path) as file:
+            pq.write_table(pa.table({"block": blocks.numbers()}), file, write_page_checksum=True)
+
+
+def read_blocks(path: Path, n_samples: int, n_blocks: int) -> Blocks:
+    if n_blocks == 1:
+        return Blocks.single(n_samples)
+    return Blocks.of_numbers(pq.read_table(path, page_checksum_verification=True)[0].to_numpy())

@@ -10,6 +10,7 @@ from scipy.special import stdtr
 
 from ..store.folder import PAIRS, list_parts
 from ..store.pair_batches import Strongest, read_pairs, strongest_pairs
+from ..store.run_features import count_blocks
 from ..store.stored_run import StoredRun
 
 N_LISTED, _N_MISSED, _N_SAMPLED = 500, 250, 2500
@@ -18,9 +19,12 @@ _MOST_SAMPLED_PARTS = 40
 _EVIDENCE = ["spearman", "log10_p", "significant"]
 
 
-def is_missed(rows: pa.Table | pd.DataFrame) -> np.ndarray:
+def is_missed(rows: pa.Table | pd.DataFrame, n_blocks: int) -> np.ndarray:
     """Significant, though even Spearman's unadjusted p-value is above 0.05."""
-    rho, freedom = rows["spearman"].to_numpy(), np.maximum(rows["n_samples"].to_numpy() - 2, 1)
+    rho, freedom = (
+        rows["spearman"].to_numpy(),
+        np.maximum(rows["n_samples"].to_numpy() - n_blocks - 1, 1),
+    )
     with np.errstate(divide="ignore"):
         t = np.abs(rho) * np.sqrt(freedom / (1 - rho**2))
     missed = rows["significant"].to_numpy() & (t < 13)  # Beyond that, p is lower at any size.
@@ -41,7 +45,7 @@ class Highlights:
         n_significant = self._run.summary["n_significant"]
         for rows in read_pairs(self._run, lambda column: column("significant")):
             self._strongest.add(rows)
-            self._missed.add(rows.filter(is_missed(rows)))
+            self._missed.add(rows.filter(is_missed(rows, count_blocks(self._run))))
             self._sample(rows, _N_SAMPLED / n_significant)
             yield rows
 

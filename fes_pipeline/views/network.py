@@ -13,7 +13,8 @@ import pyarrow as pa
 from ..errors import InputError
 from ..settings.schema import CorrectionSettings
 from ..settings.validation import validate
-from ..store.pair_batches import Strongest, read_pairs, screened_features, strongest_pairs
+from ..store.pair_batches import Strongest, read_pairs, strongest_pairs
+from ..store.run_features import count_blocks, screened_features
 from ..store.stored_run import StoredRun
 from ..tables.lineage import RANKS, split_ranks
 from .node_places import lay_out
@@ -80,16 +81,16 @@ def build_network(run: StoredRun, choice: EdgeChoice, batches: Iterable[pa.Table
         for side in "ab":
             degree += np.bincount(rows[side].to_numpy(), minlength=len(degree))
 
-    edges = pd.DataFrame(edge_columns(strongest.to_frame(run)))
+    edges = pd.DataFrame(edge_columns(strongest.to_frame(run), count_blocks(run)))
     edges["pattern"] = np.array(PATTERNS)[edges.pattern]
     places = lay_out(edges, run.summary["settings"]["prepare"]["seed"])
     nodes = _describe_nodes(features, degree).join(places)
     return Network(nodes, edges, int(degree.sum()) // 2, _graph(nodes, edges))
 
 
-def edge_columns(rows: pa.Table | pd.DataFrame) -> dict[str, np.ndarray]:
+def edge_columns(rows: pa.Table | pd.DataFrame, n_blocks: int) -> dict[str, np.ndarray]:
     columns = {name: rows[name].to_numpy() for name in ("a", "b", *_STATISTICS)}
-    return columns | {"weight": -columns["log10_p"], "pattern": classify(rows)}
+    return columns | {"weight": -columns["log10_p"], "pattern": classify(rows, n_blocks)}
 
 
 def node_ids(features: pd.DataFrame) -> list[str]:
@@ -136,5 +137,8 @@ def _graph(nodes: pd.DataFrame, edges: pd.DataFrame) -> nx.Graph:
         attributes = {k: as_xml_text(v) if isinstance(v, str) else v for k, v in node.items()}
         graph.add_node(attributes.pop("id"), **attributes)
     ends = (nodes.id[edges[side]] for side in "ab")
-    graph.add_edges_from(zip(*ends, edges.drop(columns=["a", "b"]).to_dict("records"), strict=True))
+    # An edge that only the trend could test has no log odds ratio.
+    records = edges.drop(columns=["a", "b"]).to_dict("records")
+    known = ({k: v for k, v in record.items() if v == v} for record in records)
+    graph.add_edges_from(zip(*ends, known, strict=True))
     return graph

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from ..store.atomic_files import replacing
 from ..store.folder import EDGES, GRAPH_FILES, NODES
-from ..store.pair_batches import screened_features
+from ..store.run_features import count_blocks, screened_features
 from ..store.stored_run import StoredRun
 from .network import EDGE_ATTRIBUTES, EdgeChoice, Network, build_network, edge_columns, node_ids
 from .patterns import PATTERNS
@@ -28,7 +28,9 @@ def write_network(
     ids = pa.array(map(safe_cell, node_ids(screened_features(run))), pa.string())
     with replacing(run.path / EDGES) as file:
         file.write("\t".join(("source", "target", *EDGE_ATTRIBUTES)).encode() + b"\n")
-        network = build_network(run, choice, (_write_edges(file, rows, ids) for rows in batches))
+        network = build_network(
+            run, choice, (_write_edges(file, rows, ids, count_blocks(run)) for rows in batches)
+        )
     with replacing(run.path / NODES) as file:
         cells = network.nodes.astype(object).where(network.nodes.notna(), "")
         for row in (cells.columns, *cells.itertuples(index=False)):
@@ -47,13 +49,16 @@ def safe_cell(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if re.search(r'["\t\n\r,;]', text) else text
 
 
-def _write_edges(file: BinaryIO, rows: pa.Table, ids: pa.Array) -> pa.Table:
+def _write_edges(file: BinaryIO, rows: pa.Table, ids: pa.Array, n_blocks: int) -> pa.Table:
     """Write the rows, and pass them on."""
-    edges = edge_columns(rows)
+    edges = edge_columns(rows, n_blocks)
     line_ends = pa.array([f"{pattern}\n" for pattern in PATTERNS])
     for start in range(0, len(edges["a"]), _BATCH):
         some = {name: column[start : start + _BATCH] for name, column in edges.items()}
-        numbers = [pa.array(some[name]).cast(pa.string()) for name in EDGE_ATTRIBUTES[:-1]]
+        numbers = [
+            pa.array(some[name], from_pandas=True).cast(pa.string()).fill_null("")
+            for name in EDGE_ATTRIBUTES[:-1]
+        ]
         cells = ids.take(some["a"]), ids.take(some["b"]), *numbers, line_ends.take(some["pattern"])
         lines = pc.binary_join_element_wise(*cells, "\t")
         file.write(lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()])

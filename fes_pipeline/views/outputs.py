@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..store.atomic_files import replacing
 from ..store.folder import FEATURES, WINDOWS
-from ..store.pair_batches import screened_features
+from ..store.run_features import screened_features
 from ..store.stored_run import StoredRun
 from .highlights import Highlights
 from .network import build_network, choose_edges

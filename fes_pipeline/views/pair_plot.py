@@ -9,7 +9,7 @@ import pandas as pd
 from ..errors import InputError, examples
 from ..method.pair_scan import scan_samples
 from ..store.atomic_files import replacing
-from ..store.pair_batches import feature_values, scan_rules, screened_features
+from ..store.run_features import feature_values, sample_blocks, scan_rules, screened_features
 from ..store.stored_run import StoredRun
 from .scan_figure import draw_scan
 
@@ -33,7 +33,7 @@ def plot_pair(run: StoredRun, a: str, b: str, path: Path) -> None:
     x, y = feature_values(run, np.array(numbers))
     names = features.feature[numbers[0]], features.feature[numbers[1]]
     alpha = run.summary["settings"]["correction"]["alpha"]
-    figure = draw_scan(scan_samples(x, y, scan_rules(run)), names, alpha)
+    figure = draw_scan(scan_samples(x, y, scan_rules(run), sample_blocks(run)), names, alpha)
     with replacing(path) as file:
         figure.savefig(file, format=kind, dpi=200)
 

@@ -4,15 +4,20 @@ import numpy as np
 
 
 def spread_quantiles(
-    values: np.ndarray, weights: np.ndarray, shown: np.ndarray, generator: np.random.Generator
+    scores: np.ndarray,
+    leaves: np.ndarray,
+    weights: np.ndarray,
+    shown: np.ndarray,
+    generator: np.random.Generator,
 ) -> np.ndarray:
-    """The quantiles of the samples `shown`, NaN where missing.
+    """The quantiles of the samples `shown`, by their scores within blocks; NaN where missing.
 
-    Tied samples are spread at random over the band that they share. No split cuts a band, so
-    each sample falls in its own window.
+    Samples are ordered by leaf first, and tied ones are spread at random over the band that they
+    share. No split cuts a band, so each sample falls in its own window.
     """
-    observed = ~np.isnan(values)
-    distinct, inverse = np.unique(values[observed], return_inverse=True)
+    keys = np.where(leaves > 0, leaves + scores, np.nan)  # A score is within a half of 0.
+    observed = ~np.isnan(keys)
+    distinct, inverse = np.unique(keys[observed], return_inverse=True)
     sizes = np.append(np.bincount(inverse, weights[observed]), np.nan)  # NaN sorts last.
-    band = np.searchsorted(distinct, values[shown])
+    band = np.searchsorted(distinct, keys[shown])
     return (np.cumsum(sizes)[band] - generator.random(len(shown)) * sizes[band]) / np.nansum(sizes)

@@ -10,9 +10,10 @@ from ..store.atomic_files import replacing
 from ..store.folder import REPORT
 from ..store.stored_run import StoredRun
 from .highlights import Highlights
+from .methods_paragraph import methods_paragraph
 from .network import Network
 from .report_data import gather_page_data
-from .run_description import describe_preparation, methods_paragraph
+from .run_description import describe_preparation
 
 MOST_BYTES = 9_000_000
 _PAGE = Path(__file__).parent / "page"

@@ -6,7 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..store.pair_batches import feature_values, screened_features
+from ..method.partition import split_features
+from ..store.run_features import (
+    count_blocks,
+    feature_values,
+    sample_blocks,
+    scan_rules,
+    screened_features,
+)
 from ..store.stored_run import StoredRun
 from ..tables.lineage import RANKS, split_ranks
 from .highlights import Highlights, is_missed
@@ -45,6 +52,7 @@ def gather_page_data(
         "quantiles": quantiles,
         "nPoints": n_points,
         "nSamples": run.summary["n_samples"],
+        "nBlocks": count_blocks(run),
         "pairs": _describe_pairs(run, pairs),
         "background": highlights.evidence()[:: round(1 / share)],
         "histogram": run.summary["p_histogram"],
@@ -64,11 +72,12 @@ def _describe_pairs(run: StoredRun, pairs: pd.DataFrame) -> list[dict[str, Any]]
     rows = (
         pairs[["a", "b", "log10_p", "p_adjusted", "significant", "spearman", "log_odds_ratio"]]
         .assign(
-            pattern=classify(pairs),
-            missed=is_missed(pairs),
+            pattern=classify(pairs, count_blocks(run)),
+            missed=is_missed(pairs, count_blocks(run)),
             n_windows=np.bincount(windows.index, minlength=len(pairs)),
             windows=[[] for _ in range(len(pairs))],
         )
+        .replace({"log_odds_ratio": {np.nan: None}})
         .to_dict("records")
     )
     shown = windows.groupby(level=0).head(_WINDOWS)
@@ -82,10 +91,14 @@ def _encode_quantiles(run: StoredRun, numbers: np.ndarray) -> tuple[dict[str, st
     generator, n_samples = np.random.default_rng(0), run.summary["n_samples"]
     n_points = min(n_samples, _MOST_POINTS, _POINT_BYTES // max(len(numbers), 1))
     shown, weights = generator.choice(n_samples, n_points, replace=False), np.ones(n_samples)
-    encoded = {}
-    for batch in np.array_split(numbers, len(numbers) * n_samples // 2**22 + 1):
-        for number, values in zip(batch, feature_values(run, batch), strict=True):
-            steps = np.minimum(spread_quantiles(values, weights, shown, generator) * 255, 254)
+    encoded, rules, blocks = {}, scan_rules(run), sample_blocks(run)
+    size = max(n_samples, 4 << rules.depth_a)
+    for batch in np.array_split(numbers, len(numbers) * size // 2**22 + 1):
+        values = blocks.arrange(feature_values(run, batch))
+        split = split_features(values, rules.depth_a, rules, blocks.bounds)
+        for number, scores, leaves in zip(batch, split.scores(), split.leaves, strict=True):
+            quantiles = spread_quantiles(scores, leaves, weights, shown, generator)
+            steps = np.minimum(quantiles * 255, 254)
             encoded[str(number)] = base64.b64encode(
                 np.nan_to_num(steps, nan=255).astype(np.uint8)
             ).decode()

@@ -2,17 +2,16 @@
 
 from typing import Any
 
+from ..errors import examples
+from ..text.formatting import shorten
+
+_MOST_NAMED = 5
 CORRECTIONS = {
     "bh": "Benjamini–Hochberg",
     "by": "Benjamini–Yekutieli",
     "sidak": "Šidák",
     "bonferroni": "Bonferroni",
     "holm": "Holm",
-}
-_SPLITS = {
-    "balanced": "at medians that keep tied values together",
-    "ecdf": "on the scale of its empirical distribution function",
-    "range": "into equal intervals of its range",
 }
 
 
@@ -36,71 +35,62 @@ def describe_preparation(summary: dict[str, Any]) -> list[tuple[str, str]]:
     for label, chosen in zip(
         ("Normalised", "Second table"), summary["normalization"], strict=False
     ):
-        lines.append((label, _normalised(chosen)))
+        lines.append((label, describe_normalization(chosen)))
     for drop in summary["dropped"]:
         kind = drop["kind"].removesuffix("s" * (drop["count"] == 1))
-        lines.append(("Dropped", f"{drop['count']:,} {kind}: {drop['reason']}"))
+        ids = f" ({examples(drop['ids'])})" if "ids" in drop and is_adjusted(summary) else ""
+        lines.append(("Dropped", f"{drop['count']:,} {kind}: {drop['reason']}{ids}"))
+    lines += _describe_adjustment(summary)
     scan = summary["settings"]["scan"]
     kept = f"{summary['n_features']:,} features × {summary['n_samples']:,} samples"
-    how = f"{scan['splits']} splits, tree depth {scan['depth']}"
+    how = (
+        f"{scan['splits']} splits, tree depth {scan['depth']}"
+        + ", with the trend test" * scan["trend"]
+    )
     across = ", first table against second" * (len(summary["inputs"]) > 1)
     return [*lines, ("Scan", f"{kept}{across}; {how}")]
 
 
-def methods_paragraph(summary: dict[str, Any]) -> str:
-    settings, first = summary["settings"], summary["inputs"][0]
-    scan, correction = settings["scan"], settings["correction"]
-    sentences = [
-        f"The table had {first['n_features']:,} features and {first['n_samples']:,} samples."
-    ]
-    sentences += _filters(settings["prepare"])
-    sentences.append(f"Values were {_normalised(summary['normalization'][0])}.")
-    which = "all pairs of"
-    if len(summary["inputs"]) > 1:
-        which = "the pairs across the two tables among"
-        sentences.append(
-            f"A second table of {summary['inputs'][1]['n_features']:,} features, "
-            f"{_normalised(summary['normalization'][1])}, was matched to it by sample id."
+def is_adjusted(summary: dict[str, Any]) -> bool:
+    return any(summary["settings"]["adjust"].values())
+
+
+def list_adjustments(summary: dict[str, Any]) -> str:
+    adjust, kinds = summary["settings"]["adjust"], summary["adjustment"]["composition"]
+    composition = ["composition" + " of both tables" * all(kinds[1:] or [False])] * any(kinds)
+    names: list[str] = [*adjust["groups"], *composition, *adjust["gradients"]]
+    return f"{', '.join(names[:-1])} and {names[-1]}" if names[1:] else names[0]
+
+
+def _describe_adjustment(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    blocks, lines = summary["adjustment"], []
+    if is_adjusted(summary):
+        sizes = " to ".join(
+            f"{n:,}" for n in sorted({blocks["smallest_block"], blocks["largest_block"]})
         )
-    rate = (
-        "false discovery rate" if correction["method"] in ("bh", "by") else "family-wise error rate"
+        count = f"{blocks['n_blocks']:,} block{'s' * (blocks['n_blocks'] > 1)}"
+        lines.append(("Adjusted", f"for {list_adjustments(summary)}: {count} of {sizes} samples"))
+        if blocks["composition"][0] == "restored counts":
+            lines.append(("", "values were turned into counts, with a sample's smallest as 1"))
+        if alone := blocks["alone"]:
+            count = f"{len(alone):,} sample{'s' * (len(alone) > 1)}"
+            lines.append(("", f"{count} alone in a block, and so unused: {examples(alone)}"))
+    unadjusted = [f"composition, because {blocks['composition_off']}"] * bool(
+        blocks["composition_off"]
     )
-    sentences += [
-        f"We tested {which} the remaining {summary['n_features']:,} testable features, in "
-        f"{summary['n_samples']:,} samples, for dependence by Fisher exact scanning (Ma and Mao, "
-        f"arXiv:1608.07885) with fes-pipeline {summary['versions']['fes-pipeline']}.",
-        f"Each feature was split recursively to depth {scan['depth']}, {_SPLITS[scan['splits']]}.",
-        f"Windows up to resolution {scan['max_resolution']} with at least {scan['min_window']} "
-        f"samples and margins of at least {scan['min_margin']} were tested by the two-sided Fisher "
-        f"exact test{' with mid-p values' * scan['mid_p']}, and combined by the three-stage "
-        f"{CORRECTIONS[scan['combine']]} correction.",
+    unadjusted += [
+        f"{shorten(column['column'], 40)}, which {column['share']:.0%} of the common features "
+        f"follow (see --{column['setting'].removeprefix('adjust.')[:-1]})"
+        for column in summary["unadjusted"][:_MOST_NAMED]
     ]
-    if any(table["n_missing"] for table in summary["inputs"]):
-        sentences.append("Each pair used the samples in which both features were observed.")
-    sentences.append(
-        f"Of {summary['n_pairs']:,} pairs, {summary['n_tested']:,} had a testable window; "
-        f"{summary['n_significant']:,} of these were significant at a {rate} of "
-        f"{correction['alpha']:g} ({CORRECTIONS[correction['method']]})."
-    )
-    return " ".join(sentences)
+    if rest := summary["unadjusted"][_MOST_NAMED:]:
+        unadjusted.append(f"and {len(rest)} more: {examples(column['column'] for column in rest)}")
+    return lines + [("" if k else "Not adjusted", text) for k, text in enumerate(unadjusted)]
 
 
-def _normalised(chosen: dict[str, Any]) -> str:
+def describe_normalization(chosen: dict[str, Any]) -> str:
+    if chosen["method"] == "level":
+        return "levelled within blocks by each sample's size factor"
     if chosen["method"] == "rarefy":
         return f"rarefied to {chosen['rarefy_depth']:,} reads per sample"
     return "divided by each sample's total" if chosen["method"] == "relative" else "used as given"
-
-
-def _filters(prepare: dict[str, Any]) -> list[str]:
-    kept = [
-        f"samples whose {name} was {' or '.join(values)}"
-        for name, values in prepare["samples"].items()
-    ]
-    if prepare["top_features"] is not None:
-        kept.append(f"the {prepare['top_features']:,} features with the largest totals")
-    if prepare["max_zeros_per_sample"] is not None:
-        kept.append(f"samples with at most {prepare['max_zeros_per_sample']:,} zeros")
-    if least := prepare["min_prevalence"]:
-        share = f"{100 * least:g}% of" if isinstance(least, float) else f"{least:,}"
-        kept.append(f"features present in at least {share} samples after normalisation")
-    return [f"We kept {', and '.join(kept)}."] if kept else []

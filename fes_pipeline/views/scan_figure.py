@@ -32,7 +32,7 @@ class _NotebookFigure(Figure):
 
 
 def draw_scan(scanned: PairScan, names: tuple[str, str], alpha: float) -> Figure:
-    (x, y), weights, windows = scanned.coordinates, scanned.weights, scanned.windows
+    windows = scanned.windows
     strata = list(windows.groupby(["level_a", "level_b"], sort=False))
     n_columns = max(4, min(len(strata), 5), math.ceil(math.sqrt(len(strata))))
     n_rows = math.ceil(len(strata) / n_columns)
@@ -43,8 +43,8 @@ def draw_scan(scanned: PairScan, names: tuple[str, str], alpha: float) -> Figure
     labels = ["".join(c if c.isprintable() else " " for c in label) for label in labels]
     significant = windows[windows.p_adjusted <= alpha]
     raw, ranked = parts[0].subplots(1, 2)
-    _draw_data(raw, ranked, x, y, weights, labels, significant)
-    figure.suptitle(f"{labels[0]} and {labels[1]}: {_verdict(windows)}", parse_math=False)
+    _draw_data(raw, ranked, scanned, labels, significant)
+    figure.suptitle(f"{labels[0]} and {labels[1]}: {_verdict(scanned)}", parse_math=False)
     if not strata:
         return figure
 
@@ -96,12 +96,11 @@ def draw_scan(scanned: PairScan, names: tuple[str, str], alpha: float) -> Figure
 def _draw_data(
     raw: Axes,
     ranked: Axes,
-    x: np.ndarray,
-    y: np.ndarray,
-    weights: np.ndarray,
+    scanned: PairScan,
     labels: list[str],
     significant: pd.DataFrame,
 ) -> None:
+    x, y, weights = scanned.a.values, scanned.b.values, scanned.weights
     generator, total = np.random.default_rng(0), int(weights.sum())
     drawn = (
         np.arange(total) if total <= _MOST_POINTS else generator.choice(total, _MOST_POINTS, False)
@@ -114,15 +113,22 @@ def _draw_data(
         "linewidths": 0,
     }
     raw.scatter(x[shown], y[shown], **style)
-    ranked.scatter(*(spread_quantiles(v, weights, shown, generator) for v in (x, y)), **style)
+    places = (
+        spread_quantiles(scanned.scores(side), side.leaves, weights, shown, generator)
+        for side in (scanned.a, scanned.b)
+    )
+    ranked.scatter(*places, **style)
     _outline(ranked, significant.nsmallest(1, "log10_p_adjusted"), 1.4)
     _unit_square(ranked)
     some = f" ({len(shown):,} of {total:,} samples)" if len(shown) < total else ""
     has_ties = weights.max(initial=0) > 1 or any(
         pd.Series(v).dropna().duplicated().any() for v in (x, y)
     )
-    ranks = "Ranks" + ", ties spread" * bool(has_ties)
-    ranks += "; the strongest window" * (len(significant) > 0)
+    n_blocks = len(scanned.bounds) - 1
+    ranks = (
+        "Ranks" + f" within {n_blocks:,} blocks" * (n_blocks > 1) + ", ties spread" * bool(has_ties)
+    )
+    ranks += (";\n" if n_blocks > 1 else "; ") + "the strongest window" if len(significant) else ""
     for axes, title, unit in ((raw, f"Values{some}", ""), (ranked, ranks, " (quantile)")):
         axes.set_box_aspect(1)
         axes.set_title(title, fontsize=10)
@@ -167,7 +173,13 @@ def _unit_square(axes: Axes) -> None:
     axes.set_yticks([0, 0.5, 1], ["0", "0.5", "1"], fontsize=8)
 
 
-def _verdict(windows: pd.DataFrame) -> str:
-    if windows.empty:
-        return "no window could be tested"
-    return f"FES p = {format_p(windows.log10_p_adjusted.min())}"
+def _verdict(scanned: PairScan) -> str:
+    if math.isnan(scanned.log10_p_trend):
+        is_untested = math.isnan(scanned.log10_p)
+        return (
+            "no window could be tested" if is_untested else f"FES p = {format_p(scanned.log10_p)}"
+        )
+    if math.isnan(scanned.log10_p_scan):
+        return f"trend p = {format_p(scanned.log10_p)}; no window could be tested"
+    trend, scan = format_p(scanned.log10_p_trend), format_p(scanned.log10_p_scan)
+    return f"p = {format_p(scanned.log10_p)} (trend {trend}, scan {scan})"

@@ -5,10 +5,11 @@ import math
 import numpy as np
 import pandas as pd
 
+from ..method.blocked_windows import list_windows_in_blocks
 from ..method.fisher import Fisher
 from ..method.partition import split_features
-from ..method.windows import Axis, Points, Windows, describe_windows, list_windows
-from ..store.pair_batches import feature_values, scan_rules, screened_features
+from ..method.windows import Axis, Points, Windows, describe_windows
+from ..store.run_features import feature_values, sample_blocks, scan_rules, screened_features
 from ..store.stored_run import StoredRun
 
 _BATCH_VALUES = 2**22
@@ -37,17 +38,18 @@ def _find_in_batch(run: StoredRun, pairs: np.ndarray, first_row: int) -> pd.Data
     highest_score = math.log(-math.log1p(-alpha) if rules.sidak else alpha)
     numbers, places = np.unique(pairs, return_inverse=True)
     places = places.reshape(-1, 2)
-    values = feature_values(run, numbers)
-    split = split_features(values, rules.depth_a, rules)
+    blocks = sample_blocks(run)
+    values = blocks.arrange(feature_values(run, numbers))
+    split = split_features(values, rules.depth_a, rules, blocks.bounds)
     singles = [split.rows(row, row + 1) for row in range(len(numbers))]
     fisher, found = Fisher.allocate(rules, values.size), []
     for a, b in ((singles[i], singles[j]) for i, j in places):
-        windows = list_windows(Points.of_samples(a, b), a.trees, b.trees, rules, fisher)
+        windows = list_windows_in_blocks(Points.of_samples(a, b), a.trees, b.trees, rules, fisher)
         found.append(windows.select(np.flatnonzero(windows.adjusted_score <= highest_score)))
 
     windows = Windows(*map(np.concatenate, zip(*found, strict=True)))
     rows = np.repeat(np.arange(len(found)), [len(some.score) for some in found])
     windows = windows.select(np.lexsort((windows.adjusted_score, rows)))
-    values = np.take_along_axis(values, split.trees.order, axis=1)
-    axis_a, axis_b = (Axis(split.trees, values, features) for features in places[rows].T)
+    axis = Axis.of_values(split.trees, split.leaves, values)
+    axis_a, axis_b = (axis._replace(feature=features) for features in places[rows].T)
     return pd.DataFrame(describe_windows(windows, axis_a, axis_b, rules), index=first_row + rows)

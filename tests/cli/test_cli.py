@@ -3,29 +3,12 @@
 import json
 import os
 import re
-import sys
 
 import pandas as pd
 import pytest
 from helpers import fes, related_frame, write_table
 
-from fes_pipeline import cli, load
-
-
-@pytest.fixture
-def call(monkeypatch, capsys, tmp_path):
-    """Call the command in this process, which spares its imports."""
-    monkeypatch.chdir(tmp_path)
-
-    def call(*arguments, status=0):
-        monkeypatch.setattr(sys, "argv", ["fes", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            cli.main()
-        printed = capsys.readouterr()
-        assert stop.value.code == status, printed.err
-        return printed
-
-    return call
+from fes_pipeline import load
 
 
 def test_a_healthy_run_prints_progress_and_a_summary_only(table, tmp_path):

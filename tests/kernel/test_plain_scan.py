@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -126,5 +127,6 @@ def test_a_plain_processor_without_a_cache_folder_gives_the_same_answers():
         "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
         "NUMBA_CACHE_DIR": "",
     }
-    command = [sys.executable, "-m", "pytest", __file__, "-k", "screen_equals or scattered or byte"]
+    chosen = "screen_equals or scattered or byte or blocks_equal"
+    command = [sys.executable, "-m", "pytest", Path(__file__).parent, "-k", chosen]
     subprocess.run(command, env=environment, check=True)

@@ -6,9 +6,12 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, fes, shared
+from helpers import ROOT, config_for, fes, shared
 
-from fes_pipeline import load, read_table, scan, screen
+from fes_pipeline import load, read_table, scan, scan_table, screen
+from fes_pipeline.pipeline.plan import make_plan
+from fes_pipeline.pipeline.progress import Reporter
+from fes_pipeline.settings.yaml_file import load_config
 
 NAMES = ["feature_a", "feature_b"]
 
@@ -69,3 +72,59 @@ def test_real_files_of_every_format():
         frame = read_table(shared(f"data/formats/{row.file}"), **settings).to_frame()
         assert frame.shape == (row.n_samples, row.n_features), row.file
         assert frame.sum().sum() == pytest.approx(row.total, rel=1e-6), row.file
+
+
+def test_stacks_of_tables_from_r():
+    cases = list(map(json.loads, shared("expected/r_mantelhaen.jsonl").read_text().splitlines()))
+    assert len(cases) == 30
+    for case in cases:
+        result = scan_table(case["tables"], depth=1, mid_p=False, min_window=1, min_margin=1)
+        assert result.pvalue == pytest.approx(case["p_exact"], rel=1e-6, abs=0)
+        effect = result.windows.filter(like="log_odds_ratio").iloc[0].tolist()
+        expected = np.array([case["log_odds_ratio"], *case["interval"]], float)
+        assert np.isfinite(effect).all()  # Where R's is infinite, ours has a block of halves added.
+        assert effect == pytest.approx(expected, abs=1e-6) or not np.isfinite(expected[0])
+
+
+@pytest.fixture(scope="module")
+def global_gut():
+    metadata = pd.read_csv(shared("data/global_gut_metadata.tsv"), sep="\t", index_col=0)
+    return read_table(shared("data/global_gut.biom")).to_frame(), metadata
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    "column", ["country", "country_age", "country_composition", "country_composition_age"]
+)
+def test_global_gut_in_blocks(column, global_gut, tmp_path):
+    expected, (frame, _) = read_expected("global_gut_blocked.tsv"), global_gut
+    named = frame[pd.unique(expected[NAMES].to_numpy().ravel())]
+    config = config_for(
+        shared("data/global_gut.biom"),
+        tmp_path,
+        input={"metadata": shared("data/global_gut_metadata.tsv")},
+        prepare={"normalize": "none"},
+        adjust={
+            "groups": "country",
+            "gradients": ["age"] * ("age" in column),
+            "composition": "composition" in column,
+        },
+    )
+    prepared = make_plan(load_config(config), Reporter()).prepared
+    pairs = screen(named.loc[prepared.samples], groups=prepared.blocks.numbers())
+    found = pairs.set_index(NAMES).log10_p
+    looked_up = [found.get((a, b), found.get((b, a), np.nan)) for a, b in expected[NAMES].values]
+    np.testing.assert_allclose(looked_up, expected[column], rtol=0, atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_global_gut_trends(global_gut):
+    (frame, metadata), ratios = global_gut, []
+    for row in read_expected("global_gut_trend.tsv").itertuples():
+        n_samples = len(frame) if row.samples.startswith("all") else int(row.samples.split("_")[1])
+        groups = metadata.country if row.samples.endswith("country") else None
+        pair = frame[[row.feature_a, row.feature_b]][:n_samples]
+        found = screen(pair, groups=groups, trend=True).iloc[0]
+        assert found.spearman == pytest.approx(row.spearman, abs=1e-6)
+        ratios.append(10 ** abs(found.log10_p_trend - np.log10(row.p_permutation)))
+    assert len(ratios) == 66 and np.quantile(ratios, 0.9) <= 1.3 and max(ratios) <= 2.5

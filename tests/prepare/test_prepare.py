@@ -4,7 +4,7 @@ import pytest
 from helpers import assert_equals_twin, awkward_frame, config_for, related_frame, write_table
 
 from fes_pipeline import InputError, run
-from fes_pipeline.prepare import steps as prepare_module
+from fes_pipeline.prepare import features as prepare_module
 from fes_pipeline.prepare.steps import prepare
 from fes_pipeline.readers.inputs import read_inputs
 from fes_pipeline.settings.schema import InputSettings
@@ -22,7 +22,7 @@ def prepared(tmp_path):
     def prepared(frame, given=None, **settings):
         table = write_table(tmp_path / "otus.tsv", frame)
         config = load_config({"input": {"table": table} | (given or {}), "prepare": settings})
-        return prepare(read_inputs(config.input), config.prepare, config.scan)
+        return prepare(read_inputs(config.input), config.prepare, config.adjust, config.scan)
 
     return prepared
 

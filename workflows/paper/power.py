@@ -14,8 +14,10 @@ from study import Study, add_key, draw_lines, main, panels
 
 from fes_pipeline import scan
 
+WITH_TREND = "FES + trend"
 REPLICATES = {
     "FES": 500,
+    WITH_TREND: 500,
     "Pearson": 500,
     "Spearman": 500,
     "dCor": 200,
@@ -38,8 +40,9 @@ def rank_threshold(method: str, n_samples: int, quick: bool) -> float:
 
 
 def rejections(method: str, x: np.ndarray, y: np.ndarray, quick: bool) -> np.ndarray:
-    if method in LEVELS:
-        settings = paper_settings(x.shape[1], LEVELS[method])
+    if method in (*LEVELS, WITH_TREND):
+        settings = paper_settings(x.shape[1], LEVELS.get(method, 0))
+        settings["trend"] = method == WITH_TREND
         return np.array([scan(u, v, **settings).pvalue <= 0.05 for u, v in zip(x, y, strict=True)])
     measure = available_measures()[method]
     if method in NULL_REPLICATES:
@@ -81,7 +84,10 @@ def save(study: Study, name: str, table: pd.DataFrame, across: str) -> None:
 
 
 def against_noise(study: Study) -> None:
-    methods, levels = [*LEVELS, *available_measures()], [10] if study.quick else range(1, 21)
+    methods, levels = (
+        [*LEVELS, WITH_TREND, *available_measures()],
+        [10] if study.quick else range(1, 21),
+    )
     table = pd.concat(
         estimate(scenario, level, n_samples, methods, study.quick)
         for scenario, n_samples in SAMPLE_SIZES.items()
@@ -97,7 +103,8 @@ def against_sample_size(study: Study) -> None:
     for scenario in SAMPLE_SIZES:
         level, step = (10, 100) if scenario == "local" else (7, 50)
         for k in [2] if study.quick else range(1, 21):
-            methods = ["FES", *(m for m in available_measures() if m != "MIC" or k % 4 == 1)]
+            peers = (m for m in available_measures() if m != "MIC" or k % 4 == 1)
+            methods = ["FES", WITH_TREND, *peers]
             tables.append(estimate(scenario, level, k * step, methods, study.quick))
     save(study, "power_by_samples", pd.concat(tables), "samples")
 

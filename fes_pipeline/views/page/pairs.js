@@ -5,7 +5,7 @@ const COLUMNS = [
   { title: "p", key: (pair) => pair.log10_p, format: formatP },
   { title: "Adjusted p", key: (pair) => Math.log10(pair.p_adjusted), format: formatP },
   { title: "Spearman", key: (pair) => pair.spearman, format: (value) => value.toFixed(2) },
-  { title: "Log odds ratio", key: (pair) => pair.log_odds_ratio, format: (value) => value.toFixed(2) },
+  { title: "Log odds ratio", key: (pair) => pair.log_odds_ratio, format: (value) => value?.toFixed(2) ?? "" },
   { title: "Pattern", key: patternOf },
 ];
 const sorting = { column: COLUMNS[2], direction: 1 };
@@ -88,6 +88,7 @@ function choosePair(pair) {
   const some = pair.windows.length < pair.n_windows ? `the strongest ${pair.windows.length} of ${pair.n_windows} ` : "the ";
   byId("detail-note").textContent = [
     data.nPoints < data.nSamples ? `${data.nPoints} of ${data.nSamples} samples.` : "",
+    data.nBlocks > 1 ? `Ranks are within the ${data.nBlocks} blocks of like samples.` : "",
     "Tied values, such as zeros, are spread over their band.",
     pair.n_windows ? `Boxes are ${some}windows that are significant within this pair.
       Point at one to shade the two quarters that hold more samples than chance would give.` : "No window is significant.",

@@ -1,0 +1,78 @@
+"""Simulated and shuffled tables for the studies of accuracy. Frames have samples in rows."""
+
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fes_pipeline import run
+
+Generator = np.random.Generator
+
+
+def as_frame(values: np.ndarray) -> pd.DataFrame:
+    return pd.DataFrame(values).add_prefix("OTU_").add_prefix("sample_", axis=0)
+
+
+def lognormal_depths(rng: Generator, n_samples: int, spread: float = 0.7) -> np.ndarray:
+    return rng.lognormal(np.log(15_000), spread, n_samples).astype(int) + 1
+
+
+def sequence(rng: Generator, log_abundances: np.ndarray, depths: np.ndarray) -> pd.DataFrame:
+    abundances = np.exp(log_abundances)
+    return as_frame(rng.multinomial(depths, abundances / abundances.sum(axis=1, keepdims=True)))
+
+
+def blooming_taxa(rng: Generator, n_samples: int = 800, n_taxa: int = 200) -> pd.DataFrame:
+    """Independent taxa at uneven depths, three of which sometimes take over a sample."""
+    logs = rng.normal(0, 1.5, n_taxa) + rng.normal(size=(n_samples, n_taxa))
+    logs[:, :3] = 4 + 2 * rng.normal(size=(n_samples, 3))
+    return sequence(rng, logs, lognormal_depths(rng, n_samples))
+
+
+def near_poisson_taxa(rng: Generator, depths: np.ndarray, n_taxa: int = 1000) -> pd.DataFrame:
+    logs = rng.normal(0, 1.5, n_taxa) + 0.2 * rng.normal(size=(len(depths), n_taxa))
+    return sequence(rng, logs, depths)
+
+
+def repeated_subjects(
+    rng: Generator, n_subjects: int = 150, n_taxa: int = 200
+) -> tuple[pd.DataFrame, pd.Series]:
+    """Independent taxa in two or three samples of each subject, and each sample's subject."""
+    subject = np.repeat(np.arange(n_subjects), rng.integers(2, 4, n_subjects))
+    logs = rng.normal(0, 1.5, n_taxa) + 1.5 * rng.normal(size=(n_subjects, n_taxa))[subject]
+    logs += 0.5 * rng.normal(size=logs.shape)
+    frame = sequence(rng, logs, lognormal_depths(rng, len(subject)))
+    return frame, pd.Series(subject, frame.index, name="subject")
+
+
+def shuffle(rng: Generator, frame: pd.DataFrame, within: pd.Series | None = None) -> pd.DataFrame:
+    """Each feature on its own, so that all are independent."""
+    values = frame.to_numpy(copy=True)
+    labels = np.zeros(len(frame)) if within is None else within.loc[frame.index].to_numpy()
+    for label in pd.unique(labels):
+        values[labels == label] = rng.permuted(values[labels == label], axis=0)
+    return pd.DataFrame(values, frame.index, frame.columns)
+
+
+def most_prevalent(frame: pd.DataFrame, n_features: int) -> pd.DataFrame:
+    return frame[(frame > 0).sum().sort_values(ascending=False, kind="stable").index[:n_features]]
+
+
+def run_frame(
+    frame: pd.DataFrame, metadata: pd.DataFrame | None = None, **sections: Any
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The pairs and the summary of a whole run, with its normalisation."""
+    with tempfile.TemporaryDirectory() as name, warnings.catch_warnings(action="ignore"):
+        folder = Path(name)
+        given = {"table": folder / "table.tsv", "orientation": "features_as_rows"}
+        frame.T.to_csv(given["table"], sep="\t", index_label="#OTU ID")
+        if metadata is not None:
+            given["metadata"] = folder / "metadata.tsv"
+            metadata.to_csv(given["metadata"], sep="\t", index_label="#SampleID")
+        output = {"dir": folder / "out", "network": False, "report": False, "windows": 0}
+        result = run({"input": given, "output": output, **sections})
+        return result.pairs, result.summary

@@ -1,0 +1,128 @@
+"""Rank correlations and the trend test for a tile, mostly as matrix products.
+
+Where no value is missing, each cumulant is a sum over blocks of one feature's power sums times
+the other's. Pairs with missing values have sums of their own, and go one at a time.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..method.jit import compiled
+from ..method.partition import Split
+from ..method.spearman import rank_correlations
+from ..method.trend import cumulant_weights, trend_log10_p, trend_of_pair
+
+
+class PowerSums(NamedTuple):
+    """By feature and block, of centred scores."""
+
+    second: np.ndarray
+    third: np.ndarray
+    fourth: np.ndarray
+    is_varied: np.ndarray  # By feature: whether the trend test takes it.
+
+    def rows(self, start: int, stop: int) -> "PowerSums":
+        return PowerSums(*(array[start:stop] for array in self))
+
+
+class Correlations(NamedTuple):
+    """By feature a and feature b."""
+
+    spearman: np.ndarray
+    log10_p: np.ndarray  # Of the trend; NaN if untested.
+    n_samples: np.ndarray
+
+
+def sum_powers(split: Split, is_varied: np.ndarray) -> PowerSums:
+    scores = split.scores()
+    squares, starts = scores * scores, split.bounds[:-1]
+    powers = (squares, squares * scores, squares * squares)
+    second, third, fourth = (np.add.reduceat(power, starts, axis=1) for power in powers)
+    return PowerSums(second, third, fourth, is_varied)
+
+
+def correlate(
+    rows: Split, row_sums: PowerSums, columns: Split, column_sums: PowerSums, diagonal: int
+) -> Correlations:
+    """Row r is tested against column c wherever c > r + `diagonal`."""
+    sizes = np.diff(rows.bounds)
+    spread = np.sqrt(np.outer(row_sums.second.sum(axis=1), column_sums.second.sum(axis=1)))
+    if len(sizes) == 1:
+        spearman = rank_correlations(rows, columns)
+        statistic = spearman * spread
+    else:
+        weights = np.repeat(0.25 / (sizes + 1.0) ** 2, sizes)
+        statistic = (rows.ranks * weights) @ columns.ranks.astype(np.float64).T
+        with np.errstate(invalid="ignore", divide="ignore"):
+            spearman = statistic / spread
+    found = Correlations(
+        spearman, np.full(spread.shape, np.nan), np.full(spread.shape, sizes.sum(), np.int32)
+    )
+    # A floor of -inf stands for a feature that the trend test does not take.
+    orders_a, orders_b = (
+        np.where(sums.is_varied, split.log_orders, -np.inf)
+        for split, sums in ((rows, row_sums), (columns, column_sums))
+    )
+    if row_sums.is_varied.any() and column_sums.is_varied.any():
+        cumulants = _cumulants(row_sums, column_sums, sizes)
+        _test_complete(statistic, cumulants, orders_a, orders_b, diagonal, found.log10_p)
+    gaps_a, gaps_b = rows.trees.size[:, 0] > 0, columns.trees.size[:, 0] > 0
+    if gaps_a.any() or gaps_b.any():
+        a = rows.scores(), (rows.leaves > 0).astype(np.float64), orders_a, gaps_a
+        b = columns.scores(), (columns.leaves > 0).astype(np.float64), orders_b, gaps_b
+        _test_incomplete(a, b, rows.bounds, diagonal, found)
+    np.clip(found.spearman, -1, 1, out=found.spearman)
+    return found
+
+
+def _cumulants(x: PowerSums, y: PowerSums, sizes: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The second to fourth, and the Cauchy–Schwarz bound."""
+    distinct, places = np.unique(sizes, return_inverse=True)
+    w = np.array([cumulant_weights(float(size)) for size in distinct])[places].T
+    squared = x.second**2
+    fourth = np.hstack([w[2] * x.fourth + w[3] * squared, w[3] * x.fourth + w[4] * squared])
+    return (
+        np.dot(w[0] * x.second, y.second.T),
+        np.dot(w[1] * x.third, y.third.T),
+        np.dot(fourth, np.hstack([y.fourth, y.second**2]).T),
+        np.dot(np.sqrt(x.second), np.sqrt(y.second).T),
+    )
+
+
+@compiled
+def _test_complete(
+    statistic: np.ndarray,
+    cumulants: tuple[np.ndarray, ...],
+    orders_a: np.ndarray,
+    orders_b: np.ndarray,
+    diagonal: int,
+    log10_p: np.ndarray,
+) -> None:
+    k2, k3, k4, bound = cumulants
+    for a in range(len(orders_a)):
+        for b in range(max(a + diagonal + 1, 0), len(orders_b)):
+            log_orders = min(orders_a[a], orders_b[b])
+            if log_orders >= 0:
+                log10_p[a, b] = trend_log10_p(
+                    statistic[a, b], k2[a, b], k3[a, b], k4[a, b], bound[a, b], log_orders
+                )
+
+
+@compiled
+def _test_incomplete(
+    rows: tuple[np.ndarray, ...],
+    columns: tuple[np.ndarray, ...],
+    bounds: np.ndarray,
+    diagonal: int,
+    found: Correlations,
+) -> None:
+    (x, has_x, orders_a, gaps_a), (y, has_y, orders_b, gaps_b) = rows, columns
+    for b in range(len(y)):
+        for a in range(min(len(x), b - diagonal)):
+            if gaps_a[a] or gaps_b[b]:
+                log_orders = min(orders_a[a], orders_b[b])
+                trend = trend_of_pair(x[a], y[b], has_x[a], has_y[b], bounds, log_orders)
+                found.n_samples[a, b], found.spearman[a, b] = trend.n_samples, trend.spearman
+                found.log10_p[a, b] = trend.log10_p if log_orders >= 0 else math.nan

@@ -1,0 +1,72 @@
+"""What goes into a compiled scan, and what comes out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..method.jit import inlined
+from ..method.partition import Split
+from ..method.rules import Rules
+from .counting import aligned_rows
+from .lanes import LANES
+
+# Features are grouped with others of their depth, but only within spans of this many, so
+# that groups on the wrong side of the diagonal can still be skipped whole.
+_SORTED_SPAN = 128
+
+
+class Groups(NamedTuple):
+    """A panel of features laid out in lanes; each array has one entry per group."""
+
+    depth: int
+    feature: np.ndarray  # By lane: its place in the panel, or -1.
+    deepest: np.ndarray  # By lane.
+    leaves: np.ndarray  # By sample and lane.
+    size: np.ndarray  # By node and lane.
+
+
+class Grid(NamedTuple):
+    """By feature a and feature b: the strongest window. `node_a` is 0 where there is none."""
+
+    score: np.ndarray
+    node_a: np.ndarray
+    node_b: np.ndarray
+    odds_ratio: np.ndarray
+    n_samples: np.ndarray
+
+    @staticmethod
+    def allocate(n_rows: int, n_columns: int) -> "Grid":
+        shape = (n_rows, n_columns)
+        node_a, node_b = np.zeros(shape, np.int32), np.zeros(shape, np.int32)
+        return Grid(np.empty(shape), node_a, node_b, np.empty(shape), np.empty(shape, np.int32))
+
+
+def group_features(split: Split) -> Groups:
+    trees = split.trees
+    n_features = len(trees.deepest)
+    feature = np.lexsort((trees.deepest, np.arange(n_features) // _SORTED_SPAN))
+    feature = np.pad(feature, (0, -n_features % LANES), constant_values=-1).reshape(-1, LANES)
+
+    def in_lanes(by_feature: np.ndarray) -> np.ndarray:
+        rows = aligned_rows(len(feature) * by_feature.shape[1], split.leaves.dtype)
+        groups = rows.reshape(len(feature), -1, LANES)
+        for group, members in zip(groups, feature, strict=True):
+            present = members[members >= 0]
+            group[:, : len(present)] = by_feature[present].T
+        return groups
+
+    deepest = np.where(feature >= 0, trees.deepest[feature], -1)
+    return Groups(trees.depth, feature, deepest, in_lanes(split.leaves), in_lanes(trees.size))
+
+
+def count_levels(deepest: np.ndarray, rules: Rules) -> int:
+    """How many levels have windows in at least one of these features."""
+    return min(int(deepest.max()), rules.max_resolution) + 1
+
+
+@inlined
+def largest(values: np.ndarray) -> int:
+    found = -1
+    for value in values:
+        found = max(found, value)
+    return found

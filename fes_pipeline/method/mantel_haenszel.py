@@ -1,0 +1,111 @@
+"""The exact test and the common odds ratio of a window that has a 2x2 table in each block."""
+
+import math
+
+import numpy as np
+
+from .convolution import Span, Stack, convolve, describe_tilt
+from .fisher import LOG_TOLERANCE, Fisher, score_of_log_p, table_score
+from .jit import inlined, step
+
+# A cutoff serves if the observed sum is this much likelier. Below the last, the tails are tilted.
+_CUTOFFS = (1e-15, 1e-62)
+_HEADROOM = 1e10
+_TILTED_CUTOFF = 1e-24
+_STEEPEST = 50.0  # No ratio of neighbouring probabilities is beyond e^50.
+_BISECTIONS = 60
+
+
+@inlined
+def add_table(stack: Stack, n_tables: int, a: int, b: int, c: int, d: int) -> int:
+    """Stack a block's table if it is free, and return how many there are then."""
+    table = stack.tables[np.uint64(n_tables)]
+    table[0], table[1], table[2], table[3] = a, b, c, d
+    return n_tables + (min(min(a + b, c + d), min(a + c, b + d)) > 0)
+
+
+@step
+def stack_score(fisher: Fisher, stack: Stack, n_tables: int) -> float:
+    """The score of the two-sided p-value of the first cells' sum."""
+    if n_tables == 1:
+        table = stack.tables[0]
+        return table_score(fisher, table[0], table[1], table[2], table[3])
+    for cutoff in _CUTOFFS:
+        span = convolve(stack, n_tables, 1.0, cutoff)
+        if span.start <= span.observed < span.stop and (
+            stack.sums[span.observed] >= cutoff * _HEADROOM
+        ):
+            return score_of_log_p(_log_p(stack, span, fisher.mid_p), fisher.sidak)
+    return _log_p_of_far_tails(fisher, stack, n_tables)
+
+
+@step
+def common_odds_ratio(stack: Stack, n_tables: int) -> tuple[float, float]:
+    """Mantel and Haenszel's, and the Robins–Breslow–Greenland variance of its logarithm."""
+    rising = falling = rising_terms = mixed_terms = falling_terms = 0.0
+    for row in range(n_tables + 1):
+        if row < n_tables:
+            table = stack.tables[row]
+            a, b, c, d = float(table[0]), float(table[1]), float(table[2]), float(table[3])
+        elif rising > 0 and falling > 0:
+            break
+        else:
+            a = b = c = d = 0.5  # Keeps it finite.
+        inverse = 1 / (a + b + c + d)
+        r, s, p, q = a * d * inverse, b * c * inverse, (a + d) * inverse, (b + c) * inverse
+        rising, falling = rising + r, falling + s
+        rising_terms += p * r
+        mixed_terms += p * s + q * r
+        falling_terms += q * s
+    variance = rising_terms / rising**2 + mixed_terms / (rising * falling)
+    return rising / falling, (variance + falling_terms / falling**2) / 2
+
+
+@inlined
+def _log_p(stack: Stack, span: Span, mid_p: bool) -> float:
+    observed = stack.sums[span.observed]
+    limit, left_out = observed * math.exp(LOG_TOLERANCE), 0.5 * observed * mid_p
+    unlikely = likelier = 0.0
+    for probability in stack.sums[span.start : span.stop]:
+        unlikely += probability * (probability <= limit)
+        likelier += probability * (probability > limit)
+    if unlikely < likelier:
+        return math.log(unlikely - left_out)
+    return math.log1p(-likelier - left_out)
+
+
+@step
+def _log_p_of_far_tails(fisher: Fisher, stack: Stack, n_tables: int) -> float:
+    """Tilt to the observed sum, and then to where the other tail is as unlikely."""
+    outwards = -math.copysign(1.0, describe_tilt(stack, n_tables, 0.0, fisher.log_factorials)[0])
+    log_observed, total = math.nan, -0.5 * fisher.mid_p  # In units of the observed probability.
+    for direction in (outwards, -outwards):
+        log_odds, scale = _find_tilt(fisher, stack, n_tables, direction, log_observed)
+        span = convolve(stack, n_tables, math.exp(log_odds), _TILTED_CUTOFF)
+        if math.isnan(log_observed):
+            log_observed = math.log(stack.sums[span.observed]) + scale
+        # From the outer end inwards, until the sums are likelier than the observed one.
+        for k in range(span.stop - span.start):
+            place = span.stop - 1 - k if direction > 0 else span.start + k
+            log_ratio = math.log(stack.sums[place]) - (place - span.observed) * log_odds
+            log_ratio += scale - log_observed
+            if log_ratio > LOG_TOLERANCE:
+                break
+            total += math.exp(log_ratio)
+    return log_observed + math.log(total)
+
+
+@step
+def _find_tilt(
+    fisher: Fisher, stack: Stack, n_tables: int, direction: float, log_p: float
+) -> tuple[float, float]:
+    """A tilt whose mean is the observed sum or, given `log_p`, a sum about that likely."""
+    low, high, log_odds, scale = 0.0, _STEEPEST, 0.0, 0.0
+    for _ in range(_BISECTIONS):
+        log_odds = direction * (low + high) / 2
+        mean, scale = describe_tilt(stack, n_tables, log_odds, fisher.log_factorials)
+        short = -direction * mean if math.isnan(log_p) else scale - mean * log_odds - log_p
+        if abs(short) < 0.5 or low > _STEEPEST - 5:
+            break
+        low, high = (abs(log_odds), high) if short > 0 else (low, abs(log_odds))
+    return log_odds, scale

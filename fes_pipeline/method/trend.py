@@ -1,0 +1,131 @@
+"""The trend test: a rank correlation within blocks, against permutation within blocks."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import compiled, inlined, summing
+from .trend_tail import trend_log_p
+
+TREND_SHARE = 0.8  # Of a pair's error rate; the scan has the rest.
+_CONSTANT = 1e-12  # A spread this small, against the sum of squares, is rounding.
+
+
+class Trend(NamedTuple):
+    n_samples: int
+    spearman: float
+    log10_p: float  # NaN if the statistic cannot vary.
+
+
+def combine_tests(log10_p_scan: np.ndarray, log10_p_trend: np.ndarray) -> np.ndarray:
+    """A pair's log10 p, where NaN is untested."""
+    both = np.minimum(log10_p_scan - math.log10(1 - TREND_SHARE), 0)
+    np.minimum(both, log10_p_trend - math.log10(TREND_SHARE), out=both)
+    return np.fmin(log10_p_scan, log10_p_trend, out=both, where=np.isnan(both))
+
+
+def count_uncommon(values: np.ndarray) -> np.ndarray:
+    """For each row, the observed samples away from its commonest value."""
+    ordered = np.sort(values)
+    places = np.arange(values.shape[1], dtype=np.int32)
+    starts = np.where(ordered[:, 1:] == ordered[:, :-1], 0, places[1:])
+    longest = (places[1:] - np.maximum.accumulate(starts, axis=1)).max(axis=1, initial=0) + 1
+    return np.maximum(np.count_nonzero(~np.isnan(values), axis=1) - longest, 0)
+
+
+@compiled
+def cumulant_weights(n: float) -> tuple[float, float, float, float, float]:
+    """What a block of n samples multiplies its two features' power sums by.
+
+    With X2, X3 and X4 the sums of powers of centred scores, the cumulants of T are w0 X2 Y2,
+    w1 X3 Y3 and w2 X4 Y4 + w3 (X4 Y2^2 + X2^2 Y4) + w4 X2^2 Y2^2.
+    """
+    if n < 2:
+        return 0.0, 0.0, 0.0, 0.0, 0.0
+    # One over the ways to choose 2, 3 and 4 different samples in order, if there are any.
+    two = 1 / (n * (n - 1))
+    three = two / (n - 2) if n > 2 else 0.0
+    four = three / (n - 3) if n > 3 else 0.0
+    many = 6 * three + 9 * four
+    return (
+        1 / (n - 1),
+        n * n * three,
+        1 / n + 7 * two + 4 * many,
+        -3 * two - 2 * many,
+        3 * two + many - 3 / (n - 1) ** 2,
+    )
+
+
+@inlined
+def trend_log10_p(
+    statistic: float, k2: float, k3: float, k4: float, bound: float, log_orders: float
+) -> float:
+    """No p-value is below the chance of one of a feature's distinct orders."""
+    if not k2 > 0:
+        return math.nan
+    return max(trend_log_p(statistic, k2, k3, k4, bound), -log_orders) / math.log(10)
+
+
+@compiled
+def trend_of_pair(
+    x: np.ndarray,
+    y: np.ndarray,
+    weight_x: np.ndarray,
+    weight_y: np.ndarray,
+    bounds: np.ndarray,
+    log_orders: float,
+) -> Trend:
+    """From scores in block order. A point stands for the product of its weights in samples."""
+    n_samples = statistic = k2 = k3 = k4 = bound = spread_x = spread_y = log_shared_orders = 0.0
+    for block in range(len(bounds) - 1):
+        inside = slice(bounds[block], bounds[block + 1])
+        n, products, sums_x, sums_y = _raw_sums(
+            x[inside], y[inside], weight_x[inside], weight_y[inside]
+        )
+        n_samples += n
+        if n < 2:
+            continue
+        (x2, x3, x4), (y2, y3, y4) = _centred(n, sums_x), _centred(n, sums_y)
+        spread_x, spread_y = spread_x + x2, spread_y + y2
+        if x2 > 0 and y2 > 0:
+            w = cumulant_weights(n)
+            statistic += products - sums_x[0] * sums_y[0] / n
+            k2, k3 = k2 + w[0] * x2 * y2, k3 + w[1] * x3 * y3
+            k4 += w[2] * x4 * y4 + w[3] * (x4 * y2**2 + x2**2 * y4) + w[4] * (x2 * y2) ** 2
+            bound += math.sqrt(x2 * y2)
+            if log_shared_orders < log_orders:
+                log_shared_orders += math.lgamma(n + 1)
+    log10_p = trend_log10_p(statistic, k2, k3, k4, bound, min(log_orders, log_shared_orders))
+    return Trend(int(n_samples), statistic / math.sqrt(spread_x * spread_y), log10_p)
+
+
+Sums = tuple[float, float, float, float]
+
+
+@summing
+def _raw_sums(
+    x: np.ndarray, y: np.ndarray, weight_x: np.ndarray, weight_y: np.ndarray
+) -> tuple[float, float, Sums, Sums]:
+    n = products = x1 = x2 = x3 = x4 = y1 = y2 = y3 = y4 = 0.0
+    for point in range(len(x)):
+        u, v, weight = x[point], y[point], weight_x[point] * weight_y[point]
+        wu, wv, uu, vv = weight * u, weight * v, u * u, v * v
+        n, products = n + weight, products + wu * v
+        x1, x2, x3, x4 = x1 + wu, x2 + wu * u, x3 + wu * uu, x4 + wu * u * uu
+        y1, y2, y3, y4 = y1 + wv, y2 + wv * v, y3 + wv * vv, y4 + wv * v * vv
+    return n, products, (x1, x2, x3, x4), (y1, y2, y3, y4)
+
+
+@inlined
+def _centred(n: float, sums: Sums) -> tuple[float, float, float]:
+    first, second, third, fourth = sums
+    mean = first / n
+    spread = second - mean * first
+    if spread <= _CONSTANT * second:
+        return 0.0, 0.0, 0.0
+    return (
+        spread,
+        third - mean * (3 * second - 2 * mean * first),
+        fourth - mean * (4 * third - mean * (6 * second - 3 * mean * first)),
+    )

@@ -1,0 +1,77 @@
+"""The tail of the trend statistic under permutation, from its first four cumulants.
+
+Both approximations give a tail as Q(r + log(u / r) / r), with the normal tail Q, the signed
+root r of the deviance and the Wald statistic u (Barndorff-Nielsen's r*).
+"""
+
+import math
+
+from .jit import inlined, step
+
+_MOST_BETA_SKEWNESS = 0.3
+_BETA_REACH = 0.95  # A beta's support ends abruptly, where the statistic's may go on.
+_LEAST_VARIANCE = 0.1
+_BEYOND_BOUND = 1.05
+_NEAR_ZERO = 0.01  # r* is 0 / 0 at the mean.
+_LEAST_CURVATURE = 1e-8  # The closed form is 0 / 0 for a Poisson.
+_MOST_CORRECTION = 0.5  # r* overshoots where almost all the mass is in one point.
+
+
+@step
+def trend_log_p(statistic: float, k2: float, k3: float, k4: float, bound: float) -> float:
+    """The log of twice the tail beyond the statistic, whose size is at most `bound`."""
+    scale = 1 / math.sqrt(k2)
+    z, kurtosis = abs(statistic) * scale, k4 * scale**4
+    skewness = k3 * scale**3 * (1 if statistic * k3 == 0 else math.copysign(1.0, statistic))
+    if z < 1e-9:
+        return 0.0
+    away = max(z, _NEAR_ZERO)
+    if abs(skewness) < _MOST_BETA_SKEWNESS and skewness**2 - 1.5 < kurtosis < -1e-9:
+        deviance, wald = _of_beta(away, skewness, kurtosis)
+    else:
+        deviance, wald = _of_quadratic_family(away, skewness, kurtosis, bound * scale)
+    root = math.sqrt(deviance)
+    normal = root + min(math.log(wald / root) / root, _MOST_CORRECTION) - (away - z)
+    return _log_both_normal_tails(normal)
+
+
+@inlined
+def _of_beta(z: float, skewness: float, kurtosis: float) -> tuple[float, float]:
+    total = 3 * (kurtosis - skewness**2 + 2) / (1.5 * skewness**2 - kurtosis)
+    lean = (total + 2) * skewness
+    share = (1 - lean / math.sqrt(lean * lean + 16 * (total + 1))) / 2
+    a, b = total * share, total * (1 - share)
+    fall = min(z * math.sqrt(a / (b * (total + 1))), _BETA_REACH)  # Of the room above the mean.
+    deviance = -2 * (a * math.log1p(fall * b / a) + b * math.log1p(-fall))
+    return deviance, fall * math.sqrt(b * total / a)
+
+
+@inlined
+def _of_quadratic_family(
+    z: float, skewness: float, kurtosis: float, bound: float
+) -> tuple[float, float]:
+    """For the exponential family whose variance at mean m is 1 + skewness m + curvature m^2."""
+    # The least curvature that keeps the variance up, as far as the statistic can go.
+    room, worst = 1 - _LEAST_VARIANCE, _BEYOND_BOUND * bound
+    if skewness < 0:
+        worst = min(worst, -2 * room / skewness)
+    curvature = max((kurtosis - skewness**2) / 2, -(room + skewness * worst) / worst**2)
+    if abs(curvature) < _LEAST_CURVATURE:
+        curvature = _LEAST_CURVATURE
+    # The tilt is the integral of 1 / variance up to z.
+    discriminant, middle = skewness**2 - 4 * curvature, 2 + skewness * z
+    root = math.sqrt(max(abs(discriminant), 1e-30))
+    if discriminant > 0:
+        tilt = math.log1p(2 * z * root / (middle - z * root)) / root
+    else:
+        tilt = 2 * math.atan2(z * root, middle) / root
+    growth = (skewness + curvature * z) * z
+    deviance = 2 * z * tilt - (math.log1p(growth) - skewness * tilt) / curvature
+    return deviance, tilt * math.sqrt(1 + growth)
+
+
+@inlined
+def _log_both_normal_tails(z: float) -> float:
+    if z < 35:
+        return math.log(math.erfc(z / math.sqrt(2))) if z > 0 else 0.0
+    return -z * z / 2 - math.log(z * math.sqrt(math.pi / 2)) + math.log1p((3 / z**2 - 1) / z**2)

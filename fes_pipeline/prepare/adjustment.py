@@ -1,0 +1,130 @@
+"""Normalise a run's tables and cut its samples into blocks. With composition, the two are one."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..errors import InputError
+from ..method.blocks import Blocks
+from ..method.composition import Abundances, as_abundances, composition_score, why_not_composition
+from ..settings.schema import PrepareSettings
+from ..tables.table import holds_counts, observed_sums
+from .covariates import Covariates
+from .levelling import level
+from .normalize import normalize
+from .samples import Selection
+
+LEVEL = "level"
+
+
+class Composition(NamedTuple):
+    scored: tuple[bool, ...]  # By table.
+    why_off: str | None  # Where `auto` left it off.
+
+
+def choose_composition(wanted: bool | str, tables: list[csr_array], setting: str) -> Composition:
+    """The first table is scored whatever its values, and a second only if it holds counts."""
+    problem = why_not_composition(tables[0]) if wanted else None
+    if problem and wanted is True:
+        raise InputError(
+            f"{setting} needs abundances of many features, but the table {problem}. "
+            "Give the whole table of counts, or turn it off."
+        )
+    if problem or not wanted:
+        return Composition((False,) * len(tables), problem and f"the table {problem}")
+    others = (holds_counts(table) and not why_not_composition(table) for table in tables[1:])
+    return Composition((True, *others), None)
+
+
+@dataclass(frozen=True)
+class Adjustment:
+    normalization: list[dict[str, Any]]  # For each table.
+    kinds: list[str | None]  # For each table: how its composition was scored.
+    why_off: str | None
+    blocks: Blocks
+
+    def describe(self, samples: list[str]) -> dict[str, Any]:
+        sizes = self.blocks.sizes
+        return {
+            "composition": self.kinds,
+            "composition_off": self.why_off,
+            "n_blocks": len(sizes),
+            "smallest_block": int(sizes.min()),
+            "largest_block": int(sizes.max()),
+            "alone": [samples[k] for k in np.flatnonzero(sizes[self.blocks.numbers()] == 1)],
+        }
+
+
+def normalize_tables(
+    selection: Selection, settings: PrepareSettings, composition: Composition
+) -> tuple[list[dict[str, Any]], list[str | None]]:
+    """All that can drop a sample. Levelling has to wait for the blocks."""
+    chosen: list[dict[str, Any]] = []
+    kinds: list[str | None] = []
+    for number, is_scored in enumerate(composition.scored):
+        method = settings.normalize_second if number else settings.normalize
+        if is_scored and method == "auto":
+            chosen.append({"method": LEVEL, "rarefy_depth": None})
+        else:
+            chosen.append(_normalize(selection, number, settings, is_scored))
+        kinds.append(None)
+        if is_scored:
+            kinds[-1], values = as_abundances(selection.tables[number].values)
+            selection.tables[number] = replace(selection.tables[number], values=values)
+        if chosen[-1]["method"] == LEVEL:
+            _drop_shallow(selection, number)
+    if settings.rarefy_depth != "auto" and chosen[0]["method"] == LEVEL:
+        selection.warnings.append(
+            "prepare.rarefy_depth has no effect: with adjust.composition, samples are levelled "
+            "instead. Set prepare.normalize: rarefy to rarefy them."
+        )
+    return chosen, kinds
+
+
+def form_blocks(
+    selection: Selection,
+    covariates: Covariates,
+    normalization: list[dict[str, Any]],
+    kinds: list[str | None],
+    seed: int,
+) -> Blocks:
+    """Cut the samples into blocks, and level the tables that wait for that."""
+    scored = [(number, kind) for number, kind in enumerate(kinds) if kind]
+    tables = selection.tables
+    blocks = covariates.blocks(
+        [composition_score(Abundances(kind, tables[number].values)) for number, kind in scored]
+    )
+    for number, kind in scored:
+        if normalization[number]["method"] == LEVEL:
+            values = level(tables[number], kind, covariates.group_numbers(), blocks, seed + number)
+            tables[number] = replace(tables[number], values=values)
+    return blocks
+
+
+def _normalize(
+    selection: Selection, number: int, settings: PrepareSettings, is_scored: bool
+) -> dict[str, Any]:
+    table = selection.tables[number]
+    if number == 0:
+        how = settings.normalize, settings.rarefy_depth, settings.seed, "prepare.normalize"
+    else:
+        how = settings.normalize_second, "auto", settings.seed + 1, "prepare.normalize_second"
+    result = normalize(table, *how, is_scored)
+    selection.tables[number] = replace(table, values=result.values)
+    selection.warnings += result.warnings
+    remaining = np.ones(len(table.samples), bool)
+    for reason, unusable in result.unusable.items():
+        selection.drop(unusable[remaining], reason + " in the second table" * number)
+        remaining &= ~unusable
+    return {"method": result.method, "rarefy_depth": result.rarefy_depth}
+
+
+def _drop_shallow(selection: Selection, number: int) -> None:
+    where = " in the second table" * number
+    totals = observed_sums(selection.tables[number].values, axis=0)
+    selection.drop(totals == 0, f"their total is zero{where}")
+    totals = totals[totals > 0]
+    if totals.size:
+        selection.drop(10 * totals < np.median(totals), f"under a tenth of the median total{where}")

@@ -1,0 +1,96 @@
+"""Choose the features to screen, and record why others are not."""
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..method.blocks import Blocks
+from ..method.partition import find_testable
+from ..method.rules import Rules
+from ..method.trend import count_uncommon
+from ..settings.schema import PrepareSettings
+from ..tables.table import Table, count_missing, count_present, observed_sums
+from .samples import Selection
+
+MOST_FEATURES = 100_000
+MOST_VALUES = 2_000_000_000
+
+
+def choose_top_features(
+    selection: Selection, settings: PrepareSettings, reason: np.ndarray
+) -> None:
+    values = selection.tables[0].values
+    if settings.top_features is not None:
+        by_total = np.argsort(-observed_sums(values, axis=1), kind="stable")
+        reason[by_total[settings.top_features :]] = (
+            f"not among the {settings.top_features} with the largest totals (prepare.top_features)"
+        )
+    if settings.max_zeros_per_sample is not None:
+        chosen = values[np.flatnonzero(reason == "")]
+        n_zeros = chosen.shape[0] - np.bincount(chosen.indices, minlength=chosen.shape[1])
+        selection.drop(
+            n_zeros > settings.max_zeros_per_sample,
+            f"more than {settings.max_zeros_per_sample} zeros (prepare.max_zeros_per_sample)",
+        )
+
+
+def drop_rare_features(table: Table, least: int | float, reason: np.ndarray) -> None:
+    present = count_present(table.values)
+    if isinstance(least, float):
+        is_rare, limit = present / len(table.samples) < least, f"{100 * least:g}% of the"
+    else:
+        is_rare, limit = present < least, str(least)
+    reason[is_rare & (reason == "")] = (
+        f"non-zero in fewer than {limit} samples (prepare.min_prevalence)"
+    )
+
+
+def set_aside_untestable(
+    tables: list[Table], rules: Rules, blocks: Blocks, reasons: list[np.ndarray]
+) -> None:
+    why = f"too rare or too constant for two halves of {rules.min_margin} samples (scan.min_margin)"
+    if rules.trend:
+        why = (
+            f"fewer than {rules.min_margin} samples away from the commonest value (scan.min_margin)"
+        )
+    # Zeros stay in one half, so the other needs that many non-zero samples.
+    for table, reason in zip(tables, reasons, strict=True):
+        reason[(count_present(table.values) < rules.min_margin) & (reason == "")] = why
+    n_samples = len(tables[0].samples)
+    _require_within_limits(sum(int((reason == "").sum()) for reason in reasons), n_samples)
+    step = max(1, 2**19 // max(n_samples, 2 << rules.depth_a))
+    for table, reason in zip(tables, reasons, strict=True):
+        left = np.flatnonzero(reason == "")
+        for rows in (left[start : start + step] for start in range(0, len(left), step)):
+            values = table.values[rows].toarray()
+            if rules.trend:
+                is_doubtful = count_uncommon(values) < rules.min_margin
+                rows, values = rows[is_doubtful], values[is_doubtful]
+            reason[rows[~find_testable(blocks.arrange(values), rules, blocks.bounds)]] = why
+
+
+def _require_within_limits(n_features: int, n_samples: int) -> None:
+    if n_features > MOST_FEATURES or n_features * n_samples > MOST_VALUES:
+        raise InputError(
+            f"{n_features:,} features x {n_samples:,} samples are left to screen. The limits are "
+            f"{MOST_FEATURES:,} features and {MOST_VALUES:,} values. Set prepare.top_features or "
+            "raise prepare.min_prevalence."
+        )
+
+
+def describe_features(number: int, table: Table, reason: np.ndarray) -> pd.DataFrame:
+    n_missing, n_present = count_missing(table.values), count_present(table.values)
+    n_observed = np.maximum(len(table.samples) - n_missing, 1)
+    return pd.DataFrame(
+        {
+            "feature": table.features,
+            "table": number,
+            "taxonomy": pd.array(table.taxonomy, dtype="string"),
+            "n_present": n_present,
+            "n_missing": n_missing,
+            "prevalence": n_present / n_observed,
+            "mean_abundance": observed_sums(table.values, axis=1) / n_observed,
+            "screened": reason == "",
+            "reason": pd.Series([why or None for why in reason], dtype=object),
+        }
+    )

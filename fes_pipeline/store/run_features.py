@@ -1,0 +1,31 @@
+"""What a finished run scanned: its features, their values, its blocks and its rules."""
+
+import numpy as np
+import pandas as pd
+
+from ..method.blocks import Blocks
+from ..method.rules import Rules, resolve_rules
+from .folder import OutputFolder
+from .stored_run import StoredRun
+from .values import read_blocks, read_values
+
+
+def screened_features(run: StoredRun) -> pd.DataFrame:
+    """The features that have pairs. A feature's number is its row here."""
+    return run.features[run.features.screened].reset_index(drop=True)
+
+
+def scan_rules(run: StoredRun) -> Rules:
+    return resolve_rules(run.summary["n_samples"], **run.summary["settings"]["scan"])
+
+
+def count_blocks(run: StoredRun) -> int:
+    return int(run.summary.get("adjustment", {}).get("n_blocks", 1))
+
+
+def sample_blocks(run: StoredRun) -> Blocks:
+    return read_blocks(OutputFolder(run.path).blocks, run.summary["n_samples"], count_blocks(run))
+
+
+def feature_values(run: StoredRun, numbers: np.ndarray) -> np.ndarray:
+    return read_values(OutputFolder(run.path).values, numbers.tolist(), run.summary["n_samples"])

@@ -1,0 +1,101 @@
+"""The methods paragraph of a run, to paste into a paper."""
+
+from typing import Any
+
+from .run_description import CORRECTIONS, describe_normalization, is_adjusted, list_adjustments
+
+_SPLITS = {
+    "balanced": "at medians that keep tied values together",
+    "ecdf": "on the scale of its empirical distribution function",
+    "range": "into equal intervals of its range",
+}
+
+
+def methods_paragraph(summary: dict[str, Any]) -> str:
+    parts = (_preparation, _blocks, _tests, _outcome)
+    return " ".join(sentence for part in parts for sentence in part(summary))
+
+
+def _preparation(summary: dict[str, Any]) -> list[str]:
+    first, *second = summary["inputs"]
+    sentences = [
+        f"The table had {first['n_features']:,} features and {first['n_samples']:,} samples.",
+        *_filters(summary["settings"]["prepare"]),
+    ]
+    if summary["adjustment"]["composition"][0] == "restored counts":
+        sentences.append("Each sample was divided by its smallest positive value, and rounded.")
+    sentences.append(f"Values were {describe_normalization(summary['normalization'][0])}.")
+    if second:
+        sentences.append(
+            f"A second table of {second[0]['n_features']:,} features, "
+            f"{describe_normalization(summary['normalization'][1])}, was matched to it by "
+            "sample id."
+        )
+    return sentences
+
+
+def _tests(summary: dict[str, Any]) -> list[str]:
+    scan, in_blocks = summary["settings"]["scan"], summary["adjustment"]["n_blocks"] > 1
+    which = "the pairs across the two tables among" if summary["inputs"][1:] else "all pairs of"
+    test = "exact Mantel–Haenszel" if in_blocks else "Fisher exact"
+    sentences = [
+        f"We tested {which} the remaining {summary['n_features']:,} testable features, in "
+        f"{summary['n_samples']:,} samples, for dependence by Fisher exact scanning (Ma and Mao, "
+        f"arXiv:1608.07885) with fes-pipeline {summary['versions']['fes-pipeline']}.",
+        f"Each feature was split recursively{' within each block' * in_blocks} to depth "
+        f"{scan['depth']}, {_SPLITS[scan['splits']]}.",
+        f"Windows up to resolution {scan['max_resolution']} with at least {scan['min_window']} "
+        f"samples and margins of at least {scan['min_margin']} were tested by the two-sided "
+        f"{test} test{' with mid-p values' * scan['mid_p']}, and combined by the three-stage "
+        f"{CORRECTIONS[scan['combine']]} correction.",
+    ]
+    if scan["trend"]:
+        sentences.append(
+            f"The rank correlation{' within blocks' * in_blocks} was also tested, against a "
+            "four-moment approximation of its permutation distribution, and the two p-values were "
+            "combined by a weighted Bonferroni correction (0.8 for the trend, 0.2 for the scan)."
+        )
+    if any(table["n_missing"] for table in summary["inputs"]):
+        sentences.append("Each pair used the samples in which both features were observed.")
+    return sentences
+
+
+def _outcome(summary: dict[str, Any]) -> list[str]:
+    correction = summary["settings"]["correction"]
+    rate = "false discovery" if correction["method"] in ("bh", "by") else "family-wise error"
+    tested = "could be tested" if summary["settings"]["scan"]["trend"] else "had a testable window"
+    return [
+        f"Of {summary['n_pairs']:,} pairs, {summary['n_tested']:,} {tested}; "
+        f"{summary['n_significant']:,} of these were significant at a {rate} rate of "
+        f"{correction['alpha']:g} ({CORRECTIONS[correction['method']]})."
+    ]
+
+
+def _blocks(summary: dict[str, Any]) -> list[str]:
+    if not is_adjusted(summary):
+        return []
+    blocks, kind = summary["adjustment"], summary["adjustment"]["composition"][0]
+    sentences = [
+        f"To adjust for {list_adjustments(summary)}, samples were compared only within "
+        f"{blocks['n_blocks']:,} blocks of like samples (of {blocks['smallest_block']:,} to "
+        f"{blocks['largest_block']:,} each)."
+    ]
+    if kind:
+        term = "rank" if kind == "continuous" else "log(1 + count)"
+        sentences.append(f"Composition was scored as a sample's mean {term} over all features.")
+    return sentences
+
+
+def _filters(prepare: dict[str, Any]) -> list[str]:
+    kept = [
+        f"samples whose {name} was {' or '.join(values)}"
+        for name, values in prepare["samples"].items()
+    ]
+    if prepare["top_features"] is not None:
+        kept.append(f"the {prepare['top_features']:,} features with the largest totals")
+    if prepare["max_zeros_per_sample"] is not None:
+        kept.append(f"samples with at most {prepare['max_zeros_per_sample']:,} zeros")
+    if least := prepare["min_prevalence"]:
+        share = f"{100 * least:g}% of" if isinstance(least, float) else f"{least:,}"
+        kept.append(f"features present in at least {share} samples after normalisation")
+    return [f"We kept {', and '.join(kept)}."] if kept else []
