@@ -5,8 +5,6 @@ python benchmarks/adjustment.py --data FOLDER [--seed N] [SECTION ...]
 The folder has the real tables of docs/validation.md.
 """
 
-import argparse
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -15,19 +13,20 @@ import pandas as pd
 from measuring import show
 from scipy import stats
 from simulating import (
+    FECAL,
     Generator,
     blooming_taxa,
     most_prevalent,
     near_poisson_taxa,
     repeated_subjects,
     run_frame,
+    run_sections,
     shuffle,
 )
 
 from fes_pipeline import read_table, screen
 
 LEVELS = np.array([0.05, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6])
-FECAL = "american_gut_2014_fecal.biom"
 
 
 def null_tables(data: Path, rng: Generator) -> Iterator[tuple[str, pd.DataFrame, pd.Series | None]]:
@@ -92,17 +91,5 @@ def power(data: Path, rng: Generator, n_draws: int = 20) -> None:
         show(f"{n_samples} samples", f"{means}  (trend / Spearman {edges[1] / edges[2]:.2f})")
 
 
-def main() -> None:
-    sections = {f.__name__: f for f in (nulls, tails, power)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", help=f"some of: {', '.join(sections)}")
-    parser.add_argument("--data", type=Path, required=True)
-    parser.add_argument("--seed", type=int, default=100)
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore")
-    for name in arguments.sections or sections:
-        sections[name](arguments.data, np.random.default_rng(arguments.seed))
-
-
 if __name__ == "__main__":
-    main()
+    run_sections(nulls, tails, power, description=__doc__, needs_data=True)

@@ -1,7 +1,9 @@
 """Simulated and shuffled tables for the studies of accuracy. Frames have samples in rows."""
 
+import argparse
 import tempfile
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,19 @@ import pandas as pd
 from fes_pipeline import run
 
 Generator = np.random.Generator
+FECAL = "american_gut_2014_fecal.biom"
+
+
+def run_sections(*sections: Callable, description: str, needs_data: bool = False) -> None:
+    by_name = {section.__name__: section for section in sections}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("sections", nargs="*", help=f"some of: {', '.join(by_name)}")
+    parser.add_argument("--data", type=Path, required=needs_data)
+    parser.add_argument("--seed", type=int, default=100)
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore")
+    for name in arguments.sections or by_name:
+        by_name[name](arguments.data, np.random.default_rng(arguments.seed))
 
 
 def as_frame(values: np.ndarray) -> pd.DataFrame:

@@ -1,5 +1,8 @@
 # Settings for `fes run`. Paths are relative to this file.
 
+# network turns on composition, trend and direct, unless they are set.
+preset: scan                    # scan or network
+
 input:
   # The table of features and samples.
   table: otus.biom              # a path
@@ -44,7 +47,7 @@ prepare:
 
 adjust:
   # Compare only samples of like depth and composition; auto, where the table allows.
-  composition: false            # true, false or auto
+  # composition: false          # true, false or auto; set by the preset
   # Compare only samples with the same labels: site, batch, subject.
   groups: []                    # metadata columns
   # Compare only samples with near numbers: age, pH.
@@ -66,13 +69,15 @@ scan:
   # How the windows of a pair are combined.
   combine: sidak                # sidak or bonferroni
   # Add a rank correlation test, which has more power for monotone links.
-  trend: false                  # true or false
+  # trend: false                # true or false; set by the preset
 
 correction:
   # The correction across pairs.
   method: bh                    # bh, by, sidak, bonferroni or holm
   # A pair is significant up to this adjusted p-value.
   alpha: 0.05                   # a number between 0 and 1
+  # Find the edges that other features do not explain, and draw those.
+  # direct: false               # true or false; set by the preset
 
 cluster:
   # Where the work runs.

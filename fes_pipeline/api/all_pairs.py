@@ -1,22 +1,18 @@
 """Test all pairs of a frame in memory: `screen`."""
 
 import warnings
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from dask.system import cpu_count
 from scipy.sparse import csr_array
-from threadpoolctl import threadpool_limits
 
 from ..errors import InputError, examples
-from ..kernel.tile import Panel, scan_tile, split_panel
-from ..kernel.tiling import Tile, plan_tiles
 from ..method.blocks import Blocks
 from ..method.composition import FEWEST_FEATURES, RESTORED, as_abundances, composition_score
 from ..method.correction import adjust, find_distinct
-from ..method.pairs import Pairs, merge_tiles
+from ..method.pairs import Verdicts
 from ..method.rules import Rules, require_enough_samples, resolve_rules
 from ..prepare.adjustment import choose_composition
 from ..prepare.confounders import probe_rows, warn_of_composition
@@ -25,6 +21,7 @@ from ..settings.validation import validate
 from ..store.pair_columns import pair_columns
 from .checks import as_numbers, match_by_index
 from .covariates import match_covariates
+from .threaded_scan import ThreadedScan
 
 
 def screen(
@@ -37,6 +34,7 @@ def screen(
     composition: bool | str = False,
     groups: Any = None,
     gradients: Any = None,
+    direct: bool = False,
     **settings: Any,
 ) -> pd.DataFrame:
     """Scan every pair of columns, or every column of `frame` against every column of `other`.
@@ -48,6 +46,7 @@ def screen(
 
     Samples are compared only within blocks: of the same `groups` (a Series or frame of labels),
     of near `gradients` (of numbers) and, with `composition`, of like depth and composition.
+    `direct` adds the columns `p_direct` and `direct`, for dependence given other partners.
 
     >>> x = np.linspace(-1, 1, 200)
     >>> pairs = screen(pd.DataFrame({"x": x, "square": x**2}))
@@ -55,7 +54,7 @@ def screen(
     [['x', 'square', True]]
     """
     scan_settings = validate(ScanSettings, settings)
-    correction = validate(CorrectionSettings, {"method": method, "alpha": alpha})
+    correction = validate(CorrectionSettings, {"method": method, "alpha": alpha, "direct": direct})
     wanted = validate(AdjustSettings, {"composition": composition}).composition
     threads = validate(ClusterSettings, {"workers": "auto" if workers is None else workers}).workers
     names, tables, index = _read_frames(frame, other)
@@ -68,14 +67,18 @@ def screen(
     scores = _score_composition(tables, wanted) if wanted else []
     blocks = covariates.blocks(scores)
 
-    pairs = _scan_tables(tables, rules, blocks, cpu_count() if threads == "auto" else threads)
+    in_memory = ThreadedScan(tables, rules, blocks, cpu_count() if threads == "auto" else threads)
+    pairs = in_memory.scan()
     distinct = find_distinct(pairs.log10_p)
     p_adjusted = adjust(distinct, correction.method, len(pairs.a))[distinct.place]
-    if not scores and np.any(p_adjusted <= correction.alpha):
+    verdicts = Verdicts.of(p_adjusted, correction.alpha)
+    if correction.direct:
+        verdicts = in_memory.find_direct(pairs, verdicts)
+    if not scores and verdicts.significant.any():
         _warn_of_composition(tables, blocks, len(pairs.a), rules)
     labels = pd.Series(names).array
     columns = {"feature_a": labels.take(pairs.a), "feature_b": labels.take(pairs.b)}
-    return pd.DataFrame(columns | pair_columns(pairs, p_adjusted, correction.alpha), copy=False)
+    return pd.DataFrame(columns | pair_columns(pairs, verdicts), copy=False)
 
 
 def _read_frames(frame: Any, other: Any) -> tuple[list[str], list[np.ndarray], pd.Index | None]:
@@ -104,27 +107,6 @@ def _score_composition(tables: list[np.ndarray], wanted: bool | str) -> list[np.
         if abundances.kind == RESTORED:
             tables[number] = abundances.values.toarray()
     return scores
-
-
-def _scan_tables(tables: list[np.ndarray], rules: Rules, blocks: Blocks, threads: int) -> Pairs:
-    n_first, n_samples = tables[0].shape
-    tiling = plan_tiles(n_first, len(tables[1]) if tables[1:] else None, n_samples, rules.depth_a)
-
-    def split(features: range) -> Panel:
-        table, offset = (tables[0], 0) if features.start < n_first else (tables[1], n_first)
-        values = table[features.start - offset : features.stop - offset]
-        return split_panel(values, features.start, rules, blocks)
-
-    def scan(tile: Tile) -> Pairs:
-        return scan_tile(tile.rows, panels[tile.home], [panels[k] for k in tile.panels], rules)
-
-    pool = ThreadPoolExecutor(threads)
-    try:
-        with threadpool_limits(1):
-            panels = list(pool.map(split, tiling.panels))
-            return merge_tiles(list(pool.map(scan, tiling.tiles)))[0]
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def _warn_of_composition(

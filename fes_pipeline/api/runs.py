@@ -18,12 +18,17 @@ class Run(StoredRun):
     """An output folder. `summary` is its run.json; each table is read when first used."""
 
     def to_networkx(
-        self, alpha: float | None = None, min_effect: float = 0, max_edges: int | None = None
+        self,
+        alpha: float | None = None,
+        min_effect: float = 0,
+        max_edges: int | None = None,
+        *,
+        all_edges: bool = False,
     ) -> "nx.Graph":
-        """The significant pairs as a graph, as in network.graphml. Arguments as `fes network`."""
+        """The network as a graph, as in network.graphml. Arguments as `fes network`."""
         from ..views.network import build_network, choose_edges, read_edges, warn_if_cut
 
-        choice = choose_edges(self, alpha, min_effect, max_edges)
+        choice = choose_edges(self, alpha, min_effect, max_edges, all_edges)
         network = build_network(self, choice, read_edges(self, choice))
         warn_if_cut(network)
         return network.graph

@@ -33,6 +33,14 @@ Assignments = Annotated[
         "--set", metavar="KEY=VALUE", help="Change a setting, such as scan.depth=4. Repeatable."
     ),
 ]
+Preset = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="network: direct edges, adjusted for composition. scan: the paper's screen.  "
+        "[default: scan]",
+    ),
+]
 Metadata = Annotated[Path | None, Option(metavar="FILE", help="Sample metadata, matched by id.")]
 Groups = Annotated[
     list[str] | None,
@@ -61,10 +69,15 @@ class GraphFormat(StrEnum):
 
 
 def _given(
-    metadata: Path | None, groups: list[str] | None, gradients: list[str] | None
+    preset: str | None, metadata: Path | None, groups: list[str] | None, gradients: list[str] | None
 ) -> dict[str, object]:
     """The settings behind the flags that `run`, `init` and `inspect` share."""
-    flags = {"input.metadata": metadata, "adjust.groups": groups, "adjust.gradients": gradients}
+    flags = {
+        "preset": preset,
+        "input.metadata": metadata,
+        "adjust.groups": groups,
+        "adjust.gradients": gradients,
+    }
     return {key: value for key, value in flags.items() if value}
 
 
@@ -96,6 +109,7 @@ def run(
         Path | None,
         Option("-o", "--output", metavar="DIR", help="The output folder.  [default: results]"),
     ] = None,
+    preset: Preset = None,
     metadata: Metadata = None,
     groups: Groups = None,
     gradients: Gradients = None,
@@ -114,7 +128,10 @@ def run(
     """Screen all pairs of a table. Running it again resumes."""
     from . import commands
 
-    given = _given(metadata, groups, gradients) | {"output.dir": output, "cluster.workers": workers}
+    given = _given(preset, metadata, groups, gradients) | {
+        "output.dir": output,
+        "cluster.workers": workers,
+    }
     config = commands.configure(source, assignments or (), given)
     if dry_run:
         commands.dry_run(config)
@@ -127,17 +144,19 @@ def demo(
     output: Annotated[
         Path, Option("-o", "--output", metavar="DIR", help="The output folder.")
     ] = Path("fes-demo"),
+    preset: Preset = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Simulate a table with planted links, and find them."""
     from . import commands
 
-    commands.demo(output, overwrite)
+    commands.demo(output, preset or "scan", overwrite)
 
 
 @app.command()
 def init(
     table: Annotated[Path | None, Argument(help="The table to name in it.")] = None,
+    preset: Preset = None,
     metadata: Metadata = None,
     groups: Groups = None,
     gradients: Gradients = None,
@@ -145,13 +164,16 @@ def init(
     """Print a commented config with every default."""
     from ..settings.yaml_file import render_config
 
-    print(render_config({"input.table": table} | _given(metadata, groups, gradients)), end="")
+    print(
+        render_config({"input.table": table} | _given(preset, metadata, groups, gradients)), end=""
+    )
 
 
 @app.command()
 def inspect(
     table: Annotated[Path, Argument(help="A table, or a config.")],
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    preset: Preset = None,
     metadata: Metadata = None,
     groups: Groups = None,
     gradients: Gradients = None,
@@ -160,7 +182,7 @@ def inspect(
     """Show how a table is read, and what a run would do."""
     from . import commands
 
-    given = _given(metadata, groups, gradients)
+    given = _given(preset, metadata, groups, gradients)
     commands.inspect(commands.configure(table, assignments or (), given), as_json)
 
 
@@ -174,6 +196,9 @@ def network(
     max_edges: Annotated[
         int | None, Option(help="Keep this many strongest edges, in every file.")
     ] = None,
+    all_edges: Annotated[
+        bool, Option("--all-edges", help="Also those that are not direct.")
+    ] = False,
     formats: Annotated[
         list[GraphFormat] | None, Option("--format", help="Also write this format. Repeatable.")
     ] = None,
@@ -184,7 +209,7 @@ def network(
     """Rebuild the network files, without a scan."""
     from . import commands
 
-    commands.network(folder, alpha, min_effect, max_edges, [*(formats or ())], overwrite)
+    commands.network(folder, alpha, min_effect, max_edges, all_edges, [*(formats or ())], overwrite)
 
 
 @app.command()

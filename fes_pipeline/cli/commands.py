@@ -18,6 +18,7 @@ from ..readers.inputs import describe_table, read_inputs
 from ..settings.schema import Config, CorrectionSettings, OutputSettings
 from ..settings.yaml_file import load_config, parse_overrides
 from ..store.folder import GRAPH_FILES, NETWORK_FILES, OutputFolder
+from ..store.run_features import count_edges
 from ..store.stored_run import StoredRun, open_run
 from ..text.formatting import format_bytes, format_duration, format_p, shorten
 from ..views.network import choose_edges, read_edges
@@ -29,7 +30,9 @@ from ..views.run_description import (
     describe_reading,
 )
 from .console import ConsoleReporter, print_lines
-from .demo import CONFIG, write_demo
+from .demo import CONFIG, holds_other_demo, write_demo
+
+_DENSE = 2  # Edges for each feature.
 
 
 def configure(source: Path, assignments: Sequence[str], options: dict[str, Any]) -> Config:
@@ -83,8 +86,9 @@ def dry_run(config: Config) -> None:
         reporter.warn("That will not fit. Set output.keep: significant, or use another disk.")
 
 
-def demo(folder: Path, overwrite: bool) -> None:
-    truth = write_demo(folder, overwrite)
+def demo(folder: Path, preset: str, overwrite: bool) -> None:
+    overwrite = overwrite or holds_other_demo(folder, preset)
+    truth = write_demo(folder, preset, overwrite)
     run(load_config(folder / CONFIG), overwrite, quiet=False)
     graph = load(folder).to_networkx()
     found = [
@@ -170,11 +174,12 @@ def network(
     alpha: float | None,
     min_effect: float,
     max_edges: int | None,
+    all_edges: bool,
     formats: list[str],
     overwrite: bool,
 ) -> None:
     result, folder = open_run(path), OutputFolder(path)
-    choice = choose_edges(result, alpha, min_effect, max_edges)
+    choice = choose_edges(result, alpha, min_effect, max_edges, all_edges)
     with folder.locked():
         # Graph files from an earlier choice are written again, so that all agree.
         kinds = [
@@ -228,8 +233,13 @@ def _describe_outcome(
             f"({CORRECTIONS[correction.method]}, alpha {correction.alpha:g})",
         ),
     ]
-    if output.network and summary["n_graph_edges"] < summary["n_significant"]:
-        lines.append(("", describe_cut(summary["n_graph_edges"], summary["n_significant"])))
+    n_edges = count_edges(result)
+    if correction.direct:
+        lines.append(("Direct", f"{n_edges:,} of those, which other features do not explain"))
+    elif n_edges > _DENSE * summary["n_features"]:
+        lines.append(("", "In so dense a network most edges are indirect: try --preset network."))
+    if output.network and summary["n_graph_edges"] < n_edges:
+        lines.append(("", describe_cut(summary["n_graph_edges"], n_edges)))
     for place, pair in enumerate(summary["strongest"]):
         a, b = (shorten(name, 40) for name in (pair["feature_a"], pair["feature_b"]))
         text = f"{a} and {b}: p = {format_p(pair['log10_p'])}, Spearman {pair['spearman']:.2f}"

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..settings.yaml_file import render_config
+from ..settings.yaml_file import load_config, render_config
 from ..store.atomic_files import explaining_full_disk, replacing
 
 CONFIG, TABLE, TRUTH = "demo.yaml", "demo_table.tsv", "planted.tsv"
@@ -42,14 +42,33 @@ def simulate(seed: int = 0) -> tuple[pd.DataFrame, pd.DataFrame]:
     return table, truth
 
 
-def write_demo(folder: Path, overwrite: bool) -> pd.DataFrame:
-    """Write the table, the planted pairs and a config, and return the planted pairs."""
+def holds_other_demo(folder: Path, preset: str) -> bool:
+    """Whether the folder has a demo that nobody changed, of another preset or release."""
+    try:
+        found = load_config(folder / CONFIG)
+        is_same = (folder / CONFIG).read_text() == _render_config(preset)
+        given = {"input": {"table": folder / TABLE}, "output": {"dir": folder}}
+        is_unchanged = found == load_config(given | {"preset": found.preset})
+        return is_unchanged and not is_same and (folder / TABLE).read_text() == _contents()[TABLE]
+    except (InputError, OSError, UnicodeError):
+        return False
+
+
+def _render_config(preset: str) -> str:
+    return render_config({"preset": preset, "input.table": TABLE, "output.dir": "."})
+
+
+def _contents() -> dict[str, str]:
     table, truth = simulate()
-    contents = {
+    return {
         TABLE: table.to_csv(sep="\t", index_label="#OTU ID", lineterminator="\n"),
         TRUTH: truth.to_csv(sep="\t", index=False, lineterminator="\n"),
-        CONFIG: render_config({"input.table": TABLE, "output.dir": "."}),
     }
+
+
+def write_demo(folder: Path, preset: str, overwrite: bool) -> pd.DataFrame:
+    """Write the table, the planted pairs and a config, and return the planted pairs."""
+    contents = _contents() | {CONFIG: _render_config(preset)}
     for name, text in contents.items():
         path = folder / name
         if (
@@ -65,7 +84,7 @@ def write_demo(folder: Path, overwrite: bool) -> pd.DataFrame:
         for name, text in contents.items():
             with replacing(folder / name) as file:
                 file.write(text.encode())
-    return truth
+    return pd.read_csv(folder / TRUTH, sep="\t")
 
 
 def _link(x: np.ndarray, noise: np.ndarray, pattern: str) -> np.ndarray:

@@ -27,6 +27,28 @@ class Pairs(NamedTuple):
         return Pairs(*(column[chosen] for column in self.columns().values()))
 
 
+class Verdicts(NamedTuple):
+    """What is decided across pairs, for each."""
+
+    p_adjusted: np.ndarray
+    significant: np.ndarray
+    p_direct: np.ndarray | None = None  # NaN unless significant.
+    direct: np.ndarray | None = None
+
+    @staticmethod
+    def of(p_adjusted: np.ndarray, alpha: float) -> "Verdicts":
+        return Verdicts(p_adjusted, p_adjusted <= alpha)
+
+    def with_direct(self, p_direct: np.ndarray, level: float) -> "Verdicts":
+        return self._replace(p_direct=p_direct, direct=p_direct <= level)
+
+    def columns(self) -> dict[str, np.ndarray]:
+        return {name: column for name, column in self._asdict().items() if column is not None}
+
+    def select(self, chosen: slice) -> "Verdicts":
+        return Verdicts(*(column[chosen] for column in self.columns().values()))
+
+
 def merge_tiles(tiles: Sequence[Pairs]) -> tuple[Pairs, np.ndarray | slice]:
     """Join tiles in order of rows, then columns. Also returns how their rows were reordered."""
     if len(tiles) == 1:

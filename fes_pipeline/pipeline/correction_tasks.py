@@ -14,7 +14,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ..method.correction import adjust, find_distinct
-from ..method.pairs import Pairs, merge_tiles
+from ..method.direct import Ends, batch_features, direct_level, direct_p_values, starting_at
+from ..method.pairs import Pairs, Verdicts, merge_tiles
 from ..store.pair_columns import write_pairs
 from ..store.sealed import Facts, map_arrays, write_arrays, write_sealed
 from .job import Job
@@ -57,28 +58,44 @@ def adjust_bucket(
 
 
 def write_part(
-    job: Job, strip: int, tiles: dict[int, str], limits: np.ndarray, facts: Facts
+    job: Job, strip: int, rows: range, tiles: dict[int, str], limits: np.ndarray, facts: Facts
 ) -> Facts:
-    """Write the rows of a strip, whose `tiles` are file names by tile number."""
+    """Write the pairs of a strip's `rows`. `tiles` are its file names, by tile number."""
     require_fit_worker(job)
-    scanned, adjusted = [], []
-    for number, name in tiles.items():
-        tile = map_arrays(job.tiles / name)
-        columns = tile | {"log10_p": tile["log10_p"][tile["index"]]}
-        scanned.append(Pairs(*(columns[field] for field in Pairs._fields if field in columns)))
-        adjusted.append(_adjusted_values(job, number, limits)[tile["index"]])
-    pairs, order = merge_tiles(scanned)
-    p_adjusted = np.concatenate(adjusted)[order]
-    significant = p_adjusted <= job.alpha
-    if job.keep_up_to is not None:
-        pairs, p_adjusted = pairs.select(significant), p_adjusted[significant]
+    pairs, p_adjusted = read_strip(job, tiles, limits, only_significant=job.keep_up_to is not None)
+    verdicts = Verdicts.of(p_adjusted, job.alpha)
+    facts = facts | {"n_significant": int(verdicts.significant.sum())}
+    if job.direct:
+        batches = range(len(batch_features(job.n_features)))
+        ends = [starting_at(Ends(**map_arrays(job.ends_file(k))), rows) for k in batches]
+        p_direct = direct_p_values(ends, verdicts.significant, job.has_two_tables)
+        verdicts = verdicts.with_direct(p_direct, direct_level(job.n_samples - job.n_blocks))
+        facts["n_direct"] = int(np.count_nonzero(verdicts.columns()["direct"]))
     names: pa.Array = pq.read_table(job.names)["feature"].combine_chunks()
 
     def write(file: Any) -> None:
-        write_pairs(file, pairs, p_adjusted, job.alpha, names, job.correction_id)
+        write_pairs(file, pairs, verdicts, names, job.correction_id)
 
-    facts = facts | {"n_significant": int(significant.sum()), "correction": job.correction_id}
+    facts["correction"] = job.correction_id
     return write_sealed(job.staged_part(strip), job.receipts, write, facts, durable=True)
+
+
+def read_strip(
+    job: Job, tiles: dict[int, str], limits: np.ndarray, only_significant: bool
+) -> tuple[Pairs, np.ndarray]:
+    """A strip's pairs, and their adjusted p-values."""
+    scanned, adjusted = [], []
+    for number, name in tiles.items():
+        tile, by_value = map_arrays(job.tiles / name), _adjusted_values(job, number, limits)
+        kept: Any = slice(None)
+        if only_significant:
+            kept = np.flatnonzero(tile["index"] < np.count_nonzero(by_value <= job.alpha))
+        index = tile["index"][kept]
+        columns = {field: tile[field][kept] for field in {*Pairs._fields} & {*tile} - {"log10_p"}}
+        scanned.append(Pairs(**columns, log10_p=tile["log10_p"][index]))
+        adjusted.append(by_value[index])
+    pairs, order = merge_tiles(scanned)
+    return pairs, np.concatenate(adjusted)[order]
 
 
 def _adjusted_values(job: Job, tile: int, limits: np.ndarray) -> np.ndarray:

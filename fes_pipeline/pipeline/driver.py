@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 from distributed import Client
 from threadpoolctl import threadpool_limits
 
-from ..kernel.tile import scan_tile, split_panel
+from ..method.direct import direct_level
 from ..store.atomic_files import read_json, remove_temporary_files, replacing, write_json
 from ..store.folder import (
     GRAPH_FILES,
@@ -38,6 +38,7 @@ from .clusters import open_workers
 from .job import Job, digest
 from .plan import Plan
 from .progress import Reporter
+from .warm_up import compile_kernels
 
 
 class Terminated(SystemExit):
@@ -62,7 +63,7 @@ def execute(plan: Plan, reporter: Reporter, client: Client | None, overwrite: bo
             reporter.say("Reusing the finished pairs table.")
         else:
             with _timed(seconds, "start"):
-                _compile_kernel(plan)
+                compile_kernels(plan)
             with open_workers(plan.config.cluster, client, folder.store, reporter) as workers:
                 workers.require_fit(job)
                 with _timed(seconds, "scan"):
@@ -70,7 +71,12 @@ def execute(plan: Plan, reporter: Reporter, client: Client | None, overwrite: bo
                         job, plan.tiling, set(published), workers, reporter
                     )
                 with _timed(seconds, "correct"):
-                    parts = stages.make_parts(job, plan.tiling, tiles, workers, reporter)
+                    limits = stages.adjust_buckets(job, plan.tiling, tiles, workers)
+                if job.direct:
+                    with _timed(seconds, "direct"):
+                        stages.judge_links(job, plan.tiling, limits, workers, reporter)
+                with _timed(seconds, "correct"):
+                    parts = stages.make_parts(job, plan.tiling, tiles, limits, workers, reporter)
             _publish(job, folder)
         stages.remove_scratch(job)
         return _finish(plan, folder, _summarise(plan, parts, n_scanned), seconds, reporter)
@@ -84,17 +90,13 @@ def _describe_job(plan: Plan, folder: OutputFolder, state: dict[str, Any]) -> Jo
         rules=plan.prepared.rules,
         n_samples=len(plan.prepared.samples),
         n_blocks=len(plan.prepared.blocks.sizes),
+        n_features=plan.prepared.values.shape[0],
+        has_two_tables=len(plan.inputs) > 1,
         keep_up_to=state["keep_up_to"],
         method=plan.config.correction.method,
         alpha=plan.config.correction.alpha,
+        direct=plan.config.correction.direct,
     )
-
-
-def _compile_kernel(plan: Plan) -> None:
-    """Compile once here, so that workers find the code in the cache."""
-    rules = plan.prepared.rules
-    panel = split_panel(plan.prepared.values[:2].toarray(), 0, rules, plan.prepared.blocks)
-    scan_tile(range(1), panel, [panel], rules)
 
 
 def _publish(job: Job, folder: OutputFolder) -> None:
@@ -155,6 +157,7 @@ def _summarise(plan: Plan, parts: list[Facts], n_scanned: int) -> dict[str, Any]
         "n_tested": n_tested,
         "n_untested": plan.tiling.n_pairs - n_tested,
         "n_significant": sum(part["n_significant"] for part in parts),
+        **_summarise_direct(plan, parts),
         "p_histogram": np.sum([part["histogram"] for part in parts], axis=0).tolist(),
         "n_tiles": len(plan.tiling.tiles),
         "n_tiles_scanned": n_scanned,
@@ -164,11 +167,19 @@ def _summarise(plan: Plan, parts: list[Facts], n_scanned: int) -> dict[str, Any]
     }
 
 
+def _summarise_direct(plan: Plan, parts: list[Facts]) -> dict[str, Any]:
+    if not plan.config.correction.direct:
+        return {}
+    freedom = len(plan.prepared.samples) - len(plan.prepared.blocks.sizes)
+    n_direct = sum(part["n_direct"] for part in parts)
+    return {"n_direct": n_direct, "direct_level": direct_level(freedom)}
+
+
 @contextmanager
 def _timed(seconds: dict[str, float], stage: str) -> Iterator[None]:
     started = time.perf_counter()
     yield
-    seconds[stage] = time.perf_counter() - started
+    seconds[stage] = seconds.get(stage, 0) + time.perf_counter() - started
 
 
 @contextmanager

@@ -4,6 +4,7 @@ import io
 import shutil
 import time
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -11,9 +12,13 @@ from threadpoolctl import threadpool_limits
 
 from ..kernel.tile import scan_tile, split_panel
 from ..method.correction import adjust, find_distinct
+from ..method.direct import both_ways, judge_ends
+from ..method.pairs import Verdicts
+from ..method.shapes import Shapes, shape_panel
 from ..store.pair_columns import write_pairs
 from .clusters import count_cores
 from .plan import Plan
+from .warm_up import compile_kernels
 
 _MOST_SAMPLED = 768
 _MOST_WORK = 2**27  # Pairs times samples.
@@ -29,49 +34,74 @@ class Estimate:
 
 
 def estimate(plan: Plan) -> Estimate:
-    prepared, config = plan.prepared, plan.config
-    n_first, n_second = prepared.sizes
+    config = plan.config
+    with threadpool_limits(1):
+        trial = _try_sample(plan)
+    scale, n_cores = plan.tiling.n_pairs / trial.n_pairs, count_cores(config.cluster) or 1
+    # The search for direct edges grows partly with the features, and partly with the pairs.
+    seconds = trial.scan_seconds * scale + trial.direct_seconds * scale**0.75
+
+    tile_bytes, part_bytes = float(trial.tile_bytes), float(trial.part_bytes)
+    final = part_bytes
+    if config.output.keep == "significant" and len(trial.log10_p):
+        tile_bytes *= np.mean(10**trial.log10_p <= config.correction.alpha)
+        part_bytes *= np.mean(trial.significant)
+        final = part_bytes + tile_bytes
+    edge_bytes = (140 + 2 * trial.name_bytes) * np.count_nonzero(trial.significant)
+    final += edge_bytes * (config.output.network and not config.correction.direct)
+
+    folder = config.output.dir.absolute()
+    existing = next(path for path in (folder, *folder.parents) if path.exists())
+    return Estimate(
+        seconds=sum(plan.seconds.values()) + seconds / min(n_cores, len(plan.tiling.tiles)),
+        n_cores=n_cores,
+        final_bytes=final * scale,
+        peak_bytes=max(part_bytes + tile_bytes, final) * scale,
+        free_bytes=shutil.disk_usage(existing).free,
+    )
+
+
+class _Trial(NamedTuple):
+    n_pairs: int
+    scan_seconds: float
+    direct_seconds: float
+    tile_bytes: int
+    part_bytes: int
+    name_bytes: float
+    log10_p: np.ndarray
+    significant: np.ndarray
+
+
+def _try_sample(plan: Plan) -> _Trial:
+    prepared, correction = plan.prepared, plan.config.correction
+    rules, blocks, (n_first, n_second) = prepared.rules, prepared.blocks, prepared.sizes
     size = int(np.clip((2 * _MOST_WORK / len(prepared.samples)) ** 0.5, 4, _MOST_SAMPLED))
     generator = np.random.default_rng(0)
     first = generator.permutation(n_first)[: size // 2 if n_second else size]
     second = n_first + generator.permutation(n_second or 0)[: size // 2]
-    home = split_panel(prepared.values[first].toarray(), 0, prepared.rules, prepared.blocks)
-    partners = home
-    if n_second:
-        partners = split_panel(
-            prepared.values[second].toarray(), len(first), prepared.rules, prepared.blocks
-        )
-    n_pairs = len(first) * len(second) if n_second else len(first) * (len(first) - 1) // 2
+    values = prepared.values[np.concatenate([first, second])].toarray()
     names = pa.array(np.array(prepared.names, dtype=object)[[*first, *second]], pa.string())
+    home = split_panel(values[: len(first)], 0, rules, blocks)
+    partners = split_panel(values[len(first) :], len(first), rules, blocks) if n_second else home
+    compile_kernels(plan)
 
-    with threadpool_limits(1):
-        scan_tile(range(1), home, [partners], prepared.rules)  # Loads the compiled code.
-        started = time.perf_counter()
-        pairs = scan_tile(range(len(first)), home, [partners], prepared.rules)
-        distinct = find_distinct(pairs.log10_p)
-        adjusted = adjust(distinct, config.correction.method, len(pairs.a))[distinct.place]
-        part = io.BytesIO()
-        write_pairs(part, pairs, adjusted, config.correction.alpha, names, "")
-        seconds = time.perf_counter() - started
-
-    tile_bytes, part_bytes = (
-        sum(column.nbytes for column in pairs.columns().values()),
-        len(part.getvalue()),
-    )
-    final = part_bytes
-    if config.output.keep == "significant" and len(adjusted):
-        tile_bytes *= np.mean(10**pairs.log10_p <= config.correction.alpha)
-        part_bytes *= np.mean(adjusted <= config.correction.alpha)
-        final = part_bytes + tile_bytes
-    edge_bytes = (140 + 2 * names.nbytes / len(names)) * config.output.network
-    edge_bytes *= np.count_nonzero(adjusted <= config.correction.alpha)
-    scale, n_cores = plan.tiling.n_pairs / n_pairs, count_cores(config.cluster) or 1
-    folder = config.output.dir.absolute()
-    existing = next(path for path in (folder, *folder.parents) if path.exists())
-    return Estimate(
-        seconds=sum(plan.seconds.values()) + seconds * scale / min(n_cores, len(plan.tiling.tiles)),
-        n_cores=n_cores,
-        final_bytes=(final + edge_bytes) * scale,
-        peak_bytes=max(part_bytes + tile_bytes, final + edge_bytes) * scale,
-        free_bytes=shutil.disk_usage(existing).free,
+    started, part = time.perf_counter(), io.BytesIO()
+    pairs = scan_tile(range(len(first)), home, [partners], rules)
+    distinct = find_distinct(pairs.log10_p)
+    adjusted = adjust(distinct, correction.method, len(pairs.a))[distinct.place]
+    verdicts = Verdicts.of(adjusted, correction.alpha)
+    write_pairs(part, pairs, verdicts, names, "")
+    scanned = time.perf_counter()
+    if correction.direct:
+        shapes = Shapes([shape_panel(values, 0, rules, blocks)], rules, blocks)
+        judge_ends(both_ways(pairs.select(verdicts.significant)), shapes)
+    return _Trial(
+        n_pairs=len(first) * len(second) if n_second else len(first) * (len(first) - 1) // 2,
+        scan_seconds=scanned - started,
+        direct_seconds=time.perf_counter() - scanned,
+        tile_bytes=sum(column.nbytes for column in pairs.columns().values()),
+        part_bytes=len(part.getvalue()),
+        name_bytes=names.nbytes / len(names),
+        log10_p=pairs.log10_p,
+        significant=verdicts.significant,
     )

@@ -25,13 +25,16 @@ class Job:
     rules: Rules
     n_samples: int
     n_blocks: int
+    n_features: int
+    has_two_tables: bool
     keep_up_to: float | None  # Tiles drop larger p-values; None keeps all rows to the end.
     method: str
     alpha: float
+    direct: bool
 
     @property
     def correction_id(self) -> str:
-        return digest([self.method, self.alpha])
+        return digest([self.method, self.alpha] + ["direct"] * self.direct)
 
     @property
     def values(self) -> Path:
@@ -69,6 +72,12 @@ class Job:
 
     def bucket_file(self, bucket: int) -> Path:
         return self.correction / f"bucket-{bucket:05d}.arrow"
+
+    def links_file(self, strip: int) -> Path:
+        return self.correction / f"links-{strip:06d}.arrow"
+
+    def ends_file(self, batch: int) -> Path:
+        return self.correction / f"ends-{batch:05d}.arrow"
 
     def staged_part(self, strip: int) -> Path:
         return self.staged_pairs / part_name(strip)

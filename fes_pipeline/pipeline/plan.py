@@ -32,7 +32,7 @@ class Plan:
     def format_version(self) -> int:
         prepared = self.prepared
         is_plain = len(prepared.blocks.sizes) == 1 and not any(prepared.adjustment.kinds)
-        return 1 if is_plain and not prepared.rules.trend else 2
+        return 2 if not is_plain or prepared.rules.trend or self.config.correction.direct else 1
 
     def describe(self) -> dict[str, Any]:
         """The part of run.json that is known before the scan."""

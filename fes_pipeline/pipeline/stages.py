@@ -1,19 +1,21 @@
-"""The Dask graph: split, scan, adjust and write, each skipping the work that is already whole."""
+"""The Dask graph: its stages in order, each skipping the work that is already whole."""
 
 import shutil
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from distributed import Future
 
 from ..kernel.tiling import Tiling
 from ..method.correction import range_limits
+from ..method.direct import batch_features
 from ..store.atomic_files import remove_temporary_files
 from ..store.sealed import Facts, read_receipt
-from . import correction_tasks, scan_tasks
+from . import correction_tasks, direct_tasks, scan_tasks
 from .job import Job
 from .progress import Reporter
 from .workers import Workers
@@ -38,7 +40,9 @@ def remove_scratch(job: Job) -> None:
     """Published parts can give the tiles back, unless they keep only significant rows."""
     for correction in job.work.glob("correction-*"):
         shutil.rmtree(correction, ignore_errors=True)
-    receipts = list(job.receipts.glob("bucket-*"))
+    receipts = [
+        path for kind in ("bucket", "links", "ends") for path in job.receipts.glob(f"{kind}-*")
+    ]
     if job.keep_up_to is None:
         shutil.rmtree(job.tiles, ignore_errors=True)
         receipts += job.receipts.glob("tile-*")
@@ -83,42 +87,95 @@ def make_tiles(
     return [done[number] for number in range(len(tiling.tiles))], n_scanned
 
 
-def make_parts(
-    job: Job, tiling: Tiling, tiles: list[Facts], workers: Workers, reporter: Reporter
-) -> list[Facts]:
-    """Correct across pairs, and write every part to the staging folder."""
-    strips, names = tiling.strips(), [job.tile_file(tile).name for tile in tiling.tiles]
-    sizes = [sum(tiling.tiles[number].n_pairs for number in strip) for strip in strips]
-    done = find_finished(job, map(job.staged_part, range(len(strips))))
-    with reporter.progress(
-        "Correcting", sum(sizes), sum(sizes[strip] for strip in done)
-    ) as advance:
-        limits = _adjust_buckets(job, tiles, names, workers)
-        futures = {}
-        for strip, numbers in enumerate(strips):
-            if strip not in done:
-                files = {number: names[number] for number in numbers}
-                facts = {
-                    "n_tested": sum(tiles[number]["n_tested"] for number in numbers),
-                    "histogram": np.sum([tiles[k]["histogram"] for k in numbers], axis=0).tolist(),
-                }
-                task = workers.submit(correction_tasks.write_part, job, strip, files, limits, facts)
-                futures[task] = strip
-        for strip, facts in workers.gather(futures):
-            done[strip] = facts
-            advance(sizes[strip])
-    return [done[strip] for strip in range(len(strips))]
-
-
-def _adjust_buckets(job: Job, tiles: list[Facts], names: list[str], workers: Workers) -> np.ndarray:
+def adjust_buckets(job: Job, tiling: Tiling, tiles: list[Facts], workers: Workers) -> np.ndarray:
+    """Correct across pairs. Returns the limits that the buckets put on each other."""
     edges, n_tests = correction_tasks.bucket_edges(tiles), sum(tile["n_tested"] for tile in tiles)
-    buckets = range(len(edges) - 1)
-    done = find_finished(job, map(job.bucket_file, buckets))
-    futures = {
-        workers.submit(correction_tasks.adjust_bucket, job, bucket, names, edges, n_tests): bucket
-        for bucket in buckets
-        if bucket not in done
-    }
-    done.update(workers.gather(futures))
-    lowest, highest = (np.array([done[k][end] for k in buckets]) for end in ("lowest", "highest"))
+    names = [job.tile_file(tile).name for tile in tiling.tiles]
+
+    def submit(bucket: int) -> Future:
+        return workers.submit(correction_tasks.adjust_bucket, job, bucket, names, edges, n_tests)
+
+    done = _complete(job, map(job.bucket_file, range(len(edges) - 1)), submit, workers)
+    lowest, highest = (np.array([facts[end] for facts in done]) for end in ("lowest", "highest"))
     return range_limits(lowest, highest, job.method)
+
+
+def judge_links(
+    job: Job, tiling: Tiling, limits: np.ndarray, workers: Workers, reporter: Reporter
+) -> None:
+    """Find what is left of each significant pair, given the other partners of its two ends."""
+    strips, batches = _files_of_strips(job, tiling), batch_features(job.n_features)
+
+    def list_links(strip: int) -> Future:
+        return workers.submit(direct_tasks.list_links, job, strip, strips[strip], limits)
+
+    @cache
+    def shapes() -> list[Future]:
+        return [workers.submit(direct_tasks.shape, job, panel) for panel in tiling.panels]
+
+    def judge(batch: int) -> Future:
+        features = batches[batch]
+        return workers.submit(direct_tasks.judge, job, batch, features, len(strips), *shapes())
+
+    lists = _complete(job, map(job.links_file, range(len(strips))), list_links, workers)
+    n_links = sum(facts["n_links"] for facts in lists)
+    # Progress goes by features, since a batch's share of the links is not known yet.
+    sizes = np.diff([0, *(n_links * batch.stop // job.n_features for batch in batches)])
+    files = map(job.ends_file, range(len(batches)))
+    _complete(job, files, judge, workers, _Bar(reporter, "Explaining", sizes.tolist()))
+
+
+def make_parts(
+    job: Job,
+    tiling: Tiling,
+    tiles: list[Facts],
+    limits: np.ndarray,
+    workers: Workers,
+    reporter: Reporter,
+) -> list[Facts]:
+    """Write every part to the staging folder."""
+    strips = _files_of_strips(job, tiling)
+
+    def submit(strip: int) -> Future:
+        files = strips[strip]
+        facts = {
+            "n_tested": sum(tiles[number]["n_tested"] for number in files),
+            "histogram": np.sum([tiles[number]["histogram"] for number in files], axis=0).tolist(),
+        }
+        rows = tiling.tiles[min(files)].rows
+        return workers.submit(correction_tasks.write_part, job, strip, rows, files, limits, facts)
+
+    sizes = [sum(tiling.tiles[number].n_pairs for number in strip) for strip in strips]
+    parts = map(job.staged_part, range(len(strips)))
+    return _complete(job, parts, submit, workers, _Bar(reporter, "Correcting", sizes))
+
+
+def _files_of_strips(job: Job, tiling: Tiling) -> list[dict[int, str]]:
+    return [{k: job.tile_file(tiling.tiles[k]).name for k in strip} for strip in tiling.strips()]
+
+
+class _Bar(NamedTuple):
+    reporter: Reporter
+    stage: str
+    n_pairs: list[int]  # By task.
+
+
+def _complete(
+    job: Job,
+    files: Iterable[Path],
+    submit: Callable[[int], Future],
+    workers: Workers,
+    bar: _Bar | None = None,
+) -> list[Facts]:
+    """Run the task of each file that is not whole yet, and return the facts of all."""
+    paths = list(files)
+    done = find_finished(job, paths)
+    if not bar or not any(bar.n_pairs):
+        bar = _Bar(Reporter(), "", [0] * len(paths))
+    n_done = sum(bar.n_pairs[number] for number in done)
+    with bar.reporter.progress(bar.stage, sum(bar.n_pairs), n_done) as advance:
+        futures = {submit(number): number for number in range(len(paths)) if number not in done}
+        for number, facts in workers.gather(futures):
+            done[number] = facts
+            advance(bar.n_pairs[number])
+    return [done[number] for number in range(len(paths))]

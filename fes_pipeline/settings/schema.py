@@ -144,6 +144,9 @@ class CorrectionSettings(Section):
     alpha: Annotated[float, Field(gt=0, lt=1)] = _setting(
         0.05, "A pair is significant up to this adjusted p-value.", "a number between 0 and 1"
     )
+    direct: bool = _setting(
+        False, "Find the edges that other features do not explain, and draw those.", "true or false"
+    )
 
 
 class ClusterSettings(Section):
@@ -179,7 +182,16 @@ class OutputSettings(Section):
     report: bool = _setting(True, "Write report.html.", "true or false")
 
 
+PRESETS: dict[str, dict[str, Any]] = {
+    "scan": {},
+    "network": {"adjust.composition": "auto", "scan.trend": True, "correction.direct": True},
+}
+
+
 class Config(Section):
+    preset: Literal["scan", "network"] = _setting(
+        "scan", "network turns on composition, trend and direct, unless they are set."
+    )
     input: InputSettings = InputSettings()
     prepare: PrepareSettings = PrepareSettings()
     adjust: AdjustSettings = AdjustSettings()
@@ -187,3 +199,15 @@ class Config(Section):
     correction: CorrectionSettings = CorrectionSettings()
     cluster: ClusterSettings = ClusterSettings()
     output: OutputSettings = OutputSettings()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _apply_preset(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        given = dict(given)
+        for key, value in PRESETS.get(str(given.get("preset")).lower(), {}).items():
+            section, name = key.split(".")
+            if isinstance(own := given.get(section) or {}, Mapping):
+                given[section] = {name: value, **own}
+        return given

@@ -9,7 +9,7 @@ import yaml
 
 from ..errors import InputError
 from ..text.decoding import decode_text
-from .schema import Config
+from .schema import PRESETS, Config
 from .validation import SettingError, allowed_values, list_settings, validate
 from .value_types import Unquoted
 
@@ -63,16 +63,26 @@ def parse_overrides(assignments: Sequence[str]) -> dict[str, Any]:
 
 def render_config(values: Mapping[str, Any] | None = None) -> str:
     """A commented config with every default, except for the dotted keys in `values`."""
-    lines = ["# Settings for `fes run`. Paths are relative to this file."]
+    values = values or {}
+    by_preset = PRESETS[validate(Config, {"preset": values.get("preset", "scan")}).preset]
+    lines = ["# Settings for `fes run`. Paths are relative to this file.", ""]
     for key, field in list_settings().items():
-        section, name = key.split(".")
-        if f"{section}:" not in lines:
+        section, _, name = key.rpartition(".")
+        if section and f"{section}:" not in lines:
             lines += ["", f"{section}:"]
-        value = (values or {}).get(key, field.default)
-        text = yaml.safe_dump([str(value) if isinstance(value, Path) else value], **_ONE_LINE)
-        lines += [f"  # {field.description}", f"  {name}: {text.strip()[1:-1]}".ljust(30)]
-        lines[-1] += f"  # {allowed_values(field)}"
+        value, indent = values.get(key, by_preset.get(key, field.default)), "  " * bool(section)
+        # A setting that is given wins, so these must stay unset for --preset to work.
+        mark = "# " * (key in PRESETS["network"])
+        lines += [f"{indent}# {field.description}", f"{indent}{mark}{name}: {as_yaml(value)}"]
+        lines[-1] = (
+            f"{lines[-1]:<30}  # {allowed_values(field)}{'; set by the preset' * bool(mark)}"
+        )
     return "\n".join(lines) + "\n"
+
+
+def as_yaml(value: Any) -> str:
+    listed = [str(value) if isinstance(value, Path) else value]
+    return yaml.safe_dump(listed, **_ONE_LINE).strip()[1:-1]
 
 
 _ONE_LINE: dict[str, Any] = {"default_flow_style": True, "width": MOST_BYTES, "allow_unicode": True}

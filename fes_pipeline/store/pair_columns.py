@@ -6,16 +6,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..method.pairs import Pairs
+from ..method.pairs import Pairs, Verdicts
 from ..method.partition import cell_of, level_of
 
 _ROW_GROUP = 2**19
 _OF_TREND = ("log10_p_scan", "log10_p_trend")
 _PLACE = ("level_a", "level_b", "cell_a", "cell_b")
-_VARIED = ("p_value", "log10_p", "spearman", *_OF_TREND)  # The others repeat: dictionaries pay.
+# The others repeat, so dictionaries pay.
+_VARIED = ("p_value", "log10_p", "spearman", "p_direct", *_OF_TREND)
 
 
-def pair_columns(pairs: Pairs, p_adjusted: np.ndarray, alpha: float) -> dict[str, np.ndarray]:
+def pair_columns(pairs: Pairs, verdicts: Verdicts) -> dict[str, np.ndarray]:
     """Every column but the two names. NaN stands for null, as when pandas reads them."""
     level_a, level_b = (level_of(np.maximum(node, 1)) for node in (pairs.node_a, pairs.node_b))
     window = {
@@ -30,25 +31,23 @@ def pair_columns(pairs: Pairs, p_adjusted: np.ndarray, alpha: float) -> dict[str
         "n_samples": pairs.n_samples,
         "p_value": 10.0**pairs.log10_p,
         "log10_p": pairs.log10_p,
-        "p_adjusted": p_adjusted,
-        "significant": p_adjusted <= alpha,
+        "p_adjusted": verdicts.p_adjusted,
+        "significant": verdicts.significant,
         "spearman": pairs.spearman,
         **window,
         "log_odds_ratio": pairs.log_odds_ratio,
         **{name: column for name, column in pairs.columns().items() if name in _OF_TREND},
-    }
+    } | verdicts.columns()
 
 
-def write_pairs(
-    file: Any, pairs: Pairs, p_adjusted: np.ndarray, alpha: float, names: pa.Array, tag: str
-) -> None:
+def write_pairs(file: Any, pairs: Pairs, verdicts: Verdicts, names: pa.Array, tag: str) -> None:
     """Write one Parquet part. `tag` makes parts of different corrections differ."""
     writer = None
-    for start in range(0, max(len(p_adjusted), 1), _ROW_GROUP):
+    for start in range(0, max(len(pairs.a), 1), _ROW_GROUP):
         rows = slice(start, start + _ROW_GROUP)
         some = pairs.select(rows)
         labels = {"feature_a": _coded(some.a, names), "feature_b": _coded(some.b, names)}
-        table = _as_table(labels | pair_columns(some, p_adjusted[rows], alpha))
+        table = _as_table(labels | pair_columns(some, verdicts.select(rows)))
         writer = writer or pq.ParquetWriter(
             file,
             table.schema,
@@ -65,7 +64,10 @@ def write_pairs(
 
 
 def _as_table(columns: dict[str, Any]) -> pa.Table:
-    nullable = (*_PLACE, "log_odds_ratio", *_OF_TREND) if _OF_TREND[0] in columns else ()
+    nullable: tuple[str, ...] = (
+        (*_PLACE, "log_odds_ratio", *_OF_TREND) if _OF_TREND[0] in columns else ()
+    )
+    nullable += ("p_direct",) * ("p_direct" in columns)
     for name in nullable:
         column = pa.array(columns[name], from_pandas=True)
         columns[name] = column.cast(pa.int32()) if name in _PLACE else column

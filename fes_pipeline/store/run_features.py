@@ -29,3 +29,12 @@ def sample_blocks(run: StoredRun) -> Blocks:
 
 def feature_values(run: StoredRun, numbers: np.ndarray) -> np.ndarray:
     return read_values(OutputFolder(run.path).values, numbers.tolist(), run.summary["n_samples"])
+
+
+def edge_column(run: StoredRun) -> str:
+    """The column of the pairs that says which are the network's edges."""
+    return "direct" if "n_direct" in run.summary else "significant"
+
+
+def count_edges(run: StoredRun) -> int:
+    return int(run.summary[f"n_{edge_column(run)}"])

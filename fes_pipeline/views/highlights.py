@@ -10,7 +10,7 @@ from scipy.special import stdtr
 
 from ..store.folder import PAIRS, list_parts
 from ..store.pair_batches import Strongest, read_pairs, strongest_pairs
-from ..store.run_features import count_blocks
+from ..store.run_features import count_blocks, count_edges, edge_column
 from ..store.stored_run import StoredRun
 
 N_LISTED, _N_MISSED, _N_SAMPLED = 500, 250, 2500
@@ -33,7 +33,7 @@ def is_missed(rows: pa.Table | pd.DataFrame, n_blocks: int) -> np.ndarray:
 
 
 class Highlights:
-    """Collected during the one pass over the significant pairs."""
+    """Collected during the one pass over the network's edges."""
 
     def __init__(self, run: StoredRun) -> None:
         self._run, self._generator = run, np.random.default_rng(0)
@@ -41,12 +41,11 @@ class Highlights:
         self._missed = Strongest(_N_MISSED)
         self._sampled: list[pa.Table] = []
 
-    def watch_significant_pairs(self) -> Iterator[pa.Table]:
-        n_significant = self._run.summary["n_significant"]
-        for rows in read_pairs(self._run, lambda column: column("significant")):
+    def watch_edges(self) -> Iterator[pa.Table]:
+        for rows in read_pairs(self._run, lambda column: column(edge_column(self._run))):
             self._strongest.add(rows)
             self._missed.add(rows.filter(is_missed(rows, count_blocks(self._run))))
-            self._sample(rows, _N_SAMPLED / n_significant)
+            self._sample(rows, _N_SAMPLED / count_edges(self._run))
             yield rows
 
     def strongest(self) -> pd.DataFrame:
@@ -54,7 +53,8 @@ class Highlights:
 
     def listed(self, share: float) -> pd.DataFrame:
         """The strongest pairs, significant or not, and the strongest that correlation misses."""
-        is_short = self._run.summary["n_significant"] < N_LISTED
+        n_edges = count_edges(self._run)
+        is_short = n_edges < N_LISTED and n_edges == self._run.summary["n_significant"]
         strongest = strongest_pairs(self._run, N_LISTED) if is_short else self.strongest()
         missed = self._missed.to_frame(self._run)
         both = pd.concat([strongest[: int(N_LISTED * share)], missed[: int(_N_MISSED * share)]])

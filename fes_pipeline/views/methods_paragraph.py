@@ -12,7 +12,7 @@ _SPLITS = {
 
 
 def methods_paragraph(summary: dict[str, Any]) -> str:
-    parts = (_preparation, _blocks, _tests, _outcome)
+    parts = (_preparation, _blocks, _tests, _outcome, _direct)
     return " ".join(sentence for part in parts for sentence in part(summary))
 
 
@@ -68,6 +68,17 @@ def _outcome(summary: dict[str, Any]) -> list[str]:
         f"Of {summary['n_pairs']:,} pairs, {summary['n_tested']:,} {tested}; "
         f"{summary['n_significant']:,} of these were significant at a {rate} rate of "
         f"{correction['alpha']:g} ({CORRECTIONS[correction['method']]})."
+    ]
+
+
+def _direct(summary: dict[str, Any]) -> list[str]:
+    if "n_direct" not in summary:
+        return []
+    return [
+        "Each significant pair was then scored for dependence given its two features' other "
+        "partners, by lasso regressions on ranks, their squares and the strongest windows. "
+        f"The {summary['n_direct']:,} pairs with an approximate p-value of at most "
+        f"{summary['direct_level']:.2g} were kept as direct edges."
     ]
 
 

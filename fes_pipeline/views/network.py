@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..settings.schema import CorrectionSettings
 from ..settings.validation import validate
 from ..store.pair_batches import Strongest, read_pairs, strongest_pairs
-from ..store.run_features import count_blocks, screened_features
+from ..store.run_features import count_blocks, edge_column, screened_features
 from ..store.stored_run import StoredRun
 from ..tables.lineage import RANKS, split_ranks
 from .node_places import lay_out
@@ -32,9 +32,12 @@ class EdgeChoice:
     min_effect: float
     max_edges: int | None  # For the network as a whole.
     graph_edges: int
+    only_direct: bool
 
     def passes(self, column: Callable[[str], np.ndarray]) -> np.ndarray:
         chosen = column("p_adjusted") <= self.alpha
+        if self.only_direct and chosen.any():
+            chosen &= column("direct")
         if self.min_effect and chosen.any():
             chosen &= np.abs(column("log_odds_ratio")) >= self.min_effect
         return chosen
@@ -49,7 +52,11 @@ class Network:
 
 
 def choose_edges(
-    run: StoredRun, alpha: float | None = None, min_effect: float = 0, max_edges: int | None = None
+    run: StoredRun,
+    alpha: float | None = None,
+    min_effect: float = 0,
+    max_edges: int | None = None,
+    all_edges: bool = False,
 ) -> EdgeChoice:
     settings = run.summary["settings"]
     own_alpha = settings["correction"]["alpha"]
@@ -59,11 +66,18 @@ def choose_edges(
             f"This run kept only the pairs significant at {own_alpha:g} (output.keep), so alpha "
             "cannot be higher. Run it with that correction.alpha in another folder."
         )
+    only_direct = edge_column(run) == "direct" and not all_edges
+    if alpha > own_alpha and only_direct:
+        raise InputError(
+            f"Direct edges were sought among the pairs significant at {own_alpha:g}, so alpha "
+            "cannot be higher. Ask for all edges, or run again with that correction.alpha."
+        )
     if not min_effect >= 0:
         raise InputError(f"The least effect size must be 0 or more, not {min_effect}.")
     if max_edges is not None and max_edges < 1:
         raise InputError(f"The largest number of edges must be 1 or more, not {max_edges}.")
-    return EdgeChoice(alpha, min_effect, max_edges, max_edges or settings["output"]["graph_edges"])
+    graph_edges = max_edges or settings["output"]["graph_edges"]
+    return EdgeChoice(alpha, min_effect, max_edges, graph_edges, only_direct)
 
 
 def read_edges(run: StoredRun, choice: EdgeChoice) -> Iterable[pa.Table]:

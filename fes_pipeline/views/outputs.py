@@ -22,7 +22,7 @@ def write_views(run: StoredRun, features: pd.DataFrame) -> None:
         features.to_parquet(file, index=False)
 
     highlights = Highlights(run)
-    batches = highlights.watch_significant_pairs()
+    batches = highlights.watch_edges()
     if output["network"] or output["report"]:
         build = write_network if output["network"] else build_network
         network = build(run, choose_edges(run), batches)

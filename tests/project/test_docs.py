@@ -8,11 +8,10 @@ from itertools import groupby
 
 import pandas as pd
 import pytest
-import yaml
 from helpers import ROOT, fes
 
 from fes_pipeline.settings.validation import allowed_values, list_settings
-from fes_pipeline.settings.yaml_file import render_config
+from fes_pipeline.settings.yaml_file import as_yaml
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 INTRODUCTION = """# Settings
@@ -27,14 +26,11 @@ adds the traceback. Progress and warnings go to stderr, and the summary to stdou
 
 
 def settings_page():
-    lines, defaults = [INTRODUCTION], yaml.safe_load(render_config())
+    lines = [INTRODUCTION]
     for section, settings in groupby(list_settings().items(), lambda item: item[0].split(".")[0]):
         lines += [f"## {section}\n", "| Name | Default | Meaning | Takes |", "|---|---|---|---|"]
         for key, field in settings:
-            name = key.split(".")[1]
-            default = yaml.safe_dump([defaults[section][name]], default_flow_style=True).strip()[
-                1:-1
-            ]
+            name, default = key.split(".")[-1], as_yaml(field.default)
             lines.append(
                 f"| `{name}` | `{default}` | {field.description} | {allowed_values(field)} |"
             )

@@ -112,3 +112,17 @@ def test_the_shipped_default_config_is_current():
     assert (ROOT / "configs/default.yaml").read_text() == render_config(
         {"input.table": "otus.biom"}
     )
+
+
+def test_a_given_setting_wins_over_the_preset(read):
+    def chosen(config):
+        return config.adjust.composition, config.scan.trend, config.correction.direct
+
+    assert chosen(read("preset: Network\nscan:")) == ("auto", True, True)
+    assert chosen(read("scan: {trend: false}", "preset=network")) == ("auto", False, True)
+    assert chosen(read(render_config(), "preset=network")) == ("auto", True, True)
+    assert chosen(read(render_config({"preset": "network"}), "preset=scan")) == (False,) * 3
+    with pytest.raises(
+        InputError, match=r"line 1: preset cannot be 'net'\. It takes scan or network"
+    ):
+        read("preset: net")

@@ -1,0 +1,87 @@
+"""Sequenced tables with known direct links. Each comes with its edges, as pairs of columns."""
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from scipy import stats
+from simulating import Generator, lognormal_depths, sequence
+
+Edges = set[frozenset[str]]
+GRAPHS = ("band", "cluster", "scale_free", "random", "hubs", "wide_band", "dense_cluster")
+SHAPES = {
+    "line": lambda x: x,
+    "hump": lambda x: -(x**2),
+    "step": lambda x: (x > 0.5) * 1.0,
+}
+
+
+def as_edges(pairs) -> Edges:
+    return {frozenset(f"OTU_{end}" for end in pair) for pair in pairs}
+
+
+def make_graph(rng: Generator, kind: str, n_taxa: int) -> nx.Graph:
+    """With about as many edges as taxa, or twice as many in the last two kinds."""
+    if kind == "band":
+        return nx.path_graph(n_taxa)
+    if kind == "scale_free":
+        return nx.barabasi_albert_graph(n_taxa, 1, rng)
+    if kind == "random":
+        return nx.gnm_random_graph(n_taxa, n_taxa * 5 // 4, rng)
+    if kind == "hubs":
+        return nx.disjoint_union_all(nx.star_graph(9) for _ in range(n_taxa // 10))
+    if kind == "wide_band":
+        return nx.power(nx.path_graph(n_taxa), 2)
+    n_edges = 20 if kind == "cluster" else 40
+    return nx.disjoint_union_all(nx.gnm_random_graph(20, n_edges, rng) for _ in range(n_taxa // 20))
+
+
+def gaussian_network(
+    rng: Generator, kind: str, n_samples: int, margins: pd.DataFrame | None, n_taxa: int = 120
+) -> tuple[pd.DataFrame, Edges]:
+    """A Gaussian graphical model, with real margins or else zero-inflated negative binomials."""
+    graph = make_graph(rng, kind, n_taxa)
+    weights = rng.uniform(2, 3, (n_taxa, n_taxa)) * rng.choice([-1, 1], (n_taxa, n_taxa))
+    precision = np.triu(nx.to_numpy_array(graph) * weights)
+    precision += precision.T
+    low, *_, high = np.linalg.eigvalsh(precision)
+    precision += np.eye(n_taxa) * (high - 100 * low) / 99  # For a condition number of 100.
+    covariance = np.linalg.inv(precision)
+    latent = rng.multivariate_normal(np.zeros(n_taxa), covariance, n_samples, method="cholesky")
+    quantiles = stats.norm.cdf(latent / np.sqrt(np.diag(covariance)))
+    if margins is None:
+        zeros, size = rng.uniform(0, 0.4, n_taxa), rng.uniform(0.2, 1, n_taxa)
+        chance = size / (size + rng.lognormal(3, 1.3, n_taxa))
+        values = stats.nbinom.ppf(np.maximum((quantiles - zeros) / (1 - zeros), 1e-9), size, chance)
+    else:
+        real = np.sort(margins.sample(n_taxa, axis=1, random_state=rng).to_numpy(), axis=0)
+        values = np.take_along_axis(real, (quantiles * len(real)).astype(int), axis=0)
+    with np.errstate(divide="ignore"):
+        table = sequence(rng, np.log(values), lognormal_depths(rng, n_samples, 0.5))
+    return table, as_edges(graph.edges)
+
+
+def forest(
+    rng: Generator, n_samples: int, n_taxa: int = 120, n_trees: int = 12
+) -> tuple[pd.DataFrame, Edges]:
+    """Each taxon follows an earlier one by a line, a hump or a step, with a correlation of 0.75."""
+    latent, pairs = rng.normal(size=(n_taxa, n_samples)), []
+    for child in range(n_trees, n_taxa):
+        parent = rng.integers(child)
+        shape = stats.zscore(SHAPES[rng.choice(list(SHAPES))](latent[parent]))
+        latent[child] = rng.choice([-0.75, 0.75]) * shape + np.sqrt(1 - 0.75**2) * latent[child]
+        pairs.append((parent, child))
+    logs = rng.normal(0, 1.2, n_taxa) + latent.T
+    return sequence(rng, logs, lognormal_depths(rng, n_samples, 0.5)), as_edges(pairs)
+
+
+def corners(rng: Generator, n_samples: int, n_taxa: int = 120) -> tuple[pd.DataFrame, Edges]:
+    """Chains of three: a link in the upper corner alone, and a line that carries it on."""
+    latent, pairs = rng.normal(size=(n_taxa, n_samples)), []
+    for first in range(0, n_taxa, 3):
+        a, b, c = latent[first : first + 3]
+        inside = np.flatnonzero((a > 0) & (b > 0))
+        b[inside[np.argsort(a[inside] * rng.choice([-1, 1]))]] = np.sort(b[inside])
+        c[:] = 0.9 * b + np.sqrt(1 - 0.9**2) * c
+        pairs += [(first, first + 1), (first + 1, first + 2)]
+    logs = rng.normal(0, 0.7, n_taxa) + latent.T
+    return sequence(rng, logs, 3 * lognormal_depths(rng, n_samples, 0.5)), as_edges(pairs)

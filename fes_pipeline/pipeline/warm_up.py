@@ -1,0 +1,19 @@
+"""Compile once in the driver, so that workers find the code in the cache."""
+
+import numpy as np
+
+from ..kernel.tile import scan_tile, split_panel
+from ..method.direct import judge_ends
+from ..method.partners import Links
+from ..method.shapes import Shapes, shape_panel
+from .plan import Plan
+
+
+def compile_kernels(plan: Plan) -> None:
+    rules, blocks = plan.prepared.rules, plan.prepared.blocks
+    values = plan.prepared.values[:2].toarray()
+    panel = split_panel(values, 0, rules, blocks)
+    scan_tile(range(1), panel, [panel], rules)
+    if plan.config.correction.direct:
+        link = Links(*np.array([[0], [1], [-1], [0], [0]]))
+        judge_ends(link, Shapes([shape_panel(values, 0, rules, blocks)], rules, blocks))
