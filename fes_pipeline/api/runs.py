@@ -1,21 +1,52 @@
 """Whole runs: `run` and `load`. Dask and networkx are slow to import, so they wait for a call."""
 
+import warnings
 from collections.abc import Mapping
+from functools import cached_property
+from html import escape
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
+from ..errors import InputError
 from ..pipeline.progress import Reporter
 from ..settings.yaml_file import load_config
 from ..store.stored_run import StoredRun, open_run
+from ..views.network.choice import choose_edges, latest_choice
+from ..views.run_description import describe_cut, describe_outcome
 
 if TYPE_CHECKING:
     import networkx as nx
     from distributed import Client
+    from matplotlib.figure import Figure
+
+    from ..views.network.build import Network
+
+_FILE_SETTINGS = ("table", "second_table", "metadata", "taxonomy")
 
 
 class Run(StoredRun):
     """An output folder. `summary` is its run.json; each table is read when first used."""
+
+    @cached_property
+    def edges(self) -> pd.DataFrame:
+        """The rows of edges.tsv."""
+        from ..views.network.build import list_edges
+
+        return list_edges(self, latest_choice(self))
+
+    @cached_property
+    def nodes(self) -> pd.DataFrame:
+        """The rows of nodes.tsv."""
+        return self._network.nodes.reset_index(drop=True)
+
+    def plot(self, color_by: str = "guild") -> "Figure":
+        """Draw the network, as `fes plot` does, in the colours of guilds, modules or a rank."""
+        from ..views.figures.network import draw_network
+
+        return draw_network(self._network, color_by.lower())
 
     def to_networkx(
         self,
@@ -26,12 +57,27 @@ class Run(StoredRun):
         all_edges: bool = False,
     ) -> "nx.Graph":
         """The network as a graph, as in network.graphml. Arguments as `fes network`."""
-        from ..views.network import build_network, choose_edges, read_edges, warn_if_cut
+        from ..views.network.build import build_network
 
-        choice = choose_edges(self, alpha, min_effect, max_edges, all_edges)
-        network = build_network(self, choice, read_edges(self, choice))
-        warn_if_cut(network)
+        network = build_network(self, choose_edges(self, alpha, min_effect, max_edges, all_edges))
+        if len(network.edges) < network.n_edges:
+            message = describe_cut(len(network.edges), network.n_edges)
+            warnings.warn(f"{message} max_edges sets another limit.", stacklevel=2)
         return network.graph
+
+    @cached_property
+    def _network(self) -> "Network":
+        from ..views.network.build import build_network
+
+        return build_network(self, latest_choice(self))
+
+    def _repr_html_(self) -> str:
+        size = f"{self.summary['n_features']:,} features × {self.summary['n_samples']:,} samples"
+        lines = [("Run", f"{self.path}: {size}"), *describe_outcome(self.summary)]
+        lines.append(("See", ".edges, .nodes, .pairs and .plot()"))
+        cell = '<{0} style="text-align: left">{1}</{0}>'.format
+        rows = (f"<tr>{cell('th', label)}{cell('td', escape(text))}</tr>" for label, text in lines)
+        return f"<table>{''.join(rows)}</table>"
 
 
 def load(dir: str | PathLike[str]) -> Run:
@@ -41,20 +87,43 @@ def load(dir: str | PathLike[str]) -> Run:
 
 
 def run(
-    config: str | PathLike[str] | Mapping[str, Any],
+    config: str | PathLike[str] | Mapping[str, Any] | pd.DataFrame,
     *,
     client: "Client | None" = None,
     overwrite: bool = False,
 ) -> Run:
     """Run the whole pipeline, as `fes run` does, and return what `load` would.
 
-    `config` is a YAML file or a mapping of its sections. With `client`, the work goes to that
+    `config` is a YAML file, a mapping of its sections, or a table to run with the defaults. In
+    a mapping, the files of `input` may be DataFrames. With `client`, the work goes to that
     Dask cluster, which is left running. An interrupted run resumes; `overwrite` starts afresh.
     """
     from ..pipeline.driver import execute
     from ..pipeline.plan import make_plan
 
+    source, frames = _take_frames(config)
     reporter = Reporter()
-    plan = make_plan(load_config(config if isinstance(config, Mapping) else Path(config)), reporter)
-    stored = execute(plan, reporter, client, overwrite)
+    stored = execute(make_plan(load_config(source), reporter, frames), reporter, client, overwrite)
     return Run(stored.path, stored.summary)
+
+
+def _take_frames(config: Any) -> tuple[Path | Mapping[str, Any], dict[str, pd.DataFrame]]:
+    """The config with a name in place of each frame, and the frames."""
+    if isinstance(config, str | PathLike):
+        return Path(config), {}
+    if isinstance(config, pd.DataFrame):
+        config = {"input": {"table": config}}
+    if not isinstance(config, Mapping):
+        raise InputError(
+            f"run takes a path, a mapping or a DataFrame, not a {type(config).__name__}."
+        )
+    given = config.get("input")
+    if not isinstance(given, Mapping):
+        return config, {}
+    frames = {
+        key: pd.DataFrame(given[key])
+        for key in _FILE_SETTINGS
+        if isinstance(given.get(key), pd.DataFrame | pd.Series)
+    }
+    names = {key: f"the DataFrame of input.{key}" for key in frames}
+    return {**config, "input": {**given, **names}}, frames

@@ -62,10 +62,11 @@ Folder = Annotated[Path, Argument(metavar="DIR", help="The output folder of a ru
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the files that are there.")]
 
 
-class GraphFormat(StrEnum):
+class NetworkFormat(StrEnum):
     graphml = "graphml"
     gexf = "gexf"
     cytoscape = "cytoscape"
+    xlsx = "xlsx"
 
 
 def _given(
@@ -199,8 +200,16 @@ def network(
     all_edges: Annotated[
         bool, Option("--all-edges", help="Also those that are not direct.")
     ] = False,
+    patterns: Annotated[
+        list[str] | None,
+        Option(
+            "--pattern",
+            metavar="NAME",
+            help="Keep only increasing, decreasing, non-monotone or local edges. Repeatable.",
+        ),
+    ] = None,
     formats: Annotated[
-        list[GraphFormat] | None, Option("--format", help="Also write this format. Repeatable.")
+        list[NetworkFormat] | None, Option("--format", help="Also write this format. Repeatable.")
     ] = None,
     overwrite: Annotated[
         bool, Option("--overwrite", help="Also replace files that no run wrote.")
@@ -209,26 +218,47 @@ def network(
     """Rebuild the network files, without a scan."""
     from . import commands
 
-    commands.network(folder, alpha, min_effect, max_edges, all_edges, [*(formats or ())], overwrite)
+    filters = {
+        "alpha": alpha,
+        "min_effect": min_effect,
+        "max_edges": max_edges,
+        "all_edges": all_edges,
+        "patterns": [pattern.lower() for pattern in patterns or ()],
+    }
+    commands.network(folder, filters, [*(formats or ())], overwrite)
 
 
 @app.command()
 def plot(
     folder: Folder,
-    a: Annotated[str, Argument(help="A feature's id, or a unique part of a long one.")],
-    b: Annotated[str, Argument(help="Another feature's id.")],
+    a: Annotated[
+        str | None, Argument(help="A feature's name or id, or a unique part of a long id.")
+    ] = None,
+    b: Annotated[str | None, Argument(help="Another feature's.")] = None,
     output: Annotated[
         Path | None,
         Option(
-            "-o", "--output", metavar="FILE", help="A .png, .svg or .pdf.  [default: scan_A_B.png]"
+            "-o",
+            "--output",
+            metavar="FILE",
+            help="A .png, .svg or .pdf.  [default: network.png or scan_A_B.png]",
+        ),
+    ] = None,
+    color_by: Annotated[
+        str | None,
+        Option(
+            "--color-by",
+            "--colour-by",
+            metavar="WHAT",
+            help="guild, module, or a rank such as phylum.  [default: guild]",
         ),
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Draw where in the data a pair's dependence lies."""
+    """Draw the network or, given two features, where their dependence lies."""
     from . import commands
 
-    commands.plot(folder, a, b, output, overwrite)
+    commands.plot(folder, a, b, output, overwrite, color_by)
 
 
 def main() -> None:

@@ -15,24 +15,23 @@ from ..pipeline.estimate import estimate
 from ..pipeline.plan import make_plan, plan_from_inputs
 from ..pipeline.progress import Reporter
 from ..readers.inputs import describe_table, read_inputs
-from ..settings.schema import Config, CorrectionSettings, OutputSettings
+from ..settings.schema import Config
 from ..settings.yaml_file import load_config, parse_overrides
-from ..store.folder import GRAPH_FILES, NETWORK_FILES, OutputFolder
-from ..store.run_features import count_edges
-from ..store.stored_run import StoredRun, open_run
-from ..text.formatting import format_bytes, format_duration, format_p, shorten
-from ..views.network import choose_edges, read_edges
-from ..views.network_files import write_network
+from ..store.stored_run import open_run
+from ..text.formatting import format_bytes, format_duration
+from ..views.network.build import summarise_network
+from ..views.network.choice import choose_edges
+from ..views.network.files import rebuild_network
 from ..views.run_description import (
-    CORRECTIONS,
     describe_cut,
+    describe_guilds_found,
+    describe_outcome,
     describe_preparation,
     describe_reading,
 )
 from .console import ConsoleReporter, print_lines
 from .demo import CONFIG, holds_other_demo, write_demo
-
-_DENSE = 2  # Edges for each feature.
+from .demo_study import STUDY_TABLE
 
 
 def configure(source: Path, assignments: Sequence[str], options: dict[str, Any]) -> Config:
@@ -54,9 +53,9 @@ def run(config: Config, overwrite: bool, quiet: bool) -> None:
         ConsoleReporter().say(f"Stopped. Run {again} to resume.")
         raise
     if not quiet:
+        files = ("Files", f"{config.output.dir}: {', '.join(files_to_write(config.output))}")
         print_lines(
-            describe_preparation(result.summary)
-            + _describe_outcome(result, config.correction, config.output)
+            [*describe_preparation(result.summary), *describe_outcome(result.summary), files]
         )
 
 
@@ -111,6 +110,7 @@ def demo(folder: Path, preset: str, overwrite: bool) -> None:
                 "",
                 f"with the planted pattern: {n_named}; other edges: {len(graph.edges) - n_found}",
             ),
+            ("Next", f"{folder / STUDY_TABLE} is a simulated study, for docs/tutorial.md"),
         ]
     )
 
@@ -129,6 +129,7 @@ def inspect(config: Config, as_json: bool) -> None:
                 "n_features",
                 "n_samples",
                 "n_pairs",
+                "collapsed",
                 "normalization",
                 "adjustment",
                 "unadjusted",
@@ -169,79 +170,42 @@ def inspect(config: Config, as_json: bool) -> None:
         print_lines([("", outcome["error"])])
 
 
-def network(
-    path: Path,
-    alpha: float | None,
-    min_effect: float,
-    max_edges: int | None,
-    all_edges: bool,
-    formats: list[str],
-    overwrite: bool,
-) -> None:
-    result, folder = open_run(path), OutputFolder(path)
-    choice = choose_edges(result, alpha, min_effect, max_edges, all_edges)
-    with folder.locked():
-        # Graph files from an earlier choice are written again, so that all agree.
-        kinds = [
-            kind
-            for kind, name in GRAPH_FILES.items()
-            if kind in formats or name in (*NETWORK_FILES, *folder.own_files)
-        ]
-        names = [*NETWORK_FILES[:2], *(GRAPH_FILES[kind] for kind in kinds)]
-        folder.require_free(names, own=names if overwrite else folder.own_files)
-        folder.record(names)
-        built = write_network(result, choice, read_edges(result, choice), kinds)
+def network(path: Path, filters: dict[str, Any], formats: list[str], overwrite: bool) -> None:
+    result = open_run(path)
+    built, names = rebuild_network(result, filters, formats, overwrite, ConsoleReporter().warn)
+    alpha = choose_edges(result, **filters).alpha
     lines = [
-        (
-            "Network",
-            f"{len(built.nodes):,} nodes and {built.n_edges:,} edges at alpha {choice.alpha:g}",
-        )
+        ("Network", f"{len(built.nodes):,} nodes and {built.n_edges:,} edges at alpha {alpha:g}")
     ]
     if len(built.edges) < built.n_edges:
         lines.append(("", describe_cut(len(built.edges), built.n_edges)))
+    lines += describe_guilds_found(summarise_network(built))
     print_lines([*lines, ("Files", f"{path}: {', '.join(names)}")])
 
 
-def plot(path: Path, a: str, b: str, file: Path | None, overwrite: bool) -> None:
-    from ..views.pair_plot import plot_pair
+def plot(
+    path: Path,
+    a: str | None,
+    b: str | None,
+    file: Path | None,
+    overwrite: bool,
+    color_by: str | None = None,
+) -> None:
+    from ..views.figures.pair import draw_pair
+    from ..views.figures.saving import check_figure_path, save_figure
 
-    result = open_run(path)
-    file = file or Path(
-        "_".join(["scan", *(re.sub(r"[^\w.-]", "_", name)[-60:] for name in (a, b))]) + ".png"
+    result, pair = load(path), [name for name in (a, b) if name is not None]
+    if len(pair) == 1:
+        raise InputError("Name two features to draw their scan, or none to draw the network.")
+    if pair and color_by:
+        raise InputError("--color-by is for the network. Leave out either it or the two features.")
+    words = (
+        ["scan", *(re.sub(r"[^\w.-]", "_", name)[-60:] for name in pair)] if pair else ["network"]
     )
+    file = file or Path("_".join(words) + ".png")
+    check_figure_path(file)
     if file.exists() and not overwrite:
         raise InputError(f"{file} exists. Choose another name with -o, or add --overwrite.")
     with ConsoleReporter().announcing_compilation():
-        plot_pair(result, a, b, file)
+        save_figure(draw_pair(result, *pair) if pair else result.plot(color_by or "guild"), file)
     print_lines([("Wrote", str(file))])
-
-
-def _describe_outcome(
-    result: StoredRun, correction: CorrectionSettings, output: OutputSettings
-) -> list[tuple[str, str]]:
-    summary = result.summary
-    has_trend = summary["settings"]["scan"]["trend"]
-    why = "too little variation" if has_trend else "no window with enough samples"
-    lines = [
-        (
-            "Pairs",
-            f"{summary['n_tested']:,} tested, {summary['n_untested']:,} untested ({why})",
-        ),
-        (
-            "Significant",
-            f"{summary['n_significant']:,} "
-            f"({CORRECTIONS[correction.method]}, alpha {correction.alpha:g})",
-        ),
-    ]
-    n_edges = count_edges(result)
-    if correction.direct:
-        lines.append(("Direct", f"{n_edges:,} of those, which other features do not explain"))
-    elif n_edges > _DENSE * summary["n_features"]:
-        lines.append(("", "In so dense a network most edges are indirect: try --preset network."))
-    if output.network and summary["n_graph_edges"] < n_edges:
-        lines.append(("", describe_cut(summary["n_graph_edges"], n_edges)))
-    for place, pair in enumerate(summary["strongest"]):
-        a, b = (shorten(name, 40) for name in (pair["feature_a"], pair["feature_b"]))
-        text = f"{a} and {b}: p = {format_p(pair['log10_p'])}, Spearman {pair['spearman']:.2f}"
-        lines.append(("" if place else "Strongest", text))
-    return [*lines, ("Files", f"{output.dir}: {', '.join(files_to_write(output))}")]

@@ -8,6 +8,7 @@ import pandas as pd
 from ..errors import InputError
 from ..settings.yaml_file import load_config, render_config
 from ..store.atomic_files import explaining_full_disk, replacing
+from .demo_study import STUDY_METADATA, STUDY_TABLE, simulate_study
 
 CONFIG, TABLE, TRUTH = "demo.yaml", "demo_table.tsv", "planted.tsv"
 _N_SAMPLES, _N_TAXA = 600, 300
@@ -59,15 +60,17 @@ def _render_config(preset: str) -> str:
 
 
 def _contents() -> dict[str, str]:
-    table, truth = simulate()
+    (table, truth), (study, metadata) = simulate(), simulate_study()
     return {
+        STUDY_TABLE: study.to_csv(sep="\t", index_label="#OTU ID", lineterminator="\n"),
+        STUDY_METADATA: metadata.to_csv(sep="\t", index_label="#SampleID", lineterminator="\n"),
         TABLE: table.to_csv(sep="\t", index_label="#OTU ID", lineterminator="\n"),
         TRUTH: truth.to_csv(sep="\t", index=False, lineterminator="\n"),
     }
 
 
 def write_demo(folder: Path, preset: str, overwrite: bool) -> pd.DataFrame:
-    """Write the table, the planted pairs and a config, and return the planted pairs."""
+    """Write the tables, the planted pairs and a config, and return the planted pairs."""
     contents = _contents() | {CONFIG: _render_config(preset)}
     for name, text in contents.items():
         path = folder / name

@@ -4,8 +4,10 @@ from typing import Any
 
 from ..errors import InputError
 from ..settings.schema import InputSettings, OutputSettings
+from ..store.edits import set_aside_edits
 from ..store.folder import FEATURES, NETWORK_FILES, PAIRS, REPORT, SUMMARY, WINDOWS, OutputFolder
 from .plan import Plan
+from .progress import Reporter
 
 _REMEDY = "Use another folder (-o), or add --overwrite to replace that run."
 
@@ -15,14 +17,20 @@ def files_to_write(output: OutputSettings) -> list[str]:
     return [PAIRS, FEATURES, WINDOWS, *views, SUMMARY]
 
 
-def claim_folder(folder: OutputFolder, plan: Plan, overwrite: bool) -> dict[str, Any]:
+def claim_folder(
+    folder: OutputFolder, plan: Plan, overwrite: bool, reporter: Reporter
+) -> dict[str, Any]:
     """Make the locked folder this run's, and return its state."""
     config, names, identity = plan.config, files_to_write(plan.config.output), plan.identity()
     _protect_inputs(folder, config.input, [*names, *folder.own_files])
+    if "identity" in folder.state and not overwrite:
+        _require_same_scan(folder, config.correction.alpha, identity)
+    if "identity" in folder.state or overwrite:
+        for message in set_aside_edits(folder):
+            reporter.warn(message)
     if overwrite:
         folder.clear(also=names)
     if "identity" in folder.state:
-        _require_same_scan(folder, config.correction.alpha, identity)
         folder.require_free(names, own=folder.own_files)
         folder.require_removable(folder.own_files)
     else:

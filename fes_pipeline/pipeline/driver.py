@@ -18,8 +18,9 @@ from threadpoolctl import threadpool_limits
 
 from ..method.direct import direct_level
 from ..store.atomic_files import read_json, remove_temporary_files, replacing, write_json
+from ..store.edits import note_as_unwritten, note_as_written
 from ..store.folder import (
-    GRAPH_FILES,
+    FORMAT_FILES,
     NETWORK_FILES,
     PAIRS,
     SUMMARY,
@@ -48,7 +49,7 @@ class Terminated(SystemExit):
 def execute(plan: Plan, reporter: Reporter, client: Client | None, overwrite: bool) -> StoredRun:
     folder = OutputFolder(plan.config.output.dir.absolute())
     with _raising_on_termination(), folder.locked(), threadpool_limits(1):
-        job = _describe_job(plan, folder, claim_folder(folder, plan, overwrite))
+        job = _describe_job(plan, folder, claim_folder(folder, plan, overwrite, reporter))
         seconds, n_strips = dict(plan.seconds), len(plan.tiling.strips())
         stages.make_work_folders(job)
         write_values(folder.values, plan.prepared.values, plan.tiling.panels)
@@ -117,18 +118,20 @@ def _finish(
     names = files_to_write(plan.config.output)
     earlier = read_json(folder.path / SUMMARY) or {}
     is_same = all(_outcome(earlier).get(key) == value for key, value in _outcome(summary).items())
+    is_same &= not folder.state.get("choice")  # As `fes network` leaves it.
     if is_same and folder.state.get("sizes") == folder.sizes(names[:-1]):
         return StoredRun(folder.path, earlier)
 
-    exported = set(GRAPH_FILES.values()) - set(NETWORK_FILES)  # They still match the pairs.
+    exported = set(FORMAT_FILES.values()) - set(NETWORK_FILES)  # They still match the pairs.
     folder.remove(set(folder.own_files) - {PAIRS, *exported})
-    folder.record(names)
+    note_as_unwritten(folder, names)
     result = StoredRun(folder.path, summary)
     with _timed(seconds, "views"):
         reporter.say(f"Writing {', '.join(names[1:])}.")
         write_views(result, plan.prepared.features)
     summary["timings"] = {stage: round(value, 3) for stage, value in seconds.items()}
-    folder.record((), sizes=folder.sizes(names[:-1]))
+    note_as_written(folder, names)
+    folder.record((), sizes=folder.sizes(names[:-1]), choice=None)
     write_json(folder.path / SUMMARY, summary)
     return result
 
@@ -139,6 +142,7 @@ def _outcome(summary: dict[str, Any]) -> dict[str, Any]:
     output = {key: value for key, value in settings.get("output", {}).items() if key != "dir"}
     return {
         "output": output,
+        "release": summary.get("versions", {}).get("fes-pipeline"),
         "features": summary.get("features_digest"),
         "parts": summary.get("parts"),
         "followed": summary.get("unadjusted", []),

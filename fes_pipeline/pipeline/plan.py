@@ -10,7 +10,8 @@ import numpy as np
 from ..kernel.tiling import Tiling, plan_tiles
 from ..prepare.adjustment import LEVEL
 from ..prepare.steps import Prepared, prepare
-from ..readers.inputs import Inputs, describe_table, read_inputs
+from ..readers.inputs import Frames, Inputs, describe_table, read_inputs
+from ..settings.idle import warn_of_idle_settings
 from ..settings.schema import Config
 from .clusters import check_cluster_settings
 from .job import digest
@@ -50,6 +51,7 @@ class Plan:
         return {
             "settings": settings,
             "inputs": self.inputs,
+            "collapsed": prepared.collapsed,
             "normalization": self.prepared.normalization,
             "adjustment": prepared.adjustment.describe(prepared.samples),
             "unadjusted": prepared.followed,
@@ -85,10 +87,10 @@ class Plan:
         }
 
 
-def make_plan(config: Config, reporter: Reporter) -> Plan:
+def make_plan(config: Config, reporter: Reporter, frames: Frames | None = None) -> Plan:
     check_cluster_settings(config.cluster)
     started = time.perf_counter()
-    inputs = read_inputs(config.input)
+    inputs = read_inputs(config.input, frames)
     return plan_from_inputs(config, inputs, reporter, time.perf_counter() - started)
 
 
@@ -101,8 +103,10 @@ def plan_from_inputs(
         reporter.warn(warning)
     started = time.perf_counter()
     prepared = prepare(inputs, config.prepare, config.adjust, config.scan)
-    for warning in prepared.warnings:
+    is_rarefied = prepared.normalization[0]["method"] == "rarefy"
+    later = prepared.warnings + warn_of_idle_settings(config, is_rarefied)
+    for warning in later:
         reporter.warn(warning)
     tiling = plan_tiles(*prepared.sizes, len(prepared.samples), prepared.rules.depth_a)
     seconds = {"read": read_seconds, "prepare": time.perf_counter() - started}
-    return Plan(config, described, prepared, tiling, inputs.warnings + prepared.warnings, seconds)
+    return Plan(config, described, prepared, tiling, inputs.warnings + later, seconds)

@@ -75,11 +75,6 @@ def normalize_tables(
             selection.tables[number] = replace(selection.tables[number], values=values)
         if chosen[-1]["method"] == LEVEL:
             _drop_shallow(selection, number)
-    if settings.rarefy_depth != "auto" and chosen[0]["method"] == LEVEL:
-        selection.warnings.append(
-            "prepare.rarefy_depth has no effect: with adjust.composition, samples are levelled "
-            "instead. Set prepare.normalize: rarefy to rarefy them."
-        )
     return chosen, kinds
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
 from ..errors import InputError
 from ..method.blocks import Blocks
@@ -17,9 +18,8 @@ MOST_VALUES = 2_000_000_000
 
 
 def choose_top_features(
-    selection: Selection, settings: PrepareSettings, reason: np.ndarray
+    selection: Selection, values: csr_array, settings: PrepareSettings, reason: np.ndarray
 ) -> None:
-    values = selection.tables[0].values
     if settings.top_features is not None:
         by_total = np.argsort(-observed_sums(values, axis=1), kind="stable")
         reason[by_total[settings.top_features :]] = (

@@ -1,5 +1,6 @@
 """Filter and normalise the input, in the order that docs/method.md gives."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,7 @@ from ..readers.inputs import Inputs
 from ..settings.schema import AdjustSettings, PrepareSettings, ScanSettings
 from ..tables.table import Table, count_present, holds_counts
 from .adjustment import Adjustment, choose_composition, form_blocks, normalize_tables
+from .collapse import can_collapse, collapse, require_rank
 from .confounders import find_followed_columns, probe_rows, warn_of_composition
 from .covariates import Covariates, read_covariates
 from .features import (
@@ -35,6 +37,7 @@ class Prepared:
     samples: list[str]
     rules: Rules
     adjustment: Adjustment
+    collapsed: list[int | None]  # For each table, the number of taxa that it was summed into.
     followed: list[dict[str, Any]]  # Metadata columns that the table follows, unadjusted.
     dropped: list[dict[str, Any]]
     warnings: list[str]
@@ -62,12 +65,17 @@ def prepare(
     inputs: Inputs, settings: PrepareSettings, adjust: AdjustSettings, scan: ScanSettings
 ) -> Prepared:
     selection, covariates = _select_samples(inputs, settings.samples, adjust)
-    # For each feature of each table: why it is not screened, or "".
-    reasons = [np.full(len(table.features), "", dtype=object) for table in selection.tables]
-    choose_top_features(selection, settings, reasons[0])
     composition = choose_composition(
         adjust.composition, [table.values for table in selection.tables], "adjust.composition"
     )
+    taxa = _collapse(selection.tables, settings.collapse)
+    # For each feature of each table: why it is not screened, or "".
+    reasons = [np.full(len(table.features), "", dtype=object) for table in taxa]
+    choose_top_features(selection, taxa[0].values, settings, reasons[0])
+    # Composition is scored and levelled on the finest features. Otherwise they are summed first,
+    # since sums of shares would break ties.
+    is_summed_first = [not is_scored for is_scored in composition.scored]
+    selection.tables = _collapse(selection.tables, settings.collapse, is_summed_first)
     normalization, kinds = normalize_tables(selection, settings, composition)
 
     samples = selection.samples
@@ -78,6 +86,7 @@ def prepare(
     covariates = covariates.take(covariates.groups.index.get_indexer(samples))
     covariates.require_comparisons(rules.min_margin + 1)
     blocks = form_blocks(selection, covariates, normalization, kinds, settings.seed)
+    selection.tables = _collapse(selection.tables, settings.collapse, composition.scored)
     drop_rare_features(selection.tables[0], settings.min_prevalence, reasons[0])
     set_aside_untestable(selection.tables, rules, blocks, reasons)
 
@@ -104,7 +113,28 @@ def prepare(
         followed = find_followed_columns(screened[0], metadata, blocks, adjusted)
     adjustment = Adjustment(normalization, kinds, composition.why_off, blocks)
     values = vstack(screened, format="csr")
-    return Prepared(values, features, samples, rules, adjustment, followed, dropped, warnings)
+    collapsed = [
+        len(taxon.features)
+        if settings.collapse and can_collapse(table, settings.collapse)
+        else None
+        for taxon, table in zip(taxa, inputs.tables, strict=True)
+    ]
+    return Prepared(
+        values, features, samples, rules, adjustment, collapsed, followed, dropped, warnings
+    )
+
+
+def _collapse(
+    tables: list[Table], rank: str | None, chosen: Sequence[bool] = (True, True)
+) -> list[Table]:
+    """A table without that rank, such as one of metabolites, stays as it is."""
+    if not rank:
+        return tables
+    require_rank(tables, rank)
+    return [
+        collapse(table, rank) if is_chosen and can_collapse(table, rank) else table
+        for table, is_chosen in zip(tables, chosen, strict=False)
+    ]
 
 
 def _select_samples(

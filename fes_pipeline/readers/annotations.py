@@ -1,7 +1,6 @@
 """Files that describe a table's samples or features, matched to it by id."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import pandas as pd
 
@@ -9,14 +8,14 @@ from ..errors import InputError, examples
 from ..tables.lineage import join_parts, lineages_of_columns
 from ..tables.table import Table
 from .formats.by_kind import read_sheet
-from .formats.source import Label, open_source
+from .formats.source import Label, Source
 from .sheets.cells import is_number
 from .sheets.id_column import find_ids
 
 
-def read_metadata(path: Path, label: str | None) -> tuple[pd.DataFrame, list[str]]:
+def read_metadata(source: Source, label: str | None) -> tuple[pd.DataFrame, list[str]]:
     """Sample metadata as text, indexed by sample id, and any warnings."""
-    sheet = read_sheet(open_source(path), Label(label, "input.metadata_label"))
+    sheet = read_sheet(source, Label(label, "input.metadata_label"))
     id_column = find_ids(sheet, sheet.text_columns()).column or 0
     columns = sheet.texts(range(len(sheet.header)))
     ids = pd.Index(columns[id_column])
@@ -27,8 +26,8 @@ def read_metadata(path: Path, label: str | None) -> tuple[pd.DataFrame, list[str
     return frame.loc[:, frame.columns != ""], sheet.warnings
 
 
-def add_taxonomy(table: Table, path: Path, label: str | None) -> Table:
-    sheet = read_sheet(open_source(path), Label(label, "input.taxonomy_label"))
+def add_taxonomy(table: Table, source: Source, label: str | None) -> Table:
+    path, sheet = source.name, read_sheet(source, Label(label, "input.taxonomy_label"))
     id_column = find_ids(sheet, sheet.text_columns()).column or 0
     ids, *columns = sheet.texts(range(id_column, len(sheet.header)))
     corner, *headings = sheet.header[id_column:]

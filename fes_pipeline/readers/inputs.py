@@ -1,7 +1,7 @@
 """Read the files that a config names."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +11,10 @@ from ..errors import InputError
 from ..settings.schema import InputSettings
 from ..tables.table import Table, observed_sums
 from .annotations import add_taxonomy, read_metadata
-from .formats.source import Label
+from .formats.source import Label, open_source
 from .table_file import read_table_file
+
+Frames = Mapping[str, pd.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -28,22 +30,25 @@ class Inputs:
         return [self.table] if self.second is None else [self.table, self.second]
 
 
-def read_inputs(settings: InputSettings) -> Inputs:
+def read_inputs(settings: InputSettings, frames: Frames | None = None) -> Inputs:
+    """`frames` stand in for the files of some settings."""
+    frames = frames or {}
     if settings.table is None:
         raise InputError("No table is given. Set input.table to the path of your table.")
     _check_labels(settings)
     metadata: pd.DataFrame | None = None
     warnings: list[str] = []
     if settings.metadata:
-        metadata, warnings = read_metadata(settings.metadata, settings.metadata_label)
-    table = read_first_table(settings, () if metadata is None else metadata.index)
+        metadata, warnings = read_metadata(
+            open_source(settings.metadata, frame=frames.get("metadata")), settings.metadata_label
+        )
+    table = read_first_table(settings, () if metadata is None else metadata.index, frames)
     second = None
     if settings.second_table:
         # The first table's sample ids settle its orientation; without them the run stops anyway.
         label = Label(settings.second_label, "input.second_label")
-        second = read_table_file(
-            settings.second_table, label, table.samples, rank=settings.rank, is_second=True
-        )
+        source = open_source(settings.second_table, True, frames.get("second_table"))
+        second = read_table_file(source, label, table.samples, rank=settings.rank, is_second=True)
     if metadata is not None or second is not None:
         for path, read in ((settings.table, table), (settings.second_table, second)):
             if read and not read.has_sample_ids:
@@ -66,20 +71,29 @@ def _check_labels(settings: InputSettings) -> None:
 
 
 def read_first_table(
-    settings: InputSettings, known_samples: Collection[str], with_checksum: bool = True
+    settings: InputSettings,
+    known_samples: Collection[str],
+    frames: Frames,
+    with_checksum: bool = True,
 ) -> Table:
     assert settings.table
     table = read_table_file(
-        settings.table,
+        open_source(settings.table, with_checksum, frames.get("table")),
         Label(settings.label, "input.label"),
         known_samples,
         rank=settings.rank,
         blank=settings.blank,
         orientation=settings.orientation,
-        with_checksum=with_checksum,
     )
+    if settings.rank != InputSettings().rank and not any("(input.rank)" in n for n in table.notes):
+        idle = (
+            f"input.rank has no effect, because {settings.table} does not stack ranks. To sum its "
+            f"features by {settings.rank}, set prepare.collapse: {settings.rank}."
+        )
+        table = replace(table, warnings=(*table.warnings, idle))
     if settings.taxonomy:
-        return add_taxonomy(table, settings.taxonomy, settings.taxonomy_label)
+        source = open_source(settings.taxonomy, frame=frames.get("taxonomy"))
+        return add_taxonomy(table, source, settings.taxonomy_label)
     return table
 
 

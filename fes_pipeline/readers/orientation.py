@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from ..tables.lineage import lineage_parts
 from ..tables.matrix import Matrix
-from ..tables.table import FEATURES_AS_ROWS, SAMPLES_AS_ROWS, Table
+from ..tables.table import FEATURES_AS_ROWS, FRAME_FORMAT, SAMPLES_AS_ROWS, Table
 from .sheets.names import heads_features, heads_samples, look_like_features, look_like_samples
 
 
@@ -14,12 +14,13 @@ def orient(matrix: Matrix, name: str, chosen: str | None, known_samples: Collect
     orientation = matrix.orientation if chosen in ("auto", None) else chosen
     if orientation is None:
         signs = _find_signs(matrix, set(known_samples))
-        orientation = next(iter(signs.values()), FEATURES_AS_ROWS)
+        is_frame = matrix.format == FRAME_FORMAT
+        orientation = next(iter(signs.values()), SAMPLES_AS_ROWS if is_frame else FEATURES_AS_ROWS)
         rows = "features" if orientation == FEATURES_AS_ROWS else "samples"
         other = SAMPLES_AS_ROWS if orientation == FEATURES_AS_ROWS else FEATURES_AS_ROWS
         against = [sign for sign, verdict in signs.items() if verdict == other]
         remedy = f"If that is wrong, set input.orientation: {other}."
-        if chosen and not signs:
+        if chosen and not signs and not is_frame:
             warnings.append(
                 f"Nothing in {name} shows what its rows are; read as features. {remedy}"
             )

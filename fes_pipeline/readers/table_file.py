@@ -3,14 +3,13 @@
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError, examples
 from ..tables.table import Table, locate
 from .formats.by_kind import read_content
-from .formats.source import Label, open_source
+from .formats.source import Label, Source
 from .orientation import orient
 from .overlaps import drop_overlapping_rows
 from .sheets.data_columns import matrix_of_sheet
@@ -18,7 +17,7 @@ from .sheets.sheet import Sheet
 
 
 def read_table_file(
-    path: Path,
+    source: Source,
     label: Label,
     known_samples: Collection[str],
     *,
@@ -26,10 +25,8 @@ def read_table_file(
     blank: str = "missing",
     orientation: str | None = None,
     is_second: bool = False,
-    with_checksum: bool = True,
 ) -> Table:
     """`known_samples` are ids from elsewhere, which the table is expected to share."""
-    source = open_source(path, with_checksum)
     content = read_content(source, label)
     if isinstance(content, Sheet):
         content = matrix_of_sheet(content, blank, rank, known_samples if is_second else ())

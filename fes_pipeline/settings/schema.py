@@ -56,7 +56,10 @@ class InputSettings(Section):
     )
     blank: Literal["missing", "zero"] = _setting("missing", "What an empty cell means.")
     label: Text | None = _setting(None, "The mothur label or spreadsheet sheet to read.", "text")
-    rank: Rank = _setting("species", "The rank to keep from a table that stacks taxonomic ranks.")
+    rank: Rank = _setting(
+        "species",
+        "The rank to keep from a table that stacks ranks. To sum OTUs, see prepare.collapse.",
+    )
     taxonomy: Path | None = _setting(None, "A separate table of feature lineages.", "a path")
     taxonomy_label: Text | None = _setting(None, "Its sheet, in a workbook.", "text")
     metadata: Path | None = _setting(None, "Sample metadata, matched by id.", "a path")
@@ -72,6 +75,9 @@ class PrepareSettings(Section):
         {},
         "Keep samples by their metadata, such as {body-site: gut}.",
         "columns with values, such as {site: gut, year: [2008, 2009]}",
+    )
+    collapse: Rank | None = _setting(
+        None, "Sum the features that share their lineage down to this rank, such as genus."
     )
     top_features: Positive | None = _setting(
         None, "Keep this many features, those with the largest totals.", _FROM_1
@@ -89,7 +95,7 @@ class PrepareSettings(Section):
         "auto", "Reads to draw per sample; auto keeps 90% of usable samples.", f"auto or {_FROM_1}"
     )
     seed: Count = _setting(
-        0, "Seeds rarefying, levelling, and the network's modules and layout.", _FROM_0
+        0, "Seeds rarefying, levelling, and the network's guilds, modules and layout.", _FROM_0
     )
     min_prevalence: CountOrShare = _setting(
         0,
@@ -177,7 +183,9 @@ class OutputSettings(Section):
     )
     network: bool = _setting(True, "Write the network files.", "true or false")
     graph_edges: Positive = _setting(
-        10000, "Graph files and the layout take this many strongest edges.", _FROM_1
+        10000,
+        "Graph files and figures take this many strong edges, with a share for each pattern.",
+        _FROM_1,
     )
     report: bool = _setting(True, "Write report.html.", "true or false")
 

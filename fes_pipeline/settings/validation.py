@@ -11,6 +11,7 @@ from .schema import Config, Section
 from .value_types import choices_of
 
 SomeSection = TypeVar("SomeSection", bound=Section)
+_WORDS_FOR_COLLAPSE = ("rank", "level", "taxrank", "tax_glom", "glom", "agglomerate", "aggregate")
 
 
 class SettingError(InputError):
@@ -62,6 +63,8 @@ def allowed_values(field: FieldInfo) -> str:
 
 def _suggest(key: str, model: type[Section]) -> str:
     wanted = key.lower().replace("sheet", "label")
+    if model is Config and wanted.split(".")[-1] in _WORDS_FOR_COLLAPSE:
+        return "Did you mean prepare.collapse, which sums features by rank?"
 
     def likeness(known: str) -> float:
         whole = difflib.SequenceMatcher(None, wanted, known).ratio()

@@ -21,10 +21,17 @@ SUMMARY, PAIRS, FEATURES, WINDOWS = (
     "features.parquet",
     "windows.parquet",
 )
-EDGES, NODES, REPORT = "edges.tsv", "nodes.tsv", "report.html"
-GRAPH_FILES = {"graphml": "network.graphml", "gexf": "network.gexf", "cytoscape": "network.cyjs"}
-NETWORK_FILES = (EDGES, NODES, GRAPH_FILES["graphml"])
-OWN_NAMES = (SUMMARY, PAIRS, FEATURES, WINDOWS, EDGES, NODES, REPORT, *GRAPH_FILES.values())
+EDGES, NODES, GUILDS, REPORT = "edges.tsv", "nodes.tsv", "guilds.tsv", "report.html"
+FORMAT_FILES = {
+    "graphml": "network.graphml",
+    "gexf": "network.gexf",
+    "cytoscape": "network.cyjs",
+    "xlsx": "network.xlsx",
+}
+NETWORK_TABLES = (EDGES, NODES, GUILDS)
+NETWORK_FILES = (*NETWORK_TABLES, FORMAT_FILES["graphml"])
+EDITABLE = (*NETWORK_TABLES, REPORT, *FORMAT_FILES.values())
+OWN_NAMES = (SUMMARY, PAIRS, FEATURES, WINDOWS, *EDITABLE)
 STORE = "fes-store"
 _PART = re.compile(r"part-\d{6}\.parquet")
 
@@ -130,4 +137,4 @@ class OutputFolder:
             shutil.rmtree(work)
         self.values.unlink(missing_ok=True)
         self.blocks.unlink(missing_ok=True)
-        write_json(self._state_file, {"files": []})
+        write_json(self._state_file, {"files": [], "checksums": {}})

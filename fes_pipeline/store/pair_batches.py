@@ -50,28 +50,33 @@ class Strongest:
 
     def __init__(self, most: int) -> None:
         self._most = most
-        self._rows: pa.Table | None = None
+        self._batches: list[pa.Table] = []
         self.limit = np.inf  # A new row must be below this.
 
     def add(self, rows: pa.Table) -> None:
-        rows = rows.filter(pc.less(rows["log10_p"], self.limit))
-        rows = rows if self._rows is None else pa.concat_tables([self._rows, rows])
+        self._batches.append(rows.filter(pc.less(rows["log10_p"], self.limit)))
+        if sum(map(len, self._batches)) >= 2 * self._most:
+            self._trim()
+
+    def to_frame(self, run: StoredRun) -> pd.DataFrame:
+        return (self._trim() if self._batches else no_pairs(run)).to_pandas()
+
+    def _trim(self) -> pa.Table:
+        rows = pa.concat_tables(self._batches)
         log10_p = rows["log10_p"].to_numpy()
         contenders = np.arange(len(log10_p))
         if len(log10_p) >= self._most:
             self.limit = np.partition(log10_p, self._most - 1)[self._most - 1]
             contenders = np.flatnonzero(log10_p <= self.limit)
-        self._rows = rows.take(
-            contenders[np.argsort(log10_p[contenders], kind="stable")[: self._most]]
-        )
+        order = contenders[np.argsort(log10_p[contenders], kind="stable")]
+        self._batches = [rows.take(order[: self._most])]
+        return self._batches[0]
 
-    def to_frame(self, run: StoredRun) -> pd.DataFrame:
-        if self._rows is not None:
-            return self._rows.to_pandas()
-        stored = list(pq.read_schema(list_parts(run.path / PAIRS)[0]))
-        return (
-            pa.schema([("a", pa.int32()), ("b", pa.int32()), *stored[2:]]).empty_table().to_pandas()
-        )
+
+def no_pairs(run: StoredRun) -> pa.Table:
+    """The columns that `read_pairs` gives, without a row."""
+    stored = list(pq.read_schema(list_parts(run.path / PAIRS)[0]))
+    return pa.schema([("a", pa.int32()), ("b", pa.int32()), *stored[2:]]).empty_table()
 
 
 def _read_chosen(file: pq.ParquetFile, group: int, choose: Chooser) -> pa.Table | None:

@@ -44,14 +44,18 @@ def write_sealed(
 
 def read_receipt(path: Path, receipts: Path) -> Facts | None:
     """The facts about a file, or None if it is absent or damaged."""
-    checksum = 0
     try:
-        with path.open("rb") as file:
-            while chunk := file.read(2**22):
-                checksum = zlib.crc32(chunk, checksum)
-            return read_json(_receipt_path(path, receipts, file.tell(), checksum))
+        return read_json(_receipt_path(path, receipts, path.stat().st_size, checksum_of(path)))
     except (FileNotFoundError, NotADirectoryError):
         return None
+
+
+def checksum_of(path: Path) -> int:
+    checksum = 0
+    with path.open("rb") as file:
+        while chunk := file.read(2**22):
+            checksum = zlib.crc32(chunk, checksum)
+    return checksum
 
 
 def write_arrays(

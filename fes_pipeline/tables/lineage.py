@@ -10,6 +10,11 @@ _PREFIX = re.compile(r"(sk|[a-z])(?:__|:)|D_(\d+)__")
 _PUNCTUATION = re.compile(r"[\W_]")
 _CONFIDENCE = re.compile(r"\(\d+(\.\d+)?\)$")
 _ABSENT = ("", "na", "nan", "none", "null", "__")
+_NO_NAME = re.compile(
+    r"^(|other|sp\.?|bacterium|ambiguous.taxa|incertae.sedis|no.blast.hit)$"
+    r"|^un(cultured|identified|known|assigned)|unclassified|metagenome",
+    re.IGNORECASE,
+)
 
 LINEAGE_COLUMNS = ("taxonomy", "lineage", "consensuslineage", "taxon", "classification")
 _OTHER_RANKS = ("domain", "superkingdom", "supergroup", "division", "subdivision", "subspecies")
@@ -78,3 +83,13 @@ def lineages_of_columns(columns: Mapping[str, Sequence[str]]) -> list[str | None
 
     rows = zip(*ranked.values(), strict=True)
     return [join_parts(list(map(marked, ranks, row))) for row in rows]
+
+
+def named_ranks(lineage: str | None) -> dict[str, str]:
+    """`split_ranks` in order of rank, less the words that stand in for a name."""
+    names = split_ranks(lineage)
+    return {rank: names[rank] for rank in RANKS if not _NO_NAME.search(names.get(rank, ""))}
+
+
+def join_ranks(names: Mapping[str, str]) -> str:
+    return "; ".join(f"{_LETTER_OF[rank]}__{name}" for rank, name in names.items())

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 FEATURES_AS_ROWS, SAMPLES_AS_ROWS = "features_as_rows", "samples_as_rows"
+FRAME_FORMAT = "dataframe"
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -1,6 +1,8 @@
 """Numbers and names as people read them."""
 
 import math
+from collections import Counter
+from collections.abc import Sequence
 
 
 def format_p(log10_p: float) -> str:
@@ -29,3 +31,21 @@ def format_bytes(n_bytes: float) -> str:
         if n_bytes >= size:
             return f"{n_bytes / size:.1f} {unit}"
     return "under 1 MB"
+
+
+def number_repeats(names: Sequence[str], pattern: str) -> list[str]:
+    """Make names unique. The first of each stays, and `pattern` joins the others to a number."""
+    taken, seen, unique = set(names), Counter[str](), []
+    for name in names:
+        label = name
+        seen[name] += 1
+        if seen[name] > 1:
+            while (label := pattern.format(name, seen[name])) in taken:
+                seen[name] += 1
+            taken.add(label)
+        unique.append(label)
+    return unique
+
+
+def one_line(name: str) -> str:
+    return name if name.isprintable() else "".join(c if c.isprintable() else " " for c in name)

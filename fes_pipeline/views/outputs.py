@@ -1,4 +1,4 @@
-"""Everything that is derived from a whole pairs table."""
+"""Write the files that a run derives from its pairs."""
 
 from collections import deque
 
@@ -6,12 +6,13 @@ import pandas as pd
 
 from ..store.atomic_files import replacing
 from ..store.folder import FEATURES, WINDOWS
-from ..store.run_features import screened_features
 from ..store.stored_run import StoredRun
+from .display_names import name_features
 from .highlights import Highlights
-from .network import build_network, choose_edges
-from .network_files import write_network
-from .report import write_report
+from .network.build import build_network, summarise_network
+from .network.choice import choose_edges
+from .network.files import write_network
+from .report.page import write_report
 from .strong_windows import find_windows, name_windows
 
 
@@ -27,13 +28,17 @@ def write_views(run: StoredRun, features: pd.DataFrame) -> None:
         build = write_network if output["network"] else build_network
         network = build(run, choose_edges(run), batches)
         run.summary["n_graph_edges"] = len(network.edges)
+        run.summary["network"] = summarise_network(network)
     deque(batches, maxlen=0)
 
-    strongest, names = highlights.strongest(), screened_features(run).feature
+    named = network.features if "network" in run.summary else name_features(run)
+    strongest, ids, names = highlights.strongest(), named.feature, named.display_name
     run.summary["strongest"] = [
         {
-            "feature_a": names[pair.a],
-            "feature_b": names[pair.b],
+            "feature_a": ids[pair.a],
+            "feature_b": ids[pair.b],
+            "name_a": names[pair.a],
+            "name_b": names[pair.b],
             "log10_p": pair.log10_p,
             "spearman": pair.spearman,
         }

@@ -3,9 +3,10 @@
 from typing import Any
 
 from ..errors import examples
-from ..text.formatting import shorten
+from ..text.formatting import format_p, shorten
 
 _MOST_NAMED = 5
+_DENSE = 2  # Edges for each feature.
 CORRECTIONS = {
     "bh": "Benjamini–Hochberg",
     "by": "Benjamini–Yekutieli",
@@ -17,8 +18,8 @@ CORRECTIONS = {
 
 def describe_cut(n_in_graph: int, n_edges: int) -> str:
     return (
-        f"Graph files have the strongest {n_in_graph:,} of {n_edges:,} edges "
-        "(output.graph_edges); edges.tsv has all."
+        f"Graph files have the strongest {n_in_graph:,} of {n_edges:,} edges, with a share for "
+        "each pattern (output.graph_edges); edges.tsv has all."
     )
 
 
@@ -32,6 +33,10 @@ def describe_reading(table: dict[str, Any]) -> list[tuple[str, str]]:
 def describe_preparation(summary: dict[str, Any]) -> list[tuple[str, str]]:
     """Labelled lines on how the input was read, normalised and filtered."""
     lines = [line for table in summary["inputs"] for line in describe_reading(table)]
+    for which, n_taxa in zip(("", "the second table "), summary["collapsed"], strict=False):
+        if n_taxa:
+            rank = summary["settings"]["prepare"]["collapse"]
+            lines.append(("Collapsed", f"{which}by {rank}, into {n_taxa:,} taxa"))
     for label, chosen in zip(
         ("Normalised", "Second table"), summary["normalization"], strict=False
     ):
@@ -94,3 +99,38 @@ def describe_normalization(chosen: dict[str, Any]) -> str:
     if chosen["method"] == "rarefy":
         return f"rarefied to {chosen['rarefy_depth']:,} reads per sample"
     return "divided by each sample's total" if chosen["method"] == "relative" else "used as given"
+
+
+def describe_outcome(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    """Also of a folder of format 1, which lacks some keys."""
+    correction, has_trend = (
+        summary["settings"]["correction"],
+        summary["settings"]["scan"].get("trend"),
+    )
+    why = "too little variation" if has_trend else "no window with enough samples"
+    how = f"{CORRECTIONS[correction['method']]}, alpha {correction['alpha']:g}"
+    lines = [
+        ("Pairs", f"{summary['n_tested']:,} tested, {summary['n_untested']:,} untested ({why})"),
+        ("Significant", f"{summary['n_significant']:,} ({how})"),
+    ]
+    n_edges = summary.get("n_direct", summary["n_significant"])
+    if "n_direct" in summary:
+        lines.append(("Direct", f"{n_edges:,} of those, which other features do not explain"))
+    elif n_edges > _DENSE * summary["n_features"]:
+        lines.append(("", "In so dense a network most edges are indirect: try --preset network."))
+    if summary["settings"]["output"]["network"] and summary["n_graph_edges"] < n_edges:
+        lines.append(("", describe_cut(summary["n_graph_edges"], n_edges)))
+    for place, pair in enumerate(summary["strongest"]):
+        a, b = (pair.get(f"name_{side}", shorten(pair[f"feature_{side}"], 40)) for side in "ab")
+        text = f"{a} and {b}: p = {format_p(pair['log10_p'])}, Spearman {pair['spearman']:.2f}"
+        lines.append(("" if place else "Strongest", text))
+    return lines + (describe_guilds_found(summary["network"]) if "network" in summary else [])
+
+
+def describe_guilds_found(network: dict[str, Any]) -> list[tuple[str, str]]:
+    texts = [f"{network['n_guilds']:,} of three or more features"] * bool(network["n_guilds"])
+    texts += [
+        f"{guild['guild']}: {guild['name']} ({guild['size']:,} features); hubs: {guild['hubs']}"
+        for guild in network["largest_guilds"]
+    ]
+    return [("" if k else "Guilds", text) for k, text in enumerate(texts + network["shortcuts"])]

@@ -14,7 +14,8 @@ from matplotlib.collections import PolyCollection
 
 from fes_pipeline import InputError, load, run, scan, scan_table
 from fes_pipeline.cli import commands
-from fes_pipeline.views import node_places as layout
+from fes_pipeline.views.network import places as layout
+from fes_pipeline.views.network.modules import find_modules
 
 STATISTICS = ["p_value", "p_adjusted", "log10_p", "spearman", "log_odds_ratio"]
 
@@ -58,10 +59,10 @@ def test_tsv_cells_are_never_formulas(hostile_run):
 
 def test_the_network_is_rebuilt_with_other_filters_and_formats(folder):
     pairs = load(folder).pairs
-    commands.network(folder, 0.5, 0.8, None, ["gexf", "cytoscape"], False)
+    commands.network(folder, {"alpha": 0.5, "min_effect": 0.8}, ["gexf", "cytoscape"], False)
     expected = pairs.query("p_adjusted <= 0.5 and abs(log_odds_ratio) >= 0.8")
     assert len(read_tsv(folder / "edges.tsv")) == len(expected) != pairs.significant.sum()
-    commands.network(folder, None, 0, 7, [], False)
+    commands.network(folder, {"max_edges": 7}, [], False)
     assert read_tsv(folder / "edges.tsv").log10_p.tolist() == pairs.log10_p.nsmallest(7).tolist()
     cytoscape = nx.cytoscape_graph(json.loads((folder / "network.cyjs").read_text()))
     for graph in (
@@ -114,8 +115,9 @@ def test_modules_are_found_and_no_nodes_overlap(monkeypatch):
     monkeypatch.setattr(layout, "_MOST_BY_FORCE", 20)
     graph = nx.disjoint_union_all(map(nx.complete_graph, [30, 12, 12] + [3, 2] * 50))
     edges = pd.DataFrame(list(graph.edges), columns=["a", "b"]).assign(weight=1.0)
-    places = layout.lay_out(edges, 0)
-    assert places.module.value_counts().sort_index().tolist() == [30, 12, 12] + [3] * 50 + [2] * 50
+    modules = find_modules(edges, 0)
+    places = layout.lay_out(edges, modules.astype(int), 0)
+    assert modules.value_counts().sort_index().tolist() == [30, 12, 12] + [3] * 50 + [2] * 50
     points = places[["x", "y"]].to_numpy()
     assert np.sort(np.linalg.norm(points[:, None] - points, axis=2))[:, 1].min() > 20
 

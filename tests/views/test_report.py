@@ -8,7 +8,7 @@ import pytest
 from helpers import HOSTILE_NAMES, config_for, related_frame, write_table
 
 from fes_pipeline import run
-from fes_pipeline.views import report
+from fes_pipeline.views.report import page as report
 
 QUIET = [
     "--disable-background-networking",

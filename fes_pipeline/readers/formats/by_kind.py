@@ -2,8 +2,10 @@
 
 from ...errors import InputError
 from ...tables.matrix import Matrix
+from ...tables.table import FRAME_FORMAT
 from ..sheets.header import sheet_of_rows
 from ..sheets.sheet import Sheet
+from ..sheets.typed_sheet import sheet_of_frame
 from .biom import read_biom_hdf5, read_biom_json
 from .delimited import split_rows
 from .h5ad import read_h5ad
@@ -25,6 +27,8 @@ def read_content(source: Source, label: Label) -> Matrix | Sheet:
 
 
 def read_sheet(source: Source, label: Label) -> Sheet:
+    if source.frame is not None:
+        return sheet_of_frame(source.frame, source.name, FRAME_FORMAT)
     if source.kind is Kind.PARQUET:
         return read_parquet_sheet(source)
     if source.kind is Kind.WORKBOOK:

@@ -15,6 +15,8 @@ from enum import Enum, auto
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from ...errors import InputError, examples
 
 MOST_UNPACKED_BYTES = 2 * 2**30
@@ -40,6 +42,7 @@ class Kind(Enum):
     HDF5 = auto()
     PARQUET = auto()
     WORKBOOK = auto()
+    FRAME = auto()
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,7 @@ class Source:
     kind: Kind
     sha256: str  # Of the file as it is on disk, if asked for.
     is_artifact: bool  # It came out of a QIIME 2 archive.
+    frame: pd.DataFrame | None = None
 
 
 class Label(NamedTuple):
@@ -58,8 +62,13 @@ class Label(NamedTuple):
     setting: str  # The name of the setting that chooses it, for messages.
 
 
-def open_source(path: Path, with_checksum: bool = False) -> Source:
+def open_source(
+    path: Path, with_checksum: bool = False, frame: pd.DataFrame | None = None
+) -> Source:
+    """`path` only names the input if `frame` is given."""
     name = str(path)
+    if frame is not None:
+        return Source(name, b"", Kind.FRAME, "", False, frame)
     try:
         content = path.read_bytes()
     except FileNotFoundError as error:

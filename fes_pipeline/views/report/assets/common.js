@@ -3,8 +3,14 @@
 
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
-// Okabe and Ito's colours, and then Tol's, which hold up under colour blindness.
-const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#332288", "#999933", "#882255"];
+const features = new Map(Object.entries(data.features).map(([number, [id, name, lineage, degree, guild]]) => [
+  Number(number), { id, name, ranks: data.lineages[lineage], degree, guild },
+]));
+const nameOf = (number) => features.get(number).name;
+const bytesOf = (text) => Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
+const count = (number) => number.toLocaleString("en");
+const COLOURS = data.palette.nodes;
+const INK = "#1c2430";
 const GREY = "#b4bcc7";
 const ACCENT = "#d55e00";
 
@@ -17,11 +23,7 @@ function shorten(text, most) {
   return text.includes("|") || text.includes(";") ? `…${text.slice(1 - most)}` : `${text.slice(0, most - 1)}…`;
 }
 
-function finestTaxon(feature) {
-  const { genus, species } = feature.ranks;
-  if (genus && species) return species.startsWith(genus) ? species : `${genus} ${species}`;
-  return data.ranks.map((rank) => feature.ranks[rank]).filter(Boolean).pop() ?? "";
-}
+const lineageOf = (feature) => data.ranks.map((rank) => feature.ranks[rank]).filter(Boolean).join(" › ");
 
 function formatP(log10) {
   if (log10 === -Infinity) return "<1e-300";
@@ -87,7 +89,7 @@ function drawAxes(canvas, across, up) {
   const tickText = (tick) => tick.toLocaleString("en", { notation: "compact" });
   context.strokeStyle = GREY;
   context.strokeRect(left, top, right - left, bottom - top);
-  context.fillStyle = "#1c2430";
+  context.fillStyle = INK;
   context.textAlign = "right";
   for (const tick of up.ticks) context.fillText(tickText(tick), left - 6, y(up.warp?.(tick) ?? tick) + 4);
   context.textAlign = "center";
@@ -102,8 +104,8 @@ function drawAxes(canvas, across, up) {
 function axisFromZero(largest, label) {
   const power = 10 ** Math.floor(Math.log10(Math.max(largest / 5, 1)));
   const step = [1, 2, 5, 10].find((factor) => factor * power * 5 >= largest) * power;
-  const count = Math.max(Math.ceil((largest * 1.02) / step), 1);
-  return { low: 0, high: count * step, ticks: Array.from({ length: count + 1 }, (_, k) => k * step), label };
+  const nSteps = Math.max(Math.ceil((largest * 1.02) / step), 1);
+  return { low: 0, high: nSteps * step, ticks: Array.from({ length: nSteps + 1 }, (_, k) => k * step), label };
 }
 
 function drawNowAndOnResize(draw) {

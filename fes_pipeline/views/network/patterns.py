@@ -1,23 +1,26 @@
 """A word for the shape of a dependence. It describes; it is no test."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..store.pair_batches import has_column
+from ...store.pair_batches import has_column
 
 PATTERNS = ("increasing", "decreasing", "non-monotone", "local")
+INCREASING, DECREASING = 0, 1
 
 
-def classify(rows: pa.Table | pd.DataFrame, n_blocks: int) -> np.ndarray:
+def classify_rows(rows: pa.Table | pd.DataFrame, n_blocks: int) -> np.ndarray:
+    return classify(lambda name: rows[name].to_numpy(), n_blocks, has_column(rows, "log10_p_trend"))
+
+
+def classify(column: Callable[[str], np.ndarray], n_blocks: int, has_trend: bool) -> np.ndarray:
     """For each pair, its place in PATTERNS. docs/outputs.md states the rule."""
-
-    def column(name: str) -> np.ndarray:
-        return rows[name].to_numpy()
-
     is_whole_a, is_whole_b = column("level_a") == 0, column("level_b") == 0
     is_root, spearman = is_whole_a & is_whole_b, column("spearman")
-    if has_column(rows, "log10_p_trend"):
+    if has_trend:
         is_trend = ~(column("log10_p_scan") < column("log10_p_trend")) & ~np.isnan(
             column("log10_p_trend")
         )

@@ -1,6 +1,5 @@
 """The paper's scan figure: the data, then each stratum's windows coloured by p-value."""
 
-import io
 import math
 
 import numpy as np
@@ -13,22 +12,14 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from ..method.pair_scan import PairScan
-from ..text.formatting import format_p, shorten
-from .quantiles import spread_quantiles
+from ...method.pair_scan import PairScan
+from ...text.formatting import format_p, one_line, shorten
+from ..quantiles import spread_quantiles
+from .saving import PaperFigure
 
 _MOST_POINTS = 20_000
 _OUTLINE = "#D55E00"  # Vermilion: distinct from the blues under every colour vision.
 _COLOURS = ListedColormap(colormaps["Blues"](np.linspace(0.14, 1, 256)))
-
-
-class _NotebookFigure(Figure):
-    """Shows itself in Jupyter without pyplot, whose global state a library should leave alone."""
-
-    def _repr_png_(self) -> bytes:
-        image = io.BytesIO()
-        self.savefig(image, format="png")
-        return image.getvalue()
 
 
 def draw_scan(scanned: PairScan, names: tuple[str, str], alpha: float) -> Figure:
@@ -37,10 +28,9 @@ def draw_scan(scanned: PairScan, names: tuple[str, str], alpha: float) -> Figure
     n_columns = max(4, min(len(strata), 5), math.ceil(math.sqrt(len(strata))))
     n_rows = math.ceil(len(strata) / n_columns)
     heights = [4.0] + [9 / n_columns * n_rows + 0.5] * bool(strata)
-    figure = _NotebookFigure((9, sum(heights) + 0.4), layout="constrained")
+    figure = PaperFigure((9, sum(heights) + 0.4), layout="constrained")
     parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
-    labels = [shorten(name, 28 if n_rows > 1 else 20) for name in names]
-    labels = ["".join(c if c.isprintable() else " " for c in label) for label in labels]
+    labels = [one_line(shorten(name, 40 if n_rows > 1 else 28)) for name in names]
     significant = windows[windows.p_adjusted <= alpha]
     raw, ranked = parts[0].subplots(1, 2)
     _draw_data(raw, ranked, scanned, labels, significant)

@@ -1,9 +1,11 @@
 """The methods paragraph of a run, to paste into a paper."""
 
+import re
 from typing import Any
 
-from .run_description import CORRECTIONS, describe_normalization, is_adjusted, list_adjustments
+from ..run_description import CORRECTIONS, describe_normalization, is_adjusted, list_adjustments
 
+_SETTING = re.compile(r" \((prepare|adjust|compare)\.\w+\)$")
 _SPLITS = {
     "balanced": "at medians that keep tied values together",
     "ecdf": "on the scale of its empirical distribution function",
@@ -12,7 +14,7 @@ _SPLITS = {
 
 
 def methods_paragraph(summary: dict[str, Any]) -> str:
-    parts = (_preparation, _blocks, _tests, _outcome, _direct)
+    parts = (_preparation, _blocks, _tests, _outcome, _direct, _guilds)
     return " ".join(sentence for part in parts for sentence in part(summary))
 
 
@@ -22,9 +24,25 @@ def _preparation(summary: dict[str, Any]) -> list[str]:
         f"The table had {first['n_features']:,} features and {first['n_samples']:,} samples.",
         *_filters(summary["settings"]["prepare"]),
     ]
+    if n_taxa := summary["collapsed"][0]:
+        rank = summary["settings"]["prepare"]["collapse"]
+        sentences.insert(
+            1,
+            f"Features were summed into {n_taxa:,} taxa by {rank}, or by their deepest known "
+            "rank above it.",
+        )
+    reasons = [
+        f"{drop['count']:,} ({_SETTING.sub('', drop['reason'])})"
+        for drop in summary["dropped"]
+        if drop["kind"] == "samples"
+    ]
+    if reasons:
+        sentences.append(f"Samples were left out as follows: {'; '.join(reasons)}.")
     if summary["adjustment"]["composition"][0] == "restored counts":
         sentences.append("Each sample was divided by its smallest positive value, and rounded.")
-    sentences.append(f"Values were {describe_normalization(summary['normalization'][0])}.")
+    is_random = any(chosen["method"] in ("rarefy", "level") for chosen in summary["normalization"])
+    seed = f" (random seed {summary['settings']['prepare']['seed']})" * is_random
+    sentences.append(f"Values were {describe_normalization(summary['normalization'][0])}{seed}.")
     if second:
         sentences.append(
             f"A second table of {second[0]['n_features']:,} features, "
@@ -79,6 +97,19 @@ def _direct(summary: dict[str, Any]) -> list[str]:
         "partners, by lasso regressions on ranks, their squares and the strongest windows. "
         f"The {summary['n_direct']:,} pairs with an approximate p-value of at most "
         f"{summary['direct_level']:.2g} were kept as direct edges."
+    ]
+
+
+def _guilds(summary: dict[str, Any]) -> list[str]:
+    if not summary["n_graph_edges"]:
+        return []
+    seed = summary["settings"]["prepare"]["seed"]
+    return [
+        "Guilds were found by Louvain optimisation of the modularity of the increasing edges, with "
+        "a penalty for decreasing edges inside a guild, and modules by the Louvain method on the "
+        f"graph's edges, weighted by −log10 p (both with seed {seed}). "
+        "A guild's hubs are its members with most edges inside it.",
+        *summary["network"]["shortcuts"],
     ]
 
 

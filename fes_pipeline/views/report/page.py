@@ -6,18 +6,20 @@ from pathlib import Path
 import jinja2
 from markupsafe import Markup
 
-from ..store.atomic_files import replacing
-from ..store.folder import REPORT
-from ..store.stored_run import StoredRun
-from .highlights import Highlights
+from ...store.atomic_files import replacing
+from ...store.folder import REPORT
+from ...store.stored_run import StoredRun
+from ..highlights import Highlights
+from ..network.build import Network
+from ..network.guilds import SMALLEST_GUILD
+from ..run_description import describe_preparation
+from .data import gather_page_data
 from .methods_paragraph import methods_paragraph
-from .network import Network
-from .report_data import gather_page_data
-from .run_description import describe_preparation
 
 MOST_BYTES = 9_000_000
-_PAGE = Path(__file__).parent / "page"
-_SCRIPTS = ("common.js", "network.js", "charts.js", "pairs.js")
+_MOST_GUILDS = 200
+_PAGE = Path(__file__).parent / "assets"
+_SCRIPTS = ("common.js", "edges.js", "scene.js", "network.js", "charts.js", "detail.js", "pairs.js")
 
 
 def write_report(run: StoredRun, network: Network, highlights: Highlights) -> None:
@@ -33,6 +35,9 @@ def write_report(run: StoredRun, network: Network, highlights: Highlights) -> No
             summary=run.summary,
             name=Path(run.summary["inputs"][0]["path"]).name,
             steps=[(label, text[:1000]) for label, text in describe_preparation(run.summary)],
+            guilds=network.guilds[network.guilds["size"] >= SMALLEST_GUILD][:_MOST_GUILDS].to_dict(
+                "records"
+            ),
             methods=methods_paragraph(run.summary),
             data=gather_page_data(run, network, highlights, share),
             style=Markup(_read("report.css")),
@@ -40,7 +45,7 @@ def write_report(run: StoredRun, network: Network, highlights: Highlights) -> No
         ).encode(errors="replace")
         if len(page) <= MOST_BYTES or share < 0.01:
             break
-        share /= 2  # Only with very long names.
+        share *= 0.7  # Only with very many features, or very long names.
     with replacing(run.path / REPORT) as file:
         file.write(page)
 

@@ -7,7 +7,7 @@ function drawHistogram(canvas) {
     context.fillRect(x(bin / counts.length) + 1, y(count), x(1 / counts.length) - x(0) - 2, y(0) - y(count));
   });
   const even = y(counts.reduce((sum, count) => sum + count) / counts.length);
-  context.strokeStyle = "#1c2430";
+  context.strokeStyle = INK;
   context.setLineDash([5, 4]);
   context.beginPath();
   context.moveTo(x(0), even);
@@ -35,7 +35,7 @@ function drawEvidence(canvas) {
 
   canvas.onpointermove = (event) => {
     const pair = nearest(marked, place, event);
-    showTooltip(event, pair && `${data.features[pair.a].name}\n${data.features[pair.b].name}`);
+    showTooltip(event, pair && `${nameOf(pair.a)}\n${nameOf(pair.b)}`);
     canvas.style.cursor = pair ? "pointer" : "";
   };
   canvas.onpointerleave = (event) => showTooltip(event, "");

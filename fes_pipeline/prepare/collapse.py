@@ -1,0 +1,55 @@
+"""Sum the features that share their lineage down to a rank."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+from ..errors import InputError
+from ..tables.lineage import RANKS, join_ranks, named_ranks
+from ..tables.table import Table
+
+UNASSIGNED = "Unassigned"
+
+
+def can_collapse(table: Table, rank: str) -> bool:
+    return any(_as_rank(rank) in named_ranks(lineage) for lineage in set(table.taxonomy))
+
+
+def require_rank(tables: list[Table], rank: str) -> None:
+    if any(can_collapse(table, rank) for table in tables):
+        return
+    named = {
+        known for table in tables for line in set(table.taxonomy) for known in named_ranks(line)
+    }
+    if not named:
+        raise InputError(
+            "prepare.collapse needs lineages, and the table has none. Give them as input.taxonomy."
+        )
+    raise InputError(
+        f"No feature has a {rank} in its lineage. Set prepare.collapse to one of: "
+        f"{', '.join(known for known in RANKS if known in named)}."
+    )
+
+
+def collapse(table: Table, rank: str) -> Table:
+    """A taxon's id is its lineage, which ends early for those that are unassigned at the rank.
+
+    A sum is missing if any of its terms is.
+    """
+    kept = RANKS[: RANKS.index(_as_rank(rank)) + 1]
+    taxon_of = {
+        lineage: join_ranks({k: name for k, name in named_ranks(lineage).items() if k in kept})
+        for lineage in set(table.taxonomy)
+    }
+    rows, taxa = pd.factorize(np.array([taxon_of[line] for line in table.taxonomy], object))
+    values = csr_array((np.ones(len(rows)), (rows, np.arange(len(rows))))) @ table.values
+    values.eliminate_zeros()
+    values.sort_indices()
+    features = [taxon or UNASSIGNED for taxon in taxa]
+    return replace(table, values=values, features=features, taxonomy=[t or None for t in taxa])
+
+
+def _as_rank(rank: str) -> str:
+    return "kingdom" if rank == "domain" else rank

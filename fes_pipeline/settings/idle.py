@@ -1,0 +1,26 @@
+"""Settings that were changed, but that others leave without effect."""
+
+from operator import attrgetter
+
+from .schema import Config
+from .validation import list_settings
+
+
+def warn_of_idle_settings(config: Config, is_rarefied: bool) -> list[str]:
+    given, output = config.input, config.output
+    needs = {
+        "prepare.rarefy_depth": (is_rarefied, "the table is not rarefied (prepare.normalize)"),
+        "prepare.normalize_second": (given.second_table, "there is no input.second_table"),
+        "cluster.options": (
+            config.cluster.kind not in ("local", "scheduler"),
+            f"cluster.kind is {config.cluster.kind}",
+        ),
+        "cluster.workers": (config.cluster.kind != "scheduler", "the scheduler has its own"),
+        "output.graph_edges": (output.network or output.report, "no network is written"),
+    }
+    fields = list_settings()
+    return [
+        f"{key} has no effect, because {why}."
+        for key, (is_met, why) in needs.items()
+        if not is_met and attrgetter(key)(config) != fields[key].default
+    ]

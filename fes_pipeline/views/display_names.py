@@ -1,0 +1,89 @@
+"""A short, unique name for each feature."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+
+import pandas as pd
+
+from ..store.run_features import screened_features
+from ..store.stored_run import StoredRun
+from ..tables.lineage import RANKS, lineage_parts, named_ranks, rank_of
+from ..text.formatting import number_repeats, one_line, shorten
+
+_MOST_LETTERS, _MOST_TAG = 40, 12
+_HASH = re.compile(r"[0-9a-f]{32,64}")
+_SEQUENCE = re.compile(r"[ACGTUN]{30,}")
+_CODE = re.compile(rf"[\w.]{{0,30}}?[ _.-]?\d+|{_HASH.pattern}|{_SEQUENCE.pattern}")
+
+
+def name_features(run: StoredRun) -> pd.DataFrame:
+    """The screened features, with `display_name` and their `ranks`."""
+    features = screened_features(run)
+    lineages = features.taxonomy.fillna("").tolist()
+    ranks_of = {lineage: named_ranks(lineage) for lineage in set(lineages)}
+    ranks = [ranks_of[lineage] for lineage in lineages]
+    places = (run.features.groupby("table").cumcount()[run.features.screened] + 1).tolist()
+    names = display_names(features.feature.tolist(), ranks, places, features.table.tolist())
+    return features.assign(display_name=names, ranks=ranks)
+
+
+def display_names(
+    ids: list[str], ranks: list[dict[str, str]], places: list[int], tables: list[int]
+) -> list[str]:
+    """Each feature takes the first of its possible names that no other wants."""
+    depths = [_depth(named) for named in ranks]
+    finest = {
+        table: max(d for d, t in zip(depths, tables, strict=True) if t == table)
+        for table in {*tables}
+    }
+    options = [
+        [
+            one_line(name).strip() or "?"
+            for name in _possible_names(label, named, place, depth < finest[table])
+        ]
+        for label, named, place, depth, table in zip(
+            ids, ranks, places, depths, tables, strict=True
+        )
+    ]
+    names = [possible[0] for possible in options]
+    for turn in (1, 2):
+        wanted = Counter(zip(names, tables, strict=True))
+        names = [
+            possible[min(turn, len(possible) - 1)] if wanted[name, table] > 1 else name
+            for name, possible, table in zip(names, options, tables, strict=True)
+        ]
+    return number_repeats(names, "{} ({})")
+
+
+def taxon_name(ranks: Mapping[str, str]) -> str:
+    """The finest name, with the genus before a species."""
+    genus, species = (ranks.get(rank, "").replace("_", " ") for rank in ("genus", "species"))
+    if genus and species and species[0].islower():
+        return f"{genus} {species}"
+    return species or next(reversed([*ranks.values()]), "").replace("_", " ")
+
+
+def _depth(ranks: Mapping[str, str]) -> int:
+    return max((RANKS.index(rank) for rank in ranks), default=-1)
+
+
+def _possible_names(label: str, ranks: dict[str, str], place: int, is_coarse: bool) -> list[str]:
+    taxon = shorten(taxon_name(ranks), _MOST_LETTERS - _MOST_TAG - 1)
+    if _SEQUENCE.fullmatch(label):
+        tag = f"seq {place}"  # Amplicons start alike, so their row must do.
+    elif _HASH.fullmatch(label):
+        tag = label[:6]
+    else:
+        tag = label if len(label) <= _MOST_TAG or not taxon else f"#{place}"
+    if not taxon:
+        return [shorten(tag, _MOST_LETTERS), f"{shorten(tag, _MOST_LETTERS - 8)} #{place}"]
+    if len(lineage_parts(label)) > 1 or rank_of(label):
+        if named_ranks(label) == ranks:
+            name = shorten("uncl. " * is_coarse + taxon_name(ranks), _MOST_LETTERS)
+            parent = shorten([taxon, *ranks.values()][-2], 20)
+            return [name, f"{taxon} ({parent})", f"{taxon} #{place}"]
+    elif not _CODE.fullmatch(label) and len(label) <= _MOST_LETTERS:
+        return [label]  # It is a name already.
+    is_specific = _depth(ranks) >= RANKS.index("genus")
+    return [taxon] * is_specific + [f"{taxon} {tag}", f"{taxon} #{place}"]

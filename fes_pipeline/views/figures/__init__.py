@@ -1,0 +1,1 @@
+"""Figures, drawn with Matplotlib, which is imported only when one is asked for."""

@@ -1,0 +1,150 @@
+"""Gather a run's edges into a network, and describe its nodes."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import chain
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ...store.pair_batches import Strongest, no_pairs
+from ...store.stored_run import StoredRun
+from ...tables.lineage import RANKS, split_ranks
+from ..display_names import name_features
+from .centrality import betweenness, guild_roles
+from .choice import EdgeChoice, fair_share, read_edges
+from .graph import EDGE_ATTRIBUTES, STATISTICS, make_graph, node_ids
+from .guilds import SMALLEST_GUILD, describe_guilds, find_guilds, symmetric_matrix, weigh_affinity
+from .modules import find_modules
+from .patterns import PATTERNS, classify_rows
+from .places import lay_out
+
+_MOST_ANALYSED = 1_000_000
+
+
+@dataclass(frozen=True)
+class Network:
+    """Edges are in order of strength, with the features' numbers as `a` and `b`."""
+
+    features: pd.DataFrame  # Every screened feature, with its names.
+    nodes: pd.DataFrame  # Those with an edge, indexed by number.
+    guilds: pd.DataFrame
+    analysed: pd.DataFrame  # The edges behind guilds and centralities: all, unless too many.
+    edges: pd.DataFrame  # Those in the graph.
+    n_edges: int
+    shortcuts: list[str]  # What was not worked out on the whole network.
+
+    @cached_property
+    def graph(self) -> nx.Graph:
+        return make_graph(self.nodes, self.edges)
+
+
+def build_network(
+    run: StoredRun,
+    choice: EdgeChoice,
+    batches: Iterable[pa.Table] | None = None,
+    features: pd.DataFrame | None = None,
+) -> Network:
+    """The edges and `describe_ids` are read from the run, unless the caller has them at hand."""
+    features = describe_ids(run) if features is None else features
+    seed = run.summary["settings"]["prepare"]["seed"]
+    most = max(choice.graph_edges, _MOST_ANALYSED)
+    degree, by_pattern = np.zeros(len(features), int), [Strongest(most) for _ in PATTERNS]
+    for rows in chain([no_pairs(run)], read_edges(run, choice) if batches is None else batches):
+        columns = edge_columns(rows, choice.n_blocks) | {"n_samples": rows["n_samples"].to_numpy()}
+        for pattern, strongest in enumerate(by_pattern):
+            strongest.add(pa.table(columns).filter(columns["pattern"] == pattern))
+        for side in "ab":
+            degree += np.bincount(columns[side], minlength=len(degree))
+    kept = pd.concat(strongest.to_frame(run) for strongest in by_pattern)
+    analysed = fair_share(kept.sort_values(["log10_p", "a", "b"], ignore_index=True), most)
+    edges, n_edges = fair_share(analysed, choice.graph_edges), int(degree.sum()) // 2
+
+    nodes = _describe_nodes(features, degree)
+    roles, shortcuts = _find_roles(nodes.index, analysed, seed)
+    if len(analysed) < n_edges:
+        shortcuts.insert(
+            0, f"Guilds and centralities are those of the strongest {len(analysed):,} edges."
+        )
+    nodes = nodes.join(find_modules(edges, seed)).join(lay_out(edges, roles.guild, seed))
+    nodes = nodes.join(features.display_name).join(roles.drop(columns="links_inside"))
+    guilds = describe_guilds(features.join(roles, how="inner").assign(degree=nodes.degree))
+    return Network(features, nodes, guilds, analysed, edges, n_edges, shortcuts)
+
+
+def describe_ids(run: StoredRun) -> pd.DataFrame:
+    features = name_features(run)
+    return features.assign(id=node_ids(features))
+
+
+def edge_columns(rows: pa.Table | pd.DataFrame, n_blocks: int) -> dict[str, np.ndarray]:
+    columns = {name: rows[name].to_numpy() for name in ("a", "b", *STATISTICS)}
+    return columns | {"weight": -columns["log10_p"], "pattern": classify_rows(rows, n_blocks)}
+
+
+def name_edges(features: pd.DataFrame, edges: pd.DataFrame) -> pd.DataFrame:
+    """The columns of edges.tsv."""
+    ids, names = features.id.array, features.display_name.array
+    a, b, patterns = edges.a.to_numpy(), edges.b.to_numpy(), np.array(PATTERNS)
+    return pd.DataFrame(
+        {"source": ids.take(a), "target": ids.take(b)}
+        | {name: edges[name].to_numpy() for name in EDGE_ATTRIBUTES}
+        | {
+            "pattern": patterns[edges.pattern],
+            "source_name": names.take(a),
+            "target_name": names.take(b),
+        }
+    )
+
+
+def _find_roles(
+    numbers: pd.Index, edges: pd.DataFrame, seed: int
+) -> tuple[pd.DataFrame, list[str]]:
+    a, b = (numbers.get_indexer(edges[side]) for side in "ab")
+    affinities = weigh_affinity(edges.pattern.to_numpy(), edges.spearman.to_numpy())
+    guild = find_guilds(symmetric_matrix(a, b, affinities, len(numbers)), seed)
+    links = symmetric_matrix(a, b, np.ones(len(a)), len(numbers))
+    values, n_sources = betweenness(links, seed)
+    roles = pd.DataFrame(
+        {"guild": guild + 1, "betweenness": values, **guild_roles(links, guild)}, numbers
+    )
+    if n_sources == len(numbers):
+        return roles, []
+    return roles, [
+        f"Betweenness is estimated from the paths of {n_sources:,} of the {len(numbers):,} nodes."
+    ]
+
+
+def _describe_nodes(features: pd.DataFrame, degree: np.ndarray) -> pd.DataFrame:
+    nodes = features.assign(degree=degree)[degree > 0]
+    lineages = nodes.taxonomy.fillna("").tolist()
+    ranks = pd.DataFrame(list(map(cache(split_ranks), lineages)), nodes.index)
+    ranks = ranks[[rank for rank in RANKS if rank in ranks]].fillna("")
+    described = pd.concat(
+        [nodes[["id"]].assign(label=nodes.feature, taxonomy=lineages), ranks], axis=1
+    )
+    if not any(lineages):
+        del described["taxonomy"]
+    numbers = ["table"] * int(features.table.max() - 1) + ["prevalence", "mean_abundance", "degree"]
+    return described.join(nodes[numbers])
+
+
+def summarise_network(network: Network) -> dict[str, Any]:
+    """For run.json and the terminal."""
+    guilds = network.guilds[network.guilds["size"] >= SMALLEST_GUILD]
+    return {
+        "n_nodes": len(network.nodes),
+        "n_guilds": len(guilds),
+        "largest_guilds": guilds[["guild", "name", "size", "hubs"]][:5].to_dict("records"),
+        "shortcuts": network.shortcuts,
+    }
+
+
+def list_edges(run: StoredRun, choice: EdgeChoice) -> pd.DataFrame:
+    batches = chain([no_pairs(run)], read_edges(run, choice))
+    edges = pd.concat(pd.DataFrame(edge_columns(rows, choice.n_blocks)) for rows in batches)
+    return name_edges(describe_ids(run), edges)

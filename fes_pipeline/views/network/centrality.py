@@ -1,0 +1,63 @@
+"""How central each node is, in the network and in its guild. Edges count alike."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+_BATCH = 64
+_MOST_WORK = 10**9  # Steps for one component: about a second.
+
+
+def guild_roles(links: csr_array, guild: np.ndarray) -> dict[str, np.ndarray]:
+    """Guimerà and Amaral's within-module degree z-score and participation coefficient."""
+    nodes = np.arange(len(guild))
+    by_guild = links @ csr_array((np.ones(len(guild)), (nodes, guild)), links.shape)
+    a, b = links.nonzero()
+    inside = pd.Series(np.bincount(a[guild[a] == guild[b]], minlength=len(guild)))
+    peers, squares = inside.groupby(guild), links.sum(axis=1) ** 2
+    z = (inside - peers.transform("mean")) / peers.transform("std", ddof=0)
+    return {
+        "links_inside": inside.to_numpy(),
+        "within_guild_z": z.fillna(0).to_numpy(),
+        "participation": (squares - by_guild.power(2).sum(axis=1)) / np.maximum(squares, 1),
+    }
+
+
+def betweenness(links: csr_array, seed: int) -> tuple[np.ndarray, int]:
+    """The share of shortest paths through each node, and from how many nodes paths were followed.
+
+    A component that would take too long is estimated from random sources.
+    """
+    n_nodes, generator = links.shape[0], np.random.default_rng(seed)
+    totals, n_skipped = np.zeros(n_nodes), 0
+    component = connected_components(links)[1]
+    for number in np.flatnonzero(np.bincount(component) > 2):
+        members = np.flatnonzero(component == number)
+        among, sources = links[members][:, members], generator.permutation(len(members))
+        n_done = work = 0
+        while n_done < len(members) and work < _MOST_WORK:
+            batch = sources[n_done : n_done + _BATCH]
+            dependencies, n_levels = _follow_paths(among, batch)
+            totals[members] += dependencies
+            n_done += len(batch)
+            work += n_levels * len(batch) * (among.nnz + 8 * len(members))
+        totals[members] *= len(members) / n_done
+        n_skipped += len(members) - n_done
+    return totals / max((n_nodes - 1) * (n_nodes - 2), 1), n_nodes - n_skipped
+
+
+def _follow_paths(links: csr_array, sources: np.ndarray) -> tuple[np.ndarray, int]:
+    """Brandes's algorithm from many sources at once, with a column for each."""
+    n_paths = np.zeros((links.shape[0], len(sources)))
+    n_paths[sources, np.arange(len(sources))] = 1
+    levels, front = [], n_paths.copy()
+    while (front := (links @ front) * (n_paths == 0)).any():
+        levels.append(front > 0)
+        n_paths += front
+    dependencies = np.zeros_like(n_paths)
+    for outer, inner in pairwise(reversed(levels)):
+        dependencies += (links @ (outer * (1 + dependencies) / n_paths)) * inner * n_paths
+    return dependencies.sum(axis=1), len(levels)

@@ -1,0 +1,103 @@
+"""Which pairs are the network's edges, and which of those a graph of limited size takes."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ...errors import InputError
+from ...settings.schema import CorrectionSettings
+from ...settings.validation import validate
+from ...store.folder import OutputFolder
+from ...store.pair_batches import read_pairs, strongest_pairs
+from ...store.run_features import count_blocks, edge_column, scan_rules
+from ...store.stored_run import StoredRun
+from .patterns import PATTERNS, classify
+
+_RESERVED_SHARE = 0.5  # Of a graph's edges; the patterns have equal claims to it.
+
+
+@dataclass(frozen=True)
+class EdgeChoice:
+    alpha: float
+    min_effect: float
+    max_edges: int | None  # For the network as a whole.
+    graph_edges: int
+    only_direct: bool
+    patterns: tuple[str, ...]  # Empty for all.
+    n_blocks: int
+    has_trend: bool
+
+    def passes(self, column: Callable[[str], np.ndarray]) -> np.ndarray:
+        chosen = column("p_adjusted") <= self.alpha
+        if self.only_direct and chosen.any():
+            chosen &= column("direct")
+        if self.min_effect and chosen.any():
+            chosen &= np.abs(column("log_odds_ratio")) >= self.min_effect
+        if self.patterns and chosen.any():
+            wanted = [PATTERNS.index(pattern) for pattern in self.patterns]
+            chosen &= np.isin(classify(column, self.n_blocks, self.has_trend), wanted)
+        return chosen
+
+
+def choose_edges(
+    run: StoredRun,
+    alpha: float | None = None,
+    min_effect: float = 0,
+    max_edges: int | None = None,
+    all_edges: bool = False,
+    patterns: Sequence[str] = (),
+) -> EdgeChoice:
+    settings = run.summary["settings"]
+    own_alpha = settings["correction"]["alpha"]
+    alpha = validate(CorrectionSettings, {"alpha": own_alpha if alpha is None else alpha}).alpha
+    if alpha > own_alpha and settings["output"]["keep"] == "significant":
+        raise InputError(
+            f"This run kept only the pairs significant at {own_alpha:g} (output.keep), so alpha "
+            "cannot be higher. Run it with that correction.alpha in another folder."
+        )
+    only_direct = edge_column(run) == "direct" and not all_edges
+    if alpha > own_alpha and only_direct:
+        raise InputError(
+            f"Direct edges were sought among the pairs significant at {own_alpha:g}, so alpha "
+            "cannot be higher. Ask for all edges, or run again with that correction.alpha."
+        )
+    if not min_effect >= 0:
+        raise InputError(f"The least effect size must be 0 or more, not {min_effect}.")
+    if max_edges is not None and max_edges < 1:
+        raise InputError(f"The largest number of edges must be 1 or more, not {max_edges}.")
+    if unknown := [pattern for pattern in patterns if pattern not in PATTERNS]:
+        raise InputError(f"There is no pattern {unknown[0]!r}. Choose from {', '.join(PATTERNS)}.")
+    graph_edges = max_edges or settings["output"]["graph_edges"]
+    return EdgeChoice(
+        alpha,
+        min_effect,
+        max_edges,
+        graph_edges,
+        only_direct,
+        tuple(patterns),
+        count_blocks(run),
+        scan_rules(run).trend,
+    )
+
+
+def read_edges(run: StoredRun, choice: EdgeChoice) -> Iterable[pa.Table]:
+    if choice.max_edges:
+        return [pa.Table.from_pandas(strongest_pairs(run, choice.max_edges, choice.passes))]
+    return read_pairs(run, choice.passes)
+
+
+def latest_choice(run: StoredRun) -> EdgeChoice:
+    """That of the network files in the folder, which `fes network` may have rebuilt."""
+    return choose_edges(run, **OutputFolder(run.path).state.get("choice") or {})
+
+
+def fair_share(edges: pd.DataFrame, most: int) -> pd.DataFrame:
+    """The strongest edges, with room for rarer patterns, whose p-values are seldom the smallest.
+
+    `edges` are in order of strength.
+    """
+    is_reserved = edges.groupby("pattern").cumcount() < int(_RESERVED_SHARE * most / len(PATTERNS))
+    return edges[is_reserved | ((~is_reserved).cumsum() <= most - is_reserved.sum())]

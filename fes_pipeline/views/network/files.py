@@ -1,0 +1,98 @@
+"""Write a network as tables, and in the formats of other tools."""
+
+from collections.abc import Callable, Collection, Iterable
+from typing import Any, BinaryIO
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...store.atomic_files import replacing
+from ...store.edits import note_as_unwritten, note_as_written, set_aside_edits
+from ...store.folder import (
+    EDGES,
+    FORMAT_FILES,
+    GUILDS,
+    NETWORK_FILES,
+    NETWORK_TABLES,
+    NODES,
+    OutputFolder,
+)
+from ...store.stored_run import StoredRun
+from ..network.build import Network, build_network, edge_columns
+from ..tsv import safe_cell, write_tsv
+from .build import describe_ids
+from .choice import EdgeChoice, choose_edges, read_edges
+from .graph import EDGE_ATTRIBUTES, GRAPH_WRITERS
+from .patterns import PATTERNS
+from .workbook import write_workbook
+
+_BATCH = 2**16
+
+
+def write_network(
+    run: StoredRun,
+    choice: EdgeChoice,
+    batches: Iterable[pa.Table],
+    formats: Collection[str] = ("graphml",),
+) -> Network:
+    features = describe_ids(run)
+    ids, names = (
+        pa.array(map(safe_cell, features[k]), pa.string()) for k in ("id", "display_name")
+    )
+    with replacing(run.path / EDGES) as file:
+        header = ("source", "target", *EDGE_ATTRIBUTES, "source_name", "target_name")
+        file.write("\t".join(header).encode() + b"\n")
+        written = (_write_edges(file, rows, ids, names, choice.n_blocks) for rows in batches)
+        network = build_network(run, choice, written, features)
+    write_tsv(run.path / NODES, network.nodes)
+    write_tsv(run.path / GUILDS, network.guilds.drop(columns="hub_numbers"))
+    for name in formats:
+        with replacing(run.path / FORMAT_FILES[name]) as file:
+            if name == "xlsx":
+                write_workbook(run, choice, network, file)
+            else:
+                GRAPH_WRITERS[name](network.graph, file)
+    return network
+
+
+def rebuild_network(
+    run: StoredRun,
+    filters: dict[str, Any],
+    formats: Collection[str],
+    overwrite: bool,
+    warn: Callable[[str], None],
+) -> tuple[Network, list[str]]:
+    """Write the network of a finished run again. `filters` are the keywords of `choose_edges`."""
+    folder, choice = OutputFolder(run.path), choose_edges(run, **filters)
+    with folder.locked():
+        # Files from an earlier choice are written again, so that all agree.
+        earlier = (*NETWORK_FILES, *folder.own_files)
+        kinds = [kind for kind, name in FORMAT_FILES.items() if kind in formats or name in earlier]
+        names = [*NETWORK_TABLES, *(FORMAT_FILES[kind] for kind in kinds)]
+        folder.require_free(names, own=names if overwrite else folder.own_files)
+        for message in set_aside_edits(folder, names):
+            warn(message)
+        note_as_unwritten(folder, names)
+        folder.record((), choice=filters)
+        network = write_network(run, choice, read_edges(run, choice), kinds)
+        note_as_written(folder, names)
+    return network, names
+
+
+def _write_edges(
+    file: BinaryIO, rows: pa.Table, ids: pa.Array, names: pa.Array, n_blocks: int
+) -> pa.Table:
+    """Write the rows, and pass them on."""
+    edges = edge_columns(rows, n_blocks)
+    patterns, line_ends = pa.array(PATTERNS), pc.binary_join_element_wise(names, "", "\n")
+    for start in range(0, len(edges["a"]), _BATCH):
+        some = {name: column[start : start + _BATCH] for name, column in edges.items()}
+        numbers = [
+            pa.array(some[name], from_pandas=True).cast(pa.string()).fill_null("")
+            for name in EDGE_ATTRIBUTES[:-1]
+        ]
+        a, b = some["a"], some["b"]
+        words = patterns.take(some["pattern"]), names.take(a), line_ends.take(b)
+        lines = pc.binary_join_element_wise(ids.take(a), ids.take(b), *numbers, *words, "\t")
+        file.write(lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()])
+    return rows

@@ -1,0 +1,68 @@
+"""The network as a networkx graph, and the files that graph tools open."""
+
+import json
+import re
+from typing import BinaryIO
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from .patterns import PATTERNS
+
+STATISTICS = ("p_value", "p_adjusted", "log10_p", "spearman", "log_odds_ratio")
+EDGE_ATTRIBUTES = (*STATISTICS, "weight", "pattern")
+_NOT_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def make_graph(nodes: pd.DataFrame, edges: pd.DataFrame) -> nx.Graph:
+    """Attributes are Python's own floats: networkx would write NumPy's as 32-bit."""
+    graph = nx.Graph()
+    for node in nodes[nodes.module.notna()].to_dict("records"):
+        attributes = {k: as_xml_text(v) if isinstance(v, str) else v for k, v in node.items()}
+        graph.add_node(attributes.pop("id"), **attributes)
+    ends = (nodes.id[edges[side]] for side in "ab")
+    named = edges.assign(pattern=np.array(PATTERNS)[edges.pattern])[list(EDGE_ATTRIBUTES)]
+    # An edge that only the trend could test has no log odds ratio.
+    known = ({k: v for k, v in record.items() if v == v} for record in named.to_dict("records"))
+    graph.add_edges_from(zip(*ends, known, strict=True))
+    return graph
+
+
+def node_ids(features: pd.DataFrame) -> list[str]:
+    """Feature ids. One changes only if XML cannot hold it, or if the first table has it too."""
+    ids: list[str] = []
+    taken, used = set(features.feature), set()
+    for name, table in zip(features.feature, features.table, strict=True):
+        label = as_xml_text(name)
+        while label in used or (label != name and label in taken):
+            label += " (second table)" if table == 2 else "'"
+        ids.append(label)
+        used.add(label)
+    return ids
+
+
+def as_xml_text(text: str) -> str:
+    return _NOT_XML.sub("\ufffd", text)
+
+
+def _write_gexf(graph: nx.Graph, file: BinaryIO) -> None:
+    placed = graph.copy()
+    for _, node in placed.nodes(data=True):
+        node["viz"] = {"position": {"x": node["x"], "y": node["y"], "z": 0.0}}
+    nx.write_gexf(placed, file)
+
+
+def _write_cytoscape(graph: nx.Graph, file: BinaryIO) -> None:
+    document = nx.cytoscape_data(graph)
+    document["data"] = {"name": "FES network"}
+    for node in document["elements"]["nodes"]:
+        node["position"] = {"x": node["data"]["x"], "y": node["data"]["y"]}
+    file.write(json.dumps(document).encode())
+
+
+GRAPH_WRITERS = {
+    "graphml": nx.write_graphml_xml,
+    "gexf": _write_gexf,
+    "cytoscape": _write_cytoscape,
+}

@@ -1,0 +1,17 @@
+"""The colours of the figure and the report. No edge has the hue of a node."""
+
+from typing import Any
+
+# Okabe and Ito's first, which hold up under colour blindness.
+NODE_COLOURS = (
+    *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#f0e442"),
+    *("#8c510a", "#a6dba0", "#1b2f6b", "#fdc9a8", "#999933", "#00585e"),
+)
+OTHER_COLOUR = "#ffffff"
+EDGE_COLOURS = ("#98a1ab", "#d7191c", "#111111", "#8a2be2")  # By pattern.
+EDGE_DASHES = ((), (), (3, 1.5), (1, 1.2))
+
+
+def line_style(pattern: int) -> Any:
+    """As Matplotlib takes it."""
+    return (0, EDGE_DASHES[pattern]) if EDGE_DASHES[pattern] else "solid"

@@ -1,0 +1,96 @@
+"""The network as one Excel workbook, for a paper's supplement."""
+
+import re
+import sys
+from typing import Any, BinaryIO
+
+import pandas as pd
+
+from ...settings.yaml_file import as_yaml
+from ...store.stored_run import StoredRun
+from .build import Network, name_edges
+from .choice import EdgeChoice, fair_share
+from .graph import as_xml_text
+from .patterns import PATTERNS
+
+MOST_ROWS, _MOST_LETTERS = 1_048_575, 32_767  # Below a header; in a cell.
+_EDGE_ORDER = ["source_name", "target_name", "pattern"]
+
+
+def write_workbook(run: StoredRun, choice: EdgeChoice, network: Network, file: BinaryIO) -> None:
+    import openpyxl  # Slow to import, and seldom needed.
+
+    edges = name_edges(network.features, fair_share(network.analysed, MOST_ROWS))
+    sheets = {
+        "edges": _leading(edges, _EDGE_ORDER),
+        "nodes": _leading(network.nodes, ["display_name", "guild"]),
+        "guilds": network.guilds.drop(columns="hub_numbers"),
+        "settings": _list_settings(run, choice, network, len(edges)),
+    }
+    book = openpyxl.Workbook(write_only=True)
+    for title, table in sheets.items():
+        _write_sheet(book.create_sheet(title), table)
+    book.save(file)
+
+
+def _leading(table: pd.DataFrame, first: list[str]) -> pd.DataFrame:
+    return table[[*first, *table.columns.drop(first)]]
+
+
+def _list_settings(
+    run: StoredRun, choice: EdgeChoice, network: Network, n_rows: int
+) -> pd.DataFrame:
+    summary = run.summary
+    rows = [("fes-pipeline", summary["versions"]["fes-pipeline"])]
+    rows += [
+        (key, summary[key]) for key in ("n_samples", "n_features", "n_tested", "n_significant")
+    ]
+    rows += [
+        (
+            "edges",
+            f"{n_rows:,} of {network.n_edges:,}"
+            + "; edges.tsv has all" * (n_rows < network.n_edges),
+        ),
+        ("edges: largest p_adjusted", choice.alpha),
+        ("edges: least effect", choice.min_effect),
+        ("edges: only direct", choice.only_direct),
+        ("edges: patterns", ", ".join(choice.patterns or PATTERNS)),
+        *(("note", shortcut) for shortcut in network.shortcuts),
+    ]
+    for section, given in summary["settings"].items():
+        named = (
+            {f"{section}.{k}": v for k, v in given.items()}
+            if isinstance(given, dict)
+            else {section: given}
+        )
+        rows += [(k, as_yaml(v) if isinstance(v, list | dict) else v) for k, v in named.items()]
+    return pd.DataFrame(rows, columns=["setting", "value"], dtype=object)
+
+
+def _write_sheet(sheet: Any, table: pd.DataFrame) -> None:
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    def as_cell(value: Any) -> Any:
+        if not isinstance(value, str):
+            return 0.0 if isinstance(value, float) and abs(value) < sys.float_info.min else value
+        # Excel reads _x0041_ as an escape, and openpyxl takes = for a formula and # for an error.
+        text = re.sub("_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", as_xml_text(value))[:_MOST_LETTERS]
+        if not text.startswith(tuple("=+-@#")):
+            return text
+        cell = WriteOnlyCell(sheet, text)
+        cell.data_type, cell.quotePrefix = "s", True
+        return cell
+
+    cells, header = table.astype(object).where(table.notna(), None), []
+    for place, name in enumerate(cells, 1):
+        widest = max(len(text) for text in [name, *cells[name][:200]] if isinstance(text, str))
+        sheet.column_dimensions[get_column_letter(place)].width = min(max(widest + 3, 12), 45)
+        header.append(WriteOnlyCell(sheet, name))
+        header[-1].font = Font(bold=True)
+    sheet.freeze_panes = "A2"
+    sheet.auto_filter.ref = f"A1:{get_column_letter(len(header))}{len(cells) + 1}"
+    sheet.append(header)
+    for row in cells.itertuples(index=False):
+        sheet.append(list(map(as_cell, row)))

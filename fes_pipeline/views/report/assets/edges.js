@@ -1,0 +1,95 @@
+// The page's edges, and the search and filters that the network and the table share.
+
+/** The first `data.nDrawn` are those of the drawn network. */
+const edges = (() => {
+  const columns = Object.fromEntries(Object.entries(data.edges).map(
+    ([name, [type, text]]) => [name, new globalThis[type](bytesOf(text).buffer)]));
+  const listed = new Map(data.pairs.map((pair) => [`${pair.a} ${pair.b}`, pair]));
+  for (const pair of data.pairs) pair.log10_adjusted = Math.log10(pair.p_adjusted);
+  const isListed = new Set(data.pairs.map((pair) => pair.a));
+  return Array.from(columns.a, (a, row) => {
+    const edge = (isListed.has(a) && listed.get(`${a} ${columns.b[row]}`)) || {
+      a,
+      b: columns.b[row],
+      log10_p: columns.log10_p[row],
+      log10_adjusted: columns.penalty[row] < 0 ? -Infinity : columns.log10_p[row] + columns.penalty[row] / 1000,
+      spearman: columns.spearman[row] / 100,
+      log_odds_ratio: columns.effect[row] === -32768 ? null : columns.effect[row] / 100,
+      pattern: columns.kind[row] % data.patterns.length,
+      missed: columns.kind[row] >= data.patterns.length,
+      significant: true,
+    };
+    edge.isEdge = true;
+    return edge;
+  });
+})();
+
+const patternOf = (pair) => (pair.significant ? data.patterns[pair.pattern] : "not significant");
+
+const filter = {
+  weakest: 0, // The largest log10 p.
+  patterns: data.patterns.map(() => true),
+  focus: null, // Chosen by a click: {label, members, both}.
+  words: [], // Each word of the search, with the features that have it.
+  listeners: [],
+
+  passes(pair) {
+    if (!pair.significant) return !this.weakest && this.patterns.every(Boolean);
+    return pair.log10_p <= this.weakest && this.patterns[pair.pattern];
+  },
+
+  matches(pair) {
+    if (this.focus) {
+      const ends = [pair.a, pair.b].map((end) => this.focus.members.has(end));
+      return pair.isEdge && (this.focus.both ? ends.every(Boolean) : ends.some(Boolean));
+    }
+    return this.words.every(({ word, found }) => found.has(pair.a) || found.has(pair.b) || patternOf(pair).startsWith(word));
+  },
+
+  /** The features that the search or the click names. */
+  named() {
+    return this.focus?.members ?? new Set(this.words.flatMap(({ found }) => [...found]));
+  },
+
+  changed() {
+    for (const listener of this.listeners) listener();
+  },
+};
+
+function focusOn(label, members, both = false) {
+  byId("search").value = label;
+  filter.focus = { members: new Set(members), both };
+  filter.changed();
+}
+
+function search(text) {
+  const having = (word) => new Set([...features].filter(([, feature]) => feature.text.includes(word)).map(([number]) => number));
+  const phrase = text.toLowerCase().trim();
+  const words = having(phrase).size ? [phrase] : phrase.split(/\s+/);
+  filter.focus = null;
+  filter.words = words.filter(Boolean).map((word) => ({ word, found: having(word) }));
+  filter.changed();
+}
+
+function setUpFilters() {
+  const strengths = edges.slice(0, data.nDrawn).map((edge) => edge.log10_p).sort((one, other) => other - one);
+  byId("strength").oninput = ({ target }) => {
+    filter.weakest = target.valueAsNumber && strengths[Math.floor((target.valueAsNumber / 100) * (strengths.length - 1))];
+    byId("strength-shown").textContent = filter.weakest ? `p ≤ ${formatP(filter.weakest)}` : "all";
+    filter.changed();
+  };
+  data.patterns.forEach((pattern, index) => {
+    const box = Object.assign(element("input"), { type: "checkbox", checked: true, value: pattern });
+    const [label, swatch] = [element("label"), element("i")];
+    swatch.style.borderTop = `3px ${["solid", "solid", "dashed", "dotted"][index]} ${data.palette.edges[index]}`;
+    label.append(box, swatch, pattern);
+    box.onchange = () => { filter.patterns[index] = box.checked; filter.changed(); };
+    byId("patterns").append(label);
+  });
+}
+
+for (const feature of features.values()) {
+  feature.text = [feature.id, feature.name, ...Object.values(feature.ranks)].join("\n").toLowerCase();
+}
+if (byId("search")) byId("search").oninput = ({ target }) => search(target.value);
+if (byId("strength")) setUpFilters();

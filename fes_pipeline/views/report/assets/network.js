@@ -1,0 +1,135 @@
+function setUpNetwork(canvas) {
+  const nodes = new Map(data.nodes.map((node) => [node.number, { ...node, ...features.get(node.number) }]));
+  const all = [...nodes.values()].sort((one, other) => other.degree - one.degree);
+  const drawn = edges.slice(0, data.nDrawn);
+  const placed = edges.filter((edge) => nodes.has(edge.a) && nodes.has(edge.b));
+  // Each guild's first hub claims a label before any guild's second.
+  const hubs = [0, 1, 2].flatMap((turn) => data.guilds.slice(0, COLOURS.length).map((guild) => nodes.get(guild.hub_numbers[turn]))).filter(Boolean);
+  const view = { scale: 1, x: 0, y: 0 };
+  const place = (node) => [node.x * view.scale + view.x, node.y * view.scale + view.y];
+  let [shown, found, key, hovered, dragged] = [[], null, [], null, 0];
+
+  function applyFilter() {
+    const isSearching = filter.focus || filter.words.length;
+    shown = drawn.filter((edge) => filter.passes(edge));
+    found = isSearching ? placed.filter((edge) => filter.passes(edge) && filter.matches(edge)).slice(0, 10000) : null;
+    byId("drawn").textContent = `${count(shown.length)} of ${count(data.nEdges)} edges are drawn.`;
+    draw();
+  }
+
+  function makeScene() {
+    const stressed = hovered ? shown.filter((edge) => edge.a === hovered.number || edge.b === hovered.number) : found;
+    const endsOf = (some) => new Set(some.flatMap((edge) => [edge.a, edge.b]));
+    const lit = endsOf(stressed ?? shown);
+    const named = hovered ? new Set([hovered.number]) : filter.named();
+    const linesOf = (some, fading) => {
+      const lightness = Math.min(1, Math.max(0.25, (22 * Math.max(view.scale, 1)) / Math.sqrt(some.length)));
+      return some.map((edge) => ({
+        from: place(nodes.get(edge.a)),
+        to: place(nodes.get(edge.b)),
+        pattern: edge.pattern,
+        width: (edge.pattern < 2 ? 0.6 + 2.4 * Math.abs(edge.spearman) : 1.5) * Math.sqrt(lightness),
+        opacity: lightness * fading,
+      }));
+    };
+    const dotOf = (node) => {
+      const [x, y] = place(node);
+      const radius = Math.max(1.5, Math.min(view.scale, 0.7) * (6 + 11 * Math.sqrt(node.degree / Math.max(all[0].degree, 4))));
+      const isLit = lit.has(node.number) || named.has(node.number);
+      return { x, y, radius, colour: node.colour, square: node.number >= data.firstOfSecondTable, opacity: isLit ? 1 : 0.15 };
+    };
+    const leading = new Set(stressed ? all.filter((node) => named.has(node.number)) : hubs.filter((node) => lit.has(node.number)));
+    const claims = [...leading, ...all.filter((node) => lit.has(node.number) && !leading.has(node))];
+    return {
+      lines: stressed ? [...linesOf(shown, 0.12), ...linesOf(stressed, 1)] : linesOf(shown, 1),
+      dots: all.map(dotOf),
+      labels: placeLabels(
+        claims.map((node) => ({ ...dotOf(node), text: node.name, bold: leading.has(node) })),
+        canvas,
+        view.scale > 1.3 ? 200 : Math.max(Math.min(leading.size, 40), stressed || all.length < 200 ? 70 : 20),
+      ),
+    };
+  }
+
+  const draw = () => paintScene(canvas, makeScene());
+
+  function fit() {
+    const extent = (axis) => all.reduce(
+      ([low, high], node) => [Math.min(low, node[axis]), Math.max(high, node[axis])], [Infinity, -Infinity]);
+    const [[left, right], [top, bottom]] = [extent("x"), extent("y")];
+    view.scale = Math.min((canvas.clientWidth - 50) / (right - left + 30), (canvas.clientHeight - 30) / (bottom - top + 30), 3);
+    view.x = (canvas.clientWidth - (left + right) * view.scale) / 2;
+    view.y = (canvas.clientHeight - (top + bottom) * view.scale) / 2;
+    draw();
+  }
+
+  function zoom(factor, x = canvas.clientWidth / 2, y = canvas.clientHeight / 2) {
+    Object.assign(view, { scale: view.scale * factor, x: x + (view.x - x) * factor, y: y + (view.y - y) * factor });
+    draw();
+  }
+
+  function colourBy(choice) {
+    const groupOf = (node) => (choice in node ? node[choice] : node.ranks[choice]);
+    const sizes = new Map();
+    for (const group of all.map(groupOf).filter(Boolean)) sizes.set(group, (sizes.get(group) ?? 0) + 1);
+    const groups = choice === "guild"
+      ? data.guilds.map(({ guild, name }) => [guild, `${guild}: ${name}`])
+      : [...sizes].sort((one, other) => other[1] - one[1]).map(([group, size]) => [group, `${choice === "module" ? "module " : ""}${group} (${size})`]);
+    const colours = new Map(groups.slice(0, COLOURS.length).map(([group], index) => [group, COLOURS[index]]));
+    for (const node of all) node.colour = colours.get(groupOf(node)) ?? data.palette.other;
+    key = groups.slice(0, COLOURS.length).map(([group, label]) => [label, colours.get(group)]);
+    if (all.some((node) => node.colour === data.palette.other)) key.push(["other", data.palette.other]);
+    fillKey(byId("node-key"), key);
+  }
+
+  const select = byId("colour-by");
+  const ranks = data.ranks.filter((rank) => all.some((node) => node.ranks[rank]));
+  select.append(...["guild", "module", ...ranks].map((choice) => new Option(choice)));
+  select.onchange = () => { colourBy(select.value); draw(); };
+  if (!data.guilds.length) select.value = ranks.includes("phylum") ? "phylum" : "module";
+  colourBy(select.value);
+
+  for (const row of byId("guilds")?.tBodies[0].rows ?? []) {
+    const guild = Number(row.cells[0].textContent);
+    row.querySelector("i").style.background = COLOURS[guild - 1] ?? data.palette.other;
+    row.onclick = () => focusOn(`guild ${guild}`, [...features.keys()].filter((number) => features.get(number).guild === guild), true);
+    row.onkeydown = (event) => event.key === "Enter" && row.click();
+  }
+  byId("export").onclick = () => {
+    const svg = sceneAsSvg(makeScene(), key, canvas.clientWidth, canvas.clientHeight);
+    const href = URL.createObjectURL(new Blob([svg], { type: "image/svg+xml" }));
+    Object.assign(element("a"), { href, download: "network.svg" }).click();
+  };
+  byId("zoom-in").onclick = () => zoom(1.5);
+  byId("zoom-out").onclick = () => zoom(1 / 1.5);
+  byId("zoom-reset").onclick = fit;
+  canvas.addEventListener("wheel", (event) => {
+    if (!event.ctrlKey && !event.metaKey) return; // Plain scrolling belongs to the page.
+    event.preventDefault();
+    zoom(event.deltaY < 0 ? 1.15 : 1 / 1.15, event.offsetX, event.offsetY);
+  }, { passive: false });
+  canvas.onpointerdown = () => { dragged = 0; };
+  canvas.onpointermove = (event) => {
+    if (event.buttons) {
+      dragged += Math.hypot(event.movementX, event.movementY);
+      view.x += event.movementX;
+      view.y += event.movementY;
+      return draw();
+    }
+    const node = nearest(all, place, event);
+    showTooltip(event, node && `${node.name}\n${lineageOf(node)}\n${count(node.degree)} edges, guild ${node.guild}`);
+    if (node !== hovered) { hovered = node; draw(); }
+  };
+  canvas.onpointerleave = (event) => { hovered = null; showTooltip(event, ""); draw(); };
+  canvas.onclick = (event) => {
+    if (dragged >= 4) return;
+    const node = nearest(all, place, event);
+    if (node) focusOn(node.name, [node.number]);
+    else search(byId("search").value = "");
+  };
+  filter.listeners.push(applyFilter);
+  applyFilter();
+  drawNowAndOnResize(fit);
+}
+
+if (byId("network")) setUpNetwork(byId("network"));

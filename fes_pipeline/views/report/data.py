@@ -1,0 +1,174 @@
+"""The data that the report's scripts draw, in bounded amounts."""
+
+import base64
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...method.partition import split_features
+from ...store.run_features import count_blocks, feature_values, sample_blocks, scan_rules
+from ...store.stored_run import StoredRun
+from ...tables.lineage import RANKS, named_ranks
+from ..highlights import Highlights, is_missed
+from ..network.build import Network
+from ..network.choice import fair_share
+from ..network.guilds import SMALLEST_GUILD
+from ..network.palette import EDGE_COLOURS, EDGE_DASHES, NODE_COLOURS, OTHER_COLOUR
+from ..network.patterns import PATTERNS, classify_rows
+from ..quantiles import spread_quantiles
+from ..strong_windows import find_windows
+
+_MOST_EDGES, _MOST_DRAWN, _WINDOWS = 330_000, 10_000, 8
+_LEAST_SHARE_WITH_ALL = 0.1
+_MOST_POINTS, _POINT_BYTES = 2000, 1_300_000
+_WINDOW_COLUMNS = [
+    *(f"quantile_{side}_{end}" for side in "ab" for end in ("low", "split", "high")),
+    *(f"value_{side}_{end}" for side in "ab" for end in ("low", "high")),
+    *("n00", "n01", "n10", "n11", "log10_p_adjusted", "log_odds_ratio"),
+]
+
+
+def gather_page_data(
+    run: StoredRun, network: Network, highlights: Highlights, share: float
+) -> dict[str, Any]:
+    """`share` scales down the numbers of pairs and edges."""
+    pairs = highlights.listed(share)
+    edges = _choose_searchable(network.analysed, int(_MOST_EDGES * share))
+    drawn = fair_share(network.edges, int(_MOST_DRAWN * share))
+    edges = pd.concat([drawn, edges[~edges.index.isin(drawn.index)]])
+    if share < _LEAST_SHARE_WITH_ALL:
+        edges = drawn = drawn[: int(len(drawn) * share)]
+    nodes = network.nodes.loc[np.union1d(drawn.a, drawn.b)]
+    listed = np.union1d(pairs.a, pairs.b)
+    shown = network.features.loc[np.union1d(listed, np.union1d(edges.a, edges.b))]
+    lineages, distinct = pd.factorize(shown.taxonomy.fillna(""))
+    by_degree = network.nodes.degree.sort_values(ascending=False, kind="stable").index
+    others = by_degree[by_degree.isin(shown.index)].difference(listed, sort=False)
+    quantiles, n_points = _encode_quantiles(run, listed, others.to_numpy(), share)
+    guilds = network.guilds[network.guilds["size"] >= SMALLEST_GUILD]
+    roles = network.nodes[["degree", "guild"]].reindex(shown.index, fill_value=0)
+    return {
+        "features": {
+            str(number): [label[:500], name, lineage, *role]
+            for number, label, name, lineage, role in zip(
+                shown.index,
+                shown.feature,
+                shown.display_name,
+                lineages.tolist(),
+                roles.to_numpy().tolist(),
+                strict=True,
+            )
+        },
+        "lineages": [_short(named_ranks(lineage)) for lineage in distinct],
+        "ranks": RANKS,
+        "firstOfSecondTable": int((network.features.table == 1).sum()),
+        "quantiles": quantiles,
+        "nPoints": n_points,
+        "nSamples": run.summary["n_samples"],
+        "nBlocks": count_blocks(run),
+        "pairs": _describe_pairs(run, pairs),
+        "background": highlights.evidence()[:: round(1 / share)],
+        "histogram": run.summary["p_histogram"],
+        "nodes": nodes.reset_index(names="number")[["number", "x", "y", "module"]].to_dict(
+            "records"
+        ),
+        "guilds": guilds[["guild", "name", "hub_numbers"]][:200].to_dict("records"),
+        "edges": _encode_edges(edges, count_blocks(run)),
+        "nDrawn": len(drawn),
+        "nOnPage": len(edges),
+        "nEdges": network.n_edges,
+        "patterns": PATTERNS,
+        "palette": {
+            "nodes": NODE_COLOURS,
+            "other": OTHER_COLOUR,
+            "edges": EDGE_COLOURS,
+            "dashes": EDGE_DASHES,
+        },
+    }
+
+
+def _choose_searchable(edges: pd.DataFrame, most: int) -> pd.DataFrame:
+    """If not all fit, each feature keeps as many of its strongest as any other."""
+    if len(edges) <= most:
+        return edges
+    ends = pd.Series(edges[["a", "b"]].to_numpy().ravel())
+    places = ends.groupby(ends).cumcount().to_numpy().reshape(-1, 2).min(axis=1)
+    return edges.iloc[np.sort(np.argsort(places, kind="stable")[:most])]
+
+
+def _encode_edges(edges: pd.DataFrame, n_blocks: int) -> dict[str, list[str]]:
+    """Each column as the name of a JavaScript array type, and its bytes. edges.js reads them."""
+    whole = "uint16" if edges.b.to_numpy().max(initial=0) < 2**16 else "uint32"
+    with np.errstate(divide="ignore"):
+        penalty = np.log10(edges.p_adjusted) - edges.log10_p
+    missed = is_missed(edges.assign(significant=True), n_blocks)
+    columns = {
+        "a": (whole, edges.a),
+        "b": (whole, edges.b),
+        "log10_p": ("float32", edges.log10_p),
+        "penalty": ("int16", (1000 * penalty).clip(-1, 30_000).round()),
+        "spearman": ("int8", (100 * edges.spearman.fillna(0)).round()),
+        "effect": ("int16", (100 * edges.log_odds_ratio).fillna(-(2**15)).round()),
+        "kind": ("uint8", edges.pattern + len(PATTERNS) * missed),
+    }
+    return {
+        name: [
+            f"{kind.capitalize()}Array",
+            _as_text(column.to_numpy(np.dtype(kind).newbyteorder("<"))),
+        ]
+        for name, (kind, column) in columns.items()
+    }
+
+
+def _as_text(array: np.ndarray) -> str:
+    return base64.b64encode(array.tobytes()).decode()
+
+
+def _describe_pairs(run: StoredRun, pairs: pd.DataFrame) -> list[dict[str, Any]]:
+    windows = find_windows(run, pairs)
+    rows = (
+        pairs[["a", "b", "log10_p", "p_adjusted", "significant", "spearman", "log_odds_ratio"]]
+        .assign(
+            pattern=classify_rows(pairs, count_blocks(run)),
+            missed=is_missed(pairs, count_blocks(run)),
+            n_windows=np.bincount(windows.index, minlength=len(pairs)),
+            windows=[[] for _ in range(len(pairs))],
+        )
+        .replace({"log_odds_ratio": {np.nan: None}})
+        .to_dict("records")
+    )
+    shown = windows.groupby(level=0).head(_WINDOWS)
+    for row, window in zip(shown.index, shown[_WINDOW_COLUMNS].to_numpy().tolist(), strict=True):
+        rows[row]["windows"].append([float(f"{value:.7g}") for value in window])
+    return rows
+
+
+def _encode_quantiles(
+    run: StoredRun, listed: np.ndarray, others: np.ndarray, share: float
+) -> tuple[dict[str, str], int]:
+    """One byte for each sample of the listed features, and of others while there is room."""
+    generator, n_samples = np.random.default_rng(0), run.summary["n_samples"]
+    n_points = min(n_samples, _MOST_POINTS, _POINT_BYTES // max(len(listed), 1))
+    numbers = np.sort(
+        np.append(listed, others)[: max(int(share * _POINT_BYTES) // n_points, len(listed))]
+    )
+    shown, weights = generator.choice(n_samples, n_points, replace=False), np.ones(n_samples)
+    encoded, rules, blocks = {}, scan_rules(run), sample_blocks(run)
+    size = max(n_samples, 4 << rules.depth_a)
+    for batch in np.array_split(numbers, len(numbers) * size // 2**22 + 1):
+        values = blocks.arrange(feature_values(run, batch))
+        split = split_features(values, rules.depth_a, rules, blocks.bounds)
+        for number, scores, leaves in zip(batch, split.scores(), split.leaves, strict=True):
+            quantiles = spread_quantiles(scores, leaves, weights, shown, generator)
+            encoded[str(number)] = encode_shares(quantiles)
+    return encoded, n_points
+
+
+def encode_shares(quantiles: np.ndarray) -> str:
+    """255 is a missing value."""
+    return _as_text(np.nan_to_num(np.minimum(quantiles * 255, 254), nan=255).astype(np.uint8))
+
+
+def _short(ranks: dict[str, str]) -> dict[str, str]:
+    return {rank: name[:80] for rank, name in ranks.items()}

@@ -1,0 +1,24 @@
+"""Tables as text that a spreadsheet shows, and never runs."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from ..store.atomic_files import replacing
+
+
+def safe_cell(text: str) -> str:
+    """Text as a TSV cell that no spreadsheet runs as a formula."""
+    # Text that is marked already gets another mark, so that different texts stay different.
+    if re.match(r"'*(\s*[=+\-@]|[\t\r])", text):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if re.search(r'["\t\n\r,;]', text) else text
+
+
+def write_tsv(path: Path, table: pd.DataFrame) -> None:
+    cells = table.astype(object).where(table.notna(), "")
+    with replacing(path) as file:
+        for row in (cells.columns, *cells.itertuples(index=False)):
+            texts = (safe_cell(cell) if isinstance(cell, str) else str(cell) for cell in row)
+            file.write("\t".join(texts).encode() + b"\n")
