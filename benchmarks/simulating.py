@@ -80,14 +80,9 @@ def most_prevalent(frame: pd.DataFrame, n_features: int) -> pd.DataFrame:
 def run_frame(
     frame: pd.DataFrame, metadata: pd.DataFrame | None = None, **sections: Any
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """The pairs and the summary of a whole run, with its normalisation."""
+    """The pairs, or those that differ, and the summary of a whole run, with its normalisation."""
     with tempfile.TemporaryDirectory() as name, warnings.catch_warnings(action="ignore"):
-        folder = Path(name)
-        given = {"table": folder / "table.tsv", "orientation": "features_as_rows"}
-        frame.T.to_csv(given["table"], sep="\t", index_label="#OTU ID")
-        if metadata is not None:
-            given["metadata"] = folder / "metadata.tsv"
-            metadata.to_csv(given["metadata"], sep="\t", index_label="#SampleID")
-        output = {"dir": folder / "out", "network": False, "report": False, "windows": 0}
+        given = {"table": frame, "metadata": metadata, "orientation": "samples_as_rows"}
+        output = {"dir": name, "network": False, "report": False, "windows": 0}
         result = run({"input": given, "output": output, **sections})
-        return result.pairs, result.summary
+        return result.differences if "compare" in sections else result.pairs, result.summary

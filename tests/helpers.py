@@ -151,3 +151,13 @@ def write_metadata(path, **columns):
     """For the samples of `related_frame` and `sequenced_frame`."""
     pd.DataFrame(columns).add_prefix("s", axis=0).to_csv(path, sep="\t", index_label="#SampleID")
     return path
+
+
+def two_groups(seed=0, n_samples=300, n_taxa=30):
+    """In group b, the link of OTUs 0 and 1 is gone and that of 2 and 3 reversed; 6 to 9 rise."""
+    rng, is_b = np.random.default_rng([seed, 2]), np.arange(n_samples) % 2
+    latent = rng.normal(size=(n_samples, n_taxa))
+    latent[:, 1:6:2] += latent[:, 0:6:2] * np.where(is_b[:, None], [0, -1.2, 1.2], 1.2)
+    latent[:, 6:10] += 1.5 * is_b[:, None]
+    frame = sequenced_frame(seed, latent=latent)
+    return frame, pd.DataFrame({"status": np.array(["a", "b"])[is_b]}, frame.index)

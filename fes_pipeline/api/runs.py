@@ -14,6 +14,8 @@ from ..errors import InputError
 from ..pipeline.progress import Reporter
 from ..settings.yaml_file import load_config
 from ..store.stored_run import StoredRun, open_run
+from ..views.differences import list_differences
+from ..views.display_names import name_features
 from ..views.network.choice import choose_edges, latest_choice
 from ..views.run_description import describe_cut, describe_outcome
 
@@ -42,10 +44,18 @@ class Run(StoredRun):
         """The rows of nodes.tsv."""
         return self._network.nodes.reset_index(drop=True)
 
+    @cached_property
+    def differences(self) -> pd.DataFrame | None:
+        """The rows of differences.tsv, or None if the run compared no groups."""
+        return list_differences(self, name_features(self)) if "comparison" in self.summary else None
+
     def plot(self, color_by: str = "guild") -> "Figure":
         """Draw the network, as `fes plot` does, in the colours of guilds, modules or a rank."""
+        from ..views.figures.comparison import draw_comparison
         from ..views.figures.network import draw_network
 
+        if "comparison" in self.summary:
+            return draw_comparison(self, self._network, color_by.lower())
         return draw_network(self._network, color_by.lower())
 
     def to_networkx(

@@ -53,7 +53,7 @@ def run(config: Config, overwrite: bool, quiet: bool) -> None:
         ConsoleReporter().say(f"Stopped. Run {again} to resume.")
         raise
     if not quiet:
-        files = ("Files", f"{config.output.dir}: {', '.join(files_to_write(config.output))}")
+        files = ("Files", f"{config.output.dir}: {', '.join(files_to_write(config))}")
         print_lines(
             [*describe_preparation(result.summary), *describe_outcome(result.summary), files]
         )

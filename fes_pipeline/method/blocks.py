@@ -71,3 +71,10 @@ def _cut(group: np.ndarray, gradients: np.ndarray, size: int) -> Iterator[np.nda
         gaps = np.flatnonzero(values[1:] > values[:-1]) + 1
         at = gaps[np.argmin(np.abs(gaps * n_parts - len(members) * (n_parts // 2)))]
         waiting += [(members[at:], along + 1), (members[:at], along + 1)]
+
+
+def centre_in_blocks(rows: np.ndarray, observed: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """Missing values are 0 before and after."""
+    counts = np.add.reduceat(observed, bounds[:-1], axis=1, dtype=rows.dtype)
+    means = np.add.reduceat(rows, bounds[:-1], axis=1) / np.maximum(counts, 1)
+    return (rows - np.repeat(means, np.diff(bounds), axis=1)) * observed

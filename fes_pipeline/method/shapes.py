@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from .blocks import Blocks
+from .blocks import Blocks, centre_in_blocks
 from .partition import level_of, split_features
 from .rules import Rules
 
@@ -37,7 +37,7 @@ def shape_panel(values: np.ndarray, start: int, rules: Rules, blocks: Blocks) ->
     normal = np.nan_to_num((_normal_density(low) - _normal_density(high)) / (high - low))
 
     def centred(rows: np.ndarray) -> np.ndarray:
-        return _centre(rows, observed, blocks.bounds)
+        return centre_in_blocks(rows, observed, blocks.bounds)
 
     lines = unit(unit(centred(normal)) + unit(centred(np.nan_to_num(low + high))))
     squares = centred(unit(lines * lines))
@@ -70,7 +70,7 @@ class Shapes:
         leaves = self._gather("leaves", features)
         half = (leaves >> (self._depth - level_of(nodes) - 1)[:, None]) - 2 * nodes[:, None]
         signs = (half == 1).astype(np.float32) - (half == 0)
-        return unit(_centre(signs, leaves > 0, self._bounds))
+        return unit(centre_in_blocks(signs, leaves > 0, self._bounds))
 
     def vectors(self, features: np.ndarray, shapes: np.ndarray) -> np.ndarray:
         rows = self.lines(features)
@@ -100,13 +100,6 @@ def unit(rows: np.ndarray) -> np.ndarray:
     """Rows of length 1, or 0 where they are nothing but rounding."""
     lengths = np.sqrt(np.vecdot(rows, rows))[:, None]
     return rows * ((lengths > 1e-6) / np.maximum(lengths, 1e-6))
-
-
-def _centre(rows: np.ndarray, observed: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    """Within blocks. Missing values are 0 before and after."""
-    counts = np.add.reduceat(observed, bounds[:-1], axis=1, dtype=rows.dtype)
-    means = np.add.reduceat(rows, bounds[:-1], axis=1) / np.maximum(counts, 1)
-    return (rows - np.repeat(means, np.diff(bounds), axis=1)) * observed
 
 
 def _normal_density(quantiles: np.ndarray) -> np.ndarray:

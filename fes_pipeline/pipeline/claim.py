@@ -3,17 +3,27 @@
 from typing import Any
 
 from ..errors import InputError
-from ..settings.schema import InputSettings, OutputSettings
+from ..settings.schema import Config, InputSettings
 from ..store.edits import set_aside_edits
-from ..store.folder import FEATURES, NETWORK_FILES, PAIRS, REPORT, SUMMARY, WINDOWS, OutputFolder
+from ..store.folder import (
+    DIFFERENCES,
+    FEATURES,
+    NETWORK_FILES,
+    PAIRS,
+    REPORT,
+    SUMMARY,
+    WINDOWS,
+    OutputFolder,
+)
 from .plan import Plan
 from .progress import Reporter
 
 _REMEDY = "Use another folder (-o), or add --overwrite to replace that run."
 
 
-def files_to_write(output: OutputSettings) -> list[str]:
-    views = [*NETWORK_FILES] * output.network + [REPORT] * output.report
+def files_to_write(config: Config) -> list[str]:
+    views = [*NETWORK_FILES] * config.output.network + [DIFFERENCES] * bool(config.compare.column)
+    views += [REPORT] * config.output.report
     return [PAIRS, FEATURES, WINDOWS, *views, SUMMARY]
 
 
@@ -21,7 +31,7 @@ def claim_folder(
     folder: OutputFolder, plan: Plan, overwrite: bool, reporter: Reporter
 ) -> dict[str, Any]:
     """Make the locked folder this run's, and return its state."""
-    config, names, identity = plan.config, files_to_write(plan.config.output), plan.identity()
+    config, names, identity = plan.config, files_to_write(plan.config), plan.identity()
     _protect_inputs(folder, config.input, [*names, *folder.own_files])
     if "identity" in folder.state and not overwrite:
         _require_same_scan(folder, config.correction.alpha, identity)

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from ..method.correction import adjust, find_distinct
 from ..method.direct import Ends, batch_features, direct_level, direct_p_values, starting_at
@@ -71,7 +70,7 @@ def write_part(
         p_direct = direct_p_values(ends, verdicts.significant, job.has_two_tables)
         verdicts = verdicts.with_direct(p_direct, direct_level(job.n_samples - job.n_blocks))
         facts["n_direct"] = int(np.count_nonzero(verdicts.columns()["direct"]))
-    names: pa.Array = pq.read_table(job.names)["feature"].combine_chunks()
+    names: pa.Array = job.read_names()
 
     def write(file: Any) -> None:
         write_pairs(file, pairs, verdicts, names, job.correction_id)

@@ -1,34 +1,22 @@
 """A run from start to finish."""
 
-import platform
 import signal
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import UTC, datetime
-from importlib.metadata import version
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from distributed import Client
 from threadpoolctl import threadpool_limits
 
-from ..method.direct import direct_level
+from ..kernel.tiling import Tiling
 from ..store.atomic_files import read_json, remove_temporary_files, replacing, write_json
 from ..store.edits import note_as_unwritten, note_as_written
-from ..store.folder import (
-    FORMAT_FILES,
-    NETWORK_FILES,
-    PAIRS,
-    SUMMARY,
-    OutputFolder,
-    list_parts,
-    part_name,
-)
-from ..store.sealed import Facts
+from ..store.folder import FORMAT_FILES, NETWORK_FILES, PAIRS, SUMMARY, OutputFolder, list_parts
+from ..store.sealed import read_receipt
 from ..store.stored_run import StoredRun
 from ..store.values import write_blocks, write_values
 from ..version import __version__
@@ -39,7 +27,9 @@ from .clusters import open_workers
 from .job import Job, digest
 from .plan import Plan
 from .progress import Reporter
+from .summary import Outcome, summarise
 from .warm_up import compile_kernels
+from .workers import Workers
 
 
 class Terminated(SystemExit):
@@ -51,36 +41,57 @@ def execute(plan: Plan, reporter: Reporter, client: Client | None, overwrite: bo
     with _raising_on_termination(), folder.locked(), threadpool_limits(1):
         job = _describe_job(plan, folder, claim_folder(folder, plan, overwrite, reporter))
         seconds, n_strips = dict(plan.seconds), len(plan.tiling.strips())
-        stages.make_work_folders(job)
-        write_values(folder.values, plan.prepared.values, plan.tiling.panels)
-        write_blocks(folder.blocks, plan.prepared.blocks)
-        with replacing(job.names) as file:
-            pq.write_table(pa.table({"feature": plan.prepared.names}), file)
-
+        _write_inputs(plan, job, folder)
         published = stages.find_finished(job, map(job.published_part, range(n_strips)))
         parts = [facts for facts in published.values() if facts["correction"] == job.correction_id]
-        n_scanned = 0
-        if len(parts) == n_strips == len(list_parts(folder.path / PAIRS)):
+        compared = read_receipt(folder.differences, job.receipts) or {}
+        is_compared = not job.is_comparing or compared.get("correction") == job.correction_id
+        if is_compared and len(parts) == n_strips == len(list_parts(folder.path / PAIRS)):
             reporter.say("Reusing the finished pairs table.")
+            outcome = Outcome(parts, 0, compared)
         else:
             with _timed(seconds, "start"):
                 compile_kernels(plan)
             with open_workers(plan.config.cluster, client, folder.store, reporter) as workers:
-                workers.require_fit(job)
-                with _timed(seconds, "scan"):
-                    tiles, n_scanned = stages.make_tiles(
-                        job, plan.tiling, set(published), workers, reporter
-                    )
-                with _timed(seconds, "correct"):
-                    limits = stages.adjust_buckets(job, plan.tiling, tiles, workers)
-                if job.direct:
-                    with _timed(seconds, "direct"):
-                        stages.judge_links(job, plan.tiling, limits, workers, reporter)
-                with _timed(seconds, "correct"):
-                    parts = stages.make_parts(job, plan.tiling, tiles, limits, workers, reporter)
+                outcome = _run_stages(job, plan.tiling, set(published), workers, reporter, seconds)
             _publish(job, folder)
         stages.remove_scratch(job)
-        return _finish(plan, folder, _summarise(plan, parts, n_scanned), seconds, reporter)
+        return _finish(plan, folder, summarise(plan, outcome), seconds, reporter)
+
+
+def _write_inputs(plan: Plan, job: Job, folder: OutputFolder) -> None:
+    prepared = plan.prepared
+    stages.make_work_folders(job)
+    write_values(folder.values, prepared.values, plan.tiling.panels)
+    write_blocks(
+        folder.blocks, prepared.blocks, prepared.comparison.sides if prepared.comparison else None
+    )
+    with replacing(job.names) as file:
+        pq.write_table(pa.table({"feature": prepared.names}), file)
+
+
+def _run_stages(
+    job: Job,
+    tiling: Tiling,
+    published: set[int],
+    workers: Workers,
+    reporter: Reporter,
+    seconds: dict[str, float],
+) -> Outcome:
+    workers.require_fit(job)
+    with _timed(seconds, "scan"):
+        tiles, n_scanned = stages.make_tiles(job, tiling, published, workers, reporter)
+    with _timed(seconds, "correct"):
+        limits = stages.adjust_buckets(job, tiling, tiles, workers)
+    if job.direct:
+        with _timed(seconds, "direct"):
+            stages.judge_links(job, tiling, limits, workers, reporter)
+    with _timed(seconds, "correct"):
+        parts = stages.make_parts(job, tiling, tiles, limits, workers, reporter)
+    if not job.is_comparing:
+        return Outcome(parts, n_scanned, {})
+    with _timed(seconds, "compare"):
+        return Outcome(parts, n_scanned, stages.compare_groups(job, tiling, workers, reporter))
 
 
 def _describe_job(plan: Plan, folder: OutputFolder, state: dict[str, Any]) -> Job:
@@ -97,6 +108,7 @@ def _describe_job(plan: Plan, folder: OutputFolder, state: dict[str, Any]) -> Jo
         method=plan.config.correction.method,
         alpha=plan.config.correction.alpha,
         direct=plan.config.correction.direct,
+        is_comparing=plan.prepared.comparison is not None,
     )
 
 
@@ -104,6 +116,8 @@ def _publish(job: Job, folder: OutputFolder) -> None:
     remove_temporary_files(job.staged_pairs)
     folder.remove(folder.own_files)
     folder.record([PAIRS])
+    if job.is_comparing:
+        job.staged_differences.replace(folder.differences)
     job.staged_pairs.rename(folder.path / PAIRS)
 
 
@@ -115,7 +129,7 @@ def _finish(
     reporter: Reporter,
 ) -> StoredRun:
     """Write the other tables and the views, and run.json last."""
-    names = files_to_write(plan.config.output)
+    names = files_to_write(plan.config)
     earlier = read_json(folder.path / SUMMARY) or {}
     is_same = all(_outcome(earlier).get(key) == value for key, value in _outcome(summary).items())
     is_same &= not folder.state.get("choice")  # As `fes network` leaves it.
@@ -144,39 +158,10 @@ def _outcome(summary: dict[str, Any]) -> dict[str, Any]:
         "output": output,
         "release": summary.get("versions", {}).get("fes-pipeline"),
         "features": summary.get("features_digest"),
+        "correction": settings.get("correction"),
         "parts": summary.get("parts"),
         "followed": summary.get("unadjusted", []),
     }
-
-
-def _summarise(plan: Plan, parts: list[Facts], n_scanned: int) -> dict[str, Any]:
-    prepared, n_tested = plan.prepared, sum(part["n_tested"] for part in parts)
-    libraries = ("numpy", "scipy", "numba", "pandas", "pyarrow", "dask", "distributed")
-    return {
-        "format_version": plan.format_version,
-        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
-        "versions": {"fes-pipeline": __version__, "python": platform.python_version()}
-        | {name: version(name) for name in libraries},
-        **plan.describe(),
-        "n_tested": n_tested,
-        "n_untested": plan.tiling.n_pairs - n_tested,
-        "n_significant": sum(part["n_significant"] for part in parts),
-        **_summarise_direct(plan, parts),
-        "p_histogram": np.sum([part["histogram"] for part in parts], axis=0).tolist(),
-        "n_tiles": len(plan.tiling.tiles),
-        "n_tiles_scanned": n_scanned,
-        "parts": {part_name(strip): part["bytes"] for strip, part in enumerate(parts)},
-        "features_digest": digest(prepared.features.taxonomy.fillna("").tolist()),
-        "samples": prepared.samples,
-    }
-
-
-def _summarise_direct(plan: Plan, parts: list[Facts]) -> dict[str, Any]:
-    if not plan.config.correction.direct:
-        return {}
-    freedom = len(plan.prepared.samples) - len(plan.prepared.blocks.sizes)
-    n_direct = sum(part["n_direct"] for part in parts)
-    return {"n_direct": n_direct, "direct_level": direct_level(freedom)}
 
 
 @contextmanager

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from ..kernel.tile import scan_tile, split_panel
 from ..method.correction import adjust, find_distinct
+from ..method.difference import Sides, compare_pairs, score_panel
 from ..method.direct import both_ways, judge_ends
 from ..method.pairs import Verdicts
 from ..method.shapes import Shapes, shape_panel
@@ -91,6 +92,12 @@ def _try_sample(plan: Plan) -> _Trial:
     adjusted = adjust(distinct, correction.method, len(pairs.a))[distinct.place]
     verdicts = Verdicts.of(adjusted, correction.alpha)
     write_pairs(part, pairs, verdicts, names, "")
+    if prepared.comparison:
+        scores = score_panel(
+            values, 0, Sides.of(prepared.comparison.sides, blocks), rules.min_margin
+        )
+        tested = pairs.select(scores.is_testable[pairs.a] & scores.is_testable[pairs.b])
+        compare_pairs(scores, tested.a, scores, tested.b)
     scanned = time.perf_counter()
     if correction.direct:
         shapes = Shapes([shape_panel(values, 0, rules, blocks)], rules, blocks)

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+import pyarrow.parquet as pq
+
 from ..kernel.tiling import Tile
 from ..method.blocks import Blocks
 from ..method.rules import Rules
@@ -31,6 +34,7 @@ class Job:
     method: str
     alpha: float
     direct: bool
+    is_comparing: bool
 
     @property
     def correction_id(self) -> str:
@@ -50,6 +54,9 @@ class Job:
     @property
     def names(self) -> Path:
         return self.work / "names.parquet"
+
+    def read_names(self) -> pa.Array:
+        return pq.read_table(self.names)["feature"].combine_chunks()
 
     @property
     def receipts(self) -> Path:
@@ -78,6 +85,13 @@ class Job:
 
     def ends_file(self, batch: int) -> Path:
         return self.correction / f"ends-{batch:05d}.arrow"
+
+    def comparison_file(self, strip: int) -> Path:
+        return self.correction / f"comparison-{strip:06d}.arrow"
+
+    @property
+    def staged_differences(self) -> Path:
+        return self.correction / OutputFolder(self.folder).differences.name
 
     def staged_part(self, strip: int) -> Path:
         return self.staged_pairs / part_name(strip)

@@ -55,6 +55,7 @@ class Plan:
             "normalization": self.prepared.normalization,
             "adjustment": prepared.adjustment.describe(prepared.samples),
             "unadjusted": prepared.followed,
+            **({"comparison": prepared.comparison.describe()} if prepared.comparison else {}),
             "dropped": self.prepared.dropped,
             "warnings": self.warnings,
             "n_samples": len(self.prepared.samples),
@@ -66,7 +67,7 @@ class Plan:
         """What decides the scan's rows. Work may be reused only where all of it is equal."""
         settings, values = self.config.model_dump(mode="json"), self.prepared.values
         settings["adjust"]["composition"] = self.prepared.adjustment.kinds[0] is not None
-        blocks = self.prepared.blocks
+        blocks, comparison = self.prepared.blocks, self.prepared.comparison
         content = hashlib.sha256(digest(self.prepared.names).encode())
         for array in (values.indptr.astype(np.int64), values.indices.astype(np.int64), values.data):
             content.update(array.data)
@@ -74,7 +75,7 @@ class Plan:
             "the input file": [table["sha256"] for table in self.inputs],
             **{
                 f"{name}.{key}": value
-                for name in ("prepare", "adjust", "scan")
+                for name in ("prepare", "adjust", "scan", "compare")
                 for key, value in settings[name].items()
             },
             "output.keep": self.config.output.keep,
@@ -83,6 +84,7 @@ class Plan:
             "the blocks of samples": digest(blocks.numbers().tolist())
             if len(blocks.sizes) > 1
             else None,
+            "the compared groups": comparison and digest(comparison.sides.tolist()),
             "the tiling": digest([(tile.name, tile.n_pairs) for tile in self.tiling.tiles]),
         }
 
@@ -102,7 +104,7 @@ def plan_from_inputs(
     for warning in inputs.warnings:
         reporter.warn(warning)
     started = time.perf_counter()
-    prepared = prepare(inputs, config.prepare, config.adjust, config.scan)
+    prepared = prepare(inputs, config.prepare, config.adjust, config.scan, config.compare)
     is_rarefied = prepared.normalization[0]["method"] == "rarefy"
     later = prepared.warnings + warn_of_idle_settings(config, is_rarefied)
     for warning in later:

@@ -46,7 +46,7 @@ def scan(job: Job, tile: Tile, home: Panel, *panels: Panel) -> Facts:
 def restore(job: Job, tile: Tile, columns: range) -> Facts:
     """Make a tile again from the rows that an earlier correction published."""
     require_fit_worker(job)
-    names = pq.read_table(job.names)["feature"].combine_chunks()
+    names = job.read_names()
     rows = pq.read_table(job.published_part(tile.strip), use_threads=False)
     a, b = (
         pc.index_in(rows[name], names[among.start : among.stop])

@@ -15,7 +15,7 @@ from ..method.correction import range_limits
 from ..method.direct import batch_features
 from ..store.atomic_files import remove_temporary_files
 from ..store.sealed import Facts, read_receipt
-from . import correction_tasks, direct_tasks, scan_tasks
+from . import comparison_tasks, correction_tasks, direct_tasks, scan_tasks
 from .job import Job
 from .progress import Reporter
 from .workers import Workers
@@ -41,7 +41,9 @@ def remove_scratch(job: Job) -> None:
     for correction in job.work.glob("correction-*"):
         shutil.rmtree(correction, ignore_errors=True)
     receipts = [
-        path for kind in ("bucket", "links", "ends") for path in job.receipts.glob(f"{kind}-*")
+        path
+        for kind in ("bucket", "links", "ends", "comparison")
+        for path in job.receipts.glob(f"{kind}-*")
     ]
     if job.keep_up_to is None:
         shutil.rmtree(job.tiles, ignore_errors=True)
@@ -148,6 +150,29 @@ def make_parts(
     sizes = [sum(tiling.tiles[number].n_pairs for number in strip) for strip in strips]
     parts = map(job.staged_part, range(len(strips)))
     return _complete(job, parts, submit, workers, _Bar(reporter, "Correcting", sizes))
+
+
+def compare_groups(job: Job, tiling: Tiling, workers: Workers, reporter: Reporter) -> Facts:
+    """Write the differences to the staging folder."""
+    strips = [[tiling.tiles[number] for number in strip] for strip in tiling.strips()]
+
+    @cache
+    def scores(panel: int) -> Future:
+        return workers.submit(comparison_tasks.score, job, tiling.panels[panel])
+
+    def compare(strip: int) -> Future:
+        first = strips[strip][0]
+        panels = map(scores, [first.home, *(k for tile in strips[strip] for k in tile.panels)])
+        return workers.submit(comparison_tasks.compare, job, strip, first.rows, *panels)
+
+    bar = _Bar(reporter, "Comparing", [sum(tile.n_pairs for tile in strip) for strip in strips])
+    done = _complete(job, map(job.comparison_file, range(len(strips))), compare, workers, bar)
+    n_tested = sum(facts["n_tested"] for facts in done)
+
+    def correct(_: int) -> Future:
+        return workers.submit(comparison_tasks.correct, job, len(strips), n_tested)
+
+    return _complete(job, [job.staged_differences], correct, workers)[0]
 
 
 def _files_of_strips(job: Job, tiling: Tiling) -> list[dict[int, str]]:

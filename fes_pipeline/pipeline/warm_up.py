@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..kernel.tile import scan_tile, split_panel
+from ..method.difference import Sides, compare_pairs, score_panel
 from ..method.direct import judge_ends
 from ..method.partners import Links
 from ..method.shapes import Shapes, shape_panel
@@ -17,3 +18,6 @@ def compile_kernels(plan: Plan) -> None:
     if plan.config.correction.direct:
         link = Links(*np.array([[0], [1], [-1], [0], [0]]))
         judge_ends(link, Shapes([shape_panel(values, 0, rules, blocks)], rules, blocks))
+    if plan.prepared.comparison:
+        scores = score_panel(values, 0, Sides.of(plan.prepared.comparison.sides, blocks), 0)
+        compare_pairs(scores, np.array([0]), scores, np.array([1]))

@@ -21,6 +21,11 @@ class Covariates:
     def take(self, places: np.ndarray) -> "Covariates":
         return Covariates(self.groups.iloc[places], self.gradients.iloc[places])
 
+    def with_group(self, labels: pd.Series) -> "Covariates":
+        groups = self.groups.copy()
+        groups[labels.name] = labels
+        return Covariates(groups, self.gradients)
+
     def lacking(self) -> np.ndarray:
         return (self.groups.isna().any(axis=1) | self.gradients.isna().any(axis=1)).to_numpy()
 

@@ -13,10 +13,11 @@ from ..method.blocks import Blocks
 from ..method.composition import FEWEST_FEATURES, why_not_composition
 from ..method.rules import Rules, require_enough_samples, resolve_rules
 from ..readers.inputs import Inputs
-from ..settings.schema import AdjustSettings, PrepareSettings, ScanSettings
+from ..settings.schema import AdjustSettings, CompareSettings, PrepareSettings, ScanSettings
 from ..tables.table import Table, count_present, holds_counts
 from .adjustment import Adjustment, choose_composition, form_blocks, normalize_tables
 from .collapse import can_collapse, collapse, require_rank
+from .comparison import Comparison, select_groups, settle_comparison
 from .confounders import find_followed_columns, probe_rows, warn_of_composition
 from .covariates import Covariates, read_covariates
 from .features import (
@@ -37,6 +38,7 @@ class Prepared:
     samples: list[str]
     rules: Rules
     adjustment: Adjustment
+    comparison: Comparison | None
     collapsed: list[int | None]  # For each table, the number of taxa that it was summed into.
     followed: list[dict[str, Any]]  # Metadata columns that the table follows, unadjusted.
     dropped: list[dict[str, Any]]
@@ -62,9 +64,18 @@ class Prepared:
 
 
 def prepare(
-    inputs: Inputs, settings: PrepareSettings, adjust: AdjustSettings, scan: ScanSettings
+    inputs: Inputs,
+    settings: PrepareSettings,
+    adjust: AdjustSettings,
+    scan: ScanSettings,
+    compare: CompareSettings | None = None,
 ) -> Prepared:
     selection, covariates = _select_samples(inputs, settings.samples, adjust)
+    labels, groups = None, list[str]()
+    if compare and (compare.column or compare.groups):
+        labels, groups = select_groups(selection, inputs.metadata, compare)
+        # Otherwise taxa that only differ in abundance between the groups would be linked.
+        covariates = covariates.with_group(labels)
     composition = choose_composition(
         adjust.composition, [table.values for table in selection.tables], "adjust.composition"
     )
@@ -86,6 +97,7 @@ def prepare(
     covariates = covariates.take(covariates.groups.index.get_indexer(samples))
     covariates.require_comparisons(rules.min_margin + 1)
     blocks = form_blocks(selection, covariates, normalization, kinds, settings.seed)
+    comparison = None if labels is None else settle_comparison(labels[samples], groups, blocks)
     selection.tables = _collapse(selection.tables, settings.collapse, composition.scored)
     drop_rare_features(selection.tables[0], settings.min_prevalence, reasons[0])
     set_aside_untestable(selection.tables, rules, blocks, reasons)
@@ -109,7 +121,10 @@ def prepare(
         warnings += _warn_of_composition(selection.tables[0], screened, blocks, rules)
     followed = []
     if inputs.metadata is not None:
-        metadata, adjusted = inputs.metadata.reindex(samples), {*adjust.groups, *adjust.gradients}
+        metadata, adjusted = (
+            inputs.metadata.reindex(samples),
+            {*covariates.groups, *covariates.gradients},
+        )
         followed = find_followed_columns(screened[0], metadata, blocks, adjusted)
     adjustment = Adjustment(normalization, kinds, composition.why_off, blocks)
     values = vstack(screened, format="csr")
@@ -120,7 +135,16 @@ def prepare(
         for taxon, table in zip(taxa, inputs.tables, strict=True)
     ]
     return Prepared(
-        values, features, samples, rules, adjustment, collapsed, followed, dropped, warnings
+        values,
+        features,
+        samples,
+        rules,
+        adjustment,
+        comparison,
+        collapsed,
+        followed,
+        dropped,
+        warnings,
     )
 
 

@@ -1,6 +1,6 @@
 """Read the files that a config names."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -85,16 +85,21 @@ def read_first_table(
         blank=settings.blank,
         orientation=settings.orientation,
     )
-    if settings.rank != InputSettings().rank and not any("(input.rank)" in n for n in table.notes):
-        idle = (
-            f"input.rank has no effect, because {settings.table} does not stack ranks. To sum its "
-            f"features by {settings.rank}, set prepare.collapse: {settings.rank}."
-        )
-        table = replace(table, warnings=(*table.warnings, idle))
+    table = replace(table, warnings=(*table.warnings, *_warn_of_idle(settings, table)))
     if settings.taxonomy:
         source = open_source(settings.taxonomy, frame=frames.get("taxonomy"))
         return add_taxonomy(table, source, settings.taxonomy_label)
     return table
+
+
+def _warn_of_idle(settings: InputSettings, table: Table) -> Iterator[str]:
+    if settings.rank != InputSettings().rank and not any("(input.rank)" in n for n in table.notes):
+        yield (
+            f"input.rank has no effect, because {settings.table} does not stack ranks. To sum its "
+            f"features by {settings.rank}, set prepare.collapse: {settings.rank}."
+        )
+    if settings.label and not any(note.startswith("read ") for note in table.notes):
+        yield f"input.label has no effect, because {settings.table} has no sheets or labels."
 
 
 def describe_table(table: Table, path: Path | None) -> dict[str, Any]:

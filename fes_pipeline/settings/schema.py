@@ -155,6 +155,17 @@ class CorrectionSettings(Section):
     )
 
 
+class CompareSettings(Section):
+    column: Text | None = _setting(
+        None, "Test which pairs differ between two groups of samples.", "a metadata column"
+    )
+    groups: Texts | None = _setting(
+        None,
+        "Those groups, if the column has more than two.",
+        "two labels, such as [case, control]",
+    )
+
+
 class ClusterSettings(Section):
     kind: Literal["local", "slurm", "pbs", "sge", "lsf", "scheduler"] = _setting(
         "local", "Where the work runs."
@@ -205,6 +216,7 @@ class Config(Section):
     adjust: AdjustSettings = AdjustSettings()
     scan: ScanSettings = ScanSettings()
     correction: CorrectionSettings = CorrectionSettings()
+    compare: CompareSettings = CompareSettings()
     cluster: ClusterSettings = ClusterSettings()
     output: OutputSettings = OutputSettings()
 

@@ -22,6 +22,7 @@ SUMMARY, PAIRS, FEATURES, WINDOWS = (
     "windows.parquet",
 )
 EDGES, NODES, GUILDS, REPORT = "edges.tsv", "nodes.tsv", "guilds.tsv", "report.html"
+DIFFERENCES = "differences.tsv"
 FORMAT_FILES = {
     "graphml": "network.graphml",
     "gexf": "network.gexf",
@@ -30,7 +31,7 @@ FORMAT_FILES = {
 }
 NETWORK_TABLES = (EDGES, NODES, GUILDS)
 NETWORK_FILES = (*NETWORK_TABLES, FORMAT_FILES["graphml"])
-EDITABLE = (*NETWORK_TABLES, REPORT, *FORMAT_FILES.values())
+EDITABLE = (*NETWORK_TABLES, DIFFERENCES, REPORT, *FORMAT_FILES.values())
 OWN_NAMES = (SUMMARY, PAIRS, FEATURES, WINDOWS, *EDITABLE)
 STORE = "fes-store"
 _PART = re.compile(r"part-\d{6}\.parquet")
@@ -52,6 +53,7 @@ class OutputFolder:
         self.store = path / STORE
         self.values = self.store / "values.parquet"
         self.blocks = self.store / "blocks.parquet"
+        self.differences = self.store / "differences.parquet"
         self._state_file = self.store / "state.json"
 
     @property
@@ -135,6 +137,6 @@ class OutputFolder:
         self.remove({*self.own_files, *also})
         for work in self.store.glob("scan-*"):
             shutil.rmtree(work)
-        self.values.unlink(missing_ok=True)
-        self.blocks.unlink(missing_ok=True)
+        for path in (self.values, self.blocks, self.differences):
+            path.unlink(missing_ok=True)
         write_json(self._state_file, {"files": [], "checksums": {}})

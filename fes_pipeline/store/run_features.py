@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 from ..method.blocks import Blocks
+from ..method.difference import Sides
 from ..method.rules import Rules, resolve_rules
 from .folder import OutputFolder
 from .stored_run import StoredRun
-from .values import read_blocks, read_values
+from .values import read_blocks, read_sides, read_values
 
 
 def screened_features(run: StoredRun) -> pd.DataFrame:
@@ -38,3 +39,12 @@ def edge_column(run: StoredRun) -> str:
 
 def count_edges(run: StoredRun) -> int:
     return int(run.summary[f"n_{edge_column(run)}"])
+
+
+def sample_sides(run: StoredRun) -> Sides:
+    return read_sides(OutputFolder(run.path).blocks)
+
+
+def read_differences(run: StoredRun) -> pd.DataFrame:
+    """In order of strength, with the features' numbers as `a` and `b`."""
+    return pd.read_parquet(OutputFolder(run.path).differences)

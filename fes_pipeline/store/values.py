@@ -9,6 +9,7 @@ import pyarrow.parquet as pq
 from scipy.sparse import csr_array
 
 from ..method.blocks import Blocks
+from ..method.difference import Sides
 from .atomic_files import replacing
 
 _SCHEMA = pa.schema({"samples": pa.large_list(pa.int32()), "values": pa.large_list(pa.float64())})
@@ -44,13 +45,19 @@ def read_values(path: Path, features: Sequence[int], n_samples: int) -> np.ndarr
     return values
 
 
-def write_blocks(path: Path, blocks: Blocks) -> None:
+def write_blocks(path: Path, blocks: Blocks, sides: np.ndarray | None) -> None:
     if len(blocks.sizes) > 1:
+        columns = {"block": blocks.numbers()} | ({} if sides is None else {"side": sides})
         with replacing(path) as file:
-            pq.write_table(pa.table({"block": blocks.numbers()}), file, write_page_checksum=True)
+            pq.write_table(pa.table(columns), file, write_page_checksum=True)
 
 
 def read_blocks(path: Path, n_samples: int, n_blocks: int) -> Blocks:
     if n_blocks == 1:
         return Blocks.single(n_samples)
     return Blocks.of_numbers(pq.read_table(path, page_checksum_verification=True)[0].to_numpy())
+
+
+def read_sides(path: Path) -> Sides:
+    table = pq.read_table(path, page_checksum_verification=True)
+    return Sides.of(table["side"].to_numpy(), Blocks.of_numbers(table["block"].to_numpy()))

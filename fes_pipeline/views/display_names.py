@@ -69,7 +69,7 @@ def _depth(ranks: Mapping[str, str]) -> int:
 
 
 def _possible_names(label: str, ranks: dict[str, str], place: int, is_coarse: bool) -> list[str]:
-    taxon = shorten(taxon_name(ranks), _MOST_LETTERS - _MOST_TAG - 1)
+    taxon = shorten(taxon_name(ranks), _MOST_LETTERS - 8)
     if _SEQUENCE.fullmatch(label):
         tag = f"seq {place}"  # Amplicons start alike, so their row must do.
     elif _HASH.fullmatch(label):

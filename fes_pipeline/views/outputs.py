@@ -5,8 +5,9 @@ from collections import deque
 import pandas as pd
 
 from ..store.atomic_files import replacing
-from ..store.folder import FEATURES, WINDOWS
+from ..store.folder import DIFFERENCES, FEATURES, WINDOWS
 from ..store.stored_run import StoredRun
+from .differences import list_differences
 from .display_names import name_features
 from .highlights import Highlights
 from .network.build import build_network, summarise_network
@@ -14,6 +15,7 @@ from .network.choice import choose_edges
 from .network.files import write_network
 from .report.page import write_report
 from .strong_windows import find_windows, name_windows
+from .tsv import write_tsv
 
 
 def write_views(run: StoredRun, features: pd.DataFrame) -> None:
@@ -44,6 +46,13 @@ def write_views(run: StoredRun, features: pd.DataFrame) -> None:
         }
         for pair in strongest[:5].itertuples()
     ]
+    if "comparison" in run.summary:
+        differences = list_differences(run, named)
+        write_tsv(run.path / DIFFERENCES, differences)
+        shown = differences[differences.significant][
+            ["name_a", "name_b", "spearman_1", "spearman_2", "log10_p"]
+        ]
+        run.summary["comparison"]["strongest"] = shown[:5].to_dict("records")
     with replacing(run.path / WINDOWS) as file:
         windows = find_windows(run, strongest[: output["windows"]])
         name_windows(run, windows, strongest).to_parquet(file, index=False)

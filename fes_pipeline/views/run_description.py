@@ -45,6 +45,8 @@ def describe_preparation(summary: dict[str, Any]) -> list[tuple[str, str]]:
         kind = drop["kind"].removesuffix("s" * (drop["count"] == 1))
         ids = f" ({examples(drop['ids'])})" if "ids" in drop and is_adjusted(summary) else ""
         lines.append(("Dropped", f"{drop['count']:,} {kind}: {drop['reason']}{ids}"))
+    if comparison := summary.get("comparison"):
+        lines.append(("Compared", f"{comparison['column']}: {describe_groups(comparison)}"))
     lines += _describe_adjustment(summary)
     scan = summary["settings"]["scan"]
     kept = f"{summary['n_features']:,} features × {summary['n_samples']:,} samples"
@@ -57,13 +59,18 @@ def describe_preparation(summary: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def is_adjusted(summary: dict[str, Any]) -> bool:
-    return any(summary["settings"]["adjust"].values())
+    return any(summary["settings"]["adjust"].values()) or "comparison" in summary
 
 
 def list_adjustments(summary: dict[str, Any]) -> str:
     adjust, kinds = summary["settings"]["adjust"], summary["adjustment"]["composition"]
     composition = ["composition" + " of both tables" * all(kinds[1:] or [False])] * any(kinds)
-    names: list[str] = [*adjust["groups"], *composition, *adjust["gradients"]]
+    compared = [summary["comparison"]["column"]] if "comparison" in summary else []
+    names: list[str] = [
+        *dict.fromkeys([*adjust["groups"], *compared]),
+        *composition,
+        *adjust["gradients"],
+    ]
     return f"{', '.join(names[:-1])} and {names[-1]}" if names[1:] else names[0]
 
 
@@ -124,7 +131,27 @@ def describe_outcome(summary: dict[str, Any]) -> list[tuple[str, str]]:
         a, b = (pair.get(f"name_{side}", shorten(pair[f"feature_{side}"], 40)) for side in "ab")
         text = f"{a} and {b}: p = {format_p(pair['log10_p'])}, Spearman {pair['spearman']:.2f}"
         lines.append(("" if place else "Strongest", text))
-    return lines + (describe_guilds_found(summary["network"]) if "network" in summary else [])
+    if "network" in summary:
+        lines += describe_guilds_found(summary["network"])
+    return lines + (_describe_differences(summary["comparison"]) if "comparison" in summary else [])
+
+
+def _describe_differences(comparison: dict[str, Any]) -> list[tuple[str, str]]:
+    first, second = comparison["groups"]
+    counts = f"{comparison['n_different']:,} of {comparison['n_tested']:,} tested pairs"
+    return [("Differences", f"{counts}, between {first} and {second}")] + [
+        (
+            "",
+            f"{pair['name_a']} and {pair['name_b']}: Spearman {pair['spearman_1']:.2f} against "
+            f"{pair['spearman_2']:.2f}, p = {format_p(pair['log10_p'])}",
+        )
+        for pair in comparison["strongest"]
+    ]
+
+
+def describe_groups(comparison: dict[str, Any]) -> str:
+    sizes = zip(comparison["groups"], comparison["sizes"], strict=True)
+    return " and ".join(f"{group} ({size:,} samples)" for group, size in sizes)
 
 
 def describe_guilds_found(network: dict[str, Any]) -> list[tuple[str, str]]:

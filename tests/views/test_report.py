@@ -2,10 +2,12 @@
 
 import shutil
 from contextlib import contextmanager
+from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
-from helpers import HOSTILE_NAMES, config_for, related_frame, write_table
+from helpers import HOSTILE_NAMES, config_for, related_frame, two_groups, write_table
 
 from fes_pipeline import run
 from fes_pipeline.views.report import page as report
@@ -73,6 +75,7 @@ def test_search_sort_and_click(hostile_run, browse):
 
         for act in (
             lambda: page.click("#zoom-in"),
+            lambda: page.select_option("#colour-by", "module"),
             lambda: page.select_option("#colour-by", "phylum"),
         ):
             before = picture(page, "network")
@@ -102,3 +105,60 @@ def test_the_page_shrinks_to_its_limit(tmp_path, monkeypatch):
     table = write_table(tmp_path / "t.tsv", related_frame(n_features=100).add_suffix("é" * 60))
     run(config_for(table, tmp_path, output={"report": True}))
     assert (tmp_path / "report.html").stat().st_size <= 80_000
+
+
+def export(page):
+    with page.expect_download() as download:
+        page.click("#export")
+    root = ElementTree.parse(download.value.path()).getroot()
+    return {group.get("id"): list(group) for group in root.iter("{http://www.w3.org/2000/svg}g")}
+
+
+def test_filters_guilds_and_export(hostile_run, browse):
+    edges, nodes = hostile_run.edges, hostile_run.nodes
+    with browse(hostile_run.path) as page:
+        rows, drawn = page.locator("#pairs tbody tr"), export(page)
+        assert (len(drawn["edges"]), len(drawn["nodes"])) == (len(edges), len(nodes))
+        assert {label.text for label in drawn["labels"]} == set(nodes.display_name)
+        assert page.locator("th", has_text="Adjusted p").count() == 1
+
+        page.locator("#strength").fill("100")
+        assert rows.count() == len(export(page)["edges"]) == 1
+        page.locator("#strength").fill("0")
+        page.uncheck("#patterns input[value=increasing]")
+        assert rows.count() == len(export(page)["edges"]) == (edges.pattern != "increasing").sum()
+        page.check("#patterns input[value=increasing]")
+
+        page.locator("#guilds tbody tr").first.click()
+        members = nodes.id[nodes.guild == 1]
+        assert rows.count() == (edges.source.isin(members) & edges.target.isin(members)).sum()
+        assert "modules by the Louvain" in page.inner_text("#methods")
+
+
+def test_a_search_finds_all_edges_of_a_taxon_even_those_not_drawn(tmp_path, browse):
+    frame = related_frame(200, 120)
+    taxonomy = pd.Series("g__Other", frame.columns, name="taxonomy")
+    taxonomy[["OTU_1", "OTU_3"]] = "g__Akkermansia"
+    output = {"report": True, "graph_edges": 50}
+    edges = run(config_for(frame, tmp_path, input={"taxonomy": taxonomy}, output=output)).edges
+    own = edges[(edges.source_name + edges.target_name).str.contains("Akkermansia")]
+    with browse(tmp_path) as page:
+        page.fill("#search", "akkermansia")
+        assert page.locator("#pairs tbody tr").count() == len(own) > 100
+        cells = page.locator("#pairs tbody tr").last.locator("td").all_inner_texts()
+        weakest = own.loc[
+            own.log10_p.idxmax(), ["p_value", "p_adjusted", "spearman", "log_odds_ratio"]
+        ]
+        assert list(map(float, cells[2:6])) == pytest.approx(weakest.tolist(), rel=0.06)
+
+
+def test_differences_show_both_groups(tmp_path, browse):
+    frame, metadata = two_groups()
+    config = config_for(frame, tmp_path, input={"metadata": metadata}, output={"report": True})
+    found = run(config | {"compare": {"column": "status"}}).differences.query("significant")
+    with browse(tmp_path) as page:
+        rows, before = page.locator("#differences tbody tr"), picture(page, "group-2")
+        assert rows.count() == len(found) > 1
+        rows.nth(1).click()
+        assert picture(page, "group-1") != picture(page, "group-2") != before
+        assert f"{found.spearman_2.iloc[1]:.2f}" in page.inner_text("#correlation-2")

@@ -19,6 +19,7 @@ from .labels import LabelPlacer, text_width
 LABEL_SIZE, INK = 6.0, "#1c2430"
 MARKERS = {1: "o", 2: "s"}  # By table.
 _MARGIN, _MOST_SCALE, _MOST_LABELS = 34.0, 1.1, 150
+CROWDED = 400  # Nodes, from which there is no room between them.
 _BADGE, _BOW = 11.0, 0.16
 
 
@@ -32,6 +33,7 @@ def blank_axes(figure: Figure, box: tuple[float, float, float, float]) -> Axes:
 
 def draw_badge(axes: Axes, centre: complex, number: int, colour: str) -> None:
     """A guild's number, so that it can be found without telling colours apart."""
+    axes.scatter(centre.real, centre.imag, _BADGE**2, "white", marker="D", linewidths=0, zorder=5)
     axes.scatter(
         centre.real,
         centre.imag,
@@ -123,9 +125,12 @@ class Drawing:
             members = self._points[self._nodes.guild == guild].to_numpy()
             if len(members):
                 middle = complex(np.median(members.real), np.median(members.imag))
-                centre = self._placer.place(middle, -_BADGE / 2, _BADGE * (1 + 1j), insist=True)
-                if centre is not None:
-                    draw_badge(self._axes, centre, guild, colour)
+                size, centre = _BADGE * (1 + 1j), None
+                if len(self._nodes) <= CROWDED:
+                    centre = self._placer.place(middle, -_BADGE / 2, size, insist=True)
+                if centre is None:
+                    self._placer.reserve(centre := middle, size)
+                draw_badge(self._axes, centre, guild, colour)
 
     def draw_labels(self, leading: Sequence[int]) -> None:
         """The `leading` nodes in bold, and then the best connected for which there is room."""

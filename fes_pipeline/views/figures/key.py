@@ -15,8 +15,8 @@ from ..network.build import Network
 from ..network.guilds import SMALLEST_GUILD
 from ..network.palette import EDGE_COLOURS, NODE_COLOURS, OTHER_COLOUR, line_style
 from ..network.patterns import PATTERNS
-from .drawing import INK, MARKERS, draw_badge
-from .labels import fit_text
+from .drawing import CROWDED, INK, MARKERS, draw_badge
+from .labels import fit_text, text_width
 
 _LINE, _ENTRY, _TEXT_SIZE = 11.0, 19.0, 6.5
 
@@ -47,7 +47,8 @@ class Key:
             for guild in self._guilds.guild
         }
         # Each guild's first hub claims its place before any guild's second.
-        in_turns = zip_longest(*self._guilds.hub_numbers)
+        n_turns = 1 if len(network.nodes) > CROWDED else None
+        in_turns = list(zip_longest(*self._guilds.hub_numbers))[:n_turns]
         self.hubs = [hub for turn in in_turns for hub in turn if hub is not None]
 
         self._symbols = [*map(_line_symbol, sorted(set(patterns))), *extra]
@@ -63,7 +64,7 @@ class Key:
                 _node_symbol(f"{which} table", "0.8", MARKERS[table])
                 for table, which in ((1, "first"), (2, "second"))
             ]
-        self._n_columns = int(width // 125)
+        self._n_columns = int(width // (100 if by_guild else 125))
         self._n_guild_columns = int(width // 235)
         self._guild_height = _ENTRY * math.ceil(len(self._guilds) / self._n_guild_columns)
         self.height = self._guild_height + _LINE * (
@@ -74,14 +75,19 @@ class Key:
         colours = [self._colours.get(group, OTHER_COLOUR) for group in self._groups[nodes.index]]
         return nodes.assign(colour=colours, table=self._network.features.table)
 
-    def draw(self, axes: Axes) -> None:
+    def draw(self, axes: Axes, caption: str) -> None:
         width, top = (self._width - 16) / self._n_guild_columns, self.height - 4
         for place, guild in enumerate(self._guilds.itertuples()):
             column, row = divmod(place, round(self._guild_height / _ENTRY))
             x, y = 16 + column * width, top - (row + 0.5) * _ENTRY
             draw_badge(axes, complex(x, y), guild.guild, self.guild_colours[guild.guild])
-            title = f"{fit_text(guild.name, _TEXT_SIZE, width - 50, 'bold')} ({guild.size:,})"
-            hubs = fit_text(f"Hubs: {guild.hubs}" * bool(guild.hubs), 5.5, width - 18)
+            title = (
+                f"{fit_text(guild.name, _TEXT_SIZE, width - 85, 'bold')} ({guild.size:,} features)"
+            )
+            names = self._network.features.display_name[guild.hub_numbers].tolist()
+            while names[1:] and text_width(f"Hubs: {'; '.join(names)}", 5.5) > width - 18:
+                names.pop()
+            hubs = f"Hubs: {'; '.join(names)}" * bool(names)
             axes.text(
                 x + 10, y + 1.5, title, size=_TEXT_SIZE, weight="bold", color=INK, parse_math=False
             )
@@ -98,19 +104,7 @@ class Key:
         )
         for text, symbol in zip(legend.get_texts(), self._symbols, strict=True):
             text.set(text=one_line(str(symbol.get_label())), parse_math=False)
-        axes.text(10, 4, self._caption(), size=5.5, color="0.35")
-
-    def _caption(self) -> str:
-        network = self._network
-        cut = f", of which {len(network.edges):,} are drawn" * (
-            len(network.edges) < network.n_edges
-        )
-        return (
-            f"{len(network.nodes):,} features and {network.n_edges:,} edges{cut}. "
-            "Node size shows degree, and edge width correlation."
-            + " Guilds have their sizes in brackets."
-            * bool(len(self._guilds))
-        )
+        axes.text(10, 4, caption, size=5.5, color="0.35")
 
 
 def _group_nodes(network: Network, color_by: str) -> pd.Series:

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 _BATCH = 64
-_MOST_WORK = 10**9  # Steps for one component: about a second.
+_MOST_WORK = 10**9  # Steps for one component: about a second, or three to finish it.
 
 
 def guild_roles(links: csr_array, guild: np.ndarray) -> dict[str, np.ndarray]:
@@ -38,7 +38,7 @@ def betweenness(links: csr_array, seed: int) -> tuple[np.ndarray, int]:
         members = np.flatnonzero(component == number)
         among, sources = links[members][:, members], generator.permutation(len(members))
         n_done = work = 0
-        while n_done < len(members) and work < _MOST_WORK:
+        while n_done < len(members) and (work < _MOST_WORK or 3 * n_done > len(members)):
             batch = sources[n_done : n_done + _BATCH]
             dependencies, n_levels = _follow_paths(among, batch)
             totals[members] += dependencies

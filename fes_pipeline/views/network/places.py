@@ -57,10 +57,11 @@ def _relax(points: np.ndarray, a: np.ndarray, b: np.ndarray, district: np.ndarra
         )
 
     def spring(
-        a: np.ndarray, b: np.ndarray, rest: np.ndarray, stiffness: Any, most: float
+        a: np.ndarray, b: np.ndarray, rest: np.ndarray, stiffness: Any, most: Any
     ) -> np.ndarray:
         gaps = z[b] - z[a]
-        pulls = gaps * np.minimum(1 - rest / (np.abs(gaps) + 1e-9), most) * stiffness
+        lengths = np.abs(gaps) + 1e-9
+        pulls = gaps / lengths * np.minimum(lengths - rest, most) * stiffness
         return sums(a, pulls) - sums(b, pulls)
 
     degree, is_inside = np.bincount(np.append(a, b)), district[a] == district[b]
@@ -74,7 +75,7 @@ def _relax(points: np.ndarray, a: np.ndarray, b: np.ndarray, district: np.ndarra
         moves = spring(i, j, room, 0.25, most=0)
         if step < 0.8 * _STEPS:
             centres = (sums(district, z, len(size)) / size)[district]
-            moves += spring(a, b, rest, stiffness, most=1)
+            moves += spring(a, b, rest, stiffness, most=2 * rest)
             moves += (centres - z) * 0.05 / np.sqrt(size)[district] - centres * 0.05 / math.sqrt(
                 len(z)
             )

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...settings.yaml_file import as_yaml
 from ...store.stored_run import StoredRun
+from ..differences import list_differences
 from .build import Network, name_edges
 from .choice import EdgeChoice, fair_share
 from .graph import as_xml_text
@@ -25,6 +26,11 @@ def write_workbook(run: StoredRun, choice: EdgeChoice, network: Network, file: B
         "edges": _leading(edges, _EDGE_ORDER),
         "nodes": _leading(network.nodes, ["display_name", "guild"]),
         "guilds": network.guilds.drop(columns="hub_numbers"),
+        **(
+            {"differences": list_differences(run, network.features)[:MOST_ROWS]}
+            if "comparison" in run.summary
+            else {}
+        ),
         "settings": _list_settings(run, choice, network, len(edges)),
     }
     book = openpyxl.Workbook(write_only=True)

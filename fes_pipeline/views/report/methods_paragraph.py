@@ -3,7 +3,13 @@
 import re
 from typing import Any
 
-from ..run_description import CORRECTIONS, describe_normalization, is_adjusted, list_adjustments
+from ..run_description import (
+    CORRECTIONS,
+    describe_groups,
+    describe_normalization,
+    is_adjusted,
+    list_adjustments,
+)
 
 _SETTING = re.compile(r" \((prepare|adjust|compare)\.\w+\)$")
 _SPLITS = {
@@ -14,7 +20,7 @@ _SPLITS = {
 
 
 def methods_paragraph(summary: dict[str, Any]) -> str:
-    parts = (_preparation, _blocks, _tests, _outcome, _direct, _guilds)
+    parts = (_preparation, _blocks, _tests, _outcome, _direct, _guilds, _differences)
     return " ".join(sentence for part in parts for sentence in part(summary))
 
 
@@ -110,6 +116,18 @@ def _guilds(summary: dict[str, Any]) -> list[str]:
         f"graph's edges, weighted by −log10 p (both with seed {seed}). "
         "A guild's hubs are its members with most edges inside it.",
         *summary["network"]["shortcuts"],
+    ]
+
+
+def _differences(summary: dict[str, Any]) -> list[str]:
+    if not (comparison := summary.get("comparison")):
+        return []
+    return [
+        f"Rank correlations were compared between {describe_groups(comparison)}, by a four-moment "
+        "approximation of the permutation test of each sample's influence on the correlation.",
+        f"Of the {comparison['n_tested']:,} pairs that varied enough in both groups, "
+        f"{comparison['n_different']:,} differed after the same correction, weighted to give half "
+        "of the error rate to the network's edges.",
     ]
 
 

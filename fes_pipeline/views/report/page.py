@@ -14,12 +14,22 @@ from ..network.build import Network
 from ..network.guilds import SMALLEST_GUILD
 from ..run_description import describe_preparation
 from .data import gather_page_data
+from .difference_data import describe_differences
 from .methods_paragraph import methods_paragraph
 
 MOST_BYTES = 9_000_000
 _MOST_GUILDS = 200
 _PAGE = Path(__file__).parent / "assets"
-_SCRIPTS = ("common.js", "edges.js", "scene.js", "network.js", "charts.js", "detail.js", "pairs.js")
+_SCRIPTS = (
+    "common.js",
+    "edges.js",
+    "scene.js",
+    "network.js",
+    "charts.js",
+    "detail.js",
+    "pairs.js",
+    "differences.js",
+)
 
 
 def write_report(run: StoredRun, network: Network, highlights: Highlights) -> None:
@@ -39,7 +49,8 @@ def write_report(run: StoredRun, network: Network, highlights: Highlights) -> No
                 "records"
             ),
             methods=methods_paragraph(run.summary),
-            data=gather_page_data(run, network, highlights, share),
+            data=gather_page_data(run, network, highlights, share)
+            | {"differences": describe_differences(run, network.features, share)},
             style=Markup(_read("report.css")),
             script=Markup("\n".join(map(_read, _SCRIPTS))),
         ).encode(errors="replace")

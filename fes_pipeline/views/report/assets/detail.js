@@ -3,10 +3,10 @@
 let chosenPair = null;
 let markedWindow = 0;
 
-/** `encoded` has the quantiles of the pair's two features. Returns the scales. */
-function drawRanks(canvas, pair, encoded) {
-  const axis = (side, letter) => ({ low: 0, high: 1, ticks: [0, 0.5, 1], label: `${letter}: ${nameOf(side)} (quantile)` });
-  const { context, x, y } = drawAxes(canvas, axis(pair.a, "A"), axis(pair.b, "B"));
+/** `names` and `encoded` quantiles are those of a pair's two features. Returns the scales. */
+function drawRanks(canvas, names, encoded) {
+  const axis = (side) => ({ low: 0, high: 1, ticks: [0, 0.5, 1], label: `${"AB"[side]}: ${names[side]} (quantile)` });
+  const { context, x, y } = drawAxes(canvas, axis(0), axis(1));
   const [across, up] = encoded.map(bytesOf);
   const radius = across.length > 800 ? 1.5 : 2.2;
   across.forEach((step, sample) => {
@@ -20,7 +20,7 @@ function drawScatter(pair) {
   const encoded = [pair.a, pair.b].map((side) => data.quantiles[side]);
   byId("scatter").hidden = !encoded.every(Boolean);
   if (byId("scatter").hidden) return;
-  const { context, x, y } = drawRanks(byId("scatter"), pair, encoded);
+  const { context, x, y } = drawRanks(byId("scatter"), [pair.a, pair.b].map(nameOf), encoded);
   if (!pair.windows?.length) return;
   context.strokeStyle = ACCENT;
   for (const [left, , right, bottom, , top] of pair.windows) {

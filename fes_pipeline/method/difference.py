@@ -1,0 +1,179 @@
+"""Whether a pair's rank correlation differs between two groups of samples, called *sides*.
+
+docs/networks.md defines the test.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .blocks import Blocks, block_of_places, centre_in_blocks
+from .correction import adjust, find_distinct
+from .jit import compiled, step, summing
+from .trend import count_uncommon, cumulant_weights
+from .trend_tail import trend_log_p
+
+FEWEST_SAMPLES = 15  # On each side.
+_EDGE_SHARE = 0.5  # Of the error rate; the other pairs have the rest.
+
+
+class Sides(NamedTuple):
+    """The samples in block order, cut in two. No block lies on both sides."""
+
+    samples: tuple[np.ndarray, np.ndarray]
+    bounds: tuple[np.ndarray, np.ndarray]  # Of each side's blocks.
+
+    @staticmethod
+    def of(side_of_sample: np.ndarray, blocks: Blocks) -> "Sides":
+        """A sample that is alone in its block says nothing, and is left out."""
+        first_samples, numbers = blocks.order[blocks.bounds[:-1]], block_of_places(blocks.bounds)
+        own = [(side_of_sample[first_samples] == side) & (blocks.sizes > 1) for side in (0, 1)]
+        one, other = (blocks.order[is_own[numbers]] for is_own in own)
+        first, second = (np.append(0, np.cumsum(blocks.sizes[is_own])) for is_own in own)
+        return Sides((one, other), (first, second))
+
+
+class SideScores(NamedTuple):
+    """Consecutive features on one side."""
+
+    scores: np.ndarray  # Ranks over the side, centred in each block; 0 if missing.
+    observed: np.ndarray  # 1 or 0.
+    freedom: float  # For each sample, after centring.
+
+
+class PanelScores(NamedTuple):
+    start: int
+    first: SideScores
+    second: SideScores
+    is_testable: np.ndarray
+
+
+class Differences(NamedTuple):
+    a: np.ndarray
+    b: np.ndarray
+    spearman_1: np.ndarray
+    spearman_2: np.ndarray
+    log10_p: np.ndarray  # NaN if untested.
+    is_edge: np.ndarray  # Of the network of both sides together.
+
+    def select(self, chosen: np.ndarray) -> "Differences":
+        return Differences(*(column[chosen] for column in self))
+
+
+def score_panel(values: np.ndarray, start: int, sides: Sides, min_margin: int) -> PanelScores:
+    """Ranks within small blocks would correlate less, which would pass for a difference."""
+    scored, is_testable = [], np.ones(len(values), bool)
+    for samples, bounds in zip(*sides, strict=True):
+        ranks = pd.DataFrame(values[:, samples].T).rank().to_numpy().T
+        observed = ~np.isnan(ranks)
+        scores = centre_in_blocks(np.nan_to_num(ranks), observed, bounds)
+        arrays = (np.ascontiguousarray(array, np.float32) for array in (scores, observed))
+        scored.append(SideScores(next(arrays), next(arrays), 1 - (len(bounds) - 1) / len(samples)))
+        is_testable &= count_uncommon(values[:, samples]) >= min_margin
+    return PanelScores(start, scored[0], scored[1], is_testable)
+
+
+def compare_pairs(
+    home: PanelScores, a: np.ndarray, other: PanelScores, b: np.ndarray
+) -> np.ndarray:
+    """Both correlations and log10 p, as three rows. `a` and `b` are numbers of features."""
+    found = np.empty((3, len(a)))
+    i, j = a.astype(np.int64) - home.start, b.astype(np.int64) - other.start
+    _compare(home.first, home.second, other.first, other.second, i, j, found)
+    found[2, ~(home.is_testable[i] & other.is_testable[j])] = np.nan
+    return found
+
+
+def adjust_differences(found: Differences, n_tested: int, method: str) -> np.ndarray:
+    """Correct over all tested pairs, with half of the error rate for the network's edges.
+
+    Being an edge goes by the sum of the two correlations, which is all but independent of their
+    difference. `found` needs every edge, but of the other pairs only those with a small p.
+    """
+    n_edges = np.count_nonzero(found.is_edge)
+    weights = np.ones(len(found.a))
+    if 0 < n_edges < _EDGE_SHARE * n_tested:
+        shares = _EDGE_SHARE / n_edges, (1 - _EDGE_SHARE) / (n_tested - n_edges)
+        weights = n_tested * np.where(found.is_edge, *shares)
+    distinct = find_distinct(np.minimum(found.log10_p - np.log10(weights), 0))
+    return np.maximum(adjust(distinct, method, n_tested)[distinct.place], 10.0**found.log10_p)
+
+
+@compiled
+def _compare(
+    x1: SideScores,
+    x2: SideScores,
+    y1: SideScores,
+    y2: SideScores,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    found: np.ndarray,
+) -> None:
+    for pair in range(len(rows)):
+        i, j = rows[pair], columns[pair]
+        n1, r1, scales1 = _correlate(x1, i, y1, j)
+        n2, r2, scales2 = _correlate(x2, i, y2, j)
+        found[0, pair], found[1, pair], found[2, pair] = r1, r2, math.nan
+        f1, f2 = n1 * x1.freedom, n2 * x2.freedom
+        if min(f1, f2) >= 4 and abs(r1 - r2) <= 2:
+            r = (f1 * r1 + f2 * r2) / (f1 + f2)
+            moments1 = _influence_moments(x1, i, y1, j, scales1, r, n1)
+            moments2 = _influence_moments(x2, i, y2, j, scales2, r, n2)
+            found[2, pair] = _log_p(f1, f2, r1, r2, moments1, moments2) / math.log(10)
+
+
+Moments = tuple[float, float, float]  # The second, third and fourth.
+
+
+@step
+def _log_p(f1: float, f2: float, r1: float, r2: float, one: Moments, other: Moments) -> float:
+    """The influences are permuted between sides of f1 and f2 independent samples."""
+    n, share = f1 + f2, f1 / (f1 + f2)
+    r, mix = share * r1 + (1 - share) * r2, share * (1 - share)
+    x2, x3, x4 = n * mix, n * mix * (1 - 2 * share), n * mix * (1 - 3 * mix)
+    y2, y3, y4 = (
+        f1 * one[0] + f2 * other[0],
+        f1 * one[1] + f2 * other[1],
+        f1 * one[2] + f2 * other[2],
+    )
+    if y2 < 1e-9:
+        return 0.0
+    w = cumulant_weights(n)
+    k2, k3 = w[0] * x2 * y2, w[1] * x3 * y3
+    k4 = w[2] * x4 * y4 + w[3] * (x4 * y2**2 + x2**2 * y4) + w[4] * (x2 * y2) ** 2
+    # The sides may differ in spread, and rare taxa that never meet show too little of it.
+    least = (1 - r * r) ** 2
+    unpooled = max(one[0] - (r1 - r) ** 2, least) / f1 + max(other[0] - (r2 - r) ** 2, least) / f2
+    statistic = (r1 - r2) * min(x2, math.sqrt(k2 / unpooled))
+    # A feature that is rare on one side alone would make the other side's tail seem thin.
+    k3 *= k3 * statistic > 0
+    return min(trend_log_p(statistic, k2, k3, k4, math.sqrt(x2 * y2)), 0.0)
+
+
+@summing
+def _correlate(
+    x: SideScores, i: int, y: SideScores, j: int
+) -> tuple[float, float, tuple[float, float]]:
+    """The shared samples, the correlation, and what scales each feature to a variance of 1."""
+    n = xx = xy = yy = 0.0
+    for sample in range(x.scores.shape[1]):
+        shared = np.float64(x.observed[i, sample] * y.observed[j, sample])
+        u, v = shared * x.scores[i, sample], shared * y.scores[j, sample]
+        n, xx, xy, yy = n + shared, xx + u * u, xy + u * v, yy + v * v
+    return n, xy / math.sqrt(xx * yy), (math.sqrt(n / xx), math.sqrt(n / yy))
+
+
+@summing
+def _influence_moments(
+    x: SideScores, i: int, y: SideScores, j: int, scales: tuple[float, float], r: float, n: float
+) -> Moments:
+    second = third = fourth = 0.0
+    for sample in range(x.scores.shape[1]):
+        u = scales[0] * (x.scores[i, sample] * y.observed[j, sample])
+        v = scales[1] * (y.scores[j, sample] * x.observed[i, sample])
+        influence = u * v - r / 2 * (u * u + v * v)
+        square = influence * influence
+        second, third, fourth = second + square, third + square * influence, fourth + square**2
+    return second / n, third / n, fourth / n

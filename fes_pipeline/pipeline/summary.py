@@ -1,0 +1,57 @@
+"""The content of run.json, but for what the views add."""
+
+import platform
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..method.direct import direct_level
+from ..store.folder import part_name
+from ..store.sealed import Facts
+from ..version import __version__
+from .job import digest
+from .plan import Plan
+
+
+class Outcome(NamedTuple):
+    parts: list[Facts]
+    n_scanned: int  # Tiles, in this call.
+    compared: Facts
+
+
+def summarise(plan: Plan, outcome: Outcome) -> dict[str, Any]:
+    parts, n_scanned, compared = outcome
+    prepared, n_tested = plan.prepared, sum(part["n_tested"] for part in parts)
+    libraries = ("numpy", "scipy", "numba", "pandas", "pyarrow", "dask", "distributed")
+    return {
+        "format_version": plan.format_version,
+        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+        "versions": {"fes-pipeline": __version__, "python": platform.python_version()}
+        | {name: version(name) for name in libraries},
+        **plan.describe(),
+        "n_tested": n_tested,
+        "n_untested": plan.tiling.n_pairs - n_tested,
+        "n_significant": sum(part["n_significant"] for part in parts),
+        **_summarise_direct(plan, parts),
+        **(
+            {"comparison": prepared.comparison.describe() | compared["counts"]}
+            if prepared.comparison
+            else {}
+        ),
+        "p_histogram": np.sum([part["histogram"] for part in parts], axis=0).tolist(),
+        "n_tiles": len(plan.tiling.tiles),
+        "n_tiles_scanned": n_scanned,
+        "parts": {part_name(strip): part["bytes"] for strip, part in enumerate(parts)},
+        "features_digest": digest(prepared.features.taxonomy.fillna("").tolist()),
+        "samples": prepared.samples,
+    }
+
+
+def _summarise_direct(plan: Plan, parts: list[Facts]) -> dict[str, Any]:
+    if not plan.config.correction.direct:
+        return {}
+    freedom = len(plan.prepared.samples) - len(plan.prepared.blocks.sizes)
+    n_direct = sum(part["n_direct"] for part in parts)
+    return {"n_direct": n_direct, "direct_level": direct_level(freedom)}

@@ -1,0 +1,31 @@
+"""The pairs that differ between two groups, with their names."""
+
+import numpy as np
+import pandas as pd
+
+from ..method.difference import compare_pairs, score_panel
+from ..store.run_features import feature_values, read_differences, sample_sides
+from ..store.stored_run import StoredRun
+
+
+def list_differences(run: StoredRun, features: pd.DataFrame) -> pd.DataFrame:
+    """The rows of differences.tsv."""
+    found = read_differences(run)
+    labels = {
+        f"{title}_{side}": features[column].array.take(found[side].to_numpy())
+        for title, column in (("feature", "feature"), ("name", "display_name"))
+        for side in "ab"
+    }
+    numbers = found.assign(p_value=10.0**found.log10_p)[
+        ["spearman_1", "spearman_2", "p_value", "p_adjusted", "significant", "log10_p", "is_edge"]
+    ]
+    return pd.concat([pd.DataFrame(labels), numbers], axis=1)
+
+
+def correlate_on_sides(run: StoredRun, pairs: pd.DataFrame) -> pd.DataFrame:
+    """`pairs` with `spearman_1` and `spearman_2`, even where they were not tested."""
+    numbers, ends = np.unique(pairs[["a", "b"]].to_numpy(), return_inverse=True)
+    scores = score_panel(feature_values(run, numbers), 0, sample_sides(run), 0)
+    a, b = ends.reshape(-1, 2).T
+    first, second, _ = compare_pairs(scores, a, scores, b)
+    return pairs.assign(spearman_1=first, spearman_2=second)

@@ -1,0 +1,41 @@
+"""The data behind the report's section on differences."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...method.difference import score_panel
+from ...store.run_features import feature_values, read_differences, sample_sides
+from ...store.stored_run import StoredRun
+from ..quantiles import spread_quantiles
+from .data import encode_shares
+
+_MOST_PAIRS, _MOST_POINTS = 300, 1000
+
+
+def describe_differences(
+    run: StoredRun, features: pd.DataFrame, share: float
+) -> dict[str, Any] | None:
+    if "comparison" not in run.summary:
+        return None
+    found, generator = read_differences(run), np.random.default_rng(0)
+    found = found[found.significant][: int(_MOST_PAIRS * share)]
+    numbers = np.union1d(found.a, found.b)
+    scored = score_panel(feature_values(run, numbers), 0, sample_sides(run), 0)
+    quantiles = []
+    for scores, observed, _ in (scored.first, scored.second):
+        weights = np.ones(scores.shape[1])
+        shown = generator.permutation(len(weights))[:_MOST_POINTS]
+        rows = zip(numbers, scores / (2.0 * len(weights)), observed.astype(int), strict=True)
+        quantiles.append(
+            {
+                str(number): encode_shares(spread_quantiles(row, seen, weights, shown, generator))
+                for number, row, seen in rows
+            }
+        )
+    return {
+        "names": {str(number): features.display_name[number] for number in numbers},
+        "pairs": found.drop(columns="significant").to_dict("records"),
+        "quantiles": quantiles,
+    }
