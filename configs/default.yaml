@@ -10,10 +10,18 @@ input:
   orientation: auto             # auto, features_as_rows or samples_as_rows
   # What an empty cell means.
   blank: missing                # missing or zero
-  # The mothur label or spreadsheet sheet to read.
+  # The sheet, mothur label, or R object or assay to read.
   label: null                   # text
-  # The rank to keep from a table that stacks taxonomic ranks.
+  # The rank to keep from a table that stacks ranks. To sum OTUs, see prepare.collapse.
   rank: species                 # domain, kingdom, phylum, class, order, family, genus, species or strain
+  # Rows or columns that are not data.
+  ignore: []                    # names, in which * stands for anything
+  # Rows or columns that are data, whatever they look like.
+  keep: []                      # names, in which * stands for anything
+  # What to do with features that share an id.
+  duplicates: error             # error, sum or number
+  # The columns of a table with a row for each value.
+  long: null                    # all of {feature: OTU, sample: Sample, value: Abundance}
   # A separate table of feature lineages.
   taxonomy: null                # a path
   # Its sheet, in a workbook.
@@ -24,12 +32,14 @@ input:
   metadata_label: null          # text
   # Test the table against this one, instead of all its own pairs.
   second_table: null            # a path
-  # Its mothur label or sheet.
+  # Its sheet, label or object.
   second_label: null            # text
 
 prepare:
   # Keep samples by their metadata, such as {body-site: gut}.
   samples: {}                   # columns with values, such as {site: gut, year: [2008, 2009]}
+  # Sum the features that share their lineage down to this rank, such as genus.
+  collapse: null                # domain, kingdom, phylum, class, order, family, genus, species or strain
   # Keep this many features, those with the largest totals.
   top_features: null            # a whole number from 1
   # Drop samples with more zeros than this among the kept features.
@@ -40,7 +50,7 @@ prepare:
   normalize_second: none        # auto, rarefy, relative or none
   # Reads to draw per sample; auto keeps 90% of usable samples.
   rarefy_depth: auto            # auto or a whole number from 1
-  # Seeds rarefying, levelling, and the network's modules and layout.
+  # Seeds rarefying, levelling, and the network's guilds, modules and layout.
   seed: 0                       # a whole number from 0
   # Drop features that are non-zero in fewer samples, or in a smaller share.
   min_prevalence: 0             # a whole number of samples, or a fraction up to 1.0
@@ -79,6 +89,12 @@ correction:
   # Find the edges that other features do not explain, and draw those.
   # direct: false               # true or false; set by the preset
 
+compare:
+  # Test which pairs differ between two groups of samples.
+  column: null                  # a metadata column
+  # Those groups, if the column has more than two.
+  groups: null                  # two labels, such as [case, control]
+
 cluster:
   # Where the work runs.
   kind: local                   # local, slurm, pbs, sge, lsf or scheduler
@@ -100,7 +116,7 @@ output:
   windows: 1000                 # a whole number from 0
   # Write the network files.
   network: true                 # true or false
-  # Graph files and the layout take this many strongest edges.
+  # Graph files and figures take this many strong edges, with a share for each pattern.
   graph_edges: 10000            # a whole number from 1
   # Write report.html.
   report: true                  # true or false

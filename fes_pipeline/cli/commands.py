@@ -152,6 +152,8 @@ def inspect(config: Config, as_json: bool) -> None:
                 f"{examples(inputs.table.features, 5)}; {table['n_with_taxonomy']:,} with taxonomy",
             ),
             ("Samples", examples(inputs.table.samples, 5)),
+            *[("", f"with the metadata {examples(table['sample_columns'], 12)}")]
+            * bool(table["sample_columns"]),
             (
                 "Values",
                 f"total {table['total']:,.10g}; {table['sparsity']:.1%} zeros; "

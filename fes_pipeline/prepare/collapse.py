@@ -4,11 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array
 
 from ..errors import InputError
 from ..tables.lineage import RANKS, join_ranks, named_ranks
-from ..tables.table import Table
+from ..tables.table import Table, sum_rows
 
 UNASSIGNED = "Unassigned"
 
@@ -34,19 +33,14 @@ def require_rank(tables: list[Table], rank: str) -> None:
 
 
 def collapse(table: Table, rank: str) -> Table:
-    """A taxon's id is its lineage, which ends early for those that are unassigned at the rank.
-
-    A sum is missing if any of its terms is.
-    """
+    """A taxon's id is its lineage, which ends early for those that are unassigned at the rank."""
     kept = RANKS[: RANKS.index(_as_rank(rank)) + 1]
     taxon_of = {
         lineage: join_ranks({k: name for k, name in named_ranks(lineage).items() if k in kept})
         for lineage in set(table.taxonomy)
     }
     rows, taxa = pd.factorize(np.array([taxon_of[line] for line in table.taxonomy], object))
-    values = csr_array((np.ones(len(rows)), (rows, np.arange(len(rows))))) @ table.values
-    values.eliminate_zeros()
-    values.sort_indices()
+    values = sum_rows(table.values, rows)
     features = [taxon or UNASSIGNED for taxon in taxa]
     return replace(table, values=values, features=features, taxonomy=[t or None for t in taxa])
 

@@ -9,7 +9,13 @@ import pandas as pd
 import pyarrow as pa
 
 from ..errors import InputError, examples
-from ..readers.sheets.cells import UnreadableCell, find_decimal_mark, is_missing, parse_cells
+from ..readers.sheets.cells import (
+    UnreadableCell,
+    find_decimal_mark,
+    is_missing,
+    parse_cells,
+    settle_censored,
+)
 
 _REAL_LABELS = ("none", "-", "–", "—")  # As in "antibiotic: none", and the opposite of "+".
 
@@ -44,7 +50,8 @@ def as_gradient(cells: pd.Series) -> pd.Series:
     texts = cells.fillna("").tolist()
     try:
         mark = find_decimal_mark(texts) or "."
-        numbers = parse_cells(pa.array(texts, pa.large_string()), np.nan, mark)
+        numbers = parse_cells(pa.array(texts, pa.large_string()), np.nan, mark, may_censor=True)
+        settle_censored(numbers)
         if np.isinf(numbers).any():
             position = int(np.isinf(numbers).argmax())
             raise UnreadableCell(position, texts[position])

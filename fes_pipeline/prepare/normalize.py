@@ -79,8 +79,9 @@ def _require_abundances(table: Table, method: str, setting: str) -> None:
         value = float(data[wrong[0]])
         problem = "negative" if value < 0 else "not a whole count"
         remedy = f"leave {setting} at auto" + " and set adjust.composition: true" * (value > 0)
+        place = locate(table.values, table.features, table.samples, wrong[0])
         raise InputError(
-            f"Cannot apply {setting}: {method}. The value {value:g} of {locate(table, wrong[0])} "
+            f"Cannot apply {setting}: {method}. The value {value:g} of {place} "
             f"is {problem}. Give raw counts, or {remedy}."
         )
 

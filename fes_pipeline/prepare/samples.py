@@ -30,14 +30,15 @@ class Selection:
             self._record([self.samples[k] for k in np.flatnonzero(unwanted)], reason)
             self.tables = [_take_samples(table, np.flatnonzero(~unwanted)) for table in self.tables]
 
-    def keep_by_metadata(self, metadata: pd.DataFrame, wanted: dict[str, list[str]]) -> None:
+    def check_metadata(self, metadata: pd.DataFrame) -> None:
         self._require_overlap(list(metadata.index), "the metadata")
         unknown = ~pd.Index(self.samples).isin(metadata.index)
         if unknown.any():
             names = examples(np.array(self.samples, dtype=object)[unknown])
             self.warnings.append(f"The metadata lacks {unknown.sum()} of the samples: {names}.")
-        if wanted:
-            self.drop(unknown, "not in the metadata")
+
+    def keep_by_metadata(self, metadata: pd.DataFrame, wanted: dict[str, list[str]]) -> None:
+        self.drop(~pd.Index(self.samples).isin(metadata.index), "not in the metadata")
         for column, values in wanted.items():
             cells = find_column(metadata, column, "prepare.samples")
             matches, cells = _has_value(cells, values).loc[self.samples], cells.loc[self.samples]
@@ -91,7 +92,7 @@ class Selection:
 def _take_samples(table: Table, places: np.ndarray) -> Table:
     values = table.values[:, places]
     values.sort_indices()
-    return replace(table, values=values, samples=[table.samples[k] for k in places])
+    return replace(table, values=values, samples=[table.samples[k] for k in places], sample_data={})
 
 
 def _has_value(cells: pd.Series, values: list[str]) -> pd.Series:

@@ -70,10 +70,11 @@ def prepare(
     scan: ScanSettings,
     compare: CompareSettings | None = None,
 ) -> Prepared:
-    selection, covariates = _select_samples(inputs, settings.samples, adjust)
+    metadata = inputs.describe_samples()
+    selection, covariates = _select_samples(inputs, metadata, settings.samples, adjust)
     labels, groups = None, list[str]()
     if compare and (compare.column or compare.groups):
-        labels, groups = select_groups(selection, inputs.metadata, compare)
+        labels, groups = select_groups(selection, metadata, compare)
         # Otherwise taxa that only differ in abundance between the groups would be linked.
         covariates = covariates.with_group(labels)
     composition = choose_composition(
@@ -120,12 +121,9 @@ def prepare(
     if not kinds[0] and not why_not_composition(selection.tables[0].values):
         warnings += _warn_of_composition(selection.tables[0], screened, blocks, rules)
     followed = []
-    if inputs.metadata is not None:
-        metadata, adjusted = (
-            inputs.metadata.reindex(samples),
-            {*covariates.groups, *covariates.gradients},
-        )
-        followed = find_followed_columns(screened[0], metadata, blocks, adjusted)
+    if metadata is not None:
+        adjusted = {*covariates.groups, *covariates.gradients}
+        followed = find_followed_columns(screened[0], metadata.reindex(samples), blocks, adjusted)
     adjustment = Adjustment(normalization, kinds, composition.why_off, blocks)
     values = vstack(screened, format="csr")
     collapsed = [
@@ -162,16 +160,19 @@ def _collapse(
 
 
 def _select_samples(
-    inputs: Inputs, wanted: dict[str, list[str]], adjust: AdjustSettings
+    inputs: Inputs,
+    metadata: pd.DataFrame | None,
+    wanted: dict[str, list[str]],
+    adjust: AdjustSettings,
 ) -> tuple[Selection, Covariates]:
     selection = Selection(inputs.table)
     if inputs.metadata is not None:
-        selection.keep_by_metadata(inputs.metadata, wanted)
+        selection.check_metadata(inputs.metadata)
+    if wanted and metadata is not None:
+        selection.keep_by_metadata(metadata, wanted)
     elif wanted:
         raise InputError("prepare.samples selects on sample metadata. Set input.metadata too.")
-    covariates = read_covariates(
-        inputs.metadata, selection.samples, adjust.groups, adjust.gradients
-    )
+    covariates = read_covariates(metadata, selection.samples, adjust.groups, adjust.gradients)
     selection.keep_with_covariates(covariates)
     if not selection.samples:
         raise InputError(f"No sample is left. {_explain(selection.dropped)}")

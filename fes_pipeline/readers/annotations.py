@@ -2,13 +2,15 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from ..errors import InputError, examples
 from ..tables.lineage import join_parts, lineages_of_columns
 from ..tables.table import Table
 from .formats.by_kind import read_sheet
-from .formats.source import Label, Source
+from .formats.source import Source
+from .options import Label
 from .sheets.cells import is_number
 from .sheets.id_column import find_ids
 
@@ -19,11 +21,12 @@ def read_metadata(source: Source, label: str | None) -> tuple[pd.DataFrame, list
     id_column = find_ids(sheet, sheet.text_columns()).column or 0
     columns = sheet.texts(range(len(sheet.header)))
     ids = pd.Index(columns[id_column])
-    if ids.has_duplicates:
-        row = int(ids.duplicated().argmax())
+    is_comment = ids.duplicated() & np.array([label.startswith("#") for label in ids], bool)
+    if (is_repeat := ids.duplicated() & ~is_comment).any():
+        row = int(is_repeat.argmax())
         raise sheet.error(row, id_column, f"duplicate sample id {ids[row]!r}. Keep one row for it.")
     frame = pd.DataFrame(dict(enumerate(columns))).set_axis(ids).set_axis(sheet.header, axis=1)
-    return frame.loc[:, frame.columns != ""], sheet.warnings
+    return frame.loc[~is_comment, frame.columns != ""], sheet.warnings
 
 
 def add_taxonomy(table: Table, source: Source, label: str | None) -> Table:

@@ -1,6 +1,6 @@
 """Read the files that a config names."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,8 @@ from ..errors import InputError
 from ..settings.schema import InputSettings
 from ..tables.table import Table, observed_sums
 from .annotations import add_taxonomy, read_metadata
-from .formats.source import Label, open_source
+from .formats.source import Source, open_source
+from .options import Reading
 from .table_file import read_table_file
 
 Frames = Mapping[str, pd.DataFrame]
@@ -25,39 +26,66 @@ class Inputs:
     warnings: list[str]
     blanks_are_missing: bool
 
+    def describe_samples(self) -> pd.DataFrame | None:
+        """The metadata, with the other columns of annotation that the tables hold."""
+        described = self.metadata
+        for table in (table for table in self.tables if table.sample_data):
+            own = pd.DataFrame(table.sample_data, table.samples)
+            if described is not None:
+                ids = described.index.union(own.index, sort=False)
+                own = own.drop(columns=described.columns, errors="ignore")
+                own = pd.concat([described.reindex(ids), own.reindex(ids)], axis=1).fillna("")
+            described = own
+        return described
+
     @property
     def tables(self) -> list[Table]:
         return [self.table] if self.second is None else [self.table, self.second]
 
 
-def read_inputs(settings: InputSettings, frames: Frames | None = None) -> Inputs:
+def read_inputs(
+    settings: InputSettings, frames: Frames | None = None, is_for_run: bool = True
+) -> Inputs:
     """`frames` stand in for the files of some settings."""
-    frames = frames or {}
     if settings.table is None:
         raise InputError("No table is given. Set input.table to the path of your table.")
     _check_labels(settings)
-    metadata: pd.DataFrame | None = None
-    warnings: list[str] = []
+
+    def open_input(key: str, with_checksum: bool = False) -> Source:
+        return open_source(getattr(settings, key), with_checksum, (frames or {}).get(key))
+
+    reading, warnings = Reading.of(settings), list[str]()
+    metadata = second = None
     if settings.metadata:
-        metadata, warnings = read_metadata(
-            open_source(settings.metadata, frame=frames.get("metadata")), settings.metadata_label
-        )
-    table = read_first_table(settings, () if metadata is None else metadata.index, frames)
-    second = None
+        metadata, warnings = read_metadata(open_input("metadata"), settings.metadata_label)
+        reading = replace(reading, known_samples=metadata.index)
+    table = read_table_file(open_input("table", is_for_run), reading)
+    table = replace(table, warnings=(*table.warnings, *_warn_of_idle(settings, table)))
+    if settings.taxonomy:
+        table = add_taxonomy(table, open_input("taxonomy"), settings.taxonomy_label)
     if settings.second_table:
         # The first table's sample ids settle its orientation; without them the run stops anyway.
-        label = Label(settings.second_label, "input.second_label")
-        source = open_source(settings.second_table, True, frames.get("second_table"))
-        second = read_table_file(source, label, table.samples, rank=settings.rank, is_second=True)
-    if metadata is not None or second is not None:
-        for path, read in ((settings.table, table), (settings.second_table, second)):
-            if read and not read.has_sample_ids:
+        reading = replace(reading, known_samples=set(table.samples), is_second=True)
+        second = read_table_file(open_input("second_table", is_for_run), reading)
+    reading.ignore.require_met()
+    reading.keep.require_met()
+    warnings = [*table.warnings, *warnings, *(second.warnings if second else ())]
+    inputs = Inputs(table, second, metadata, warnings, settings.blank == "missing")
+    if is_for_run:
+        _require_sample_ids(inputs, settings)
+    return inputs
+
+
+def _require_sample_ids(inputs: Inputs, settings: InputSettings) -> None:
+    if inputs.metadata is not None or inputs.second is not None:
+        for path, table in zip(
+            (settings.table, settings.second_table), inputs.tables, strict=False
+        ):
+            if not table.has_sample_ids:
                 raise InputError(
                     f"{path} has no sample ids, and samples are never matched by position. "
-                    "Add a first column of ids."
+                    "Add them to it."
                 )
-    warnings = [*table.warnings, *warnings, *(second.warnings if second else ())]
-    return Inputs(table, second, metadata, warnings, settings.blank == "missing")
 
 
 def _check_labels(settings: InputSettings) -> None:
@@ -66,30 +94,12 @@ def _check_labels(settings: InputSettings) -> None:
         path, label = getattr(settings, file), getattr(settings, key)
         if label is not None and path is None:
             raise InputError(f"input.{key} needs input.{file}, which may be the same workbook.")
-        if path == settings.table and path.suffix == ".xlsx" and label == settings.label:
+        if (
+            path == settings.table
+            and path.suffix in (".xlsx", ".xls", ".ods")
+            and label == settings.label
+        ):
             raise InputError(f"input.{file} is the table's own sheet. Name another in input.{key}.")
-
-
-def read_first_table(
-    settings: InputSettings,
-    known_samples: Collection[str],
-    frames: Frames,
-    with_checksum: bool = True,
-) -> Table:
-    assert settings.table
-    table = read_table_file(
-        open_source(settings.table, with_checksum, frames.get("table")),
-        Label(settings.label, "input.label"),
-        known_samples,
-        rank=settings.rank,
-        blank=settings.blank,
-        orientation=settings.orientation,
-    )
-    table = replace(table, warnings=(*table.warnings, *_warn_of_idle(settings, table)))
-    if settings.taxonomy:
-        source = open_source(settings.taxonomy, frame=frames.get("taxonomy"))
-        return add_taxonomy(table, source, settings.taxonomy_label)
-    return table
 
 
 def _warn_of_idle(settings: InputSettings, table: Table) -> Iterator[str]:
@@ -121,5 +131,6 @@ def describe_table(table: Table, path: Path | None) -> dict[str, Any]:
         "n_with_taxonomy": sum(lineage is not None for lineage in table.taxonomy),
         "first_features": table.features[:5],
         "first_samples": table.samples[:5],
+        "sample_columns": list(table.sample_data),
         "notes": list(table.notes),
     }

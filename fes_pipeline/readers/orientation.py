@@ -1,15 +1,19 @@
 """Tell features from samples."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
-from ..tables.lineage import lineage_parts
+from ..tables.lineage import is_lineage, lineage_parts
 from ..tables.matrix import Matrix
-from ..tables.table import FEATURES_AS_ROWS, FRAME_FORMAT, SAMPLES_AS_ROWS, Table
+from ..tables.table import FEATURES_AS_ROWS, FRAME_FORMAT, SAMPLES_AS_ROWS
 from .sheets.names import heads_features, heads_samples, look_like_features, look_like_samples
 
 
-def orient(matrix: Matrix, name: str, chosen: str | None, known_samples: Collection[str]) -> Table:
-    """`chosen` is input.orientation, or None for a table that no setting can turn."""
+def orient(matrix: Matrix, name: str, chosen: str | None, known_samples: Collection[str]) -> Matrix:
+    """The matrix with features as rows, and the file's `orientation`.
+
+    `chosen` is input.orientation, or None for a table that no setting can turn.
+    """
     notes, warnings = list(matrix.notes), list(matrix.warnings)
     orientation = matrix.orientation if chosen in ("auto", None) else chosen
     if orientation is None:
@@ -32,48 +36,33 @@ def orient(matrix: Matrix, name: str, chosen: str | None, known_samples: Collect
         elif signs and not against:
             notes.append(f"rows are {rows}, going by {next(iter(signs))}")
 
-    if orientation == FEATURES_AS_ROWS:
-        values, features, samples = matrix.values, matrix.rows, matrix.columns
-        lineages = matrix.row_lineages
-    else:
-        values, features, samples = matrix.values.T.tocsr(), matrix.columns, matrix.rows
-        lineages = matrix.column_lineages
-    values.sum_duplicates()
-    values.eliminate_zeros()
-    taxonomy = lineages or [None] * len(features)
-    return Table(
-        values,
-        features,
-        samples,
-        taxonomy,
-        matrix.format,
-        orientation,
-        tuple(notes),
-        tuple(warnings),
-        has_sample_ids=matrix.has_row_ids or orientation == FEATURES_AS_ROWS,
-    )
+    oriented = matrix if orientation == FEATURES_AS_ROWS else matrix.transposed()
+    oriented.values.sum_duplicates()
+    if not oriented.values.data.all():
+        oriented.values.eliminate_zeros()
+    return replace(oriented, orientation=orientation, notes=notes, warnings=warnings)
 
 
 def _find_signs(matrix: Matrix, known_samples: set[str]) -> dict[str, str]:
     """Each sign and the orientation that it points to, the surest first."""
-    in_rows, in_columns = (
-        len(known_samples.intersection(ids)) for ids in (matrix.rows, matrix.columns)
-    )
+    rows, columns = matrix.rows.ids, matrix.columns.ids
+    in_rows, in_columns = (len(known_samples.intersection(ids)) for ids in (rows, columns))
     # Numbered features may meet numbered samples by chance, so one side must win clearly.
     for_and_against = {
         "the sample ids of the other file": (in_columns > 4 * in_rows, in_rows > 4 * in_columns),
         "the names of the features": (
-            look_like_features(matrix.rows),
-            look_like_features(matrix.columns),
+            look_like_features(rows) or _has_lineages(rows),
+            look_like_features(columns) or _has_lineages(columns),
         ),
-        "the taxonomy": (_has_ranks(matrix.row_lineages), _has_ranks(matrix.column_lineages)),
+        "the taxonomy": (_has_ranks(matrix.rows.lineages), _has_ranks(matrix.columns.lineages)),
         "the names of the samples": (
-            look_like_samples(matrix.columns),
-            look_like_samples(matrix.rows),
+            look_like_samples(columns),
+            look_like_samples(rows),
         ),
         f"the heading {matrix.corner!r}": (
             heads_features(matrix.corner),
-            heads_samples(matrix.corner),
+            # In PCL files it heads the sample ids to its right.
+            heads_samples(matrix.corner) and not _has_lineages(rows),
         ),
     }
     return {
@@ -81,6 +70,11 @@ def _find_signs(matrix: Matrix, known_samples: set[str]) -> dict[str, str]:
         for sign, (for_features, for_samples) in for_and_against.items()
         if for_features != for_samples
     }
+
+
+def _has_lineages(ids: list[str]) -> bool:
+    """Even among more numerous metadata."""
+    return sum(map(is_lineage, ids[:500])) > 1
 
 
 def _has_ranks(lineages: list[str | None] | None) -> bool:

@@ -1,56 +1,74 @@
 """Read a table in any supported format, recognised by its content."""
 
-from collections import Counter
-from collections.abc import Collection
-from dataclasses import replace
-
 import numpy as np
 
-from ..errors import InputError, examples
+from ..errors import InputError
+from ..tables.matrix import Matrix
 from ..tables.table import Table, locate
+from .duplicates import settle_duplicates
 from .formats.by_kind import read_content
-from .formats.source import Label, Source
+from .formats.source import Source
+from .options import Reading
 from .orientation import orient
 from .overlaps import drop_overlapping_rows
+from .sheets.cells import BEYOND, settle_censored
 from .sheets.data_columns import matrix_of_sheet
 from .sheets.sheet import Sheet
+from .strays import drop_strays
 
 
-def read_table_file(
-    source: Source,
-    label: Label,
-    known_samples: Collection[str],
-    *,
-    rank: str,
-    blank: str = "missing",
-    orientation: str | None = None,
-    is_second: bool = False,
-) -> Table:
-    """`known_samples` are ids from elsewhere, which the table is expected to share."""
-    content = read_content(source, label)
-    if isinstance(content, Sheet):
-        content = matrix_of_sheet(content, blank, rank, known_samples if is_second else ())
-    table = orient(content, source.name, orientation, known_samples)
-    _check(table, source.name)
-    table = drop_overlapping_rows(table, source.name, rank)
-    return replace(
-        table, format="qiime2" if source.is_artifact else table.format, sha256=source.sha256
+def read_table_file(source: Source, reading: Reading) -> Table:
+    settings, name = reading.settings, source.name
+    content = read_content(source, reading)
+    found = matrix_of_sheet(content, reading) if isinstance(content, Sheet) else content
+    matrix = orient(
+        found, name, None if reading.is_second else settings.orientation, reading.known_samples
+    )
+    _check(matrix, name)
+    if reading.is_second:
+        _place_censored(matrix)
+    drop_strays(matrix, name, reading)
+    _check(matrix, name)
+    drop_overlapping_rows(matrix, name, settings.rank)
+    settle_duplicates(matrix, name, settings.duplicates)
+    matrix.values.sort_indices()
+    return Table(
+        matrix.values,
+        matrix.rows.ids,
+        matrix.columns.ids,
+        matrix.rows.lineages or [None] * len(matrix.rows.ids),
+        "qiime2" if source.artifact else matrix.format,
+        str(matrix.orientation),
+        tuple(matrix.notes),
+        tuple(matrix.warnings),
+        source.sha256,
+        matrix.columns.has_ids,
+        {heading: cells for heading, cells in matrix.columns.annotation.items() if heading},
     )
 
 
-def _check(table: Table, name: str) -> None:
-    for kind, ids in (("feature", table.features), ("sample", table.samples)):
+def _check(matrix: Matrix, name: str) -> None:
+    features, samples = matrix.rows.ids, matrix.columns.ids
+    for kind, ids in (("feature", features), ("sample", samples)):
         if not ids:
             raise InputError(f"{name} has no {kind}s. Check that it is the table of abundances.")
-        repeated = [label for label, count in Counter(ids).items() if count > 1]
-        if repeated:
-            raise InputError(
-                f"{name} has duplicate {kind} ids: {examples(repeated)}. "
-                "Rename or merge them, so that each id is unique."
-            )
-    infinite = np.flatnonzero(np.isinf(table.values.data))
-    if infinite.size:
+    if (is_infinite := np.isinf(matrix.values.data)).any():
+        place = locate(matrix.values, features, samples, int(is_infinite.argmax()))
         raise InputError(
-            f"{name} has an infinite value for {locate(table, infinite[0])}. "
+            f"{name} has an infinite value for {place}. "
             "Replace it with a number, or with NA if it is missing."
+        )
+
+
+def _place_censored(matrix: Matrix) -> None:
+    values = matrix.values
+    found = np.flatnonzero(np.abs(values.data) == BEYOND)
+    for row in np.unique(np.searchsorted(values.indptr, found, side="right") - 1).tolist():
+        dense, stored = values[[row]].toarray()[0], slice(*values.indptr[row : row + 2])
+        settle_censored(dense)
+        values.data[stored] = dense[values.indices[stored]]
+    if found.size:
+        values.eliminate_zeros()
+        matrix.notes.append(
+            f"{found.size:,} values beyond a limit, such as <LOD, rank beyond all others"
         )

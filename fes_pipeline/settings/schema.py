@@ -49,16 +49,42 @@ class Section(BaseModel):
         }
 
 
+class LongColumns(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    feature: Text
+    sample: Annotated[Names, Field(min_length=1)]
+    value: Text
+
+
 class InputSettings(Section):
     table: Path | None = _setting(None, "The table of features and samples.", "a path")
     orientation: Literal["auto", "features_as_rows", "samples_as_rows"] = _setting(
         "auto", "What the rows of the table are."
     )
     blank: Literal["missing", "zero"] = _setting("missing", "What an empty cell means.")
-    label: Text | None = _setting(None, "The mothur label or spreadsheet sheet to read.", "text")
+    label: Text | None = _setting(
+        None, "The sheet, mothur label, or R object or assay to read.", "text"
+    )
     rank: Rank = _setting(
         "species",
         "The rank to keep from a table that stacks ranks. To sum OTUs, see prepare.collapse.",
+    )
+    ignore: Names = _setting(
+        [], "Rows or columns that are not data.", "names, in which * stands for anything"
+    )
+    keep: Names = _setting(
+        [],
+        "Rows or columns that are data, whatever they look like.",
+        "names, in which * stands for anything",
+    )
+    duplicates: Literal["error", "sum", "number"] = _setting(
+        "error", "What to do with features that share an id."
+    )
+    long: LongColumns | None = _setting(
+        None,
+        "The columns of a table with a row for each value.",
+        "all of {feature: OTU, sample: Sample, value: Abundance}",
     )
     taxonomy: Path | None = _setting(None, "A separate table of feature lineages.", "a path")
     taxonomy_label: Text | None = _setting(None, "Its sheet, in a workbook.", "text")
@@ -67,7 +93,7 @@ class InputSettings(Section):
     second_table: Path | None = _setting(
         None, "Test the table against this one, instead of all its own pairs.", "a path"
     )
-    second_label: Text | None = _setting(None, "Its mothur label or sheet.", "text")
+    second_label: Text | None = _setting(None, "Its sheet, label or object.", "text")
 
 
 class PrepareSettings(Section):

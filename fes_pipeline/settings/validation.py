@@ -30,13 +30,19 @@ def validate(model: type[SomeSection], given: Any) -> SomeSection:
     except ValidationError as failure:
         error = failure.errors()[0]
     fields, path = list_settings(model), [str(part) for part in error["loc"]]
-    if error["type"] in ("extra_forbidden", "invalid_key"):
+    inside = next((key for key in (".".join(path[:2]), *path[:1]) if key in fields), "")
+    if error["type"] in ("extra_forbidden", "invalid_key") and not inside:
         key = ".".join(path)
         raise SettingError(key, f"Unknown setting {key}. {_suggest(key, model)}")
-    key = next((key for key in (".".join(path[:2]), *path[:1]) if key in fields), "")
+    key = inside
     if not key:
         key = ".".join(path)
         raise SettingError(key, f"{key or 'A config'} must hold settings written as `name: value`.")
+    if error["type"] in ("missing", "extra_forbidden"):
+        problem = "lacks" if error["type"] == "missing" else "has no"
+        raise SettingError(
+            key, f"{key} {problem} {path[-1]}. It takes {allowed_values(fields[key])}."
+        )
     value = "empty" if error["input"] is None else repr(str(error["input"])[:80])
     raise SettingError(key, f"{key} cannot be {value}. It takes {allowed_values(fields[key])}.")
 

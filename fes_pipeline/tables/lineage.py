@@ -10,6 +10,10 @@ _PREFIX = re.compile(r"(sk|[a-z])(?:__|:)|D_(\d+)__")
 _PUNCTUATION = re.compile(r"[\W_]")
 _CONFIDENCE = re.compile(r"\(\d+(\.\d+)?\)$")
 _ABSENT = ("", "na", "nan", "none", "null", "__")
+_BARE_LINEAGE = re.compile(
+    r"(?i:root|bacteria|archaea|eukary[a-z]*|fungi|virus(es)?|cellular organisms) ?[;|].*"
+    r"|([A-Z][a-z]{3,} ?[;|] ?){2}.+"
+)
 _NO_NAME = re.compile(
     r"^(|other|sp\.?|bacterium|ambiguous.taxa|incertae.sedis|no.blast.hit)$"
     r"|^un(cultured|identified|known|assigned)|unclassified|metagenome",
@@ -93,3 +97,10 @@ def named_ranks(lineage: str | None) -> dict[str, str]:
 
 def join_ranks(names: Mapping[str, str]) -> str:
     return "; ".join(f"{_LETTER_OF[rank]}__{name}" for rank, name in names.items())
+
+
+def is_lineage(label: str) -> bool:
+    """Whether an id spells out ranks, with prefixes or without."""
+    if "__" in label and rank_of(lineage_parts(label)[0]):
+        return True
+    return bool(_BARE_LINEAGE.fullmatch(label))

@@ -1,20 +1,63 @@
 """What a format's reader finds, before rows and columns are told apart."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
+import numpy as np
 from scipy.sparse import csr_array
+
+from .lineage import lineages_of_columns
+
+
+@dataclass
+class Lines:
+    """The rows or the columns of a matrix."""
+
+    ids: list[str]
+    annotation: dict[str, list[str]] = field(default_factory=dict)  # By heading.
+    lineages: list[str | None] | None = None  # Found in the annotation, unless given.
+    has_ids: bool = True  # If not, they are numbered.
+    fences: list[int] = field(default_factory=list)  # Lines that follow a line of words.
+
+    def __post_init__(self) -> None:
+        self.lineages = self.lineages or lineages_of_columns(self.annotation)
+
+    @staticmethod
+    def numbered(count: int) -> "Lines":
+        return Lines([str(number) for number in range(1, count + 1)], has_ids=False)
+
+    def take(self, places: Sequence[int]) -> "Lines":
+        def some(cells: list[Any]) -> list[Any]:
+            return [cells[at] for at in places]
+
+        annotation = {name: some(cells) for name, cells in self.annotation.items()}
+        fences = np.searchsorted(places, self.fences).tolist()
+        return Lines(
+            some(self.ids), annotation, self.lineages and some(self.lineages), self.has_ids, fences
+        )
 
 
 @dataclass
 class Matrix:
     values: csr_array
-    rows: list[str]
-    columns: list[str]
+    rows: Lines
+    columns: Lines
     format: str
     orientation: str | None = None  # Where the format fixes it.
     corner: str = ""  # The heading of the ids.
-    has_row_ids: bool = True
-    row_lineages: list[str | None] | None = None
-    column_lineages: list[str | None] | None = None
+    is_all_data: bool = True  # Whether the format has no room for other numbers.
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    def transposed(self) -> "Matrix":
+        return replace(self, values=self.values.T.tocsr(), rows=self.columns, columns=self.rows)
+
+    def keep_rows(self, places: Sequence[int]) -> None:
+        self.values, self.rows = self.values[np.asarray(places, int)], self.rows.take(places)
+
+    def keep_columns(self, places: Sequence[int]) -> None:
+        self.values, self.columns = (
+            self.values[:, np.asarray(places, int)],
+            self.columns.take(places),
+        )

@@ -1,7 +1,6 @@
 """The table that every reader returns."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -25,6 +24,7 @@ class Table:
     warnings: tuple[str, ...] = ()
     sha256: str = ""
     has_sample_ids: bool = True  # If not, its samples are numbered.
+    sample_data: dict[str, list[str]] = field(default_factory=dict)  # Annotation, by heading.
 
     @property
     def n_missing(self) -> int:
@@ -43,9 +43,12 @@ class Table:
 
 
 def observed_sums(values: csr_array, axis: int) -> np.ndarray:
-    """Sums that pass over missing values."""
-    filled = csr_array((np.nan_to_num(values.data), values.indices, values.indptr), values.shape)
-    return filled.sum(axis=axis)
+    """Sums that pass over missing values. Those beyond the range of doubles stop at its end."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        if np.isnan(values.data.sum()):
+            values = values.copy()
+            values.data[np.isnan(values.data)] = 0
+        return np.nan_to_num(values.sum(axis=axis))
 
 
 def count_present(values: csr_array) -> np.ndarray:
@@ -66,18 +69,15 @@ def holds_counts(values: csr_array) -> bool:
     return not np.any((values.data < 0) | (np.floor(values.data) < values.data))
 
 
-def keep_features(table: Table, rows: Sequence[int], note: str) -> Table:
-    return replace(
-        table,
-        values=table.values[np.asarray(rows, dtype=int)],
-        features=[table.features[row] for row in rows],
-        taxonomy=[table.taxonomy[row] for row in rows],
-        notes=(*table.notes, note),
-    )
-
-
-def locate(table: Table, stored: int) -> str:
+def locate(values: csr_array, features: list[str], samples: list[str], stored: int) -> str:
     """Name the feature and sample of an entry of `values.data`."""
-    row = int(np.searchsorted(table.values.indptr, stored, side="right")) - 1
-    sample = table.samples[table.values.indices[stored]]
-    return f"feature {table.features[row]!r} in sample {sample!r}"
+    row = int(np.searchsorted(values.indptr, stored, side="right")) - 1
+    return f"feature {features[row]!r} in sample {samples[values.indices[stored]]!r}"
+
+
+def sum_rows(values: csr_array, groups: np.ndarray) -> csr_array:
+    """A row for each group. A sum is missing if any of its terms is."""
+    sums = csr_array((np.ones(len(groups)), (groups, np.arange(len(groups))))) @ values
+    sums.eliminate_zeros()
+    sums.sort_indices()
+    return sums

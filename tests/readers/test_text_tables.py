@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 
 from fes_pipeline import InputError, read_table
+from fes_pipeline.readers import limits
 from fes_pipeline.readers.formats import source
 
 FEATURES = ["007", "1e5", "NA", "Bacillus café", "#4"]
@@ -237,7 +238,7 @@ def test_unclear_orientation_warns_and_can_be_settled(read, tmp_path):
         ("OTU\ta\tb\nx\t1,5\t2.5\ny\t3\t4", "line 2, column 3"),
         ("sample,site\na,gut\nb,skin", "no column of numbers"),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR", "neither text nor"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", "Save it as .xlsx"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", "not a whole, valid workbook"),
         (gzip.compress(text().encode())[:-12], "not a whole, valid compressed file"),
         (workbook([["OTU", "a"], ["x", 1], ["y", "#DIV/0!"]]), "row 3, column 2"),
     ],
@@ -250,7 +251,7 @@ def test_bad_tables_are_explained(read, content, message):
 
 @pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, zipped])
 def test_input_that_expands_too_far_is_refused(read, monkeypatch, pack):
-    monkeypatch.setattr(source, "MOST_UNPACKED_BYTES", 10_000)
+    monkeypatch.setattr(limits, "MOST_UNPACKED_BYTES", 10_000)
     with pytest.raises(InputError, match="expands to more than the limit"):
         read(pack(b"0" * 10_001))
 

@@ -1,18 +1,17 @@
-"""BIOM 1 (JSON) and BIOM 2 (HDF5)."""
+"""BIOM 1, which is JSON."""
 
 import json
 from typing import Any
 
-import h5py
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from ...tables.lineage import LINEAGE_COLUMNS, join_parts, lineages_of_columns, plain_name
-from ...tables.matrix import Matrix
+from ...tables.matrix import Lines, Matrix
 from ...tables.table import FEATURES_AS_ROWS
 from ...text.decoding import decode_text
-from .hdf5 import as_texts, read_sparse
-from .source import Source, explaining_damage
+from ..limits import explaining_damage
+from .source import Source
 
 
 def read_biom_json(source: Source) -> Matrix:
@@ -25,27 +24,20 @@ def read_biom_json(source: Source) -> Matrix:
         data = np.array(document.pop("data"), dtype=np.float64)
         is_dense = str(document["matrix_type"]).strip("[']").lower() == "dense"
         values = _dense(data, shape) if is_dense else _sparse(data, shape)
-        lineages = [_lineage(row.get("metadata")) for row in document["rows"]]
-    return Matrix(values, rows, columns, "biom-json", FEATURES_AS_ROWS, row_lineages=lineages)
+        lineages = [lineage_of_record(row.get("metadata")) for row in document["rows"]]
+        described = annotation_of_records(
+            [column.get("metadata") for column in document["columns"]]
+        )
+    features, samples = Lines(rows, lineages=lineages), Lines(columns, described)
+    return Matrix(values, features, samples, "biom-json", FEATURES_AS_ROWS)
 
 
-def read_biom_hdf5(file: h5py.File) -> Matrix:
-    rows, columns = as_texts(file["observation/ids"][()]), as_texts(file["sample/ids"][()])
-    values = read_sparse(file["observation/matrix"], (len(rows), len(columns)))
-    metadata = file["observation"].get("metadata", {})
-    if isinstance(metadata, h5py.Dataset):  # BIOM 2.0 keeps it as one JSON text.
-        records = json.loads(as_texts(np.ravel(metadata[()]))[0]) or [None] * len(rows)
-        lineages: list[str | None] | None = [_lineage(record) for record in records]
-    else:
-        texts = {
-            name: as_texts(cells[()]) if cells.ndim == 1 else [_joined(row) for row in cells[()]]
-            for name, cells in metadata.items()
-            if isinstance(cells, h5py.Dataset) and cells.ndim in (1, 2)
-        }
-        lineages = lineages_of_columns(texts)
-    if lineages is not None and len(lineages) != len(rows):
-        raise ValueError(f"it has {len(lineages)} lineages for {len(rows)} observations")
-    return Matrix(values, rows, columns, "biom-hdf5", FEATURES_AS_ROWS, row_lineages=lineages)
+def annotation_of_records(records: list[Any]) -> dict[str, list[str]]:
+    records = [record if isinstance(record, dict) else {} for record in records]
+    return {
+        name: ["" if record.get(name) is None else str(record[name]) for record in records]
+        for name in dict.fromkeys(name for record in records for name in record)
+    }
 
 
 def _dense(data: np.ndarray, shape: tuple[int, int]) -> csr_array:
@@ -66,17 +58,13 @@ def _sparse(data: np.ndarray, shape: tuple[int, int]) -> csr_array:
     return values
 
 
-def _lineage(metadata: Any) -> str | None:
+def lineage_of_record(metadata: Any) -> str | None:
     if isinstance(metadata, dict):
         for name, value in metadata.items():
             if plain_name(name) in LINEAGE_COLUMNS:
-                return _lineage(value)
+                return lineage_of_record(value)
         columns = {name: [str(value)] for name, value in metadata.items()}
         return (lineages_of_columns(columns) or [None])[0]
     return join_parts(
         [str(part) for part in (metadata if isinstance(metadata, list) else [metadata])]
     )
-
-
-def _joined(parts: np.ndarray) -> str:
-    return join_parts(as_texts(parts)) or ""

@@ -15,7 +15,12 @@ _SPACES = " "
 def split_rows(source: Source) -> Rows:
     decoded = decode_text(source.content, source.name)
     lines = decoded.text.replace(GAP, " ").split("\n")
-    delimiter = _find_delimiter([line for line in lines if has_content(line)])
+    is_framed = lines[0].startswith(("!Series", "#1.2", "#1.3")) and any(
+        "\t" in line for line in lines[:3]
+    )
+    delimiter = (
+        "\t" if is_framed else _find_delimiter([line for line in lines if has_content(line)])
+    )
     rows = Rows(source.name, "delimited", [], [], delimiter, warnings=decoded.warnings)
     numbered = enumerate(lines, start=1)
     for number, line in numbered:

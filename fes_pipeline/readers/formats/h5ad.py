@@ -1,22 +1,34 @@
 """AnnData files, whose matrix X has samples in rows."""
 
+from collections.abc import Callable
+from contextlib import suppress
+
 import h5py
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from ...tables.lineage import LINEAGE_COLUMNS, is_rank_name, lineages_of_columns, plain_name
-from ...tables.matrix import Matrix
+from ...tables.lineage import LINEAGE_COLUMNS, is_rank_name, plain_name
+from ...tables.matrix import Lines, Matrix
 from ...tables.table import SAMPLES_AS_ROWS
+from ..limits import check_size
+from ..options import Label, choose_by_label
 from .hdf5 import as_texts, read_sparse
 
 _CHUNK_CELLS = 2**22
 
 
-def read_h5ad(file: h5py.File) -> Matrix:
-    if "X" not in file:
+def read_h5ad(file: h5py.File, label: Label) -> Matrix:
+    layers = _list_layers(file["layers"]) if "layers" in file else {}
+    if "X" in file:
+        stored = file["X"]
+        notes = [f"read X, and ignored the layers {', '.join(layers)}"] * bool(layers)
+    elif layers:
+        name = choose_by_label(list(layers), label, "The h5ad file, which has no X,", "layer")
+        stored, notes = layers[name], [f"read the layer {name!r}"]
+    else:
         raise ValueError("it has neither BIOM's observations nor AnnData's X")
-    rows, columns = _index(file["obs"]), _index(file["var"])
-    stored, shape = file["X"], (len(rows), len(columns))
+    rows, columns = _describe(file["obs"], lambda name: True), _describe(file["var"], _is_taxonomy)
+    shape = len(rows.ids), len(columns.ids)
     if isinstance(stored, h5py.Group):
         layout = stored.attrs.get("encoding-type", stored.attrs.get("h5sparse_format"))
         values = read_sparse(stored, shape, by_row="csr" in str(layout))
@@ -26,24 +38,50 @@ def read_h5ad(file: h5py.File) -> Matrix:
         step = max(1, _CHUNK_CELLS // max(shape[1], 1))
         starts = range(0, max(shape[0], 1), step)
         values = vstack([csr_array(stored[at : at + step].astype(np.float64)) for at in starts])
-
-    names = file["var"].attrs.get("column-order", [])
-    annotation = {
-        name: _column(file["var"], name)
-        for name in as_texts(np.asarray(names))
-        if is_rank_name(name) or plain_name(name) in LINEAGE_COLUMNS
-    }
-    matrix = Matrix(values, rows, columns, "h5ad", SAMPLES_AS_ROWS)
-    matrix.column_lineages = lineages_of_columns(annotation)
-    if len(file.get("layers", ())):
-        matrix.notes.append(f"read X, and ignored the layers {', '.join(file['layers'])}")
-    return matrix
+    return Matrix(values, rows, columns, "h5ad", SAMPLES_AS_ROWS, notes=notes)
 
 
-def _index(frame: h5py.Group | h5py.Dataset) -> list[str]:
+def _is_taxonomy(name: str) -> bool:
+    return is_rank_name(name) or plain_name(name) in LINEAGE_COLUMNS
+
+
+def _describe(frame: h5py.Group | h5py.Dataset, is_wanted: Callable[[str], bool]) -> Lines:
     if isinstance(frame, h5py.Dataset):  # Before AnnData 0.7: records, with the index first.
-        return as_texts(frame[frame.dtype.names[0]])
-    return _column(frame, frame.attrs["_index"])
+        return Lines(as_texts(frame[frame.dtype.names[0]]))
+    if "_index" in frame.attrs:
+        names, ids = (
+            as_texts(np.asarray(frame.attrs.get("column-order", []))),
+            _column(frame, frame.attrs["_index"]),
+        )
+        keys = dict(zip(names, names, strict=True))
+    else:  # From AnnData 0.14, columns may be stored by position, and the index is one of them.
+        names = _names(frame, "columns")
+        place = frame.attrs.get("df:index")
+        keys = {name: f"column_{k}" for k, name in enumerate(names) if k != place}
+        if place is None:
+            check_size(100 * int(frame.attrs["df:shape"][0]), "The h5ad file")
+        ids = (
+            [*map(str, range(frame.attrs["df:shape"][0]))]
+            if place is None
+            else _column(frame, f"column_{place}")
+        )
+    annotation = {}
+    for name, key in keys.items():
+        with suppress(KeyError, ValueError, TypeError):  # A column of a kind that is no label.
+            if is_wanted(name) and len(cells := _column(frame, key)) == len(ids):
+                annotation[name] = cells
+    return Lines(ids, annotation)
+
+
+def _list_layers(group: h5py.Group) -> dict[str, h5py.HLObject]:
+    if group.attrs.get("encoding-version") != "0.2.0":
+        return dict(group)
+    return {name: group[f"item_{k}"] for k, name in enumerate(_names(group, "keys"))}
+
+
+def _names(group: h5py.Group, listing: str) -> list[str]:
+    attribute = next((name for name in group.attrs if name.endswith(f":{listing}")), None)
+    return as_texts(np.asarray(group.attrs[attribute])) if attribute else _column(group, listing)
 
 
 def _column(frame: h5py.Group, name: str) -> list[str]:

@@ -8,7 +8,8 @@ import h5py
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
-from .source import Source, check_size, explaining_damage
+from ..limits import check_size, explaining_damage
+from .source import Source
 
 
 @contextmanager
@@ -17,10 +18,10 @@ def open_hdf5(source: Source) -> Iterator[h5py.File]:
         explaining_damage(source.name, "BIOM or h5ad file"),
         h5py.File(io.BytesIO(source.content), "r") as file,
     ):
-        sizes = []
+        sizes, groups = [], _READ_GROUPS if "X" in file else (*_READ_GROUPS, "layers")
 
         def measure(path: str, item: h5py.HLObject) -> None:
-            if isinstance(item, h5py.Dataset) and path.split("/")[0] in _READ_GROUPS:
+            if isinstance(item, h5py.Dataset) and path.split("/")[0] in groups:
                 if item.external or item.is_virtual:
                     raise ValueError(f"{path} lies in another file")
                 sizes.append(item.nbytes if item.shape else 0)
@@ -40,5 +41,8 @@ def read_sparse(group: h5py.Group, shape: tuple[int, int], by_row: bool = True) 
     return values.tocsr()
 
 
-def as_texts(cells: np.ndarray) -> list[str]:
-    return [cell.decode() if isinstance(cell, bytes) else str(cell) for cell in cells.tolist()]
+def as_texts(cells: np.ndarray, errors: str = "strict") -> list[str]:
+    return [
+        cell.decode(errors=errors) if isinstance(cell, bytes) else str(cell)
+        for cell in cells.tolist()
+    ]

@@ -1,27 +1,30 @@
-"""mothur's two layouts whose rows differ in length: .shared and the compressed .count_table."""
+"""mothur's layouts: .shared, the compressed .count_table and .tax.summary."""
 
 import re
 from dataclasses import replace
 
 from ...errors import InputError
+from ..options import Label, choose_by_label
 from ..sheets.rows import GAP, Rows
-from .source import Label
 
-_SHARED_HEADER = re.compile(rf" *label *{GAP} *Group *{GAP} *num(Otus|ASVs|Phylos)", re.IGNORECASE)
+_SHARED_HEADER = re.compile(rf" *label *{GAP} *Group *{GAP} *num\w*", re.IGNORECASE)
+_TAX_SUMMARY_HEADER = re.compile(r"\s*taxlevel\s+rankID\s+taxon\s+daughterlevels\s+total")
 _GROUP_AND_COUNT = re.compile(r"(\d+),(\d+)", re.ASCII)
 
 
 def square_mothur_rows(rows: Rows, label: Label) -> Rows:
-    """Rewrite either layout as a plain table, and leave other rows as they are."""
+    """Rewrite any of them as a plain table, and leave other rows as they are."""
     for at, text in enumerate(rows.texts[:20]):
         if _SHARED_HEADER.match(text):
-            return _choose_label(rows, at, *label)
+            return _choose_label(rows, at, label)
         if text.startswith("#Compressed Format"):
             return _expand_counts(rows)
+        if _TAX_SUMMARY_HEADER.match(text):
+            return _name_by_lineage(rows, at)
     return rows
 
 
-def _choose_label(rows: Rows, header_row: int, label: str | None, setting: str) -> Rows:
+def _choose_label(rows: Rows, header_row: int, wanted: Label) -> Rows:
     by_label: dict[str, list[int]] = {}  # The header that applies, then the label's rows.
     for row in range(header_row, len(rows.texts)):
         text = rows.texts[row]
@@ -31,12 +34,7 @@ def _choose_label(rows: Rows, header_row: int, label: str | None, setting: str) 
             by_label.setdefault(text.partition(GAP)[0].strip(), [header_row]).append(row)
     if not by_label:
         raise InputError(f"{rows.name} has no rows below its header.")
-    if label is None and len(by_label) == 1:
-        label = next(iter(by_label))
-    if label not in by_label:
-        problem = "has several labels" if label is None else f"has no label {label!r}"
-        raise InputError(f"{rows.name} {problem}. Set {setting} to one of: {', '.join(by_label)}.")
-
+    label = choose_by_label(list(by_label), wanted, rows.name, "label")
     header_row, *chosen = by_label[label]
     sizes = [rows.texts[row].split(GAP, 3)[2:3] for row in chosen]
     for row, size in zip(chosen, sizes, strict=True):
@@ -59,6 +57,19 @@ def _choose_label(rows: Rows, header_row: int, label: str | None, setting: str) 
 def _expand_counts(rows: Rows) -> Rows:
     header_row, *body = (row for row, text in enumerate(rows.texts) if not text.startswith("#"))
     header = [name for name in rows.cells(header_row) if name]
+    # The numbers of the groups are those of the line `#1,name`, where there is one.
+    legend = next(
+        (rows.cells(row) for row in range(header_row) if rows.texts[row].startswith("#1,")), []
+    )
+    if groups := sorted(
+        (int(k.lstrip("#")), name)
+        for k, name in (cell.split(",", 1) for cell in legend if re.match(r"#?\d+,", cell))
+    ):
+        if sorted(name for _, name in groups) != sorted(header[2:] or [name for _, name in groups]):
+            raise InputError(
+                f"{rows.name}: its header and its line #1 name other samples. Export it again."
+            )
+        header[2:] = [name for _, name in groups]
     texts = [GAP.join(header)]
     for row in body:
         entries = rows.cells(row)
@@ -74,3 +85,17 @@ def _expand_counts(rows: Rows) -> Rows:
                 )
         texts.append(GAP.join(cells))
     return replace(rows, texts=texts, lines=[rows.lines[row] for row in (header_row, *body)])
+
+
+def _name_by_lineage(rows: Rows, header_row: int) -> Rows:
+    """A rankID such as 0.1.4 names a taxon's ancestors. All ranks stay, to be cut later."""
+    lineages: dict[str, str] = {}
+    texts, lines = [GAP.join(["Taxon ID", *rows.cells(header_row)[5:]])], [rows.lines[header_row]]
+    for row in range(header_row + 1, len(rows.texts)):
+        _, place, taxon, _, _, *counts = rows.cells(row) + [""] * (5 - len(rows.cells(row)))
+        if "." in place:
+            above = lineages.get(place.rpartition(".")[0])
+            lineages[place] = f"{above}; {taxon}" if above else taxon
+            texts.append(GAP.join([lineages[place], *counts]))
+            lines.append(rows.lines[row])
+    return replace(rows, format="mothur-tax-summary", texts=texts, lines=lines)

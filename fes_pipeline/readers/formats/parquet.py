@@ -3,8 +3,9 @@
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ..limits import check_size, explaining_damage
 from ..sheets.typed_sheet import TypedSheet
-from .source import Source, check_size, explaining_damage
+from .source import Source
 
 
 def read_parquet_sheet(source: Source) -> TypedSheet:

@@ -7,33 +7,30 @@ import io
 import lzma
 import re
 import zipfile
-import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
 from ...errors import InputError, examples
+from ..limits import LineWatch, check_size, explaining_damage
 
-MOST_UNPACKED_BYTES = 2 * 2**30
 _MOST_LAYERS = 3
 _KEPT_UNCHECKED = 2**28  # More than this is first measured without being kept.
 _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9]1AY": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
+    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": lambda file: pa.CompressedInputStream(
+        file, "zstd"
+    ),
 }
-_UNSUPPORTED = {
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file. Save it as .xlsx or CSV",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd. Unpack it first",
-    b"X\n\x00\x00\x00": "an R data file. Export the table with write.csv",
-    b"RDX": "an R data file. Export the table with write.csv",
-    b"version https://git-lfs": "a Git LFS pointer. Fetch the file with `git lfs pull`",
-}
+_R_DATA = re.compile(rb"RD[XAB][23]\r?\n|[XB]\n(\0{3}[\2\3]|[\2\3]\0{3})|A\r?\n[23]\r?\n\d+\r?\n")
 
 
 class Kind(Enum):
@@ -42,6 +39,9 @@ class Kind(Enum):
     HDF5 = auto()
     PARQUET = auto()
     WORKBOOK = auto()
+    OTHER_WORKBOOK = auto()  # .xls and .ods
+    R_DATA = auto()
+    MATRIX_MARKET = auto()
     FRAME = auto()
 
 
@@ -51,15 +51,8 @@ class Source:
     content: bytes
     kind: Kind
     sha256: str  # Of the file as it is on disk, if asked for.
-    is_artifact: bool  # It came out of a QIIME 2 archive.
+    artifact: str  # Its QIIME 2 type, if it came out of such an archive.
     frame: pd.DataFrame | None = None
-
-
-class Label(NamedTuple):
-    """Which sheet or mothur label of a file to read."""
-
-    value: str | None
-    setting: str  # The name of the setting that chooses it, for messages.
 
 
 def open_source(
@@ -68,75 +61,56 @@ def open_source(
     """`path` only names the input if `frame` is given."""
     name = str(path)
     if frame is not None:
-        return Source(name, b"", Kind.FRAME, "", False, frame)
+        return Source(name, b"", Kind.FRAME, "", "", frame)
     try:
         content = path.read_bytes()
     except FileNotFoundError as error:
         raise InputError(f"{name} does not exist. Check the path.") from error
     except OSError as error:
         raise InputError(f"Cannot read {name}: {error.strerror}.") from error
-    checksum, is_artifact = hashlib.sha256(content).hexdigest() if with_checksum else "", False
+    checksum, artifact = hashlib.sha256(content).hexdigest() if with_checksum else "", ""
     for _ in range(_MOST_LAYERS + 1):
         opener = next((f for magic, f in _DECOMPRESSORS.items() if re.match(magic, content)), None)
         with explaining_damage(name, "compressed file"):
             if opener:
-                content = _unpack(opener, io.BytesIO(content), name)
+                content = _unpack(partial(_open_packed, opener, content), name)
             elif content.startswith(b"PK\x03\x04"):
                 archive = zipfile.ZipFile(io.BytesIO(content))
-                if "xl/workbook.xml" in archive.namelist():
+                if kind := _kind_of_workbook(archive):
                     check_size(sum(member.file_size for member in archive.infolist()), name)
-                    return Source(name, content, Kind.WORKBOOK, checksum, is_artifact)
-                member, is_artifact = _choose_member(archive, name)
+                    return Source(name, content, kind, checksum, artifact)
+                member, artifact = _choose_member(archive, name)
                 check_size(member.file_size, name)
-                content = _unpack(archive.open, member, name)
+                content = _unpack(partial(archive.open, member), name)
             else:
-                return Source(name, content, _kind_of(content, name), checksum, is_artifact)
+                return Source(name, content, _kind_of(content, name), checksum, artifact)
     raise InputError(f"{name} is packed more than {_MOST_LAYERS} times over. Unpack it first.")
 
 
-def check_size(n_bytes: int, name: str, stored_bytes: int = 0) -> None:
-    """Refuse data that expands past the limit. Data that is large on disk too may pass."""
-    if n_bytes > max(MOST_UNPACKED_BYTES, 20 * stored_bytes):
-        raise InputError(
-            f"{name} expands to more than the limit of {MOST_UNPACKED_BYTES / 2**30:g} GiB. "
-            "If it is a real table, give it uncompressed or as sparse BIOM."
-        )
+def _open_packed(opener: Callable[[Any], Any], content: bytes) -> Any:
+    return opener(io.BytesIO(content))
 
 
-@contextmanager
-def explaining_damage(name: str, kind: str) -> Iterator[None]:
-    """Turn whatever a library raises on a broken file into a plain error."""
-    try:
-        yield
-    except InputError:
-        raise
-    except _DAMAGE as error:
-        reason = f"{error} is absent" if isinstance(error, KeyError) else str(error)
-        raise InputError(
-            f"{name} is not a whole, valid {kind} ({reason}). Copy or export it again."
-        ) from error
-
-
-_DAMAGE = (
-    *(OSError, EOFError, ValueError, LookupError, TypeError, AttributeError, OverflowError),
-    *(RuntimeError, SyntaxError, zlib.error, lzma.LZMAError, zipfile.BadZipFile),
-)
-
-
-def _unpack(opener: Callable[[Any], Any], packed: Any, name: str) -> bytes:
-    with opener(packed) as stream:
-        content = stream.read(min(_KEPT_UNCHECKED, MOST_UNPACKED_BYTES))
-        size = len(content)
+def _unpack(open_stream: Callable[[], Any], name: str) -> bytes:
+    chunks, size, lines = [], 0, None
+    with open_stream() as stream:
         while chunk := stream.read(2**20):
+            if not size and _kind_of(chunk, name) in (Kind.TEXT, Kind.MATRIX_MARKET):
+                lines = LineWatch(name)
             size += len(chunk)
             check_size(size, name)
-        if size > len(content):
-            stream.seek(0)
-            content = stream.read()
-    return content
+            if lines:
+                lines.see(chunk)
+            chunks.append(chunk)
+            if size > _KEPT_UNCHECKED:
+                chunks.clear()
+    if size <= _KEPT_UNCHECKED:
+        return b"".join(chunks)
+    with open_stream() as stream:
+        return stream.read(size)
 
 
-def _choose_member(archive: zipfile.ZipFile, name: str) -> tuple[zipfile.ZipInfo, bool]:
+def _choose_member(archive: zipfile.ZipFile, name: str) -> tuple[zipfile.ZipInfo, str]:
     files = {
         PurePosixPath(member.filename): member
         for member in archive.infolist()
@@ -145,17 +119,34 @@ def _choose_member(archive: zipfile.ZipFile, name: str) -> tuple[zipfile.ZipInfo
     is_artifact = any(path.parts[1:] == ("metadata.yaml",) for path in files)
     chosen = [path for path in files if not is_artifact or path.parts[1:-1] == ("data",)]
     if len(chosen) == 1 and not (is_artifact and chosen[0].suffix not in (".biom", ".tsv")):
-        return files[chosen[0]], is_artifact
+        described = (files[path] for path in files if path.parts[1:] == ("metadata.yaml",))
+        return files[chosen[0]], _artifact_type(archive, next(described)) if is_artifact else ""
     held = examples(path.name for path in chosen) or "no file"
     if is_artifact:
         raise InputError(f"{name} is a QIIME 2 archive of {held}. Give the FeatureTable artifact.")
     raise InputError(f"{name} is an archive of {held}. Unpack it and give the table itself.")
 
 
+def _artifact_type(archive: zipfile.ZipFile, description: zipfile.ZipInfo) -> str:
+    with archive.open(description) as file:
+        found = re.search(r"^type: *(.+)", file.read(4096).decode(errors="replace"), re.MULTILINE)
+    return found[1].strip() if found else "unknown"
+
+
+def _kind_of_workbook(archive: zipfile.ZipFile) -> Kind | None:
+    names = set(archive.namelist())
+    if "xl/workbook.xml" in names:
+        return Kind.WORKBOOK
+    return Kind.OTHER_WORKBOOK if {"mimetype", "content.xml"} <= names else None
+
+
 def _kind_of(content: bytes, name: str) -> Kind:
-    for magic, explanation in _UNSUPPORTED.items():
-        if content.startswith(magic):
-            raise InputError(f"{name} is {explanation}.")
+    if content.startswith(b"version https://git-lfs"):
+        raise InputError(f"{name} is a Git LFS pointer. Fetch the file with `git lfs pull`.")
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        return Kind.OTHER_WORKBOOK
+    if _R_DATA.match(content):
+        return Kind.R_DATA
     if content[257:262] == b"ustar":
         raise InputError(f"{name} is a tar archive. Unpack it and give the table itself.")
     if content.startswith(b"\x89HDF\r\n\x1a\n"):
@@ -163,4 +154,6 @@ def _kind_of(content: bytes, name: str) -> Kind:
     if content.startswith(b"PAR1") and b"\0" in content[:4096]:
         return Kind.PARQUET
     head = content[:4096].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+    if head[:14].lower() == b"%%matrixmarket":
+        return Kind.MATRIX_MARKET
     return Kind.JSON if re.match(rb'\s*\{\s*["}]', head) else Kind.TEXT

@@ -1,47 +1,147 @@
-"""Excel workbooks."""
+"""Workbooks: .xlsx, .xls and .ods."""
 
 import io
 import re
 import warnings
+import zipfile
 from typing import Any
+from xml.parsers import expat
 
-from ...errors import InputError, examples
+from ...errors import examples
+from ..limits import check_size, explaining_damage
+from ..options import Label, choose_by_label
 from ..sheets.rows import GAP, Rows, has_content
-from .source import Label, Source, explaining_damage
+from .source import Kind, Source
+
+_STRICT_NAMES = {
+    b"purl.oclc.org/ooxml/%s/%s" % name: b"schemas.openxmlformats.org/%s/2006/%s" % name
+    for name in ((b"spreadsheetml", b"main"), (b"officeDocument", b"relationships"))
+}
+_UNSAVED_FORMULA = re.compile(
+    rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f(?:[^>]*/>|[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
+)
+_CELL_BYTES = 64  # What calamine holds for each cell of a sheet's rectangle.
 
 
 def read_workbook_rows(source: Source, label: Label) -> Rows:
+    """calamine is faster, but drops errors and number formats, so openpyxl reads what it can."""
+    read = _read_xlsx if source.kind is Kind.WORKBOOK else _read_with_calamine
+    with explaining_damage(source.name, "workbook"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # About styles and extensions, which hold no data.
+        rows = read(source, label)
+    rows.lines = [line for line, text in enumerate(rows.texts, start=1) if has_content(text)]
+    texts = [rows.texts[line - 1].rstrip(GAP) for line in rows.lines]
+    width = max((text.count(GAP) for text in texts), default=0)
+    check_size(8 * width * len(texts), source.name, len(source.content))
+    rows.texts = [text + GAP * (width - text.count(GAP)) for text in texts]
+    return rows
+
+
+def _choose_sheet(is_visible: dict[str, bool], label: Label, name: str) -> tuple[str, str]:
+    """Its title, and a note on the choice."""
+    titles = list(is_visible)
+    if label.value is not None:
+        title = choose_by_label(titles, label, name, "sheet")
+        return title, f"read the sheet {title!r}"
+    title = next((title for title in titles if is_visible[title]), titles[0])
+    others = f", the first of {len(titles)} ({label.setting} chooses from {examples(titles, 8)})"
+    return title, f"read the sheet {title!r}" + others * (len(titles) > 1)
+
+
+def _read_xlsx(source: Source, label: Label) -> Rows:
     import openpyxl  # Slow to import, and seldom needed.
 
-    with explaining_damage(source.name, "Excel workbook"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # About styles and extensions, which hold no data.
-        book = openpyxl.load_workbook(io.BytesIO(source.content), read_only=True, data_only=True)
-        sheets = {sheet.title: sheet for sheet in book.worksheets}
-        visible = [title for title, sheet in sheets.items() if sheet.sheet_state == "visible"]
-        title = (visible or list(sheets))[0] if label.value is None else label.value
-        if title not in sheets:
-            raise InputError(
-                f"{source.name} has no sheet {title!r}. "
-                f"Set {label.setting} to one of: {', '.join(sheets)}."
-            )
-        sheets[title].reset_dimensions()  # Some programs record them wrongly.
-        texts = [GAP.join(map(_text, row)).rstrip(GAP) for row in sheets[title].iter_rows()]
+    content = _as_transitional(source.content)
+    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    is_visible = {sheet.title: sheet.sheet_state == "visible" for sheet in book.worksheets}
+    title, note = _choose_sheet(is_visible, label, source.name)
+    book[title].reset_dimensions()  # Some programs record them wrongly.
+    texts = [GAP.join(map(_text, row)).rstrip(GAP) for row in book[title].iter_rows()]
+    rows = Rows(source.name, "xlsx", texts, [], notes=[note])
+    markup = zipfile.ZipFile(io.BytesIO(content)).read(book[title]._worksheet_path)
+    if unsaved := b"<f" in markup and _UNSAVED_FORMULA.findall(markup):
+        rows.warnings.append(
+            f"{len(unsaved):,} formula(s) in {source.name} have no saved value, and were read as "
+            f"empty cells: {examples(cell.decode() for cell in unsaved)}. Open the workbook in a "
+            "spreadsheet program, and save it again."
+        )
+    return rows
 
-    lines = [line for line, text in enumerate(texts, start=1) if has_content(text)]
-    width = max((text.count(GAP) for text in texts), default=0)
-    padded = [texts[line - 1] + GAP * (width - texts[line - 1].count(GAP)) for line in lines]
-    note = f"read the sheet {title!r}"
-    if label.value is None and len(sheets) > 1:
-        note += f", the first of {len(sheets)} ({label.setting} chooses from {examples(sheets, 8)})"
-    return Rows(source.name, "xlsx", padded, lines, notes=[note])
+
+def _as_transitional(content: bytes) -> bytes:
+    """Strict Open XML differs, for a table of values, only in the names of its namespaces."""
+    archive, copy = zipfile.ZipFile(io.BytesIO(content)), io.BytesIO()
+    if not any(name in archive.read("xl/workbook.xml") for name in _STRICT_NAMES):
+        return content
+    with zipfile.ZipFile(copy, "w") as renamed:
+        for member in archive.namelist():
+            part = (
+                archive.read(member)
+                .replace(b' conformance="strict"', b"")
+                .replace(b' dateCompatibility="0"', b"")
+            )
+            for strict, usual in _STRICT_NAMES.items():
+                part = part.replace(strict, usual)
+            renamed.writestr(member, part)
+    return copy.getvalue()
+
+
+def _read_with_calamine(source: Source, label: Label) -> Rows:
+    import python_calamine as calamine
+
+    is_open_document = source.content.startswith(b"PK")
+    if is_open_document:
+        check_size(_CELL_BYTES * _count_open_document_cells(source.content), source.name)
+    try:
+        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(source.content))
+        sheets = (s for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet)
+        is_visible = {s.name: s.visible == calamine.SheetVisibleEnum.Visible for s in sheets}
+        title, note = _choose_sheet(is_visible, label, source.name)
+        cells = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+    except calamine.CalamineError as error:
+        raise ValueError(f"{error}; if it has a password, save it without") from error
+    texts = [GAP.join(map(_as_text, row)) for row in cells]
+    return Rows(source.name, "ods" if is_open_document else "xls", texts, [], notes=[note])
+
+
+def _count_open_document_cells(content: bytes) -> int:
+    """A few bytes can repeat a cell over a whole sheet."""
+    total = row = column = height = width = 0
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal total, row, column, height, width
+        if tag == "table:table":
+            total, row, height, width = total + height * width, 0, 0, 0
+        elif tag == "table:table-row":
+            row, column = row + int(attributes.get("table:number-rows-repeated", 1)), 0
+        elif tag.endswith("table-cell"):
+            column += int(attributes.get("table:number-columns-repeated", 1))
+            if any(name.startswith(("office:", "table:formula")) for name in attributes):
+                height, width = row, max(width, column)
+
+    parser = expat.ParserCreate()
+    parser.StartElementHandler = start
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)).open("content.xml") as file:
+            parser.ParseFile(file)
+    except expat.ExpatError as error:
+        raise ValueError(error) from error
+    return total + height * width
 
 
 def _text(cell: Any) -> str:
-    value = cell.value
-    if value is None:
-        return ""
+    text = _as_text(cell.value)
+    if (
+        cell.value
+        and cell.data_type == "n"
+        and text.isdecimal()
+        and re.fullmatch("00+", cell.number_format)
+    ):
+        return text.zfill(len(cell.number_format))  # The id 007, as Excel shows it.
+    return text
+
+
+def _as_text(value: Any) -> str:
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         value = int(value)
-    if type(value) is int and value and re.fullmatch("00+", cell.number_format):
-        return str(value).zfill(len(cell.number_format))  # The id 007, as Excel shows it.
-    return str(value).replace(GAP, " ")
+    return "" if value is None else str(value).replace(GAP, " ")

@@ -1,6 +1,7 @@
 """Turn cells of text into numbers, many at a time."""
 
 import re
+import sys
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -14,6 +15,12 @@ MISSING = frozenset(
         *("not applicable", "not available", "not collected", "not provided", "restricted access"),
     }
 )
+BEYOND = sys.float_info.max  # Stands for a censored value until its feature's others are known.
+_BRACKETS = ("<>", "[]", "()")
+_CENSORED = re.compile(
+    r"(?i)([<>]=?|[≤≥]) ?([+-]?[.,]?\d[\d.,]*(e[+-]?\d+)?|[lu]?lo[dq]|[a-z]?dl|rl)"
+    r"|b\.?d\.?l\.?|bl?lo?[dq]|below (the )?(lo[dq]|detection( limit)?)|not detected"
+)
 _GROUPING = " \u00a0\u202f'\u2019"
 _NUMBER = re.compile(
     rf"[+\-−]?([.,]?\d[\d.,{_GROUPING}]*([eE][+-]?\d+)?|(?i:inf(inity)?))", re.ASCII
@@ -25,10 +32,35 @@ class UnreadableCell(Exception):
     def __init__(self, position: int, text: str) -> None:
         self.position, self.text = position, text
         self.problem = f"{text[:40]!r} is not a number. Correct it, or write NA if it is missing."
+        if is_censored(text):
+            self.problem = (
+                f"{text[:40]!r} is a limit, which only second tables and metadata may hold. "
+                "Write 0 for values below detection."
+            )
 
 
 def is_missing(cell: str) -> bool:
-    return cell.strip().lower() in MISSING
+    """Also in brackets, and with a reason, as in the INSDC's `missing: lab stock`."""
+    cell = cell.strip().lower()
+    return (
+        cell in MISSING
+        or cell.startswith("missing:")
+        or (cell[0] + cell[-1] in _BRACKETS and cell[1:-1] in MISSING)
+    )
+
+
+def is_censored(cell: str) -> bool:
+    """Whether it says that a value is beyond what could be measured."""
+    return bool(_CENSORED.fullmatch(cell.strip()))
+
+
+def settle_censored(values: np.ndarray) -> None:
+    """Put one feature's censored values beyond its others: the low ones at 0, if that is so."""
+    is_low, is_high = values == -BEYOND, values == BEYOND
+    measured = values[~is_low & ~is_high & ~np.isnan(values)]
+    lowest, highest = (measured.min(), measured.max()) if measured.size else (1, 0)
+    values[is_low] = 0 if lowest > 0 else 2 * lowest - 1
+    values[is_high] = 2 * abs(highest) + 1
 
 
 def is_number(cell: str) -> bool:
@@ -37,7 +69,7 @@ def is_number(cell: str) -> bool:
 
 
 def is_text(cell: str) -> bool:
-    return not is_number(cell) and not is_missing(cell)
+    return not is_number(cell) and not is_missing(cell) and not is_censored(cell)
 
 
 def groups_thousands(cell: str, mark: str) -> bool:
@@ -58,7 +90,9 @@ def find_decimal_mark(cells: Iterable[str]) -> str | None:
     return None
 
 
-def parse_cells(cells: pa.Array, blank: float, decimal_mark: str = ".") -> np.ndarray:
+def parse_cells(
+    cells: pa.Array, blank: float, decimal_mark: str = ".", may_censor: bool = False
+) -> np.ndarray:
     """Numbers rounded correctly, with NaN for a missing value and `blank` for an empty cell."""
     if decimal_mark == "." or not pc.any(pc.match_substring(cells, ".")).as_py():
         plain = cells if decimal_mark == "." else pc.replace_substring(cells, ",", ".")
@@ -67,7 +101,13 @@ def parse_cells(cells: pa.Array, blank: float, decimal_mark: str = ".") -> np.nd
                 return parse(plain, blank)
             except pa.ArrowInvalid:
                 continue
-    return _parse_distinct(cells, lambda cell: _parse_one(cell.strip(), blank, decimal_mark))
+
+    def parse_one(cell: str) -> float | None:
+        if may_censor and is_censored(cell):
+            return BEYOND if cell.strip()[0] in ">≥" else -BEYOND
+        return _parse_one(cell.strip(), blank, decimal_mark)
+
+    return _parse_distinct(cells, parse_one)
 
 
 def _parse_clean(cells: pa.Array, blank: float) -> np.ndarray:

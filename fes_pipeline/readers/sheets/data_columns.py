@@ -1,68 +1,105 @@
 """Decide which columns of a sheet are annotation and which are data."""
 
-from collections.abc import Collection
+import re
 
 import numpy as np
 
 from ...errors import InputError, examples
-from ...tables.lineage import LINEAGE_COLUMNS, is_rank_name, lineages_of_columns, plain_name
-from ...tables.matrix import Matrix
+from ...tables.lineage import LINEAGE_COLUMNS, is_rank_name, plain_name
+from ...tables.matrix import Lines, Matrix
 from ...tables.table import FEATURES_AS_ROWS, SAMPLES_AS_ROWS
+from ..options import Reading
 from .cells import is_number, is_text
-from .id_column import find_ids
-from .names import LINEAGE, SEQUENCE, is_annotation, look_like_features, mostly_match
+from .id_column import find_ids, improve_ids
+from .label_rows import split_off_labels
+from .long_table import find_long_columns, pivot
+from .names import SEQUENCE, is_annotation, is_feature_id, look_like_features, mostly
 from .sheet import Sheet
-from .totals import drop_margins
+from .vocabulary import measures_features, names_taxon
 
-_BRACKEN_LEVELS = {"domain": "D", "strain": "S1"}
+_MEASURE = re.compile(r"[ ._]Peak[ ._](area|height)$")  # MZmine's.
+_STRICT_KINDS = ("bracken", "mothur-count-table", "mothur-tax-summary", "gct", "geo")
 
 
-def matrix_of_sheet(sheet: Sheet, blank: str, rank: str, first_samples: Collection[str]) -> Matrix:
-    """`first_samples` are those of the first table, if this is the second."""
+def matrix_of_sheet(sheet: Sheet, reading: Reading) -> Matrix:
     if not sheet.n_rows or not sheet.header:
         raise InputError(f"{sheet.name} is empty.")
+    sheet.may_censor = reading.is_second
+    if columns := find_long_columns(sheet, reading):
+        return pivot(sheet, columns, reading)
+    sheet, label_rows, row_fences = split_off_labels(sheet, reading)
     words = sheet.text_columns()
-    id_column, ids, others = find_ids(sheet, words)
+    id_column, ids, others = improve_ids(sheet, find_ids(sheet, words), words)
     corner = "" if id_column is None else sheet.header[id_column]
     headings = [sheet.header[column] for column in others]
     if look_like_features([corner]) and look_like_features(ids) and any(map(is_number, headings)):
         raise sheet.error(-1, 0, "this is a row of data. Add a header that names the samples.")
     kind, orientation = _recognise(sheet.format, corner, headings)
-    not_numbers = {*words, *sheet.categorical}
-    if set(words) & set(others) and not set(ids).isdisjoint(first_samples):
-        not_numbers |= _mixed_columns(sheet, sorted(set(others) - not_numbers))
-    annotation = [k for k in others if k in not_numbers or is_annotation(sheet.header[k])]
-    names = _data_columns(sheet, sorted(set(others) - set(annotation)), kind)
-    texts = dict(zip((sheet.header[k] for k in annotation), sheet.texts(annotation), strict=True))
-    rows = [row for row, label in enumerate(ids) if not _is_lineage_heading(label)]
-    if kind == "bracken":
-        rows = _one_bracken_level(sheet, texts["taxonomy_lvl"], rank)
+    lists_samples = reading.is_second and not set(ids).isdisjoint(reading.known_samples)
+    rows = _data_rows(ids, lists_samples, reading)
+    names = _data_columns(
+        sheet, others, {*words, *sheet.categorical}, kind, rows if lists_samples else None, reading
+    )
     if not names or not rows:
         raise InputError(
             f"{sheet.name} has no column of numbers; its header starts {examples(sheet.header)}. "
             "Check that it is the table of abundances."
         )
-
-    values = sheet.numbers(rows, list(names), 0.0 if blank == "zero" else np.nan)
-    matrix = Matrix(values, [ids[row] for row in rows], list(names.values()), kind, orientation)
-    matrix.corner, matrix.has_row_ids = corner, id_column is not None
-    matrix.notes, matrix.warnings = sheet.notes, sheet.warnings
     if id_column is None:
-        matrix.notes.append("no column holds ids, so the rows are numbered")
-    if lineages := lineages_of_columns(texts):
-        matrix.row_lineages = [lineages[row] for row in rows]
-    matrix.column_lineages = _lineages_in_rows(sheet, ids, list(names))
-    _report_columns(sheet, others, names, bool(lineages), matrix)
-    if id_column is not None and "" in matrix.rows:
-        raise sheet.error(rows[matrix.rows.index("")], id_column, "this row has no id. Add one.")
-    drop_margins(matrix)
+        sheet.notes.append("no column holds ids, so the rows are numbered")
+    elif unnamed := [row for row in rows if not ids[row]]:
+        raise sheet.error(unnamed[0], id_column, "this row has no id. Add one.")
+
+    data, unused = list(names), [column for column in others if column not in names]
+    # Bracken's other columns are as many as its samples, and say nothing.
+    described = [k for k in unused if kind != "bracken" or not sheet.header[k].endswith("_frac")]
+    by_row = dict(zip((sheet.header[k] for k in described), sheet.texts(described), strict=True))
+    label_rows |= {ids[row]: sheet.row(row) for row in sorted({*range(len(ids))} - {*rows})[:1000]}
+    by_column = {name: [cells[k] for k in data] for name, cells in label_rows.items()}
+    fences = np.searchsorted(data, sorted({*words} & {*others})).tolist()
+    matrix = Matrix(
+        sheet.numbers(rows, data, reading.blank),
+        Lines(ids, by_row, None, id_column is not None, row_fences).take(rows),
+        Lines(list(names.values()), by_column, fences=fences),
+        kind,
+        orientation,
+        corner,
+        kind in _STRICT_KINDS,
+        sheet.notes,
+        sheet.warnings,
+    )
+    _report(matrix, "columns", [sheet.header[k] or f"number {k + 1}" for k in unused], matrix.rows)
+    _report(matrix, "rows", list(label_rows), matrix.columns)
     return matrix
+
+
+def _data_rows(ids: list[str], lists_samples: bool, reading: Reading) -> list[int]:
+    """Among samples, as in QIIME 2's metadata, a row that starts with # is a comment."""
+    unwanted = reading.ignore.find(ids) | {
+        row
+        for row, label in enumerate(ids)
+        if label.lower() in LINEAGE_COLUMNS
+        or (lists_samples and label.startswith("#") and label not in reading.known_samples)
+    }
+    return sorted({*range(len(ids))} - (unwanted - reading.keep.find(ids)))
+
+
+def _report(matrix: Matrix, kind: str, unused: list[str], described: Lines) -> None:
+    taxonomy = [
+        name for name in unused if is_rank_name(name) or plain_name(name) in LINEAGE_COLUMNS
+    ]
+    if taxonomy := taxonomy * bool(described.lineages):
+        matrix.notes.append(f"taxonomy is from {examples(taxonomy, 8)}")
+    if ignored := [name for name in unused if name not in taxonomy]:
+        matrix.notes.append(f"ignored the {kind} {examples(ignored, 8)}, which are not data")
 
 
 def _recognise(kind: str, corner: str, headings: list[str]) -> tuple[str, str | None]:
     """The tool that wrote the table, and the orientation that it uses."""
     if kind == "mothur-shared":
         return kind, SAMPLES_AS_ROWS
+    if kind in _STRICT_KINDS or any(map(_MEASURE.search, headings)):
+        return kind, FEATURES_AS_ROWS
     if plain_name(corner) == "representativesequence" and headings[:1] == ["total"]:
         return "mothur-count-table", FEATURES_AS_ROWS
     if headings[:2] == ["taxonomy_id", "taxonomy_lvl"]:
@@ -71,29 +108,41 @@ def _recognise(kind: str, corner: str, headings: list[str]) -> tuple[str, str | 
         return "metaphlan", None if look_like_features(headings) else FEATURES_AS_ROWS
     if kind == "delimited" and corner.startswith(("# Pathway", "# Gene Family")):
         return "humann", FEATURES_AS_ROWS
-    if kind == "delimited" and mostly_match(SEQUENCE, headings):
+    if kind == "delimited" and mostly(SEQUENCE.fullmatch, headings):
         return "dada2", SAMPLES_AS_ROWS
     return kind, None
 
 
-def _mixed_columns(sheet: Sheet, columns: list[int]) -> set[int]:
+def _mixed_columns(sheet: Sheet, rows: list[int], columns: list[int]) -> set[int]:
     """In sample metadata, a column of numbers and words holds labels."""
-    cells = dict(zip(columns, sheet.texts(columns), strict=True))
-    mixed = [column for column in columns if any(map(is_text, set(cells[column])))]
-    if mixed:
+    columns = sheet.columns_with_words(rows, columns)
+    if columns:
         sheet.warnings.append(
-            f"{len(mixed)} column(s) of {sheet.name} mix numbers and words, and were left out: "
-            f"{examples((sheet.header[column] for column in mixed), 8)}."
+            f"{len(columns)} column(s) of {sheet.name} mix numbers and words, and were left out: "
+            f"{examples((sheet.header[column] for column in columns), 8)}. If they hold "
+            "measurements, correct the words, or write NA."
         )
-    return set(mixed)
+    return set(columns)
 
 
-def _is_lineage_heading(label: str) -> bool:
-    return label.lower() in LINEAGE_COLUMNS
-
-
-def _data_columns(sheet: Sheet, columns: list[int], kind: str) -> dict[int, str]:
-    names = {column: sheet.header[column] for column in columns}
+def _data_columns(
+    sheet: Sheet,
+    columns: list[int],
+    not_numbers: set[int],
+    kind: str,
+    samples: list[int] | None,
+    reading: Reading,
+) -> dict[int, str]:
+    """Their names. `samples` are the rows, if this is a second table with a row for each sample."""
+    kept, unwanted = (
+        reading.keep.find(sheet.header),
+        not_numbers | reading.ignore.find(sheet.header),
+    )
+    names = {
+        k: sheet.header[k]
+        for k in columns
+        if k in kept or not (k in unwanted or is_annotation(sheet.header[k]))
+    }
     if kind == "bracken":
         return {
             column: name.removesuffix("_num")
@@ -101,67 +150,41 @@ def _data_columns(sheet: Sheet, columns: list[int], kind: str) -> dict[int, str]
             if name.endswith("_num") or name == "new_est_reads"
         }
     if kind == "mothur-count-table":
-        del names[columns[0]]
+        names.pop(columns[0], None)
     unnamed = [column for column, name in names.items() if not name]
     for column, cells in zip(unnamed, sheet.texts(unnamed), strict=True):
         if any(cells):
             raise sheet.error(-1, column, "this column has values but no name. Name or delete it.")
         del names[column]
-    if "numOtus" in sheet.header:  # A .shared file that has been through another program.
-        names = {column: name for column, name in names.items() if name != "label"}
-    return _without_metadata(sheet, names)
+    if any(re.fullmatch("num[A-Z][A-Za-z]+s", name) for name in sheet.header[:5]):
+        # A .shared file that has been through another program.
+        names = {
+            k: name
+            for k, name in names.items()
+            if not re.fullmatch("label|num[A-Z][A-Za-z]+s", name)
+        }
+    if measures := {
+        k: _MEASURE.sub("", name) for k, name in names.items() if _MEASURE.search(name)
+    }:
+        areas = {k: name for k, name in measures.items() if names[k].endswith("area")}
+        names = dict(sorted(((areas or measures) | {k: names[k] for k in kept & {*names}}).items()))
+    if samples and names:
+        mixed = _mixed_columns(sheet, samples, sorted({*names} - kept))
+    else:
+        mixed = _labelled_columns(sheet, {k: name for k, name in names.items() if k not in kept})
+    return {column: name for column, name in names.items() if column not in mixed}
 
 
-def _without_metadata(sheet: Sheet, names: dict[int, str]) -> dict[int, str]:
-    """Sample metadata may stand beside the taxa, as in QIIME 2's bar plot export."""
-    taxa = [column for column, name in names.items() if LINEAGE.fullmatch(name)]
-    if 2 * len(taxa) > len(names):
-        outside = [column for column in names if not taxa[0] <= column <= taxa[-1]]
-        if outside:
-            sheet.warnings.append(
-                f"The columns {examples(map(names.pop, outside), len(outside))} of {sheet.name} "
-                "stand beside its taxa and were left out as sample metadata."
-            )
-    elif look_like_features(list(names.values())):
-        odd = [name for name in names.values() if not look_like_features([name])]
-        if odd:
-            sheet.warnings.append(
-                f"The columns {examples(odd)} of {sheet.name} were read as features. "
-                "Delete them if they are sample metadata."
-            )
-    return names
-
-
-def _one_bracken_level(sheet: Sheet, levels: list[str], rank: str) -> list[int]:
-    wanted = _BRACKEN_LEVELS.get(rank, rank[0].upper()) if len(set(levels)) > 1 else levels[0]
-    rows = [row for row, level in enumerate(levels) if level == wanted]
-    if not rows:
-        found = ", ".join(sorted(set(levels)))
-        raise InputError(
-            f"{sheet.name} has no {rank} rows. Set input.rank; its levels are {found}."
-        )
-    if len(rows) < len(levels):
-        sheet.notes.append(f"kept the {len(rows)} {rank} rows (input.rank) of {len(levels)}")
-    return rows
-
-
-def _lineages_in_rows(sheet: Sheet, ids: list[str], columns: list[int]) -> list[str | None] | None:
-    """A table turned on its side has its taxonomy in a row."""
-    row = next((row for row, label in enumerate(ids) if _is_lineage_heading(label)), None)
-    if row is None:
-        return None
-    sheet.notes.append(f"the row {ids[row]!r} is taxonomy")
-    return lineages_of_columns({ids[row]: [cells[row] for cells in sheet.texts(columns)]})
-
-
-def _report_columns(
-    sheet: Sheet, columns: list[int], data: dict[int, str], has_taxonomy: bool, matrix: Matrix
-) -> None:
-    unused = [sheet.header[k] or f"number {k + 1}" for k in columns if k not in data]
-    taxonomy = [
-        name for name in unused if is_rank_name(name) or plain_name(name) in LINEAGE_COLUMNS
-    ] * has_taxonomy
-    if taxonomy:
-        matrix.notes.append(f"taxonomy is from {examples(taxonomy, 8)}")
-    if ignored := [name for name in unused if name not in taxonomy]:
-        matrix.notes.append(f"ignored the columns {examples(ignored, 8)}, which are not data")
+def _labelled_columns(sheet: Sheet, names: dict[int, str]) -> set[int]:
+    """Words among numbers are errors, except under a heading that is not like those of the data."""
+    has_taxa = sum(map(is_feature_id, list(names.values())[:200])) > 1
+    odd = [
+        column
+        for column, name in names.items()
+        if name[-1:].isalpha()
+        and not is_feature_id(name)
+        and (measures_features(name) or (has_taxa and not names_taxon(name)))
+    ][:500]
+    return {
+        k for k, cells in zip(odd, sheet.texts(odd), strict=True) if any(map(is_text, {*cells}))
+    }

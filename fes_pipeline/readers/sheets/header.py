@@ -6,15 +6,19 @@ from collections import Counter
 from ...errors import InputError
 from ...tables.lineage import plain_name
 from .cells import is_number, is_text
-from .names import count_rows_up, heads_ids, is_annotation
+from .names import count_rows_up, heads_ids, is_annotation, is_feature_id
 from .rows import GAP, Rows, has_content
 from .text_sheet import TextSheet
 
+_MOST_FOOTNOTES = 50
+_PROSE = re.compile(r"^[*†‡!]|^(?i:notes?|source)\b|[:=] |(\S+ ){3}| .*[a-z]{4}\.$")
 
-def sheet_of_rows(rows: Rows) -> TextSheet:
+
+def sheet_of_rows(rows: Rows, is_annotation_file: bool = False) -> TextSheet:
+    """In metadata and taxonomy, as QIIME 2 allows, a row may leave out its last empty cells."""
     if not rows.texts:
         raise InputError(f"{rows.name} is empty.")
-    at = _find_header(rows)
+    at = _find_header(rows) if rows.above is None else 0
     header, body, lines, types = rows.cells(at), [], [], []
     for text, line in zip(rows.texts[at + 1 :], rows.lines[at + 1 :], strict=True):
         if text.startswith("#q2:types"):
@@ -22,26 +26,39 @@ def sheet_of_rows(rows: Rows) -> TextSheet:
         elif not _is_comment(text, len(header)):
             body.append(text)
             lines.append(line)
+    notes = list(rows.notes)
+    if not is_annotation_file and (n_footnotes := _count_footnotes(body, lines, len(header))):
+        notes.append(f"ignored {n_footnotes} line{'s' * (n_footnotes > 1)} below the table")
+        del body[-n_footnotes:], lines[-n_footnotes:]
     if not body:
         raise InputError(f"{rows.name} has no rows below its header on line {rows.lines[at]}.")
     widths = [text.count(GAP) + 1 for text in body]
     header = _fit_header(header, body, widths, f"{rows.name}, line {rows.lines[at]}")
     body = [
-        text if width == len(header) else _fit_row(text, header, rows.name, line)
+        text + GAP * (len(header) - width)
+        if width == len(header) or (is_annotation_file and width < len(header))
+        else _fit_row(text, header, rows.name, line)
         for text, width, line in zip(body, widths, lines, strict=True)
     ]
     categorical = {
         column for column, kind in enumerate(types) if kind.strip().lower() == "categorical"
     }
-    notes = (
-        [*rows.notes, f"ignored {at} line{'s' * (at > 1)} above the header"] if at else rows.notes
-    )
+    above = [
+        cells[: len(header)]
+        for cells in map(rows.cells, range(at))
+        if len(cells) >= len(header) > 3
+        and _count_filled(cells[1:]) > 1
+        and not cells[0].startswith("#")
+    ]
+    if n_titles := at - len(above):
+        notes.append(f"ignored {n_titles} line{'s' * (n_titles > 1)} above the header")
     return TextSheet(
         name=rows.name,
         format=rows.format,
         header=header,
         n_rows=len(body),
-        categorical=categorical,
+        categorical=categorical | rows.beside,
+        above=above + [(cells + [""] * len(header))[: len(header)] for cells in rows.above or ()],
         notes=notes,
         warnings=rows.warnings,
         body=body,
@@ -106,6 +123,19 @@ def _is_comment(text: str, width: int) -> bool:
         return False
     cells = text.split(GAP)
     return len(cells) < width or not any(map(is_number, cells[1:]))
+
+
+def _count_footnotes(body: list[str], lines: list[int], width: int) -> int:
+    """The last rows, if they hold no number, and are set apart by a gap or read as prose."""
+    count = 0
+    for n_rows in range(1, min(len(body), _MOST_FOOTNOTES)):
+        filled = [cell.strip() for cell in body[-n_rows].split(GAP) if has_content(cell)]
+        if any(map(is_number, filled[1:])) or 2 * len(filled) > max(width, 2):
+            break
+        is_prose = _PROSE.search(" ".join(filled)) and not is_feature_id(filled[0])
+        if lines[-n_rows] - lines[-n_rows - 1] > 1 or (is_prose and count == n_rows - 1):
+            count = n_rows
+    return count
 
 
 def _fit_header(header: list[str], body: list[str], widths: list[int], place: str) -> list[str]:

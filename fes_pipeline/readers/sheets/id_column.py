@@ -1,11 +1,17 @@
 """Find the column of a sheet that names its rows."""
 
-import re
 from typing import NamedTuple
 
-from ...tables.lineage import plain_name
+from ...tables.lineage import is_rank_name, lineages_of_columns, plain_name
 from .cells import is_missing, is_number
-from .names import count_rows_up, heads_ids, heads_samples, is_annotation, look_like_features
+from .names import (
+    count_rows_up,
+    heads_ids,
+    heads_samples,
+    is_annotation,
+    look_like_features,
+    stem_of,
+)
 from .sheet import Sheet
 
 
@@ -34,7 +40,7 @@ def find_ids(sheet: Sheet, words: list[int]) -> Ids:
     if column == 0 and sheet.starts_with_positions:
         return Ids(None, numbered, others)
     if heading and not heads_ids(heading) and all(is_number(c) or is_missing(c) for c in cells):
-        stem, *stems = (re.sub(r"\d+", "0", name) for name in sheet.header[column:])
+        stem, *stems = map(stem_of, sheet.header[column:])
         if ("0" in stem and stem in stems) or look_like_features([heading]):
             return Ids(None, numbered, [column, *others])
         sheet.warnings.append(
@@ -61,3 +67,33 @@ def _skip_row_numbers(sheet: Sheet, words: list[int]) -> tuple[int, list[str]]:
             break
         column, cells = column + 1, following
     return column, cells
+
+
+def improve_ids(sheet: Sheet, found: Ids, words: list[int]) -> Ids:
+    """A first column that repeats itself is a group or a rank, if others can name the rows."""
+    column, cells, others = found
+    if column is None or (len(set(cells)) == len(cells) and all(cells)):
+        return found
+    heading, ranks = sheet.header[column], [k for k in others if is_rank_name(sheet.header[k])]
+    is_ranked = is_rank_name(heading) and bool(ranks)
+    if heads_ids(heading) and not is_ranked:
+        return found
+    candidates = [
+        k for k in others if k not in ranks and (k in words or heads_ids(sheet.header[k]))
+    ]
+    for other, named in zip(candidates, sheet.texts(candidates), strict=True):
+        is_likely = (
+            heads_ids(sheet.header[other])
+            or look_like_features(named)
+            or (not is_ranked and 2 * len(set(cells)) <= len(cells))
+        )
+        if is_likely and all(named) and len(set(named)) == len(named):
+            return Ids(other, named, sorted({column, *others} - {other}))
+    if not is_ranked:
+        return found
+    ranks.insert(0, column)
+    lineages = lineages_of_columns(
+        dict(zip((sheet.header[k] for k in ranks), sheet.texts(ranks), strict=True))
+    )
+    sheet.notes.append("no column holds ids, so each row is named by its lineage")
+    return Ids(column, [lineage or "Unassigned" for lineage in lineages or ()], [column, *others])

@@ -1,9 +1,9 @@
 """What headings and ids give away."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
-from ...tables.lineage import LINEAGE_COLUMNS, is_rank_name, plain_name
+from ...tables.lineage import LINEAGE_COLUMNS, is_lineage, is_rank_name, plain_name
 
 _SUFFIX = r"s?(ids?|names?|identifier)?"
 _FEATURE_HEADING = re.compile(
@@ -17,10 +17,10 @@ _FEATURE_ID = re.compile(
     r"|[0-9a-f]{32}|(sk|[dkpcofgst]|D_\d+)__.*|New\.(CleanUp\.)?ReferenceOTU\d+"
 )
 _SAMPLE_ID = re.compile(r"(?i:sample[ _.-]?\d.*)|([SED]R[RSX]|SAM[NED]A?)\d{5,}.*")
-LINEAGE = re.compile(rf"(sk|[dkpcofgst]|D_\d+)__.*|Un(assigned|classified).*|{SEQUENCE.pattern}")
+_OTHER_ID_HEADINGS = ("id", "name", "idref", "rowid", "taxid")
 _NOT_DATA = (
     *("ncbitaxid", "cladetaxid", "taxid", "taxonomyid", "taxonomylvl", "additionalspecies"),
-    *("confidence", "sequence", "numotus", "numasvs", "numphylos", *LINEAGE_COLUMNS),
+    *("confidence", "sequence", "numotus", "numasvs", "numzotus", "numphylos", *LINEAGE_COLUMNS),
 )
 
 
@@ -38,7 +38,9 @@ def heads_samples(heading: str) -> bool:
 
 def heads_ids(heading: str) -> bool:
     return (
-        heads_features(heading) or heads_samples(heading) or plain_name(heading) in ("id", "name")
+        heads_features(heading)
+        or heads_samples(heading)
+        or plain_name(heading) in _OTHER_ID_HEADINGS
     )
 
 
@@ -50,16 +52,25 @@ def is_annotation(heading: str) -> bool:
 
 
 def look_like_features(ids: Sequence[str]) -> bool:
-    return mostly_match(_FEATURE_ID, ids)
+    return mostly(is_feature_id, ids)
+
+
+def is_feature_id(label: str) -> bool:
+    return bool(_FEATURE_ID.fullmatch(label)) or is_lineage(label)
+
+
+def stem_of(label: str) -> str:
+    """What the names of a numbered series have in common."""
+    return re.sub(r"\d+", "0", label)
 
 
 def look_like_samples(ids: Sequence[str]) -> bool:
-    return mostly_match(_SAMPLE_ID, ids)
+    return mostly(_SAMPLE_ID.fullmatch, ids)
 
 
-def mostly_match(pattern: re.Pattern[str], ids: Sequence[str]) -> bool:
+def mostly(test: Callable[[str], object], ids: Sequence[str]) -> bool:
     some = ids[:: len(ids) // 200 + 1]
-    return 2 * sum(bool(pattern.fullmatch(label)) for label in some) > len(some)
+    return 2 * sum(bool(test(label)) for label in some) > len(some)
 
 
 def count_rows_up(cells: Sequence[str]) -> bool:

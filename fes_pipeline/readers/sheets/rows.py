@@ -17,6 +17,8 @@ class Rows:
     delimiter: str = ""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    above: list[list[str]] | None = None  # Rows of annotation, if the format marks the header.
+    beside: set[int] = field(default_factory=set)  # Columns of it.
 
     def cells(self, row: int) -> list[str]:
         return [cell.strip() for cell in self.texts[row].split(GAP)]

@@ -1,7 +1,7 @@
 """A sheet whose cells are text, and the numbers in it."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -43,6 +43,14 @@ class TextSheet(Sheet):
             split = [text.rsplit(GAP, width - first)[first - width :] for text in self.body]
             found |= {column: [cells[column - first].strip() for cells in split] for column in far}
         return [found[column] for column in columns]
+
+    def row(self, row: int) -> list[str]:
+        return [cell.strip() for cell in self.body[row].split(GAP)]
+
+    def without(self, rows: Collection[int]) -> "TextSheet":
+        body = [text for row, text in enumerate(self.body) if row not in rows]
+        lines = [line for row, line in enumerate(self.lines) if row not in rows]
+        return replace(self, n_rows=len(body), body=body, lines=lines)
 
     def text_columns(self) -> list[int]:
         step = self.n_rows // max(10, 50_000 // len(self.header)) + 1
@@ -95,7 +103,7 @@ class TextSheet(Sheet):
                 grouped = pc.match_substring_regex(cells, _GROUPED_BY_COMMAS)
                 cells = pc.if_else(grouped, pc.replace_substring(cells, ",", ""), cells)
             try:
-                numbers = parse_cells(cells, blank, style or ".")
+                numbers = parse_cells(cells, blank, style or ".", self.may_censor)
             except UnreadableCell as cell:
                 raise UnreadableCell(int(positions[cell.position]), cell.text) from None
             stored = numbers != 0

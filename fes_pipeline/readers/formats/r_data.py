@@ -1,0 +1,208 @@
+"""R's matrices, data frames, phyloseq objects and SummarizedExperiments."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csc_array
+
+from ...errors import InputError, examples
+from ...tables.lineage import lineages_of_columns
+from ...tables.matrix import Lines, Matrix
+from ...tables.table import FEATURES_AS_ROWS, SAMPLES_AS_ROWS
+from ...text.formatting import number_repeats
+from ..limits import check_size, explaining_damage
+from ..options import Label, choose_by_label
+from ..sheets.sheet import Sheet
+from ..sheets.typed_sheet import sheet_of_frame
+from .r_objects import RValue, parse_r_data
+from .source import Source
+
+_FORMAT = "r-data"
+_KINDS = "matrix, data frame, phyloseq object or SummarizedExperiment"
+
+
+def read_r_table(source: Source, label: Label) -> Matrix | Sheet:
+    with explaining_damage(source.name, "R data file"):
+        name, chosen = _choose(source, label, _rank_as_table)
+        if chosen["assays"]:
+            found: Matrix | Sheet = _read_experiment(
+                chosen, label if not name else label._replace(value=None), source.name
+            )
+        elif chosen["otu_table"]:
+            found = _read_phyloseq(chosen)
+        else:
+            found = (
+                _read_matrix(chosen) if _holds_numbers(chosen) else _read_sheet(chosen, source.name)
+            )
+    found.notes += [f"read the object {name!r}"] * bool(name)
+    return found
+
+
+def read_r_sheet(source: Source, label: Label) -> Sheet:
+    with explaining_damage(source.name, "R data file"):
+        return _read_sheet(
+            _choose(source, label, lambda item: bool(_columns(item)))[1], source.name
+        )
+
+
+def _choose(source: Source, label: Label, rank: Callable[[RValue], int]) -> tuple[str, RValue]:
+    """The object that the label names, or the only one of the best kind. Lists are opened."""
+    objects: dict[str, RValue] = {}
+    for name, item in parse_r_data(source).items():
+        inner = {} if rank(item) else item.items()
+        objects |= {name: item} | {f"{name}${key}".lstrip("$"): one for key, one in inner.items()}
+    ranks = {name: rank(item) for name, item in objects.items() if rank(item)}
+    if not ranks:
+        classes = [name for item in objects.values() for name in item["class"].texts()[:1]]
+        held = f" It holds {examples(classes)}." * bool(classes)
+        raise InputError(f"{source.name} has no {_KINDS} that can serve here.{held}")
+    best = [name for name in ranks if ranks[name] == max(ranks.values())]
+    if best == [""]:
+        return "", objects[""]
+    name = choose_by_label(
+        best if label.value is None else list(ranks), label, source.name, "table"
+    )
+    return name, objects[name]
+
+
+def _rank_as_table(item: RValue) -> int:
+    if item["otu_table"] or item["assays@data"] or item["assays@.xData"]:
+        return 3
+    return 2 if _holds_numbers(item) else bool(_columns(item))
+
+
+def _holds_numbers(item: RValue) -> bool:
+    return item.is_a("dgCMatrix", "dgTMatrix", "dgeMatrix") or (
+        item.is_numeric() and len(item["dim"].texts()) == 2
+    )
+
+
+def _read_matrix(item: RValue) -> Matrix:
+    shape = tuple((item["dim"] or item["Dim"]).numbers().astype(int).tolist())
+    check_size(100 * sum(shape), "The R matrix")
+    numbers = (item["x"] or item).numbers()
+    if item["p"]:
+        values = csc_array(
+            (numbers, item["i"].numbers().astype(int), item["p"].numbers().astype(int)), shape
+        )
+        values.check_format(full_check=True)
+    elif item["j"]:
+        values = csc_array((numbers, tuple(item[k].numbers().astype(int) for k in "ij")), shape)
+    else:
+        values = csc_array(numbers.reshape(shape, order="F"))
+    names = (item["dimnames"] or item["Dimnames"]).elements() or [RValue()] * 2
+    rows, columns = (_as_lines(own.texts(), count) for own, count in zip(names, shape, strict=True))
+    matrix = Matrix(values.tocsr(), rows, columns, _FORMAT, is_all_data=False)
+    if flag := item["taxa_are_rows"]:
+        matrix.orientation = FEATURES_AS_ROWS if flag.numbers()[0] else SAMPLES_AS_ROWS
+    return matrix
+
+
+def _as_lines(ids: list[str], count: int) -> Lines:
+    if ids and len(ids) != count:
+        raise ValueError(f"it has {len(ids)} names for {count} rows or columns")
+    return Lines(ids) if ids else Lines.numbered(count)
+
+
+def _read_phyloseq(item: RValue) -> Matrix:
+    matrix = replace(_read_matrix(item["otu_table"]), format="phyloseq", is_all_data=True)
+    is_turned = matrix.orientation == SAMPLES_AS_ROWS
+    features, samples = (
+        (matrix.columns, matrix.rows) if is_turned else (matrix.rows, matrix.columns)
+    )
+    features.lineages = _lineages(_matched(item["tax_table"], features.ids))
+    samples.annotation = _matched(item["sam_data"], samples.ids)
+    return matrix
+
+
+def _read_experiment(item: RValue, label: Label, file: str) -> Matrix:
+    store = item["assays@data"] or item["assays@.xData"].items()["data"]
+    assays = store["listData"].items()
+    usual = "counts" if "counts" in assays else next(iter(assays))
+    name = usual if label.value is None else choose_by_label(list(assays), label, file, "assay")
+    if not _holds_numbers(assays[name]):
+        raise InputError(
+            f"The assay {name!r} of {file} is not held in memory. Save as.matrix() of it."
+        )
+    matrix = replace(
+        _read_matrix(assays[name]),
+        format="summarized-experiment",
+        orientation=FEATURES_AS_ROWS,
+        is_all_data=True,
+    )
+    ranges = item["rowRanges"]
+    ids = (item["NAMES"] or ranges["partitioning@NAMES"] or ranges["ranges@NAMES"]).texts()
+    matrix.rows = _as_lines(ids, len(matrix.rows.ids)) if ids else matrix.rows
+    described = _columns(ranges["elementMetadata"]) or _columns(item["elementMetadata"])
+    matrix.rows.lineages = lineages_of_columns(_as_texts(described, len(matrix.rows.ids)))
+    if ids := _row_names(item["colData"]):
+        matrix.columns = _as_lines(ids, len(matrix.columns.ids))
+    matrix.columns.annotation = _as_texts(_columns(item["colData"]), len(matrix.columns.ids))
+    matrix.notes.append(
+        f"read the assay {name!r}"
+        + f" ({label.setting} chooses from {examples(assays, 8)})"
+        * (len(assays) > 1 and label.value is None)
+    )
+    return matrix
+
+
+def _lineages(columns: dict[str, list[str]]) -> list[str | None] | None:
+    """phyloseq's own names for ranks, ta1 and so on, give them by position."""
+    by_position = {f"rank{k}": cells for k, cells in enumerate(columns.values(), 1)}
+    return lineages_of_columns(columns) or lineages_of_columns(by_position)
+
+
+def _columns(item: RValue) -> dict[str, Any]:
+    """Those of a data frame, or of a matrix of words: arrays of numbers, or lists of texts."""
+    if item.type == "STR" and len(item["dim"].texts()) == 2:
+        cells, (n_rows, n_columns) = item.texts(), item["dim"].numbers().astype(int)
+        names = (item["dimnames"].elements() or [RValue()])[-1].texts() or [
+            f"V{k + 1}" for k in range(n_columns)
+        ]
+        return {name: cells[k * n_rows : (k + 1) * n_rows] for k, name in enumerate(names)}
+    holder = item["listData"] or item
+    if not item["row.names"] and not item["nrows"]:
+        return {}
+    names = number_repeats(holder["names"].texts(), "{}.{}")
+    return {
+        name: column.numbers()
+        if column.type in ("INT", "REAL") and not column["levels"]
+        else column.texts()
+        for name, column in zip(names, holder.elements(), strict=True)
+    }
+
+
+def _row_names(item: RValue) -> list[str]:
+    if item["dimnames"]:
+        return item["dimnames"].elements()[0].texts()
+    names = (item["rownames"] or item["row.names"]).texts()
+    return [] if item["row.names"].is_numeric() and names[:1] == [""] else names  # c(NA, -n)
+
+
+def _as_texts(columns: dict[str, Any], count: int) -> dict[str, list[str]]:
+    return {
+        name: cells if isinstance(cells, list) else [f"{x:.15g}" * (x == x) for x in cells.tolist()]
+        for name, cells in columns.items()
+        if len(cells) == count
+    }
+
+
+def _matched(item: RValue, ids: list[str]) -> dict[str, list[str]]:
+    """phyloseq does not keep its tables in one order."""
+    names = _row_names(item)
+    places = pd.Index(names).get_indexer(ids) if names else np.arange(len(ids))
+    columns = _as_texts(_columns(item), len(names or ids))
+    return {
+        name: [cells[at] if at >= 0 else "" for at in places] for name, cells in columns.items()
+    }
+
+
+def _read_sheet(item: RValue, file: str) -> Sheet:
+    columns, ids = _columns(item), _row_names(item)
+    count = len(ids) or len(next(iter(columns.values())))
+    whole = {name: cells for name, cells in columns.items() if len(cells) == count}
+    frame = pd.DataFrame(whole, ids or range(1, count + 1))
+    return replace(sheet_of_frame(frame, file, _FORMAT), starts_with_positions=not ids)
