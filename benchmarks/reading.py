@@ -74,6 +74,7 @@ def main() -> None:
             ("counts", counts, 5000),
             ("counts", counts, 500),
             ("decimals", decimals, 500),
+            ("decimals of 17 digits", rng.lognormal(size=10**6).astype(str).astype(object), 500),
         ):
             path = write_tsv(folder / "table.tsv", cells, n_samples)
             ratio, seconds = paired_ratio(

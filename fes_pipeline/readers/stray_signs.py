@@ -40,6 +40,8 @@ def judge_features(values: csr_array, lines: Lines) -> Findings:
     if lines.lineages:
         is_member |= [lineage is not None for lineage in lines.lineages]
     outsiders = np.flatnonzero(~is_member).tolist()
+    if not outsiders:
+        return Findings(set(), set())
     members = [ids[at] for at in np.flatnonzero(is_member)]
     beside_lineages = mostly(is_lineage, members)
     # Many a word ends as a Latin name does, so such names must be most of the table.
@@ -48,7 +50,7 @@ def judge_features(values: csr_array, lines: Lines) -> Findings:
         or beside_lineages
         or (look_like_features(members) and len(outsiders) <= _MOST_UNLIKE)
     )
-    if not outsiders or len(members) < 2 or not is_family:
+    if len(members) < 2 or not is_family:
         return _judge_by_name_alone(values, ids)
 
     family, unlike = values[np.flatnonzero(is_member)], _at_the_ends(is_member)
@@ -120,9 +122,15 @@ def judge_samples(values: Any, lines: Lines) -> Findings:
 def judge_totals(values: Any, lines: Lines) -> Findings:
     """A total would depend on everything. One that is named so may be from before some filter."""
     ids, count = lines.ids, len(lines.ids)
-    short = [at for at, label in enumerate(ids) if len(label) < 24 and not is_feature_id(label)]
+    short = [
+        at
+        for at, label in enumerate(ids)
+        if len(label) < 24 and not label[-1:].isdigit() and not is_feature_id(label)
+    ]
     named = [at for at in short if is_total(ids[at]) or is_summary(ids[at])]
     at_the_ends = [at for at in short if min(at, count - 1 - at) < _EDGE and at not in named]
+    series = Counter(map(stem_of, ids[:_EDGE] + ids[-_EDGE:]))
+    at_the_ends = [at for at in at_the_ends if series[stem_of(ids[at])] < _FEWEST_LINES]
     suspects = named + at_the_ends * (count > _FEWEST_LINES and not any(lines.lineages or ()))
     if not suspects:
         return Findings(set(), set())

@@ -24,7 +24,6 @@ def read_table_file(source: Source, reading: Reading) -> Table:
     matrix = orient(
         found, name, None if reading.is_second else settings.orientation, reading.known_samples
     )
-    _check(matrix, name)
     if reading.is_second:
         _place_censored(matrix)
     drop_strays(matrix, name, reading)

@@ -259,3 +259,11 @@ def test_input_that_expands_too_far_is_refused(read, monkeypatch, pack):
 def test_large_compressed_input_is_read_whole(read, monkeypatch):
     monkeypatch.setattr(source, "_KEPT_UNCHECKED", 16)
     assert read(gzip.compress(text().encode())).values.toarray().tolist() == VALUES
+
+
+def test_short_decimals_are_rounded_correctly_too(read):
+    rng = np.random.default_rng(1)
+    sizes = rng.normal(size=4000) * 10.0 ** rng.integers(-3, 15, 4000)
+    cells = [f"{size:.{rng.integers(9)}f}" for size in sizes] + ["-.5", "5.", "-0", "007", "0.00"]
+    table = read(text([["OTU", "a"], *([f"OTU{k}", cell] for k, cell in enumerate(cells))]))
+    assert table.values.toarray()[:, 0].tolist() == list(map(float, cells))

@@ -2,6 +2,7 @@
 
 import csv
 from collections import Counter
+from collections.abc import Iterator
 
 from ...errors import InputError
 from ...text.decoding import decode_text
@@ -10,19 +11,17 @@ from ..sheets.rows import GAP, Rows, has_content
 from .source import Source
 
 _SPACES = " "
+_SAMPLED_FROM = 2**22  # Bytes.
 
 
 def split_rows(source: Source) -> Rows:
-    decoded = decode_text(source.content, source.name)
-    lines = decoded.text.replace(GAP, " ").split("\n")
-    is_framed = lines[0].startswith(("!Series", "#1.2", "#1.3")) and any(
-        "\t" in line for line in lines[:3]
-    )
+    whole, warnings = _as_plain_utf8(source)
+    is_framed = whole.startswith((b"!Series", b"#1.2", b"#1.3")) and b"\t" in whole[:1000]
     delimiter = (
-        "\t" if is_framed else _find_delimiter([line for line in lines if has_content(line)])
+        "\t" if is_framed else _find_delimiter(list(filter(has_content, _sample_lines(whole))))
     )
-    rows = Rows(source.name, "delimited", [], [], delimiter, warnings=decoded.warnings)
-    numbered = enumerate(lines, start=1)
+    rows = Rows(source.name, "delimited", [], [], delimiter, warnings=warnings)
+    numbered = enumerate(_lines(whole), start=1)
     for number, line in numbered:
         text = _join_cells(line, delimiter)
         while text is None:  # A quoted cell runs on to the next line.
@@ -33,10 +32,36 @@ def split_rows(source: Source) -> Rows:
                 )
             line += "\n" + following[1]
             text = _join_cells(line, delimiter) if '"' in following[1] else None
-        if has_content(text) and line[:-1] != "sep=":
+        if has_content(text) and not (len(line) == 5 and line.startswith("sep=")):
             rows.texts.append(text)
             rows.lines.append(number)
     return rows
+
+
+def _as_plain_utf8(source: Source) -> tuple[bytes, list[str]]:
+    """With Unix line ends, and without GAP. Most large files are so already."""
+    content = source.content
+    if content.isascii() and not any(
+        mark in content for mark in (b"\0", b"\r", b"\x1a", GAP.encode())
+    ):
+        return content, []
+    text, warnings = decode_text(content, source.name)
+    return text.replace(GAP, " ").encode(errors="replace"), warnings
+
+
+def _lines(text: bytes, start: int = 0) -> Iterator[str]:
+    """One at a time, so that a large file is not held once more."""
+    while (stop := text.find(b"\n", start)) >= 0:
+        yield text[start:stop].decode()
+        start = stop + 1
+    yield text[start:].decode()
+
+
+def _sample_lines(text: bytes) -> list[str]:
+    if len(text) < _SAMPLED_FROM:
+        return list(_lines(text))
+    starts = {text.rfind(b"\n", 0, at) + 1 for at in range(0, len(text), len(text) // 200)}
+    return [next(_lines(text, start)) for start in sorted(starts)]
 
 
 def _join_cells(line: str, delimiter: str) -> str | None:

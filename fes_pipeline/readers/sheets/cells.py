@@ -65,7 +65,8 @@ def settle_censored(values: np.ndarray) -> None:
 
 def is_number(cell: str) -> bool:
     """Whether it looks like a number in some locale."""
-    return bool(_NUMBER.fullmatch(cell.strip()))
+    is_plain = cell.isascii() and cell.replace(".", "", 1).isdigit()
+    return is_plain or bool(_NUMBER.fullmatch(cell.strip()))
 
 
 def is_text(cell: str) -> bool:

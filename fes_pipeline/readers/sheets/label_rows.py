@@ -95,8 +95,10 @@ def _find_number_columns(sheet: Sheet) -> list[int]:
 
 
 def _is_words(cells: list[str]) -> bool:
+    if all(map(is_number, cells[:: len(cells) // 12 + 1])):
+        return False
     n_words = sum(is_text(cell) and plain_name(cell) != "nd" for cell in cells)
-    return n_words > max(sum(map(is_number, cells)), 1)
+    return n_words > 1 and n_words > sum(map(is_number, cells))
 
 
 def _find_slipped_headers(sheet: Sheet, firsts: list[str], data: list[int]) -> set[int]:

@@ -1,6 +1,7 @@
 """A sheet whose cells are text, and the numbers in it."""
 
-from collections.abc import Collection, Iterator, Sequence
+import itertools
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -16,10 +17,12 @@ from .cells import (
     is_text,
     parse_cells,
 )
+from .cutting import Cells, cut_rows
 from .rows import GAP
 from .sheet import Sheet
 
-_CHUNK_CELLS = 2**17
+_CHUNK_CELLS = 2**15
+_NEAR_END = 400  # Letters.
 _GROUPED_BY_COMMAS = r"^\s*[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?\s*$"
 _UNGROUP = "Save the table without thousands separators, and with a decimal point."
 
@@ -34,13 +37,15 @@ class TextSheet(Sheet):
         width = len(self.header)
         found: dict[int, list[str]] = {}
         # Ids and taxonomy are at the ends, so split only as far as needed.
+        if list(columns) == [0]:
+            return [[text[: text.find(GAP)].strip() if width > 1 else text for text in self.body]]
         if near := [column for column in columns if column < width // 2]:
             last = max(near)
-            split = [text.split(GAP, last + 1)[: last + 1] for text in self.body]
+            split = [_first_cells(text, last + 1) for text in self.body]
             found |= {column: [cells[column].strip() for cells in split] for column in near}
         if far := [column for column in columns if column >= width // 2]:
             first = min(far)
-            split = [text.rsplit(GAP, width - first)[first - width :] for text in self.body]
+            split = [_last_cells(text, width - first) for text in self.body]
             found |= {column: [cells[column - first].strip() for cells in split] for column in far}
         return [found[column] for column in columns]
 
@@ -81,43 +86,41 @@ class TextSheet(Sheet):
             raise self._cell_error(cell, rows, columns) from None
 
     def _chunks(
-        self, rows: Sequence[int], columns: Sequence[int]
-    ) -> Iterator[tuple[pa.Array, np.ndarray]]:
-        """The chosen cells other than `0`, with their positions among all chosen cells."""
-        width = len(self.header)
-        step, place = max(1, _CHUNK_CELLS // width), np.full(width, -1)
-        place[np.asarray(columns)] = np.arange(len(columns))
-        wanted = np.tile(place >= 0, step)
+        self, rows: Sequence[int], columns: Sequence[int], points_are_decimal: bool
+    ) -> Iterator[tuple[int, Cells]]:
+        """The cells of some rows at a time, with the place of the first of these."""
+        step, places = max(1, _CHUNK_CELLS // len(self.header)), np.full(len(self.header), -1)
+        places[np.asarray(columns)] = np.arange(len(columns))
         for start in range(0, len(rows), step):
-            text = GAP.join([self.body[row] for row in rows[start : start + step]])
-            cells, found = _cells_but_zeros(text, wanted)
-            row, column = np.divmod(found.astype(np.uint32), np.uint32(width))
-            yield cells, (start + row.astype(np.int64)) * len(columns) + place[column]
+            some = [self.body[row] for row in rows[start : start + step]]
+            yield start, cut_rows(some, places, points_are_decimal)
 
     def _parse(
         self, rows: Sequence[int], columns: Sequence[int], blank: float, style: str | None
     ) -> csr_array:
-        values, places = [], []
-        for cells, positions in self._chunks(rows, columns):
+        def finish(first_row: int, cells: Cells) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            numbers, places, ends, unread, texts = cells
+            if not len(unread):
+                return numbers, places, ends
             if style == ".":
-                grouped = pc.match_substring_regex(cells, _GROUPED_BY_COMMAS)
-                cells = pc.if_else(grouped, pc.replace_substring(cells, ",", ""), cells)
+                grouped = pc.match_substring_regex(texts, _GROUPED_BY_COMMAS)
+                texts = pc.if_else(grouped, pc.replace_substring(texts, ",", ""), texts)
             try:
-                numbers = parse_cells(cells, blank, style or ".", self.may_censor)
+                numbers[unread] = parse_cells(texts, blank, style or ".", self.may_censor)
             except UnreadableCell as cell:
-                raise UnreadableCell(int(positions[cell.position]), cell.text) from None
-            stored = numbers != 0
-            values.append(numbers[stored])
-            places.append(positions[stored])
-        positions = np.concatenate(places)
-        starts = np.searchsorted(positions, np.arange(len(rows) + 1) * len(columns))
-        positions %= len(columns)
-        return csr_array((np.concatenate(values), positions, starts), (len(rows), len(columns)))
+                at = unread[cell.position]
+                row = first_row + int(np.searchsorted(ends, at, side="right"))
+                raise UnreadableCell(row * len(columns) + int(places[at]), cell.text) from None
+            stored = np.flatnonzero(numbers != 0)
+            return numbers[stored], places[stored], np.searchsorted(stored, ends)
+
+        chunks = itertools.starmap(finish, self._chunks(rows, columns, style != ","))
+        return _stack(chunks, (len(rows), len(columns)))
 
     def _decide_decimal_mark(
         self, rows: Sequence[int], columns: Sequence[int], first: UnreadableCell
     ) -> str:
-        for cells, _ in self._chunks(rows, columns):
+        for cells in (chunk.texts for _, chunk in self._chunks(rows, columns, False)):
             marked = cells.filter(pc.match_substring_regex(cells, "[.,]")).unique()
             if mark := find_decimal_mark(cell.as_py().strip() for cell in marked):
                 return mark
@@ -131,6 +134,9 @@ class TextSheet(Sheet):
     ) -> None:
         """Counts saved as 1.234 would otherwise pass for small numbers."""
         data = values.data
+        head = data[:1000].clip(-1000, 1000)
+        if np.any(np.abs(head.round(3) - head) > 1e-9):
+            return
         if self.delimiter in ("", ",") or not 100 <= np.fmax.reduce(data, initial=0) < 1000:
             return
         rounded = np.floor(data)
@@ -139,7 +145,7 @@ class TextSheet(Sheet):
             return
         if self.delimiter != ";" and is_fraction.sum() > is_whole.sum():
             return
-        for cells, _ in self._chunks(rows, columns):
+        for cells in (chunk.texts for _, chunk in self._chunks(rows, columns, False)):
             marked = cells.filter(pc.match_substring(cells, ".")).unique().to_pylist()
             if not all(groups_thousands(cell.strip(), ".") for cell in marked if is_number(cell)):
                 return
@@ -158,16 +164,34 @@ class TextSheet(Sheet):
         return self.error(rows[row], columns[column], problem or cell.problem)
 
 
-def _cells_but_zeros(text: str, wanted: np.ndarray) -> tuple[pa.Array, np.ndarray]:
-    """The wanted cells that are not `0`, and their numbers. Most of an OTU table is skipped."""
-    content = np.frombuffer(f"{GAP}{text}{GAP}{GAP}".encode(), np.uint8)
-    is_gap = content == ord(GAP)
-    gaps = np.flatnonzero(is_gap[:-1])
-    precedes_zero = (content[1:-1] == ord("0")) & is_gap[2:]
-    found = np.flatnonzero(~precedes_zero[gaps[:-1]] & wanted[: len(gaps) - 1])
-    # Arrow's strings lie end to end, so every second one is what stands between two cells.
-    offsets = np.append(np.column_stack([gaps[found] + 1, gaps[found + 1]]), len(content))
-    both = pa.LargeStringArray.from_buffers(
-        2 * len(found), pa.py_buffer(offsets), pa.py_buffer(content)
-    )
-    return both.take(np.arange(0, len(both), 2)), found
+def _stack(chunks: Iterable[tuple[np.ndarray, ...]], shape: tuple[int, int]) -> csr_array:
+    """Room is made for all rows from the density of the first, to spare copying them again."""
+    values, indices, starts = np.empty(0), np.empty(0, np.int32), [0]
+    for numbers, columns, ends in chunks:
+        start = starts[-1]
+        starts += (start + ends).tolist()
+        if starts[-1] > len(values):
+            room = min(int(1.3 * starts[-1] * shape[0] / (len(starts) - 1)), shape[0] * shape[1])
+            larger = _allocate(room, np.float64), _allocate(room, np.int32)
+            larger[0][:start], larger[1][:start] = values[:start], indices[:start]
+            values, indices = larger
+        values[start : starts[-1]], indices[start : starts[-1]] = numbers, columns
+    size = starts[-1]
+    bounds = np.array(starts, np.int32 if size < 2**31 else np.int64)
+    return csr_array((values[:size], indices[:size], bounds), shape)
+
+
+def _allocate(count: int, kind: type) -> np.ndarray:
+    """From Arrow's pool, which keeps the memory that parsing has touched already."""
+    return np.frombuffer(pa.allocate_buffer(count * np.dtype(kind).itemsize), kind)
+
+
+def _first_cells(text: str, count: int) -> list[str]:
+    """Splitting copies the rest of the row, so the start alone is tried first."""
+    cells = text[:_NEAR_END].split(GAP, count)
+    return (cells if len(cells) > count else text.split(GAP, count))[:count]
+
+
+def _last_cells(text: str, count: int) -> list[str]:
+    cells = text[-_NEAR_END:].rsplit(GAP, count)
+    return (cells if len(cells) > count else text.rsplit(GAP, count))[-count:]
