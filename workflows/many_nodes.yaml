@@ -10,7 +10,7 @@ cluster:
     memory: 8GB
     walltime: "01:00:00"
     # queue: normal
-    # account: my-project
+    # account: my-project   # SGE and LSF get it as their project.
     # interface: ib0
 output:
   dir: results        # All nodes must see this folder.

@@ -1,5 +1,6 @@
 """Test all pairs of a frame in memory: `screen`."""
 
+import itertools
 import warnings
 from typing import Any
 
@@ -13,6 +14,7 @@ from ..method.blocks import Blocks
 from ..method.composition import FEWEST_FEATURES, RESTORED, as_abundances, composition_score
 from ..method.correction import adjust, find_distinct
 from ..method.pairs import Verdicts
+from ..method.partition import fit_depth
 from ..method.rules import Rules, require_enough_samples, resolve_rules
 from ..prepare.adjustment import choose_composition
 from ..prepare.confounders import probe_rows, warn_of_composition
@@ -66,6 +68,7 @@ def screen(
     covariates.require_comparisons(rules.min_margin + 1)
     scores = _score_composition(tables, wanted) if wanted else []
     blocks = covariates.blocks(scores)
+    rules = fit_depth(rules, itertools.chain(*tables), blocks)
 
     in_memory = ThreadedScan(tables, rules, blocks, cpu_count() if threads == "auto" else threads)
     pairs = in_memory.scan()

@@ -277,7 +277,8 @@ def main() -> None:
     except Exception as error:
         if debug:
             logging.getLogger("fes_pipeline").exception("The command failed.")
-        print(f"Error: {printable(_explain(error))}", file=sys.stderr)
+        lines = f"Error: {_explain(error)}".split("\n")
+        print(*map(printable, lines), sep="\n", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
     finally:
         gc.freeze()

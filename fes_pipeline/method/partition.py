@@ -5,11 +5,12 @@ cell c of level i is node 2**i + c. Node 0 holds the samples whose value is miss
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from .blocks import block_of_places
+from .blocks import Blocks, block_of_places
 from .jit import compiled, step
 from .rules import BALANCED, ECDF, Rules
 
@@ -54,11 +55,7 @@ def split_features(
 ) -> Split:
     """Split each row of `values`, where NaN is missing, in each block on its own."""
     values = np.require(values, np.float64, ["C", "W"])  # Other kinds would compile anew.
-    order = _sort_order(values)
-    if bounds is not None and len(bounds) > 2:
-        block_of = block_of_places(bounds).astype(np.min_scalar_type(len(bounds)))
-        order = np.take_along_axis(order, np.argsort(block_of[order], kind="stable"), axis=1)
-    return _split_in_order(values, order, depth, rules, bounds)
+    return _split_in_order(values, _order_in_blocks(values, bounds), depth, rules, bounds)
 
 
 def find_testable(values: np.ndarray, rules: Rules, bounds: np.ndarray) -> np.ndarray:
@@ -69,16 +66,60 @@ def find_testable(values: np.ndarray, rules: Rules, bounds: np.ndarray) -> np.nd
     return _split_in_order(np.sort(values), order, rules.depth_a, rules, bounds).trees.deepest >= 0
 
 
+def fit_depth(rules: Rules, rows: Iterable[np.ndarray], blocks: Blocks) -> Rules:
+    """Leave out the levels that no feature can test, since memory doubles with each.
+
+    No result changes: a tree's upper levels do not depend on its depth.
+    """
+    depth, margin, deepest = rules.depth_a, rules.min_margin, 0
+    if 1 << depth <= 4 * len(blocks.order):
+        return rules
+    size = np.zeros((1, 2 << depth), np.int32)  # Hardly touched, and never read.
+    for values in rows:
+        values = np.require(blocks.arrange(values)[None], np.float64, ["C", "W"])
+        leaves = _find_leaves(
+            values, _order_in_blocks(values, blocks.bounds), depth, rules, blocks.bounds, size
+        )[0]
+        leaves = np.sort(leaves[leaves > 0])
+        # Neighbours part at the middle of a node; each of its halves must reach a margin further.
+        at = np.flatnonzero(np.diff(leaves)) + 1
+        at = at[(at >= margin) & (at + margin <= len(leaves))]
+        below = level_of(leaves[at - 1] ^ leaves[at])
+        is_testable = (leaves[at - margin] ^ leaves[at + margin - 1]) >> below == 1
+        deepest = max(deepest, depth - 1 - int(below[is_testable].min(initial=depth)))
+    return rules._replace(depth_a=deepest + 1, depth_b=deepest + 1)
+
+
+def _order_in_blocks(values: np.ndarray, bounds: np.ndarray | None) -> np.ndarray:
+    order = _sort_order(values)
+    if bounds is None or len(bounds) <= 2:
+        return order
+    block_of = block_of_places(bounds).astype(np.min_scalar_type(len(bounds)))
+    return np.take_along_axis(order, np.argsort(block_of[order], kind="stable"), axis=1)
+
+
+def _find_leaves(
+    values: np.ndarray,
+    order: np.ndarray,
+    depth: int,
+    rules: Rules,
+    bounds: np.ndarray,
+    size: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The leaves, ranks and log orders of `Split`. The leaves' sizes are added to `size`."""
+    leaves, ranks = np.zeros(values.shape, np.int32), np.zeros(values.shape, np.int32)
+    log_orders, runs = np.zeros(len(values)), _Runs.allocate(values.shape[1], depth)
+    _split_rows(values, order, bounds, rules.splits, depth, runs, leaves, ranks, size, log_orders)
+    return leaves, ranks, log_orders
+
+
 def _split_in_order(
     values: np.ndarray, order: np.ndarray, depth: int, rules: Rules, bounds: np.ndarray | None
 ) -> Split:
     n_features, n_samples = values.shape
     bounds = np.array([0, n_samples] if bounds is None else bounds, np.int64)
-    leaves = np.zeros(values.shape, np.int32)
-    ranks = np.zeros(values.shape, np.int32)
-    size, log_orders = np.zeros((n_features, 2 << depth), np.int32), np.zeros(n_features)
-    runs = _Runs.allocate(n_samples, depth)
-    _split_rows(values, order, bounds, rules.splits, depth, runs, leaves, ranks, size, log_orders)
+    size = np.zeros((n_features, 2 << depth), np.int32)
+    leaves, ranks, log_orders = _find_leaves(values, order, depth, rules, bounds, size)
     # Narrow counts halve the kernel's memory traffic.
     narrow = np.uint16 if n_samples < 2**16 and depth < 16 else np.uint32
     narrow_leaves = leaves.astype(narrow)

@@ -13,9 +13,10 @@ from distributed.comm import inproc
 
 from ..errors import InputError, RunError
 from ..settings.schema import ClusterSettings
-from .batch import LOOPBACK, batch_options, count_jobs, start_batch_cluster
+from .batch import LOOPBACK, start_batch_cluster
+from .batch_options import batch_options, count_jobs
+from .dask_workers import DaskWorkers
 from .progress import Reporter
-from .workers import Workers
 
 _OWN_CLUSTER = {
     "distributed.scheduler.http.routes": [],
@@ -25,17 +26,6 @@ _OWN_CLUSTER = {
     "distributed.scheduler.allowed-failures": 10,  # Jobs end through no fault of their tasks.
     "distributed.deploy.lost-worker-timeout": "3s",
 }
-
-
-def check_cluster_settings(settings: ClusterSettings) -> None:
-    if settings.kind == "scheduler" and not settings.address:
-        raise InputError(
-            "cluster.kind: scheduler needs cluster.address, or a scheduler file there."
-        )
-    if settings.kind != "scheduler" and settings.address:
-        raise InputError("cluster.address is only used with cluster.kind: scheduler. Set that too.")
-    if settings.kind not in ("local", "scheduler"):
-        batch_options(settings)
 
 
 def count_cores(settings: ClusterSettings) -> int | None:
@@ -50,10 +40,10 @@ def count_cores(settings: ClusterSettings) -> int | None:
 @contextmanager
 def open_workers(
     settings: ClusterSettings, client: Client | None, store: Path, reporter: Reporter
-) -> Iterator[Workers]:
+) -> Iterator[DaskWorkers]:
     with ExitStack() as stack:
         if client is not None:
-            workers = Workers(client, settings.timeout)
+            workers = DaskWorkers(client, settings.timeout)
         else:
             stack.enter_context(_quiet_logs())
             workers = _start(settings, store, stack, reporter)
@@ -61,9 +51,11 @@ def open_workers(
         yield workers
 
 
-def _start(settings: ClusterSettings, store: Path, stack: ExitStack, reporter: Reporter) -> Workers:
+def _start(
+    settings: ClusterSettings, store: Path, stack: ExitStack, reporter: Reporter
+) -> DaskWorkers:
     if settings.kind == "scheduler":
-        return Workers(stack.enter_context(_connect(settings)), settings.timeout)
+        return DaskWorkers(stack.enter_context(_connect(settings)), settings.timeout)
     stack.enter_context(dask.config.set(_OWN_CLUSTER))
     if settings.kind != "local":
         return start_batch_cluster(settings, store, stack, reporter)
@@ -81,7 +73,7 @@ def _start(settings: ClusterSettings, store: Path, stack: ExitStack, reporter: R
         workers={"local": {"cls": Worker, "options": worker}},
     )
     stack.enter_context(cluster)
-    return Workers(stack.enter_context(Client(cluster, set_as_default=False)), settings.timeout)
+    return DaskWorkers(stack.enter_context(Client(cluster, set_as_default=False)), settings.timeout)
 
 
 def _connect(settings: ClusterSettings) -> Client:

@@ -4,47 +4,50 @@ import signal
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from distributed import Client
 from threadpoolctl import threadpool_limits
 
 from ..kernel.tiling import Tiling
 from ..store.atomic_files import read_json, remove_temporary_files, replacing, write_json
 from ..store.edits import note_as_unwritten, note_as_written
 from ..store.folder import FORMAT_FILES, NETWORK_FILES, PAIRS, SUMMARY, OutputFolder, list_parts
-from ..store.sealed import read_receipt
 from ..store.stored_run import StoredRun
 from ..store.values import write_blocks, write_values
 from ..version import __version__
 from ..views.outputs import write_views
 from . import stages
 from .claim import claim_folder, files_to_write
-from .clusters import open_workers
 from .job import Job, digest
 from .plan import Plan
 from .progress import Reporter
+from .retries import retrying
 from .summary import Outcome, summarise
 from .warm_up import compile_kernels
-from .workers import Workers
+from .workers import ThisThread, Workers
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_MOST_SMALL_TILES, _MOST_SMALL_WORK = 4, 2**27  # Pairs times samples: about half a second.
 
 
 class Terminated(SystemExit):
     """SIGTERM or SIGHUP, raised so that jobs are cancelled on the way out."""
 
 
-def execute(plan: Plan, reporter: Reporter, client: Client | None, overwrite: bool) -> StoredRun:
+def execute(plan: Plan, reporter: Reporter, client: "Client | None", overwrite: bool) -> StoredRun:
     folder = OutputFolder(plan.config.output.dir.absolute())
     with _raising_on_termination(), folder.locked(), threadpool_limits(1):
         job = _describe_job(plan, folder, claim_folder(folder, plan, overwrite, reporter))
         seconds, n_strips = dict(plan.seconds), len(plan.tiling.strips())
-        _write_inputs(plan, job, folder)
+        retrying(_write_inputs, plan, job, folder)
         published = stages.find_finished(job, map(job.published_part, range(n_strips)))
         parts = [facts for facts in published.values() if facts["correction"] == job.correction_id]
-        compared = read_receipt(folder.differences, job.receipts) or {}
+        compared = stages.find_finished(job, [folder.differences]).get(0, {})
         is_compared = not job.is_comparing or compared.get("correction") == job.correction_id
         if is_compared and len(parts) == n_strips == len(list_parts(folder.path / PAIRS)):
             reporter.say("Reusing the finished pairs table.")
@@ -52,11 +55,23 @@ def execute(plan: Plan, reporter: Reporter, client: Client | None, overwrite: bo
         else:
             with _timed(seconds, "start"):
                 compile_kernels(plan)
-            with open_workers(plan.config.cluster, client, folder.store, reporter) as workers:
+            with _open_workers(plan, client, folder, reporter) as workers:
                 outcome = _run_stages(job, plan.tiling, set(published), workers, reporter, seconds)
             _publish(job, folder)
         stages.remove_scratch(job)
         return _finish(plan, folder, summarise(plan, outcome), seconds, reporter)
+
+
+def _open_workers(
+    plan: Plan, client: "Client | None", folder: OutputFolder, reporter: Reporter
+) -> AbstractContextManager[Workers]:
+    work = plan.tiling.n_pairs * len(plan.prepared.samples)
+    is_small = len(plan.tiling.tiles) <= _MOST_SMALL_TILES and work <= _MOST_SMALL_WORK
+    if is_small and client is None and plan.config.cluster.kind == "local":
+        return nullcontext(ThisThread())
+    from .clusters import open_workers  # Dask is slow to import.
+
+    return open_workers(plan.config.cluster, client, folder.store, reporter)
 
 
 def _write_inputs(plan: Plan, job: Job, folder: OutputFolder) -> None:
@@ -142,7 +157,7 @@ def _finish(
     result = StoredRun(folder.path, summary)
     with _timed(seconds, "views"):
         reporter.say(f"Writing {', '.join(names[1:])}.")
-        write_views(result, plan.prepared.features)
+        retrying(write_views, result, plan.prepared.features)
     summary["timings"] = {stage: round(value, 3) for stage, value in seconds.items()}
     note_as_written(folder, names)
     folder.record((), sizes=folder.sizes(names[:-1]), choice=None)

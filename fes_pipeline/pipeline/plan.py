@@ -7,17 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from ..kernel.tiling import Tiling, plan_tiles
 from ..prepare.adjustment import LEVEL
 from ..prepare.steps import Prepared, prepare
 from ..readers.inputs import Frames, Inputs, describe_table, read_inputs
 from ..settings.idle import warn_of_idle_settings
-from ..settings.schema import Config
-from .clusters import check_cluster_settings
+from ..settings.schema import ClusterSettings, Config
 from .job import digest
 from .progress import Reporter
 
 _SAME_ROWS_SINCE = "0.1.0"  # Raise it with a release that changes any row for the same settings.
+_MOST_TILED_DEPTH = 14  # Up to here the setting decides the tiles, as in folders of format 1.
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Plan:
         """The part of run.json that is known before the scan."""
         settings, prepared = self.config.model_dump(mode="json"), self.prepared
         settings["scan"] |= {
-            "depth": prepared.rules.depth_a,
+            "depth": _depth_as_set(self.config, prepared),
             "max_resolution": prepared.rules.max_resolution,
         }
         for key, chosen in zip(
@@ -60,6 +61,7 @@ class Plan:
             "warnings": self.warnings,
             "n_samples": len(self.prepared.samples),
             "n_features": self.prepared.values.shape[0],
+            "tree_depth": prepared.rules.depth_a,
             "n_pairs": self.tiling.n_pairs,
         }
 
@@ -90,7 +92,7 @@ class Plan:
 
 
 def make_plan(config: Config, reporter: Reporter, frames: Frames | None = None) -> Plan:
-    check_cluster_settings(config.cluster)
+    _check_cluster_settings(config.cluster)
     started = time.perf_counter()
     inputs = read_inputs(config.input, frames)
     return plan_from_inputs(config, inputs, reporter, time.perf_counter() - started)
@@ -109,6 +111,25 @@ def plan_from_inputs(
     later = prepared.warnings + warn_of_idle_settings(config, is_rarefied)
     for warning in later:
         reporter.warn(warning)
-    tiling = plan_tiles(*prepared.sizes, len(prepared.samples), prepared.rules.depth_a)
+    depth = _depth_as_set(config, prepared)
+    depth = depth if depth <= _MOST_TILED_DEPTH else prepared.rules.depth_a
+    tiling = plan_tiles(*prepared.sizes, len(prepared.samples), depth)
     seconds = {"read": read_seconds, "prepare": time.perf_counter() - started}
     return Plan(config, described, prepared, tiling, inputs.warnings + later, seconds)
+
+
+def _depth_as_set(config: Config, prepared: Prepared) -> int:
+    return prepared.rules.depth_a if config.scan.depth == "auto" else config.scan.depth
+
+
+def _check_cluster_settings(settings: ClusterSettings) -> None:
+    if settings.kind == "scheduler" and not settings.address:
+        raise InputError(
+            "cluster.kind: scheduler needs cluster.address, or a scheduler file there."
+        )
+    if settings.kind != "scheduler" and settings.address:
+        raise InputError("cluster.address is only used with cluster.kind: scheduler. Set that too.")
+    if settings.kind not in ("local", "scheduler"):
+        from .batch_options import batch_options  # Dask is slow to import.
+
+        batch_options(settings)

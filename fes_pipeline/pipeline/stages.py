@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from distributed import Future
 
 from ..kernel.tiling import Tiling
 from ..method.correction import range_limits
@@ -18,14 +17,22 @@ from ..store.sealed import Facts, read_receipt
 from . import comparison_tasks, correction_tasks, direct_tasks, scan_tasks
 from .job import Job
 from .progress import Reporter
-from .workers import Workers
+from .retries import retrying
+from .workers import Pending, Workers
 
 
 def find_finished(job: Job, paths: Iterable[Path]) -> dict[int, Facts]:
     """The facts of the files that are whole, by their place in `paths`."""
+
+    # Asking for a file by name would make NFS remember, for this host, that it is not there.
+    @cache
+    def names_in(folder: Path) -> set[str]:
+        return {path.name for path in folder.glob("*")}
+
+    there = {k: path for k, path in enumerate(paths) if path.name in names_in(path.parent)}
     with ThreadPoolExecutor(2) as pool:
-        receipts = pool.map(lambda path: read_receipt(path, job.receipts), paths)
-        return {number: facts for number, facts in enumerate(receipts) if facts}
+        receipts = pool.map(lambda path: retrying(read_receipt, path, job.receipts), there.values())
+        return {number: facts for number, facts in zip(there, receipts, strict=True) if facts}
 
 
 def make_work_folders(job: Job) -> None:
@@ -60,7 +67,7 @@ def make_tiles(
 
     # Workers read their own panels, so Dask can make one again when its worker dies.
     @cache
-    def split(panel: int) -> Future:
+    def split(panel: int) -> Pending:
         return workers.submit(scan_tasks.split, job, tiling.panels[panel])
 
     futures, n_scanned = {}, 0
@@ -94,7 +101,7 @@ def adjust_buckets(job: Job, tiling: Tiling, tiles: list[Facts], workers: Worker
     edges, n_tests = correction_tasks.bucket_edges(tiles), sum(tile["n_tested"] for tile in tiles)
     names = [job.tile_file(tile).name for tile in tiling.tiles]
 
-    def submit(bucket: int) -> Future:
+    def submit(bucket: int) -> Pending:
         return workers.submit(correction_tasks.adjust_bucket, job, bucket, names, edges, n_tests)
 
     done = _complete(job, map(job.bucket_file, range(len(edges) - 1)), submit, workers)
@@ -108,14 +115,14 @@ def judge_links(
     """Find what is left of each significant pair, given the other partners of its two ends."""
     strips, batches = _files_of_strips(job, tiling), batch_features(job.n_features)
 
-    def list_links(strip: int) -> Future:
+    def list_links(strip: int) -> Pending:
         return workers.submit(direct_tasks.list_links, job, strip, strips[strip], limits)
 
     @cache
-    def shapes() -> list[Future]:
+    def shapes() -> list[Pending]:
         return [workers.submit(direct_tasks.shape, job, panel) for panel in tiling.panels]
 
-    def judge(batch: int) -> Future:
+    def judge(batch: int) -> Pending:
         features = batches[batch]
         return workers.submit(direct_tasks.judge, job, batch, features, len(strips), *shapes())
 
@@ -138,7 +145,7 @@ def make_parts(
     """Write every part to the staging folder."""
     strips = _files_of_strips(job, tiling)
 
-    def submit(strip: int) -> Future:
+    def submit(strip: int) -> Pending:
         files = strips[strip]
         facts = {
             "n_tested": sum(tiles[number]["n_tested"] for number in files),
@@ -157,10 +164,10 @@ def compare_groups(job: Job, tiling: Tiling, workers: Workers, reporter: Reporte
     strips = [[tiling.tiles[number] for number in strip] for strip in tiling.strips()]
 
     @cache
-    def scores(panel: int) -> Future:
+    def scores(panel: int) -> Pending:
         return workers.submit(comparison_tasks.score, job, tiling.panels[panel])
 
-    def compare(strip: int) -> Future:
+    def compare(strip: int) -> Pending:
         first = strips[strip][0]
         panels = map(scores, [first.home, *(k for tile in strips[strip] for k in tile.panels)])
         return workers.submit(comparison_tasks.compare, job, strip, first.rows, *panels)
@@ -169,7 +176,7 @@ def compare_groups(job: Job, tiling: Tiling, workers: Workers, reporter: Reporte
     done = _complete(job, map(job.comparison_file, range(len(strips))), compare, workers, bar)
     n_tested = sum(facts["n_tested"] for facts in done)
 
-    def correct(_: int) -> Future:
+    def correct(_: int) -> Pending:
         return workers.submit(comparison_tasks.correct, job, len(strips), n_tested)
 
     return _complete(job, [job.staged_differences], correct, workers)[0]
@@ -188,7 +195,7 @@ class _Bar(NamedTuple):
 def _complete(
     job: Job,
     files: Iterable[Path],
-    submit: Callable[[int], Future],
+    submit: Callable[[int], Pending],
     workers: Workers,
     bar: _Bar | None = None,
 ) -> list[Facts]:

@@ -81,6 +81,7 @@ def _require_within_limits(n_features: int, n_samples: int) -> None:
 def describe_features(number: int, table: Table, reason: np.ndarray) -> pd.DataFrame:
     n_missing, n_present = count_missing(table.values), count_present(table.values)
     n_observed = np.maximum(len(table.samples) - n_missing, 1)
+    scale = 2.0**-32 if np.any(np.abs(table.values.data) > 1e290) else 1.0  # Lest sums overflow.
     return pd.DataFrame(
         {
             "feature": table.features,
@@ -89,7 +90,7 @@ def describe_features(number: int, table: Table, reason: np.ndarray) -> pd.DataF
             "n_present": n_present,
             "n_missing": n_missing,
             "prevalence": n_present / n_observed,
-            "mean_abundance": observed_sums(table.values, axis=1) / n_observed,
+            "mean_abundance": observed_sums(table.values * scale, axis=1) / n_observed / scale,
             "screened": reason == "",
             "reason": pd.Series([why or None for why in reason], dtype=object),
         }

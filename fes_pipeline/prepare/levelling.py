@@ -21,6 +21,8 @@ def level(table: Table, kind: str, groups: np.ndarray, blocks: Blocks, seed: int
     factors[samples] = size_factors(Abundances(kind, by_id), Blocks.of_numbers(groups[samples]))
     if kind == CONTINUOUS:
         divided = table.values.copy()
+        if np.fmax.reduce(divided.data, initial=0) > 1e290:
+            factors /= factors.min()  # Lest a value overflow.
         divided.data /= factors[divided.indices]
         return divided
     smallest = np.minimum.reduceat(factors[blocks.order], blocks.bounds[:-1])

@@ -1,6 +1,7 @@
 """Even out sequencing depth."""
 
 import hashlib
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -57,6 +58,11 @@ def normalize(
             f"Measurements that are no shares of a whole need no normalising ({setting})."
         )
     if method == "relative":
+        if totals.max() == sys.float_info.max:
+            raise InputError(
+                f"A sample's total is too large for a number, so {setting}: relative cannot "
+                "apply. Divide the table by a constant."
+            )
         result.values = table.values.copy()
         with np.errstate(invalid="ignore"):
             result.values.data /= totals[result.values.indices]

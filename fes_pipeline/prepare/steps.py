@@ -11,6 +11,7 @@ from scipy.sparse import csr_array, vstack
 from ..errors import InputError
 from ..method.blocks import Blocks
 from ..method.composition import FEWEST_FEATURES, why_not_composition
+from ..method.partition import fit_depth
 from ..method.rules import Rules, require_enough_samples, resolve_rules
 from ..readers.inputs import Inputs
 from ..settings.schema import AdjustSettings, CompareSettings, PrepareSettings, ScanSettings
@@ -101,6 +102,14 @@ def prepare(
     comparison = None if labels is None else settle_comparison(labels[samples], groups, blocks)
     selection.tables = _collapse(selection.tables, settings.collapse, composition.scored)
     drop_rare_features(selection.tables[0], settings.min_prevalence, reasons[0])
+    left = (
+        table.values[[row]].toarray()[0]
+        for table, reason in zip(selection.tables, reasons, strict=True)
+        for row in np.flatnonzero(
+            (reason == "") & (count_present(table.values) >= rules.min_margin)
+        )
+    )
+    rules = fit_depth(rules, left, blocks)
     set_aside_untestable(selection.tables, rules, blocks, reasons)
 
     features = pd.concat(

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from scipy.sparse import csr_array
 
 from ..errors import InputError
 from ..settings.schema import InputSettings
@@ -124,7 +125,7 @@ def describe_table(table: Table, path: Path | None) -> dict[str, Any]:
         "n_features": len(table.features),
         "n_samples": len(table.samples),
         "n_missing": table.n_missing,
-        "total": float(totals.sum()),
+        "total": float(observed_sums(csr_array(totals[None]), axis=1)[0]),
         "sparsity": 1 - table.values.nnz / n_cells,
         "min_depth": float(totals.min()),
         "max_depth": float(totals.max()),

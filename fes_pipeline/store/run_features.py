@@ -17,7 +17,9 @@ def screened_features(run: StoredRun) -> pd.DataFrame:
 
 
 def scan_rules(run: StoredRun) -> Rules:
-    return resolve_rules(run.summary["n_samples"], **run.summary["settings"]["scan"])
+    rules = resolve_rules(run.summary["n_samples"], **run.summary["settings"]["scan"])
+    depth = run.summary.get("tree_depth", rules.depth_a)
+    return rules._replace(depth_a=depth, depth_b=depth)
 
 
 def count_blocks(run: StoredRun) -> int:

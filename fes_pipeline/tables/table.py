@@ -65,8 +65,9 @@ def _count_by_row(values: csr_array, flags: np.ndarray) -> np.ndarray:
 
 
 def holds_counts(values: csr_array) -> bool:
-    """Whether every observed value is a whole number from 0."""
-    return not np.any((values.data < 0) | (np.floor(values.data) < values.data))
+    """Whether every observed value is a whole number from 0. Beyond 2^53, all doubles are whole."""
+    data = values.data
+    return not np.any((data < 0) | (np.floor(data) < data) | (data > 2.0**53))
 
 
 def locate(values: csr_array, features: list[str], samples: list[str], stored: int) -> str:

@@ -102,7 +102,9 @@ def _draw_data(
         "alpha": 0.6,
         "linewidths": 0,
     }
-    raw.scatter(x[shown], y[shown], **style)
+    # Matplotlib's ticks overflow near the largest doubles.
+    units = [1e300 if np.any(np.abs(values) > 1e300) else 1 for values in (x, y)]
+    raw.scatter(x[shown] / units[0], y[shown] / units[1], **style)
     places = (
         spread_quantiles(scanned.scores(side), side.leaves, weights, shown, generator)
         for side in (scanned.a, scanned.b)
@@ -125,6 +127,8 @@ def _draw_data(
         axes.set_xlabel(labels[0] + unit, parse_math=False)
         axes.set_ylabel(labels[1] + unit, parse_math=False)
         axes.tick_params(labelsize=8)
+    for axis, label, scale in zip((raw.xaxis, raw.yaxis), labels, units, strict=True):
+        axis.label.set_text(label + f" (× {scale:g})" * (scale > 1))
 
 
 def _corners(windows: pd.DataFrame) -> np.ndarray:

@@ -2,7 +2,8 @@
 
 import json
 import re
-from typing import BinaryIO
+import sys
+from typing import Any, BinaryIO
 
 import networkx as nx
 import numpy as np
@@ -19,14 +20,24 @@ def make_graph(nodes: pd.DataFrame, edges: pd.DataFrame) -> nx.Graph:
     """Attributes are Python's own floats: networkx would write NumPy's as 32-bit."""
     graph = nx.Graph()
     for node in nodes[nodes.module.notna()].to_dict("records"):
-        attributes = {k: as_xml_text(v) if isinstance(v, str) else v for k, v in node.items()}
+        attributes = {name: as_portable(value) for name, value in node.items()}
         graph.add_node(attributes.pop("id"), **attributes)
     ends = (nodes.id[edges[side]] for side in "ab")
     named = edges.assign(pattern=np.array(PATTERNS)[edges.pattern])[list(EDGE_ATTRIBUTES)]
     # An edge that only the trend could test has no log odds ratio.
-    known = ({k: v for k, v in record.items() if v == v} for record in named.to_dict("records"))
+    known = (
+        {k: as_portable(v) for k, v in record.items() if v == v}
+        for record in named.to_dict("records")
+    )
     graph.add_edges_from(zip(*ends, known, strict=True))
     return graph
+
+
+def as_portable(value: Any) -> Any:
+    """igraph refuses a whole file for one subnormal number, and Excel has none."""
+    if isinstance(value, str):
+        return as_xml_text(value)
+    return 0.0 if isinstance(value, float) and abs(value) < sys.float_info.min else value
 
 
 def node_ids(features: pd.DataFrame) -> list[str]:
@@ -57,6 +68,7 @@ def _write_cytoscape(graph: nx.Graph, file: BinaryIO) -> None:
     document = nx.cytoscape_data(graph)
     document["data"] = {"name": "FES network"}
     for node in document["elements"]["nodes"]:
+        node["data"]["name"] = node["data"]["display_name"]  # Cytoscape's label.
         node["position"] = {"x": node["data"]["x"], "y": node["data"]["y"]}
     file.write(json.dumps(document).encode())
 

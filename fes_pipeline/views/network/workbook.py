@@ -1,7 +1,6 @@
 """The network as one Excel workbook, for a paper's supplement."""
 
 import re
-import sys
 from typing import Any, BinaryIO
 
 import pandas as pd
@@ -11,7 +10,7 @@ from ...store.stored_run import StoredRun
 from ..differences import list_differences
 from .build import Network, name_edges
 from .choice import EdgeChoice, fair_share
-from .graph import as_xml_text
+from .graph import as_portable, as_xml_text
 from .patterns import PATTERNS
 
 MOST_ROWS, _MOST_LETTERS = 1_048_575, 32_767  # Below a header; in a cell.
@@ -80,7 +79,7 @@ def _write_sheet(sheet: Any, table: pd.DataFrame) -> None:
 
     def as_cell(value: Any) -> Any:
         if not isinstance(value, str):
-            return 0.0 if isinstance(value, float) and abs(value) < sys.float_info.min else value
+            return as_portable(value)
         # Excel reads _x0041_ as an escape, and openpyxl takes = for a formula and # for an error.
         text = re.sub("_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", as_xml_text(value))[:_MOST_LETTERS]
         if not text.startswith(tuple("=+-@#")):
