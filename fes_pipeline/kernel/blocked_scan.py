@@ -33,7 +33,7 @@ def scan_panel_in_blocks(
     dtype, n_blocks = columns.leaves.dtype, segments.levels.shape[1]
     group_levels = (column_levels[columns.feature] * (columns.feature >= 0)[..., None]).max(axis=1)
     work = (
-        Tables.allocate(levels_a, levels_b, rules.max_resolution, dtype),
+        Tables.allocate(levels_a, levels_b, rules.max_resolution, columns.leaves),
         Survey.allocate(levels_a, levels_b, rules.max_resolution),
         Scratch.allocate(levels_b, dtype),
         Finals.allocate(n_blocks, rows.order.shape[1], dtype),
@@ -60,7 +60,13 @@ def _scan_groups(
         levels_b = min(largest(deepest), rules.max_resolution) + 1
         if levels_b == 0:
             continue
-        b = Group(levels_b, columns.depth, columns.leaves[group], columns.size[group])
+        b = Group(
+            levels_b,
+            columns.depth,
+            columns.leaves[group],
+            columns.size[group],
+            columns.paths[group],
+        )
         lay_out(tables, levels_b, rules.max_resolution)
         find_live_nodes(b, rules.min_margin, survey)
         for row in range(min(len(rows.deepest), largest(features) - diagonal)):

@@ -58,7 +58,8 @@ _LOG_PER_BIT = math.log(2) / 2**23
 _LOG_GAP = 0.0861 * math.log(2)
 _ROUNDING = 1 + 1e-5
 _SLACK = 2e-3
-_WIDE_MARGIN = 48  # With smaller margins the tail adds too little to be worth bounding.
+_WIDE_MARGIN = 48  # With smaller margins the tail adds too little to be worth bounding,
+_FEW_WINDOWS = 3  # unless the resolution is at most this.
 
 
 class Survey(NamedTuple):
@@ -66,6 +67,9 @@ class Survey(NamedTuple):
 
     node_a: np.ndarray  # By window.
     node_b: np.ndarray
+    stratum: np.ndarray
+    lower: np.ndarray  # By window: the row of `Tables.counts` that has n00, before n01,
+    upper: np.ndarray  # and n10, before n11.
     floor: np.ndarray  # By window and lane: at most log p; infinite if untested.
     first_window: np.ndarray  # By stratum, and one past the last.
     n_windows: np.ndarray  # By stratum and lane: L.
@@ -83,6 +87,9 @@ class Survey(NamedTuple):
         return Survey(
             node_a=np.zeros(sum(sizes), whole),
             node_b=np.zeros(sum(sizes), whole),
+            stratum=np.zeros(sum(sizes), whole),
+            lower=np.zeros(sum(sizes), whole),
+            upper=np.zeros(sum(sizes), whole),
             floor=aligned_rows(sum(sizes), real),
             first_window=np.zeros(len(sizes) + 1, np.int64),
             n_windows=aligned_rows(len(resolutions), whole),
@@ -130,6 +137,7 @@ def _survey_stratum(
     n_windows, lowest_floor, lowest_window = integers(0), floats(math.inf), integers(0)
     nodes_b = survey.live_b[survey.first_live_b[level_b] : survey.first_live_b[level_b + 1]]
     left_out, log_rest = (0.5, math.log(0.5)) if rules.mid_p else (0.0, 0.0)
+    wide = _WIDE_MARGIN * (rules.max_resolution > _FEW_WINDOWS)
     for node_a in range(1 << level_a, 2 << level_a):
         if a.state[node_a] != TESTABLE:
             continue
@@ -143,13 +151,15 @@ def _survey_stratum(
             if not lane_bits(tested):
                 continue
             floor = _log_probability_floor(n00, n01, n10, n11)
-            if lane_bits(least_margin(n00, n01, n10, n11) >= _WIDE_MARGIN):
+            if lane_bits(least_margin(n00, n01, n10, n11) >= wide):
                 floor = floor + log_below(_tail_floor(n00, n01, n10, n11) - left_out)
             else:
                 floor = floor + log_rest
             floor = where(tested, floor, floats(math.inf))
             store(survey.floor, window, floor)
             survey.node_a[window], survey.node_b[window] = node_a, node_b
+            survey.lower[window], survey.upper[window] = lower + 2 * node_b, upper + 2 * node_b
+            survey.stratum[window] = stratum
             n_windows = where(tested, n_windows + 1, n_windows)
             lowest_window = where(floor < lowest_floor, window, lowest_window)
             lowest_floor = minimum(floor, lowest_floor)
@@ -192,12 +202,14 @@ def _log_probability_floor(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector
     distance = maximum(a * d - b * c, b * c - a * d) + n * n * 2.0**-24
     u, v = _divisor(a * n, top * left), _divisor(b * n, top * right)
     w, x = _divisor(c * n, bottom * left), _divisor(d * n, bottom * right)
-    reciprocals = (u + v) / (u * v * n) + (w + x) / (w * x * n)
+    reciprocals = (u + v) / (u * v) + (w + x) / (w * x)
 
     cells = ((a + 0.2) * (b + 0.2)) * ((c + 0.2) * (d + 0.2)) * (n + 0.2)
-    log_ratio = (float_bits(cells) - float_bits((top * bottom) * (left * right))) * _LOG_PER_BIT
+    log_ratio = (float_bits(cells) - float_bits((top * bottom) * (left * right))) * (
+        -_LOG_PER_BIT / 2
+    )
     constant = -(math.log(2 * math.pi) + _LOG_GAP) / 2 - _SLACK
-    return distance * distance * reciprocals * -_ROUNDING - log_ratio * 0.5 + constant
+    return distance * distance * (floats(-_ROUNDING) / n) * reciprocals + (log_ratio + constant)
 
 
 @inlined

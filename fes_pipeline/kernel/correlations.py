@@ -11,7 +11,7 @@ import numpy as np
 
 from ..method.jit import compiled
 from ..method.partition import Split
-from ..method.spearman import rank_correlations
+from ..method.spearman import Ranks, rank_correlations
 from ..method.trend import cumulant_weights, trend_log10_p, trend_of_pair
 
 
@@ -44,13 +44,18 @@ def sum_powers(split: Split, is_varied: np.ndarray) -> PowerSums:
 
 
 def correlate(
-    rows: Split, row_sums: PowerSums, columns: Split, column_sums: PowerSums, diagonal: int
+    rows: Split,
+    row_sums: PowerSums,
+    columns: Split,
+    column_sums: PowerSums,
+    ready: Ranks | None,
+    diagonal: int,
 ) -> Correlations:
     """Row r is tested against column c wherever c > r + `diagonal`."""
     sizes = np.diff(rows.bounds)
     spread = np.sqrt(np.outer(row_sums.second.sum(axis=1), column_sums.second.sum(axis=1)))
     if len(sizes) == 1:
-        spearman = rank_correlations(rows, columns)
+        spearman = rank_correlations(rows, columns, ready)
         statistic = spearman * spread
     else:
         weights = np.repeat(0.25 / (sizes + 1.0) ** 2, sizes)

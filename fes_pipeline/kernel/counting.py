@@ -3,30 +3,18 @@
 Each node of feature a gets a *table*: for each node of the b features, and each lane, how
 many samples are in both. A window's four counts are then in the tables of its a node's two
 children. Only the smaller child is counted; the larger is the parent minus the smaller,
-so the zeros of a rare taxon are never visited.
+so the zeros of a rare taxon are never visited. Tables of up to 128 cells are counted in bit
+planes, whose cost grows with the cells, and finer ones by scattering, whose cost does not.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..method.jit import inlined, step, view
+from ..method.jit import as_int, inlined, step, view
 from ..method.partition import BARREN
-from .lanes import (
-    LANES,
-    PACKED_ROWS,
-    increment,
-    load,
-    load_packed,
-    packed_bytes,
-    store,
-    sum_packed,
-    where,
-)
-
-# Comparing costs a little for each cell, and scattering a lot once: comparing wins up to 32 cells.
-_MOST_COMPARED_LEVELS = 5
-_BATCH = 255 * PACKED_ROWS  # Samples that byte counters can take.
+from .bit_planes import MOST_LEVELS, count_plane_rows, count_run, slice_planes, sum_upwards
+from .lanes import LANES, PACKED_ROWS, increment, load, load_packed, store
 
 
 class Tree(NamedTuple):
@@ -46,6 +34,7 @@ class Group(NamedTuple):
     depth: int
     leaves: np.ndarray  # By sample.
     size: np.ndarray  # By node.
+    paths: np.ndarray  # By sample: see `as_paths`.
 
 
 class Tables(NamedTuple):
@@ -54,17 +43,18 @@ class Tables(NamedTuple):
     reach: np.ndarray  # By a level: the last b level that its tables hold.
     spare: np.ndarray  # One more table.
     places: np.ndarray  # A batch of samples to scatter.
-    nodes: np.ndarray  # A batch of samples to compare.
+    planes: np.ndarray
 
     @staticmethod
-    def allocate(levels_a: int, levels_b: int, max_resolution: int, dtype: np.dtype) -> "Tables":
+    def allocate(levels_a: int, levels_b: int, max_resolution: int, leaves: np.ndarray) -> "Tables":
+        dtype, n_samples = leaves.dtype, leaves.shape[-2]
         return Tables(
             aligned_rows(count_rows(levels_a, levels_b, max_resolution), dtype),
             np.zeros(2 << levels_a, np.int64),
             np.zeros(levels_a + 1, np.int64),
             aligned_rows(2 << levels_b, dtype),
             aligned_rows(64, dtype),
-            aligned_rows(_BATCH + PACKED_ROWS, np.dtype(np.uint8)),
+            aligned_rows(count_plane_rows(n_samples), np.dtype(np.uint32)),
         )
 
 
@@ -96,9 +86,12 @@ def lay_out(tables: Tables, levels_b: int, max_resolution: int) -> None:
 def count_windows(a: Tree, b: Group, tables: Tables) -> None:
     _count_root(a, b, tables)
     scattered = 0
-    while scattered < a.levels and tables.reach[scattered + 1] > _MOST_COMPARED_LEVELS:
+    while scattered < a.levels and tables.reach[scattered + 1] > MOST_LEVELS:
         scattered += 1
     _count_top_levels(a, b, tables, scattered)
+    start, stop = _span_to_count(a)
+    if scattered < a.levels:
+        slice_planes(a.order[start:stop], b.paths, tables.reach[scattered + 1], tables.planes)
     for level in range(1, a.levels + 1):
         reach = tables.reach[level]
         for parent in range(1 << (level - 1), 1 << level):
@@ -107,8 +100,17 @@ def count_windows(a: Tree, b: Group, tables: Tables) -> None:
             smaller = _smaller_child(a, parent)
             table = _table(tables, smaller)
             if level > scattered:
-                _compare(_samples(a, smaller), b, reach, table, tables.nodes)
+                first = a.first[smaller] - start
+                count_run(tables.planes, first, first + a.size[smaller], reach, table)
             _subtract(_table(tables, parent), table, _table(tables, smaller ^ 1), reach)
+
+
+@inlined
+def _span_to_count(a: Tree) -> tuple[int, int]:
+    """The part of a's order that has all the smaller children: for a rare taxon, no zeros."""
+    smaller = _smaller_child(a, 1)
+    node = smaller if a.state[smaller ^ 1] == BARREN else 1
+    return as_int(a.first[node]), as_int(a.first[node] + a.size[node])
 
 
 @inlined
@@ -164,37 +166,7 @@ def scatter(
             store(batch, row, load(b.leaves, samples[np.uint64(start + row)]) >> (b.depth - reach))
         for row in range(length):
             increment(table, load(batch, row))
-    _sum_upwards(table, reach)
-
-
-@inlined
-def _compare(
-    samples: np.ndarray, b: Group, reach: int, table: np.ndarray, batch: np.ndarray
-) -> None:
-    """Count samples by comparing their nodes with each cell's, 64 at a time."""
-    one = packed_bytes(min(reach, 1))  # With a constant 1, LLVM passes over its masked addition.
-    _clear(table, reach)
-    for start in range(0, len(samples), _BATCH):
-        length = min(_BATCH, len(samples) - start)
-        for row in range(length):
-            store(batch, row, load(b.leaves, samples[np.uint64(start + row)]) >> (b.depth - reach))
-        for row in range(length, length + PACKED_ROWS - 1):
-            store(batch, row, 0)
-        for cell in range(1 << reach, 2 << reach, 2):
-            lower = upper = packed_bytes(0)
-            for row in range(0, length, PACKED_ROWS):
-                nodes = load_packed(batch, row)
-                lower = where(nodes == cell, lower + one, lower)
-                upper = where(nodes == cell + 1, upper + one, upper)
-            store(table, cell, load(table, cell) + sum_packed(lower))
-            store(table, cell + 1, load(table, cell + 1) + sum_packed(upper))
-    _sum_upwards(table, reach)
-
-
-@inlined
-def _sum_upwards(table: np.ndarray, reach: int) -> None:
-    for node in range((1 << reach) - 1, 0, -1):
-        store(table, node, load(table, 2 * node) + load(table, 2 * node + 1))
+    sum_upwards(table, reach)
 
 
 @inlined
@@ -206,7 +178,7 @@ def _subtract(whole: np.ndarray, part: np.ndarray, rest: np.ndarray, reach: int)
 @inlined
 def _clear(table: np.ndarray, reach: int) -> None:
     for row in range(0, 2 << reach, PACKED_ROWS):
-        store(table, row, packed_bytes(0))
+        store(table, row, load_packed(table, row) & 0)
 
 
 @inlined

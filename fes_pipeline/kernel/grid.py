@@ -7,6 +7,7 @@ import numpy as np
 from ..method.jit import inlined
 from ..method.partition import Split
 from ..method.rules import Rules
+from .bit_planes import as_paths
 from .counting import aligned_rows
 from .lanes import LANES
 
@@ -23,6 +24,7 @@ class Groups(NamedTuple):
     deepest: np.ndarray  # By lane.
     leaves: np.ndarray  # By sample and lane.
     size: np.ndarray  # By node and lane.
+    paths: np.ndarray  # By sample and lane.
 
 
 class Grid(NamedTuple):
@@ -47,8 +49,8 @@ def group_features(split: Split) -> Groups:
     feature = np.lexsort((trees.deepest, np.arange(n_features) // _SORTED_SPAN))
     feature = np.pad(feature, (0, -n_features % LANES), constant_values=-1).reshape(-1, LANES)
 
-    def in_lanes(by_feature: np.ndarray) -> np.ndarray:
-        rows = aligned_rows(len(feature) * by_feature.shape[1], split.leaves.dtype)
+    def in_lanes(by_feature: np.ndarray, dtype: np.dtype = split.leaves.dtype) -> np.ndarray:
+        rows = aligned_rows(len(feature) * by_feature.shape[1], dtype)
         groups = rows.reshape(len(feature), -1, LANES)
         for group, members in zip(groups, feature, strict=True):
             present = members[members >= 0]
@@ -56,7 +58,10 @@ def group_features(split: Split) -> Groups:
         return groups
 
     deepest = np.where(feature >= 0, trees.deepest[feature], -1)
-    return Groups(trees.depth, feature, deepest, in_lanes(split.leaves), in_lanes(trees.size))
+    paths = in_lanes(as_paths(split.leaves, trees.depth), np.dtype(np.uint8))
+    return Groups(
+        trees.depth, feature, deepest, in_lanes(split.leaves), in_lanes(trees.size), paths
+    )
 
 
 def count_levels(deepest: np.ndarray, rules: Rules) -> int:

@@ -6,18 +6,20 @@ instructions that the processor has, so nothing here is specific to one.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from ..method.jit import inlined, intrinsic
 
 LANES = 16
-PACKED_ROWS = 4  # Rows of bytes that fill a 512-bit register.
+PACKED_ROWS = 4  # Every table has a multiple of this many rows.
 
 Vector: TypeAlias = Any
 
@@ -87,6 +89,20 @@ load_packed = _loader(PACKED_ROWS)
 
 
 @intrinsic
+def load_lane(typing: Any, array: Any, row: Any, lane: Any) -> Any:
+    """array[row, lane], without looking up the array's strides."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        at, inside = (context.cast(builder, args[k], signature.args[k], types.intp) for k in (1, 2))
+        return builder.load(
+            builder.gep(data, [builder.add(builder.mul(at, at.type(LANES)), inside)])
+        )
+
+    return array.dtype(array, row, lane), emit
+
+
+@intrinsic
 def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
     """Set one row to a number or a vector, or several to a packed vector."""
     vector = VectorType(array.dtype, getattr(value, "width", LANES))
@@ -112,22 +128,44 @@ def _caster(vector: VectorType) -> Any:
 
 floats = _caster(_FLOATS)
 integers = _caster(VectorType(types.uint32))
-packed_bytes = _caster(VectorType(types.uint8, PACKED_ROWS * LANES))
 
 
 @intrinsic
-def sum_packed(typing: Any, packed: Any) -> Any:
-    """Add up the rows of a packed vector of bytes."""
-    vector = VectorType(types.uint16)
+def load_interleaved(typing: Any, array: Any, rows: Any) -> Any:
+    """Four rows of bytes, as one vector whose lanes hold a byte of each, the first lowest."""
+    row_type, vector = VectorType(types.uint8), VectorType(types.uint32)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        total = context.get_value_type(vector)(None)
-        for first in range(0, packed.width, LANES):
-            row = _pick_lanes(builder, args[0], list(range(first, first + LANES)))
-            total = builder.add(total, builder.zext(row, total.type))
-        return total
+        def join(left: Any, right: Any, lanes: Iterable[int]) -> Any:
+            order = list(lanes)
+            return builder.shuffle_vector(
+                left, right, ir.VectorType(ir.IntType(32), len(order))(order)
+            )
 
-    return vector(packed), emit
+        loaded = [
+            builder.load(
+                _row_pointer(
+                    context, builder, types.none(array, rows.dtype), (args[0], row), row_type
+                ),
+                align=1,
+            )
+            for row in cgutils.unpack_tuple(builder, args[1])
+        ]
+        halves = (join(loaded[at], loaded[at + 1], range(2 * LANES)) for at in (0, 2))
+        whole = join(next(halves), next(halves), (k % 4 * LANES + k // 4 for k in range(4 * LANES)))
+        return builder.bitcast(whole, context.get_value_type(vector))
+
+    return vector(array, rows), emit
+
+
+@intrinsic
+def count_bits(typing: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        function_type = ir.FunctionType(args[0].type, [args[0].type])
+        function = get_or_insert_function(builder.module, function_type, f"llvm.ctpop.v{LANES}i32")
+        return builder.call(function, args)
+
+    return vector(vector), emit
 
 
 @intrinsic
@@ -176,6 +214,44 @@ def lane_bits(typing: Any, mask: Any) -> Any:
         return builder.zext(builder.bitcast(args[0], ir.IntType(LANES)), ir.IntType(64))
 
     return types.int64(mask), emit
+
+
+# For each byte, the places of its set bits, a byte for each.
+_PACKED_PLACES = np.array(
+    [
+        sum(
+            place << 8 * k
+            for k, place in enumerate(np.flatnonzero(bits >> np.arange(8) & 1).tolist())
+        )
+        for bits in range(256)
+    ],
+    np.uint64,
+)
+
+
+@inlined
+def append_lanes(numbers: np.ndarray, size: int, first: int, lanes: int) -> int:
+    """Append `first` + lane for each lane whose bit is set, without a branch. Returns the size."""
+    for half in range(0, LANES, 8):
+        bits = lanes >> half & 255
+        size += _store_eight(numbers, size, first + half, _PACKED_PLACES[np.uint64(bits)], bits)
+    return size
+
+
+@intrinsic
+def _store_eight(typing: Any, numbers: Any, at: Any, first: Any, places: Any, bits: Any) -> Any:
+    """Store `first` plus each byte of `places`, and return how many of `bits` are set."""
+    vector = VectorType(types.uint32, 8)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        offsets = builder.bitcast(args[3], ir.VectorType(ir.IntType(8), 8))
+        start = _convert(context, builder, args[2], first, vector)
+        target = builder.gep(context.make_array(numbers)(context, builder, args[0]).data, [args[1]])
+        target = builder.bitcast(target, start.type.as_pointer())
+        builder.store(builder.add(start, builder.zext(offsets, start.type)), target, align=4)
+        return builder.ctpop(args[4])
+
+    return types.int64(numbers, at, first, places, bits), emit
 
 
 @intrinsic
@@ -231,7 +307,9 @@ def _define_operator(
 
 def _arithmetic(instruction: str) -> Callable[[Any, bool, Any, Any], Any]:
     def emit(builder: Any, is_float: bool, left: Any, right: Any) -> Any:
-        return getattr(builder, "f" * is_float + instruction)(left, right)
+        if is_float:  # A fused product and sum only rounds less.
+            return getattr(builder, f"f{instruction}")(left, right, flags=["contract"])
+        return getattr(builder, instruction)(left, right)
 
     return emit
 
@@ -250,7 +328,10 @@ for _function, _instruction in {
     operator.mul: "mul",
     operator.truediv: "div",
     operator.rshift: "lshr",
+    operator.lshift: "shl",
     operator.and_: "and_",
+    operator.or_: "or_",
+    operator.xor: "xor",
 }.items():
     _define_operator(_function, _arithmetic(_instruction))
 

@@ -18,7 +18,7 @@ def scan_panel(
 ) -> None:
     """Scan row r against column c wherever c > r + `diagonal`, into grid[r, at + c]."""
     levels_a, levels_b = count_levels(rows.deepest, rules), count_levels(columns.deepest, rules)
-    tables = Tables.allocate(levels_a, levels_b, rules.max_resolution, columns.leaves.dtype)
+    tables = Tables.allocate(levels_a, levels_b, rules.max_resolution, columns.leaves)
     survey = Survey.allocate(levels_a, levels_b, rules.max_resolution)
     contest = Contest.allocate(len(survey.floor))
     _scan_groups(rows, columns, diagonal, rules, fisher, tables, survey, contest, grid, at)
@@ -42,7 +42,13 @@ def _scan_groups(
         levels_b = min(largest(deepest), rules.max_resolution) + 1
         if levels_b == 0:
             continue
-        b = Group(levels_b, columns.depth, columns.leaves[group], columns.size[group])
+        b = Group(
+            levels_b,
+            columns.depth,
+            columns.leaves[group],
+            columns.size[group],
+            columns.paths[group],
+        )
         lay_out(tables, levels_b, rules.max_resolution)
         find_live_nodes(b, rules.min_margin, survey)
         for row in range(min(len(rows.deepest), largest(features) - diagonal)):
@@ -57,7 +63,7 @@ def _scan_groups(
                 contest.n_resolutions[0, lane] = count_resolutions(both, rules)
             find_strongest(tables, survey, n_strata, fisher, contest)
             for lane in range(LANES):
-                if contest.score[lane] < math.inf and features[lane] > row + diagonal:
+                if contest.lowest[lane] < math.inf and features[lane] > row + diagonal:
                     _record(tables, survey, contest, lane, grid, row, at + features[lane])
 
 
@@ -65,9 +71,9 @@ def _scan_groups(
 def _record(
     tables: Tables, survey: Survey, contest: Contest, lane: int, grid: Grid, row: int, column: int
 ) -> None:
-    window = contest.window[lane]
+    window = contest.window[0, lane]
     a, b, c, d = window_counts(tables, survey, window, lane)
-    grid.score[row, column] = contest.score[lane]
+    grid.score[row, column] = contest.lowest[lane]
     grid.node_a[row, column] = survey.node_a[window]
     grid.node_b[row, column] = survey.node_b[window]
     grid.odds_ratio[row, column] = (a + 0.5) * (d + 0.5) / ((b + 0.5) * (c + 0.5))

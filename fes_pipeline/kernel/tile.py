@@ -11,7 +11,7 @@ from ..method.fisher import Fisher, log10_p_of_scores
 from ..method.pairs import Pairs
 from ..method.partition import Split, split_features
 from ..method.rules import Rules
-from ..method.spearman import rank_correlations
+from ..method.spearman import Ranks, rank_correlations
 from ..method.trend import combine_tests, count_uncommon
 from ..method.windows import Points
 from .blocked_bounds import MOST_BLOCKS
@@ -35,6 +35,7 @@ class Panel(NamedTuple):
     groups: Groups
     segments: Segments | None  # With more than one block.
     sums: PowerSums | None  # With more than one block, or the trend test.
+    ranks: Ranks | None  # With one block and no missing value.
 
 
 def split_panel(values: np.ndarray, start: int, rules: Rules, blocks: Blocks) -> Panel:
@@ -46,7 +47,9 @@ def split_panel(values: np.ndarray, start: int, rules: Rules, blocks: Blocks) ->
         sums = sum_powers(split, count_uncommon(values) >= rules.min_margin)
     elif segments:
         sums = sum_powers(split, np.zeros(len(values), bool))
-    return Panel(start, split, group_features(split), segments, sums)
+    return Panel(
+        start, split, group_features(split), segments, sums, None if segments else Ranks.of(split)
+    )
 
 
 def scan_tile(rows: range, home: Panel, panels: Sequence[Panel], rules: Rules) -> Pairs:
@@ -57,7 +60,7 @@ def scan_tile(rows: range, home: Panel, panels: Sequence[Panel], rules: Rules) -
     grid = Grid.allocate(len(rows), stop - first)
     spearman = np.empty(grid.score.shape)
     trend = np.empty(grid.score.shape if rules.trend else 0)
-    fisher = Fisher.allocate(rules, 8 * grid.score.size)
+    fisher = Fisher.of_this_thread(rules)
     for panel in panels:
         at, diagonal = panel.start - first, rows.start - panel.start
         _scan_windows(
@@ -72,10 +75,11 @@ def scan_tile(rows: range, home: Panel, panels: Sequence[Panel], rules: Rules) -
         )
         later = max(-at, 0), len(panel.split.ranks)
         span = np.s_[:, max(at, 0) : at + later[1]]
+        ready = panel.ranks and panel.ranks.after(later[0])
         if home.sums is None or panel.sums is None:
-            spearman[span] = rank_correlations(own, panel.split.rows(*later))
+            spearman[span] = rank_correlations(own, panel.split.rows(*later), ready)
             continue
-        columns = panel.split.rows(*later), panel.sums.rows(*later)
+        columns = panel.split.rows(*later), panel.sums.rows(*later), ready
         found = correlate(own, home.sums.rows(*inside), *columns, diagonal - later[0])
         spearman[span] = found.spearman
         if rules.trend:

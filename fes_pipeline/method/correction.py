@@ -7,6 +7,13 @@ value is adjusted once. FES p-values repeat a great deal.
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+
+from .jit import compiled
+
+_PROBED, _REPETITIVE = 2**13, 0.7
+_FEWEST_BY_RADIX = 2**18
+_DIGITS, _DIGIT_BITS = 4, 11
 
 
 class Distinct(NamedTuple):
@@ -17,6 +24,11 @@ class Distinct(NamedTuple):
 
 def find_distinct(log10_p: np.ndarray, counts: np.ndarray | None = None) -> Distinct:
     """The distinct values, where each original stands for `counts` tests, or for one."""
+    probe = log10_p[:: max(len(log10_p) // _PROBED, 1)]
+    if counts is None and len(np.unique(probe)) < _REPETITIVE * len(probe):
+        codes, values = pd.factorize(log10_p.view(np.int64))  # Hashing is faster than sorting.
+        distinct = find_distinct(values.view(np.float64), np.bincount(codes))
+        return distinct._replace(place=distinct.place[codes])
     order, values = _sort(log10_p)
     is_new = np.ones(len(values), bool)
     np.not_equal(values[1:], values[:-1], out=is_new[1:])
@@ -37,7 +49,11 @@ def _sort(log10_p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     order = ~log10_p.view(np.int64)  # For values up to 0, these rise with them if unsigned.
     order &= ~row_bits
     order |= np.arange(len(order))
-    order.view(np.uint64).sort()
+    if len(order) < _FEWEST_BY_RADIX:
+        order.view(np.uint64).sort()
+    else:
+        counts = np.zeros((_DIGITS, 1 << _DIGIT_BITS), np.int64)
+        _sort_by_radix(order, np.empty_like(order), counts)
     order &= row_bits
     values = log10_p[order]
     if np.any(values[1:] < values[:-1]):
@@ -47,6 +63,24 @@ def _sort(log10_p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         settled = unsettled[np.argsort(values[unsettled], kind="stable")]
         order[unsettled], values[unsettled] = order[settled], values[settled]
     return order, values
+
+
+@compiled
+def _sort_by_radix(keys: np.ndarray, spare: np.ndarray, counts: np.ndarray) -> None:
+    """By the leading digits alone. NumPy's sort is several times as slow on AMD's processors."""
+    mask, lowest = (1 << _DIGIT_BITS) - 1, 64 - _DIGITS * _DIGIT_BITS
+    for key in keys:
+        for digit in range(_DIGITS):
+            counts[digit, np.uint64(key >> (lowest + digit * _DIGIT_BITS) & mask)] += 1
+    for digit in range(_DIGITS):
+        places, total = counts[digit], 0
+        for value in range(mask + 1):
+            places[value], total = total, total + places[value]
+        for key in keys:
+            value = np.uint64(key >> (lowest + digit * _DIGIT_BITS) & mask)
+            spare[np.uint64(places[value])] = key
+            places[value] += 1
+        keys, spare = spare, keys
 
 
 def adjust(distinct: Distinct, method: str, n_tests: int, n_smaller: int = 0) -> np.ndarray:

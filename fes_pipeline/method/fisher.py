@@ -5,6 +5,7 @@ log K to a score adjusts it for K tests, and a score is never below log p.
 """
 
 import math
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ _SMALL_LOG = -40.0  # Below this, log p and its score are the same double.
 _TABULATED = 2**16
 _CERTAIN_SCORE = 1000.0  # Stands for the infinite Šidák score of p = 1.
 _HASH_FACTOR = 0x61C8864680B583EB
+_MEMO_BITS = 19
+_THREAD = threading.local()
 DRAW = 1e-11  # Scores this close are equal but for rounding.
 
 
@@ -44,17 +47,24 @@ class Fisher(NamedTuple):
     memo_scores: np.ndarray  # A view of `memo_keys`: a score follows its key in memory.
 
     @staticmethod
-    def allocate(rules: Rules, n_tests: int) -> "Fisher":
-        keys = np.zeros(2 << min(n_tests.bit_length(), 17), np.int64)
-        return Fisher(rules.mid_p, rules.sidak, _LOG_FACTORIALS, keys, keys.view(np.float64))
+    def of_this_thread(rules: Rules) -> "Fisher":
+        """Its memory lasts from tile to tile, since the same tables come again."""
+        options = rules.mid_p, rules.sidak
+        if getattr(_THREAD, "options", None) != options:
+            keys = np.zeros(2 << _MEMO_BITS, np.int64)
+            _THREAD.options = options
+            _THREAD.fisher = Fisher(*options, _LOG_FACTORIALS, keys, keys.view(np.float64))
+        return _THREAD.fisher
 
 
 def log10_p_of_scores(scores: np.ndarray, sidak: bool) -> np.ndarray:
-    log_p = scores
-    if sidak:
-        moderate = np.log(-np.expm1(-np.exp(np.clip(scores, _SMALL_LOG, -_SMALL_LOG))))
-        log_p = np.where(scores < _SMALL_LOG, scores, moderate)
-    return np.minimum(log_p, 0.0) / math.log(10)
+    if not sidak:
+        return np.minimum(scores, 0.0) / math.log(10)
+    log_p = np.clip(scores, _SMALL_LOG, -_SMALL_LOG)
+    for operation in (np.exp, np.negative, np.expm1, np.negative, np.log):
+        operation(log_p, out=log_p)
+    np.copyto(log_p, scores, where=scores < _SMALL_LOG)
+    return np.divide(log_p, math.log(10), out=log_p)
 
 
 @compiled
@@ -84,7 +94,7 @@ def compute_score(fisher: Fisher, a: int, b: int, c: int, d: int) -> float:
     a, b, c, d = min(a, d), min(b, c), max(b, c), max(a, d)
     if a * d < b * c or (a * d == b * c and a < b):
         a, b, c, d = b, a, d, c
-    score = score_of_log_p(_log_p(fisher, a, b, c, d), fisher.sidak)
+    score = _score(fisher, a, b, c, d)
     key = memo_key(a, b, c, d)
     if key >= 0:
         slot = _memo_slot(fisher, key)
@@ -152,7 +162,7 @@ def _stirling_remainder(k: int) -> float:
 
 
 @inlined
-def _log_p(fisher: Fisher, a: int, b: int, c: int, d: int) -> float:
+def _score(fisher: Fisher, a: int, b: int, c: int, d: int) -> float:
     """For a table with ad >= bc, which puts `a` at or above the mode.
 
     Tables with the same margins are named by their `drop`: how far their `a` is below ours.
@@ -162,27 +172,38 @@ def _log_p(fisher: Fisher, a: int, b: int, c: int, d: int) -> float:
     left_out = 0.5 if fisher.mid_p else 0.0
     table = (a, b, c, d)
     mode = a - (a + b + 1) * (a + c + 1) // (a + b + c + d + 2)
-    if _after_drop(fisher, table, mode) <= limit:
-        return math.log1p(-left_out * math.exp(observed))
+    # Near the mode, and further from it with huge counts, neighbours count as equal.
+    has_equals = a * d <= (b + 1) * (c + 1) * (1 + 2 * LOG_TOLERANCE)
+    if has_equals and _after_drop(fisher, table, mode) <= limit:
+        if fisher.sidak and fisher.mid_p:  # 1 - p is half of the observed probability.
+            return math.log(math.log(2) - observed)
+        return score_of_log_p(math.log1p(-left_out * math.exp(observed)), fisher.sidak)
 
     total = _tail(a, b, c, d) - left_out  # In units of the observed probability.
-    for drop in range(1, mode):  # Near the mode of huge counts, neighbours count as equal.
+    for drop in range(1, mode * has_equals):
         nearer = _after_drop(fisher, table, drop)
         if nearer > limit:
             break
         total += math.exp(nearer - observed)
 
+    # The other tail starts near our mirror image, so the search strides out from there.
     likelier, drop = mode, min(a, d) + 1
+    probe, stride = min(2 * mode, drop - 1), 1
     while drop - likelier > 1:
-        probe = (drop + likelier) >> 1
+        if not likelier < probe < drop:
+            probe, stride = (drop + likelier) >> 1, 0
         if _after_drop(fisher, table, probe) <= limit:
-            drop = probe
+            drop, probe = probe, probe - stride
         else:
-            likelier = probe
+            likelier, probe = probe, probe + stride
+        stride *= 2
     if drop <= min(a, d):
         opposite = _tail(b + drop, a - drop, d - drop, c + drop)
         total += math.exp(_after_drop(fisher, table, drop) - observed) * opposite
-    return observed + math.log(total)
+    p = math.exp(max(observed, _SMALL_LOG)) * total
+    if fisher.sidak and observed > _SMALL_LOG and p < 1:
+        return math.log(-math.log1p(-p))
+    return score_of_log_p(observed + math.log(total), fisher.sidak)
 
 
 @inlined

@@ -40,7 +40,7 @@ class PairScan:
         rules: Rules,
     ) -> None:
         self.a, self.b, self.weights, self.bounds, self._rules = a, b, weights, bounds, rules
-        fisher = Fisher.allocate(rules, len(weights))
+        fisher = Fisher.of_this_thread(rules)
         self.tested = list_windows_in_blocks(points, a.trees, b.trees, rules, fisher)
         self.log10_p_scan = self.log10_p_trend = math.nan
         if len(self.tested.score):

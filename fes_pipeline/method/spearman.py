@@ -1,17 +1,48 @@
 """Pearson's correlation of each feature's own mid-ranks, over the samples that a pair shares."""
 
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from .partition import Split
 
+_MOST_SPARSE_SHARE = 0.2
+_MOST_SPARSE_SAMPLES = 2**17  # Sums of their products are exact.
 
-def rank_correlations(rows: Split, columns: Split) -> np.ndarray:
-    """One row for each feature of `rows`; NaN where either is constant."""
-    x, y = rows.ranks.astype(np.float64), columns.ranks.astype(np.float64)
-    covariance = _exact_products(x, y)
-    if rows.trees.size[:, 0].any() or columns.trees.size[:, 0].any():
+
+class Ranks(NamedTuple):
+    """Consecutive features without a missing value, ready to be multiplied."""
+
+    squares: np.ndarray  # By feature: the sum of its squared ranks.
+    raised: csr_array | None  # Less its lowest rank, if that leaves mostly zeros.
+
+    @staticmethod
+    def of(split: Split) -> "Ranks | None":
+        if split.trees.size[:, 0].any():
+            return None
+        ranks = split.ranks.astype(np.float64)
+        raised = split.ranks - split.ranks.min(axis=1, keepdims=True)
+        is_sparse = np.count_nonzero(raised) <= _MOST_SPARSE_SHARE * raised.size
+        is_exact = raised.shape[1] <= _MOST_SPARSE_SAMPLES
+        return Ranks(
+            _exact_squares(ranks),
+            csr_array(raised, dtype=float) if is_sparse and is_exact else None,
+        )
+
+    def after(self, start: int) -> "Ranks":
+        if not start:
+            return self
+        return Ranks(self.squares[start:], None if self.raised is None else self.raised[start:])
+
+
+def rank_correlations(rows: Split, columns: Split, ready: Ranks | None) -> np.ndarray:
+    """One row for each feature of `rows`; NaN where either is constant. `ready` is of `columns`."""
+    x = rows.ranks.astype(np.float64)
+    if ready is None or rows.trees.size[:, 0].any():
+        y = columns.ranks.astype(np.float64)
+        covariance = _exact_products(x, y)
         has_x, has_y = (rows.leaves > 0).astype(np.float64), (columns.leaves > 0).astype(np.float64)
         n = np.maximum(_exact_products(has_x, has_y), 1)
         sum_x, sum_y = _exact_products(x, has_y), _exact_products(has_x, y)
@@ -19,10 +50,15 @@ def rank_correlations(rows: Split, columns: Split) -> np.ndarray:
         spread_x = _exact_products(x * x, has_y) - sum_x * sum_x / n
         spread_y = _exact_products(has_x, y * y) - sum_y * sum_y / n
     else:
-        spread_x, spread_y = _exact_squares(x)[:, None], _exact_squares(y)
+        spread_x, spread_y = _exact_squares(x)[:, None], ready.squares
+        if ready.raised is None:
+            covariance = _exact_products(x, columns.ranks.astype(np.float64))
+        else:  # x sums to 0, so raising y changes nothing.
+            covariance = (ready.raised @ x.T).T
     with np.errstate(invalid="ignore", divide="ignore"):
-        covariance /= np.sqrt(spread_x * spread_y)
-    return np.clip(covariance, -1, 1, out=covariance)
+        spread = spread_x * spread_y
+        np.divide(covariance, np.sqrt(spread, out=spread), out=spread)
+    return np.clip(spread, -1, 1, out=spread)
 
 
 def _exact_products(left: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -48,4 +48,7 @@ def number_repeats(names: Sequence[str], pattern: str) -> list[str]:
 
 
 def one_line(name: str) -> str:
-    return name if name.isprintable() else "".join(c if c.isprintable() else " " for c in name)
+    """With spaces for line ends and tabs, and other invisible characters spelled out."""
+    if name.isprintable():
+        return name
+    return "".join(c if c.isprintable() else " " if c.isspace() else ascii(c)[1:-1] for c in name)

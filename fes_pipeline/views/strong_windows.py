@@ -42,7 +42,7 @@ def _find_in_batch(run: StoredRun, pairs: np.ndarray, first_row: int) -> pd.Data
     values = blocks.arrange(feature_values(run, numbers))
     split = split_features(values, rules.depth_a, rules, blocks.bounds)
     singles = [split.rows(row, row + 1) for row in range(len(numbers))]
-    fisher, found = Fisher.allocate(rules, values.size), []
+    fisher, found = Fisher.of_this_thread(rules), []
     for a, b in ((singles[i], singles[j]) for i, j in places):
         windows = list_windows_in_blocks(Points.of_samples(a, b), a.trees, b.trees, rules, fisher)
         found.append(windows.select(np.flatnonzero(windows.adjusted_score <= highest_score)))

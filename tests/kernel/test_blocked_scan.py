@@ -108,7 +108,7 @@ def floors_and_log_p(cells, moments, fisher, stack):
 
 def test_no_floor_is_above_its_p_value():
     rng = np.random.default_rng(0)
-    fisher, n_free = Fisher.allocate(Rules(0, 1, 1, 0, 1, 1, True, False), 1), 0
+    fisher, n_free = Fisher.of_this_thread(Rules(0, 1, 1, 0, 1, 1, True, False)), 0
     for n_blocks in rng.choice([1, 2, 3, 10, 60], 1500):
         rows, columns = 10 ** rng.uniform(-0.5, rng.uniform(0, 1.3), (2, 2, 1, LANES))
         expected = (rows[:, None] * columns).reshape(4, 1, LANES)

@@ -38,6 +38,6 @@ def test_no_floor_is_above_its_p_value(mid_p):
     cells = np.ascontiguousarray(tables[: len(tables) // LANES * LANES].T, np.float32).reshape(
         4, -1, LANES
     )
-    fisher = Fisher.allocate(Rules(0, 1, 1, 0, 1, 1, mid_p, False), 1)
+    fisher = Fisher.of_this_thread(Rules(0, 1, 1, 0, 1, 1, mid_p, False))
     floors, log_p = floors_and_log_p(*cells, fisher)
     assert np.isfinite(floors).all() and (floors <= log_p).all()
