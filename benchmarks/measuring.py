@@ -1,5 +1,6 @@
 """What the benchmarks share. They need Linux and the `dev` extra."""
 
+import argparse
 import os
 import platform
 import re
@@ -16,13 +17,31 @@ import numpy as np
 import pandas as pd
 import psutil
 
-FES = [sys.executable, "-m", "fes_pipeline"]
+FES = [sys.executable, "-P", "-m", "fes_pipeline"]  # -P leaves the choice of code to PYTHONPATH.
 CORES = sorted(os.sched_getaffinity(0))
 
 
 class Usage(NamedTuple):
     seconds: float
     gigabytes: float  # The peak of resident memory, summed over all its processes.
+
+
+class Given(NamedTuple):
+    real: Path | None
+    against: Path | None
+
+
+def choose_sections(
+    description: str, sections: Sequence[Callable[..., None]], real_help: str
+) -> tuple[list[Callable[..., None]], Given]:
+    by_name = {section.__name__: section for section in sections}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("sections", nargs="*", help=f"some of: {', '.join(by_name)}")
+    parser.add_argument("--real", type=Path, help=real_help)
+    parser.add_argument("--against", type=Path, help="a checkout of another commit, to compare")
+    arguments = parser.parse_args()
+    chosen = [by_name[name] for name in arguments.sections or by_name]
+    return chosen, Given(arguments.real, arguments.against and arguments.against.resolve())
 
 
 def print_machine() -> None:

@@ -1,33 +1,31 @@
 """Time and memory of large runs. It needs about 10 GB of temporary disk, which it frees.
 
-python benchmarks/scale.py [--real american_gut_2014_fecal.biom] [SECTION ...]
+python benchmarks/scale.py [--real american_gut_2014_fecal.biom] [--against DIR] [SECTION ...]
 """
 
-import argparse
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import pyarrow.parquet as pq
-from measuring import FES, measure, print_machine, show, write_normal_table
+from measuring import (
+    FES,
+    Given,
+    Usage,
+    choose_sections,
+    measure,
+    print_machine,
+    show,
+    write_normal_table,
+)
 from scipy.stats import false_discovery_control
 
 from fes_pipeline import load
 
 
-def run(label: str, table: Path, folder: Path, *settings: str) -> tuple[float, float]:
-    usage = measure(
-        [
-            *FES,
-            "run",
-            table,
-            "-o",
-            folder,
-            "--quiet",
-            "--overwrite",
-            *(f"--set={s}" for s in settings),
-        ]
-    )
+def run(label: str, table: Path, folder: Path, *settings: str, **environment: str) -> Usage:
+    command = [*FES, "run", table, "-o", folder, "--quiet", "--overwrite"]
+    usage = measure([*command, *(f"--set={s}" for s in settings)], **environment)
     summary = load(folder).summary
     disk = sum(path.stat().st_size for path in folder.rglob("*")) / 1e9
     pairs = f"{summary['n_tested']:,} pairs, {summary['n_significant']:,} significant"
@@ -39,20 +37,17 @@ def run(label: str, table: Path, folder: Path, *settings: str) -> tuple[float, f
     return usage
 
 
-def real_table(folder: Path, real: Path | None) -> None:
-    if real:
+def real_table(folder: Path, given: Given) -> None:
+    if real := given.real:
         whole = run(real.name, real, folder)
-        bare = run(
-            "without network and report",
-            real,
-            folder,
-            "output.network=false",
-            "output.report=false",
-        )
+        no_views = ("output.network=false", "output.report=false")
+        bare = run("without network and report", real, folder, *no_views)
         show("network and report add", f"{whole[0] - bare[0]:.0f} s, {whole[1] - bare[1]:.2f} GB")
+        preset = run("with the preset", real, folder, "preset=network")
+        show("preset / plain", f"{preset.seconds / whole.seconds:.1f}x")
 
 
-def keep_all(folder: Path, real: Path | None) -> None:
+def keep_all(folder: Path, given: Given) -> None:
     run(
         "14,143 features x 514 samples, keep: all",
         write_normal_table(folder / "t.tsv", 14_143),
@@ -66,25 +61,28 @@ def keep_all(folder: Path, real: Path | None) -> None:
     show("largest relative difference from SciPy's BH", f"{error:.1e}")
 
 
-def keep_significant(folder: Path, real: Path | None) -> None:
+def keep_significant(folder: Path, given: Given) -> None:
     table = write_normal_table(folder / "t.tsv", 27_774)
-    run(
-        "27,774 features x 514 samples, keep: significant", table, folder, "output.keep=significant"
-    )
+    label, keep = "27,774 features x 514 samples, keep: significant", "output.keep=significant"
+    ours = run(label, table, folder / "ours", keep)
+    if given.against:
+        code = {"PYTHONPATH": str(given.against)}
+        measure([*FES, "demo", "-o", folder / "demo"], **code)
+        theirs = run("the same, by the other commit", table, folder / "theirs", keep, **code)
+        show("this commit / the other", f"{ours.seconds / theirs.seconds:.2f}x")
 
 
 def main() -> None:
-    sections = {f.__name__: f for f in (real_table, keep_all, keep_significant)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", help=f"some of: {', '.join(sections)}")
-    parser.add_argument("--real", type=Path, help="an OTU table to run with the defaults")
-    arguments = parser.parse_args()
+    sections, given = choose_sections(
+        __doc__, (real_table, keep_all, keep_significant), "an OTU table to run whole"
+    )
     print_machine()
     with tempfile.TemporaryDirectory() as folder:
-        measure([*FES, "demo", "-o", folder])  # Compiles.
-    for name in arguments.sections or sections:
+        for preset in ([], ["--preset=network"]):  # Compiles.
+            measure([*FES, "demo", "-o", f"{folder}/{len(preset)}", *preset])
+    for section in sections:
         with tempfile.TemporaryDirectory() as folder:
-            sections[name](Path(folder), arguments.real)
+            section(Path(folder), given)
 
 
 if __name__ == "__main__":

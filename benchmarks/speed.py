@@ -1,9 +1,8 @@
 """The cost of scanning, against Spearman correlation and other tests of dependence.
 
-python benchmarks/speed.py [--real american_gut_2014_fecal.biom] [SECTION ...]
+python benchmarks/speed.py [--real american_gut_2014_fecal.biom] [--against DIR] [SECTION ...]
 """
 
-import argparse
 import json
 import os
 import subprocess
@@ -20,6 +19,8 @@ import pandas as pd
 from measuring import (
     CORES,
     FES,
+    Given,
+    choose_sections,
     measure,
     paired_ratio,
     print_machine,
@@ -66,8 +67,8 @@ def data_sets(real: Path | None) -> dict[str, pd.DataFrame]:
     return frames
 
 
-def ratios(real: Path | None) -> None:
-    for name, frame in data_sets(real).items():
+def ratios(given: Given) -> None:
+    for name, frame in data_sets(given.real).items():
         ratio, seconds = paired_ratio(
             partial(screen_on_one_core, frame), partial(spearman_and_bh, frame)
         )
@@ -77,10 +78,10 @@ def ratios(real: Path | None) -> None:
         )
 
 
-def peers(real: Path | None) -> None:
+def peers(given: Given) -> None:
     import dcor
 
-    for name, frame in data_sets(real).items():
+    for name, frame in data_sets(given.real).items():
         baseline = seconds_of(partial(spearman_and_bh, frame)) / count_pairs(frame)
         columns = np.ascontiguousarray(frame.to_numpy().T)
         x, y = columns[:200], columns[200:400]
@@ -95,7 +96,7 @@ def peers(real: Path | None) -> None:
             )
 
 
-def growth(real: Path | None) -> None:
+def growth(given: Given) -> None:
     for make in (normal, sparse):
         large, small = (partial(screen_on_one_core, make(n, 600)) for n in (20_000, 2000))
         show(
@@ -116,7 +117,7 @@ def growth(real: Path | None) -> None:
     )
 
 
-def hard_data(real: Path | None) -> None:
+def hard_data(given: Given) -> None:
     frame, cause = normal(514), np.random.default_rng(1).normal(size=(514, 1))
     phases = np.random.default_rng(2).uniform(0, 2 * np.pi, N_FEATURES)
     for name, other in {
@@ -131,15 +132,15 @@ def hard_data(real: Path | None) -> None:
         show(f"{name} / independent and complete", f"{ratio:.2f}x")
 
 
-def adjusted(real: Path | None) -> None:
+def adjusted(given: Given) -> None:
     both = partial(screen_on_one_core, trend=True, composition=True)
     both(sparse(100, 40))
     sources = {
         "normal": lambda n: np.exp(normal(n, 128)),
         "sparse": partial(sparse, n_features=400),
     }
-    if real:
-        frame = read_table(real).to_frame()
+    if given.real:
+        frame = read_table(given.real).to_frame()
         frame = frame.loc[:, (frame > 0).sum() >= 10]
         for name, call in {"trend": partial(screen_on_one_core, trend=True), "both": both}.items():
             ratio, seconds = paired_ratio(
@@ -165,9 +166,10 @@ def adjusted(real: Path | None) -> None:
         )
 
 
-def avx2(real: Path | None) -> None:
+def avx2(given: Given) -> None:
     print("With the kernel compiled for AVX2 only (NumPy and SciPy unchanged):", flush=True)
-    command = [sys.executable, __file__, "ratios", *(["--real", str(real)] if real else [])]
+    real = ["--real", str(given.real)] if given.real else []
+    command = [sys.executable, __file__, "ratios", *real]
     subprocess.run(
         command,
         env=os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""},
@@ -175,16 +177,33 @@ def avx2(real: Path | None) -> None:
     )
 
 
-def command_line(real: Path | None) -> None:
+def start_up(given: Given) -> None:
+    show("fes --help", f"{median(measure([*FES, '--help']).seconds for _ in range(5)):.2f} s")
+    codes = [{}, *([{"PYTHONPATH": str(given.against)}] if given.against else [])]
+    with tempfile.TemporaryDirectory() as name:
+        table = write_normal_table(Path(name) / "small.tsv", 100)
+        run = [*FES, "run", table, "--quiet", "--overwrite", "-o"]
+        seconds = np.array(
+            [
+                [
+                    measure([*run, f"{name}/{k}"], NUMBA_CACHE_DIR=f"{name}/cache{k}", **code)[0]
+                    for k, code in enumerate(codes)
+                ]
+                for _ in range(8)
+            ]
+        )
+    warm = np.median(seconds[1:], axis=0)
+    for label, (ours, *theirs) in {
+        "fes run, 100 features, warm": warm,
+        "first compilation": seconds[0] - warm,
+    }.items():
+        show(label, f"{ours:.1f} s" + "".join(f"  ({ours / t:.2f}x of {t:.1f} s)" for t in theirs))
+
+
+def two_cores(given: Given) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         run = [*FES, "run", "--quiet", "--overwrite", "-o", folder / "out"]
-        small = [*run, write_normal_table(folder / "small.tsv", 100)]
-        cold, *warm = (measure(small, NUMBA_CACHE_DIR=name).seconds for _ in range(6))
-        show("fes --help", f"{median(measure([*FES, '--help']).seconds for _ in range(5)):.2f} s")
-        show("fes run, 100 features, warm", f"{median(warm):.1f} s")
-        show("first compilation", f"{cold - median(warm):.0f} s")
-
         large = [*run, write_normal_table(folder / "large.tsv", 10_001)]
         two, one = measure(large, 2).seconds, measure(large, 1).seconds
         stages = json.loads((folder / "out/run.json").read_text())["timings"]
@@ -194,20 +213,18 @@ def command_line(real: Path | None) -> None:
 
 
 def main() -> None:
-    sections = {
-        f.__name__: f for f in (ratios, peers, growth, hard_data, adjusted, avx2, command_line)
-    }
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", help=f"some of: {', '.join(sections)}")
-    parser.add_argument("--real", type=Path, help="an OTU table to draw 2,000 features from")
-    arguments = parser.parse_args()
+    sections, given = choose_sections(
+        __doc__,
+        (ratios, peers, growth, hard_data, adjusted, avx2, start_up, two_cores),
+        "an OTU table to draw 2,000 features from",
+    )
     warnings.simplefilter("ignore")
     print_machine()
     os.sched_setaffinity(0, CORES[:1])
     with threadpool_limits(1):
         screen(normal(100, 20))
-        for name in arguments.sections or sections:
-            sections[name](arguments.real)
+        for section in sections:
+            section(given)
 
 
 if __name__ == "__main__":

@@ -77,9 +77,9 @@ def _sort_by_radix(keys: np.ndarray, spare: np.ndarray, counts: np.ndarray) -> N
         for value in range(mask + 1):
             places[value], total = total, total + places[value]
         for key in keys:
-            value = np.uint64(key >> (lowest + digit * _DIGIT_BITS) & mask)
-            spare[np.uint64(places[value])] = key
-            places[value] += 1
+            bucket = np.uint64(key >> (lowest + digit * _DIGIT_BITS) & mask)
+            spare[np.uint64(places[bucket])] = key
+            places[bucket] += 1
         keys, spare = spare, keys
 
 

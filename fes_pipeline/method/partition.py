@@ -146,11 +146,15 @@ def split_totals(totals: np.ndarray, depth: int, rules: Rules) -> tuple[np.ndarr
 
 
 def level_of(nodes: np.ndarray) -> np.ndarray:
-    return (nodes.astype(np.float32).view(np.int32) >> 23) - 127  # The float's exponent.
+    levels = nodes.astype(np.float32).view(np.int32)
+    levels >>= 23  # The float's exponent.
+    levels -= 127
+    return levels
 
 
 def cell_of(nodes: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    return nodes - (1 << levels)
+    first = 1 << levels
+    return np.subtract(nodes, first, out=first)
 
 
 def _sort_order(values: np.ndarray) -> np.ndarray:

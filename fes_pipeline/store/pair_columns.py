@@ -18,14 +18,18 @@ _VARIED = ("p_value", "log10_p", "spearman", "p_direct", *_OF_TREND)
 
 def pair_columns(pairs: Pairs, verdicts: Verdicts) -> dict[str, np.ndarray]:
     """Every column but the two names. NaN stands for null, as when pandas reads them."""
-    level_a, level_b = (level_of(np.maximum(node, 1)) for node in (pairs.node_a, pairs.node_b))
+    is_scanned = pairs.node_a.all()
+    level_a, level_b = (
+        level_of(node if is_scanned else np.maximum(node, 1))
+        for node in (pairs.node_a, pairs.node_b)
+    )
     window = {
         "level_a": level_a,
         "level_b": level_b,
         "cell_a": cell_of(pairs.node_a, level_a),
         "cell_b": cell_of(pairs.node_b, level_b),
     }
-    if not pairs.node_a.all():
+    if not is_scanned:
         window = {name: np.where(pairs.node_a, column, np.nan) for name, column in window.items()}
     return {
         "n_samples": pairs.n_samples,

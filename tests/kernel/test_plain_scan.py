@@ -28,14 +28,14 @@ def test_screen_equals_twin(seed, missing):
 
 @pytest.mark.parametrize("missing", [False, True])
 @pytest.mark.parametrize("n_samples", [639, 640, 1300, 2600])
-def test_compared_and_scattered_levels_equal_twin(n_samples, missing):
-    """Up to 639 samples every level is compared; each doubling scatters one more."""
+def test_bit_planes_and_scattered_levels_equal_twin(n_samples, missing):
+    """Each of these sizes but the first adds a level to the tree."""
     frame = awkward_frame(n_samples, n_samples, 7, missing)
     assert_equals_twin(screen(frame), frame)
 
 
 @pytest.mark.parametrize("half", [1019, 1020, 1021, 2041])
-def test_byte_counters_do_not_overflow(half):
+def test_a_window_that_holds_half_the_samples_is_counted_right(half):
     x = np.arange(2.0 * half)
     frame = pd.DataFrame({"up": x, "same": x, "down": -x, "step": (x >= half) * 1.0})
     assert_equals_twin(screen(frame, depth=2), frame, depth=2)
