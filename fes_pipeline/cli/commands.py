@@ -11,7 +11,6 @@ from ..api.runs import load
 from ..errors import InputError, examples
 from ..pipeline.claim import files_to_write
 from ..pipeline.driver import Terminated, execute
-from ..pipeline.estimate import estimate
 from ..pipeline.plan import make_plan, plan_from_inputs
 from ..pipeline.progress import Reporter
 from ..readers.inputs import describe_table, read_inputs
@@ -60,6 +59,8 @@ def run(config: Config, overwrite: bool, quiet: bool) -> None:
 
 
 def dry_run(config: Config) -> None:
+    from ..pipeline.estimate import estimate  # It imports Dask, which a small run does without.
+
     reporter = ConsoleReporter()
     with reporter.announcing_compilation():
         plan = make_plan(config, reporter)

@@ -3,12 +3,11 @@
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from functools import partial
 from typing import Any
 
 from numba.core import event
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from ..pipeline.progress import Reporter
 from ..text.formatting import format_duration
@@ -33,14 +32,6 @@ class ConsoleReporter(Reporter):
         started = last_line = time.monotonic()
         finished = done
         is_live = sys.stderr.isatty() and not self._quiet
-        columns = (
-            TextColumn(f"{stage:<10}"),
-            BarColumn(),
-            TaskProgressColumn(),
-            TextColumn("{task.description}"),
-        )
-        bar = Progress(*columns, console=Console(stderr=True))
-        task = bar.add_task(f"of {total:,} pairs", total=total, completed=done)
 
         def advance(n_pairs: int) -> None:
             nonlocal finished, last_line
@@ -48,21 +39,34 @@ class ConsoleReporter(Reporter):
             rate = max(finished - done, 1) / max(now - started, 1e-3)
             left = format_duration((total - finished) / rate)
             pace = f"of {total:,} pairs, {rate:,.0f} pairs/s, {left} left"
-            bar.update(task, completed=finished, description=pace)
-            if not is_live and (finished == total or now - last_line >= _SECONDS_BETWEEN_LINES):
+            if move_bar:
+                move_bar(completed=finished, description=pace)
+            elif finished == total or now - last_line >= _SECONDS_BETWEEN_LINES:
                 self.say(f"{stage}: {finished / total:.0%} {pace}")
                 last_line = now
 
-        if is_live:
-            with bar:
-                yield advance
-        else:
+        with _show_bar(stage, total, done) if is_live else nullcontext() as move_bar:
             yield advance
 
     @contextmanager
     def announcing_compilation(self) -> Iterator[None]:
         with event.install_listener("numba:compile", _FirstCompilation(self)):
             yield
+
+
+@contextmanager
+def _show_bar(stage: str, total: int, done: int) -> Iterator[Callable[..., None]]:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+
+    columns = (
+        TextColumn(f"{stage:<10}"),
+        BarColumn(),
+        TaskProgressColumn(),
+        TextColumn("{task.description}"),
+    )
+    with Progress(*columns, console=Console(stderr=True)) as bar:
+        yield partial(bar.update, bar.add_task(f"of {total:,} pairs", total=total, completed=done))
 
 
 class _FirstCompilation(event.Listener):

@@ -12,6 +12,8 @@ import numpy as np
 from numba import extending
 from numba.core.caching import FunctionCache
 
+from .step_compiler import StepCompiler
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 intrinsic: Callable[[Any], Any] = extending.intrinsic  # Callers leave out the first argument.
@@ -27,14 +29,15 @@ _njit: Any = numba.njit
 # Compiled code allocates nothing, so it needs no reference counts (`_nrt`): they would
 # cost more than many of the steps themselves.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_STEP_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": StepCompiler}
 
 
 class _OptionalCache(FunctionCache):
     """A cache that is full or damaged only costs a compilation."""
 
     def load_overload(self, *arguments: Any) -> Any:
-        try:
-            return super().load_overload(*arguments)
+        try:  # Numba's own would first import and set up all that it needs to compile.
+            return self._load_overload(*arguments)
         except (OSError, EOFError, pickle.UnpicklingError):
             with suppress(OSError):
                 self.flush()
@@ -57,18 +60,17 @@ def compiled(function: Function) -> Function:
 
 def step(function: Function) -> Function:
     """Compile a function that only compiled code calls."""
-    return cast(Function, _njit(function, no_cpython_wrapper=True, **_OPTIONS))
+    return cast(Function, _njit(function, **_STEP_OPTIONS))
 
 
 def inlined(function: Function) -> Function:
     """Compile a step that is too small to be worth a call."""
-    return cast(Function, _njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS))
+    return cast(Function, _njit(function, forceinline=True, **_STEP_OPTIONS))
 
 
 def summing(function: Function) -> Function:
     """Compile a step whose sums may be taken in any order, which lets them use vectors."""
-    options = {"no_cpython_wrapper": True, "fastmath": {"reassoc", "contract"}}
-    return cast(Function, _njit(function, **options, **_OPTIONS))
+    return cast(Function, _njit(function, fastmath={"reassoc", "contract"}, **_STEP_OPTIONS))
 
 
 def view(function: Function) -> Function:
