@@ -52,14 +52,15 @@ def demo(tmp_path_factory):
 @pytest.mark.parametrize(
     ("page", "result"),
     [
-        ("README.md", "results/report.html"),
-        ("docs/tutorial.md", "first/network.gexf"),
+        ("README.md", "network.pdf"),
+        ("docs/tutorial.md", "compared/differences.tsv"),
         ("docs/python.md", "scan.png"),
     ],
 )
 def test_the_commands_and_examples_run(page, result, demo, tmp_path, environment):
     shutil.copytree(demo, tmp_path / "fes-demo")
-    shutil.copy(demo / "demo_table.tsv", tmp_path / "otus.biom")
+    shutil.copy(demo / "study_table.tsv", tmp_path / "otus.biom")
+    shutil.copy(demo / "study_metadata.tsv", tmp_path / "metadata.tsv")
     # CI itself stands for the lines that install and test.
     commands = [line for line in blocks(page, "sh").splitlines() if line.startswith("fes ")]
     for command in (
