@@ -3,6 +3,7 @@
 python benchmarks/speed.py [--real american_gut_2014_fecal.biom] [--against DIR] [SECTION ...]
 """
 
+import compileall
 import json
 import os
 import subprocess
@@ -180,6 +181,8 @@ def avx2(given: Given) -> None:
 def start_up(given: Given) -> None:
     show("fes --help", f"{median(measure([*FES, '--help']).seconds for _ in range(5)):.2f} s")
     codes = [{}, *([{"PYTHONPATH": str(given.against)}] if given.against else [])]
+    for root in filter(None, (Path(__file__).parent.parent, given.against)):
+        compileall.compile_dir(root / "fes_pipeline", quiet=1)  # As installing does.
     with tempfile.TemporaryDirectory() as name:
         table = write_normal_table(Path(name) / "small.tsv", 100)
         run = [*FES, "run", table, "--quiet", "--overwrite", "-o"]

@@ -1,4 +1,5 @@
 import os
+import signal
 import sys
 from pathlib import Path
 
@@ -8,6 +9,9 @@ from helpers import HOSTILE_NAMES, related_frame, write_table
 from fes_pipeline import cli, run, screen
 from fes_pipeline.kernel import tiling
 from fes_pipeline.pipeline import correction_tasks
+
+# A shell's background jobs ignore Ctrl-C, and the runs that tests interrupt would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture

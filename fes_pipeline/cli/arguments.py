@@ -6,6 +6,7 @@ Each command imports its work when it is called, so that help appears at once.
 import gc
 import io
 import logging
+import os
 import sys
 import warnings
 from enum import StrEnum
@@ -270,6 +271,8 @@ def main() -> None:
         logging.getLogger("fes_pipeline").setLevel(logging.DEBUG)
     else:
         warnings.simplefilter("ignore")  # Ours are printed by the reporter.
+    # Tasks bring their own threads. OpenBLAS would start one for each core, on import.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make a million objects that live to the end; frequent collections only revisit them.
     gc.set_threshold(200_000, 20, 100)
     try:

@@ -15,6 +15,7 @@ from ..kernel.tiling import Tiling
 from ..store.atomic_files import read_json, remove_temporary_files, replacing, write_json
 from ..store.edits import note_as_unwritten, note_as_written
 from ..store.folder import FORMAT_FILES, NETWORK_FILES, PAIRS, SUMMARY, OutputFolder, list_parts
+from ..store.memory import release_memory
 from ..store.stored_run import StoredRun
 from ..store.values import write_blocks, write_values
 from ..version import __version__
@@ -58,6 +59,7 @@ def execute(plan: Plan, reporter: Reporter, client: "Client | None", overwrite: 
             with _open_workers(plan, client, folder, reporter) as workers:
                 outcome = _run_stages(job, plan.tiling, set(published), workers, reporter, seconds)
             _publish(job, folder)
+            release_memory()
         stages.remove_scratch(job)
         return _finish(plan, folder, summarise(plan, outcome), seconds, reporter)
 

@@ -56,12 +56,12 @@ class Strongest:
     def add(self, rows: pa.Table) -> None:
         self._batches.append(rows.filter(pc.less(rows["log10_p"], self.limit)))
         if sum(map(len, self._batches)) >= 2 * self._most:
-            self._trim()
+            self.to_table()
 
     def to_frame(self, run: StoredRun) -> pd.DataFrame:
-        return (self._trim() if self._batches else no_pairs(run)).to_pandas()
+        return (self.to_table() if self._batches else no_pairs(run)).to_pandas()
 
-    def _trim(self) -> pa.Table:
+    def to_table(self) -> pa.Table:
         rows = pa.concat_tables(self._batches)
         log10_p = rows["log10_p"].to_numpy()
         contenders = np.arange(len(log10_p))

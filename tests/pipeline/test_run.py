@@ -180,6 +180,30 @@ def test_two_runs_cannot_write_one_folder(table, out):
         )
 
 
+def test_a_stored_run_of_format_2_still_opens(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/stored/format_2", tmp_path / "run")
+    stored, frame = load(folder), related_frame(120, 8)
+    assert stored.summary["format_version"] == 2
+    expected = screen(frame, groups=np.arange(120) % 2, trend=True, direct=True)
+    pd.testing.assert_frame_equal(stored.pairs[list(expected)[:-2]], expected.iloc[:, :-2])
+    assert len(stored.edges) == stored.pairs.direct.sum() > 0 and len(stored.windows) > 0
+    written = pd.read_csv(folder / "differences.tsv", sep="\t")
+    pd.testing.assert_frame_equal(stored.differences, written, check_dtype=False)
+    fes("network", folder, "--format", "xlsx")
+    fes("plot", folder, "-o", tmp_path / "groups.png")
+    fes("plot", folder, "OTU_1", "OTU_3", "-o", tmp_path / "pair.png")
+
+
+def test_the_run_of_a_released_folder_can_be_repeated_and_corrected_anew(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/stored/format_1", tmp_path / "run")
+    table, before = write_table(tmp_path / "otus.tsv", related_frame(120, 8)), load(folder).pairs
+    fes("run", table, "-o", folder)
+    assert load(folder).summary["n_tiles_scanned"] == 0 and (folder / "guilds.tsv").exists()
+    assert_same_rows(load(folder).pairs, before)
+    fes("run", table, "-o", folder, "--set", "correction.direct=true")
+    assert load(folder).summary["n_tiles_scanned"] == 0 and load(folder).pairs.direct.any()
+
+
 def test_a_stored_run_of_format_1_still_opens(tmp_path):
     folder = shutil.copytree(ROOT / "tests/stored/format_1", tmp_path / "run")
     stored = load(folder)

@@ -10,7 +10,9 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from ...store.memory import release_memory
 from ...store.pair_batches import Strongest, no_pairs
 from ...store.stored_run import StoredRun
 from ...tables.lineage import RANKS, split_ranks
@@ -52,16 +54,9 @@ def build_network(
     """The edges and `describe_ids` are read from the run, unless the caller has them at hand."""
     features = describe_ids(run) if features is None else features
     seed = run.summary["settings"]["prepare"]["seed"]
-    most = max(choice.graph_edges, _MOST_ANALYSED)
-    degree, by_pattern = np.zeros(len(features), int), [Strongest(most) for _ in PATTERNS]
-    for rows in chain([no_pairs(run)], read_edges(run, choice) if batches is None else batches):
-        columns = edge_columns(rows, choice.n_blocks) | {"n_samples": rows["n_samples"].to_numpy()}
-        for pattern, strongest in enumerate(by_pattern):
-            strongest.add(pa.table(columns).filter(columns["pattern"] == pattern))
-        for side in "ab":
-            degree += np.bincount(columns[side], minlength=len(degree))
-    kept = pd.concat(strongest.to_frame(run) for strongest in by_pattern)
-    analysed = fair_share(kept.sort_values(["log10_p", "a", "b"], ignore_index=True), most)
+    batches = chain([no_pairs(run)], read_edges(run, choice) if batches is None else batches)
+    analysed, degree = _gather_edges(batches, choice, len(features))
+    release_memory()
     edges, n_edges = fair_share(analysed, choice.graph_edges), int(degree.sum()) // 2
 
     nodes = _describe_nodes(features, degree)
@@ -74,6 +69,24 @@ def build_network(
     nodes = nodes.join(features.display_name).join(roles.drop(columns="links_inside"))
     guilds = describe_guilds(features.join(roles, how="inner").assign(degree=nodes.degree))
     return Network(features, nodes, guilds, analysed, edges, n_edges, shortcuts)
+
+
+def _gather_edges(
+    batches: Iterable[pa.Table], choice: EdgeChoice, n_features: int
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """As many edges as are analysed, in order of strength, and each feature's degree in all."""
+    most = max(choice.graph_edges, _MOST_ANALYSED)
+    degree, by_pattern = np.zeros(n_features, int), [Strongest(most) for _ in PATTERNS]
+    for rows in batches:
+        columns = edge_columns(rows, choice.n_blocks) | {"n_samples": rows["n_samples"].to_numpy()}
+        for pattern, strongest in enumerate(by_pattern):
+            strongest.add(pa.table(columns).filter(columns["pattern"] == pattern))
+        for side in "ab":
+            degree += np.bincount(columns[side], minlength=n_features)
+    kept = pa.concat_tables(strongest.to_table() for strongest in by_pattern)
+    order = pc.sort_indices(kept, [(name, "ascending") for name in ("log10_p", "a", "b")])
+    chosen = fair_share(kept.select(["pattern"]).take(order).to_pandas(), most).index
+    return kept.take(order.take(chosen.to_numpy())).to_pandas().set_axis(chosen), degree
 
 
 def describe_ids(run: StoredRun) -> pd.DataFrame:
