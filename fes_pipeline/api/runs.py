@@ -54,9 +54,10 @@ class Run(StoredRun):
         from ..views.figures.comparison import draw_comparison
         from ..views.figures.network import draw_network
 
+        color_by = str(color_by).lower()
         if "comparison" in self.summary:
-            return draw_comparison(self, self._network, color_by.lower())
-        return draw_network(self._network, color_by.lower())
+            return draw_comparison(self, self._network, color_by)
+        return draw_network(self._network, color_by)
 
     def to_networkx(
         self,

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .blocks import Blocks, block_of_places, centre_in_blocks
 from .correction import adjust, find_distinct
-from .jit import compiled, step, summing
+from .jit import compiled, step, summing, view
 from .trend import count_uncommon, cumulant_weights
 from .trend_tail import trend_log_p
 
@@ -39,8 +39,9 @@ class SideScores(NamedTuple):
     """Consecutive features on one side."""
 
     scores: np.ndarray  # Ranks over the side, centred in each block; 0 if missing.
-    observed: np.ndarray  # 1 or 0.
-    freedom: float  # For each sample, after centring.
+    observed: np.ndarray
+    is_complete: np.ndarray  # By feature.
+    bounds: np.ndarray  # Of the blocks.
 
 
 class PanelScores(NamedTuple):
@@ -69,8 +70,8 @@ def score_panel(values: np.ndarray, start: int, sides: Sides, min_margin: int) -
         ranks = pd.DataFrame(values[:, samples].T).rank().to_numpy().T
         observed = ~np.isnan(ranks)
         scores = centre_in_blocks(np.nan_to_num(ranks), observed, bounds)
-        arrays = (np.ascontiguousarray(array, np.float32) for array in (scores, observed))
-        scored.append(SideScores(next(arrays), next(arrays), 1 - (len(bounds) - 1) / len(samples)))
+        scores, observed = np.ascontiguousarray(scores, np.float32), np.ascontiguousarray(observed)
+        scored.append(SideScores(scores, observed, np.asarray(observed.all(axis=1)), bounds))
         is_testable &= count_uncommon(values[:, samples]) >= min_margin
     return PanelScores(start, scored[0], scored[1], is_testable)
 
@@ -81,7 +82,8 @@ def compare_pairs(
     """Both correlations and log10 p, as three rows. `a` and `b` are numbers of features."""
     found = np.empty((3, len(a)))
     i, j = a.astype(np.int64) - home.start, b.astype(np.int64) - other.start
-    _compare(home.first, home.second, other.first, other.second, i, j, found)
+    rooms = [np.empty((2, side.scores.shape[1]), np.float32) for side in (home.first, home.second)]
+    _compare(home.first, home.second, other.first, other.second, i, j, rooms[0], rooms[1], found)
     found[2, ~(home.is_testable[i] & other.is_testable[j])] = np.nan
     return found
 
@@ -109,18 +111,21 @@ def _compare(
     y2: SideScores,
     rows: np.ndarray,
     columns: np.ndarray,
+    room1: np.ndarray,
+    room2: np.ndarray,
     found: np.ndarray,
 ) -> None:
     for pair in range(len(rows)):
         i, j = rows[pair], columns[pair]
-        n1, r1, scales1 = _correlate(x1, i, y1, j)
-        n2, r2, scales2 = _correlate(x2, i, y2, j)
+        u1, v1, n1, f1 = _shared_scores(x1, i, y1, j, room1)
+        u2, v2, n2, f2 = _shared_scores(x2, i, y2, j, room2)
+        r1, scales1 = _correlate(u1, v1, n1)
+        r2, scales2 = _correlate(u2, v2, n2)
         found[0, pair], found[1, pair], found[2, pair] = r1, r2, math.nan
-        f1, f2 = n1 * x1.freedom, n2 * x2.freedom
         if min(f1, f2) >= 4 and abs(r1 - r2) <= 2:
             r = (f1 * r1 + f2 * r2) / (f1 + f2)
-            moments1 = _influence_moments(x1, i, y1, j, scales1, r, n1)
-            moments2 = _influence_moments(x2, i, y2, j, scales2, r, n2)
+            moments1 = _influence_moments(u1, v1, scales1, r, n1)
+            moments2 = _influence_moments(u2, v2, scales2, r, n2)
             found[2, pair] = _log_p(f1, f2, r1, r2, moments1, moments2) / math.log(10)
 
 
@@ -152,27 +157,59 @@ def _log_p(f1: float, f2: float, r1: float, r2: float, one: Moments, other: Mome
     return min(trend_log_p(statistic, k2, k3, k4, math.sqrt(x2 * y2)), 0.0)
 
 
+@view
+def _shared_scores(
+    x: SideScores, i: int, y: SideScores, j: int, room: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, int, int]:
+    """Both features' scores, the number of samples that count, and their degrees of freedom."""
+    u, v, n = x.scores[i], y.scores[j], x.scores.shape[1]
+    freedom = n - (len(x.bounds) - 1)
+    if not (x.is_complete[i] and y.is_complete[j]):
+        n, freedom = _centre_again(x, i, y, j, room)
+        u, v = room[0], room[1]
+    return u, v, n, freedom
+
+
+@step
+def _centre_again(
+    x: SideScores, i: int, y: SideScores, j: int, room: np.ndarray
+) -> tuple[int, int]:
+    """On the samples that have both. Gaps would otherwise weaken a correlation in small blocks."""
+    n = freedom = 0
+    for block in range(len(x.bounds) - 1):
+        samples, size, sum_u, sum_v = range(x.bounds[block], x.bounds[block + 1]), 0, 0.0, 0.0
+        for sample in samples:
+            is_shared = x.observed[i, sample] & y.observed[j, sample]
+            size += is_shared
+            sum_u += is_shared * x.scores[i, sample]
+            sum_v += is_shared * y.scores[j, sample]
+        mean_u, mean_v = sum_u / max(size, 1), sum_v / max(size, 1)
+        for sample in samples:
+            is_shared = x.observed[i, sample] & y.observed[j, sample]
+            room[0, sample] = is_shared * (x.scores[i, sample] - mean_u)
+            room[1, sample] = is_shared * (y.scores[j, sample] - mean_v)
+        if size > 1:
+            n, freedom = n + size, freedom + size - 1
+    return n, freedom
+
+
 @summing
-def _correlate(
-    x: SideScores, i: int, y: SideScores, j: int
-) -> tuple[float, float, tuple[float, float]]:
-    """The shared samples, the correlation, and what scales each feature to a variance of 1."""
-    n = xx = xy = yy = 0.0
-    for sample in range(x.scores.shape[1]):
-        shared = np.float64(x.observed[i, sample] * y.observed[j, sample])
-        u, v = shared * x.scores[i, sample], shared * y.scores[j, sample]
-        n, xx, xy, yy = n + shared, xx + u * u, xy + u * v, yy + v * v
-    return n, xy / math.sqrt(xx * yy), (math.sqrt(n / xx), math.sqrt(n / yy))
+def _correlate(x: np.ndarray, y: np.ndarray, n: float) -> tuple[float, tuple[float, float]]:
+    """The correlation, and what scales each feature to a variance of 1."""
+    xx = xy = yy = 0.0
+    for sample in range(len(x)):
+        u, v = np.float64(x[sample]), np.float64(y[sample])
+        xx, xy, yy = xx + u * u, xy + u * v, yy + v * v
+    return xy / math.sqrt(xx * yy), (math.sqrt(n / xx), math.sqrt(n / yy))
 
 
 @summing
 def _influence_moments(
-    x: SideScores, i: int, y: SideScores, j: int, scales: tuple[float, float], r: float, n: float
+    x: np.ndarray, y: np.ndarray, scales: tuple[float, float], r: float, n: float
 ) -> Moments:
     second = third = fourth = 0.0
-    for sample in range(x.scores.shape[1]):
-        u = scales[0] * (x.scores[i, sample] * y.observed[j, sample])
-        v = scales[1] * (y.scores[j, sample] * x.observed[i, sample])
+    for sample in range(len(x)):
+        u, v = scales[0] * x[sample], scales[1] * y[sample]
         influence = u * v - r / 2 * (u * u + v * v)
         square = influence * influence
         second, third, fourth = second + square, third + square * influence, fourth + square**2

@@ -64,7 +64,7 @@ def _require_same_scan(folder: OutputFolder, alpha: float, identity: dict[str, A
         # An earlier release knew fewer settings, and all that came since are off by default.
         if before != value and (value or key in state["identity"]):
             difference = (
-                "differs" if key.startswith("the ") else f"was {before}, and is now {value}"
+                "changed" if key.startswith("the ") else f"was {before}, and is now {value}"
             )
             raise InputError(f"{folder.path} holds another run: {key} {difference}. {_REMEDY}")
     if state["keep_up_to"] is not None and alpha > state["keep_up_to"]:

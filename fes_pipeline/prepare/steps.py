@@ -195,7 +195,12 @@ def _require_pairs(n_left: list[int], dropped: list[dict[str, Any]]) -> None:
         need = "two are needed" if len(n_left) == 1 else "each table needs one"
         raise InputError(
             f"Too few features are left to test: {' and '.join(map(str, n_left))}, where {need}. "
-            f"{_explain(dropped)} Relax those settings, or check the table with `fes inspect`."
+            + (
+                f"{_explain(dropped)} Relax those settings"
+                if dropped
+                else "Collapse less, if at all"
+            )
+            + ", or check the table with `fes inspect`."
         )
 
 

@@ -29,6 +29,19 @@ def read_metadata(source: Source, label: str | None) -> tuple[pd.DataFrame, list
     return frame.loc[~is_comment, frame.columns != ""], sheet.warnings
 
 
+def index_by_samples(metadata: pd.DataFrame, samples: list[str]) -> pd.DataFrame:
+    """The table's ids may be in another column, as in the SRA's run tables."""
+    if metadata.index.isin(samples).any():
+        return metadata
+    columns = (column for _, column in metadata.items() if column.is_unique)
+    # Ages and the like may meet numbered samples by chance.
+    named = [column for column in columns if not all(map(is_number, column))]
+    best = max(named, key=lambda column: column.isin(samples).sum(), default=None)
+    if best is None or 2 * best.isin(samples).sum() <= len(samples):
+        return metadata
+    return metadata.set_axis(best.tolist())
+
+
 def add_taxonomy(table: Table, source: Source, label: str | None) -> Table:
     path, sheet = source.name, read_sheet(source, Label(label, "input.taxonomy_label"))
     id_column = find_ids(sheet, sheet.text_columns()).column or 0

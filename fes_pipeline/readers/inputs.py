@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from ..errors import InputError
 from ..settings.schema import InputSettings
 from ..tables.table import Table, observed_sums
-from .annotations import add_taxonomy, read_metadata
+from .annotations import add_taxonomy, index_by_samples, read_metadata
 from .formats.source import Source, open_source
 from .options import Reading
 from .table_file import read_table_file
@@ -62,6 +62,8 @@ def read_inputs(
         reading = replace(reading, known_samples=metadata.index)
     table = read_table_file(open_input("table", is_for_run), reading)
     table = replace(table, warnings=(*table.warnings, *_warn_of_idle(settings, table)))
+    if metadata is not None:
+        metadata = index_by_samples(metadata, table.samples)
     if settings.taxonomy:
         table = add_taxonomy(table, open_input("taxonomy"), settings.taxonomy_label)
     if settings.second_table:

@@ -3,10 +3,20 @@
 from collections.abc import Collection
 from dataclasses import replace
 
-from ..tables.lineage import is_lineage, lineage_parts
+from ..tables.lineage import is_lineage, lineage_parts, plain_name
 from ..tables.matrix import Matrix
 from ..tables.table import FEATURES_AS_ROWS, FRAME_FORMAT, SAMPLES_AS_ROWS
-from .sheets.names import heads_features, heads_samples, look_like_features, look_like_samples
+from .sheets.names import (
+    heads_features,
+    heads_samples,
+    look_like_features,
+    look_like_samples,
+    mostly,
+    stem_of,
+)
+from .sheets.vocabulary import names_taxon
+
+_LABEL_ROWS = ("label", "group", "condition", "treatment")
 
 
 def orient(matrix: Matrix, name: str, chosen: str | None, known_samples: Collection[str]) -> Matrix:
@@ -47,6 +57,10 @@ def _find_signs(matrix: Matrix, known_samples: set[str]) -> dict[str, str]:
     """Each sign and the orientation that it points to, the surest first."""
     rows, columns = matrix.rows.ids, matrix.columns.ids
     in_rows, in_columns = (len(known_samples.intersection(ids)) for ids in (rows, columns))
+    # In PCL files and MetaboAnalyst's, the corner heads the sample ids to its right.
+    heads_its_row = _has_lineages(rows) or any(
+        plain_name(name) in _LABEL_ROWS for name in (*matrix.columns.annotation, *rows[:1])
+    )
     # Numbered features may meet numbered samples by chance, so one side must win clearly.
     for_and_against = {
         "the sample ids of the other file": (in_columns > 4 * in_rows, in_rows > 4 * in_columns),
@@ -59,10 +73,10 @@ def _find_signs(matrix: Matrix, known_samples: set[str]) -> dict[str, str]:
             look_like_samples(columns),
             look_like_samples(rows),
         ),
+        "the Latin names": (_are_taxa_against(rows, columns), _are_taxa_against(columns, rows)),
         f"the heading {matrix.corner!r}": (
-            heads_features(matrix.corner),
-            # In PCL files it heads the sample ids to its right.
-            heads_samples(matrix.corner) and not _has_lineages(rows),
+            heads_features(matrix.corner) or (heads_samples(matrix.corner) and heads_its_row),
+            heads_samples(matrix.corner) and not heads_its_row,
         ),
     }
     return {
@@ -70,6 +84,12 @@ def _find_signs(matrix: Matrix, known_samples: set[str]) -> dict[str, str]:
         for sign, (for_features, for_samples) in for_and_against.items()
         if for_features != for_samples
     }
+
+
+def _are_taxa_against(ids: list[str], others: list[str]) -> bool:
+    """Places and people end as Latin names do, so the other side must be a numbered series."""
+    is_series = len(set(map(stem_of, others))) <= len(others) / 3
+    return is_series and mostly(lambda name: names_taxon(name) and stem_of(name) == name, ids)
 
 
 def _has_lineages(ids: list[str]) -> bool:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, examples
 from ..tables.lineage import (
     RANKS,
     is_lineage,
@@ -17,6 +17,9 @@ from ..tables.lineage import (
 )
 from ..tables.matrix import Matrix
 from ..tables.table import observed_sums, sum_rows
+from .options import Reading
+from .sheets.names import is_numbered_feature
+from .subtotals import find_subtotals
 
 _HUMANN_RESIDUES = ("UNMAPPED", "UNINTEGRATED", "UNGROUPED", "READS_UNMAPPED")
 _MAY_BE_LINEAGE = re.compile("[|;]|__")
@@ -31,22 +34,51 @@ _RANK_HEADINGS = (
     "taxlevel",
     "level",
     "taxonomyrank",
+    "lvltype",
+    "rankcode",
 )
 _RANK_CODES = dict(zip("KPCOFGS", RANKS, strict=False)) | {"D": "domain", "S1": "strain"}
 _PROFILES = ("metaphlan", "mothur-tax-summary")  # They stack ranks, whatever their sums.
 _DEFAULT_RANK = "species"
+_ROOTS = ("root", "cellular organisms", "bacteria")
 
 
-def drop_overlapping_rows(matrix: Matrix, name: str, rank: str) -> None:
+def drop_overlapping_rows(matrix: Matrix, name: str, reading: Reading) -> None:
     """The matrix has features as rows."""
     if _is_humann(matrix):
         _keep_humann_totals(matrix, name)
-    elif ranks := _ranks_in_column(matrix) or _ranks_of_lineages(matrix):
-        _cut_to_rank(matrix, ranks, name, rank)
+    elif ranks := (
+        _ranks_in_column(matrix) or _ranks_of_lineages(matrix) or _ranks_of_prefixes(matrix)
+    ):
+        _cut_to_rank(matrix, ranks, name, reading.settings.rank)
+    elif not matrix.is_all_data and not reading.is_second:
+        _drop_subtotals(matrix, name, reading)
     rows = matrix.rows
     if not any(rows.lineages or ()):
         is_summary = matrix.format == "mothur-tax-summary"
         rows.lineages = [label if is_summary or is_lineage(label) else None for label in rows.ids]
+
+
+def _drop_subtotals(matrix: Matrix, name: str, reading: Reading) -> None:
+    """Numbered features, such as OTUs, are never sums."""
+    ids, kept = matrix.rows.ids, reading.keep.find(matrix.rows.ids)
+    if all(map(is_numbered_feature, ids)):
+        return
+    found = find_subtotals(matrix.values)
+    if sums := {row for row in found - kept if not is_numbered_feature(ids[row])}:
+        listed = examples(ids[row] for row in sorted(sums))
+        matrix.notes.append(f"ignored {listed}, which sum up their neighbours (see input.keep)")
+        matrix.keep_rows(sorted({*range(len(ids))} - sums))
+    elif tops := [k for k, label in enumerate(ids) if label.lower() in _ROOTS and k not in kept]:
+        largest = matrix.values.max(axis=0).toarray()
+        if len(ids) > len(tops) and np.array_equal(
+            matrix.values[tops].max(axis=0).toarray(), largest
+        ):
+            matrix.warnings.append(
+                f"{ids[tops[0]]!r} in {name} seems to include other features, and a clade depends "
+                "on its parts. Give one rank only, or add a column `rank`. If it is a feature like "
+                "the others, list it in input.keep."
+            )
 
 
 def _is_humann(matrix: Matrix) -> bool:
@@ -111,10 +143,22 @@ def _ranks_in_column(matrix: Matrix) -> list[str | None] | None:
             join_ranks({rank: taxon}) if rank in RANKS and not taxon.isdecimal() else None
             for rank, taxon in zip(ranks, names, strict=True)
         ]
+    return ranks if _each_rank_holds_the_next(matrix, ranks) or matrix.format == "bracken" else None
+
+
+def _ranks_of_prefixes(matrix: Matrix) -> list[str | None] | None:
+    """Ids such as p__Firmicutes and g__Blautia, without their parents."""
+    ids = matrix.rows.ids
+    if not all(map(rank_of, ids)) or any(len(lineage_parts(label)) > 1 for label in ids):
+        return None
+    ranks = list(map(rank_of, ids))
+    return ranks if _each_rank_holds_the_next(matrix, ranks) else None
+
+
+def _each_rank_holds_the_next(matrix: Matrix, ranks: list[str | None]) -> bool:
     by_rank = pd.Series(observed_sums(matrix.values, axis=1)).groupby(np.array(ranks, object)).sum()
     totals = by_rank.reindex(["domain", *RANKS[1:]]).dropna().to_numpy()
-    is_stacked = len(totals) > 1 and (totals[:-1] >= 0.99 * totals[1:]).all()
-    return ranks if is_stacked or matrix.format == "bracken" else None
+    return len(totals) > 1 and bool((totals[:-1] >= 0.99 * totals[1:]).all())
 
 
 def _ranks_of_lineages(matrix: Matrix) -> list[str | None] | None:

@@ -61,7 +61,9 @@ def judge_features(values: csr_array, lines: Lines) -> Findings:
         if (measures_samples if at in unlike else surely_measures_samples)(ids[at])
     }
     has_counts, is_whole = holds_counts(family), _has_one_total(family)
-    if _has_one_total(values[np.delete(np.arange(len(ids)), sorted(clear))]) and not is_whole:
+    rest = values[np.delete(np.arange(len(ids)), sorted(clear))]
+    swings = (np.ptp(observed_sums(some, axis=0)) for some in (rest, family))
+    if _has_one_total(rest) and not is_whole and next(swings) < next(swings) / 2:
         return Findings(clear, set())  # The others are shares of the same whole.
     for at in (at for at in unlike if series[stem_of(ids[at])] < _FEWEST_LINES):
         line = values[[at]].toarray()[0]
@@ -153,6 +155,21 @@ def judge_totals(values: Any, lines: Lines) -> Findings:
                 )
             clear |= {at} if is_clear else set()
     return Findings(clear, {at for at in named if ids[at].isalpha() or "read" in ids[at].lower()})
+
+
+def judge_copies(values: Any, lines: Lines) -> Findings:
+    """Each sample once more as shares, in a second half or in every other line."""
+    count, totals = len(lines.ids), observed_sums(values, axis=1)
+    if count % 2 or count < 2 * _FEWEST_LINES or not ((totals > 0) & (totals < 1e100)).all():
+        return Findings(set(), set())
+    profiles = values @ np.random.default_rng(0).normal(size=values.shape[1]) / totals
+    places = np.arange(count)
+    for halves in (places.reshape(2, -1), places.reshape(-1, 2).T):
+        shares, counts = sorted(halves, key=lambda half: np.std(np.log(totals[half])))
+        is_copy = np.abs(profiles[shares] - profiles[counts]) < 0.05 * profiles[counts].std()
+        if is_copy.all() and np.allclose(totals[shares], totals[shares[0]], 0.01):
+            return Findings({*shares.tolist()}, set())
+    return Findings(set(), set())
 
 
 def _at_the_ends(is_member: np.ndarray) -> set[int]:

@@ -13,7 +13,7 @@ from ..tables.matrix import Lines, Matrix
 from ..tables.table import FEATURES_AS_ROWS
 from .options import Reading
 from .sheets.names import is_feature_id
-from .stray_signs import Findings, judge_features, judge_samples, judge_totals
+from .stray_signs import Findings, judge_copies, judge_features, judge_samples, judge_totals
 
 _FEATURES, _SAMPLES = 0, 1
 
@@ -48,6 +48,8 @@ def drop_strays(matrix: Matrix, name: str, reading: Reading) -> None:
         return
     note = "ignored the {}, which describe features (see input.keep)"
     drop(_SAMPLES, judge(_SAMPLES, judge_samples), matrix.notes, note)
+    note = "ignored the {}, which repeat the others as shares (see input.keep)"
+    drop(_SAMPLES, judge(_SAMPLES, judge_copies), matrix.notes, note)
     # A second table may well be sample metadata.
     if not reading.is_second or any(map(is_feature_id, matrix.rows.ids)):
         warning = (

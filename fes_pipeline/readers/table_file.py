@@ -28,7 +28,7 @@ def read_table_file(source: Source, reading: Reading) -> Table:
         _place_censored(matrix)
     drop_strays(matrix, name, reading)
     _check(matrix, name)
-    drop_overlapping_rows(matrix, name, settings.rank)
+    drop_overlapping_rows(matrix, name, reading)
     settle_duplicates(matrix, name, settings.duplicates)
     matrix.values.sort_indices()
     return Table(

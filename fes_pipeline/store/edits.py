@@ -30,7 +30,9 @@ def set_aside_edits(folder: OutputFolder, names: Collection[str] = EDITABLE) -> 
             marks = chain(["edited"], (f"edited-{number}" for number in count(2)))
             copies = (path.with_stem(f"{path.stem}.{mark}") for mark in marks)
             kept = path.rename(next(copy for copy in copies if not os.path.lexists(copy)))
-            messages.append(f"{path.name} was changed by hand. Your version is kept as {kept}.")
+            messages.append(
+                f"{path.name} has changed since the run wrote it, and is kept as {kept}."
+            )
     return messages
 
 

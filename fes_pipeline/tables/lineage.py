@@ -85,8 +85,20 @@ def lineages_of_columns(columns: Mapping[str, Sequence[str]]) -> list[str | None
             return cell
         return f"{_LETTER_OF[rank]}__{cell}"
 
-    rows = zip(*ranked.values(), strict=True)
+    rows = _fill_outline(list(zip(*ranked.values(), strict=True)))
     return [join_parts(list(map(marked, ranks, row))) for row in rows]
+
+
+def _fill_outline(rows: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
+    """Merged cells and pivot tables name a parent only beside its first child."""
+    tops = [row[0] for row in rows if row[0]]
+    if not rows or not rows[0][0] or len(set(tops)) < len(tops):
+        return rows
+    filled = rows[:1]
+    for row in rows[1:]:
+        first = next((k for k, cell in enumerate(row) if cell), 0)
+        filled.append(filled[-1][:first] + row[first:])
+    return filled
 
 
 def named_ranks(lineage: str | None) -> dict[str, str]:

@@ -64,6 +64,14 @@ def test_equal_correlations_give_valid_p_values(case):
     assert all(np.mean(p <= level) <= 1.3 * level for level in (0.05, 0.01, 0.001))
 
 
+def test_gaps_on_one_side_do_not_weaken_its_correlations_in_small_blocks():
+    rng, sides = np.random.default_rng(0), (np.arange(400) < 200).astype(int)
+    values = rng.normal(size=(100, 400)) + 2 * rng.normal(size=400)
+    values[rng.random(values.shape) < 0.4 * sides] = np.nan
+    first, second, log10_p = compare_all(values, sides, np.arange(400) // 4)
+    assert abs(np.mean(first - second)) < 0.03 and np.mean(log10_p <= -2) <= 0.013
+
+
 def test_a_feature_that_is_rare_on_one_side_is_not_tested():
     values, sides = np.random.default_rng(0).random((2, 100)), np.arange(100) % 2
     values[0, 19::2] = 0

@@ -138,6 +138,11 @@ STACK = stacked()
 TAXPASTA = STACK.iloc[:, 3:].assign(
     name=[*"KPQ", *GENERA], rank=["superkingdom", "phylum", "phylum"] + ["genus"] * 6
 )
+NESTED = (
+    STACK.iloc[:, 3:]
+    .set_axis(["Bacteria", "Aota", "Bota", *GENERA])
+    .iloc[[0, 1, 3, 4, 5, 2, 6, 7, 8]]
+)
 PLACES = ["0.1", "0.1.1", "0.1.2", "0.1.1.1", "0.1.1.2", "0.1.1.3", "0.1.2.1", "0.1.2.2", "0.1.2.3"]
 # Each way, and a column of metadata that it holds.
 WAYS = {
@@ -214,6 +219,46 @@ WAYS = {
         ),
         None,
     ),
+    "ranks in merged cells": (
+        tsv(
+            STACK[3:].mask(STACK[3:].apply(pd.Series.duplicated) & STACK.columns.isin(RANKS)),
+            index=False,
+        ),
+        None,
+    ),
+    "prefixes without lineages": (
+        tsv(NESTED.set_axis([f"{r}__{n}" for r, n in zip("kpgggpggg", NESTED.index, strict=True)])),
+        None,
+    ),
+    "clades above their children": (tsv(NESTED, index_label="Taxon"), None),
+    "subtotals below": (tsv(NESTED.iloc[[2, 3, 4, 1, 6, 7, 8, 5]], index_label="Taxon"), None),
+    "shares beside counts": (
+        tsv(COUNTS.join((100 * COUNTS / COUNTS.sum()).round(2).add_suffix(" %"))),
+        None,
+    ),
+    "statistics": (tsv(COUNTS.assign(mean_fat=1.5, log2FC=AGE[:6] / 7, padj=0.5)), None),
+    "ids last": (tsv(COUNTS.reset_index().iloc[:, [*range(1, 13), 0]], index=False), None),
+    "a corner that heads its row": (
+        lines(["Sample", *COUNTS], ["Label", *DIET], *body(COUNTS.set_axis([*"uvwxyz"]))),
+        "Label",
+    ),
+    "subject numbers that dwarf the counts": (
+        lines(["sample", *COUNTS], ["RANDSID", *(158_000_000 + AGE)], *body(BY_LINEAGE)),
+        "RANDSID",
+    ),
+    "long with any headings": (
+        tsv(long().iloc[:, [1, 0, 2]].set_axis(["Var1", "Var2", "Freq"], axis=1)),
+        None,
+    ),
+    "long bracken": (
+        tsv(
+            long()
+            .iloc[:, :3]
+            .set_axis(["name", "sample", "new_est_reads"], axis=1)
+            .assign(kraken_assigned_reads=1)
+        ),
+        None,
+    ),
     "long": (tsv(long()), "diet"),
     "long without zeros": (tsv(long().query("Abundance > 0"), index=False), "diet"),
     "long parquet": (long().to_parquet(), "diet"),
@@ -241,6 +286,37 @@ def test_only_the_counts_are_read(read, way):
     assert column is None or (
         len(table.sample_data[column]) == 12 and all(table.sample_data[column])
     )
+
+
+def test_parents_in_merged_cells_are_filled_down(read):
+    assert (
+        read(WAYS["ranks in merged cells"][0]).taxonomy
+        == read(WAYS["ranks and no ids"][0]).taxonomy
+    )
+
+
+def test_numbered_samples_below_a_row_of_groups(read):
+    table = read(lines(["Group", *DIET], ["Mouse", *AGE], *PLAIN[1:]))
+    assert table.samples == list(map(str, AGE)) and table.sample_data["Group"] == DIET
+
+
+def test_doubts_about_a_layout_are_voiced(read):
+    with pytest.warns(UserWarning, match="'Bacteria' .* seems to include other features"):
+        read(tsv(NESTED.add(np.arange(9, 0, -1) ** 3, axis=0), index_label="Taxon"))
+    with pytest.warns(UserWarning, match="could be 'Count', 'Abundance'"):
+        read(tsv(long().assign(Count=1)))
+    with pytest.warns(UserWarning, match="going by the Latin names and against the heading"):
+        assert read(tsv(BY_GENUS, index_label="Sample")).features == GENERA
+    with pytest.raises(InputError, match="Add a header"):
+        read(tsv(long().iloc[:, :3], index=False, header=False))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_rare_taxa_are_not_taken_for_subtotals(read, seed):
+    rng = np.random.default_rng(seed)
+    frame = pd.DataFrame(rng.poisson(rng.lognormal(-1, 1.5, (2000, 1)), (2000, 6)))
+    frame = frame.add_prefix("bin.", axis=0).add_prefix("m")
+    assert read(tsv(frame, index_label="feature")).values.shape == frame.shape
 
 
 def test_xls(read):
@@ -414,6 +490,12 @@ QIIME = lines(
 def test_qiime_metadata_with_short_rows_and_comments(tmp_path):
     metadata = read_beside(tmp_path, "metadata", QIIME).metadata
     assert metadata.site["m2":].tolist() == ["skin", "skin", ""]
+
+
+def test_metadata_is_matched_by_the_column_that_has_the_ids(tmp_path):
+    runs = pd.DataFrame({"Run": [f"SRR{k}" for k in AGE], "Library": COUNTS.columns, "diet": DIET})
+    metadata = read_beside(tmp_path, "metadata", tsv(runs, index=False)).metadata
+    assert metadata.diet[COUNTS.columns].tolist() == DIET
 
 
 def test_values_beyond_a_limit_rank_beyond_all_others(tmp_path):

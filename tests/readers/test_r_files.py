@@ -41,6 +41,7 @@ def files(tmp_path_factory):
         "turned_matrix.rds",
         "sparse.rds",
         "frame.rds",
+        "matrix_column.rds",
         "frame_with_ids.rds",
     ],
 )

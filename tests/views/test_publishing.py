@@ -164,3 +164,12 @@ def test_a_frame_runs_as_its_file_does(tmp_path, monkeypatch):
         run(frame + np.eye(120, 40))
     with pytest.raises(InputError, match="not a ndarray"):
         run(frame.to_numpy())
+
+
+def test_a_network_of_one_edge_is_drawn(tmp_path):
+    frame = related_frame(120, 4)
+    (nodes,) = (
+        run({"input": {"table": frame}, "output": {"dir": tmp_path}}).plot().axes[0].collections[1:]
+    )
+    assert len(nodes.get_offsets()) == 2 and nodes.get_sizes().min() > 20
+    assert np.ptp(nodes.get_offsets().data[:, 0]) > 20

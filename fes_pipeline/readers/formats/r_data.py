@@ -125,7 +125,7 @@ def _read_experiment(item: RValue, label: Label, file: str) -> Matrix:
     name = usual if label.value is None else choose_by_label(list(assays), label, file, "assay")
     if not _holds_numbers(assays[name]):
         raise InputError(
-            f"The assay {name!r} of {file} is not held in memory. Save as.matrix() of it."
+            f"The assay {name!r} of {file} is no matrix in memory. Save as.matrix() of it."
         )
     matrix = replace(
         _read_matrix(assays[name]),
@@ -166,13 +166,23 @@ def _columns(item: RValue) -> dict[str, Any]:
     holder = item["listData"] or item
     if not item["row.names"] and not item["nrows"]:
         return {}
-    names = number_repeats(holder["names"].texts(), "{}.{}")
-    return {
-        name: column.numbers()
-        if column.type in ("INT", "REAL") and not column["levels"]
-        else column.texts()
-        for name, column in zip(names, holder.elements(), strict=True)
-    }
+    found = [
+        named
+        for name, column in zip(holder["names"].texts(), holder.elements(), strict=True)
+        for named in _spread_column(name, column)
+    ]
+    names = number_repeats([name for name, _ in found], "{}.{}")
+    return {name: cells for name, (_, cells) in zip(names, found, strict=True)}
+
+
+def _spread_column(name: str, column: RValue) -> list[tuple[str, Any]]:
+    """A column of a data frame may be a whole matrix."""
+    if _holds_numbers(column):
+        matrix = _read_matrix(column)
+        names = [own if matrix.columns.has_ids else f"{name}.{own}" for own in matrix.columns.ids]
+        return list(zip(names, matrix.values.toarray().T, strict=True))
+    is_numbers = column.type in ("INT", "REAL") and not column["levels"]
+    return [(name, column.numbers() if is_numbers else column.texts())]
 
 
 def _row_names(item: RValue) -> list[str]:

@@ -12,7 +12,7 @@ from ..options import Reading
 from .cells import is_number, is_text
 from .id_column import find_ids, improve_ids
 from .label_rows import split_off_labels
-from .long_table import find_long_columns, pivot
+from .long_table import read_long_table
 from .names import SEQUENCE, is_annotation, is_feature_id, look_like_features, mostly
 from .sheet import Sheet
 from .vocabulary import measures_features, names_taxon
@@ -25,8 +25,8 @@ def matrix_of_sheet(sheet: Sheet, reading: Reading) -> Matrix:
     if not sheet.n_rows or not sheet.header:
         raise InputError(f"{sheet.name} is empty.")
     sheet.may_censor = reading.is_second
-    if columns := find_long_columns(sheet, reading):
-        return pivot(sheet, columns, reading)
+    if pivoted := read_long_table(sheet, reading):
+        return pivoted
     sheet, label_rows, row_fences = split_off_labels(sheet, reading)
     words = sheet.text_columns()
     id_column, ids, others = improve_ids(sheet, find_ids(sheet, words), words)

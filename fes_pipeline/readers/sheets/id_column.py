@@ -42,12 +42,22 @@ def find_ids(sheet: Sheet, words: list[int]) -> Ids:
     if heading and not heads_ids(heading) and all(is_number(c) or is_missing(c) for c in cells):
         stem, *stems = map(stem_of, sheet.header[column:])
         if ("0" in stem and stem in stems) or look_like_features([heading]):
-            return Ids(None, numbered, [column, *others])
+            return _find_later_ids(sheet, words, [column, *others]) or Ids(
+                None, numbered, [column, *others]
+            )
         sheet.warnings.append(
             f"The first column of {sheet.name}, {heading!r}, holds numbers and was read as "
             "ids. If it is data, add a column of ids before it."
         )
     return Ids(column, cells, others)
+
+
+def _find_later_ids(sheet: Sheet, words: list[int], columns: list[int]) -> Ids | None:
+    headed = [k for k in words if heads_ids(sheet.header[k]) and k in columns]
+    for column, cells in zip(headed, sheet.texts(headed), strict=True):
+        if all(cells) and len(set(cells)) == len(cells):
+            return Ids(column, cells, [k for k in columns if k != column])
+    return None
 
 
 def _skip_row_numbers(sheet: Sheet, words: list[int]) -> tuple[int, list[str]]:

@@ -16,6 +16,7 @@ from .sheet import Sheet
 _MOST_LEADING, _MOST_TRAILING, _MOST_CELLS = 300, 10, 2_000_000
 _PROFILE_HEADINGS = ("cladename", "sampleid", "id", "sample")
 _PROBED_COLUMNS, _PROBED_ROWS = 100, 9
+_MOST_ABOVE_IDS = 8
 
 
 class LabelRows(NamedTuple):
@@ -44,6 +45,13 @@ def split_off_labels(sheet: Sheet, reading: Reading) -> LabelRows:
     rivals = [
         row for row in cells if row < n_leading and (row in labels or heads_samples(firsts[row]))
     ]
+    if len({sheet.header[k] for k in data}) < len(data):  # It has groups, so ids may be numbers.
+        rivals += [
+            row
+            for row in cells
+            if row < _MOST_ABOVE_IDS
+            and _numbers_samples(firsts[row], [cells[row][k] for k in data])
+        ]
     best = _choose_header({-1: sheet.header} | {row: cells[row] for row in rivals}, data)
     header, found = sheet.header, [*sheet.above]
     if best >= 0:
@@ -63,6 +71,13 @@ def split_off_labels(sheet: Sheet, reading: Reading) -> LabelRows:
     return LabelRows(
         replace(sheet.without({*gone}), header=header) if gone else sheet, rows, fences
     )
+
+
+def _numbers_samples(name: str, cells: list[str]) -> bool:
+    if plain_name(name) == "id":
+        return True
+    is_whole = len(cells) > _MOST_ABOVE_IDS and all(cell.isdecimal() for cell in cells)
+    return is_whole and cells == sorted(set(cells), key=int)
 
 
 def _choose_header(rows: dict[int, list[str]], data: list[int]) -> int:

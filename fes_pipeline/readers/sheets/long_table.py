@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,25 +15,46 @@ from ...tables.matrix import Lines, Matrix
 from ...tables.table import FEATURES_AS_ROWS, holds_counts
 from ..limits import check_size
 from ..options import Reading
+from .cells import is_number
 from .names import heads_features, heads_samples, is_annotation
 from .sheet import Sheet
 
-_VALUE_HEADINGS = ("abundance", "count", "counts", "reads", "value", "n", "freq", "frequency")
+_BRACKEN_READS = "new_est_reads"
+_VALUE_HEADINGS = (  # Counts before what may be shares.
+    *("newestreads", "count", "counts", "reads", "abundance", "value", "n", "freq", "frequency"),
+)
 _MOST_COLUMNS = 2000
 
 
-def find_long_columns(sheet: Sheet, reading: Reading) -> LongColumns | None:
+def read_long_table(sheet: Sheet, reading: Reading) -> Matrix | None:
+    """None if the table is not long."""
     if reading.settings.long and not reading.is_second:
-        return reading.settings.long
+        return _pivot(sheet, reading.settings.long, reading)
+    if len(sheet.header) > _MOST_COLUMNS:
+        return None
+    if columns := _find_by_headings(sheet):
+        matrix = _pivot(sheet, columns, reading)
+        if len(rivals := _value_headings(sheet.header)) > 1 and columns.value != _BRACKEN_READS:
+            matrix.warnings.append(
+                f"The values of {sheet.name} could be {examples(rivals)}, and {columns.value!r} "
+                "was read. input.long chooses another."
+            )
+        return matrix
+    if columns := _find_by_cells(sheet):
+        return replace(_pivot(sheet, columns, reading), orientation=None)
+    return None
+
+
+def _find_by_headings(sheet: Sheet) -> LongColumns | None:
     header = sheet.header
     samples = sorted(filter(heads_samples, header), key=lambda name: "sample" not in name.lower())
     # OTUs before genera, and finer ranks before coarser.
-    features = [name for name in header if heads_features(name) and not is_rank_name(name)]
+    features = ["name"] if {"name", _BRACKEN_READS} <= {*header} else []
+    features += [name for name in header if heads_features(name) and not is_rank_name(name)]
     features += [name for rank in reversed(RANKS) for name in header if plain_name(name) == rank]
-    if not samples or not features or len(header) > _MOST_COLUMNS:
+    if not samples or not features:
         return None
-    values = [name for known in _VALUE_HEADINGS for name in header if plain_name(name) == known]
-    if not values:
+    if not (values := _value_headings(header)):
         words = sheet.text_columns()
         values = [
             name
@@ -40,16 +62,38 @@ def find_long_columns(sheet: Sheet, reading: Reading) -> LongColumns | None:
             if name and k not in words and name not in samples + features
         ]
         if len(values) != 1:
-            values = [name for name in values if re.search("(?i)abund|count|reads", name)][:1]
+            values = [name for name in values if re.search("(?i)abund|count|reads", name)]
     for feature, sample in itertools.product(features, samples):
         ends = sheet.texts([header.index(feature), header.index(sample)])
-        repeats = all(len(set(cells)) < len(cells) for cells in ends)
-        if values and repeats and 2 * len(set(zip(*ends, strict=True))) > sheet.n_rows:
+        if values and 2 * _count_crossings(*ends) > sheet.n_rows:
             return LongColumns(feature=feature, sample=[sample], value=values[0])
     return None
 
 
-def pivot(sheet: Sheet, columns: LongColumns, reading: Reading) -> Matrix:
+def _find_by_cells(sheet: Sheet) -> LongColumns | None:
+    """Two columns of labels and one of numbers, as R's melt and tidyr write them."""
+    named = [k for k, name in enumerate(sheet.header) if name]
+    if len(named) != 3 or len({*sheet.header} - {""}) != 3 or any(map(is_number, sheet.header)):
+        return None
+    ends = sorted({*named} & {*sheet.text_columns(), *sheet.categorical})
+    if len(ends) != 2 or _count_crossings(*sheet.texts(ends)) != sheet.n_rows:
+        return None
+    feature, sample = sorted((sheet.header[k] for k in ends), key=heads_samples)
+    (value,) = {*named} - {*ends}
+    return LongColumns(feature=feature, sample=[sample], value=sheet.header[value])
+
+
+def _value_headings(header: list[str]) -> list[str]:
+    return [name for known in _VALUE_HEADINGS for name in header if plain_name(name) == known]
+
+
+def _count_crossings(one: list[str], other: list[str]) -> int:
+    """The distinct pairs, or 0 if either column could name the rows alone."""
+    repeats = all(len(set(cells)) < len(cells) for cells in (one, other))
+    return repeats * len(set(zip(one, other, strict=True)))
+
+
+def _pivot(sheet: Sheet, columns: LongColumns, reading: Reading) -> Matrix:
     names = (columns.feature, *columns.sample, columns.value)
     if absent := [name for name in names if name not in sheet.header]:
         raise InputError(

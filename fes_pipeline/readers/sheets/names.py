@@ -59,6 +59,10 @@ def is_feature_id(label: str) -> bool:
     return bool(_FEATURE_ID.fullmatch(label)) or is_lineage(label)
 
 
+def is_numbered_feature(label: str) -> bool:
+    return bool(_FEATURE_ID.fullmatch(label)) and "__" not in label
+
+
 def stem_of(label: str) -> str:
     """What the names of a numbered series have in common."""
     return re.sub(r"\d+", "0", label)

@@ -9,7 +9,7 @@ _OF_SAMPLES = frozenset(
     timepoint date visit dose ph temp temperature salinity moisture humidity conductivity
     rainfall depth elevation altitude latitude longitude lat lon long distance plate batch run
     lane cage plot block site station replicate replicates rep group treatment status class
-    condition diagnosis subject patient barcode reads nreads readcount libsize library shannon
+    label condition diagnosis subject patient barcode reads nreads readcount libsize library shannon
     simpson chao1 richness observed evenness concentration score index""".split()  # noqa: SIM905
 )
 _CHEMICALS = frozenset(
@@ -20,7 +20,8 @@ _OF_FEATURES = frozenset(
     """length len efflength effectivelength start end stop position pos chr chromosome strand mz
     mass rt retention identity pident similarity evalue bitscore score coverage gc spread quality
     size abundance frequency prevalence confidence bootstrap charge ccs mobility rank level
-    pvalue qvalue padj fdr taxid""".split()  # noqa: SIM905
+    pvalue qvalue padj fdr taxid mean avg average median basemean logfc log2fc log2foldchange
+    foldchange n50 completeness contamination""".split()  # noqa: SIM905
 )
 _TOTALS = frozenset({"total", "totals", "sum", "rowsum", "rowsums", "colsums", "grandtotal"})
 _SUMMARIES = frozenset({"mean", "average", "median", "percent", "percentage", "prevalence"})

@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...method.difference import Sides
 from ...store.run_features import read_differences, sample_sides
 from ...store.stored_run import StoredRun
-from ...text.formatting import one_line, shorten
+from ...text.formatting import count_of, one_line, shorten
 from ..differences import correlate_on_sides
 from ..network.build import Network
 from ..network.patterns import DECREASING, INCREASING
@@ -70,7 +70,8 @@ def draw_comparison(run: StoredRun, network: Network, color_by: str) -> Figure:
         drawing.draw_labels([*differing, *key.hubs[: max(_MOST_NAMED - len(differing), 0)]])
     n_different = comparison["n_different"]
     caption = (
-        f"{describe_drawn(network, edges)} {n_different:,} pairs differ"
+        f"{describe_drawn(network, edges)} {count_of(n_different, 'pair')} differ"
+        + "s" * (n_different == 1)
         + f", and the strongest {len(marked)} are marked" * (len(marked) < n_different)
         + ". An edge is drawn where it shows in that group, but only a marked one is evidence "
         "of a difference."

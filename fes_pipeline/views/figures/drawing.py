@@ -59,7 +59,7 @@ def draw_badge(axes: Axes, centre: complex, number: int, colour: str) -> None:
 
 
 def needed_height(nodes: pd.DataFrame, width: float) -> float:
-    return _scale(nodes, width, width) * np.ptp(nodes.y) + _MARGIN
+    return _scale(nodes, width, width) * max(np.ptp(nodes.y), _MARGIN) + _MARGIN
 
 
 def _scale(nodes: pd.DataFrame, width: float, height: float) -> float:

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from scipy.sparse.csgraph import connected_components
 
 from ...errors import InputError
+from ...text.formatting import count_of
 from ..network.build import Network
 from ..network.guilds import symmetric_matrix
 from .drawing import CROWDED, Drawing, blank_axes, needed_height
@@ -47,7 +48,7 @@ def without_specks(edges: pd.DataFrame, nodes: pd.DataFrame) -> pd.DataFrame:
 
 
 def describe_drawn(network: Network, edges: pd.DataFrame) -> str:
-    whole = f"{len(network.nodes):,} features and {network.n_edges:,} edges"
+    whole = f"{len(network.nodes):,} features and {count_of(network.n_edges, 'edge')}"
     left_out = ["weak edges"] * (len(network.edges) < network.n_edges)
     left_out += ["tiny detached groups"] * (len(edges) < len(network.edges))
     return f"{whole}; {' and '.join(left_out)} are not drawn." if left_out else f"{whole}."

@@ -10,14 +10,14 @@ from ...errors import InputError, examples
 from ...method.pair_scan import scan_samples
 from ...store.run_features import feature_values, sample_blocks, scan_rules
 from ...store.stored_run import StoredRun
-from ..display_names import name_features
+from ..network.build import describe_ids
 from .scan import draw_scan
 
 _LONG_ID = 24  # Nobody types these whole.
 
 
 def draw_pair(run: StoredRun, a: str, b: str) -> Figure:
-    features = name_features(run)
+    features = describe_ids(run)
     # A name that both tables have is taken from the table that the other feature is not in.
     first, second = _find(run, features, a), _find(run, features, b)
     numbers = next(
@@ -32,7 +32,7 @@ def draw_pair(run: StoredRun, a: str, b: str) -> Figure:
 
 def _find(run: StoredRun, features: pd.DataFrame, name: str) -> list[int]:
     """The features with this id or display name, or else the one whose long id contains it."""
-    for column in (features.feature, features.display_name):
+    for column in (features.feature, features.display_name, features.id):
         if numbers := list(features.index[column == name]):
             return numbers
     reasons = run.features.reason[run.features.feature == name]

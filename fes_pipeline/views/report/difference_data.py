@@ -24,7 +24,7 @@ def describe_differences(
     numbers = np.union1d(found.a, found.b)
     scored = score_panel(feature_values(run, numbers), 0, sample_sides(run), 0)
     quantiles = []
-    for scores, observed, _ in (scored.first, scored.second):
+    for scores, observed, *_ in (scored.first, scored.second):
         weights = np.ones(scores.shape[1])
         shown = generator.permutation(len(weights))[:_MOST_POINTS]
         rows = zip(numbers, scores / (2.0 * len(weights)), observed.astype(int), strict=True)
