@@ -63,9 +63,8 @@ def _require_same_scan(folder: OutputFolder, alpha: float, identity: dict[str, A
         before = state["identity"].get(key)
         # An earlier release knew fewer settings, and all that came since are off by default.
         if before != value and (value or key in state["identity"]):
-            difference = (
-                "changed" if key.startswith("the ") else f"was {before}, and is now {value}"
-            )
+            verb = "differ" if key.endswith("s") else "differs"
+            difference = verb if key.startswith("the ") else f"was {before}, and is now {value}"
             raise InputError(f"{folder.path} holds another run: {key} {difference}. {_REMEDY}")
     if state["keep_up_to"] is not None and alpha > state["keep_up_to"]:
         raise InputError(

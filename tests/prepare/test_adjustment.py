@@ -130,7 +130,7 @@ def test_a_run_equals_screen_and_reuses_its_scan(keep, table, tmp_path):
             result.pairs, expected.reset_index(drop=True), check_exact=True, check_dtype=False
         )
     write_metadata(tmp_path / "m.tsv", site=site[::-1], age=age)
-    with pytest.raises(InputError, match="the blocks of samples differs"):
+    with pytest.raises(InputError, match="the blocks of samples differ\\."):
         run(config)
 
 
