@@ -11,7 +11,7 @@ from ..method.jit import as_int, inlined, step
 from .lanes import Vector, count_bits, integers, load, load_interleaved, store
 
 MOST_LEVELS = 7  # That a byte has room for, below its leading 1.
-_WORD, _PLANES = 32, 16
+WORD, _PLANES = 32, 16
 _RUN = 0  # A word's first plane marks the samples to count. Level k has planes 2k and 2k + 1.
 _EVERY_BYTE = 0x01010101
 
@@ -24,23 +24,31 @@ def as_paths(leaves: np.ndarray, depth: int) -> np.ndarray:
 
 
 def count_plane_rows(n_samples: int) -> int:
-    return _PLANES * (n_samples // _WORD + 1)
+    return _PLANES * (n_samples // WORD + 1)
 
 
 @step
-def slice_planes(samples: np.ndarray, paths: np.ndarray, levels: int, planes: np.ndarray) -> None:
-    for start in range(0, len(samples), _WORD):
+def slice_planes(
+    samples: np.ndarray, paths: np.ndarray, levels: int, planes: np.ndarray, last_word: np.ndarray
+) -> None:
+    """`last_word` is room to fill up a short one with any samples: no run looks at those."""
+    for start in range(0, len(samples), WORD):
+        word = samples[start:]
+        if len(word) < WORD:
+            for place in range(len(word)):
+                last_word[place] = word[place]
+            word = last_word
         rows = (
-            _load_four(samples, paths, start),
-            _load_four(samples, paths, start + 1),
-            _load_four(samples, paths, start + 2),
-            _load_four(samples, paths, start + 3),
-            _load_four(samples, paths, start + 4),
-            _load_four(samples, paths, start + 5),
-            _load_four(samples, paths, start + 6),
-            _load_four(samples, paths, start + 7),
+            _load_four(word, paths, as_int(0)),
+            _load_four(word, paths, as_int(1)),
+            _load_four(word, paths, as_int(2)),
+            _load_four(word, paths, as_int(3)),
+            _load_four(word, paths, as_int(4)),
+            _load_four(word, paths, as_int(5)),
+            _load_four(word, paths, as_int(6)),
+            _load_four(word, paths, as_int(7)),
         )
-        observed, at = _collect_bit(rows, as_int(MOST_LEVELS)), start // _WORD * _PLANES
+        observed, at = _collect_bit(rows, as_int(MOST_LEVELS)), start // WORD * _PLANES
         for level in range(1, max(levels, 2) + 1):
             upper = _collect_bit(rows, MOST_LEVELS - level)
             store(planes, at + 2 * level, observed ^ upper)
@@ -50,14 +58,14 @@ def slice_planes(samples: np.ndarray, paths: np.ndarray, levels: int, planes: np
 @inlined
 def count_run(planes: np.ndarray, start: int, stop: int, reach: int, table: np.ndarray) -> None:
     """Fill the table down to level `reach`."""
-    first, last = start // _WORD * _PLANES, (stop - 1) // _WORD * _PLANES
+    first, last = start // WORD * _PLANES, (stop - 1) // WORD * _PLANES
     for at in range(first, last + 1, _PLANES):
         store(planes, at + _RUN, -1)
-    store(planes, first + _RUN, -1 << start % _WORD)
+    store(planes, first + _RUN, -1 << start % WORD)
     store(
         planes,
         max(first, last) + _RUN,
-        load(planes, max(first, last) + _RUN) & ~(-2 << (stop - 1) % _WORD),
+        load(planes, max(first, last) + _RUN) & ~(-2 << (stop - 1) % WORD),
     )
     if reach < 3:
         _count_four(planes, first, last, reach, table)
@@ -129,16 +137,9 @@ def _store_halves(table: np.ndarray, node: int, lower: Vector, upper: Vector) ->
 
 
 @inlined
-def _load_four(samples: np.ndarray, paths: np.ndarray, at: int) -> Vector:
-    """Every eighth sample of a word. Beyond the last, no run looks."""
-    last = len(samples) - 1
-    rows = (
-        samples[np.uint64(min(at, last))],
-        samples[np.uint64(min(at + 8, last))],
-        samples[np.uint64(min(at + 16, last))],
-        samples[np.uint64(min(at + 24, last))],
-    )
-    return load_interleaved(paths, rows)
+def _load_four(word: np.ndarray, paths: np.ndarray, at: int) -> Vector:
+    """Every eighth sample."""
+    return load_interleaved(paths, (word[at], word[at + 8], word[at + 16], word[at + 24]))
 
 
 @inlined

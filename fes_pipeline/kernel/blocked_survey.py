@@ -1,4 +1,4 @@
-"""List the tested windows of one feature against 16 others in blocks, each with its floor."""
+"""List the tested windows of one feature against 32 others in blocks, each with its floor."""
 
 import math
 from typing import NamedTuple

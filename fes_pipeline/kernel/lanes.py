@@ -1,4 +1,4 @@
-"""Vectors for compiled code, with one lane for each of 16 pairs.
+"""Vectors for compiled code, with one lane for each of 32 pairs.
 
 A vector is one row of a C-ordered array of shape (rows, LANES). Operators work lane by
 lane, with a vector on the left and a vector or a number on the right. LLVM maps them to the
@@ -18,7 +18,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 from ..method.jit import inlined, intrinsic
 
-LANES = 16
+LANES = 32  # Two of the widest registers, so that one works while the other waits for a division.
 PACKED_ROWS = 4  # Every table has a multiple of this many rows.
 
 Vector: TypeAlias = Any

@@ -23,8 +23,8 @@ from .grid import Grid, Groups, count_levels, group_features
 from .plain_scan import scan_panel
 from .segments import Segments, find_segments
 
-# Beyond this (at default depth, 650,000 samples) tables for 16 pairs at once take too much memory.
-_MOST_TABLE_ROWS = 2**21
+# Beyond this (at default depth, 330,000 samples) tables for 32 pairs at once take too much memory.
+_MOST_TABLE_ROWS = 2**20
 
 
 class Panel(NamedTuple):
