@@ -34,7 +34,7 @@ def commands(tmp_path, monkeypatch):
             (folder / name).write_text(f"#!/bin/bash\n{script}")
             (folder / name).chmod(0o755)
 
-    cancel = 'kill -- "-$1"'
+    cancel = 'kill -KILL -- "-$1"'
     define(qsub=SUBMIT, bsub=SUBMIT, qdel=cancel, bkill=cancel, qconf="echo mpi; echo threaded")
     define.scripts = lambda: [path.read_text() for path in folder.glob("job-*")]
     return define

@@ -5,9 +5,11 @@ import os
 import signal
 import subprocess
 import sys
+import time
 import tracemalloc
 from pathlib import Path
 
+import dask
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -86,6 +88,8 @@ def study(tmp_path_factory):
     ]
     subprocess.run([*command, "-o", folder / "whole"], check=True)
     with (
+        # Dask would close a nanny whose worker happens to be dead again 15 s after a death.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
         LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
@@ -93,6 +97,7 @@ def study(tmp_path_factory):
             [
                 *command,
                 "--set=cluster.kind=scheduler",
+                "--set=cluster.timeout=60",
                 f"--set=cluster.address={cluster.scheduler_address}",
             ],
             client,
@@ -119,6 +124,7 @@ def test_the_driver_and_then_a_worker_are_killed_in_each_stage(study, tmp_path, 
                     victim = int(self.order.read_text()) or os.getpid()
                     self.order.unlink()
                     os.kill(victim, signal.SIGKILL)
+                    time.sleep(1)  # Or it might finish the stage before it hears of the death.
 
     order, folder = tmp_path / "order", tmp_path / "out"
     client.wait_for_workers(1)
@@ -129,7 +135,7 @@ def test_the_driver_and_then_a_worker_are_killed_in_each_stage(study, tmp_path, 
 
     (tmp_path / "order").write_text("0")
     client.register_plugin(Killer(order, 1))
-    subprocess.run([*command, "-o", folder], check=True)
+    subprocess.run([*command, "-o", folder], check=True, timeout=180)
     assert not order.exists()
     assert_same_rows(load(folder).pairs, whole.pairs)
     assert_same_rows(load(folder).differences, whole.differences)
