@@ -1,19 +1,21 @@
-"""Count a run of feature a's samples in the b features' cells, 32 samples at a time.
+"""Count a run of feature a's samples in the b features' cells, eight samples at a time.
 
-The samples are taken in a's order, so that each of its nodes is a run. For each word of 32 and each
-level, a *plane* has a bit for every sample that goes to the upper half there, and its twin for
+The samples are taken in a's order, so that each of its nodes is a run. For each word of eight and
+each level, a *plane* has a bit for every sample that goes to the upper half there, and its twin for
 those that go to the lower. A cell's samples are those in one plane of each level above it.
+
+Words are bytes because all lanes then fit one register, and most processors count bits by the byte.
 """
 
 import numpy as np
 
 from ..method.jit import as_int, inlined, step
-from .lanes import Vector, count_bits, integers, load, load_interleaved, store
+from .lanes import Vector, count_bits, load, octets, store
 
 MOST_LEVELS = 7  # That a byte has room for, below its leading 1.
-WORD, _PLANES = 32, 16
+WORD, _PLANES = 8, 16
 _RUN = 0  # A word's first plane marks the samples to count. Level k has planes 2k and 2k + 1.
-_EVERY_BYTE = 0x01010101
+_BATCH = 255 // WORD * _PLANES  # The planes of as many samples as a byte can count.
 
 Quarters = tuple[Vector, Vector, Vector, Vector]
 
@@ -28,51 +30,36 @@ def count_plane_rows(n_samples: int) -> int:
 
 
 @step
-def slice_planes(
-    samples: np.ndarray, paths: np.ndarray, levels: int, planes: np.ndarray, last_word: np.ndarray
-) -> None:
-    """`last_word` is room to fill up a short one with any samples: no run looks at those."""
+def slice_planes(samples: np.ndarray, paths: np.ndarray, planes: np.ndarray) -> None:
+    """Transpose the bits of each word's eight paths, by exchanging ever smaller squares."""
     for start in range(0, len(samples), WORD):
-        word = samples[start:]
-        if len(word) < WORD:
-            for place in range(len(word)):
-                last_word[place] = word[place]
-            word = last_word
-        rows = (
-            _load_four(word, paths, as_int(0)),
-            _load_four(word, paths, as_int(1)),
-            _load_four(word, paths, as_int(2)),
-            _load_four(word, paths, as_int(3)),
-            _load_four(word, paths, as_int(4)),
-            _load_four(word, paths, as_int(5)),
-            _load_four(word, paths, as_int(6)),
-            _load_four(word, paths, as_int(7)),
-        )
-        observed, at = _collect_bit(rows, as_int(MOST_LEVELS)), start // WORD * _PLANES
-        for level in range(1, max(levels, 2) + 1):
-            upper = _collect_bit(rows, MOST_LEVELS - level)
-            store(planes, at + 2 * level, observed ^ upper)
-            store(planes, at + 2 * level + 1, upper)
+        p0, p4 = _exchange(_path(samples, paths, start), _path(samples, paths, start + 4), 4)
+        p1, p5 = _exchange(_path(samples, paths, start + 1), _path(samples, paths, start + 5), 4)
+        p2, p6 = _exchange(_path(samples, paths, start + 2), _path(samples, paths, start + 6), 4)
+        p3, p7 = _exchange(_path(samples, paths, start + 3), _path(samples, paths, start + 7), 4)
+        lower, upper = _transpose_four(p0, p1, p2, p3), _transpose_four(p4, p5, p6, p7)
+        bits, at = lower + upper, start // WORD * _PLANES
+        for level in range(1, MOST_LEVELS + 1):
+            store(planes, at + 2 * level, bits[MOST_LEVELS] ^ bits[MOST_LEVELS - level])
+            store(planes, at + 2 * level + 1, bits[MOST_LEVELS - level])
 
 
 @inlined
 def count_run(planes: np.ndarray, start: int, stop: int, reach: int, table: np.ndarray) -> None:
     """Fill the table down to level `reach`."""
-    first, last = start // WORD * _PLANES, (stop - 1) // WORD * _PLANES
+    first, last = start // WORD * _PLANES, max(start, stop - 1) // WORD * _PLANES
     for at in range(first, last + 1, _PLANES):
         store(planes, at + _RUN, -1)
     store(planes, first + _RUN, -1 << start % WORD)
-    store(
-        planes,
-        max(first, last) + _RUN,
-        load(planes, max(first, last) + _RUN) & ~(-2 << (stop - 1) % WORD),
-    )
-    if reach < 3:
-        _count_four(planes, first, last, reach, table)
-        return
-    for node in range(1 << (reach - 3), 1 << (reach - 2)):
-        _count_eight(planes, first, last, node, reach - 3, table)
-    sum_upwards(table, reach - 3)
+    store(planes, last + _RUN, load(planes, last + _RUN) & ~(-1 << stop - last // _PLANES * WORD))
+    for batch in range(first, last + 1, _BATCH):
+        words, kept = (batch, min(batch + _BATCH, last + 1)), -as_int(batch > first)
+        if reach < 3:
+            _count_four(planes, words, reach, table, kept)
+        else:
+            for node in range(1 << (reach - 3), 1 << (reach - 2)):
+                _count_eight(planes, words, node, reach - 3, table, kept)
+    sum_upwards(table, reach)
 
 
 @inlined
@@ -82,31 +69,33 @@ def sum_upwards(table: np.ndarray, level: int) -> None:
 
 
 @inlined
-def _count_four(planes: np.ndarray, first: int, last: int, reach: int, table: np.ndarray) -> None:
-    cells = (integers(0), integers(0), integers(0), integers(0))
-    for at in range(first, last + 1, _PLANES):
+def _count_four(
+    planes: np.ndarray, words: tuple[int, int], reach: int, table: np.ndarray, kept: int
+) -> None:
+    cells = (octets(0), octets(0), octets(0), octets(0))
+    for at in range(words[0], words[1], _PLANES):
         cells = _add_quarters(cells, load(planes, at + _RUN), planes, at + 2)
     if reach == 2:
-        _store_quarters(table, as_int(1), cells)
+        _add_to_table(table, as_int(4), cells, kept)
     else:
-        _store_halves(table, as_int(1), cells[0] + cells[1], cells[2] + cells[3])
+        _add_to_table(table, as_int(2), (cells[0] + cells[1], cells[2] + cells[3]), kept)
 
 
 @inlined
 def _count_eight(
-    planes: np.ndarray, first: int, last: int, node: int, level: int, table: np.ndarray
+    planes: np.ndarray, words: tuple[int, int], node: int, level: int, table: np.ndarray, kept: int
 ) -> None:
     """The cells three levels below a b node."""
-    lower = upper = (integers(0), integers(0), integers(0), integers(0))
-    for at in range(first, last + 1, _PLANES):
+    lower = upper = (octets(0), octets(0), octets(0), octets(0))
+    for at in range(words[0], words[1], _PLANES):
         inside = load(planes, at + _RUN)
         for above in range(level):
             inside = inside & load(planes, at + 2 * (level - above) + (node >> above & 1))
         below = at + 2 * (level + 1)
         lower = _add_quarters(lower, inside & load(planes, below), planes, below + 2)
         upper = _add_quarters(upper, inside & load(planes, below + 1), planes, below + 2)
-    total = _store_quarters(table, 2 * node, lower) + _store_quarters(table, 2 * node + 1, upper)
-    store(table, node, total)
+    _add_to_table(table, 8 * node, lower, kept)
+    _add_to_table(table, 8 * node + 4, upper, kept)
 
 
 @inlined
@@ -123,28 +112,27 @@ def _add_quarters(cells: Quarters, inside: Vector, planes: np.ndarray, at: int) 
 
 
 @inlined
-def _store_quarters(table: np.ndarray, node: int, cells: Quarters) -> Vector:
-    lower = _store_halves(table, 2 * node, cells[0], cells[1])
-    return _store_halves(table, node, lower, _store_halves(table, 2 * node + 1, cells[2], cells[3]))
+def _add_to_table(table: np.ndarray, first: int, cells: tuple[Vector, ...], kept: int) -> None:
+    """`kept` masks the counts that are there: 0 for a run's first batch."""
+    for k in range(len(cells)):
+        store(table, first + k, (load(table, first + k) & kept) + cells[k])
 
 
 @inlined
-def _store_halves(table: np.ndarray, node: int, lower: Vector, upper: Vector) -> Vector:
-    store(table, 2 * node, lower)
-    store(table, 2 * node + 1, upper)
-    store(table, node, lower + upper)
-    return lower + upper
+def _path(samples: np.ndarray, paths: np.ndarray, place: int) -> Vector:
+    """The last sample fills up a short word. No run looks at those places."""
+    return load(paths, samples[np.uint64(min(place, len(samples) - 1))])
 
 
 @inlined
-def _load_four(word: np.ndarray, paths: np.ndarray, at: int) -> Vector:
-    """Every eighth sample."""
-    return load_interleaved(paths, (word[at], word[at + 8], word[at + 16], word[at + 24]))
+def _transpose_four(p0: Vector, p1: Vector, p2: Vector, p3: Vector) -> Quarters:
+    (p0, p2), (p1, p3) = _exchange(p0, p2, 2), _exchange(p1, p3, 2)
+    return _exchange(p0, p1, 1) + _exchange(p2, p3, 1)
 
 
 @inlined
-def _collect_bit(rows: tuple[Vector, ...], bit: int) -> Vector:
-    found = integers(0)
-    for place in range(len(rows)):
-        found = found | (rows[place] >> bit & _EVERY_BYTE) << place
-    return found
+def _exchange(one: Vector, other: Vector, width: int) -> tuple[Vector, Vector]:
+    """Swap the odd fields of `width` bits in `one` for the even fields in `other`."""
+    even_fields = 0xFF // ((1 << width) + 1)
+    changes = (one >> width ^ other) & even_fields
+    return one ^ changes << width, other ^ changes

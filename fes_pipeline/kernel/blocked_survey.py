@@ -123,10 +123,9 @@ def _screen(
     """List the windows whose summed table passes in some lane, with a floor of 0 in those."""
     lower, upper = tables.start[2 * node_a], tables.start[2 * node_a + 1]
     for node_b in nodes_b:
-        n00 = floats(load(tables.counts, lower + 2 * node_b))
-        n01 = floats(load(tables.counts, lower + 2 * node_b + 1))
-        n10 = floats(load(tables.counts, upper + 2 * node_b))
-        n11 = floats(load(tables.counts, upper + 2 * node_b + 1))
+        top, bottom = lower + 2 * node_b, upper + 2 * node_b
+        n00, n01 = load(tables.counts, top), load(tables.counts, top + 1)
+        n10, n11 = load(tables.counts, bottom), load(tables.counts, bottom + 1)
         passes = passes_screening(n00, n01, n10, n11, rules)
         if lane_bits(passes):
             store(survey.floor, window, where(passes, 0, floats(math.inf)))

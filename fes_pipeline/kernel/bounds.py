@@ -19,7 +19,8 @@ values E, margins m and total n,
 3. A float 2^e (1 + t) has the bit pattern 2^23 (e + 127 + t), and t <= log2(1 + t) <=
    t + 0.0861. So the pattern gives its logarithm to within that gap.
 4. Counts below 2^24 are exact in float32, and each operation errs by at most 2^-24 of its
-   result. n D = |ad - bc| errs by under n^2 / 2^24, which is added to it.
+   result. n D = |ad - bc| errs by under n^2 / 2^24, which is added to it. A divisor of step 1 is
+   2 E, less D for a cell below its E; then ad and bc are at most n E, so it errs by little.
    The other steps add, multiply and divide positive numbers, fewer than 100 times, which
    `_ROUNDING` covers; `_SLACK` covers the rounding of the logarithms and of step 5.
 5. Turn the table so that ad >= bc. Step k along the tail multiplies the probability by
@@ -143,22 +144,22 @@ def _survey_stratum(
             continue
         lower, upper = tables.start[2 * node_a], tables.start[2 * node_a + 1]
         for node_b in nodes_b:
-            n00 = floats(load(counts, lower + 2 * node_b))
-            n01 = floats(load(counts, lower + 2 * node_b + 1))
-            n10 = floats(load(counts, upper + 2 * node_b))
-            n11 = floats(load(counts, upper + 2 * node_b + 1))
+            top, bottom = lower + 2 * node_b, upper + 2 * node_b
+            n00, n01 = load(counts, top), load(counts, top + 1)
+            n10, n11 = load(counts, bottom), load(counts, bottom + 1)
             tested = passes_screening(n00, n01, n10, n11, rules)
             if not lane_bits(tested):
                 continue
-            floor = _log_probability_floor(n00, n01, n10, n11)
+            cells = floats(n00), floats(n01), floats(n10), floats(n11)
+            floor = _log_probability_floor(*cells)
             if lane_bits(least_margin(n00, n01, n10, n11) >= wide):
-                floor = floor + log_below(_tail_floor(n00, n01, n10, n11) - left_out)
+                floor = floor + log_below(_tail_floor(*cells) - left_out)
             else:
                 floor = floor + log_rest
             floor = where(tested, floor, floats(math.inf))
             store(survey.floor, window, floor)
             survey.node_a[window], survey.node_b[window] = node_a, node_b
-            survey.lower[window], survey.upper[window] = lower + 2 * node_b, upper + 2 * node_b
+            survey.lower[window], survey.upper[window] = top, bottom
             survey.stratum[window] = stratum
             n_windows = where(tested, n_windows + 1, n_windows)
             lowest_window = where(floor < lowest_floor, window, lowest_window)
@@ -199,9 +200,11 @@ def _log_probability_floor(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector
     top, bottom, left, right = a + b, c + d, a + c, b + d
     n = top + bottom
     # These are n times the distance and the divisors of step 1, which spares a division.
-    distance = maximum(a * d - b * c, b * c - a * d) + n * n * 2.0**-24
-    u, v = _divisor(a * n, top * left), _divisor(b * n, top * right)
-    w, x = _divisor(c * n, bottom * left), _divisor(d * n, bottom * right)
+    excess = a * d - b * c
+    above, below = maximum(excess, floats(0)), minimum(excess, floats(0))
+    distance = (above - below) + n * n * 2.0**-24
+    u, v = (top + top) * left + below, (top + top) * right - above
+    w, x = (bottom + bottom) * left - above, (bottom + bottom) * right + below
     reciprocals = (u + v) / (u * v) + (w + x) / (w * x)
 
     cells = ((a + 0.2) * (b + 0.2)) * ((c + 0.2) * (d + 0.2)) * (n + 0.2)
@@ -216,8 +219,3 @@ def _log_probability_floor(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector
 def log_below(values: Vector) -> Vector:
     """At most the logarithm, by step 3."""
     return float_bits(values) * _LOG_PER_BIT - (127 * math.log(2) + _SLACK)
-
-
-@inlined
-def _divisor(observed: Vector, expected: Vector) -> Vector:
-    return expected + minimum(expected, observed)

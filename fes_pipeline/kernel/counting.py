@@ -13,7 +13,7 @@ import numpy as np
 
 from ..method.jit import as_int, inlined, step, view
 from ..method.partition import BARREN
-from .bit_planes import MOST_LEVELS, WORD, count_plane_rows, count_run, slice_planes, sum_upwards
+from .bit_planes import MOST_LEVELS, count_plane_rows, count_run, slice_planes, sum_upwards
 from .lanes import LANES, PACKED_ROWS, increment, load, load_packed, store
 
 
@@ -44,7 +44,6 @@ class Tables(NamedTuple):
     spare: np.ndarray  # One more table.
     places: np.ndarray  # A batch of samples to scatter.
     planes: np.ndarray
-    last_word: np.ndarray
 
     @staticmethod
     def allocate(levels_a: int, levels_b: int, max_resolution: int, leaves: np.ndarray) -> "Tables":
@@ -55,8 +54,7 @@ class Tables(NamedTuple):
             np.zeros(levels_a + 1, np.int64),
             aligned_rows(2 << levels_b, dtype),
             aligned_rows(64, dtype),
-            aligned_rows(count_plane_rows(n_samples), np.dtype(np.uint32)),
-            np.zeros(WORD, dtype),
+            aligned_rows(count_plane_rows(n_samples), np.dtype(np.uint8)),
         )
 
 
@@ -93,8 +91,7 @@ def count_windows(a: Tree, b: Group, tables: Tables) -> None:
     _count_top_levels(a, b, tables, scattered)
     start, stop = _span_to_count(a)
     if scattered < a.levels:
-        samples, reach = a.order[start:stop], tables.reach[scattered + 1]
-        slice_planes(samples, b.paths, reach, tables.planes, tables.last_word)
+        slice_planes(a.order[start:stop], b.paths, tables.planes)
     for level in range(1, a.levels + 1):
         reach = tables.reach[level]
         for parent in range(1 << (level - 1), 1 << level):

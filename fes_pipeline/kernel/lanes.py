@@ -6,13 +6,12 @@ instructions that the processor has, so nothing here is specific to one.
 """
 
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import lower_builtin, models, register_model, type_callable
 
@@ -128,41 +127,14 @@ def _caster(vector: VectorType) -> Any:
 
 floats = _caster(_FLOATS)
 integers = _caster(VectorType(types.uint32))
-
-
-@intrinsic
-def load_interleaved(typing: Any, array: Any, rows: Any) -> Any:
-    """Four rows of bytes, as one vector whose lanes hold a byte of each, the first lowest."""
-    row_type, vector = VectorType(types.uint8), VectorType(types.uint32)
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def join(left: Any, right: Any, lanes: Iterable[int]) -> Any:
-            order = list(lanes)
-            return builder.shuffle_vector(
-                left, right, ir.VectorType(ir.IntType(32), len(order))(order)
-            )
-
-        loaded = [
-            builder.load(
-                _row_pointer(
-                    context, builder, types.none(array, rows.dtype), (args[0], row), row_type
-                ),
-                align=1,
-            )
-            for row in cgutils.unpack_tuple(builder, args[1])
-        ]
-        halves = (join(loaded[at], loaded[at + 1], range(2 * LANES)) for at in (0, 2))
-        whole = join(next(halves), next(halves), (k % 4 * LANES + k // 4 for k in range(4 * LANES)))
-        return builder.bitcast(whole, context.get_value_type(vector))
-
-    return vector(array, rows), emit
+octets = _caster(VectorType(types.uint8))
 
 
 @intrinsic
 def count_bits(typing: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         function_type = ir.FunctionType(args[0].type, [args[0].type])
-        function = get_or_insert_function(builder.module, function_type, f"llvm.ctpop.v{LANES}i32")
+        function = get_or_insert_function(builder.module, function_type, f"llvm.ctpop.v{LANES}i8")
         return builder.call(function, args)
 
     return vector(vector), emit

@@ -98,7 +98,7 @@ def _scan_windows(
     at: int,
 ) -> None:
     levels = count_levels(rows.trees.deepest, rules), count_levels(panel.groups.deepest, rules)
-    if min(levels) == 0:
+    if min(levels) == 0 or rules.min_window > rows.ranks.shape[1]:  # It might not fit a count.
         return
     too_large = count_rows(*levels, rules.max_resolution) > _MOST_TABLE_ROWS
     if too_large or rows.ranks.shape[1] > MOST_SAMPLES or len(rows.bounds) > MOST_BLOCKS:

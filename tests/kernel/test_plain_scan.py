@@ -34,11 +34,19 @@ def test_bit_planes_and_scattered_levels_equal_twin(n_samples, missing):
     assert_equals_twin(screen(frame), frame)
 
 
-@pytest.mark.parametrize("half", [1019, 1020, 1021, 2041])
+@pytest.mark.parametrize("half", [247, 248, 249, 255, 256, 497, 2041])
 def test_a_window_that_holds_half_the_samples_is_counted_right(half):
+    """Counts are gathered in bytes, 248 samples at a time."""
     x = np.arange(2.0 * half)
     frame = pd.DataFrame({"up": x, "same": x, "down": -x, "step": (x >= half) * 1.0})
     assert_equals_twin(screen(frame, depth=2), frame, depth=2)
+
+
+@pytest.mark.parametrize("groups", [None, [0, 1] * 50])
+def test_a_least_window_too_large_for_a_count_leaves_only_the_trend(groups):
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(100, 4)))
+    pairs = screen(frame, trend=True, min_window=2**16 + 25, groups=groups)
+    assert len(pairs) == 6 and pairs.log10_p_scan.isna().all()
 
 
 @pytest.mark.parametrize("n_samples", [2**16 - 1, 2**16])
@@ -127,6 +135,6 @@ def test_a_plain_processor_without_a_cache_folder_gives_the_same_answers():
         "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
         "NUMBA_CACHE_DIR": "",
     }
-    chosen = "screen_equals or scattered or byte or blocks_equal"
+    chosen = "screen_equals or scattered or holds_half or blocks_equal"
     command = [sys.executable, "-m", "pytest", Path(__file__).parent, "-k", chosen]
     subprocess.run(command, env=environment, check=True)
