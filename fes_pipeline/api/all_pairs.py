@@ -81,7 +81,8 @@ def screen(
         _warn_of_composition(tables, blocks, len(pairs.a), rules)
     labels = pd.Series(names).array
     columns = {"feature_a": labels.take(pairs.a), "feature_b": labels.take(pairs.b)}
-    return pd.DataFrame(columns | pair_columns(pairs, verdicts), copy=False)
+    p_value = (10.0**distinct.log10_p)[distinct.place]
+    return pd.DataFrame(columns | pair_columns(pairs, verdicts, p_value), copy=False)
 
 
 def _read_frames(frame: Any, other: Any) -> tuple[list[str], list[np.ndarray], pd.Index | None]:

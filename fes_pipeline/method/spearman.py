@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from .jit import compiled
 from .partition import Split
 
 _MOST_SPARSE_SHARE = 0.2
@@ -16,25 +17,25 @@ class Ranks(NamedTuple):
     """Consecutive features without a missing value, ready to be multiplied."""
 
     squares: np.ndarray  # By feature: the sum of its squared ranks.
-    raised: csr_array | None  # Less its lowest rank, if that leaves mostly zeros.
+    # By sample and feature: less the feature's lowest rank, if that leaves mostly zeros.
+    raised: csr_array | None
 
     @staticmethod
     def of(split: Split) -> "Ranks | None":
         if split.trees.size[:, 0].any():
             return None
-        ranks = split.ranks.astype(np.float64)
         raised = split.ranks - split.ranks.min(axis=1, keepdims=True)
         is_sparse = np.count_nonzero(raised) <= _MOST_SPARSE_SHARE * raised.size
         is_exact = raised.shape[1] <= _MOST_SPARSE_SAMPLES
         return Ranks(
-            _exact_squares(ranks),
-            csr_array(raised, dtype=float) if is_sparse and is_exact else None,
+            _exact_squares(split.ranks.astype(np.float64)),
+            csr_array(raised).T.tocsr() if is_sparse and is_exact else None,
         )
 
     def after(self, start: int) -> "Ranks":
         if not start:
             return self
-        return Ranks(self.squares[start:], None if self.raised is None else self.raised[start:])
+        return Ranks(self.squares[start:], None if self.raised is None else self.raised[:, start:])
 
 
 def rank_correlations(rows: Split, columns: Split, ready: Ranks | None) -> np.ndarray:
@@ -53,12 +54,32 @@ def rank_correlations(rows: Split, columns: Split, ready: Ranks | None) -> np.nd
         spread_x, spread_y = _exact_squares(x)[:, None], ready.squares
         if ready.raised is None:
             covariance = _exact_products(x, columns.ranks.astype(np.float64))
-        else:  # x sums to 0, so raising y changes nothing.
-            covariance = (ready.raised @ x.T).T
+        else:
+            covariance = _sparse_products(rows.ranks, ready.raised)
     with np.errstate(invalid="ignore", divide="ignore"):
         spread = spread_x * spread_y
         np.divide(covariance, np.sqrt(spread, out=spread), out=spread)
     return np.clip(spread, -1, 1, out=spread)
+
+
+def _sparse_products(ranks: np.ndarray, raised: csr_array) -> np.ndarray:
+    """Ranks sum to 0, so raising the others changes nothing. Raising these is undone by a sum."""
+    lowest = ranks.min(axis=1, keepdims=True)
+    products = lowest * raised.sum(axis=0, dtype=np.int64)
+    _add_products(ranks - lowest, raised.indptr, raised.indices, raised.data, products)
+    return products
+
+
+@compiled
+def _add_products(
+    rows: np.ndarray, first: np.ndarray, column: np.ndarray, value: np.ndarray, products: np.ndarray
+) -> None:
+    """Visit only the samples that have both features: SciPy takes several times as long."""
+    for row in range(len(rows)):
+        for sample, own in enumerate(rows[row]):
+            if own:
+                for at in range(np.uint64(first[sample]), np.uint64(first[sample + 1])):
+                    products[row, np.uint32(column[at])] += np.int64(own) * value[at]
 
 
 def _exact_products(left: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -16,7 +16,9 @@ _PLACE = ("level_a", "level_b", "cell_a", "cell_b")
 _VARIED = ("p_value", "log10_p", "spearman", "p_direct", *_OF_TREND)
 
 
-def pair_columns(pairs: Pairs, verdicts: Verdicts) -> dict[str, np.ndarray]:
+def pair_columns(
+    pairs: Pairs, verdicts: Verdicts, p_value: np.ndarray | None = None
+) -> dict[str, np.ndarray]:
     """Every column but the two names. NaN stands for null, as when pandas reads them."""
     is_scanned = pairs.node_a.all()
     level_a, level_b = (
@@ -33,7 +35,7 @@ def pair_columns(pairs: Pairs, verdicts: Verdicts) -> dict[str, np.ndarray]:
         window = {name: np.where(pairs.node_a, column, np.nan) for name, column in window.items()}
     return {
         "n_samples": pairs.n_samples,
-        "p_value": 10.0**pairs.log10_p,
+        "p_value": 10.0**pairs.log10_p if p_value is None else p_value,
         "log10_p": pairs.log10_p,
         "p_adjusted": verdicts.p_adjusted,
         "significant": verdicts.significant,

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 import twin
 from helpers import assert_equals_twin, awkward_frame, random_settings
+from scipy import stats
 
 from fes_pipeline import scan, screen
 from fes_pipeline.kernel import tile as tile_module
@@ -91,6 +92,17 @@ def test_two_frames_equal_twin(seed):
     frame, other = both.iloc[:, :5], both.iloc[:, 5:].set_axis(["f0", "f1", "g"], axis=1)
     pairs = screen(frame, other.sample(frac=1, random_state=seed), **settings)
     assert_equals_twin(pairs, frame, other, **settings)
+
+
+@pytest.mark.parametrize("first_is_rare", [True, False])
+def test_spearman_with_rare_taxa_equals_scipys(first_is_rare, monkeypatch):
+    monkeypatch.setattr(tiling, "_MOST_STRIP_FEATURES", 4)
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.poisson(3, (400, 20)) * (rng.random((400, 20)) < 0.12))
+    if not first_is_rare:
+        frame[0] = rng.normal(size=400)
+    expected = stats.spearmanr(frame).statistic[np.triu_indices(20, 1)]
+    assert screen(frame).spearman.to_numpy() == pytest.approx(expected, abs=1e-14)
 
 
 def test_p_values_far_below_the_smallest_double():
