@@ -13,6 +13,12 @@ from ..method.jit import compiled
 from ..method.partition import Split
 from ..method.spearman import Ranks, rank_correlations
 from ..method.trend import cumulant_weights, trend_log10_p, trend_of_pair
+from ..method.trend_tail import (
+    deviance_and_wald,
+    log_both_normal_tails,
+    normal_deviate,
+    standardize,
+)
 
 
 class PowerSums(NamedTuple):
@@ -72,7 +78,8 @@ def correlate(
     )
     if row_sums.is_varied.any() and column_sums.is_varied.any():
         cumulants = _cumulants(row_sums, column_sums, sizes)
-        _test_complete(statistic, cumulants, orders_a, orders_b, diagonal, found.log10_p)
+        spare = tuple(np.empty((4, len(orders_b))))
+        _test_complete(statistic, cumulants, orders_a, orders_b, diagonal, spare, found.log10_p)
     gaps_a, gaps_b = rows.trees.size[:, 0] > 0, columns.trees.size[:, 0] > 0
     if gaps_a.any() or gaps_b.any():
         a = rows.scores(), (rows.leaves > 0).astype(np.float64), orders_a, gaps_a
@@ -103,16 +110,26 @@ def _test_complete(
     orders_a: np.ndarray,
     orders_b: np.ndarray,
     diagonal: int,
+    spare: tuple[np.ndarray, ...],
     log10_p: np.ndarray,
 ) -> None:
+    """`trend_log_p`, with each step taken for a whole row, so that pairs overlap in time."""
     k2, k3, k4, bound = cumulants
+    z, deviance, wald, normal = spare
     for a in range(len(orders_a)):
-        for b in range(max(a + diagonal + 1, 0), len(orders_b)):
+        partners = range(max(a + diagonal + 1, 0), len(orders_b) * (orders_a[a] >= 0))
+        for b in partners:
+            z[b], skewness, kurtosis, reach = standardize(
+                statistic[a, b], k2[a, b], k3[a, b], k4[a, b], bound[a, b]
+            )
+            deviance[b], wald[b] = deviance_and_wald(z[b], skewness, kurtosis, reach)
+        for b in partners:
+            normal[b] = normal_deviate(z[b], deviance[b], wald[b])
+        for b in partners:
             log_orders = min(orders_a[a], orders_b[b])
             if log_orders >= 0:
-                log10_p[a, b] = trend_log10_p(
-                    statistic[a, b], k2[a, b], k3[a, b], k4[a, b], bound[a, b], log_orders
-                )
+                log_p = log_both_normal_tails(normal[b])
+                log10_p[a, b] = trend_log10_p(log_p, k2[a, b], log_orders)
 
 
 @compiled

@@ -58,13 +58,9 @@ def cumulant_weights(n: float) -> tuple[float, float, float, float, float]:
 
 
 @inlined
-def trend_log10_p(
-    statistic: float, k2: float, k3: float, k4: float, bound: float, log_orders: float
-) -> float:
+def trend_log10_p(log_p: float, variance: float, log_orders: float) -> float:
     """No p-value is below the chance of one of a feature's distinct orders."""
-    if not k2 > 0:
-        return math.nan
-    return max(trend_log_p(statistic, k2, k3, k4, bound), -log_orders) / math.log(10)
+    return max(log_p, -log_orders) / math.log(10) if variance > 0 else math.nan
 
 
 @compiled
@@ -96,7 +92,8 @@ def trend_of_pair(
             bound += math.sqrt(x2 * y2)
             if log_shared_orders < log_orders:
                 log_shared_orders += math.lgamma(n + 1)
-    log10_p = trend_log10_p(statistic, k2, k3, k4, bound, min(log_orders, log_shared_orders))
+    log_p = trend_log_p(statistic, k2, k3, k4, bound)
+    log10_p = trend_log10_p(log_p, k2, min(log_orders, log_shared_orders))
     return Trend(int(n_samples), statistic / math.sqrt(spread_x * spread_y), log10_p)
 
 

@@ -20,19 +20,37 @@ _MOST_CORRECTION = 0.5  # r* overshoots where almost all the mass is in one poin
 @step
 def trend_log_p(statistic: float, k2: float, k3: float, k4: float, bound: float) -> float:
     """The log of twice the tail beyond the statistic, whose size is at most `bound`."""
+    z, skewness, kurtosis, reach = standardize(statistic, k2, k3, k4, bound)
+    deviance, wald = deviance_and_wald(z, skewness, kurtosis, reach)
+    return log_both_normal_tails(normal_deviate(z, deviance, wald))
+
+
+@inlined
+def standardize(
+    statistic: float, k2: float, k3: float, k4: float, bound: float
+) -> tuple[float, float, float, float]:
+    """The same in standard deviations, and turned so that the statistic is positive."""
     scale = 1 / math.sqrt(k2)
-    z, kurtosis = abs(statistic) * scale, k4 * scale**4
     skewness = k3 * scale**3 * (1 if statistic * k3 == 0 else math.copysign(1.0, statistic))
-    if z < 1e-9:
-        return 0.0
+    return abs(statistic) * scale, skewness, k4 * scale**4, bound * scale
+
+
+@inlined
+def deviance_and_wald(
+    z: float, skewness: float, kurtosis: float, bound: float
+) -> tuple[float, float]:
     away = max(z, _NEAR_ZERO)
     if abs(skewness) < _MOST_BETA_SKEWNESS and skewness**2 - 1.5 < kurtosis < -1e-9:
-        deviance, wald = _of_beta(away, skewness, kurtosis)
-    else:
-        deviance, wald = _of_quadratic_family(away, skewness, kurtosis, bound * scale)
+        return _of_beta(away, skewness, kurtosis)
+    return _of_quadratic_family(away, skewness, kurtosis, bound)
+
+
+@inlined
+def normal_deviate(z: float, deviance: float, wald: float) -> float:
+    if z < 1e-9:
+        return 0.0
     root = math.sqrt(deviance)
-    normal = root + min(math.log(wald / root) / root, _MOST_CORRECTION) - (away - z)
-    return _log_both_normal_tails(normal)
+    return root + min(math.log(wald / root) / root, _MOST_CORRECTION) - (max(z, _NEAR_ZERO) - z)
 
 
 @inlined
@@ -71,7 +89,7 @@ def _of_quadratic_family(
 
 
 @inlined
-def _log_both_normal_tails(z: float) -> float:
+def log_both_normal_tails(z: float) -> float:
     if z < 35:
         return math.log(math.erfc(z / math.sqrt(2))) if z > 0 else 0.0
     return -z * z / 2 - math.log(z * math.sqrt(math.pi / 2)) + math.log1p((3 / z**2 - 1) / z**2)
