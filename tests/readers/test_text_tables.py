@@ -14,7 +14,7 @@ import pytest
 
 from fes_pipeline import InputError, read_table
 from fes_pipeline.readers import limits
-from fes_pipeline.readers.formats import source
+from fes_pipeline.readers.formats import delimited, source
 
 FEATURES = ["007", "1e5", "NA", "Bacillus café", "#4"]
 SAMPLES = ["10317.000030640", "null", "B 2"]
@@ -267,3 +267,15 @@ def test_short_decimals_are_rounded_correctly_too(read):
     cells = [f"{size:.{rng.integers(9)}f}" for size in sizes] + ["-.5", "5.", "-0", "007", "0.00"]
     table = read(text([["OTU", "a"], *([f"OTU{k}", cell] for k, cell in enumerate(cells))]))
     assert table.values.toarray()[:, 0].tolist() == list(map(float, cells))
+
+
+@pytest.mark.parametrize("ending", ["", "\n", "\n\n"])
+def test_no_line_is_lost_between_pieces(read, monkeypatch, ending):
+    content = text().rstrip("\n").replace("\n", "\n\n", 2)
+    for size in range(1, 60):
+        monkeypatch.setattr(delimited, "_PIECE", size)
+        frame = read(content + ending).to_frame()
+        assert list(frame.columns) == FEATURES
+        assert frame.to_numpy().T.tolist() == VALUES
+        with pytest.raises(InputError, match="line 9"):
+            read(content + "\nshort\t1" + ending)

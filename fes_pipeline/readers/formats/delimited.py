@@ -4,6 +4,8 @@ import csv
 from collections import Counter
 from collections.abc import Iterator
 
+import numpy as np
+
 from ...errors import InputError
 from ...text.decoding import decode_text
 from ..sheets.cells import is_number
@@ -12,6 +14,7 @@ from .source import Source
 
 _SPACES = " "
 _SAMPLED_FROM = 2**22  # Bytes.
+_PIECE = 2**16
 
 
 def split_rows(source: Source) -> Rows:
@@ -21,7 +24,9 @@ def split_rows(source: Source) -> Rows:
         "\t" if is_framed else _find_delimiter(list(filter(has_content, _sample_lines(whole))))
     )
     rows = Rows(source.name, "delimited", [], [], delimiter, warnings=warnings)
-    numbered = enumerate(_lines(whole), start=1)
+    always_cuts = delimiter != _SPACES and b'"' not in whole
+    lines = _lines_with_gaps(whole, delimiter) if always_cuts else _lines(whole)
+    numbered = enumerate(lines, start=1)
     for number, line in numbered:
         text = _join_cells(line, delimiter)
         while text is None:  # A quoted cell runs on to the next line.
@@ -55,6 +60,16 @@ def _lines(text: bytes, start: int = 0) -> Iterator[str]:
         yield text[start:stop].decode()
         start = stop + 1
     yield text[start:].decode()
+
+
+def _lines_with_gaps(text: bytes, delimiter: str) -> Iterator[str]:
+    """With GAP for every delimiter, which `str.replace` takes several times as long to put in."""
+    start, change = 0, np.uint8(ord(delimiter) ^ ord(GAP))
+    while start < len(text):
+        stop = text.find(b"\n", start + _PIECE)
+        piece = np.frombuffer(text, np.uint8)[start : stop if stop >= 0 else None]
+        yield from _lines((piece ^ (piece == ord(delimiter)).view(np.uint8) * change).tobytes())
+        start += len(piece) + 1
 
 
 def _sample_lines(text: bytes) -> list[str]:
