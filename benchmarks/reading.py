@@ -78,7 +78,7 @@ def main() -> None:
         ):
             path = write_tsv(folder / "table.tsv", cells, n_samples)
             ratio, seconds = paired_ratio(
-                partial(read_table, path), partial(pd.read_csv, path, sep="\t", index_col=0), 3
+                partial(read_table, path), partial(pd.read_csv, path, sep="\t", index_col=0)
             )
             show(
                 f"read_table / read_csv: 200 MB of {label}, {n_samples:,} wide",

@@ -144,9 +144,7 @@ def adjusted(given: Given) -> None:
         frame = read_table(given.real).to_frame()
         frame = frame.loc[:, (frame > 0).sum() >= 10]
         for name, call in {"trend": partial(screen_on_one_core, trend=True), "both": both}.items():
-            ratio, seconds = paired_ratio(
-                partial(call, frame), partial(screen_on_one_core, frame), 3
-            )
+            ratio, seconds = paired_ratio(partial(call, frame), partial(screen_on_one_core, frame))
             label = "trend and composition" if name == "both" else name
             show(
                 f"{label} / plain, {frame.shape[1]:,} real OTUs", f"{ratio:.2f}x  ({seconds:.0f} s)"
@@ -186,19 +184,14 @@ def start_up(given: Given) -> None:
     with tempfile.TemporaryDirectory() as name:
         table = write_normal_table(Path(name) / "small.tsv", 100)
         run = [*FES, "run", table, "--quiet", "--overwrite", "-o"]
-        seconds = np.array(
-            [
-                [
-                    measure([*run, f"{name}/{k}"], NUMBA_CACHE_DIR=f"{name}/cache{k}", **code)[0]
-                    for k, code in enumerate(codes)
-                ]
-                for _ in range(8)
-            ]
-        )
-    warm = np.median(seconds[1:], axis=0)
+        seconds = np.zeros((5, 3, len(codes)))  # By new cache, by run on it, and by code.
+        for cache, repeat, k in np.ndindex(seconds.shape):
+            environment = codes[k] | {"NUMBA_CACHE_DIR": f"{name}/cache{cache}-{k}"}
+            seconds[cache, repeat, k] = measure([*run, f"{name}/{k}"], **environment).seconds
+    warm = np.median(seconds[:, 1:], axis=(0, 1))
     for label, (ours, *theirs) in {
         "fes run, 100 features, warm": warm,
-        "first compilation": seconds[0] - warm,
+        "first compilation": np.median(seconds[:, 0], axis=0) - warm,
     }.items():
         show(label, f"{ours:.1f} s" + "".join(f"  ({ours / t:.2f}x of {t:.1f} s)" for t in theirs))
 
