@@ -16,6 +16,11 @@ WITH_ANNOTATION = [
     "turned_phyloseq.rds",
     "experiment.rds",
     "ranged_experiment.rds",
+    "phyloseq_with_tree.rds",
+    "text_phyloseq.rds",
+    "native_phyloseq.rds",
+    "tree_experiment.rds",
+    "cluttered.RData",
     "workspace.RData",
     "long.rds",
 ]
@@ -23,9 +28,10 @@ WITH_ANNOTATION = [
 
 @pytest.fixture(scope="module")
 def files(tmp_path_factory):
-    check = ["Rscript", "-e", "stopifnot(nzchar(system.file(package = 'phyloseq')))"]
+    check = ["Rscript", "-e", "invisible(find.package('phyloseq'))"]
+    check += ["-e", "invisible(find.package('SingleCellExperiment'))"]
     if not shutil.which("Rscript") or subprocess.run(check).returncode:
-        pytest.skip("R with phyloseq and SummarizedExperiment is not installed")
+        pytest.skip("R with phyloseq and SingleCellExperiment is not installed")
     folder = tmp_path_factory.mktemp("r")
     COUNTS.T.to_csv(folder / "counts.tsv", sep="\t", index_label="id")
     subprocess.run(["Rscript", Path(__file__).with_name("write_r_files.R")], cwd=folder, check=True)
@@ -75,6 +81,11 @@ def test_labels_choose_an_object_or_an_assay(files):
 def test_files_without_one_table_are_explained(files, name, message):
     with pytest.raises(InputError, match=message):
         read_table(files / name)
+
+
+def test_a_list_in_the_wrapper_that_newer_versions_of_r_write(files):
+    table = read_table(files / "wrapped_list.rds", orientation="features_as_rows")
+    assert (table.to_frame().to_numpy() == COUNTS.to_numpy()).all()
 
 
 def test_a_cut_file_is_explained(files, tmp_path):

@@ -1,16 +1,12 @@
 """The objects in an R data file, as plain values. The file is parsed, and nothing in it is run."""
 
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from ..limits import check_size
 from .source import Source
 
-_OBJECT_MARKS = (b"\x00\x04\x00\x09", b"\x00\x00\x00\x09\xff", b"\x00\x00\x00\xfe")
-_OBJECT_BYTES = 300  # What the parser holds for each string.
 _NULL_SLOT = "\x01NULL\x01"
 
 
@@ -87,28 +83,9 @@ class RValue:
 
 def parse_r_data(source: Source) -> dict[str, RValue]:
     """The objects of an .RData file by name, or the one of an .rds file without a name."""
-    from rdata import parser  # Slow to import, and seldom needed.
+    from .r_parser import parse  # rdata is slow to import, and seldom needed.
 
-    size = _OBJECT_BYTES * sum(map(source.content.count, _OBJECT_MARKS))
-    check_size(size, source.name)
-
-    def within_limit(name: bytes, expand: Callable[[Any], Any]) -> Callable[[Any], Any]:
-        def checked(state: Any) -> Any:  # A few bytes can stand for 1:2000000000.
-            nonlocal size
-            if name.startswith(b"compact"):
-                size += 64 * int(state.value[0])
-            elif name == b"deferred_string":
-                size += _OBJECT_BYTES * len(state.value[0].value)
-            check_size(size, source.name)
-            return expand(state)
-
-        return checked
-
-    limited = {
-        name: within_limit(name, expand) for name, expand in parser.DEFAULT_ALTREP_MAP.items()
-    }
-    with warnings.catch_warnings(action="ignore"):
-        top = RValue(parser.parse_data(source.content, altrep_constructor_dict=limited).object)
+    top = RValue(parse(source))
     return top.items() if source.content.startswith(b"RD") else {"": top}
 
 
