@@ -41,7 +41,7 @@ _STAND_INS = {
 
 
 class _Stepping(Parser):
-    _flags: int | None = None
+    _flags: int | None = None  # Read here first, and handed to rdata as its next integer.
 
     def parse_int(self) -> int:
         flags, self._flags = self._flags, None
@@ -63,16 +63,22 @@ class _Stepping(Parser):
 
     def _skip_code(self, kind: int, references: list[Any]) -> None:
         """Objects inside code are still parsed, because later ones refer to them by number."""
-        if kind == _SHARED_AGAIN:
-            self.parse_int()
-            return
         if kind == _SHARED_FIRST:
             _, kind = self.parse_int(), self.parse_int()
-        for _ in range(2 if kind in _CELLS_WITH_ATTRIBUTES else 1):
-            self.parse_R_object(references)
-        n_parts = self.parse_int() if kind == _BYTE_CODE else 2 * (kind in _CELLS)
-        for _ in range(n_parts):
+        if kind == _SHARED_AGAIN:
+            self.parse_int()
+        elif kind == _BYTE_CODE:
+            self.parse_R_object(references)  # The instructions, and then their constants.
+            for _ in range(self.parse_int()):
+                self._skip_code(self.parse_int(), references)
+        elif kind in _CELLS:
+            if kind in _CELLS_WITH_ATTRIBUTES:
+                self.parse_R_object(references)
+            self.parse_R_object(references)  # The tag, and then the head and the tail.
             self._skip_code(self.parse_int(), references)
+            self._skip_code(self.parse_int(), references)
+        else:
+            self.parse_R_object(references)
 
     def _skip_bytes(self, count: int) -> None:
         self.parse_string(count)
@@ -89,7 +95,7 @@ class _Native(_Stepping, ParserBinary):
 class _Text(_Stepping, ParserASCII):
     def _skip_bytes(self, count: int) -> None:
         for _ in range(count):
-            int(self._readline(), 16)
+            int(self._readline(), 16)  # Raises at the end of a cut file.
 
 
 def parse(source: Source) -> RObject:
