@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from .api.reading import read_table
     from .api.runs import load, run
     from .errors import InputError, RunError
-    from .method.sampler import sample_table
+    from .method.scan.sampler import sample_table
 
 __all__ = [
     "InputError",
@@ -32,7 +32,7 @@ _MODULES = {
     "load": "api.runs",
     "read_table": "api.reading",
     "run": "api.runs",
-    "sample_table": "method.sampler",
+    "sample_table": "method.scan.sampler",
     "scan": "api.one_pair",
     "scan_table": "api.one_pair",
     "screen": "api.all_pairs",

@@ -10,12 +10,12 @@ from dask.system import cpu_count
 from scipy.sparse import csr_array
 
 from ..errors import InputError, examples
+from ..method.adjust.composition import FEWEST_FEATURES, RESTORED, as_abundances, composition_score
 from ..method.blocks import Blocks
-from ..method.composition import FEWEST_FEATURES, RESTORED, as_abundances, composition_score
 from ..method.correction import adjust, find_distinct
 from ..method.pairs import Verdicts
-from ..method.partition import fit_depth
-from ..method.rules import Rules, require_enough_samples, resolve_rules
+from ..method.scan.partition import fit_depth
+from ..method.scan.rules import Rules, require_enough_samples, resolve_rules
 from ..prepare.adjustment import choose_composition
 from ..prepare.confounders import probe_rows, warn_of_composition
 from ..settings.schema import AdjustSettings, ClusterSettings, CorrectionSettings, ScanSettings

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..method.blocks import Blocks
 from ..method.pair_scan import PairScan, scan_counts, scan_samples
-from ..method.rules import MAX_SAMPLES, Rules, resolve_rules
-from ..method.sampler import whole_counts
+from ..method.scan.rules import MAX_SAMPLES, Rules, resolve_rules
+from ..method.scan.sampler import whole_counts
 from ..settings.schema import ScanSettings
 from ..settings.validation import validate
 from .checks import as_numbers, match_by_index

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from ..kernel.tile import scan_tile, split_panel
 from ..kernel.tiling import Tile, Tiling, plan_tiles
 from ..method.blocks import Blocks
-from ..method.direct import (
+from ..method.network.direct import (
     batch_features,
     both_ways,
     direct_level,
@@ -20,9 +20,9 @@ from ..method.direct import (
     judge_ends,
     starting_at,
 )
+from ..method.network.shapes import Shapes, shape_panel
 from ..method.pairs import Pairs, Verdicts, merge_tiles
-from ..method.rules import Rules
-from ..method.shapes import Shapes, shape_panel
+from ..method.scan.rules import Rules
 
 Given = TypeVar("Given")
 Made = TypeVar("Made")

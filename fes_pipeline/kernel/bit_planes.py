@@ -9,7 +9,7 @@ Words are bytes because all lanes then fit one register, and most processors cou
 
 import numpy as np
 
-from ..method.jit import as_int, inlined, step
+from ..method.compiling.jit import as_int, inlined, step
 from .lanes import Vector, count_bits, load, octets, store
 
 MOST_LEVELS = 7  # That a byte has room for, below its leading 1.

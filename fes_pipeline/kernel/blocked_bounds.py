@@ -27,7 +27,7 @@ import math
 
 import numpy as np
 
-from ..method.jit import inlined
+from ..method.compiling.jit import inlined
 from .bounds import log_below
 from .lanes import Vector, floats, integers, load, maximum, minimum, square_root, store, where
 

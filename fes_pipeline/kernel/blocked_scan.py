@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..method.fisher import Fisher
-from ..method.jit import as_int, compiled
-from ..method.partition import Trees
-from ..method.rules import Rules, count_resolutions
+from ..method.compiling.jit import as_int, compiled
+from ..method.scan.fisher import Fisher
+from ..method.scan.partition import Trees
+from ..method.scan.rules import Rules, count_resolutions
 from .blocked_strongest import Finals, find_strongest_in_blocks
 from .blocked_survey import Pieces, Scratch, adjust_floors, survey_in_blocks
 from .bounds import Survey, find_live_nodes

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..method.convolution import Stack
-from ..method.fisher import DRAW, Fisher, is_certain
-from ..method.jit import as_int, inlined, step
-from ..method.mantel_haenszel import add_table, common_odds_ratio, stack_score
+from ..method.blocked.convolution import Stack
+from ..method.blocked.mantel_haenszel import add_table, common_odds_ratio, stack_score
+from ..method.compiling.jit import as_int, inlined, step
+from ..method.scan.fisher import DRAW, Fisher, is_certain
 from .blocked_survey import Pieces, count_halves, lower_half, set_range, stratum_of, upper_half
 from .bounds import Survey
 from .counting import Group, aligned_rows

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..method.jit import as_int, inlined, step, view
-from ..method.partition import TESTABLE
-from ..method.rules import Rules
+from ..method.compiling.jit import as_int, inlined, step, view
+from ..method.scan.partition import TESTABLE
+from ..method.scan.rules import Rules
 from .blocked_bounds import N_MOMENTS, VARIANCE, add_moments, blocked_floor
 from .bounds import Survey, least_margin, log_below, passes_screening
 from .counting import Group, Tables, Tree, aligned_rows, scatter

@@ -36,9 +36,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..method.jit import as_int, inlined, step
-from ..method.partition import TESTABLE
-from ..method.rules import Rules
+from ..method.compiling.jit import as_int, inlined, step
+from ..method.scan.partition import TESTABLE
+from ..method.scan.rules import Rules
 from .counting import Group, Tables, Tree, aligned_rows
 from .lanes import (
     Vector,

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..method.jit import compiled
-from ..method.partition import Split
-from ..method.spearman import Ranks, rank_correlations
-from ..method.trend import cumulant_weights, trend_log10_p, trend_of_pair
-from ..method.trend_tail import (
+from ..method.compiling.jit import compiled
+from ..method.scan.partition import Split
+from ..method.trend.spearman import Ranks, rank_correlations
+from ..method.trend.statistic import cumulant_weights, trend_log10_p, trend_of_pair
+from ..method.trend.tail import (
     deviance_and_wald,
     log_both_normal_tails,
     normal_deviate,

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..method.jit import as_int, inlined, step, view
-from ..method.partition import BARREN
+from ..method.compiling.jit import as_int, inlined, step, view
+from ..method.scan.partition import BARREN
 from .bit_planes import MOST_LEVELS, count_plane_rows, count_run, slice_planes, sum_upwards
 from .lanes import LANES, PACKED_ROWS, increment, load, load_packed, store
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..method.jit import inlined
-from ..method.partition import Split
-from ..method.rules import Rules
+from ..method.compiling.jit import inlined
+from ..method.scan.partition import Split
+from ..method.scan.rules import Rules
 from .bit_planes import as_paths
 from .counting import aligned_rows
 from .lanes import LANES

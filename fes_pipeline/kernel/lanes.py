@@ -15,7 +15,7 @@ from numba import types
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from ..method.jit import inlined, intrinsic
+from ..method.compiling.jit import inlined, intrinsic
 
 LANES = 32  # Two of the widest registers, so that one works while the other waits for a division.
 PACKED_ROWS = 4  # Every table has a multiple of this many rows.

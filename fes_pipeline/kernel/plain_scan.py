@@ -2,10 +2,10 @@
 
 import math
 
-from ..method.fisher import Fisher
-from ..method.jit import compiled, inlined
-from ..method.partition import Trees
-from ..method.rules import Rules, count_resolutions
+from ..method.compiling.jit import compiled, inlined
+from ..method.scan.fisher import Fisher
+from ..method.scan.partition import Trees
+from ..method.scan.rules import Rules, count_resolutions
 from .bounds import Survey, find_live_nodes, survey_windows
 from .counting import Group, Tables, Tree, count_windows, lay_out
 from .grid import Grid, Groups, count_levels, largest

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..method.blocks import block_of_places
-from ..method.partition import TESTABLE, Split, level_of
+from ..method.scan.partition import TESTABLE, Split, level_of
 
 BLOCK, START, MIDDLE, STOP = range(4)
 

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..method.fisher import (
+from ..method.compiling.jit import as_int, inlined, step
+from ..method.scan.fisher import (
     DRAW,
     Fisher,
     compute_score,
@@ -21,7 +22,6 @@ from ..method.fisher import (
     memo_key,
     recall_score,
 )
-from ..method.jit import as_int, inlined, step
 from .bounds import Survey, log_below
 from .counting import Tables, aligned_rows
 from .lanes import (

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..method.blocked_windows import list_windows_in_blocks
+from ..method.blocked.windows import list_windows_in_blocks
 from ..method.blocks import Blocks
-from ..method.fisher import Fisher, log10_p_of_scores
 from ..method.pairs import Pairs
-from ..method.partition import Split, split_features
-from ..method.rules import Rules
-from ..method.spearman import Ranks, rank_correlations
-from ..method.trend import combine_tests, count_uncommon
-from ..method.windows import Points
+from ..method.scan.fisher import Fisher, log10_p_of_scores
+from ..method.scan.partition import Split, split_features
+from ..method.scan.rules import Rules
+from ..method.scan.windows import Points
+from ..method.trend.spearman import Ranks, rank_correlations
+from ..method.trend.statistic import combine_tests, count_uncommon
 from .blocked_bounds import MOST_BLOCKS
 from .blocked_scan import scan_panel_in_blocks
 from .bounds import MOST_SAMPLES

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .jit import compiled
+from .compiling.jit import compiled
 
 _PROBED, _REPETITIVE = 2**13, 0.7
 _FEWEST_BY_RADIX = 2**18

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaln
 
-from .blocked_windows import list_windows_in_blocks
+from .blocked.windows import list_windows_in_blocks
 from .blocks import Blocks, block_of_places
-from .fisher import Fisher, log10_p_of_scores
-from .partition import Trees, split_features, split_totals
-from .rules import Rules
-from .trend import combine_tests, trend_of_pair
-from .windows import Axis, Points, describe_windows
+from .scan.fisher import Fisher, log10_p_of_scores
+from .scan.partition import Trees, split_features, split_totals
+from .scan.rules import Rules
+from .scan.windows import Axis, Points, describe_windows
+from .trend.statistic import combine_tests, trend_of_pair
 
 
 class Side(NamedTuple):

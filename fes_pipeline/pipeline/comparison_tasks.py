@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from ..method.difference import (
+from ..method.network.difference import (
     Differences,
     PanelScores,
     adjust_differences,

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..method.correction import adjust, find_distinct
-from ..method.direct import Ends, batch_features, direct_level, direct_p_values, starting_at
+from ..method.network.direct import Ends, batch_features, direct_level, direct_p_values, starting_at
 from ..method.pairs import Pairs, Verdicts, merge_tiles
 from ..store.pair_columns import write_pairs
 from ..store.sealed import Facts, map_arrays, write_arrays, write_sealed

@@ -6,9 +6,9 @@ slice of every list, and each part its slice of every batch.
 
 import numpy as np
 
-from ..method.direct import both_ways, join, judge_ends, starting_at
-from ..method.partners import Links
-from ..method.shapes import PanelShapes, Shapes, shape_panel
+from ..method.network.direct import both_ways, join, judge_ends, starting_at
+from ..method.network.partners import Links
+from ..method.network.shapes import PanelShapes, Shapes, shape_panel
 from ..store.sealed import Facts, map_arrays, write_arrays
 from ..store.values import read_values
 from .correction_tasks import read_strip

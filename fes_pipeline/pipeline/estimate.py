@@ -12,10 +12,10 @@ from threadpoolctl import threadpool_limits
 
 from ..kernel.tile import scan_tile, split_panel
 from ..method.correction import adjust, find_distinct
-from ..method.difference import Sides, compare_pairs, score_panel
-from ..method.direct import both_ways, judge_ends
+from ..method.network.difference import Sides, compare_pairs, score_panel
+from ..method.network.direct import both_ways, judge_ends
+from ..method.network.shapes import Shapes, shape_panel
 from ..method.pairs import Verdicts
-from ..method.shapes import Shapes, shape_panel
 from ..store.pair_columns import write_pairs
 from .clusters import count_cores
 from .plan import Plan

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from ..kernel.tiling import Tile
 from ..method.blocks import Blocks
-from ..method.rules import Rules
+from ..method.scan.rules import Rules
 from ..store.folder import PAIRS, OutputFolder, part_name
 from ..store.values import read_blocks
 

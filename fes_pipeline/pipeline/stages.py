@@ -11,7 +11,7 @@ import numpy as np
 
 from ..kernel.tiling import Tiling
 from ..method.correction import range_limits
-from ..method.direct import batch_features
+from ..method.network.direct import batch_features
 from ..store.atomic_files import remove_temporary_files
 from ..store.sealed import Facts, read_receipt
 from . import comparison_tasks, correction_tasks, direct_tasks, scan_tasks

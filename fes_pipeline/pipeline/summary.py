@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..method.direct import direct_level
+from ..method.network.direct import direct_level
 from ..store.folder import part_name
 from ..store.sealed import Facts
 from ..version import __version__

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..kernel.tile import scan_tile, split_panel
-from ..method.difference import Sides, compare_pairs, score_panel
-from ..method.direct import judge_ends
-from ..method.partners import Links
-from ..method.shapes import Shapes, shape_panel
+from ..method.network.difference import Sides, compare_pairs, score_panel
+from ..method.network.direct import judge_ends
+from ..method.network.partners import Links
+from ..method.network.shapes import Shapes, shape_panel
 from .plan import Plan
 
 

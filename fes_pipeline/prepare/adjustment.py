@@ -7,8 +7,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..errors import InputError
+from ..method.adjust.composition import (
+    Abundances,
+    as_abundances,
+    composition_score,
+    why_not_composition,
+)
 from ..method.blocks import Blocks
-from ..method.composition import Abundances, as_abundances, composition_score, why_not_composition
 from ..settings.schema import PrepareSettings
 from ..tables.table import holds_counts, observed_sums
 from .covariates import Covariates

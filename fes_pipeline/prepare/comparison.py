@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..errors import InputError, examples
 from ..method.blocks import Blocks
-from ..method.difference import FEWEST_SAMPLES, Sides
+from ..method.network.difference import FEWEST_SAMPLES, Sides
 from ..settings.schema import CompareSettings
 from ..settings.yaml_file import as_yaml
 from .metadata import as_labels, describe_lookalikes, find_column, find_lookalikes

@@ -9,14 +9,14 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from ..errors import InputError
-from ..method.blocks import Blocks
-from ..method.composition import FEWEST_FEATURES
-from ..method.confounding import (
+from ..method.adjust.composition import FEWEST_FEATURES
+from ..method.adjust.confounding import (
     find_common_factor,
     share_following_labels,
     share_following_numbers,
     unit_scores,
 )
+from ..method.blocks import Blocks
 from .metadata import as_gradient, as_labels
 
 _MOST_PROBED = 300

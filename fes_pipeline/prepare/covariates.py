@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, examples
-from ..method.blocks import Blocks, make_blocks
+from ..method.adjust.blocking import make_blocks
+from ..method.blocks import Blocks
 from .metadata import as_gradient, as_labels, describe_lookalikes, find_column, find_lookalikes
 
 

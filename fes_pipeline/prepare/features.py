@@ -6,9 +6,9 @@ from scipy.sparse import csr_array
 
 from ..errors import InputError
 from ..method.blocks import Blocks
-from ..method.partition import find_testable
-from ..method.rules import Rules
-from ..method.trend import count_uncommon
+from ..method.scan.partition import find_testable
+from ..method.scan.rules import Rules
+from ..method.trend.statistic import count_uncommon
 from ..settings.schema import PrepareSettings
 from ..tables.table import Table, count_missing, count_present, observed_sums
 from .samples import Selection

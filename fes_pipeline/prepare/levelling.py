@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.sparse import csr_array
 
+from ..method.adjust.composition import CONTINUOUS, Abundances
+from ..method.adjust.size_factors import MOST_COUNT, size_factors
 from ..method.blocks import Blocks
-from ..method.composition import CONTINUOUS, Abundances
-from ..method.size_factors import MOST_COUNT, size_factors
 from ..tables.table import Table
 from .normalize import redraw_samples
 

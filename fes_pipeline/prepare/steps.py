@@ -9,10 +9,10 @@ import pandas as pd
 from scipy.sparse import csr_array, vstack
 
 from ..errors import InputError
+from ..method.adjust.composition import FEWEST_FEATURES, why_not_composition
 from ..method.blocks import Blocks
-from ..method.composition import FEWEST_FEATURES, why_not_composition
-from ..method.partition import fit_depth
-from ..method.rules import Rules, require_enough_samples, resolve_rules
+from ..method.scan.partition import fit_depth
+from ..method.scan.rules import Rules, require_enough_samples, resolve_rules
 from ..readers.inputs import Inputs
 from ..settings.schema import AdjustSettings, CompareSettings, PrepareSettings, ScanSettings
 from ..tables.table import Table, count_present, holds_counts

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ..method.pairs import Pairs, Verdicts
-from ..method.partition import cell_of, level_of
+from ..method.scan.partition import cell_of, level_of
 
 _ROW_GROUP = 2**19
 _OF_TREND = ("log10_p_scan", "log10_p_trend")

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ..method.blocks import Blocks
-from ..method.difference import Sides
-from ..method.rules import Rules, resolve_rules
+from ..method.network.difference import Sides
+from ..method.scan.rules import Rules, resolve_rules
 from .folder import OutputFolder
 from .stored_run import StoredRun
 from .values import read_blocks, read_sides, read_values

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 from scipy.sparse import csr_array
 
 from ..method.blocks import Blocks
-from ..method.difference import Sides
+from ..method.network.difference import Sides
 from .atomic_files import replacing
 
 _SCHEMA = pa.schema({"samples": pa.large_list(pa.int32()), "values": pa.large_list(pa.float64())})

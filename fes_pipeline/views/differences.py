@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..method.difference import compare_pairs, score_panel
+from ..method.network.difference import compare_pairs, score_panel
 from ..store.run_features import feature_values, read_differences, sample_sides
 from ..store.stored_run import StoredRun
 

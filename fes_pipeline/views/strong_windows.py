@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pandas as pd
 
-from ..method.blocked_windows import list_windows_in_blocks
-from ..method.fisher import Fisher
-from ..method.partition import split_features
-from ..method.windows import Axis, Points, Windows, describe_windows
+from ..method.blocked.windows import list_windows_in_blocks
+from ..method.scan.fisher import Fisher
+from ..method.scan.partition import split_features
+from ..method.scan.windows import Axis, Points, Windows, describe_windows
 from ..store.run_features import feature_values, sample_blocks, scan_rules, screened_features
 from ..store.stored_run import StoredRun
 

@@ -15,10 +15,10 @@ from fes_pipeline.kernel import tile as tile_module
 from fes_pipeline.kernel import tiling
 from fes_pipeline.kernel.blocked_bounds import N_MOMENTS, add_moments, blocked_floor
 from fes_pipeline.kernel.lanes import LANES, load, store
-from fes_pipeline.method.convolution import Stack
-from fes_pipeline.method.fisher import Fisher
-from fes_pipeline.method.mantel_haenszel import add_table, stack_score
-from fes_pipeline.method.rules import Rules
+from fes_pipeline.method.blocked.convolution import Stack
+from fes_pipeline.method.blocked.mantel_haenszel import add_table, stack_score
+from fes_pipeline.method.scan.fisher import Fisher
+from fes_pipeline.method.scan.rules import Rules
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -8,8 +8,8 @@ import pytest
 
 from fes_pipeline.kernel.bounds import _log_probability_floor, _tail_floor, log_below
 from fes_pipeline.kernel.lanes import LANES, load, store
-from fes_pipeline.method.fisher import Fisher, compute_score
-from fes_pipeline.method.rules import Rules
+from fes_pipeline.method.scan.fisher import Fisher, compute_score
+from fes_pipeline.method.scan.rules import Rules
 
 
 @numba.njit

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from fes_pipeline.method.blocks import Blocks
-from fes_pipeline.method.difference import (
+from fes_pipeline.method.network.difference import (
     Differences,
     Sides,
     adjust_differences,

@@ -7,7 +7,7 @@ from helpers import awkward_frame
 from sklearn.linear_model import Lasso
 
 from fes_pipeline import screen
-from fes_pipeline.method import partners
+from fes_pipeline.method.network import partners
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

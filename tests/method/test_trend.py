@@ -7,7 +7,7 @@ import twin_blocks
 from scipy.stats import spearmanr
 
 from fes_pipeline import InputError, screen
-from fes_pipeline.method.trend import cumulant_weights
+from fes_pipeline.method.trend.statistic import cumulant_weights
 
 
 @pytest.mark.parametrize("n", range(2, 8))

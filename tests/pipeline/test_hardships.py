@@ -143,7 +143,8 @@ def test_the_driver_and_then_a_worker_are_killed_in_each_stage(study, tmp_path, 
 
 def test_a_full_cache_folder_only_costs_the_cache(tmp_path):
     script = (
-        "import resource, signal; from fes_pipeline.method.trend import cumulant_weights\n"
+        "import resource, signal\n"
+        "from fes_pipeline.method.trend.statistic import cumulant_weights\n"
         "signal.signal(signal.SIGXFSZ, signal.SIG_IGN)\n"
         "resource.setrlimit(resource.RLIMIT_FSIZE, (9, 9))\n"
         "print(cumulant_weights(3.0)[0])"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ...method.jit import as_int, compiled, inlined
+from ...method.compiling.jit import as_int, compiled, inlined
 from .rows import GAP
 
 _GAP, _ZERO, _POINT, _MINUS = map(ord, (GAP, "0", ".", "-"))

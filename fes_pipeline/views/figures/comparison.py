@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ...errors import InputError
-from ...method.difference import Sides
+from ...method.network.difference import Sides
 from ...store.run_features import read_differences, sample_sides
 from ...store.stored_run import StoredRun
 from ...text.formatting import count_of, one_line, shorten

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...method.partition import split_features
+from ...method.scan.partition import split_features
 from ...store.run_features import count_blocks, feature_values, sample_blocks, scan_rules
 from ...store.stored_run import StoredRun
 from ...tables.lineage import RANKS, named_ranks

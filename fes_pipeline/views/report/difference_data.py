@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...method.difference import score_panel
+from ...method.network.difference import score_panel
 from ...store.run_features import feature_values, read_differences, sample_sides
 from ...store.stored_run import StoredRun
 from ..quantiles import spread_quantiles

@@ -21,8 +21,8 @@ intrinsic: Callable[[Any], Any] = extending.intrinsic  # Callers leave out the f
 # Widens a count, or keeps Numba from compiling a step once more for the literal 0.
 as_int = cast(Callable[[Any], int], np.int64)
 
-_PACKAGE = Path(__file__).parent.parent
-_SOURCES = sorted(path for name in ("method", "kernel") for path in _PACKAGE.glob(f"{name}/*.py"))
+_PACKAGE = Path(__file__).parents[2]
+_SOURCES = sorted(path for name in ("method", "kernel") for path in (_PACKAGE / name).rglob("*.py"))
 _SOURCE_DIGEST = hashlib.sha256(b"".join(map(Path.read_bytes, _SOURCES))).hexdigest()[:12]
 
 _njit: Any = numba.njit

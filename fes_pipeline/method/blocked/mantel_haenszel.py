@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from ..compiling.jit import inlined, step
+from ..scan.fisher import LOG_TOLERANCE, Fisher, score_of_log_p, table_score
 from .convolution import Span, Stack, convolve, describe_tilt
-from .fisher import LOG_TOLERANCE, Fisher, score_of_log_p, table_score
-from .jit import inlined, step
 
 # A cutoff serves if the observed sum is this much likelier. Below the last, the tails are tilted.
 _CUTOFFS = (1e-15, 1e-62)

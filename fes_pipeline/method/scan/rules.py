@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from ..errors import InputError
-from .jit import compiled
+from ...errors import InputError
+from ..compiling.jit import compiled
 
 SPLIT_RULES = ("balanced", "ecdf", "range")
 BALANCED, ECDF, RANGE = range(len(SPLIT_RULES))

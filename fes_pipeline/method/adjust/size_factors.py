@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from .blocks import Blocks
+from ..blocks import Blocks
 from .composition import CONTINUOUS, Abundances
 
 MOST_COUNT = 1e15

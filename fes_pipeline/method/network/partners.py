@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri_exp
 
-from .jit import compiled
+from ..compiling.jit import compiled
 from .shapes import BEND, LINE, Shapes, unit
 
 _MOST_MEDIATORS = 48

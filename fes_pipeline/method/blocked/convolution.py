@@ -13,8 +13,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from .fisher import log_probability
-from .jit import inlined, intrinsic, step
+from ..compiling.jit import inlined, intrinsic, step
+from ..scan.fisher import log_probability
 
 _CHUNK = 16
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from .blocks import Blocks, centre_in_blocks
-from .partition import level_of, split_features
-from .rules import Rules
+from ..blocks import Blocks, centre_in_blocks
+from ..scan.partition import level_of, split_features
+from ..scan.rules import Rules
 
 LINE, BEND = 0, -1  # A positive shape is the node whose two halves are contrasted.
 _LEAST_OVERLAP = 0.25  # Below this, undoing it would only magnify noise.

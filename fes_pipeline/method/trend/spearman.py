@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from .jit import compiled
-from .partition import Split
+from ..compiling.jit import compiled
+from ..scan.partition import Split
 
 _MOST_SPARSE_SHARE = 0.2
 _MOST_SPARSE_SAMPLES = 2**17  # Sums of their products are exact.

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .blocks import Blocks, block_of_places
-from .jit import compiled, step
+from ..blocks import Blocks, block_of_places
+from ..compiling.jit import compiled, step
 from .rules import BALANCED, ECDF, Rules
 
 # What a node offers: nothing, only a way down to a testable node, or two large halves.

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from ..compiling.jit import as_int, compiled, inlined, step
+from ..scan.fisher import Fisher
+from ..scan.partition import Trees, level_of
+from ..scan.rules import Rules
+from ..scan.windows import Points, Windows, list_windows, most_windows, weigh_strata
 from .convolution import Stack
-from .fisher import Fisher
-from .jit import as_int, compiled, inlined, step
 from .mantel_haenszel import add_table, common_odds_ratio, stack_score
-from .partition import Trees, level_of
-from .rules import Rules
-from .windows import Points, Windows, list_windows, most_windows, weigh_strata
 
 
 def list_windows_in_blocks(

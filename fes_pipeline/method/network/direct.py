@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from scipy.special import erfc
 
-from .pairs import Pairs
+from ..pairs import Pairs
 from .partners import Links, Remainder, explain_feature
 from .shapes import Shapes
 

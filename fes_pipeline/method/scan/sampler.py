@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from ...errors import InputError
 
 _MOST_SAMPLES = 10**9 - 1  # NumPy's limit for hypergeometric draws.
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import compiled, inlined, summing
-from .trend_tail import trend_log_p
+from ..compiling.jit import compiled, inlined, summing
+from .tail import trend_log_p
 
 TREND_SHARE = 0.8  # Of a pair's error rate; the scan has the rest.
 _CONSTANT = 1e-12  # A spread this small, against the sum of squares, is rounding.

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import fdtrc, ndtr
 
-from .blocks import Blocks
+from ..blocks import Blocks
 
 _SURE = 4.0  # Standard errors by which the features must agree with each other.
 _BREADTH = 0.75  # Loadings are capped at this quantile, so that one module is no common factor.

@@ -6,7 +6,7 @@ root r of the deviance and the Wald statistic u (Barndorff-Nielsen's r*).
 
 import math
 
-from .jit import inlined, step
+from ..compiling.jit import inlined, step
 
 _MOST_BETA_SKEWNESS = 0.3
 _BETA_REACH = 0.95  # A beta's support ends abruptly, where the statistic's may go on.

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .blocks import block_of_places
+from ..blocks import block_of_places
+from ..compiling.jit import as_int, compiled, step
 from .fisher import DRAW, Fisher, is_certain, log10_p_of_scores, table_score
-from .jit import as_int, compiled, step
 from .partition import Split, Trees, cell_of, level_of
 from .rules import Rules, count_resolutions
 

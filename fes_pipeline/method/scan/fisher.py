@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import compiled, inlined, step
+from ..compiling.jit import compiled, inlined, step
 from .rules import Rules
 
 LOG_TOLERANCE = math.log1p(1e-7)  # Probabilities this close count as equal.

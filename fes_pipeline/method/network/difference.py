@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .blocks import Blocks, block_of_places, centre_in_blocks
-from .correction import adjust, find_distinct
-from .jit import compiled, step, summing, view
-from .trend import count_uncommon, cumulant_weights
-from .trend_tail import trend_log_p
+from ..blocks import Blocks, block_of_places, centre_in_blocks
+from ..compiling.jit import compiled, step, summing, view
+from ..correction import adjust, find_distinct
+from ..trend.statistic import count_uncommon, cumulant_weights
+from ..trend.tail import trend_log_p
 
 FEWEST_SAMPLES = 15  # On each side.
 _EDGE_SHARE = 0.5  # Of the error rate; the other pairs have the rest.

@@ -1,0 +1,1 @@
+"""Allowing for depth, composition and the design of a study."""

@@ -1,0 +1,1 @@
+"""Rank correlations, and the test of a monotone trend."""
