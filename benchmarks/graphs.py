@@ -1,5 +1,7 @@
 """Sequenced tables with known direct links. Each comes with its edges, as pairs of columns."""
 
+from collections.abc import Iterator
+
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -36,7 +38,12 @@ def make_graph(rng: Generator, kind: str, n_taxa: int) -> nx.Graph:
 
 
 def gaussian_network(
-    rng: Generator, kind: str, n_samples: int, margins: pd.DataFrame | None, n_taxa: int = 120
+    rng: Generator,
+    kind: str,
+    n_samples: int,
+    margins: pd.DataFrame | None,
+    n_taxa: int = 120,
+    condition: float = 100,
 ) -> tuple[pd.DataFrame, Edges]:
     """A Gaussian graphical model, with real margins or else zero-inflated negative binomials."""
     graph = make_graph(rng, kind, n_taxa)
@@ -44,7 +51,7 @@ def gaussian_network(
     precision = np.triu(nx.to_numpy_array(graph) * weights)
     precision += precision.T
     low, *_, high = np.linalg.eigvalsh(precision)
-    precision += np.eye(n_taxa) * (high - 100 * low) / 99  # For a condition number of 100.
+    precision += np.eye(n_taxa) * (high - condition * low) / (condition - 1)
     covariance = np.linalg.inv(precision)
     latent = rng.multivariate_normal(np.zeros(n_taxa), covariance, n_samples, method="cholesky")
     quantiles = stats.norm.cdf(latent / np.sqrt(np.diag(covariance)))
@@ -61,17 +68,48 @@ def gaussian_network(
 
 
 def forest(
-    rng: Generator, n_samples: int, n_taxa: int = 120, n_trees: int = 12
+    rng: Generator,
+    n_samples: int,
+    n_taxa: int = 120,
+    n_trees: int = 12,
+    correlation: float = 0.75,
+    shapes: tuple[str, ...] = tuple(SHAPES),
 ) -> tuple[pd.DataFrame, Edges]:
-    """Each taxon follows an earlier one by a line, a hump or a step, with a correlation of 0.75."""
+    """Each taxon follows an earlier one by a line, a hump or a step."""
     latent, pairs = rng.normal(size=(n_taxa, n_samples)), []
     for child in range(n_trees, n_taxa):
         parent = rng.integers(child)
-        shape = stats.zscore(SHAPES[rng.choice(list(SHAPES))](latent[parent]))
-        latent[child] = rng.choice([-0.75, 0.75]) * shape + np.sqrt(1 - 0.75**2) * latent[child]
+        shape = stats.zscore(SHAPES[rng.choice(shapes)](latent[parent]))
+        latent[child] *= np.sqrt(1 - correlation**2)
+        latent[child] += rng.choice([-correlation, correlation]) * shape
         pairs.append((parent, child))
     logs = rng.normal(0, 1.2, n_taxa) + latent.T
     return sequence(rng, logs, lognormal_depths(rng, n_samples, 0.5)), as_edges(pairs)
+
+
+def uneven_forest(rng: Generator, n_samples: int, n_taxa: int = 120) -> tuple[pd.DataFrame, Edges]:
+    """Lines from weak to very strong, between taxa from rare to dominant."""
+    latent, pairs = rng.normal(size=(n_taxa, n_samples)), []
+    for child in range(rng.choice([12, 40]), n_taxa):
+        parent, correlation = rng.integers(child), rng.uniform(0.25, 0.9) * rng.choice([-1, 1, 1])
+        latent[child] = correlation * latent[parent] + np.sqrt(1 - correlation**2) * latent[child]
+        pairs.append((parent, child))
+    depths = lognormal_depths(rng, n_samples, 0.5) // rng.choice([1, 5])
+    return sequence(rng, rng.normal(0, 1.5, n_taxa) + latent.T, depths), as_edges(pairs)
+
+
+def assorted(
+    rng: Generator, n_samples: int, margins: pd.DataFrame | None
+) -> Iterator[tuple[str, pd.DataFrame, Edges]]:
+    """A table of each kind, with its size and the strength of its links drawn at random."""
+    for kind in GRAPHS:
+        own = margins if rng.random() < 0.5 else None
+        n_taxa, condition = rng.choice([60, 120, 120, 240]), rng.choice([30, 100])
+        yield kind, *gaussian_network(rng, kind, n_samples, own, n_taxa, condition)
+    for n_trees in (12, 60):
+        yield "lines", *forest(rng, n_samples, 120, n_trees, rng.uniform(0.5, 0.85), ("line",))
+    yield "uneven_forest", *uneven_forest(rng, n_samples)
+    yield "forest", *forest(rng, n_samples)
 
 
 def corners(rng: Generator, n_samples: int, n_taxa: int = 120) -> tuple[pd.DataFrame, Edges]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fes_pipeline import run
+from fes_pipeline import read_table, run
 
 Generator = np.random.Generator
 FECAL = "american_gut_2014_fecal.biom"
@@ -86,3 +86,9 @@ def run_frame(
         output = {"dir": name, "network": False, "report": False, "windows": 0}
         result = run({"input": given, "output": output, **sections})
         return result.differences if "compare" in sections else result.pairs, result.summary
+
+
+def read_wetlands(data: Path, group: str) -> pd.DataFrame:
+    frame = read_table(data / "studies/wetlands.tsv.gz").to_frame()
+    metadata = pd.read_csv(data / "studies/wetlands_metadata.tsv", sep="\t", index_col=0)
+    return frame[metadata.Group[frame.index] == group]

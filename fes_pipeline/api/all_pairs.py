@@ -1,28 +1,25 @@
 """Test all pairs of a frame in memory: `screen`."""
 
-import itertools
 import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from dask.system import cpu_count
-from scipy.sparse import csr_array
 
 from ..errors import InputError, examples
-from ..method.adjust.composition import FEWEST_FEATURES, RESTORED, as_abundances, composition_score
+from ..method.adjust.composition import FEWEST_FEATURES
 from ..method.blocks import Blocks
 from ..method.correction import adjust, find_distinct
 from ..method.pairs import Verdicts
-from ..method.scan.partition import fit_depth
-from ..method.scan.rules import Rules, require_enough_samples, resolve_rules
-from ..prepare.adjustment import choose_composition
+from ..method.scan.rules import Rules
 from ..prepare.confounders import probe_rows, warn_of_composition
 from ..settings.schema import AdjustSettings, ClusterSettings, CorrectionSettings, ScanSettings
 from ..settings.validation import validate
 from ..store.pair_columns import pair_columns
 from .checks import as_numbers, match_by_index
 from .covariates import match_covariates
+from .frames import prepare_frames
 from .threaded_scan import ThreadedScan
 
 
@@ -33,7 +30,7 @@ def screen(
     method: str = "bh",
     alpha: float = 0.05,
     workers: int | None = None,
-    composition: bool | str = False,
+    composition: bool | str | None = None,
     groups: Any = None,
     gradients: Any = None,
     direct: bool = False,
@@ -48,7 +45,9 @@ def screen(
 
     Samples are compared only within blocks: of the same `groups` (a Series or frame of labels),
     of near `gradients` (of numbers) and, with `composition`, of like depth and composition.
-    `direct` adds the columns `p_direct` and `direct`, for dependence given other partners.
+    `scores="adjusted"` has more power for that. It turns on `trend` and `composition` unless they
+    are given, and treats depth as a run does, so it leaves out very shallow samples.
+    `direct` adds `probability`, that other features do not explain a pair, `p_direct` and `direct`.
 
     >>> x = np.linspace(-1, 1, 200)
     >>> pairs = screen(pd.DataFrame({"x": x, "square": x**2}))
@@ -57,28 +56,27 @@ def screen(
     """
     scan_settings = validate(ScanSettings, settings)
     correction = validate(CorrectionSettings, {"method": method, "alpha": alpha, "direct": direct})
+    if composition is None:
+        composition = "auto" if scan_settings.scores == "adjusted" else False
     wanted = validate(AdjustSettings, {"composition": composition}).composition
     threads = validate(ClusterSettings, {"workers": "auto" if workers is None else workers}).workers
     names, tables, index = _read_frames(frame, other)
     covariates, kept = match_covariates(groups, gradients, index, tables[0].shape[1])
     if len(kept) < tables[0].shape[1]:
-        tables = [table[:, kept] for table in tables]
-    rules = resolve_rules(len(kept), **scan_settings.model_dump())
-    require_enough_samples(len(kept), rules)
-    covariates.require_comparisons(rules.min_margin + 1)
-    scores = _score_composition(tables, wanted) if wanted else []
-    blocks = covariates.blocks(scores)
-    rules = fit_depth(rules, itertools.chain(*tables), blocks)
+        tables, index = [table[:, kept] for table in tables], None if index is None else index[kept]
+    ready = prepare_frames(
+        tables, names, index, covariates, wanted, scan_settings, correction.direct
+    )
 
-    in_memory = ThreadedScan(tables, rules, blocks, cpu_count() if threads == "auto" else threads)
+    in_memory = ThreadedScan(ready, cpu_count() if threads == "auto" else threads)
     pairs = in_memory.scan()
     distinct = find_distinct(pairs.log10_p)
     p_adjusted = adjust(distinct, correction.method, len(pairs.a))[distinct.place]
     verdicts = Verdicts.of(p_adjusted, correction.alpha)
     if correction.direct:
         verdicts = in_memory.find_direct(pairs, verdicts)
-    if not scores and verdicts.significant.any():
-        _warn_of_composition(tables, blocks, len(pairs.a), rules)
+    if not ready.has_composition and verdicts.significant.any():
+        _warn_of_composition(ready.tables, ready.blocks, len(pairs.a), ready.rules)
     labels = pd.Series(names).array
     columns = {"feature_a": labels.take(pairs.a), "feature_b": labels.take(pairs.b)}
     p_value = (10.0**distinct.log10_p)[distinct.place]
@@ -97,20 +95,6 @@ def _read_frames(frame: Any, other: Any) -> tuple[list[str], list[np.ndarray], p
         raise InputError("There is no pair to test: screen needs at least two columns.")
     is_indexed = isinstance(frame, pd.DataFrame | pd.Series)
     return names, tables, frames["frame"].index if is_indexed else None
-
-
-def _score_composition(tables: list[np.ndarray], wanted: bool | str) -> list[np.ndarray]:
-    """Shares in `tables` are replaced by the counts that they stand for."""
-    sparse = [csr_array(table) for table in tables]
-    composition, scores = choose_composition(wanted, sparse, "composition"), []
-    if composition.why_off:
-        warnings.warn(f"Composition is not adjusted for: {composition.why_off}.", stacklevel=3)
-    for number in np.flatnonzero(composition.scored):
-        abundances = as_abundances(sparse[number])
-        scores.append(composition_score(abundances))
-        if abundances.kind == RESTORED:
-            tables[number] = abundances.values.toarray()
-    return scores
 
 
 def _warn_of_composition(

@@ -8,14 +8,18 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..method.adjust.scores import Use
 from ..method.blocks import Blocks
 from ..method.pair_scan import PairScan, scan_counts, scan_samples
 from ..method.scan.rules import MAX_SAMPLES, Rules, resolve_rules
 from ..method.scan.sampler import whole_counts
+from ..method.trend.statistic import count_uncommon
+from ..prepare.blocking import form_blocks
 from ..settings.schema import ScanSettings
 from ..settings.validation import validate
 from .checks import as_numbers, match_by_index
 from .covariates import match_covariates
+from .frames import as_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -59,7 +63,8 @@ def scan(
 
     NaN is a missing value. Two pandas Series are matched by index, and anything else by
     position. Keywords are the `scan` settings: `splits`, `depth` (a number, or one for each
-    variable), `max_resolution`, `min_window`, `min_margin`, `mid_p`, `combine` and `trend`.
+    variable), `max_resolution`, `min_window`, `min_margin`, `mid_p`, `combine`, `trend` and
+    `scores`.
     With `groups` (labels) or `gradients` (numbers), matched as x and y are, samples are compared
     only within blocks of like samples.
 
@@ -74,12 +79,19 @@ def scan(
     x, y = as_numbers(x, "x", dimensions=1), as_numbers(y, "y", dimensions=1)
     if len(x) != len(y):
         raise InputError(f"x has {len(x)} values and y has {len(y)}; each sample needs both.")
-    blocks = Blocks.single(len(x))
-    if groups is not None or gradients is not None:
-        covariates, kept = match_covariates(groups, gradients, index, len(x))
-        covariates.require_comparisons(least=2)
-        x, y, blocks = x[kept], y[kept], covariates.blocks()
-    return ScanResult(scan_samples(x, y, _rules_for_pair(settings, len(x)), blocks), names)
+    is_adjusted = _check_settings(settings)[0].scores == "adjusted"
+    if groups is None and gradients is None and not is_adjusted:
+        rules = _rules_for_pair(settings, len(x))
+        return ScanResult(scan_samples(x, y, rules, Blocks.single(len(x))), names)
+    covariates, kept = match_covariates(groups, gradients, index, len(x))
+    covariates.require_comparisons(least=2, may_cross=is_adjusted)
+    values, rules = np.array([x[kept], y[kept]]), _rules_for_pair(settings, len(kept))
+    tables = [as_table(values, list(names), None)] if is_adjusted else []
+    use = Use.TREND if is_adjusted else None
+    blocking = form_blocks(tables, covariates.design(), [None], [False], 0, use)
+    scores = blocking.score(tables, [np.arange(2)])
+    scores = scores and scores.only_where(count_uncommon(values) >= rules.min_margin)
+    return ScanResult(scan_samples(values[0], values[1], rules, blocking.blocks, scores), names)
 
 
 def scan_table(counts: ArrayLike, **settings: Any) -> ScanResult:
@@ -95,18 +107,25 @@ def scan_table(counts: ArrayLike, **settings: Any) -> ScanResult:
     table = whole_counts(counts, "counts", dimensions=(2, 3))
     if table.sum(dtype=float) > MAX_SAMPLES:
         raise InputError(f"counts add up to more than the limit of {MAX_SAMPLES:,}.")
+    if _check_settings(settings)[0].scores == "adjusted":
+        raise InputError("Adjusted scores are for samples. Use scan, or leave scores at ranks.")
     rules = _rules_for_pair(settings, int(table.sum()))
     return ScanResult(scan_counts(table.reshape(-1, *table.shape[-2:]), rules), ("row", "column"))
 
 
 def _rules_for_pair(settings: dict[str, Any], n_samples: int) -> Rules:
+    first, second = _check_settings(settings)
+    return resolve_rules(n_samples, **first.model_dump(), depth_b=second.depth)
+
+
+def _check_settings(settings: dict[str, Any]) -> list[ScanSettings]:
+    """For each variable."""
     depths = settings.get("depth", "auto")
     if not isinstance(depths, tuple | list | np.ndarray):
         depths = depths, depths
     if len(depths) != 2:
         raise InputError(f"depth takes one number or two, not {len(depths)}.")
-    first, second = (validate(ScanSettings, settings | {"depth": depth}) for depth in depths)
-    return resolve_rules(n_samples, **first.model_dump(), depth_b=second.depth)
+    return [validate(ScanSettings, settings | {"depth": depth}) for depth in depths]
 
 
 def _name_of(values: ArrayLike, default: str) -> str:

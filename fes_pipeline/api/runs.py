@@ -109,12 +109,14 @@ def run(
     a mapping, the files of `input` may be DataFrames. With `client`, the work goes to that
     Dask cluster, which is left running. An interrupted run resumes; `overwrite` starts afresh.
     """
+    from ..pipeline.claim import settle_preset
     from ..pipeline.driver import execute
     from ..pipeline.plan import make_plan
 
     source, frames = _take_frames(config)
     reporter = Reporter()
-    stored = execute(make_plan(load_config(source), reporter, frames), reporter, client, overwrite)
+    settings = settle_preset(load_config(source), overwrite, reporter)
+    stored = execute(make_plan(settings, reporter, frames), reporter, client, overwrite)
     return Run(stored.path, stored.summary)
 
 

@@ -6,23 +6,22 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ..kernel.tile import scan_tile, split_panel
 from ..kernel.tiling import Tile, Tiling, plan_tiles
-from ..method.blocks import Blocks
 from ..method.network.direct import (
+    Evidence,
     batch_features,
     both_ways,
-    direct_level,
-    direct_p_values,
+    gather_evidence,
     judge_ends,
     starting_at,
+    weigh_evidence,
 )
 from ..method.network.shapes import Shapes, shape_panel
 from ..method.pairs import Pairs, Verdicts, merge_tiles
-from ..method.scan.rules import Rules
+from .frames import Ready
 
 Given = TypeVar("Given")
 Made = TypeVar("Made")
@@ -30,9 +29,7 @@ Made = TypeVar("Made")
 
 @dataclass(frozen=True)
 class ThreadedScan:
-    tables: list[np.ndarray]  # Features by samples.
-    rules: Rules
-    blocks: Blocks
+    ready: Ready
     n_threads: int
 
     def scan(self) -> Pairs:
@@ -40,30 +37,36 @@ class ThreadedScan:
 
         def scan(tile: Tile) -> Pairs:
             partners = [panels[k] for k in tile.panels]
-            return scan_tile(tile.rows, panels[tile.home], partners, self.rules)
+            return scan_tile(tile.rows, panels[tile.home], partners, self.ready.rules)
 
         return merge_tiles(self._map(scan, self._tiling.tiles))[0]
 
     def find_direct(self, pairs: Pairs, verdicts: Verdicts) -> Verdicts:
-        shapes = Shapes(self._map_panels(shape_panel), self.rules, self.blocks)
-        links = both_ways(pairs.select(verdicts.significant))
-        batches = batch_features(sum(map(len, self.tables)))
-        ends = self._map(lambda batch: judge_ends(starting_at(links, batch), shapes), batches)
-        p_direct = direct_p_values(ends, verdicts.significant, len(self.tables) > 1)
-        return verdicts.with_direct(p_direct, direct_level(shapes.freedom))
+        doubts = weigh_evidence(self.gather_evidence(pairs.select(verdicts.significant)))
+        return verdicts.with_direct(doubts.of_pairs(pairs, verdicts.significant), doubts.level())
+
+    def gather_evidence(self, significant: Pairs) -> Evidence:
+        shapes = Shapes(self._map_panels(shape_panel), self.ready.rules, self.ready.blocks)
+        links, across = both_ways(significant), len(self.ready.tables) > 1
+        batches = batch_features(sum(map(len, self.ready.tables)))
+        ends = self._map(lambda some: judge_ends(starting_at(links, some), shapes, across), batches)
+        return gather_evidence(ends, shapes.freedom, across)
 
     @cached_property
     def _tiling(self) -> Tiling:
-        first, *second = self.tables
+        first, *second = self.ready.tables
         n_second = len(second[0]) if second else None
-        return plan_tiles(len(first), n_second, first.shape[1], self.rules.depth_a)
+        return plan_tiles(len(first), n_second, first.shape[1], self.ready.rules.depth_a)
 
-    def _map_panels(self, make: Callable[[np.ndarray, int, Rules, Blocks], Made]) -> list[Made]:
+    def _map_panels(self, make: Callable[..., Made]) -> list[Made]:
+        tables, rules, blocks, scores, _ = self.ready
+
         def make_panel(features: range) -> Made:
-            is_second = features.start >= len(self.tables[0])
-            start = features.start - len(self.tables[0]) * is_second
-            values = self.tables[is_second][start : start + len(features)]
-            return make(values, features.start, self.rules, self.blocks)
+            is_second = features.start >= len(tables[0])
+            start = features.start - len(tables[0]) * is_second
+            values = tables[is_second][start : start + len(features)]
+            own = scores and scores.select(slice(features.start, features.stop))
+            return make(values, features.start, rules, blocks, own)
 
         return self._map(make_panel, self._tiling.panels)
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..api.runs import load
 from ..errors import InputError, examples
-from ..pipeline.claim import files_to_write
+from ..pipeline.claim import files_to_write, settle_preset
 from ..pipeline.driver import Terminated, execute
 from ..pipeline.plan import make_plan, plan_from_inputs
 from ..pipeline.progress import Reporter
@@ -46,6 +46,7 @@ def run(config: Config, overwrite: bool, quiet: bool) -> None:
     reporter = ConsoleReporter(quiet)
     try:
         with reporter.announcing_compilation():
+            config = settle_preset(config, overwrite, reporter)
             result = execute(make_plan(config, reporter), reporter, None, overwrite)
     except (KeyboardInterrupt, Terminated):
         again = "it again without --overwrite" if overwrite else "the same command again"

@@ -5,6 +5,7 @@ the other's. Pairs with missing values have sums of their own, and go one at a t
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -29,8 +30,27 @@ class PowerSums(NamedTuple):
     fourth: np.ndarray
     is_varied: np.ndarray  # By feature: whether the trend test takes it.
 
+    @staticmethod
+    def of(scores: np.ndarray, bounds: np.ndarray, is_varied: np.ndarray) -> "PowerSums":
+        squares = scores * scores
+        powers = (squares, squares * scores, squares * squares)
+        second, third, fourth = (np.add.reduceat(power, bounds[:-1], axis=1) for power in powers)
+        return PowerSums(second, third, fourth, is_varied)
+
     def rows(self, start: int, stop: int) -> "PowerSums":
         return PowerSums(*(array[start:stop] for array in self))
+
+    def spread_with(self, other: "PowerSums") -> np.ndarray:
+        return np.sqrt(np.outer(self.second.sum(axis=1), other.second.sum(axis=1)))
+
+
+class Tested(NamedTuple):
+    """The features of one side of a tile."""
+
+    sums: PowerSums
+    log_orders: np.ndarray
+    has_gaps: np.ndarray
+    samples: Callable[[], tuple[np.ndarray, np.ndarray]]  # The scores, and which are observed.
 
 
 class Correlations(NamedTuple):
@@ -39,14 +59,6 @@ class Correlations(NamedTuple):
     spearman: np.ndarray
     log10_p: np.ndarray  # Of the trend; NaN if untested.
     n_samples: np.ndarray
-
-
-def sum_powers(split: Split, is_varied: np.ndarray) -> PowerSums:
-    scores = split.scores()
-    squares, starts = scores * scores, split.bounds[:-1]
-    powers = (squares, squares * scores, squares * squares)
-    second, third, fourth = (np.add.reduceat(power, starts, axis=1) for power in powers)
-    return PowerSums(second, third, fourth, is_varied)
 
 
 def correlate(
@@ -59,7 +71,7 @@ def correlate(
 ) -> Correlations:
     """Row r is tested against column c wherever c > r + `diagonal`."""
     sizes = np.diff(rows.bounds)
-    spread = np.sqrt(np.outer(row_sums.second.sum(axis=1), column_sums.second.sum(axis=1)))
+    spread = row_sums.spread_with(column_sums)
     if len(sizes) == 1:
         spearman = rank_correlations(rows, columns, ready)
         statistic = spearman * spread
@@ -68,23 +80,39 @@ def correlate(
         statistic = (rows.ranks * weights) @ columns.ranks.astype(np.float64).T
         with np.errstate(invalid="ignore", divide="ignore"):
             spearman = statistic / spread
+    a, b = _tested(rows, row_sums), _tested(columns, column_sums)
+    return judge_trends(statistic, spearman, a, b, rows.bounds, diagonal, 0)
+
+
+def _tested(split: Split, sums: PowerSums) -> Tested:
+    has_gaps = split.trees.size[:, 0] > 0
+    return Tested(sums, split.log_orders, has_gaps, lambda: (split.scores(), split.leaves > 0))
+
+
+def judge_trends(
+    statistic: np.ndarray,
+    spearman: np.ndarray,
+    a: Tested,
+    b: Tested,
+    bounds: np.ndarray,
+    diagonal: int,
+    n_terms: int,
+) -> Correlations:
+    """The first two hold where no value is missing. `n_terms` is as in `trend_of_pair`."""
     found = Correlations(
-        spearman, np.full(spread.shape, np.nan), np.full(spread.shape, sizes.sum(), np.int32)
+        spearman, np.full(spearman.shape, np.nan), np.full(spearman.shape, bounds[-1], np.int32)
     )
     # A floor of -inf stands for a feature that the trend test does not take.
-    orders_a, orders_b = (
-        np.where(sums.is_varied, split.log_orders, -np.inf)
-        for split, sums in ((rows, row_sums), (columns, column_sums))
-    )
-    if row_sums.is_varied.any() and column_sums.is_varied.any():
-        cumulants = _cumulants(row_sums, column_sums, sizes)
+    orders_a, orders_b = (np.where(s.sums.is_varied, s.log_orders, -np.inf) for s in (a, b))
+    if a.sums.is_varied.any() and b.sums.is_varied.any():
+        cumulants = _cumulants(a.sums, b.sums, np.diff(bounds))
         spare = tuple(np.empty((4, len(orders_b))))
         _test_complete(statistic, cumulants, orders_a, orders_b, diagonal, spare, found.log10_p)
-    gaps_a, gaps_b = rows.trees.size[:, 0] > 0, columns.trees.size[:, 0] > 0
-    if gaps_a.any() or gaps_b.any():
-        a = rows.scores(), (rows.leaves > 0).astype(np.float64), orders_a, gaps_a
-        b = columns.scores(), (columns.leaves > 0).astype(np.float64), orders_b, gaps_b
-        _test_incomplete(a, b, rows.bounds, diagonal, found)
+    if a.has_gaps.any() or b.has_gaps.any():
+        (x, has_x), (y, has_y) = a.samples(), b.samples()
+        rows = x, has_x.astype(np.float64), orders_a, a.has_gaps
+        columns = y, has_y.astype(np.float64), orders_b, b.has_gaps
+        _test_incomplete(rows, columns, bounds, diagonal, n_terms, found)
     np.clip(found.spearman, -1, 1, out=found.spearman)
     return found
 
@@ -138,6 +166,7 @@ def _test_incomplete(
     columns: tuple[np.ndarray, ...],
     bounds: np.ndarray,
     diagonal: int,
+    n_terms: int,
     found: Correlations,
 ) -> None:
     (x, has_x, orders_a, gaps_a), (y, has_y, orders_b, gaps_b) = rows, columns
@@ -145,6 +174,6 @@ def _test_incomplete(
         for a in range(min(len(x), b - diagonal)):
             if gaps_a[a] or gaps_b[b]:
                 log_orders = min(orders_a[a], orders_b[b])
-                trend = trend_of_pair(x[a], y[b], has_x[a], has_y[b], bounds, log_orders)
+                trend = trend_of_pair(x[a], y[b], has_x[a], has_y[b], bounds, log_orders, n_terms)
                 found.n_samples[a, b], found.spearman[a, b] = trend.n_samples, trend.spearman
                 found.log10_p[a, b] = trend.log10_p if log_orders >= 0 else math.nan

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..method.adjust.scores import Scores, values_to_scan
 from ..method.blocked.windows import list_windows_in_blocks
 from ..method.blocks import Blocks
 from ..method.pairs import Pairs
@@ -17,10 +18,11 @@ from ..method.trend.statistic import combine_tests, count_uncommon
 from .blocked_bounds import MOST_BLOCKS
 from .blocked_scan import scan_panel_in_blocks
 from .bounds import MOST_SAMPLES
-from .correlations import PowerSums, correlate, sum_powers
+from .correlations import Correlations, PowerSums, correlate
 from .counting import count_rows
 from .grid import Grid, Groups, count_levels, group_features
 from .plain_scan import scan_panel
+from .score_correlations import ScorePanel, correlate_scores
 from .segments import Segments, find_segments
 
 # Beyond this (at default depth, 330,000 samples) tables for 32 pairs at once take too much memory.
@@ -36,17 +38,27 @@ class Panel(NamedTuple):
     segments: Segments | None  # With more than one block.
     sums: PowerSums | None  # With more than one block, or the trend test.
     ranks: Ranks | None  # With one block and no missing value.
+    scores: ScorePanel | None = None  # In place of the last two, with adjusted scores.
 
 
-def split_panel(values: np.ndarray, start: int, rules: Rules, blocks: Blocks) -> Panel:
+def split_panel(
+    values: np.ndarray, start: int, rules: Rules, blocks: Blocks, scores: Scores | None = None
+) -> Panel:
     """Split the features in the rows of `values`, the first of which is feature `start`."""
+    values = values_to_scan(values, scores)
     split = split_features(blocks.arrange(values), rules.depth_a, rules, blocks.bounds)
     segments = find_segments(split) if len(blocks.sizes) > 1 else None
+    if scores and scores.are_tested:
+        return Panel(
+            start, split, group_features(split), segments, None, None, ScorePanel.of(scores)
+        )
     sums = None
     if rules.trend:
-        sums = sum_powers(split, count_uncommon(values) >= rules.min_margin)
+        sums = PowerSums.of(
+            split.scores(), split.bounds, count_uncommon(values) >= rules.min_margin
+        )
     elif segments:
-        sums = sum_powers(split, np.zeros(len(values), bool))
+        sums = PowerSums.of(split.scores(), split.bounds, np.zeros(len(values), bool))
     return Panel(
         start, split, group_features(split), segments, sums, None if segments else Ranks.of(split)
     )
@@ -75,16 +87,30 @@ def scan_tile(rows: range, home: Panel, panels: Sequence[Panel], rules: Rules) -
         )
         later = max(-at, 0), len(panel.split.ranks)
         span = np.s_[:, max(at, 0) : at + later[1]]
-        ready = panel.ranks and panel.ranks.after(later[0])
-        if home.sums is None or panel.sums is None:
-            spearman[span] = rank_correlations(own, panel.split.rows(*later), ready)
-            continue
-        columns = panel.split.rows(*later), panel.sums.rows(*later), ready
-        found = correlate(own, home.sums.rows(*inside), *columns, diagonal - later[0])
+        found = _correlate(home, inside, panel, later, diagonal - later[0], rules)
         spearman[span] = found.spearman
         if rules.trend:
             trend[span], grid.n_samples[span] = found.log10_p, found.n_samples
     return _collect(rows, range(first, stop), grid, spearman, trend, rules)
+
+
+def _correlate(
+    home: Panel,
+    inside: tuple[int, int],
+    panel: Panel,
+    later: tuple[int, int],
+    diagonal: int,
+    rules: Rules,
+) -> Correlations:
+    if home.scores and panel.scores:
+        sides = home.scores.rows(*inside), panel.scores.rows(*later)
+        return correlate_scores(*sides, diagonal, rules.trend)
+    rows, columns = home.split.rows(*inside), panel.split.rows(*later)
+    ready = panel.ranks and panel.ranks.after(later[0])
+    if home.sums is None or panel.sums is None:
+        return Correlations(rank_correlations(rows, columns, ready), *np.empty((2, 0)))
+    row_sums, column_sums = home.sums.rows(*inside), panel.sums.rows(*later)
+    return correlate(rows, row_sums, columns, column_sums, ready, diagonal)
 
 
 def _scan_windows(

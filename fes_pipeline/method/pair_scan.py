@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaln
 
+from .adjust.scores import MISSING, Scores, values_to_scan
 from .blocked.windows import list_windows_in_blocks
 from .blocks import Blocks, block_of_places
 from .scan.fisher import Fisher, log10_p_of_scores
@@ -38,7 +39,9 @@ class PairScan:
         bounds: np.ndarray,
         points: Points,
         rules: Rules,
+        adjusted: Scores | None = None,
     ) -> None:
+        self.adjusted = adjusted
         self.a, self.b, self.weights, self.bounds, self._rules = a, b, weights, bounds, rules
         fisher = Fisher.of_this_thread(rules)
         self.tested = list_windows_in_blocks(points, a.trees, b.trees, rules, fisher)
@@ -46,7 +49,9 @@ class PairScan:
         if len(self.tested.score):
             best = self.tested.adjusted_score[[self.tested.strongest(rules)]]
             self.log10_p_scan = float(log10_p_of_scores(best, rules.sidak)[0])
-        if rules.trend and min(map(self._count_uncommon, (a, b))) >= rules.min_margin:
+        if rules.trend and adjusted:
+            self.log10_p_trend = _test_adjusted_trend(adjusted)
+        elif rules.trend and min(map(self._count_uncommon, (a, b))) >= rules.min_margin:
             self.log10_p_trend = self._test_trend()
         self.log10_p = float(
             combine_tests(*np.array([[self.log10_p_scan], [self.log10_p_trend]]))[0]
@@ -73,10 +78,21 @@ class PairScan:
         weights = self.weights * (a.leaves > 0) * 1.0, (b.leaves > 0) * 1.0
         log_orders = min(a.log_orders, b.log_orders)
         scores = self.scores(a), self.scores(b)
-        return trend_of_pair(*scores, *weights, self.bounds, log_orders).log10_p
+        return trend_of_pair(*scores, *weights, self.bounds, log_orders, 0).log10_p
 
 
-def scan_samples(x: np.ndarray, y: np.ndarray, rules: Rules, blocks: Blocks) -> PairScan:
+def _test_adjusted_trend(scores: Scores) -> float:
+    values, strata = scores.strata.arrange(scores.values), scores.strata
+    (has_x, has_y), (x, y) = (values != MISSING) * 1.0, values * 1.0
+    log_orders = float(gammaln(strata.sizes + 1).sum())
+    return trend_of_pair(x, y, has_x, has_y, strata.bounds, log_orders, scores.n_terms).log10_p
+
+
+def scan_samples(
+    x: np.ndarray, y: np.ndarray, rules: Rules, blocks: Blocks, scores: Scores | None = None
+) -> PairScan:
+    scores = scores if scores and scores.are_tested else None
+    x, y = values_to_scan(np.array([x, y]), scores)
     splits, sides = [], []
     for values, depth in ((blocks.arrange(x), rules.depth_a), (blocks.arrange(y), rules.depth_b)):
         split = split_features(values[None], depth, rules, blocks.bounds)
@@ -85,7 +101,7 @@ def scan_samples(x: np.ndarray, y: np.ndarray, rules: Rules, blocks: Blocks) -> 
             Side(split.trees, values, split.leaves[0], split.ranks[0], split.log_orders[0])
         )
     points = Points.of_samples(*splits)
-    return PairScan(sides[0], sides[1], points.weight, splits[0].bounds, points, rules)
+    return PairScan(sides[0], sides[1], points.weight, splits[0].bounds, points, rules, scores)
 
 
 def scan_counts(tables: np.ndarray, rules: Rules) -> PairScan:

@@ -34,13 +34,14 @@ class Verdicts(NamedTuple):
     significant: np.ndarray
     p_direct: np.ndarray | None = None  # NaN unless significant.
     direct: np.ndarray | None = None
+    probability: np.ndarray | None = None
 
     @staticmethod
     def of(p_adjusted: np.ndarray, alpha: float) -> "Verdicts":
         return Verdicts(p_adjusted, p_adjusted <= alpha)
 
     def with_direct(self, p_direct: np.ndarray, level: float) -> "Verdicts":
-        return self._replace(p_direct=p_direct, direct=p_direct <= level)
+        return self._replace(p_direct=p_direct, direct=p_direct <= level, probability=1 - p_direct)
 
     def columns(self) -> dict[str, np.ndarray]:
         return {name: column for name, column in self._asdict().items() if column is not None}

@@ -19,6 +19,20 @@ from .plan import Plan
 from .progress import Reporter
 
 _REMEDY = "Use another folder (-o), or add --overwrite to replace that run."
+EARLIER_RESULTS = (
+    "This folder is from an earlier release, and keeps that release's results. For adjusted scores "
+    "and the probability of each edge, use another folder (-o) or add --overwrite."
+)
+
+
+def settle_preset(config: Config, overwrite: bool, reporter: Reporter) -> Config:
+    """In a folder that an earlier release began, the preset means what it meant then."""
+    identity = OutputFolder(config.output.dir).state.get("identity")
+    is_earlier = identity is not None and "scan.scores" not in identity
+    if overwrite or not is_earlier or not config.is_implied("scan.scores"):
+        return config
+    reporter.warn(EARLIER_RESULTS)
+    return config.model_copy(update={"scan": config.scan.model_copy(update={"scores": "ranks"})})
 
 
 def files_to_write(config: Config) -> list[str]:
@@ -58,11 +72,12 @@ def _protect_inputs(folder: OutputFolder, given: InputSettings, names: list[str]
 
 
 def _require_same_scan(folder: OutputFolder, alpha: float, identity: dict[str, Any]) -> None:
+    # An earlier release knew fewer settings, and all that came since are off by default.
     state = folder.state
+    known = {"scan.scores": "ranks"} | state["identity"]
     for key, value in identity.items():
-        before = state["identity"].get(key)
-        # An earlier release knew fewer settings, and all that came since are off by default.
-        if before != value and (value or key in state["identity"]):
+        before = known.get(key)
+        if before != value and (value or key in known):
             verb = "differ" if key.endswith("s") else "differs"
             difference = verb if key.startswith("the ") else f"was {before}, and is now {value}"
             raise InputError(f"{folder.path} holds another run: {key} {difference}. {_REMEDY}")

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..method.correction import adjust, find_distinct
-from ..method.network.direct import Ends, batch_features, direct_level, direct_p_values, starting_at
+from ..method.network.direct import Doubts, starting_at
 from ..method.pairs import Pairs, Verdicts, merge_tiles
 from ..store.pair_columns import write_pairs
 from ..store.sealed import Facts, map_arrays, write_arrays, write_sealed
@@ -65,11 +65,13 @@ def write_part(
     verdicts = Verdicts.of(p_adjusted, job.alpha)
     facts = facts | {"n_significant": int(verdicts.significant.sum())}
     if job.direct:
-        batches = range(len(batch_features(job.n_features)))
-        ends = [starting_at(Ends(**map_arrays(job.ends_file(k))), rows) for k in batches]
-        p_direct = direct_p_values(ends, verdicts.significant, job.has_two_tables)
-        verdicts = verdicts.with_direct(p_direct, direct_level(job.n_samples - job.n_blocks))
-        facts["n_direct"] = int(np.count_nonzero(verdicts.columns()["direct"]))
+        stored = map_arrays(job.doubts_file)
+        level = float(stored.pop("level")[0])
+        p_direct = starting_at(Doubts(**stored), rows).of_pairs(pairs, verdicts.significant)
+        verdicts = verdicts.with_direct(p_direct, level)
+        of_edges = p_direct[p_direct <= level]
+        facts["n_direct"], facts["direct_level"] = len(of_edges), level
+        facts["expected_direct"] = math.fsum(1 - of_edges)
     names: pa.Array = job.read_names()
 
     def write(file: Any) -> None:

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
@@ -16,17 +17,18 @@ from ..store.atomic_files import read_json, remove_temporary_files, replacing, w
 from ..store.edits import note_as_unwritten, note_as_written
 from ..store.folder import FORMAT_FILES, NETWORK_FILES, PAIRS, SUMMARY, OutputFolder, list_parts
 from ..store.memory import release_memory
+from ..store.sealed import Facts
 from ..store.stored_run import StoredRun
-from ..store.values import write_blocks, write_values
+from ..store.values import write_blocks, write_scores, write_values
 from ..version import __version__
 from ..views.outputs import write_views
 from . import stages
-from .claim import claim_folder, files_to_write
+from .claim import EARLIER_RESULTS, claim_folder, files_to_write
 from .job import Job, digest
 from .plan import Plan
 from .progress import Reporter
 from .retries import retrying
-from .summary import Outcome, summarise
+from .summary import Outcome, has_earlier_direct, summarise
 from .warm_up import compile_kernels
 from .workers import ThisThread, Workers
 
@@ -47,12 +49,10 @@ def execute(plan: Plan, reporter: Reporter, client: "Client | None", overwrite: 
         seconds, n_strips = dict(plan.seconds), len(plan.tiling.strips())
         retrying(_write_inputs, plan, job, folder)
         published = stages.find_finished(job, map(job.published_part, range(n_strips)))
-        parts = [facts for facts in published.values() if facts["correction"] == job.correction_id]
-        compared = stages.find_finished(job, [folder.differences]).get(0, {})
-        is_compared = not job.is_comparing or compared.get("correction") == job.correction_id
-        if is_compared and len(parts) == n_strips == len(list_parts(folder.path / PAIRS)):
+        if outcome := _find_outcome(job, folder, list(published.values()), n_strips):
             reporter.say("Reusing the finished pairs table.")
-            outcome = Outcome(parts, 0, compared)
+            if has_earlier_direct(outcome.parts) and not plan.config.is_implied("scan.scores"):
+                reporter.warn(EARLIER_RESULTS)
         else:
             with _timed(seconds, "start"):
                 compile_kernels(plan)
@@ -62,6 +62,19 @@ def execute(plan: Plan, reporter: Reporter, client: "Client | None", overwrite: 
             release_memory()
         stages.remove_scratch(job)
         return _finish(plan, folder, summarise(plan, outcome), seconds, reporter)
+
+
+def _find_outcome(
+    job: Job, folder: OutputFolder, parts: list[Facts], n_strips: int
+) -> Outcome | None:
+    """That of the published files, if they are whole and of this correction."""
+    if job.direct and has_earlier_direct(parts):
+        job = replace(job, direct="direct")
+    compared = stages.find_finished(job, [folder.differences]).get(0, {})
+    is_whole = len(parts) == n_strips == len(list_parts(folder.path / PAIRS))
+    needed = [*parts, compared] if job.is_comparing else parts
+    is_current = all(facts.get("correction") == job.correction_id for facts in needed)
+    return Outcome(parts, 0, compared) if is_whole and is_current else None
 
 
 def _open_workers(
@@ -83,6 +96,8 @@ def _write_inputs(plan: Plan, job: Job, folder: OutputFolder) -> None:
     write_blocks(
         folder.blocks, prepared.blocks, prepared.comparison.sides if prepared.comparison else None
     )
+    if prepared.adjustment.scores:
+        write_scores(folder, prepared.adjustment.scores, plan.tiling.panels)
     with replacing(job.names) as file:
         pq.write_table(pa.table({"feature": prepared.names}), file)
 
@@ -112,6 +127,7 @@ def _run_stages(
 
 
 def _describe_job(plan: Plan, folder: OutputFolder, state: dict[str, Any]) -> Job:
+    scores = plan.prepared.adjustment.scores
     return Job(
         folder=folder.path,
         version=__version__,
@@ -124,7 +140,8 @@ def _describe_job(plan: Plan, folder: OutputFolder, state: dict[str, Any]) -> Jo
         keep_up_to=state["keep_up_to"],
         method=plan.config.correction.method,
         alpha=plan.config.correction.alpha,
-        direct=plan.config.correction.direct,
+        direct=f"probability {plan.scores_digest}" if plan.config.correction.direct else None,
+        scores=scores and scores.layout(),
         is_comparing=plan.prepared.comparison is not None,
     )
 
@@ -170,14 +187,16 @@ def _finish(
 def _outcome(summary: dict[str, Any]) -> dict[str, Any]:
     """What decides the content of a run's files."""
     settings = summary.get("settings", {})
+    is_replaced = "n_direct" in summary and "expected_direct" not in summary
     output = {key: value for key, value in settings.get("output", {}).items() if key != "dir"}
     return {
         "output": output,
-        "release": summary.get("versions", {}).get("fes-pipeline"),
+        # A release rewrites the views of earlier ones, but for those whose estimate it replaced.
+        "release": None if is_replaced else summary.get("versions", {}).get("fes-pipeline"),
         "features": summary.get("features_digest"),
         "correction": settings.get("correction"),
         "parts": summary.get("parts"),
-        "followed": summary.get("unadjusted", []),
+        "followed": None if is_replaced else summary.get("unadjusted", []),
     }
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
-from ..kernel.tile import scan_tile, split_panel
+from ..kernel.tile import Panel, scan_tile, split_panel
 from ..method.correction import adjust, find_distinct
 from ..method.network.difference import Sides, compare_pairs, score_panel
 from ..method.network.direct import both_ways, judge_ends
@@ -80,10 +80,15 @@ def _try_sample(plan: Plan) -> _Trial:
     generator = np.random.default_rng(0)
     first = generator.permutation(n_first)[: size // 2 if n_second else size]
     second = n_first + generator.permutation(n_second or 0)[: size // 2]
-    values = prepared.values[np.concatenate([first, second])].toarray()
+    values, adjusted_scores = prepared.rows(np.concatenate([first, second]))
     names = pa.array(np.array(prepared.names, dtype=object)[[*first, *second]], pa.string())
-    home = split_panel(values[: len(first)], 0, rules, blocks)
-    partners = split_panel(values[len(first) :], len(first), rules, blocks) if n_second else home
+
+    def split(features: np.ndarray, start: int) -> Panel:
+        some, scores = prepared.rows(features)
+        return split_panel(some, start, rules, blocks, scores)
+
+    home = split(first, 0)
+    partners = split(second, len(first)) if n_second else home
     compile_kernels(plan)
 
     started, part = time.perf_counter(), io.BytesIO()
@@ -99,9 +104,9 @@ def _try_sample(plan: Plan) -> _Trial:
         tested = pairs.select(scores.is_testable[pairs.a] & scores.is_testable[pairs.b])
         compare_pairs(scores, tested.a, scores, tested.b)
     scanned = time.perf_counter()
-    if correction.direct:
-        shapes = Shapes([shape_panel(values, 0, rules, blocks)], rules, blocks)
-        judge_ends(both_ways(pairs.select(verdicts.significant)), shapes)
+    if adjusted_scores and correction.direct:
+        shapes = Shapes([shape_panel(values, 0, rules, blocks, adjusted_scores)], rules, blocks)
+        judge_ends(both_ways(pairs.select(verdicts.significant)), shapes, bool(n_second))
     return _Trial(
         n_pairs=len(first) * len(second) if n_second else len(first) * (len(first) - 1) // 2,
         scan_seconds=scanned - started,

@@ -6,14 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ..kernel.tiling import Tile
+from ..method.adjust.scores import Layout, Scores
 from ..method.blocks import Blocks
 from ..method.scan.rules import Rules
 from ..store.folder import PAIRS, OutputFolder, part_name
-from ..store.values import read_blocks
+from ..store.values import read_blocks, read_scores, read_values
 
 
 def digest(content: Any) -> str:
@@ -33,16 +35,22 @@ class Job:
     keep_up_to: float | None  # Tiles drop larger p-values; None keeps all rows to the end.
     method: str
     alpha: float
-    direct: bool
+    direct: str | None  # With direct edges: a name for their rule and the scores that it takes.
+    scores: Layout | None
     is_comparing: bool
 
     @property
     def correction_id(self) -> str:
-        return digest([self.method, self.alpha] + ["direct"] * self.direct)
+        return digest([self.method, self.alpha, *([self.direct] if self.direct else [])])
 
     @property
     def values(self) -> Path:
         return OutputFolder(self.folder).values
+
+    def read_rows(self, features: range) -> tuple[np.ndarray, Scores | None]:
+        values = read_values(self.values, features, self.n_samples)
+        folder = OutputFolder(self.folder)
+        return values, self.scores and read_scores(folder, features, self.n_samples, self.scores)
 
     def read_blocks(self) -> Blocks:
         return read_blocks(OutputFolder(self.folder).blocks, self.n_samples, self.n_blocks)
@@ -85,6 +93,10 @@ class Job:
 
     def ends_file(self, batch: int) -> Path:
         return self.correction / f"ends-{batch:05d}.arrow"
+
+    @property
+    def doubts_file(self) -> Path:
+        return self.correction / "doubts-all.arrow"
 
     def comparison_file(self, strip: int) -> Path:
         return self.correction / f"comparison-{strip:06d}.arrow"

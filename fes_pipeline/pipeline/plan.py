@@ -3,6 +3,7 @@
 import hashlib
 import time
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -33,8 +34,17 @@ class Plan:
     @property
     def format_version(self) -> int:
         prepared = self.prepared
+        if prepared.adjustment.scores:
+            return 3
         is_plain = len(prepared.blocks.sizes) == 1 and not any(prepared.adjustment.kinds)
-        return 2 if not is_plain or prepared.rules.trend or self.config.correction.direct else 1
+        return 1 if is_plain and not prepared.rules.trend else 2
+
+    @cached_property
+    def scores_digest(self) -> str | None:
+        if not (scores := self.prepared.adjustment.scores):
+            return None
+        content = hashlib.sha256(scores.values.data).hexdigest()
+        return digest([content, scores.strata.numbers().tolist(), scores.n_terms])
 
     def describe(self) -> dict[str, Any]:
         """The part of run.json that is known before the scan."""
@@ -70,6 +80,7 @@ class Plan:
         settings, values = self.config.model_dump(mode="json"), self.prepared.values
         settings["adjust"]["composition"] = self.prepared.adjustment.kinds[0] is not None
         blocks, comparison = self.prepared.blocks, self.prepared.comparison
+        scores = self.prepared.adjustment.scores
         content = hashlib.sha256(digest(self.prepared.names).encode())
         for array in (values.indptr.astype(np.int64), values.indices.astype(np.int64), values.data):
             content.update(array.data)
@@ -86,6 +97,7 @@ class Plan:
             "the blocks of samples": digest(blocks.numbers().tolist())
             if len(blocks.sizes) > 1
             else None,
+            "the adjusted scores": self.scores_digest if scores and scores.are_tested else None,
             "the compared groups": comparison and digest(comparison.sides.tolist()),
             "the tiling": digest([(tile.name, tile.n_pairs) for tile in self.tiling.tiles]),
         }
@@ -106,7 +118,9 @@ def plan_from_inputs(
     for warning in inputs.warnings:
         reporter.warn(warning)
     started = time.perf_counter()
-    prepared = prepare(inputs, config.prepare, config.adjust, config.scan, config.compare)
+    prepared = prepare(
+        inputs, config.prepare, config.adjust, config.scan, config.compare, config.correction.direct
+    )
     is_rarefied = prepared.normalization[0]["method"] == "rarefy"
     later = prepared.warnings + warn_of_idle_settings(config, is_rarefied)
     for warning in later:

@@ -13,7 +13,6 @@ from ..method.correction import find_distinct
 from ..method.pairs import Pairs
 from ..store.pair_columns import pairs_of_table
 from ..store.sealed import Facts, read_receipt, write_arrays
-from ..store.values import read_values
 from ..version import __version__
 from .job import Job
 
@@ -33,8 +32,8 @@ def require_fit_worker(job: Job) -> None:
 
 def split(job: Job, features: range) -> Panel:
     require_fit_worker(job)
-    values = read_values(job.values, features, job.n_samples)
-    return split_panel(values, features.start, job.rules, job.read_blocks())
+    values, scores = job.read_rows(features)
+    return split_panel(values, features.start, job.rules, job.read_blocks(), scores)
 
 
 def scan(job: Job, tile: Tile, home: Panel, *panels: Panel) -> Facts:

@@ -49,7 +49,7 @@ def remove_scratch(job: Job) -> None:
         shutil.rmtree(correction, ignore_errors=True)
     receipts = [
         path
-        for kind in ("bucket", "links", "ends", "comparison")
+        for kind in ("bucket", "links", "ends", "doubts", "comparison")
         for path in job.receipts.glob(f"{kind}-*")
     ]
     if job.keep_up_to is None:
@@ -132,6 +132,11 @@ def judge_links(
     sizes = np.diff([0, *(n_links * batch.stop // job.n_features for batch in batches)])
     files = map(job.ends_file, range(len(batches)))
     _complete(job, files, judge, workers, _Bar(reporter, "Explaining", sizes.tolist()))
+
+    def weigh(_: int) -> Pending:
+        return workers.submit(direct_tasks.weigh, job, len(batches))
+
+    _complete(job, [job.doubts_file], weigh, workers)
 
 
 def make_parts(

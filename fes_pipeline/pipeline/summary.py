@@ -1,13 +1,14 @@
 """The content of run.json, but for what the views add."""
 
+import math
 import platform
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..method.network.direct import direct_level
 from ..store.folder import part_name
 from ..store.sealed import Facts
 from ..version import __version__
@@ -52,6 +53,18 @@ def summarise(plan: Plan, outcome: Outcome) -> dict[str, Any]:
 def _summarise_direct(plan: Plan, parts: list[Facts]) -> dict[str, Any]:
     if not plan.config.correction.direct:
         return {}
-    freedom = len(plan.prepared.samples) - len(plan.prepared.blocks.sizes)
     n_direct = sum(part["n_direct"] for part in parts)
-    return {"n_direct": n_direct, "direct_level": direct_level(freedom)}
+    if has_earlier_direct(parts):
+        freedom = len(plan.prepared.samples) - len(plan.prepared.blocks.sizes)
+        level = math.erfc(math.sqrt(0.75 * math.log(max(freedom, 2))))
+        return {"format_version": 2, "n_direct": n_direct, "direct_level": level}
+    return {
+        "n_direct": n_direct,
+        "direct_level": parts[0]["direct_level"],
+        "expected_direct": round(math.fsum(part["expected_direct"] for part in parts), 3),
+    }
+
+
+def has_earlier_direct(parts: Iterable[Facts]) -> bool:
+    """Release 0.2.0 chose direct edges by a level that its parts do not record."""
+    return any("n_direct" in part and "expected_direct" not in part for part in parts)

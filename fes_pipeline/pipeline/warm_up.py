@@ -12,12 +12,13 @@ from .plan import Plan
 
 def compile_kernels(plan: Plan) -> None:
     rules, blocks = plan.prepared.rules, plan.prepared.blocks
-    values = plan.prepared.values[:2].toarray()
-    panel = split_panel(values, 0, rules, blocks)
+    values, scores = plan.prepared.rows(np.arange(2))
+    panel = split_panel(values, 0, rules, blocks, scores)
     scan_tile(range(1), panel, [panel], rules)
-    if plan.config.correction.direct:
+    if scores and plan.config.correction.direct:
         link = Links(*np.array([[0], [1], [-1], [0], [0]]))
-        judge_ends(link, Shapes([shape_panel(values, 0, rules, blocks)], rules, blocks))
+        shapes = Shapes([shape_panel(values, 0, rules, blocks, scores)], rules, blocks)
+        judge_ends(link, shapes, across=False)
     if plan.prepared.comparison:
-        scores = score_panel(values, 0, Sides.of(plan.prepared.comparison.sides, blocks), 0)
-        compare_pairs(scores, np.array([0]), scores, np.array([1]))
+        sided = score_panel(values, 0, Sides.of(plan.prepared.comparison.sides, blocks), 0)
+        compare_pairs(sided, np.array([0]), sided, np.array([1]))

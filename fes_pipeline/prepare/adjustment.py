@@ -1,4 +1,4 @@
-"""Normalise a run's tables and cut its samples into blocks. With composition, the two are one."""
+"""Normalise a run's tables. With composition, that waits for the blocks."""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -7,17 +7,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..errors import InputError
-from ..method.adjust.composition import (
-    Abundances,
-    as_abundances,
-    composition_score,
-    why_not_composition,
-)
+from ..method.adjust.composition import as_abundances, why_not_composition
+from ..method.adjust.scores import Scores
 from ..method.blocks import Blocks
 from ..settings.schema import PrepareSettings
 from ..tables.table import holds_counts, observed_sums
-from .covariates import Covariates
-from .levelling import level
 from .normalize import normalize
 from .samples import Selection
 
@@ -49,10 +43,11 @@ class Adjustment:
     kinds: list[str | None]  # For each table: how its composition was scored.
     why_off: str | None
     blocks: Blocks
+    scores: Scores | None
 
     def describe(self, samples: list[str]) -> dict[str, Any]:
-        sizes = self.blocks.sizes
-        return {
+        sizes, scores = self.blocks.sizes, self.scores
+        described: dict[str, Any] = {
             "composition": self.kinds,
             "composition_off": self.why_off,
             "n_blocks": len(sizes),
@@ -60,6 +55,9 @@ class Adjustment:
             "largest_block": int(sizes.max()),
             "alone": [samples[k] for k in np.flatnonzero(sizes[self.blocks.numbers()] == 1)],
         }
+        if scores:
+            described["scores"] = scores.layout()._asdict()
+        return described
 
 
 def normalize_tables(
@@ -81,26 +79,6 @@ def normalize_tables(
         if chosen[-1]["method"] == LEVEL:
             _drop_shallow(selection, number)
     return chosen, kinds
-
-
-def form_blocks(
-    selection: Selection,
-    covariates: Covariates,
-    normalization: list[dict[str, Any]],
-    kinds: list[str | None],
-    seed: int,
-) -> Blocks:
-    """Cut the samples into blocks, and level the tables that wait for that."""
-    scored = [(number, kind) for number, kind in enumerate(kinds) if kind]
-    tables = selection.tables
-    blocks = covariates.blocks(
-        [composition_score(Abundances(kind, tables[number].values)) for number, kind in scored]
-    )
-    for number, kind in scored:
-        if normalization[number]["method"] == LEVEL:
-            values = level(tables[number], kind, covariates.group_numbers(), blocks, seed + number)
-            tables[number] = replace(tables[number], values=values)
-    return blocks
 
 
 def _normalize(
@@ -125,6 +103,9 @@ def _drop_shallow(selection: Selection, number: int) -> None:
     where = " in the second table" * number
     totals = observed_sums(selection.tables[number].values, axis=0)
     selection.drop(totals == 0, f"their total is zero{where}")
-    totals = totals[totals > 0]
-    if totals.size:
-        selection.drop(10 * totals < np.median(totals), f"under a tenth of the median total{where}")
+    selection.drop(find_shallow(totals[totals > 0]), f"under a tenth of the median total{where}")
+
+
+def find_shallow(totals: np.ndarray) -> np.ndarray:
+    positive = totals[totals > 0]
+    return 10 * totals < (np.median(positive) if positive.size else 1)

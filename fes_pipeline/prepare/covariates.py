@@ -1,14 +1,12 @@
-"""The groups and gradients that a scan adjusts for, and the blocks that they make."""
+"""The groups and gradients that a scan adjusts for."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, examples
-from ..method.adjust.blocking import make_blocks
-from ..method.blocks import Blocks
+from ..method.adjust.design import Design
 from .metadata import as_gradient, as_labels, describe_lookalikes, find_column, find_lookalikes
 
 
@@ -30,19 +28,13 @@ class Covariates:
     def lacking(self) -> np.ndarray:
         return (self.groups.isna().any(axis=1) | self.gradients.isna().any(axis=1)).to_numpy()
 
-    def group_numbers(self) -> np.ndarray:
-        """In the order of the labels, so that the order of samples changes nothing."""
-        numbers = np.zeros(len(self.groups), np.int64)
-        for _, column in self.groups.items():
-            codes, labels = pd.factorize(column)
-            in_order = np.argsort(np.argsort(np.array(list(map(str, labels))), kind="stable"))
-            numbers = np.unique(numbers * len(labels) + in_order[codes], return_inverse=True)[1]
-        return numbers
-
-    def blocks(self, scores: Sequence[np.ndarray] = ()) -> Blocks:
-        """`scores` are composition scores, which come before the other gradients."""
-        gradients = np.vstack([*scores, self.gradients.to_numpy(float).T])
-        return make_blocks(self.group_numbers(), gradients)
+    def design(self) -> Design:
+        """Labels are numbered in their own order, so that the order of samples changes nothing."""
+        labels = np.empty(self.groups.shape[::-1], np.int64)
+        for row, (_, column) in zip(labels, self.groups.items(), strict=True):
+            codes, found = pd.factorize(column)
+            row[:] = np.argsort(np.argsort(np.array(list(map(str, found))), kind="stable"))[codes]
+        return Design(labels, self.gradients.to_numpy(float).T)
 
     def warnings(self) -> list[str]:
         found = [
@@ -56,9 +48,10 @@ class Covariates:
             if column.nunique() == 1
         ]
 
-    def require_comparisons(self, least: int) -> None:
+    def require_comparisons(self, least: int, may_cross: bool = False) -> None:
         """A sample is only compared with the others of its group."""
-        sizes = np.bincount(self.group_numbers())
+        design = self.design()
+        sizes = np.bincount(design.strata if may_cross else design.cells)
         n_compared = int(sizes[sizes > 1].sum())
         if n_compared < min(least, len(self.groups)):
             raise InputError(

@@ -6,23 +6,32 @@ from scipy.sparse import csr_array
 from ..method.adjust.composition import CONTINUOUS, Abundances
 from ..method.adjust.size_factors import MOST_COUNT, size_factors
 from ..method.blocks import Blocks
-from ..tables.table import Table
+from ..tables.table import Table, observed_sums
 from .normalize import redraw_samples
 
 
-def level(table: Table, kind: str, groups: np.ndarray, blocks: Blocks, seed: int) -> csr_array:
-    """Thin counts to their block's smallest size factor, or divide other values by their own."""
+def fit_sizes(table: Table, kind: str, groups: np.ndarray) -> np.ndarray:
+    """An empty sample counts as far shallower than any other."""
     features, samples = (
         np.argsort(np.array(ids, object)) for ids in (table.features, table.samples)
     )
+    samples = samples[observed_sums(table.values, axis=0)[samples] > 0]
+    if not len(samples):
+        return np.ones(len(groups))
     by_id = table.values[features][:, samples]  # So that sums do not follow the order of the file.
     by_id.sort_indices()
-    factors = np.empty(len(samples))
-    factors[samples] = size_factors(Abundances(kind, by_id), Blocks.of_numbers(groups[samples]))
+    fitted = size_factors(Abundances(kind, by_id), Blocks.of_numbers(groups[samples]))
+    factors = np.full(len(groups), fitted.min() / 100)
+    factors[samples] = fitted
+    return factors
+
+
+def level(table: Table, kind: str, factors: np.ndarray, blocks: Blocks, seed: int) -> csr_array:
+    """Thin counts to their block's smallest size factor, or divide other values by their own."""
     if kind == CONTINUOUS:
         divided = table.values.copy()
         if np.fmax.reduce(divided.data, initial=0) > 1e290:
-            factors /= factors.min()  # Lest a value overflow.
+            factors = factors / factors.min()  # Lest a value overflow.
         divided.data /= factors[divided.indices]
         return divided
     smallest = np.minimum.reduceat(factors[blocks.order], blocks.bounds[:-1])

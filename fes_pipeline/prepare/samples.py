@@ -28,7 +28,7 @@ class Selection:
     def drop(self, unwanted: np.ndarray, reason: str) -> None:
         if unwanted.any():
             self._record([self.samples[k] for k in np.flatnonzero(unwanted)], reason)
-            self.tables = [_take_samples(table, np.flatnonzero(~unwanted)) for table in self.tables]
+            self.tables = [take_samples(table, np.flatnonzero(~unwanted)) for table in self.tables]
 
     def check_metadata(self, metadata: pd.DataFrame) -> None:
         self._require_overlap(list(metadata.index), "the metadata")
@@ -76,7 +76,7 @@ class Selection:
         self.drop(places < 0, "not in the second table")
         if unmatched:
             self._record(unmatched, "only in the second table")
-        self.tables.append(_take_samples(second, places[places >= 0]))
+        self.tables.append(take_samples(second, places[places >= 0]))
 
     def _record(self, ids: list[str], reason: str) -> None:
         self.dropped.append({"kind": "samples", "count": len(ids), "reason": reason, "ids": ids})
@@ -89,7 +89,7 @@ class Selection:
             )
 
 
-def _take_samples(table: Table, places: np.ndarray) -> Table:
+def take_samples(table: Table, places: np.ndarray) -> Table:
     values = table.values[:, places]
     values.sort_indices()
     return replace(table, values=values, samples=[table.samples[k] for k in places], sample_data={})

@@ -1,6 +1,6 @@
 """Filter and normalise the input, in the order that docs/method.md gives."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,13 +10,15 @@ from scipy.sparse import csr_array, vstack
 
 from ..errors import InputError
 from ..method.adjust.composition import FEWEST_FEATURES, why_not_composition
+from ..method.adjust.scores import Scores
 from ..method.blocks import Blocks
 from ..method.scan.partition import fit_depth
 from ..method.scan.rules import Rules, require_enough_samples, resolve_rules
 from ..readers.inputs import Inputs
 from ..settings.schema import AdjustSettings, CompareSettings, PrepareSettings, ScanSettings
 from ..tables.table import Table, count_present, holds_counts
-from .adjustment import Adjustment, choose_composition, form_blocks, normalize_tables
+from .adjustment import LEVEL, Adjustment, choose_composition, normalize_tables
+from .blocking import choose_use, form_blocks
 from .collapse import can_collapse, collapse, require_rank
 from .comparison import Comparison, select_groups, settle_comparison
 from .confounders import find_followed_columns, probe_rows, warn_of_composition
@@ -53,6 +55,10 @@ class Prepared:
     def blocks(self) -> Blocks:
         return self.adjustment.blocks
 
+    def rows(self, features: np.ndarray) -> tuple[np.ndarray, Scores | None]:
+        scores = self.adjustment.scores
+        return self.values[features].toarray(), scores and scores.select(features)
+
     @property
     def names(self) -> list[str]:
         return list(self.features.feature[self.features.screened])
@@ -70,6 +76,7 @@ def prepare(
     adjust: AdjustSettings,
     scan: ScanSettings,
     compare: CompareSettings | None = None,
+    direct: bool = False,
 ) -> Prepared:
     metadata = inputs.describe_samples()
     selection, covariates = _select_samples(inputs, metadata, settings.samples, adjust)
@@ -97,43 +104,42 @@ def prepare(
         len(samples), rules, _explain(selection.dropped) or _orientation_hint(inputs)
     )
     covariates = covariates.take(covariates.groups.index.get_indexer(samples))
-    covariates.require_comparisons(rules.min_margin + 1)
-    blocks = form_blocks(selection, covariates, normalization, kinds, settings.seed)
+    is_adjusted = scan.scores == "adjusted"
+    covariates.require_comparisons(rules.min_margin + 1, may_cross=is_adjusted)
+    are_levelled = [chosen["method"] == LEVEL for chosen in normalization]
+    use = choose_use(scan.scores, direct)
+    blocking = form_blocks(
+        selection.tables, covariates.design(), kinds, are_levelled, settings.seed, use
+    )
+    blocks = blocking.blocks
     comparison = None if labels is None else settle_comparison(labels[samples], groups, blocks)
-    selection.tables = _collapse(selection.tables, settings.collapse, composition.scored)
-    drop_rare_features(selection.tables[0], settings.min_prevalence, reasons[0])
-    left = (
-        table.values[[row]].toarray()[0]
-        for table, reason in zip(selection.tables, reasons, strict=True)
-        for row in np.flatnonzero(
-            (reason == "") & (count_present(table.values) >= rules.min_margin)
-        )
-    )
-    rules = fit_depth(rules, left, blocks)
-    set_aside_untestable(selection.tables, rules, blocks, reasons)
+    levelled = _collapse(blocking.levelled, settings.collapse, composition.scored)
+    whole = _collapse(selection.tables, settings.collapse, composition.scored) if use else levelled
+    # Adjusted scores use every read, so thinning must not decide which features are kept.
+    judged = whole if is_adjusted else levelled
+    drop_rare_features(judged[0], settings.min_prevalence, reasons[0])
+    rules = fit_depth(rules, _list_rows(levelled, reasons, rules.min_margin), blocks)
+    set_aside_untestable(judged, rules, blocks, reasons)
 
-    features = pd.concat(
-        map(describe_features, (1, 2), selection.tables, reasons), ignore_index=True
-    )
+    features = pd.concat(map(describe_features, (1, 2), judged, reasons), ignore_index=True)
     dropped = selection.dropped + [
         {"kind": "features", "count": int(count), "reason": reason}
         for reason, count in features.reason.value_counts(sort=False).items()
     ]
-    screened = [
-        table.values[np.flatnonzero(reason == "")]
-        for table, reason in zip(selection.tables, reasons, strict=True)
-    ]
+    kept = [np.flatnonzero(reason == "") for reason in reasons]
+    screened = [table.values[rows] for table, rows in zip(levelled, kept, strict=True)]
     _require_pairs([table.shape[0] for table in screened], dropped)
 
     warnings = [*_warn_of_missing(inputs), *selection.warnings, *covariates.warnings()]
     warnings += _warn_of_few_samples(len(samples), rules.trend)
-    if not kinds[0] and not why_not_composition(selection.tables[0].values):
-        warnings += _warn_of_composition(selection.tables[0], screened, blocks, rules)
+    if not kinds[0] and not why_not_composition(levelled[0].values):
+        warnings += _warn_of_composition(levelled[0], screened, blocks, rules)
     followed = []
     if metadata is not None:
         adjusted = {*covariates.groups, *covariates.gradients}
         followed = find_followed_columns(screened[0], metadata.reindex(samples), blocks, adjusted)
-    adjustment = Adjustment(normalization, kinds, composition.why_off, blocks)
+    scores = blocking.score(whole, kept)
+    adjustment = Adjustment(normalization, kinds, composition.why_off, blocks, scores)
     values = vstack(screened, format="csr")
     collapsed = [
         len(taxon.features)
@@ -153,6 +159,12 @@ def prepare(
         dropped,
         warnings,
     )
+
+
+def _list_rows(tables: list[Table], reasons: list[np.ndarray], least: int) -> Iterator[np.ndarray]:
+    for table, reason in zip(tables, reasons, strict=True):
+        for row in np.flatnonzero((reason == "") & (count_present(table.values) >= least)):
+            yield table.values[[row]].toarray()[0]
 
 
 def _collapse(

@@ -1,6 +1,6 @@
 """The settings: the one place for their defaults, limits and help."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -167,6 +167,17 @@ class ScanSettings(Section):
         "Add a rank correlation test, which has more power for monotone links.",
         "true or false",
     )
+    scores: Literal["ranks", "adjusted"] = _setting(
+        "ranks",
+        "What the trend correlates; adjusted scores have more power in small studies, and turn on "
+        "trend and composition unless those are set.",
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _imply_trend(cls, given: Any) -> Any:
+        is_adjusted = isinstance(given, Mapping) and str(given.get("scores")).lower() == "adjusted"
+        return {"trend": True, **given} if is_adjusted else given
 
 
 class CorrectionSettings(Section):
@@ -229,13 +240,28 @@ class OutputSettings(Section):
 
 PRESETS: dict[str, dict[str, Any]] = {
     "scan": {},
-    "network": {"adjust.composition": "auto", "scan.trend": True, "correction.direct": True},
+    "network": {
+        "adjust.composition": "auto",
+        "scan.trend": True,
+        "scan.scores": "adjusted",
+        "correction.direct": True,
+    },
 }
+
+
+def implied_settings(given: Mapping[str, Any]) -> dict[str, Any]:
+    """By dotted key, those that the preset or other settings choose, and that are not given."""
+    sections = {name: own for name, own in given.items() if isinstance(own, Mapping)}
+    implied = dict(PRESETS.get(str(given.get("preset")).lower(), {}))
+    if str(sections.get("scan", {}).get("scores")).lower() == "adjusted":
+        implied["adjust.composition"] = "auto"
+    named = {f"{name}.{key}" for name, own in sections.items() for key in own}
+    return {key: value for key, value in implied.items() if key not in named}
 
 
 class Config(Section):
     preset: Literal["scan", "network"] = _setting(
-        "scan", "network turns on composition, trend and direct, unless they are set."
+        "scan", "network turns on composition, trend, adjusted scores and direct, unless set."
     )
     input: InputSettings = InputSettings()
     prepare: PrepareSettings = PrepareSettings()
@@ -245,6 +271,15 @@ class Config(Section):
     compare: CompareSettings = CompareSettings()
     cluster: ClusterSettings = ClusterSettings()
     output: OutputSettings = OutputSettings()
+    _implied: frozenset[str] = frozenset()
+
+    def is_implied(self, key: str) -> bool:
+        """Whether the preset chose this setting, and not the user."""
+        return key in self._implied
+
+    def implying(self, keys: Iterable[str]) -> "Config":
+        self._implied = frozenset(keys)
+        return self
 
     @model_validator(mode="before")
     @classmethod
@@ -252,7 +287,7 @@ class Config(Section):
         if not isinstance(given, Mapping):
             return given
         given = dict(given)
-        for key, value in PRESETS.get(str(given.get("preset")).lower(), {}).items():
+        for key, value in implied_settings(given).items():
             section, name = key.split(".")
             if isinstance(own := given.get(section) or {}, Mapping):
                 given[section] = {name: value, **own}

@@ -9,7 +9,7 @@ import yaml
 
 from ..errors import InputError
 from ..text.decoding import decode_text
-from .schema import PRESETS, Config
+from .schema import PRESETS, Config, implied_settings
 from .validation import SettingError, allowed_values, list_settings, validate
 from .value_types import Unquoted
 
@@ -44,7 +44,7 @@ def load_config(
             raise InputError(f"{source}, line {lines[error.key]}: {error}") from None
         raise
     folder = source.parent if isinstance(source, Path) and is_config_file(source) else Path()
-    return _anchor_paths(config, folder, overrides)
+    return _anchor_paths(config, folder, overrides).implying(implied_settings(given or {}))
 
 
 def parse_overrides(assignments: Sequence[str]) -> dict[str, Any]:

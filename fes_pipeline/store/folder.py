@@ -13,8 +13,9 @@ from filelock import FileLock, Timeout
 from ..errors import InputError, examples
 from .atomic_files import explaining_full_disk, read_json, remove_temporary_files, write_json
 
-# A run says the lowest version that describes it. 2 adds blocks, the trend and direct edges.
-FORMAT_VERSIONS = (1, 2)
+# A run says the lowest version that describes it. 2 adds blocks, the trend and direct edges,
+# and 3 adjusted scores and probabilities.
+FORMAT_VERSIONS = (1, 2, 3)
 SUMMARY, PAIRS, FEATURES, WINDOWS = (
     "run.json",
     "pairs.parquet",
@@ -53,6 +54,8 @@ class OutputFolder:
         self.store = path / STORE
         self.values = self.store / "values.parquet"
         self.blocks = self.store / "blocks.parquet"
+        self.scores = self.store / "scores.parquet"
+        self.strata = self.store / "strata.parquet"
         self.differences = self.store / "differences.parquet"
         self._state_file = self.store / "state.json"
 
@@ -137,6 +140,6 @@ class OutputFolder:
         self.remove({*self.own_files, *also})
         for work in self.store.glob("scan-*"):
             shutil.rmtree(work)
-        for path in (self.values, self.blocks, self.differences):
+        for path in (self.values, self.blocks, self.scores, self.strata, self.differences):
             path.unlink(missing_ok=True)
         write_json(self._state_file, {"files": [], "checksums": {}})

@@ -11,9 +11,10 @@ from ..method.scan.partition import cell_of, level_of
 
 _ROW_GROUP = 2**19
 _OF_TREND = ("log10_p_scan", "log10_p_trend")
+_OF_DIRECT = ("p_direct", "probability")
 _PLACE = ("level_a", "level_b", "cell_a", "cell_b")
 # The others repeat, so dictionaries pay.
-_VARIED = ("p_value", "log10_p", "spearman", "p_direct", *_OF_TREND)
+_VARIED = ("p_value", "log10_p", "spearman", *_OF_DIRECT, *_OF_TREND)
 
 
 def pair_columns(
@@ -73,7 +74,7 @@ def _as_table(columns: dict[str, Any]) -> pa.Table:
     nullable: tuple[str, ...] = (
         (*_PLACE, "log_odds_ratio", *_OF_TREND) if _OF_TREND[0] in columns else ()
     )
-    nullable += ("p_direct",) * ("p_direct" in columns)
+    nullable += tuple(name for name in _OF_DIRECT if name in columns)
     for name in nullable:
         column = pa.array(columns[name], from_pandas=True)
         columns[name] = column.cast(pa.int32()) if name in _PLACE else column

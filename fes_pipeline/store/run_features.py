@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from ..method.adjust.scores import Layout, Scores, Use, values_to_scan
 from ..method.blocks import Blocks
 from ..method.network.difference import Sides
 from ..method.scan.rules import Rules, resolve_rules
 from .folder import OutputFolder
 from .stored_run import StoredRun
-from .values import read_blocks, read_sides, read_values
+from .values import read_blocks, read_scores, read_sides, read_values
 
 
 def screened_features(run: StoredRun) -> pd.DataFrame:
@@ -32,6 +33,25 @@ def sample_blocks(run: StoredRun) -> Blocks:
 
 def feature_values(run: StoredRun, numbers: np.ndarray) -> np.ndarray:
     return read_values(OutputFolder(run.path).values, numbers.tolist(), run.summary["n_samples"])
+
+
+def feature_scores(run: StoredRun, numbers: np.ndarray) -> Scores | None:
+    """If the run tested adjusted scores."""
+    layout = run.summary.get("adjustment", {}).get("scores")
+    if not layout or layout["use"] == Use.DIRECT:
+        return None
+    folder, n_samples = OutputFolder(run.path), run.summary["n_samples"]
+    return read_scores(folder, numbers.tolist(), n_samples, Layout(**layout))
+
+
+def scanned_values(run: StoredRun, numbers: np.ndarray) -> np.ndarray:
+    """As the scan split them, in block order."""
+    values = values_to_scan(feature_values(run, numbers), feature_scores(run, numbers))
+    return sample_blocks(run).arrange(values)
+
+
+def has_probabilities(run: StoredRun) -> bool:
+    return "expected_direct" in run.summary
 
 
 def edge_column(run: StoredRun) -> str:

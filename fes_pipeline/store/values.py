@@ -1,6 +1,7 @@
-"""The prepared values in the store: one row for each screened feature, without its zeros."""
+"""The prepared values, without their zeros, and the adjusted scores: a row for each feature."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -8,19 +9,19 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from scipy.sparse import csr_array
 
+from ..method.adjust.scores import Layout, Scores, Use
 from ..method.blocks import Blocks
 from ..method.network.difference import Sides
 from .atomic_files import replacing
+from .folder import OutputFolder
 
 _SCHEMA = pa.schema({"samples": pa.large_list(pa.int32()), "values": pa.large_list(pa.float64())})
+_SCORES_SCHEMA = pa.schema({"scores": pa.large_list(pa.int16())})
 
 
 def write_values(path: Path, values: csr_array, panels: Sequence[range]) -> None:
     """A panel is a row group, so that a task reads only its own."""
-    with (
-        replacing(path) as file,
-        pq.ParquetWriter(file, _SCHEMA, use_dictionary=False, write_page_checksum=True) as writer,
-    ):
+    with _writing(path, _SCHEMA) as writer:
         for panel in panels:
             rows = values[panel.start : panel.stop]
             columns = (rows.indices.astype(np.int32), rows.data)
@@ -30,19 +31,55 @@ def write_values(path: Path, values: csr_array, panels: Sequence[range]) -> None
 
 def read_values(path: Path, features: Sequence[int], n_samples: int) -> np.ndarray:
     """The dense rows of screened features, by their numbers."""
-    wanted, values = np.asarray(features), np.zeros((len(features), n_samples))
+    values = np.zeros((len(features), n_samples))
+    for inside, (samples, data) in _read_rows(path, features):
+        rows = np.repeat(inside, samples.value_lengths().to_numpy())
+        values[rows, samples.flatten().to_numpy()] = data.flatten().to_numpy()
+    return values
+
+
+def write_scores(folder: OutputFolder, scores: Scores, panels: Sequence[range]) -> None:
+    write_blocks(folder.strata, scores.strata, None)
+    with _writing(folder.scores, _SCORES_SCHEMA) as writer:
+        for rows in (scores.values[panel.start : panel.stop] for panel in panels):
+            starts = np.arange(len(rows) + 1) * rows.shape[1]
+            writer.write_table(
+                pa.table(
+                    [pa.LargeListArray.from_arrays(starts, rows.ravel())], _SCORES_SCHEMA.names
+                )
+            )
+
+
+def read_scores(
+    folder: OutputFolder, features: Sequence[int], n_samples: int, layout: Layout
+) -> Scores:
+    values = np.empty((len(features), n_samples), np.int16)
+    for inside, (rows,) in _read_rows(folder.scores, features):
+        values[inside] = rows.flatten().to_numpy().reshape(-1, n_samples)
+    strata = read_blocks(folder.strata, n_samples, layout.n_strata)
+    return Scores(values, strata, layout.n_terms, Use(layout.use))
+
+
+@contextmanager
+def _writing(path: Path, schema: pa.Schema) -> Iterator[pq.ParquetWriter]:
+    with (
+        replacing(path) as file,
+        pq.ParquetWriter(file, schema, use_dictionary=False, write_page_checksum=True) as writer,
+    ):
+        yield writer
+
+
+def _read_rows(path: Path, features: Sequence[int]) -> Iterator[tuple[np.ndarray, list[pa.Array]]]:
+    """For each row group, the places in `features` that it holds, and their columns."""
+    wanted, start = np.asarray(features), 0
     with pq.ParquetFile(path, page_checksum_verification=True) as file:
-        start = 0
         for group in range(file.num_row_groups):
             stop = start + file.metadata.row_group(group).num_rows
             inside = np.flatnonzero((start <= wanted) & (wanted < stop))
             if inside.size:
                 table = file.read_row_group(group, use_threads=False).take(wanted[inside] - start)
-                samples, data = (column.combine_chunks() for column in table.columns)
-                rows = np.repeat(inside, samples.value_lengths().to_numpy())
-                values[rows, samples.flatten().to_numpy()] = data.flatten().to_numpy()
+                yield inside, [column.combine_chunks() for column in table.columns]
             start = stop
-    return values
 
 
 def write_blocks(path: Path, blocks: Blocks, sides: np.ndarray | None) -> None:

@@ -9,7 +9,7 @@ from ..method.blocked.windows import list_windows_in_blocks
 from ..method.scan.fisher import Fisher
 from ..method.scan.partition import split_features
 from ..method.scan.windows import Axis, Points, Windows, describe_windows
-from ..store.run_features import feature_values, sample_blocks, scan_rules, screened_features
+from ..store.run_features import sample_blocks, scan_rules, scanned_values, screened_features
 from ..store.stored_run import StoredRun
 
 _BATCH_VALUES = 2**22
@@ -39,7 +39,7 @@ def _find_in_batch(run: StoredRun, pairs: np.ndarray, first_row: int) -> pd.Data
     numbers, places = np.unique(pairs, return_inverse=True)
     places = places.reshape(-1, 2)
     blocks = sample_blocks(run)
-    values = blocks.arrange(feature_values(run, numbers))
+    values = scanned_values(run, numbers)
     split = split_features(values, rules.depth_a, rules, blocks.bounds)
     singles = [split.rows(row, row + 1) for row in range(len(numbers))]
     fisher, found = Fisher.of_this_thread(rules), []

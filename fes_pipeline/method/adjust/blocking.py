@@ -5,9 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..blocks import Blocks
+from ..blocks import Blocks, centre_in_blocks
+from .design import Design
+from .posterior import rank_scores
 
 _SMALLEST_SIZE = 5
+_MOST_LEFT = 0.1  # Of a gradient's variance.
 
 
 def make_blocks(groups: np.ndarray, gradients: np.ndarray) -> Blocks:
@@ -21,6 +24,23 @@ def make_blocks(groups: np.ndarray, gradients: np.ndarray) -> Blocks:
         for block in _cut(members, gradients, size):
             numbers[block], n_blocks = n_blocks, n_blocks + 1
     return Blocks.of_numbers(numbers)
+
+
+def holds_gradients(blocks: Blocks, design: Design) -> bool:
+    """Whether the blocks are narrow along every gradient, against the groups that they divide."""
+    return bool(np.all(share_left(blocks, design) <= _MOST_LEFT))
+
+
+def share_left(blocks: Blocks, design: Design) -> np.ndarray:
+    """For each gradient, the share of its variance within groups that is also within blocks."""
+
+    def within(some: Blocks) -> np.ndarray:
+        places = some.arrange(rank_scores(design.gradients))
+        return (centre_in_blocks(places, np.ones(places.shape, bool), some.bounds) ** 2).sum(axis=1)
+
+    if not len(design.gradients):
+        return np.empty(0)
+    return within(blocks) / np.maximum(within(Blocks.of_numbers(design.cells)), 1e-9)
 
 
 def _cut(group: np.ndarray, gradients: np.ndarray, size: int) -> Iterator[np.ndarray]:

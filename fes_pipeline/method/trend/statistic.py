@@ -71,8 +71,13 @@ def trend_of_pair(
     weight_y: np.ndarray,
     bounds: np.ndarray,
     log_orders: float,
+    n_terms: int,
 ) -> Trend:
-    """From scores in block order. A point stands for the product of its weights in samples."""
+    """From scores in block order. A point stands for the product of its weights in samples.
+
+    Scores from which `n_terms` were regressed out have that many fewer degrees of freedom.
+    """
+    freedom = 0.0
     n_samples = statistic = k2 = k3 = k4 = bound = spread_x = spread_y = log_shared_orders = 0.0
     for block in range(len(bounds) - 1):
         inside = slice(bounds[block], bounds[block + 1])
@@ -82,6 +87,7 @@ def trend_of_pair(
         n_samples += n
         if n < 2:
             continue
+        freedom += n - 1
         (x2, x3, x4), (y2, y3, y4) = _centred(n, sums_x), _centred(n, sums_y)
         spread_x, spread_y = spread_x + x2, spread_y + y2
         if x2 > 0 and y2 > 0:
@@ -92,7 +98,8 @@ def trend_of_pair(
             bound += math.sqrt(x2 * y2)
             if log_shared_orders < log_orders:
                 log_shared_orders += math.lgamma(n + 1)
-    log_p = trend_log_p(statistic, k2, k3, k4, bound)
+    shrinkage = math.sqrt(max(freedom - n_terms, 0) / freedom)
+    log_p = trend_log_p(statistic * shrinkage, k2, k3, k4, bound)
     log10_p = trend_log10_p(log_p, k2, min(log_orders, log_shared_orders))
     return Trend(int(n_samples), statistic / math.sqrt(spread_x * spread_y), log10_p)
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from ...errors import InputError, examples
 from ...method.pair_scan import scan_samples
-from ...store.run_features import feature_values, sample_blocks, scan_rules
+from ...store.run_features import feature_scores, feature_values, sample_blocks, scan_rules
 from ...store.stored_run import StoredRun
 from ..network.build import describe_ids
 from .scan import draw_scan
@@ -27,7 +27,8 @@ def draw_pair(run: StoredRun, a: str, b: str) -> Figure:
     x, y = feature_values(run, np.array(numbers))
     names = features.display_name[numbers[0]], features.display_name[numbers[1]]
     alpha = run.summary["settings"]["correction"]["alpha"]
-    return draw_scan(scan_samples(x, y, scan_rules(run), sample_blocks(run)), names, alpha)
+    scores = feature_scores(run, np.array(numbers))
+    return draw_scan(scan_samples(x, y, scan_rules(run), sample_blocks(run), scores), names, alpha)
 
 
 def _find(run: StoredRun, features: pd.DataFrame, name: str) -> list[int]:

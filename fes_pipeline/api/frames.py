@@ -1,0 +1,104 @@
+"""Prepare the tables that callers pass in, as a run does its files."""
+
+import hashlib
+import itertools
+import warnings
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+from ..errors import examples
+from ..method.adjust.composition import RESTORED, as_abundances
+from ..method.adjust.scores import Scores
+from ..method.blocks import Blocks
+from ..method.scan.partition import fit_depth
+from ..method.scan.rules import Rules, require_enough_samples, resolve_rules
+from ..method.trend.statistic import count_uncommon
+from ..prepare.adjustment import choose_composition, find_shallow
+from ..prepare.blocking import choose_use, form_blocks
+from ..prepare.covariates import Covariates
+from ..prepare.samples import take_samples
+from ..settings.schema import ScanSettings
+from ..tables.table import FRAME_FORMAT, SAMPLES_AS_ROWS, Table, observed_sums
+
+
+class Ready(NamedTuple):
+    tables: list[np.ndarray]  # Features by samples.
+    rules: Rules
+    blocks: Blocks
+    scores: Scores | None
+    has_composition: bool
+
+
+def prepare_frames(
+    values: list[np.ndarray],
+    names: list[str],
+    index: pd.Index | None,
+    covariates: Covariates,
+    composition: bool | str,
+    settings: ScanSettings,
+    direct: bool,
+) -> Ready:
+    """`names` are those of the features of each table in turn."""
+    is_adjusted, use = settings.scores == "adjusted", choose_use(settings.scores, direct)
+    tables: list[Table] = []
+    kinds: list[str | None] = [None] * len(values)
+    are_levelled = [False] * len(values)
+    if composition or use:
+        own_names = names[: len(values[0])], names[len(values[0]) :]
+        tables = list(map(as_table, values, own_names, (index, index)))
+        tables, kinds, kept = _treat_depth(tables, composition, is_adjusted)
+        are_levelled = [is_adjusted] * len(values)
+        if len(kept) < values[0].shape[1]:
+            values, covariates = [table[:, kept] for table in values], covariates.take(kept)
+    rules = resolve_rules(values[0].shape[1], **settings.model_dump())
+    require_enough_samples(values[0].shape[1], rules)
+    covariates.require_comparisons(rules.min_margin + 1, may_cross=is_adjusted)
+    blocking = form_blocks(tables, covariates.design(), kinds, are_levelled, 0, use)
+    scores = blocking.score(tables, [np.arange(len(table)) for table in values])
+    if scores and is_adjusted:
+        n_uncommon = np.concatenate([count_uncommon(table.values.toarray()) for table in tables])
+        scores = scores.only_where(n_uncommon >= rules.min_margin)
+    values = [
+        blocking.levelled[k].values.toarray() if kind == RESTORED or (kind and is_adjusted) else own
+        for k, (own, kind) in enumerate(zip(values, kinds, strict=True))
+    ]
+    rules = fit_depth(rules, itertools.chain(*values), blocking.blocks)
+    return Ready(values, rules, blocking.blocks, scores, any(kinds))
+
+
+def as_table(values: np.ndarray, names: list[str], index: pd.Index | None) -> Table:
+    """Samples without ids are named after their values, so that no draw follows their order."""
+    if index is None or isinstance(index, pd.RangeIndex):
+        ids = [hashlib.sha256(column.tobytes()).hexdigest() for column in np.sort(values.T)]
+    else:
+        ids = list(map(str, index))
+    return Table(csr_array(values), names, ids, [None] * len(names), FRAME_FORMAT, SAMPLES_AS_ROWS)
+
+
+def _treat_depth(
+    tables: list[Table], wanted: bool | str, is_levelled: bool
+) -> tuple[list[Table], list[str | None], np.ndarray]:
+    """The tables as counts, how their composition is scored, and the samples that are kept."""
+    composition = choose_composition(wanted, [table.values for table in tables], "composition")
+    if composition.why_off:
+        warnings.warn(f"Composition is not adjusted for: {composition.why_off}.", stacklevel=4)
+    kinds: list[str | None] = [None] * len(tables)
+    is_kept = np.ones(len(tables[0].samples), bool)
+    for number in np.flatnonzero(composition.scored):
+        kinds[number], values = as_abundances(tables[number].values)
+        tables[number] = replace(tables[number], values=values)
+        if is_levelled:
+            is_kept[is_kept] = ~find_shallow(observed_sums(values, axis=0)[is_kept])
+    kept = np.flatnonzero(is_kept)
+    if len(kept) < len(is_kept):
+        warnings.warn(
+            f"Left out {len(is_kept) - len(kept)} samples with under a tenth of the median total, "
+            f"in rows {examples(np.flatnonzero(~is_kept))}.",
+            stacklevel=4,
+        )
+        tables = [take_samples(table, kept) for table in tables]
+    return tables, kinds, kept

@@ -1,0 +1,225 @@
+"""Adjusted scores: how high each value is, given its sample's depth, composition and design.
+
+docs/networks.md gives the steps.
+"""
+
+from collections.abc import Iterator, Sequence
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..blocks import Blocks, centre_in_blocks
+from ..trend.statistic import count_uncommon
+from .composition import CONTINUOUS, FEWEST_FEATURES
+from .design import Design, Regression, renumber
+from .posterior import count_scores, rank_scores
+
+# Scores are whole numbers, so that sums of their products are exact in any order.
+MISSING, _LARGEST = -(2**15), 2**15 - 1
+_LEAST_PRESENT, _MOST_REFERENCES = 10, 2000  # Of the features that a sample is judged by.
+_MOST_WEIGHT = 2.0  # A nearly empty sample has only noise to magnify.
+_MOST_TIED = 0.1
+_BATCH_VALUES = 2**19
+_ROUNDING = 1e-5
+
+
+class Use(StrEnum):
+    """What a run takes adjusted scores for. Each includes those before it."""
+
+    DIRECT = "direct"
+    TREND = "trend"
+    SCAN = "scan"  # Where blocks cannot hold the design.
+
+
+class Layout(NamedTuple):
+    """What is needed to read stored scores."""
+
+    n_strata: int
+    n_terms: int
+    use: Use
+
+
+class Scores(NamedTuple):
+    values: np.ndarray  # Features by samples.
+    strata: Blocks
+    n_terms: int  # That were regressed out, beside the means of the strata.
+    use: Use
+
+    @property
+    def are_tested(self) -> bool:
+        return self.use != Use.DIRECT
+
+    @property
+    def freedom(self) -> int:
+        return len(self.strata.order) - len(self.strata.sizes) - self.n_terms
+
+    def layout(self) -> Layout:
+        return Layout(len(self.strata.sizes), self.n_terms, self.use)
+
+    def select(self, features: np.ndarray | slice) -> "Scores":
+        return self._replace(values=self.values[features])
+
+    def with_gaps(self) -> np.ndarray:
+        """As floats, with NaN for missing."""
+        return np.where(self.values == MISSING, np.nan, self.values)
+
+    def standardised(self) -> np.ndarray:
+        values = self.with_gaps()
+        mean_squares = _mean_of_observed(values.T**2)
+        return values / np.sqrt(np.maximum(mean_squares, _ROUNDING))[:, None]
+
+    def only_where(self, is_kept: np.ndarray) -> "Scores":
+        """The other features' scores become 0."""
+        return self._replace(values=self.values * (is_kept[:, None] | (self.values == MISSING)))
+
+    def is_varied(self) -> np.ndarray:
+        return self.values.max(axis=1) > 0
+
+
+def values_to_scan(values: np.ndarray, scores: Scores | None) -> np.ndarray:
+    """What the scan splits. A feature that it must leave alone is made constant."""
+    if not scores or not scores.are_tested:
+        return values
+    is_scanned = scores.is_varied()
+    if scores.use == Use.SCAN:
+        # The scores of tied values follow the design alone, and so each other.
+        n_observed = np.count_nonzero(~np.isnan(values), axis=1)
+        is_scanned &= count_uncommon(values) >= (1 - _MOST_TIED) * n_observed
+        values = scores.standardised()
+    return values * is_scanned[:, None]
+
+
+class Source(NamedTuple):
+    """A table to score."""
+
+    values: csr_array  # Every feature, not thinned.
+    wanted: np.ndarray  # The rows to score.
+    kind: str | None = None  # As in `Abundances`, if composition is adjusted for.
+    sizes: np.ndarray | None = None
+
+
+def adjust_scores(sources: Sequence[Source], design: Design, use: Use) -> Scores:
+    """The scores of the wanted rows of each source in turn."""
+    n_rows, n_terms = sum(len(source.wanted) for source in sources), 0
+    scores = np.empty((n_rows, len(design.cells)), np.float32)
+    cohorts = Blocks.of_numbers(design.cohorts)
+    for members in np.split(cohorts.order, cohorts.bounds[1:-1]):
+        strata = Blocks.of_numbers(renumber(design.strata[members]))
+        members = members[strata.order]
+        parts = [_Part(source, members) for source in sources]
+        terms = np.vstack([design.terms(members), *(part.composition for part in parts)])
+        regression = Regression.on(terms, strata.bounds)
+        n_terms += len(regression.basis)
+        directions, start = _directions(parts, strata.bounds), 0
+        for part, direction in zip(parts, directions, strict=True):
+            for rows in part.adjusted(regression, direction):
+                scores[start : start + len(rows), members] = rows
+                start += len(rows)
+    return Scores(_as_whole_numbers(scores), Blocks.of_numbers(design.strata), n_terms, use)
+
+
+class _Part:
+    """One table's samples of one cohort."""
+
+    def __init__(self, source: Source, members: np.ndarray) -> None:
+        self._source, self._values = source, source.values[:, members]
+        self._sizes = None if source.sizes is None else source.sizes[members]
+        self._references = _choose_references(self._values) if source.kind else np.arange(0)
+        self._known = np.vstack(
+            [np.empty((0, len(members))), *map(self._score, self._batches(self._references))]
+        )
+        self.composition = np.empty((0, len(members)))
+        if len(self._known):
+            deviations = self._known - np.nanmean(self._known, axis=1, keepdims=True)
+            self.composition = _mean_of_observed(deviations)[None]
+
+    def adjusted(self, regression: Regression, direction: np.ndarray) -> Iterator[np.ndarray]:
+        weights, total = self._weigh(regression)
+        for rows in self._batches(self._source.wanted):
+            is_known = np.isin(rows, self._references)
+            scores = np.empty((len(rows), self._values.shape[1]))
+            scores[is_known] = self._known[np.searchsorted(self._references, rows[is_known])]
+            scores[~is_known] = self._score(rows[~is_known])
+            scores = regression.residuals(scores)
+            if total:
+                scores = regression.residuals(scores * weights)
+                # A feature is part of the mean that it was regressed on, which tilts every pair
+                # towards negative. Its own expected share of that mean is put back.
+                scores += np.nansum(scores**2, axis=1, keepdims=True) / total * direction
+            yield scores
+
+    def _weigh(self, regression: Regression) -> tuple[np.ndarray, float]:
+        """The samples' weights, and the root of the references' whole sum of squares."""
+        left = regression.residuals(self._known)
+        squares = np.nansum(left**2, axis=1)
+        is_varied = squares > _ROUNDING
+        if np.count_nonzero(is_varied) < FEWEST_FEATURES // 2:
+            return np.ones(left.shape[1]), 0.0
+        units = left[is_varied] / np.sqrt(squares[is_varied, None])
+        return _weigh_samples(units, regression.freedom), float(np.sqrt(squares.sum()))
+
+    def _batches(self, rows: np.ndarray) -> list[np.ndarray]:
+        step = max(1, _BATCH_VALUES // self._values.shape[1])
+        return [rows[at : at + step] for at in range(0, len(rows), step)]
+
+    def _score(self, rows: np.ndarray) -> np.ndarray:
+        values = self._values[rows].toarray()
+        scores = values * 0  # A constant feature says nothing, whatever the depths.
+        is_varied = np.fmin.reduce(values, axis=1) < np.fmax.reduce(values, axis=1)
+        if not is_varied.any():
+            return scores
+        if self._sizes is None:
+            scores[is_varied] = rank_scores(values[is_varied])
+        elif self._source.kind == CONTINUOUS:
+            scores[is_varied] = rank_scores(values[is_varied] * (self._sizes.min() / self._sizes))
+        else:
+            scores[is_varied] = count_scores(values[is_varied], self._sizes)
+        return scores
+
+
+def _choose_references(values: csr_array) -> np.ndarray:
+    """The commonest features, with all that are as common as the last; none if they are too few."""
+    present = np.diff(np.append(0, np.cumsum(values.data > 0))[values.indptr])
+    last = np.sort(present)[-_MOST_REFERENCES:][0]
+    references = np.flatnonzero(present >= max(min(_LEAST_PRESENT, values.shape[1] / 4), last, 1))
+    return references if len(references) >= FEWEST_FEATURES else references[:0]
+
+
+def _weigh_samples(units: np.ndarray, freedom: int) -> np.ndarray:
+    """One over each sample's spread, as far as samples differ in that by more than chance."""
+    variances = _mean_of_observed(units**2)
+    variances /= variances.mean()
+    units = np.nan_to_num(units)
+    products = units @ units.T if len(units) < units.shape[1] else units.T @ units
+    # Features that go together count as fewer, so their mean square varies more by chance.
+    by_chance = 2 * max(np.sum(products**2) / len(units) ** 2 - 1 / freedom, 0)
+    is_real = 1 - by_chance / max(variances.var(), by_chance, _ROUNDING)
+    return 1 / np.sqrt(np.maximum(1 + is_real * (variances - 1), _MOST_WEIGHT**-2))
+
+
+def _mean_of_observed(rows: np.ndarray) -> np.ndarray:
+    return np.nansum(rows, axis=0) / np.maximum(np.count_nonzero(~np.isnan(rows), axis=0), 1)
+
+
+def _directions(parts: Sequence[_Part], bounds: np.ndarray) -> Iterator[np.ndarray]:
+    """Each table's composition as a unit vector, at right angles to those before it."""
+    earlier = np.empty((0, bounds[-1]))
+    for part in parts:
+        own = centre_in_blocks(part.composition, np.ones(part.composition.shape, bool), bounds)
+        own -= own @ earlier.T @ earlier
+        length = float(np.linalg.norm(own))
+        own *= (length > _ROUNDING) / max(length, _ROUNDING)
+        earlier = np.vstack([earlier, own])
+        yield own.sum(axis=0)
+
+
+def _as_whole_numbers(scores: np.ndarray) -> np.ndarray:
+    """Each row fills the range, unless it is nothing but rounding."""
+    whole, step = np.empty(scores.shape, np.int16), max(1, _BATCH_VALUES // scores.shape[1])
+    for rows in (slice(at, at + step) for at in range(0, len(scores), step)):
+        largest = np.fmax.reduce(np.abs(scores[rows]), axis=1, initial=0, keepdims=True)
+        scale = _LARGEST * (largest > _ROUNDING) / np.maximum(largest, _ROUNDING).astype(float)
+        whole[rows] = np.nan_to_num(np.rint(scores[rows] * scale), nan=MISSING)
+    return whole
