@@ -88,7 +88,7 @@ def run_frame(
         return result.differences if "compare" in sections else result.pairs, result.summary
 
 
-def read_wetlands(data: Path, group: str) -> pd.DataFrame:
+def read_wetlands(data: Path, *groups: str) -> pd.DataFrame:
     frame = read_table(data / "studies/wetlands.tsv.gz").to_frame()
     metadata = pd.read_csv(data / "studies/wetlands_metadata.tsv", sep="\t", index_col=0)
-    return frame[metadata.Group[frame.index] == group]
+    return frame[metadata.Group[frame.index].isin(groups)]

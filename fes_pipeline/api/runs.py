@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..pipeline.progress import Reporter
 from ..settings.yaml_file import load_config
 from ..store.stored_run import StoredRun, open_run
+from ..views.certainty import explain_empty_network
 from ..views.differences import list_differences
 from ..views.display_names import name_features
 from ..views.network.choice import choose_edges, latest_choice
@@ -57,6 +58,8 @@ class Run(StoredRun):
         color_by = str(color_by).lower()
         if "comparison" in self.summary:
             return draw_comparison(self, self._network, color_by)
+        if why := self._network.edges.empty and explain_empty_network(self.summary):
+            raise InputError(f"The network has no edges, so there is nothing to draw. {why}")
         return draw_network(self._network, color_by)
 
     def to_networkx(
@@ -66,11 +69,16 @@ class Run(StoredRun):
         max_edges: int | None = None,
         *,
         all_edges: bool = False,
+        min_probability: float | None = None,
+        min_correlation: float = 0,
     ) -> "nx.Graph":
         """The network as a graph, as in network.graphml. Arguments as `fes network`."""
         from ..views.network.build import build_network
 
-        network = build_network(self, choose_edges(self, alpha, min_effect, max_edges, all_edges))
+        choice = choose_edges(
+            self, alpha, min_effect, max_edges, all_edges, (), min_probability, min_correlation
+        )
+        network = build_network(self, choice)
         if len(network.edges) < network.n_edges:
             message = describe_cut(len(network.edges), network.n_edges)
             warnings.warn(f"{message} max_edges sets another limit.", stacklevel=2)

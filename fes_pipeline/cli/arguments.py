@@ -195,6 +195,13 @@ def network(
         float | None, Option(help="The largest adjusted p-value.  [default: the run's]")
     ] = None,
     min_effect: Annotated[float, Option(help="The least absolute log odds ratio.")] = 0,
+    min_correlation: Annotated[
+        float, Option(help="The least size of the correlation, whatever its sign.")
+    ] = 0,
+    min_probability: Annotated[
+        float | None,
+        Option(help="Take every significant pair that is at least this likely to be direct."),
+    ] = None,
     max_edges: Annotated[
         int | None, Option(help="Keep this many strongest edges, in every file.")
     ] = None,
@@ -222,6 +229,8 @@ def network(
     filters = {
         "alpha": alpha,
         "min_effect": min_effect,
+        "min_correlation": min_correlation,
+        "min_probability": min_probability,
         "max_edges": max_edges,
         "all_edges": all_edges,
         "patterns": [pattern.lower() for pattern in patterns or ()],

@@ -18,6 +18,7 @@ from ..settings.schema import Config
 from ..settings.yaml_file import load_config, parse_overrides
 from ..store.stored_run import open_run
 from ..text.formatting import format_bytes, format_duration
+from ..views.certainty import describe_certainty, explain_empty_network
 from ..views.network.build import summarise_network
 from ..views.network.choice import choose_edges
 from ..views.network.files import rebuild_network
@@ -181,6 +182,11 @@ def network(path: Path, filters: dict[str, Any], formats: list[str], overwrite: 
     lines = [
         ("Network", f"{len(built.nodes):,} nodes and {built.n_edges:,} edges at alpha {alpha:g}")
     ]
+    if not built.n_edges:
+        why = explain_empty_network(result.summary)
+        lines.append(("", why or "No edge passes these filters. Without any, all come back."))
+    elif built.expected_direct is not None:
+        lines.append(("", describe_certainty(built.n_edges, built.expected_direct)))
     if len(built.edges) < built.n_edges:
         lines.append(("", describe_cut(len(built.edges), built.n_edges)))
     lines += describe_guilds_found(summarise_network(built))

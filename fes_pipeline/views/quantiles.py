@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ..method.adjust.scores import MISSING, Scores
+
 
 def spread_quantiles(
     scores: np.ndarray,
@@ -21,3 +23,14 @@ def spread_quantiles(
     sizes = np.append(np.bincount(inverse, weights[observed]), np.nan)  # NaN sorts last.
     band = np.searchsorted(distinct, keys[shown])
     return (np.cumsum(sizes)[band] - generator.random(len(shown)) * sizes[band]) / np.nansum(sizes)
+
+
+def score_quantiles(
+    scores: Scores, shown: np.ndarray, generator: np.random.Generator
+) -> list[np.ndarray]:
+    """The same for each feature's adjusted scores, over all samples."""
+    weights = np.ones(scores.values.shape[1])
+    return [
+        spread_quantiles(row / (-4.0 * MISSING), row != MISSING, weights, shown, generator)
+        for row in scores.values
+    ]

@@ -4,6 +4,7 @@ from typing import Any
 
 from ..errors import examples
 from ..text.formatting import format_p, shorten
+from .certainty import describe_run_certainty, explain_empty_network, has_adjusted_scores
 
 _MOST_NAMED = 5
 _DENSE = 2  # Edges for each feature.
@@ -40,7 +41,7 @@ def describe_preparation(summary: dict[str, Any]) -> list[tuple[str, str]]:
     for label, chosen in zip(
         ("Normalised", "Second table"), summary["normalization"], strict=False
     ):
-        lines.append((label, describe_normalization(chosen)))
+        lines.append((label, describe_normalization(chosen, summary)))
     for drop in summary["dropped"]:
         kind = drop["kind"].removesuffix("s" * (drop["count"] == 1))
         ids = f" ({examples(drop['ids'])})" if "ids" in drop and is_adjusted(summary) else ""
@@ -50,10 +51,10 @@ def describe_preparation(summary: dict[str, Any]) -> list[tuple[str, str]]:
     lines += _describe_adjustment(summary)
     scan = summary["settings"]["scan"]
     kept = f"{summary['n_features']:,} features × {summary['n_samples']:,} samples"
-    how = (
-        f"{scan['splits']} splits, tree depth {scan['depth']}"
-        + ", with the trend test" * scan["trend"]
-    )
+    how = f"{scan['splits']} splits, tree depth {scan['depth']}"
+    if scan["trend"]:
+        how += ", with the trend test"
+        how += " on adjusted scores" if has_adjusted_scores(summary) else ""
     across = ", first table against second" * (len(summary["inputs"]) > 1)
     return [*lines, ("Scan", f"{kept}{across}; {how}")]
 
@@ -81,7 +82,10 @@ def _describe_adjustment(summary: dict[str, Any]) -> list[tuple[str, str]]:
             f"{n:,}" for n in sorted({blocks["smallest_block"], blocks["largest_block"]})
         )
         count = f"{blocks['n_blocks']:,} block{'s' * (blocks['n_blocks'] > 1)}"
-        lines.append(("Adjusted", f"for {list_adjustments(summary)}: {count} of {sizes} samples"))
+        how = f"{count} of {sizes} samples"
+        if has_adjusted_scores(summary):
+            how = f"by regression, and for shapes in {how}"
+        lines.append(("Adjusted", f"for {list_adjustments(summary)}: {how}"))
         if blocks["composition"][0] == "restored counts":
             lines.append(("", "values were turned into counts, with a sample's smallest as 1"))
         if alone := blocks["alone"]:
@@ -100,7 +104,9 @@ def _describe_adjustment(summary: dict[str, Any]) -> list[tuple[str, str]]:
     return lines + [("" if k else "Not adjusted", text) for k, text in enumerate(unadjusted)]
 
 
-def describe_normalization(chosen: dict[str, Any]) -> str:
+def describe_normalization(chosen: dict[str, Any], summary: dict[str, Any]) -> str:
+    if chosen["method"] == "level" and has_adjusted_scores(summary):
+        return "scored with allowance for each sample's depth"
     if chosen["method"] == "level":
         return "levelled within blocks by each sample's size factor"
     if chosen["method"] == "rarefy":
@@ -122,9 +128,13 @@ def describe_outcome(summary: dict[str, Any]) -> list[tuple[str, str]]:
     ]
     n_edges = summary.get("n_direct", summary["n_significant"])
     if "n_direct" in summary:
-        lines.append(("Direct", f"{n_edges:,} of those, which other features do not explain"))
+        lines.append(
+            ("Direct", f"{n_edges:,} of those are edges: other features explain them least")
+        )
     elif n_edges > _DENSE * summary["n_features"]:
         lines.append(("", "In so dense a network most edges are indirect: try --preset network."))
+    if note := explain_empty_network(summary) or describe_run_certainty(summary):
+        lines.append(("", note))
     if summary["settings"]["output"]["network"] and summary["n_graph_edges"] < n_edges:
         lines.append(("", describe_cut(summary["n_graph_edges"], n_edges)))
     for place, pair in enumerate(summary["strongest"]):

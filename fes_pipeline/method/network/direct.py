@@ -15,7 +15,7 @@ from .partners import MOST_PARTNERS, Links, explain_feature
 from .shapes import Shapes
 
 # Of the log odds, in the order of `Evidence.terms`. `benchmarks/probabilities.py` estimates them.
-COEFFICIENTS = (-1.58, 0.64, 1.04, -5.3, -0.62, -0.53)
+COEFFICIENTS = (-1.47, 0.63, 1.01, -5.4, -0.66, -0.53)
 _LEAST_BATCH, _MOST_BATCHES = 128, 256
 _DECIMALS = 7  # Beyond these, the order of a pair's features can show in its p-value.
 

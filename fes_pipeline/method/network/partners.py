@@ -1,6 +1,7 @@
 """How much of each of one feature's links is left once its other partners have explained it."""
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -46,7 +47,7 @@ def explain_feature(links: Links, n_mediators: int, shapes: Shapes) -> np.ndarra
     own, found = shapes.curves(links.a[:1])[0], np.empty((3, len(links.a)))
     mediators = _view_links(own, links.select(slice(n_mediators)), shapes)
     step = max(_BATCH_VALUES // shapes.n_samples, n_mediators)
-    for start, stop in zip(*_batches(n_mediators, step, len(links.a)), strict=True):
+    for start, stop in pairwise([0, *range(n_mediators, len(links.a), step), len(links.a)]):
         views = _view_links(own, links.select(slice(start, stop)), shapes) if start else mediators
         for shape in np.unique(views.target):
             target = own[shape] if shape >= 0 else shapes.contrasts(links.a[:1], -shape[None])[0]
@@ -54,14 +55,12 @@ def explain_feature(links: Links, n_mediators: int, shapes: Shapes) -> np.ndarra
             offered = _follow(target, mediators, shapes.freedom)
             judged = _follow(target, views, shapes.freedom) if start else offered
             features = links.a[:1], links.b[:n_mediators], links.b[start + rows]
-            left = _explain(target, offered, judged[rows], features, shapes)
-            found[:, start + rows] = _as_z(*left, links.log10_p[start + rows], shapes.freedom)
+            strengths, left = _explain(target, offered, judged[rows], features, shapes)
+            variance = _variance(target, judged[rows], strengths, links.log10_p[start + rows])
+            doubt = np.maximum(variance, 1 / shapes.freedom)
+            z = left / np.sqrt(doubt + (_MEDIATOR_ERROR * (strengths - left)) ** 2)
+            found[:, start + rows] = strengths, *z
     return found
-
-
-def _batches(first: int, step: int, total: int) -> tuple[list[int], list[int]]:
-    cuts = [0, *range(first, total, step), total]
-    return cuts[:-1], cuts[1:]
 
 
 def _view_links(own: np.ndarray, links: Links, shapes: Shapes) -> _Views:
@@ -99,7 +98,7 @@ def _explain(
     partners: np.ndarray,
     features: tuple[np.ndarray, np.ndarray, np.ndarray],
     shapes: Shapes,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray]:
     """Each partner's correlation with the target, and what all or the best mediator leave of it.
 
     `features` are the numbers of the target, the mediators and the partners.
@@ -123,27 +122,19 @@ def _explain(
     given_all = (strengths - shared @ weights) / math.sqrt(unexplained)
     spread = np.sqrt(np.maximum((1 - among[0, 1:] ** 2) * (1 - shared**2), 1e-6))
     given_each = (strengths[:, None] - shared * among[0, 1:]) / spread
-    return strengths, given_all, np.minimum(given_each.min(axis=1), strengths)
+    return strengths, np.array([given_all, np.minimum(given_each.min(axis=1), strengths)])
 
 
-def _as_z(
-    strengths: np.ndarray,
-    given_all: np.ndarray,
-    given_one: np.ndarray,
-    log10_p: np.ndarray,
-    freedom: int,
+def _variance(
+    target: np.ndarray, partners: np.ndarray, strengths: np.ndarray, log10_p: np.ndarray
 ) -> np.ndarray:
-    """A link counts as many samples as would give its correlation its p-value.
+    """Of each correlation. It is large for two rare taxa that meet in a few samples.
 
-    So two rare taxa that meet in a few samples, or a window picked from many, count fewer.
+    Both estimates lean high: one by the link's p-value, the other by its samples' products.
     """
-    evidence = ndtri_exp(log10_p * math.log(10) - math.log(2)) ** 2
-    per_sample = -np.log1p(-np.minimum(strengths**2, 0.9999))
-    variance = np.maximum(per_sample / np.maximum(evidence, 1e-9), 1 / freedom)
-    left = np.array([given_all, given_one])
-    return np.vstack(
-        [strengths, left / np.sqrt(variance + (_MEDIATOR_ERROR * (strengths - left)) ** 2)]
-    )
+    squared_z = ndtri_exp(log10_p * math.log(10) - math.log(2)) ** 2
+    by_p = -np.log1p(-np.minimum(strengths**2, 0.9999)) / np.maximum(squared_z, 1e-9)
+    return np.minimum(by_p, partners**2 @ target**2)
 
 
 def _nearest_valid(correlations: np.ndarray) -> np.ndarray:

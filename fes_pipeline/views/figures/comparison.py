@@ -36,7 +36,12 @@ def draw_comparison(run: StoredRun, network: Network, color_by: str) -> Figure:
         )
     edges = without_specks(network.edges, network.nodes) if len(network.edges) else network.edges
     # A pair whose signs cancel is no edge of the pooled network.
-    pairs = pd.concat([edges[["a", "b", "pattern"]], marked[["a", "b"]].assign(pattern=INCREASING)])
+    pairs = pd.concat(
+        [
+            edges.filter(["a", "b", "pattern", "probability"]),
+            marked[["a", "b"]].assign(pattern=INCREASING, probability=1.0),
+        ]
+    ).fillna(1)
     pairs = correlate_on_sides(run, pairs.drop_duplicates(["a", "b"], ignore_index=True))
     sides = [_edges_of_side(pairs, side, sample_sides(run)) for side in (0, 1)]
 

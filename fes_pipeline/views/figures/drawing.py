@@ -12,7 +12,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.path import Path
 
-from ..network.palette import EDGE_COLOURS, line_style
+from ..network.palette import EDGE_COLOURS, line_style, opacity_of
 from ..network.patterns import DECREASING
 from .labels import LabelPlacer, text_width
 
@@ -96,12 +96,15 @@ class Drawing:
         for pattern, some in edges.groupby("pattern"):
             widths = 0.35 + 1.5 * some.spearman.abs().fillna(0) if pattern <= DECREASING else 0.9
             style = line_style(pattern)
+            sureness = (
+                opacity_of(some.probability.fillna(0).to_numpy()) if "probability" in some else 1
+            )
             self.draw_edges(
                 some,
                 edgecolors=EDGE_COLOURS[pattern],
                 linewidths=widths * lightness,
                 linestyles=[style],
-                alpha=lightness**0.7,
+                alpha=lightness**0.7 * sureness,
                 zorder=1,
             )
 

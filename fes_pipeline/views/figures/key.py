@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from itertools import zip_longest
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -13,7 +14,7 @@ from ...tables.lineage import RANKS
 from ...text.formatting import one_line, shorten
 from ..network.build import Network
 from ..network.guilds import SMALLEST_GUILD
-from ..network.palette import EDGE_COLOURS, NODE_COLOURS, OTHER_COLOUR, line_style
+from ..network.palette import EDGE_COLOURS, NODE_COLOURS, OTHER_COLOUR, line_style, opacity_of
 from ..network.patterns import PATTERNS
 from .drawing import CROWDED, INK, MARKERS, draw_badge
 from .labels import fit_text, text_width
@@ -52,6 +53,8 @@ class Key:
         self.hubs = [hub for turn in in_turns for hub in turn if hub is not None]
 
         self._symbols = [*map(_line_symbol, sorted(set(patterns))), *extra]
+        if "probability" in network.edges:
+            self._symbols += map(_doubt_symbol, (0.9, 0.5))
         if not by_guild:
             self._symbols += [
                 _node_symbol(shorten(str(name), 28), c) for name, c in self._colours.items()
@@ -125,6 +128,15 @@ def _line_symbol(pattern: int) -> Line2D:
     return Line2D(
         [], [], color=EDGE_COLOURS[pattern], linestyle=style, linewidth=1.2, label=PATTERNS[pattern]
     )
+
+
+def _doubt_symbol(probability: float) -> Line2D:
+    style: dict[str, Any] = {
+        "color": EDGE_COLOURS[0],
+        "linewidth": 1.2,
+        "alpha": opacity_of(probability),
+    }
+    return Line2D([], [], label=f"{probability:.0%} likely to be direct", **style)
 
 
 def _node_symbol(label: str, colour: str, marker: str = "o") -> Line2D:

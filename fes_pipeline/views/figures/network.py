@@ -49,6 +49,8 @@ def without_specks(edges: pd.DataFrame, nodes: pd.DataFrame) -> pd.DataFrame:
 
 def describe_drawn(network: Network, edges: pd.DataFrame) -> str:
     whole = f"{len(network.nodes):,} features and {count_of(network.n_edges, 'edge')}"
+    if network.expected_direct is not None and network.n_edges:
+        whole += f", of which about {network.expected_direct:,.0f} are expected to be direct"
     left_out = ["weak edges"] * (len(network.edges) < network.n_edges)
     left_out += ["tiny detached groups"] * (len(edges) < len(network.edges))
     return f"{whole}; {' and '.join(left_out)} are not drawn." if left_out else f"{whole}."

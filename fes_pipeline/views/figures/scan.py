@@ -12,9 +12,10 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from ...method.adjust.scores import Use
 from ...method.pair_scan import PairScan
 from ...text.formatting import format_p, one_line, shorten
-from ..quantiles import spread_quantiles
+from ..quantiles import score_quantiles, spread_quantiles
 from .saving import PaperFigure
 
 _MOST_POINTS = 20_000
@@ -91,6 +92,9 @@ def _draw_data(
     significant: pd.DataFrame,
 ) -> None:
     x, y, weights = scanned.a.values, scanned.b.values, scanned.weights
+    adjusted, heading = scanned.adjusted, "Values"
+    if adjusted and adjusted.use == Use.SCAN:
+        (x, y), heading = adjusted.standardised(), "Adjusted scores"
     generator, total = np.random.default_rng(0), int(weights.sum())
     drawn = (
         np.arange(total) if total <= _MOST_POINTS else generator.choice(total, _MOST_POINTS, False)
@@ -105,23 +109,19 @@ def _draw_data(
     # Matplotlib's ticks overflow near the largest doubles.
     units = [1e300 if np.any(np.abs(values) > 1e300) else 1 for values in (x, y)]
     raw.scatter(x[shown] / units[0], y[shown] / units[1], **style)
-    places = (
-        spread_quantiles(scanned.scores(side), side.leaves, weights, shown, generator)
-        for side in (scanned.a, scanned.b)
-    )
+    if adjusted and significant.empty:  # They show a trend better than ranks in small blocks.
+        places, ranks = score_quantiles(adjusted, shown, generator), "Ranks of the adjusted scores"
+    else:
+        places = [
+            spread_quantiles(scanned.scores(side), side.leaves, weights, shown, generator)
+            for side in (scanned.a, scanned.b)
+        ]
+        ranks = _describe_ranks(scanned, has_window=len(significant) > 0)
     ranked.scatter(*places, **style)
     _outline(ranked, significant.nsmallest(1, "log10_p_adjusted"), 1.4)
     _unit_square(ranked)
     some = f" ({len(shown):,} of {total:,} samples)" if len(shown) < total else ""
-    has_ties = weights.max(initial=0) > 1 or any(
-        pd.Series(v).dropna().duplicated().any() for v in (x, y)
-    )
-    n_blocks = len(scanned.bounds) - 1
-    ranks = (
-        "Ranks" + f" within {n_blocks:,} blocks" * (n_blocks > 1) + ", ties spread" * bool(has_ties)
-    )
-    ranks += (";\n" if n_blocks > 1 else "; ") + "the strongest window" if len(significant) else ""
-    for axes, title, unit in ((raw, f"Values{some}", ""), (ranked, ranks, " (quantile)")):
+    for axes, title, unit in ((raw, f"{heading}{some}", ""), (ranked, ranks, " (quantile)")):
         axes.set_box_aspect(1)
         axes.set_title(title, fontsize=10)
         axes.set_xlabel(labels[0] + unit, parse_math=False)
@@ -129,6 +129,18 @@ def _draw_data(
         axes.tick_params(labelsize=8)
     for axis, label, scale in zip((raw.xaxis, raw.yaxis), labels, units, strict=True):
         axis.label.set_text(label + f" (× {scale:g})" * (scale > 1))
+
+
+def _describe_ranks(scanned: PairScan, has_window: bool) -> str:
+    n_blocks = len(scanned.bounds) - 1
+    text = f"Ranks within {n_blocks:,} blocks" if n_blocks > 1 else "Ranks"
+    if scanned.weights.max(initial=0) > 1 or any(
+        pd.Series(side.values).dropna().duplicated().any() for side in (scanned.a, scanned.b)
+    ):
+        text += ", ties spread"
+    if has_window:
+        text += ";\nthe strongest window" if n_blocks > 1 else "; the strongest window"
+    return text
 
 
 def _corners(windows: pd.DataFrame) -> np.ndarray:

@@ -19,7 +19,7 @@ from ...tables.lineage import RANKS, split_ranks
 from ..display_names import name_features
 from .centrality import betweenness, guild_roles
 from .choice import EdgeChoice, fair_share, read_edges
-from .graph import EDGE_ATTRIBUTES, STATISTICS, make_graph, node_ids
+from .graph import EDGE_ATTRIBUTES, STATISTICS, later_columns, make_graph, node_ids
 from .guilds import SMALLEST_GUILD, describe_guilds, find_guilds, symmetric_matrix, weigh_affinity
 from .modules import find_modules
 from .patterns import PATTERNS, classify_rows
@@ -38,6 +38,7 @@ class Network:
     analysed: pd.DataFrame  # The edges behind guilds and centralities: all, unless too many.
     edges: pd.DataFrame  # Those in the graph.
     n_edges: int
+    expected_direct: float | None  # The sum of their probabilities, if all have one.
     shortcuts: list[str]  # What was not worked out on the whole network.
 
     @cached_property
@@ -55,7 +56,7 @@ def build_network(
     features = describe_ids(run) if features is None else features
     seed = run.summary["settings"]["prepare"]["seed"]
     batches = chain([no_pairs(run)], read_edges(run, choice) if batches is None else batches)
-    analysed, degree = _gather_edges(batches, choice, len(features))
+    analysed, degree, expected = _gather_edges(batches, choice, len(features))
     release_memory()
     edges, n_edges = fair_share(analysed, choice.graph_edges), int(degree.sum()) // 2
 
@@ -68,25 +69,28 @@ def build_network(
     nodes = nodes.join(find_modules(edges, seed)).join(lay_out(edges, roles.guild, seed))
     nodes = nodes.join(features.display_name).join(roles.drop(columns="links_inside"))
     guilds = describe_guilds(features.join(roles, how="inner").assign(degree=nodes.degree))
-    return Network(features, nodes, guilds, analysed, edges, n_edges, shortcuts)
+    return Network(features, nodes, guilds, analysed, edges, n_edges, expected, shortcuts)
 
 
 def _gather_edges(
     batches: Iterable[pa.Table], choice: EdgeChoice, n_features: int
-) -> tuple[pd.DataFrame, np.ndarray]:
-    """As many edges as are analysed, in order of strength, and each feature's degree in all."""
+) -> tuple[pd.DataFrame, np.ndarray, float | None]:
+    """The analysed edges by strength and, of all edges, the degrees and summed probabilities."""
+    expected = 0.0
     most = max(choice.graph_edges, _MOST_ANALYSED)
     degree, by_pattern = np.zeros(n_features, int), [Strongest(most) for _ in PATTERNS]
     for rows in batches:
         columns = edge_columns(rows, choice.n_blocks) | {"n_samples": rows["n_samples"].to_numpy()}
         for pattern, strongest in enumerate(by_pattern):
             strongest.add(pa.table(columns).filter(columns["pattern"] == pattern))
+        expected += np.sum(columns.get("probability", np.nan))
         for side in "ab":
             degree += np.bincount(columns[side], minlength=n_features)
     kept = pa.concat_tables(strongest.to_table() for strongest in by_pattern)
     order = pc.sort_indices(kept, [(name, "ascending") for name in ("log10_p", "a", "b")])
     chosen = fair_share(kept.select(["pattern"]).take(order).to_pandas(), most).index
-    return kept.take(order.take(chosen.to_numpy())).to_pandas().set_axis(chosen), degree
+    analysed = kept.take(order.take(chosen.to_numpy())).to_pandas().set_axis(chosen)
+    return analysed, degree, None if np.isnan(expected) else float(expected)
 
 
 def describe_ids(run: StoredRun) -> pd.DataFrame:
@@ -95,7 +99,9 @@ def describe_ids(run: StoredRun) -> pd.DataFrame:
 
 
 def edge_columns(rows: pa.Table | pd.DataFrame, n_blocks: int) -> dict[str, np.ndarray]:
-    columns = {name: rows[name].to_numpy() for name in ("a", "b", *STATISTICS)}
+    columns = {
+        name: rows[name].to_numpy() for name in ("a", "b", *STATISTICS, *later_columns(rows))
+    }
     return columns | {"weight": -columns["log10_p"], "pattern": classify_rows(rows, n_blocks)}
 
 
@@ -111,6 +117,7 @@ def name_edges(features: pd.DataFrame, edges: pd.DataFrame) -> pd.DataFrame:
             "source_name": names.take(a),
             "target_name": names.take(b),
         }
+        | {name: edges[name].to_numpy() for name in later_columns(edges)}
     )
 
 

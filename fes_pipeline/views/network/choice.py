@@ -12,7 +12,7 @@ from ...settings.schema import CorrectionSettings
 from ...settings.validation import validate
 from ...store.folder import OutputFolder
 from ...store.pair_batches import read_pairs, strongest_pairs
-from ...store.run_features import count_blocks, edge_column, scan_rules
+from ...store.run_features import count_blocks, edge_column, has_probabilities, scan_rules
 from ...store.stored_run import StoredRun
 from .patterns import PATTERNS, classify
 
@@ -29,11 +29,17 @@ class EdgeChoice:
     patterns: tuple[str, ...]  # Empty for all.
     n_blocks: int
     has_trend: bool
+    min_probability: float | None  # In place of `only_direct`.
+    min_correlation: float
 
     def passes(self, column: Callable[[str], np.ndarray]) -> np.ndarray:
         chosen = column("p_adjusted") <= self.alpha
         if self.only_direct and chosen.any():
             chosen &= column("direct")
+        if self.min_probability is not None and chosen.any():
+            chosen &= column("probability") >= self.min_probability
+        if self.min_correlation and chosen.any():
+            chosen &= np.abs(column("spearman")) >= self.min_correlation
         if self.min_effect and chosen.any():
             chosen &= np.abs(column("log_odds_ratio")) >= self.min_effect
         if self.patterns and chosen.any():
@@ -49,6 +55,8 @@ def choose_edges(
     max_edges: int | None = None,
     all_edges: bool = False,
     patterns: Sequence[str] = (),
+    min_probability: float | None = None,
+    min_correlation: float = 0,
 ) -> EdgeChoice:
     settings = run.summary["settings"]
     own_alpha = settings["correction"]["alpha"]
@@ -59,13 +67,20 @@ def choose_edges(
             "cannot be higher. Run it with that correction.alpha in another folder."
         )
     only_direct = edge_column(run) == "direct" and not all_edges
-    if alpha > own_alpha and only_direct:
+    if min_probability is not None:
+        _check_probability(run, min_probability)
+    if alpha > own_alpha and (only_direct or min_probability is not None):
         raise InputError(
             f"Direct edges were sought among the pairs significant at {own_alpha:g}, so alpha "
             "cannot be higher. Ask for all edges, or run again with that correction.alpha."
         )
     if not min_effect >= 0:
         raise InputError(f"The least effect size must be 0 or more, not {min_effect}.")
+    if not 0 <= min_correlation <= 1:
+        raise InputError(
+            f"The least correlation is a size from 0 to 1, not {min_correlation}. For one sign, "
+            "choose a pattern."
+        )
     if max_edges is not None and max_edges < 1:
         raise InputError(f"The largest number of edges must be 1 or more, not {max_edges}.")
     if unknown := [pattern for pattern in patterns if pattern not in PATTERNS]:
@@ -76,11 +91,23 @@ def choose_edges(
         min_effect,
         max_edges,
         graph_edges,
-        only_direct,
+        only_direct and min_probability is None,
         tuple(patterns),
         count_blocks(run),
         scan_rules(run).trend,
+        min_probability,
+        min_correlation,
     )
+
+
+def _check_probability(run: StoredRun, least: float) -> None:
+    if not 0 <= least <= 1:
+        raise InputError(f"The least probability must be from 0 to 1, not {least}.")
+    if not has_probabilities(run):
+        raise InputError(
+            f"The run in {run.path} has no probabilities. Run it with --preset network or "
+            "correction.direct: true, in another folder or with --overwrite."
+        )
 
 
 def read_edges(run: StoredRun, choice: EdgeChoice) -> Iterable[pa.Table]:

@@ -17,12 +17,13 @@ from ...store.folder import (
     NODES,
     OutputFolder,
 )
+from ...store.pair_batches import no_pairs
 from ...store.stored_run import StoredRun
 from ..network.build import Network, build_network, edge_columns
 from ..tsv import safe_cell, write_tsv
 from .build import describe_ids
 from .choice import EdgeChoice, choose_edges, read_edges
-from .graph import EDGE_ATTRIBUTES, GRAPH_WRITERS
+from .graph import EDGE_ATTRIBUTES, GRAPH_WRITERS, later_columns
 from .patterns import PATTERNS
 from .workbook import write_workbook
 
@@ -40,7 +41,14 @@ def write_network(
         pa.array(map(safe_cell, features[k]), pa.string()) for k in ("id", "display_name")
     )
     with replacing(run.path / EDGES) as file:
-        header = ("source", "target", *EDGE_ATTRIBUTES, "source_name", "target_name")
+        header: tuple[str, ...] = (
+            "source",
+            "target",
+            *EDGE_ATTRIBUTES,
+            "source_name",
+            "target_name",
+        )
+        header += tuple(later_columns(no_pairs(run)))
         file.write("\t".join(header).encode() + b"\n")
         written = (_write_edges(file, rows, ids, names, choice.n_blocks) for rows in batches)
         network = build_network(run, choice, written, features)
@@ -84,15 +92,20 @@ def _write_edges(
 ) -> pa.Table:
     """Write the rows, and pass them on."""
     edges = edge_columns(rows, n_blocks)
-    patterns, line_ends = pa.array(PATTERNS), pc.binary_join_element_wise(names, "", "\n")
     for start in range(0, len(edges["a"]), _BATCH):
         some = {name: column[start : start + _BATCH] for name, column in edges.items()}
-        numbers = [
-            pa.array(some[name], from_pandas=True).cast(pa.string()).fill_null("")
-            for name in EDGE_ATTRIBUTES[:-1]
-        ]
+        numbers, later = (
+            [
+                pa.array(some[name], from_pandas=True).cast(pa.string()).fill_null("")
+                for name in part
+            ]
+            for part in (EDGE_ATTRIBUTES[:-1], later_columns(rows))
+        )
         a, b = some["a"], some["b"]
-        words = patterns.take(some["pattern"]), names.take(a), line_ends.take(b)
-        lines = pc.binary_join_element_wise(ids.take(a), ids.take(b), *numbers, *words, "\t")
+        words = pa.array(PATTERNS).take(some["pattern"]), names.take(a), names.take(b)
+        *cells, last = [ids.take(a), ids.take(b), *numbers, *words, *later]
+        lines = pc.binary_join_element_wise(
+            *cells, pc.binary_join_element_wise(last, "", "\n"), "\t"
+        )
         file.write(lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()])
     return rows

@@ -8,12 +8,19 @@ from typing import Any, BinaryIO
 import networkx as nx
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
+from ...store.pair_batches import has_column
 from .patterns import PATTERNS
 
 STATISTICS = ("p_value", "p_adjusted", "log10_p", "spearman", "log_odds_ratio")
 EDGE_ATTRIBUTES = (*STATISTICS, "weight", "pattern")
 _NOT_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def later_columns(rows: pa.Table | pd.DataFrame) -> list[str]:
+    """Those that not every run has. They follow the others, whose places scripts may rely on."""
+    return ["probability"] if has_column(rows, "probability") else []
 
 
 def make_graph(nodes: pd.DataFrame, edges: pd.DataFrame) -> nx.Graph:
@@ -23,7 +30,9 @@ def make_graph(nodes: pd.DataFrame, edges: pd.DataFrame) -> nx.Graph:
         attributes = {name: as_portable(value) for name, value in node.items()}
         graph.add_node(attributes.pop("id"), **attributes)
     ends = (nodes.id[edges[side]] for side in "ab")
-    named = edges.assign(pattern=np.array(PATTERNS)[edges.pattern])[list(EDGE_ATTRIBUTES)]
+    named = edges.assign(pattern=np.array(PATTERNS)[edges.pattern])[
+        [*EDGE_ATTRIBUTES, *later_columns(edges)]
+    ]
     # An edge that only the trend could test has no log odds ratio.
     known = (
         {k: as_portable(v) for k, v in record.items() if v == v}

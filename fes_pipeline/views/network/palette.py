@@ -8,8 +8,14 @@ NODE_COLOURS = (
     *("#8c510a", "#a6dba0", "#1b2f6b", "#fdc9a8", "#999933", "#00585e"),
 )
 OTHER_COLOUR = "#ffffff"
-EDGE_COLOURS = ("#98a1ab", "#d7191c", "#111111", "#8a2be2")  # By pattern.
+EDGE_COLOURS = ("#6f7a87", "#d7191c", "#111111", "#8a2be2")  # By pattern.
 EDGE_DASHES = ((), (), (3, 1.5), (1, 1.2))
+FAINTEST = 0.15
+
+
+def opacity_of(probability: Any) -> Any:
+    """The square makes an even chance look clearly fainter than a certainty."""
+    return FAINTEST + (1 - FAINTEST) * probability**2
 
 
 def line_style(pattern: int) -> Any:

@@ -58,6 +58,8 @@ def _list_settings(
         ),
         ("edges: largest p_adjusted", choice.alpha),
         ("edges: least effect", choice.min_effect),
+        ("edges: least correlation", choice.min_correlation),
+        ("edges: least probability", choice.min_probability),
         ("edges: only direct", choice.only_direct),
         ("edges: patterns", ", ".join(choice.patterns or PATTERNS)),
         *(("note", shortcut) for shortcut in network.shortcuts),

@@ -7,16 +7,23 @@ import numpy as np
 import pandas as pd
 
 from ...method.scan.partition import split_features
-from ...store.run_features import count_blocks, feature_values, sample_blocks, scan_rules
+from ...store.run_features import (
+    count_blocks,
+    feature_scores,
+    sample_blocks,
+    scan_rules,
+    scanned_values,
+)
 from ...store.stored_run import StoredRun
 from ...tables.lineage import RANKS, named_ranks
+from ..certainty import has_adjusted_scores
 from ..highlights import Highlights, is_missed
 from ..network.build import Network
 from ..network.choice import fair_share
 from ..network.guilds import SMALLEST_GUILD
-from ..network.palette import EDGE_COLOURS, EDGE_DASHES, NODE_COLOURS, OTHER_COLOUR
+from ..network.palette import EDGE_COLOURS, EDGE_DASHES, FAINTEST, NODE_COLOURS, OTHER_COLOUR
 from ..network.patterns import PATTERNS, classify_rows
-from ..quantiles import spread_quantiles
+from ..quantiles import score_quantiles, spread_quantiles
 from ..strong_windows import find_windows
 
 _MOST_EDGES, _MOST_DRAWN, _WINDOWS = 330_000, 10_000, 8
@@ -45,7 +52,8 @@ def gather_page_data(
     lineages, distinct = pd.factorize(shown.taxonomy.fillna(""))
     by_degree = network.nodes.degree.sort_values(ascending=False, kind="stable").index
     others = by_degree[by_degree.isin(shown.index)].difference(listed, sort=False)
-    quantiles, n_points = _encode_quantiles(run, listed, others.to_numpy(), share)
+    described = _describe_pairs(run, pairs)
+    boxed = [pair[side] for pair in described if pair["windows"] for side in "ab"]
     guilds = network.guilds[network.guilds["size"] >= SMALLEST_GUILD]
     roles = network.nodes[["degree", "guild"]].reindex(shown.index, fill_value=0)
     return {
@@ -63,11 +71,10 @@ def gather_page_data(
         "lineages": [_short(named_ranks(lineage)) for lineage in distinct],
         "ranks": RANKS,
         "firstOfSecondTable": int((network.features.table == 1).sum()),
-        "quantiles": quantiles,
-        "nPoints": n_points,
+        **_encode_points(run, listed, others.to_numpy(), np.unique(boxed).astype(int), share),
         "nSamples": run.summary["n_samples"],
         "nBlocks": count_blocks(run),
-        "pairs": _describe_pairs(run, pairs),
+        "pairs": described,
         "background": highlights.evidence()[:: round(1 / share)],
         "histogram": run.summary["p_histogram"],
         "nodes": nodes.reset_index(names="number")[["number", "x", "y", "module"]].to_dict(
@@ -84,6 +91,7 @@ def gather_page_data(
             "other": OTHER_COLOUR,
             "edges": EDGE_COLOURS,
             "dashes": EDGE_DASHES,
+            "faintest": FAINTEST,
         },
     }
 
@@ -112,6 +120,8 @@ def _encode_edges(edges: pd.DataFrame, n_blocks: int) -> dict[str, list[str]]:
         "effect": ("int16", (100 * edges.log_odds_ratio).fillna(-(2**15)).round()),
         "kind": ("uint8", edges.pattern + len(PATTERNS) * missed),
     }
+    if "probability" in edges:
+        columns["probability"] = "uint8", (100 * edges.probability).round()
     return {
         name: [
             f"{kind.capitalize()}Array",
@@ -129,13 +139,14 @@ def _describe_pairs(run: StoredRun, pairs: pd.DataFrame) -> list[dict[str, Any]]
     windows = find_windows(run, pairs)
     rows = (
         pairs[["a", "b", "log10_p", "p_adjusted", "significant", "spearman", "log_odds_ratio"]]
+        .join(pairs.filter(["probability"]))
         .assign(
             pattern=classify_rows(pairs, count_blocks(run)),
             missed=is_missed(pairs, count_blocks(run)),
             n_windows=np.bincount(windows.index, minlength=len(pairs)),
             windows=[[] for _ in range(len(pairs))],
         )
-        .replace({"log_odds_ratio": {np.nan: None}})
+        .replace({"log_odds_ratio": {np.nan: None}, "probability": {np.nan: None}})
         .to_dict("records")
     )
     shown = windows.groupby(level=0).head(_WINDOWS)
@@ -144,25 +155,41 @@ def _describe_pairs(run: StoredRun, pairs: pd.DataFrame) -> list[dict[str, Any]]
     return rows
 
 
-def _encode_quantiles(
-    run: StoredRun, listed: np.ndarray, others: np.ndarray, share: float
-) -> tuple[dict[str, str], int]:
-    """One byte for each sample of the listed features, and of others while there is room."""
+def _encode_points(
+    run: StoredRun, listed: np.ndarray, others: np.ndarray, boxed: np.ndarray, share: float
+) -> dict[str, Any]:
+    """One byte for each sample of the listed features, and of others while there is room.
+
+    With adjusted scores, only the features that are `boxed` by a window need the scan's ranks.
+    """
     generator, n_samples = np.random.default_rng(0), run.summary["n_samples"]
     n_points = min(n_samples, _MOST_POINTS, _POINT_BYTES // max(len(listed), 1))
     numbers = np.sort(
         np.append(listed, others)[: max(int(share * _POINT_BYTES) // n_points, len(listed))]
     )
     shown, weights = generator.choice(n_samples, n_points, replace=False), np.ones(n_samples)
-    encoded, rules, blocks = {}, scan_rules(run), sample_blocks(run)
-    size = max(n_samples, 4 << rules.depth_a)
-    for batch in np.array_split(numbers, len(numbers) * size // 2**22 + 1):
-        values = blocks.arrange(feature_values(run, batch))
-        split = split_features(values, rules.depth_a, rules, blocks.bounds)
+    rules, blocks = scan_rules(run), sample_blocks(run)
+    is_adjusted = has_adjusted_scores(run.summary)
+
+    def batches(some: np.ndarray) -> list[np.ndarray]:
+        return np.array_split(some, len(some) * max(n_samples, 4 << rules.depth_a) // 2**22 + 1)
+
+    ranked: dict[str, str] = {}
+    scored: dict[str, str] = {}
+    for batch in batches(boxed if is_adjusted else numbers):
+        split = split_features(scanned_values(run, batch), rules.depth_a, rules, blocks.bounds)
         for number, scores, leaves in zip(batch, split.scores(), split.leaves, strict=True):
             quantiles = spread_quantiles(scores, leaves, weights, shown, generator)
-            encoded[str(number)] = encode_shares(quantiles)
-    return encoded, n_points
+            ranked[str(number)] = encode_shares(quantiles)
+    for batch in batches(numbers):
+        if adjusted := feature_scores(run, batch):
+            rows = score_quantiles(adjusted, shown, generator)
+            scored |= dict(zip(map(str, batch), map(encode_shares, rows), strict=True))
+    return {
+        "quantiles": ranked,
+        "scoreQuantiles": scored if is_adjusted else None,
+        "nPoints": n_points,
+    }
 
 
 def encode_shares(quantiles: np.ndarray) -> str:

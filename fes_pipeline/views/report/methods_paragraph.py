@@ -3,6 +3,8 @@
 import re
 from typing import Any
 
+from ...text.formatting import count_of
+from ..certainty import describe_run_certainty, has_adjusted_scores
 from ..run_description import (
     CORRECTIONS,
     describe_groups,
@@ -20,7 +22,7 @@ _SPLITS = {
 
 
 def methods_paragraph(summary: dict[str, Any]) -> str:
-    parts = (_preparation, _blocks, _tests, _outcome, _direct, _guilds, _differences)
+    parts = (_preparation, _scores, _blocks, _tests, _outcome, _direct, _guilds, _differences)
     return " ".join(sentence for part in parts for sentence in part(summary))
 
 
@@ -48,11 +50,13 @@ def _preparation(summary: dict[str, Any]) -> list[str]:
         sentences.append("Each sample was divided by its smallest positive value, and rounded.")
     is_random = any(chosen["method"] in ("rarefy", "level") for chosen in summary["normalization"])
     seed = f" (random seed {summary['settings']['prepare']['seed']})" * is_random
-    sentences.append(f"Values were {describe_normalization(summary['normalization'][0])}{seed}.")
+    sentences.append(
+        f"Values were {describe_normalization(summary['normalization'][0], summary)}{seed}."
+    )
     if second:
         sentences.append(
             f"A second table of {second[0]['n_features']:,} features, "
-            f"{describe_normalization(summary['normalization'][1])}, was matched to it by "
+            f"{describe_normalization(summary['normalization'][1], summary)}, was matched to it by "
             "sample id."
         )
     return sentences
@@ -74,8 +78,10 @@ def _tests(summary: dict[str, Any]) -> list[str]:
         f"{CORRECTIONS[scan['combine']]} correction.",
     ]
     if scan["trend"]:
+        tested = "rank correlation within blocks" if in_blocks else "rank correlation"
+        tested = "correlation of the scores" if has_adjusted_scores(summary) else tested
         sentences.append(
-            f"The rank correlation{' within blocks' * in_blocks} was also tested, against a "
+            f"The {tested} was also tested, against a "
             "four-moment approximation of its permutation distribution, and the two p-values were "
             "combined by a weighted Bonferroni correction (0.8 for the trend, 0.2 for the scan)."
         )
@@ -98,7 +104,16 @@ def _outcome(summary: dict[str, Any]) -> list[str]:
 def _direct(summary: dict[str, Any]) -> list[str]:
     if "n_direct" not in summary:
         return []
-    return [
+    if "expected_direct" in summary:
+        return [
+            "Each significant pair was then given a probability of being direct, by a logistic "
+            "regression, calibrated on simulated networks, on the correlation that its two "
+            "features' other partners leave unexplained and on its standing among their links.",
+            "The network has the likeliest pairs, as many as the probabilities sum to: "
+            f"{count_of(summary['n_direct'], 'edge')}.",
+            *filter(None, [describe_run_certainty(summary)]),
+        ]
+    return [  # A folder of format 2.
         "Each significant pair was then scored for dependence given its two features' other "
         "partners, by lasso regressions on ranks, their squares and the strongest windows. "
         f"The {summary['n_direct']:,} pairs with an approximate p-value of at most "
@@ -131,10 +146,36 @@ def _differences(summary: dict[str, Any]) -> list[str]:
     ]
 
 
+def _scores(summary: dict[str, Any]) -> list[str]:
+    if not has_adjusted_scores(summary):
+        return []
+    kind = summary["adjustment"]["composition"][0]
+    sentences = ["Each value was scored by the mean of its normal and its uniform rank score."]
+    if kind in ("counts", "restored counts"):
+        sentences = [
+            "Each count was scored by the posterior mean of its normal and uniform rank scores, "
+            "under a Poisson model with a size factor for each sample and a distribution of "
+            "abundance fitted to each feature."
+        ]
+    if is_adjusted(summary):
+        sentences.append(f"The scores were adjusted for {list_adjustments(summary)} by regression.")
+    if kind:
+        sentences.append("Samples were weighted by the inverse spread of their scores.")
+    return sentences
+
+
 def _blocks(summary: dict[str, Any]) -> list[str]:
     if not is_adjusted(summary):
         return []
     blocks, kind = summary["adjustment"], summary["adjustment"]["composition"][0]
+    if has_adjusted_scores(summary):
+        scanned = "values, brought to a common depth," if _is_levelled(summary) else "values"
+        if blocks["scores"]["use"] == "scan":
+            scanned = "the scores of features with few ties"
+        return [
+            f"For the scan, {scanned} were compared within "
+            f"{count_of(blocks['n_blocks'], 'block')} of like samples."
+        ]
     sentences = [
         f"To adjust for {list_adjustments(summary)}, samples were compared only within "
         f"{blocks['n_blocks']:,} blocks of like samples (of {blocks['smallest_block']:,} to "
@@ -144,6 +185,10 @@ def _blocks(summary: dict[str, Any]) -> list[str]:
         term = "rank" if kind == "continuous" else "log(1 + count)"
         sentences.append(f"Composition was scored as a sample's mean {term} over all features.")
     return sentences
+
+
+def _is_levelled(summary: dict[str, Any]) -> bool:
+    return any(chosen["method"] == "level" for chosen in summary["normalization"])
 
 
 def _filters(prepare: dict[str, Any]) -> list[str]:

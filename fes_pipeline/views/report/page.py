@@ -9,6 +9,7 @@ from markupsafe import Markup
 from ...store.atomic_files import replacing
 from ...store.folder import REPORT
 from ...store.stored_run import StoredRun
+from ..certainty import describe_run_certainty, explain_empty_network
 from ..highlights import Highlights
 from ..network.build import Network
 from ..network.guilds import SMALLEST_GUILD
@@ -48,6 +49,8 @@ def write_report(run: StoredRun, network: Network, highlights: Highlights) -> No
             guilds=network.guilds[network.guilds["size"] >= SMALLEST_GUILD][:_MOST_GUILDS].to_dict(
                 "records"
             ),
+            certainty=describe_run_certainty(run.summary),
+            why_empty=explain_empty_network(run.summary),
             methods=methods_paragraph(run.summary),
             data=gather_page_data(run, network, highlights, share)
             | {"differences": describe_differences(run, network.features, share)},

@@ -8,7 +8,7 @@ function drawRanks(canvas, names, encoded) {
   const axis = (side) => ({ low: 0, high: 1, ticks: [0, 0.5, 1], label: `${"AB"[side]}: ${names[side]} (quantile)` });
   const { context, x, y } = drawAxes(canvas, axis(0), axis(1));
   const [across, up] = encoded.map(bytesOf);
-  const radius = across.length > 800 ? 1.5 : 2.2;
+  const radius = across.length > 800 ? 1.5 : across.length > 100 ? 2.2 : 3.5;
   across.forEach((step, sample) => {
     if (step === 255 || up[sample] === 255) return;
     drawDot(context, x((step + 0.5) / 255), y((up[sample] + 0.5) / 255), radius, `${INK}99`);
@@ -16,8 +16,12 @@ function drawRanks(canvas, names, encoded) {
   return { context, x, y };
 }
 
+/** Windows lie on the ranks that the scan split. Without one, adjusted scores show more. */
+const showsScores = (pair) => data.scoreQuantiles && !pair.windows?.length;
+const quantilesOf = (pair) => [pair.a, pair.b].map((side) => (showsScores(pair) ? data.scoreQuantiles : data.quantiles)[side]);
+
 function drawScatter(pair) {
-  const encoded = [pair.a, pair.b].map((side) => data.quantiles[side]);
+  const encoded = quantilesOf(pair);
   byId("scatter").hidden = !encoded.every(Boolean);
   if (byId("scatter").hidden) return;
   const { context, x, y } = drawRanks(byId("scatter"), [pair.a, pair.b].map(nameOf), encoded);
@@ -64,16 +68,16 @@ function choosePair(pair) {
 }
 
 function describeScatter(pair) {
-  if (!data.quantiles[pair.a] || !data.quantiles[pair.b]) return "This page has no room for this pair's data: fes plot draws it.";
+  if (!quantilesOf(pair).every(Boolean)) return "This page has no room for this pair's data: fes plot draws it.";
   const some = pair.windows?.length < pair.n_windows ? `the strongest ${pair.windows.length} of ${pair.n_windows} ` : "the ";
   const boxes = pair.n_windows
     ? `Boxes are ${some}windows that are significant within this pair; their p allows for its other windows.
       Point at one to shade the two quarters that hold more samples than chance would give.`
     : "No window is significant.";
+  const inBlocks = data.nBlocks > 1 ? `Ranks are within the ${data.nBlocks} blocks of like samples.` : "";
   return [
     data.nPoints < data.nSamples ? `${data.nPoints} of ${data.nSamples} samples.` : "",
-    data.nBlocks > 1 ? `Ranks are within the ${data.nBlocks} blocks of like samples.` : "",
-    "Tied values, such as zeros, are spread over their band.",
+    showsScores(pair) ? "Ranks are of the adjusted scores." : `${inBlocks} Tied values, such as zeros, are spread over their band.`,
     pair.windows ? boxes : "fes plot draws this pair's windows.",
   ].join(" ");
 }

@@ -16,6 +16,7 @@ const edges = (() => {
       spearman: columns.spearman[row] / 100,
       log_odds_ratio: columns.effect[row] === -32768 ? null : columns.effect[row] / 100,
       pattern: columns.kind[row] % data.patterns.length,
+      probability: columns.probability && columns.probability[row] / 100,
       missed: columns.kind[row] >= data.patterns.length,
       significant: true,
     };
@@ -28,12 +29,14 @@ const patternOf = (pair) => (pair.significant ? data.patterns[pair.pattern] : "n
 
 const filter = {
   weakest: 0, // The largest log10 p.
+  leastProbability: 0,
   patterns: data.patterns.map(() => true),
   focus: null, // Chosen by a click: {label, members, both}.
   words: [], // Each word of the search, with the features that have it.
   listeners: [],
 
   passes(pair) {
+    if ((pair.probability ?? 0) < this.leastProbability) return false;
     if (!pair.significant) return !this.weakest && this.patterns.every(Boolean);
     return pair.log10_p <= this.weakest && this.patterns[pair.pattern];
   },
@@ -78,6 +81,11 @@ function setUpFilters() {
     byId("strength-shown").textContent = filter.weakest ? `p ≤ ${formatP(filter.weakest)}` : "all";
     filter.changed();
   };
+  byId("probability")?.addEventListener("input", ({ target }) => {
+    filter.leastProbability = target.valueAsNumber / 100;
+    byId("probability-shown").textContent = filter.leastProbability ? `≥ ${filter.leastProbability}` : "all";
+    filter.changed();
+  });
   data.patterns.forEach((pattern, index) => {
     const box = Object.assign(element("input"), { type: "checkbox", checked: true, value: pattern });
     const [label, swatch] = [element("label"), element("i")];

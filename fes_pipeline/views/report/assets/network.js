@@ -29,7 +29,7 @@ function setUpNetwork(canvas) {
         to: place(nodes.get(edge.b)),
         pattern: edge.pattern,
         width: (edge.pattern < 2 ? 0.6 + 2.4 * Math.abs(edge.spearman) : 1.5) * Math.sqrt(lightness),
-        opacity: lightness * fading,
+        opacity: lightness * fading * (data.palette.faintest + (1 - data.palette.faintest) * (edge.probability ?? 1) ** 2),
       }));
     };
     const dotOf = (node) => {

@@ -3,6 +3,7 @@
 const COLUMNS = [
   { title: "Feature A", key: (pair) => nameOf(pair.a), feature: "a" },
   { title: "Feature B", key: (pair) => nameOf(pair.b), feature: "b" },
+  ...(data.edges.probability ? [{ title: "Probability", key: (pair) => pair.probability, format: (value) => value?.toFixed(2) ?? "" }] : []),
   { title: "p", key: (pair) => pair.log10_p, format: formatP },
   { title: "Adjusted p", key: (pair) => pair.log10_adjusted, format: formatP },
   { title: "Spearman", key: (pair) => pair.spearman, format: (value) => value.toFixed(2) },
@@ -10,7 +11,7 @@ const COLUMNS = [
   { title: "Pattern", key: patternOf },
 ];
 const ROWS_AT_ONCE = 1000;
-const sorting = { column: COLUMNS[2], direction: 1 };
+const sorting = { column: COLUMNS.find(({ title }) => title === "p"), direction: 1 };
 const allPairs = [...edges, ...data.pairs.filter((pair) => !pair.isEdge)];
 
 function makeRow(pair) {

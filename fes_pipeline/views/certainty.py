@@ -1,0 +1,82 @@
+"""How sure a network is, and why one is empty, in plain words."""
+
+import math
+from typing import Any
+
+from scipy.special import stdtrit
+
+from ..text.formatting import count_of
+
+_LOW_SHARE = 0.8  # Of direct edges.
+_FEW_FEATURES = 100
+
+
+def describe_certainty(n_edges: int, expected_direct: float) -> str:
+    """Of a network that has edges."""
+    share = expected_direct / n_edges
+    about = "Over 99%" if share > 0.99 else f"About {share:.0%}"
+    text = f"{about} of the edges are expected to be direct links."
+    if n_edges == 1:
+        text = f"The edge has a probability of {share:.2f} of being a direct link."
+    if share >= _LOW_SHARE:
+        return text
+    return (
+        f"{text} The edges are still real associations, within the stated error rate, but these "
+        "samples often cannot tell which of several related features carries one."
+    )
+
+
+def describe_run_certainty(summary: dict[str, Any]) -> str | None:
+    if "expected_direct" not in summary or not summary["n_direct"]:
+        return None
+    return describe_certainty(summary["n_direct"], summary["expected_direct"])
+
+
+def explain_empty_network(summary: dict[str, Any]) -> str | None:
+    """Why the run has no edge, and what to try."""
+    if summary.get("n_direct", summary["n_significant"]):
+        return None
+    if summary["n_significant"]:
+        return (
+            f"Of {count_of(summary['n_significant'], 'significant pair')}, none is likely to be "
+            "direct. `fes network` with --all-edges shows them all the same."
+        )
+    if not summary["n_tested"]:
+        return (
+            "No pair could be tested, since too few samples vary in both of its features. Lower "
+            "scan.min_margin and scan.min_window, or use fewer groups."
+        )
+    return (
+        f"No pair is significant. With {summary['n_samples']:,} samples and "
+        f"{count_of(summary['n_tested'], 'pair')}, a lone link needs a correlation of at least "
+        f"{_least_correlation(summary):.2f} to stand out, so weaker ones may well be there. "
+        f"{_list_remedies(summary)}"
+    )
+
+
+def _least_correlation(summary: dict[str, Any]) -> float:
+    adjustment = summary.get("adjustment", {})
+    scores = adjustment.get("scores") if has_adjusted_scores(summary) else None
+    n_spent = scores["n_strata"] + scores["n_terms"] if scores else adjustment.get("n_blocks", 1)
+    freedom = max(summary["n_samples"] - n_spent - 1, 1)
+    t = stdtrit(freedom, summary["settings"]["correction"]["alpha"] / summary["n_tested"] / 2)
+    return 1 / math.sqrt(1 + freedom / t**2)
+
+
+def _list_remedies(summary: dict[str, Any]) -> str:
+    remedies = []
+    if not has_adjusted_scores(summary):
+        remedies.append("--preset network, which has more power")
+    if summary["n_features"] > _FEW_FEATURES:
+        remedies.append(f"fewer features (--set prepare.top_features={_FEW_FEATURES})")
+    if summary["inputs"][0]["n_with_taxonomy"] and not any(summary.get("collapsed", ())):
+        remedies.append("summing them by a rank, such as genus (prepare.collapse)")
+    if summary["settings"]["prepare"]["samples"]:
+        remedies.append("all groups of samples together, with --group")
+    if not remedies:
+        return "Only more samples would find them."
+    return f"In another folder (-o), try {', or '.join(remedies)}."
+
+
+def has_adjusted_scores(summary: dict[str, Any]) -> bool:
+    return bool(summary["settings"]["scan"].get("scores") == "adjusted")
