@@ -5,7 +5,6 @@ python benchmarks/adjustment.py --data FOLDER [--seed N] [SECTION ...]
 The folder has the real tables of docs/validation.md.
 """
 
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +14,8 @@ from scipy import stats
 from simulating import (
     FECAL,
     Generator,
-    blooming_taxa,
     most_prevalent,
-    near_poisson_taxa,
-    repeated_subjects,
+    null_tables,
     run_frame,
     run_sections,
     shuffle,
@@ -27,19 +24,6 @@ from simulating import (
 from fes_pipeline import read_table, screen
 
 LEVELS = np.array([0.05, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6])
-
-
-def null_tables(data: Path, rng: Generator) -> Iterator[tuple[str, pd.DataFrame, pd.Series | None]]:
-    site = pd.read_csv(data / "hmp_sites_metadata.tsv", sep="\t", index_col=0).site
-    hmp = most_prevalent(read_table(data / "hmp_sites.tsv.gz").to_frame(), 300)
-    yield "HMP shuffled within site", shuffle(rng, hmp, site), site
-    counts = blooming_taxa(rng)
-    yield "Blooms, as counts", counts, None
-    yield "Blooms, as percentages", 100 * counts.div(counts.sum(axis=1), axis=0), None
-    yield "Blooms, divided by copy numbers", counts / rng.integers(1, 11, counts.shape[1]), None
-    depths = read_table(data / "american_gut_uneven_depth.biom.gz").values.sum(axis=0).astype(int)
-    yield "Near-Poisson taxa at real depths", near_poisson_taxa(rng, depths), None
-    yield "Repeated samples of subjects", *repeated_subjects(rng)
 
 
 def nulls(data: Path, rng: Generator) -> None:

@@ -79,7 +79,7 @@ def forest(
     latent, pairs = rng.normal(size=(n_taxa, n_samples)), []
     for child in range(n_trees, n_taxa):
         parent = rng.integers(child)
-        shape = stats.zscore(SHAPES[rng.choice(shapes)](latent[parent]))
+        shape = np.nan_to_num(stats.zscore(SHAPES[rng.choice(shapes)](latent[parent])))
         latent[child] *= np.sqrt(1 - correlation**2)
         latent[child] += rng.choice([-correlation, correlation]) * shape
         pairs.append((parent, child))

@@ -37,6 +37,13 @@ def run(label: str, table: Path, folder: Path, *settings: str, **environment: st
     return usage
 
 
+def compare_with_other(code: Path, ours: Usage, table: Path, folder: Path, setting: str) -> None:
+    environment = {"PYTHONPATH": str(code)}
+    measure([*FES, "demo", "-o", folder / "demo", f"--set={setting}"], **environment)  # Compiles.
+    theirs = run(f"{setting}, by the other commit", table, folder, setting, **environment)
+    show("this commit / the other", f"{ours.seconds / theirs.seconds:.2f}x")
+
+
 def real_table(folder: Path, given: Given) -> None:
     if real := given.real:
         whole = run(real.name, real, folder)
@@ -45,6 +52,8 @@ def real_table(folder: Path, given: Given) -> None:
         show("network and report add", f"{whole[0] - bare[0]:.0f} s, {whole[1] - bare[1]:.2f} GB")
         preset = run("with the preset", real, folder, "preset=network")
         show("preset / plain", f"{preset.seconds / whole.seconds:.1f}x")
+        for name, ours in (("scan", whole), ("network", preset)) if given.against else ():
+            compare_with_other(given.against, ours, real, folder / name, f"preset={name}")
 
 
 def keep_all(folder: Path, given: Given) -> None:
@@ -66,10 +75,7 @@ def keep_significant(folder: Path, given: Given) -> None:
     label, keep = "27,774 features x 514 samples, keep: significant", "output.keep=significant"
     ours = run(label, table, folder / "ours", keep)
     if given.against:
-        code = {"PYTHONPATH": str(given.against)}
-        measure([*FES, "demo", "-o", folder / "demo"], **code)
-        theirs = run("the same, by the other commit", table, folder / "theirs", keep, **code)
-        show("this commit / the other", f"{ours.seconds / theirs.seconds:.2f}x")
+        compare_with_other(given.against, ours, table, folder / "theirs", keep)
 
 
 def main() -> None:

@@ -3,7 +3,7 @@
 import argparse
 import tempfile
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -92,3 +92,24 @@ def read_wetlands(data: Path, *groups: str) -> pd.DataFrame:
     frame = read_table(data / "studies/wetlands.tsv.gz").to_frame()
     metadata = pd.read_csv(data / "studies/wetlands_metadata.tsv", sep="\t", index_col=0)
     return frame[metadata.Group[frame.index].isin(groups)]
+
+
+def null_tables(
+    data: Path, rng: Generator, n_samples: int | None = None
+) -> Iterator[tuple[str, pd.DataFrame, pd.Series | None]]:
+    """Tables without a link, and their groups: with so many samples, or else at full size."""
+    site = pd.read_csv(data / "hmp_sites_metadata.tsv", sep="\t", index_col=0).site
+    hmp = read_table(data / "hmp_sites.tsv.gz").to_frame()
+    if n_samples:  # Sites share few taxa, and one must be in 10 samples to be tested.
+        site = site[site.isin(rng.choice(site.unique(), n_samples // 16, replace=False))]
+        site = site.sample(min(n_samples, len(site)), random_state=rng)
+        hmp = hmp.loc[site.index]
+    yield "HMP shuffled within site", shuffle(rng, most_prevalent(hmp, 300), site), site
+    counts = blooming_taxa(rng, n_samples or 800)
+    yield "Blooms, as counts", counts, None
+    yield "Blooms, as percentages", 100 * counts.div(counts.sum(axis=1), axis=0), None
+    yield "Blooms, divided by copy numbers", counts / rng.integers(1, 11, counts.shape[1]), None
+    depths = read_table(data / "american_gut_uneven_depth.biom.gz").values.sum(axis=0).astype(int)
+    depths = rng.choice(depths[depths > 2000], n_samples) if n_samples else depths
+    yield "Near-Poisson taxa at real depths", near_poisson_taxa(rng, depths), None
+    yield "Repeated samples of subjects", *repeated_subjects(rng, (n_samples or 375) * 2 // 5)

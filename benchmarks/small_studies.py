@@ -5,7 +5,6 @@ python benchmarks/small_studies.py --data FOLDER [--seed N] [SECTION ...]
 The folder has the real tables of docs/validation.md.
 """
 
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -15,11 +14,9 @@ from networks import as_sets
 from simulating import (
     FECAL,
     Generator,
-    blooming_taxa,
     most_prevalent,
-    near_poisson_taxa,
+    null_tables,
     read_wetlands,
-    repeated_subjects,
     run_frame,
     run_sections,
     sequence,
@@ -29,25 +26,6 @@ from simulating import (
 from fes_pipeline import read_table, screen
 
 LEVELS = 10.0 ** -np.arange(2, 8)
-Null = tuple[str, pd.DataFrame, pd.Series | None]
-
-
-def null_tables(data: Path, rng: Generator, n_samples: int | None) -> Iterator[Null]:
-    """With so many samples, or else at full size."""
-    site = pd.read_csv(data / "hmp_sites_metadata.tsv", sep="\t", index_col=0).site
-    if n_samples:
-        site = site[site.isin(rng.choice(site.unique(), 3, replace=False))]
-        site = site.sample(min(n_samples, len(site)), random_state=rng)
-    hmp = most_prevalent(read_table(data / "hmp_sites.tsv.gz").to_frame().loc[site.index], 300)
-    yield "HMP shuffled within site", shuffle(rng, hmp, site), site
-    counts = blooming_taxa(rng, n_samples or 800)
-    yield "Blooms, as counts", counts, None
-    yield "Blooms, as percentages", 100 * counts.div(counts.sum(axis=1), axis=0), None
-    yield "Blooms, divided by copy numbers", counts / rng.integers(1, 11, counts.shape[1]), None
-    depths = read_table(data / "american_gut_uneven_depth.biom.gz").values.sum(axis=0).astype(int)
-    depths = rng.choice(depths[depths > 2000], n_samples) if n_samples else depths
-    yield "Near-Poisson taxa at real depths", near_poisson_taxa(rng, depths), None
-    yield "Repeated samples of subjects", *repeated_subjects(rng, (n_samples or 375) * 2 // 5)
 
 
 def run_preset(frame: pd.DataFrame, groups: pd.Series | None = None) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 # Settings for `fes run`. Paths are relative to this file.
 
-# network turns on composition, trend and direct, unless they are set.
+# network turns on composition, trend, adjusted scores and direct, unless set.
 preset: scan                    # scan or network
 
 input:
@@ -80,6 +80,8 @@ scan:
   combine: sidak                # sidak or bonferroni
   # Add a rank correlation test, which has more power for monotone links.
   # trend: false                # true or false; set by the preset
+  # What the trend correlates; adjusted scores have more power in small studies, and turn on trend and composition unless those are set.
+  # scores: ranks               # ranks or adjusted; set by the preset
 
 correction:
   # The correction across pairs.

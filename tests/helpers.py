@@ -161,3 +161,18 @@ def two_groups(seed=0, n_samples=300, n_taxa=30):
     latent[:, 6:10] += 1.5 * is_b[:, None]
     frame = sequenced_frame(seed, latent=latent)
     return frame, pd.DataFrame({"status": np.array(["a", "b"])[is_b]}, frame.index)
+
+
+def linked_frame(seed=0, n_samples=40, n_taxa=60, n_links=8, slope=1.5):
+    """Sequenced counts in which OTU 1 follows OTU 0, OTU 3 follows OTU 2, and so on."""
+    latent = np.random.default_rng([seed, 3]).normal(size=(n_samples, n_taxa))
+    latent[:, 1 : 2 * n_links : 2] += slope * latent[:, 0 : 2 * n_links : 2]
+    return sequenced_frame(seed, latent=latent / latent.std(axis=0))
+
+
+def planted(n_links=8):
+    return {(f"OTU_{k}", f"OTU_{k + 1}") for k in range(0, 2 * n_links, 2)}
+
+
+def found_pairs(pairs, column="significant"):
+    return set(map(tuple, pairs.loc[pairs[column], ["feature_a", "feature_b"]].to_numpy()))

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import awkward_frame
-from sklearn.linear_model import Lasso
+from sklearn.linear_model import ElasticNet
 
 from fes_pipeline import screen
 from fes_pipeline.method.network import partners
@@ -86,7 +86,7 @@ def test_across_two_tables_a_mediator_in_either_explains(first, second, kept):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_awkward_data_gives_p_values_whatever_its_order(seed):
+def test_awkward_data_gives_probabilities_whatever_its_order(seed):
     frame = awkward_frame(seed, [14, 60, 200, 400][seed % 4], 70, missing=seed % 2)
     settings = {"trend": True, "direct": True, "alpha": 0.3}
     with np.errstate(divide="raise", invalid="raise"):
@@ -96,13 +96,14 @@ def test_awkward_data_gives_p_values_whatever_its_order(seed):
     np.testing.assert_allclose(shuffled.p_direct, pairs.p_direct, atol=1e-3)
 
 
-def test_the_descent_equals_scikit_learns_lasso():
+def test_the_descent_equals_scikit_learns_elastic_net():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(30, 200)) + rng.normal(size=200)
     y = x[:3].sum(axis=0) - x[3] + rng.normal(size=200)
     x, y = x / np.linalg.norm(x, axis=1, keepdims=True), y / np.linalg.norm(y)
-    weights, penalty = np.zeros(30), 0.02
-    partners._descend(x @ x.T, penalty, weights, x @ y)
-    fit = Lasso(penalty / 200, fit_intercept=False, tol=1e-12)
+    weights, penalty, ridge = np.zeros(30), 0.02, 0.01
+    partners._descend(x @ x.T, penalty, ridge, weights, x @ y)
+    total = penalty + ridge
+    fit = ElasticNet(total / 200, l1_ratio=penalty / total, fit_intercept=False, tol=1e-12)
     np.testing.assert_allclose(weights, fit.fit(x.T, y).coef_, atol=1e-5)
     assert 4 <= np.count_nonzero(weights) < 30

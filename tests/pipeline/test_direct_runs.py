@@ -56,7 +56,7 @@ def test_the_preset_finds_the_chains_that_the_plain_run_buries(call, chains, tmp
     found, result = read_edges(tmp_path / "results"), load(tmp_path / "results")
     assert len(found ^ chains) <= 3 and len(read_edges(tmp_path / "plain")) > 2 * len(chains)
     assert result.to_networkx().number_of_edges() == len(found)
-    assert "direct edges" in (tmp_path / "results/report.html").read_text()
+    assert "probability of being direct" in (tmp_path / "results/report.html").read_text()
     call("network", "results", "--all-edges")
     assert len(read_edges(tmp_path / "results")) == result.summary["n_significant"] > len(found)
     with pytest.raises(InputError, match="alpha cannot be higher"):

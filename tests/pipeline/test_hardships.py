@@ -27,7 +27,7 @@ from helpers import (
 )
 
 from fes_pipeline import RunError, load, run, screen
-from fes_pipeline.api import all_pairs
+from fes_pipeline.api import frames
 from fes_pipeline.pipeline import correction_tasks, retries, stages
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -169,7 +169,7 @@ def test_leaving_out_untestable_levels_changes_nothing(seed, monkeypatch):
     frame = awkward_frame(seed, 90, missing=seed % 2)
     settings = random_settings(seed) | {"depth": 11, "groups": np.arange(90) % (1 + seed % 3)}
     fitted = screen(frame, **settings)
-    monkeypatch.setattr(all_pairs, "fit_depth", lambda rules, *_: rules)
+    monkeypatch.setattr(frames, "fit_depth", lambda rules, *_: rules)
     assert_same_rows(fitted, screen(frame, **settings))
 
 

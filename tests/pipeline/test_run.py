@@ -184,8 +184,8 @@ def test_a_stored_run_of_format_2_still_opens(tmp_path):
     folder = shutil.copytree(ROOT / "tests/stored/format_2", tmp_path / "run")
     stored, frame = load(folder), related_frame(120, 8)
     assert stored.summary["format_version"] == 2
-    expected = screen(frame, groups=np.arange(120) % 2, trend=True, direct=True)
-    pd.testing.assert_frame_equal(stored.pairs[list(expected)[:-2]], expected.iloc[:, :-2])
+    expected = screen(frame, groups=np.arange(120) % 2, trend=True)
+    pd.testing.assert_frame_equal(stored.pairs[list(expected)], expected)
     assert len(stored.edges) == stored.pairs.direct.sum() > 0 and len(stored.windows) > 0
     written = pd.read_csv(folder / "differences.tsv", sep="\t")
     pd.testing.assert_frame_equal(stored.differences, written, check_dtype=False)

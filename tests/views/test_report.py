@@ -96,7 +96,8 @@ def test_a_run_without_significant_pairs_gets_a_page(tmp_path, browse, keep, is_
     result = run(config_for(write_table(tmp_path / "t.tsv", frame), tmp_path, output=output))
     assert result.windows.empty and len(result.to_networkx()) == 0
     with browse(tmp_path) as page:
-        assert "No pair is significant" in page.inner_text(".notice")
+        why = "No pair is significant" if is_tested else "No pair could be tested"
+        assert why in page.inner_text(".notice")
         assert page.locator("#pairs tbody tr").count() == (keep == "all" and is_tested)
 
 

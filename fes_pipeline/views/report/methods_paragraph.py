@@ -50,9 +50,10 @@ def _preparation(summary: dict[str, Any]) -> list[str]:
         sentences.append("Each sample was divided by its smallest positive value, and rounded.")
     is_random = any(chosen["method"] in ("rarefy", "level") for chosen in summary["normalization"])
     seed = f" (random seed {summary['settings']['prepare']['seed']})" * is_random
-    sentences.append(
-        f"Values were {describe_normalization(summary['normalization'][0], summary)}{seed}."
-    )
+    if summary["normalization"][0]["method"] != "level" or not has_adjusted_scores(summary):
+        sentences.append(
+            f"Values were {describe_normalization(summary['normalization'][0], summary)}{seed}."
+        )
     if second:
         sentences.append(
             f"A second table of {second[0]['n_features']:,} features, "
@@ -169,7 +170,9 @@ def _blocks(summary: dict[str, Any]) -> list[str]:
         return []
     blocks, kind = summary["adjustment"], summary["adjustment"]["composition"][0]
     if has_adjusted_scores(summary):
-        scanned = "values, brought to a common depth," if _is_levelled(summary) else "values"
+        scanned, seed = "values", summary["settings"]["prepare"]["seed"]
+        if _is_levelled(summary):
+            scanned = f"values, brought to a common depth (random seed {seed}),"
         if blocks["scores"]["use"] == "scan":
             scanned = "the scores of features with few ties"
         return [
