@@ -37,9 +37,15 @@ def run(label: str, table: Path, folder: Path, *settings: str, **environment: st
     return usage
 
 
+def compile_kernels(**environment: str) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        for preset in ("scan", "network"):
+            measure([*FES, "demo", "-o", f"{folder}/{preset}", f"--preset={preset}"], **environment)
+
+
 def compare_with_other(code: Path, ours: Usage, table: Path, folder: Path, setting: str) -> None:
     environment = {"PYTHONPATH": str(code)}
-    measure([*FES, "demo", "-o", folder / "demo", f"--set={setting}"], **environment)  # Compiles.
+    compile_kernels(**environment)
     theirs = run(f"{setting}, by the other commit", table, folder, setting, **environment)
     show("this commit / the other", f"{ours.seconds / theirs.seconds:.2f}x")
 
@@ -83,9 +89,7 @@ def main() -> None:
         __doc__, (real_table, keep_all, keep_significant), "an OTU table to run whole"
     )
     print_machine()
-    with tempfile.TemporaryDirectory() as folder:
-        for preset in ([], ["--preset=network"]):  # Compiles.
-            measure([*FES, "demo", "-o", f"{folder}/{len(preset)}", *preset])
+    compile_kernels()
     for section in sections:
         with tempfile.TemporaryDirectory() as folder:
             section(Path(folder), given)
