@@ -113,3 +113,10 @@ def null_tables(
     depths = rng.choice(depths[depths > 2000], n_samples) if n_samples else depths
     yield "Near-Poisson taxa at real depths", near_poisson_taxa(rng, depths), None
     yield "Repeated samples of subjects", *repeated_subjects(rng, (n_samples or 375) * 2 // 5)
+
+
+def read_daily_stool(data: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """In order of time, with the metadata."""
+    metadata = pd.read_csv(data / "studies/daily_stool_metadata.tsv", sep="\t", index_col=0)
+    metadata = metadata.sort_values("day")
+    return read_table(data / "studies/daily_stool.tsv.gz").to_frame().loc[metadata.index], metadata

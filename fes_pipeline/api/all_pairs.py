@@ -33,6 +33,8 @@ def screen(
     composition: bool | str | None = None,
     groups: Any = None,
     gradients: Any = None,
+    subject: Any = None,
+    time: Any = None,
     direct: bool = False,
     **settings: Any,
 ) -> pd.DataFrame:
@@ -47,6 +49,7 @@ def screen(
     of near `gradients` (of numbers) and, with `composition`, of like depth and composition.
     `scores="adjusted"` has more power for that. It turns on `trend` and `composition` unless they
     are given, and treats depth as a run does, so it leaves out very shallow samples.
+    `subject` (labels) and `time` (numbers or dates) are for repeated samples, and turn it on.
     `direct` adds `probability`, that other features do not explain a pair, `p_direct` and `direct`.
 
     >>> x = np.linspace(-1, 1, 200)
@@ -54,6 +57,8 @@ def screen(
     >>> pairs[["feature_a", "feature_b", "significant"]].to_numpy().tolist()
     [['x', 'square', True]]
     """
+    if subject is not None or time is not None:
+        settings = {"scores": "adjusted"} | settings
     scan_settings = validate(ScanSettings, settings)
     correction = validate(CorrectionSettings, {"method": method, "alpha": alpha, "direct": direct})
     if composition is None:
@@ -61,7 +66,7 @@ def screen(
     wanted = validate(AdjustSettings, {"composition": composition}).composition
     threads = validate(ClusterSettings, {"workers": "auto" if workers is None else workers}).workers
     names, tables, index = _read_frames(frame, other)
-    covariates, kept = match_covariates(groups, gradients, index, tables[0].shape[1])
+    covariates, kept = match_covariates(index, tables[0].shape[1], groups, gradients, subject, time)
     if len(kept) < tables[0].shape[1]:
         tables, index = [table[:, kept] for table in tables], None if index is None else index[kept]
     ready = prepare_frames(

@@ -1,4 +1,4 @@
-"""Match the `groups` and `gradients` that callers pass in to their samples."""
+"""Match the groups, gradients, subjects and times that callers pass in to their samples."""
 
 import warnings
 from typing import Any
@@ -8,11 +8,17 @@ import pandas as pd
 
 from ..errors import InputError, examples
 from ..prepare.covariates import Covariates
+from ..prepare.times import as_times, in_days
 from .checks import as_numbers
 
 
 def match_covariates(
-    groups: Any, gradients: Any, index: pd.Index | None, n_samples: int
+    index: pd.Index | None,
+    n_samples: int,
+    groups: Any,
+    gradients: Any,
+    subject: Any = None,
+    time: Any = None,
 ) -> tuple[Covariates, np.ndarray]:
     """The covariates of the samples that have all of them, and those samples' places.
 
@@ -21,14 +27,18 @@ def match_covariates(
     labels = _as_rows(groups, "groups", index, n_samples)
     numbers = _as_rows(gradients, "gradients", index, n_samples)
     numbers = pd.DataFrame(as_numbers(numbers, "gradients", dimensions=2), columns=numbers.columns)
-    covariates = Covariates(labels, numbers)
+    covariates = Covariates(labels, numbers, numbers.iloc[:, :0])
+    if subject is not None:
+        covariates = covariates.with_subject(_as_column(subject, "subject", index, n_samples))
+    if time is not None:
+        covariates = covariates.with_time(_as_times(_as_column(time, "time", index, n_samples)))
     lacking = covariates.lacking()
     if lacking.any():
         if lacking.all():
-            raise InputError("No sample has a value in every one of groups and gradients.")
+            raise InputError("No sample has a value in every column that is adjusted for.")
         ids = examples(np.flatnonzero(lacking) if index is None else index[lacking])
         warnings.warn(
-            f"Left out {lacking.sum()} samples that lack a group or a gradient: {ids}.",
+            f"Left out {lacking.sum()} samples that lack a group, gradient or time: {ids}.",
             stacklevel=3,
         )
     kept = np.flatnonzero(~lacking)
@@ -36,6 +46,21 @@ def match_covariates(
     for message in covariates.warnings():
         warnings.warn(message, stacklevel=3)
     return covariates, kept
+
+
+def _as_column(given: Any, name: str, index: pd.Index | None, n_samples: int) -> pd.Series:
+    rows = _as_rows(given, name, index, n_samples)
+    if rows.shape[1] != 1:
+        raise InputError(f"{name} takes one value for each sample, not {rows.shape[1]}.")
+    return rows.iloc[:, 0].rename(name)
+
+
+def _as_times(column: pd.Series) -> pd.Series:
+    if column.dtype.kind == "M":
+        return in_days(column)
+    if column.dtype.kind == "m":
+        return column / pd.Timedelta(days=1)
+    return as_times(column.astype(object).map(str, na_action="ignore"))
 
 
 def _as_rows(given: Any, name: str, index: pd.Index | None, n_samples: int) -> pd.DataFrame:

@@ -19,6 +19,7 @@ from ..method.scan.rules import Rules, require_enough_samples, resolve_rules
 from ..method.trend.statistic import count_uncommon
 from ..prepare.adjustment import choose_composition, find_shallow
 from ..prepare.blocking import choose_use, form_blocks
+from ..prepare.cautions import warn_of_weak_design
 from ..prepare.covariates import Covariates
 from ..prepare.samples import take_samples
 from ..settings.schema import ScanSettings
@@ -56,8 +57,10 @@ def prepare_frames(
             values, covariates = [table[:, kept] for table in values], covariates.take(kept)
     rules = resolve_rules(values[0].shape[1], **settings.model_dump())
     require_enough_samples(values[0].shape[1], rules)
-    covariates.require_comparisons(rules.min_margin + 1, may_cross=is_adjusted)
+    covariates.require_fit(rules.min_margin + 1, is_adjusted)
     blocking = form_blocks(tables, covariates.design(), kinds, are_levelled, 0, use)
+    for message in warn_of_weak_design(covariates, blocking):
+        warnings.warn(message, stacklevel=3)
     scores = blocking.score(tables, [np.arange(len(table)) for table in values])
     if scores and is_adjusted:
         n_uncommon = np.concatenate([count_uncommon(table.values.toarray()) for table in tables])

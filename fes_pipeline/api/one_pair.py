@@ -1,5 +1,6 @@
 """Test one pair of variables: `scan` and `scan_table`."""
 
+import warnings
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ from ..method.scan.rules import MAX_SAMPLES, Rules, resolve_rules
 from ..method.scan.sampler import whole_counts
 from ..method.trend.statistic import count_uncommon
 from ..prepare.blocking import form_blocks
+from ..prepare.cautions import warn_of_weak_design
 from ..settings.schema import ScanSettings
 from ..settings.validation import validate
 from .checks import as_numbers, match_by_index
@@ -83,12 +85,14 @@ def scan(
     if groups is None and gradients is None and not is_adjusted:
         rules = _rules_for_pair(settings, len(x))
         return ScanResult(scan_samples(x, y, rules, Blocks.single(len(x))), names)
-    covariates, kept = match_covariates(groups, gradients, index, len(x))
-    covariates.require_comparisons(least=2, may_cross=is_adjusted)
+    covariates, kept = match_covariates(index, len(x), groups, gradients)
+    covariates.require_fit(2, is_adjusted)
     values, rules = np.array([x[kept], y[kept]]), _rules_for_pair(settings, len(kept))
     tables = [as_table(values, list(names), None)] if is_adjusted else []
     use = Use.TREND if is_adjusted else None
     blocking = form_blocks(tables, covariates.design(), [None], [False], 0, use)
+    for message in warn_of_weak_design(covariates, blocking):
+        warnings.warn(message, stacklevel=2)
     scores = blocking.score(tables, [np.arange(2)])
     scores = scores and scores.only_where(count_uncommon(values) >= rules.min_margin)
     return ScanResult(scan_samples(values[0], values[1], rules, blocking.blocks, scores), names)

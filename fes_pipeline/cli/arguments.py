@@ -48,7 +48,7 @@ Groups = Annotated[
     Option(
         "--group",
         metavar="COLUMN",
-        help="Compare only within these labels: site, batch, subject. Repeatable.",
+        help="Compare only within these labels: site, batch. Repeatable.",
     ),
 ]
 Gradients = Annotated[
@@ -58,6 +58,15 @@ Gradients = Annotated[
         metavar="COLUMN",
         help="Compare only at near values of this number: age, pH. Repeatable.",
     ),
+]
+Subject = Annotated[
+    str | None,
+    Option(
+        metavar="COLUMN", help="Whose sample it is, where subjects or plots were sampled again."
+    ),
+]
+Time = Annotated[
+    str | None, Option(metavar="COLUMN", help="When it was taken, in a series: numbers or dates.")
 ]
 Folder = Annotated[Path, Argument(metavar="DIR", help="The output folder of a run.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the files that are there.")]
@@ -71,7 +80,12 @@ class NetworkFormat(StrEnum):
 
 
 def _given(
-    preset: str | None, metadata: Path | None, groups: list[str] | None, gradients: list[str] | None
+    preset: str | None,
+    metadata: Path | None,
+    groups: list[str] | None,
+    gradients: list[str] | None,
+    subject: str | None,
+    time: str | None,
 ) -> dict[str, object]:
     """The settings behind the flags that `run`, `init` and `inspect` share."""
     flags = {
@@ -79,6 +93,8 @@ def _given(
         "input.metadata": metadata,
         "adjust.groups": groups,
         "adjust.gradients": gradients,
+        "adjust.subject": subject,
+        "adjust.time": time,
     }
     return {key: value for key, value in flags.items() if value}
 
@@ -115,6 +131,8 @@ def run(
     metadata: Metadata = None,
     groups: Groups = None,
     gradients: Gradients = None,
+    subject: Subject = None,
+    time: Time = None,
     workers: Annotated[
         str | None, Option(metavar="N", help="Cores to use, or batch jobs to submit.")
     ] = None,
@@ -130,7 +148,7 @@ def run(
     """Screen all pairs of a table. Running it again resumes."""
     from . import commands
 
-    given = _given(preset, metadata, groups, gradients) | {
+    given = _given(preset, metadata, groups, gradients, subject, time) | {
         "output.dir": output,
         "cluster.workers": workers,
     }
@@ -162,12 +180,17 @@ def init(
     metadata: Metadata = None,
     groups: Groups = None,
     gradients: Gradients = None,
+    subject: Subject = None,
+    time: Time = None,
 ) -> None:
     """Print a commented config with every default."""
     from ..settings.yaml_file import render_config
 
     print(
-        render_config({"input.table": table} | _given(preset, metadata, groups, gradients)), end=""
+        render_config(
+            {"input.table": table} | _given(preset, metadata, groups, gradients, subject, time)
+        ),
+        end="",
     )
 
 
@@ -179,12 +202,14 @@ def inspect(
     metadata: Metadata = None,
     groups: Groups = None,
     gradients: Gradients = None,
+    subject: Subject = None,
+    time: Time = None,
     assignments: Assignments = None,
 ) -> None:
     """Show how a table is read, and what a run would do."""
     from . import commands
 
-    given = _given(preset, metadata, groups, gradients)
+    given = _given(preset, metadata, groups, gradients, subject, time)
     commands.inspect(commands.configure(table, assignments or (), given), as_json)
 
 

@@ -29,7 +29,8 @@ def settle_preset(config: Config, overwrite: bool, reporter: Reporter) -> Config
     """In a folder that an earlier release began, the preset means what it meant then."""
     identity = OutputFolder(config.output.dir).state.get("identity")
     is_earlier = identity is not None and "scan.scores" not in identity
-    if overwrite or not is_earlier or not config.is_implied("scan.scores"):
+    is_new = config.adjust.subject or config.adjust.time
+    if overwrite or is_new or not is_earlier or not config.is_implied("scan.scores"):
         return config
     reporter.warn(EARLIER_RESULTS)
     return config.model_copy(update={"scan": config.scan.model_copy(update={"scores": "ranks"})})

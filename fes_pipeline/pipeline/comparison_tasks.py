@@ -12,25 +12,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from ..method.network.difference import (
-    Differences,
-    PanelScores,
-    adjust_differences,
-    compare_pairs,
-    score_panel,
-)
+from ..method.network.difference import Differences, PanelScores, adjust_differences, compare_pairs
 from ..store.folder import OutputFolder
 from ..store.sealed import Facts, map_arrays, write_arrays, write_sealed
-from ..store.values import read_sides, read_values
+from ..store.values import read_side_scores
 from .job import Job
 from .scan_tasks import require_fit_worker
 
 
 def score(job: Job, features: range) -> PanelScores:
     require_fit_worker(job)
-    values = read_values(job.values, features, job.n_samples)
-    sides = read_sides(OutputFolder(job.folder).blocks)
-    return score_panel(values, features.start, sides, job.rules.min_margin)
+    scored = read_side_scores(
+        OutputFolder(job.folder), features, job.n_samples, job.rules.min_margin
+    )
+    return scored._replace(start=features.start)
 
 
 def compare(job: Job, strip: int, rows: range, home: PanelScores, *panels: PanelScores) -> Facts:

@@ -19,7 +19,7 @@ from ..store.folder import FORMAT_FILES, NETWORK_FILES, PAIRS, SUMMARY, OutputFo
 from ..store.memory import release_memory
 from ..store.sealed import Facts
 from ..store.stored_run import StoredRun
-from ..store.values import write_blocks, write_scores, write_values
+from ..store.values import write_blocks, write_scores, write_side_scores, write_values
 from ..version import __version__
 from ..views.outputs import write_views
 from . import stages
@@ -90,14 +90,14 @@ def _open_workers(
 
 
 def _write_inputs(plan: Plan, job: Job, folder: OutputFolder) -> None:
-    prepared = plan.prepared
+    prepared, compared, panels = plan.prepared, plan.prepared.comparison, plan.tiling.panels
     stages.make_work_folders(job)
-    write_values(folder.values, prepared.values, plan.tiling.panels)
-    write_blocks(
-        folder.blocks, prepared.blocks, prepared.comparison.sides if prepared.comparison else None
-    )
+    write_values(folder.values, prepared.values, panels)
+    write_blocks(folder.blocks, prepared.blocks, compared.sides if compared else None)
+    if compared and compared.scores:
+        write_side_scores(folder, compared.sides, compared.usable, compared.scores, panels)
     if prepared.adjustment.scores:
-        write_scores(folder, prepared.adjustment.scores, plan.tiling.panels)
+        write_scores(folder, prepared.adjustment.scores, panels)
     with replacing(job.names) as file:
         pq.write_table(pa.table({"feature": prepared.names}), file)
 

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from ..kernel.tile import Panel, scan_tile, split_panel
 from ..method.correction import adjust, find_distinct
-from ..method.network.difference import Sides, compare_pairs, score_panel
+from ..method.network.difference import compare_pairs, score_panel
 from ..method.network.direct import both_ways, judge_ends
 from ..method.network.shapes import Shapes, shape_panel
 from ..method.pairs import Verdicts
@@ -98,9 +98,7 @@ def _try_sample(plan: Plan) -> _Trial:
     verdicts = Verdicts.of(adjusted, correction.alpha)
     write_pairs(part, pairs, verdicts, names, "")
     if prepared.comparison:
-        scores = score_panel(
-            values, 0, Sides.of(prepared.comparison.sides, blocks), rules.min_margin
-        )
+        scores = score_panel(values, 0, prepared.comparison.usable, rules.min_margin)
         tested = pairs.select(scores.is_testable[pairs.a] & scores.is_testable[pairs.b])
         compare_pairs(scores, tested.a, scores, tested.b)
     scanned = time.perf_counter()

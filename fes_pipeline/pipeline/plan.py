@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..kernel.tiling import Tiling, plan_tiles
+from ..method.adjust.scores import Scores
 from ..prepare.adjustment import LEVEL
 from ..prepare.steps import Prepared, prepare
 from ..readers.inputs import Frames, Inputs, describe_table, read_inputs
@@ -41,10 +42,8 @@ class Plan:
 
     @cached_property
     def scores_digest(self) -> str | None:
-        if not (scores := self.prepared.adjustment.scores):
-            return None
-        content = hashlib.sha256(scores.values.data).hexdigest()
-        return digest([content, scores.strata.numbers().tolist(), scores.n_terms])
+        scores = self.prepared.adjustment.scores
+        return _digest_of(scores) if scores else None
 
     def describe(self) -> dict[str, Any]:
         """The part of run.json that is known before the scan."""
@@ -63,6 +62,7 @@ class Plan:
             "settings": settings,
             "inputs": self.inputs,
             "collapsed": prepared.collapsed,
+            **({"merged": prepared.merged} if prepared.merged else {}),
             "normalization": self.prepared.normalization,
             "adjustment": prepared.adjustment.describe(prepared.samples),
             "unadjusted": prepared.followed,
@@ -99,8 +99,16 @@ class Plan:
             else None,
             "the adjusted scores": self.scores_digest if scores and scores.are_tested else None,
             "the compared groups": comparison and digest(comparison.sides.tolist()),
+            "the compared scores": comparison
+            and comparison.scores
+            and _digest_of(comparison.scores),
             "the tiling": digest([(tile.name, tile.n_pairs) for tile in self.tiling.tiles]),
         }
+
+
+def _digest_of(scores: Scores) -> str:
+    content = hashlib.sha256(scores.values.data).hexdigest()
+    return digest([content, scores.strata.numbers().tolist(), scores.n_terms])
 
 
 def make_plan(config: Config, reporter: Reporter, frames: Frames | None = None) -> Plan:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..kernel.tile import scan_tile, split_panel
-from ..method.network.difference import Sides, compare_pairs, score_panel
+from ..method.network.difference import compare_pairs, score_panel
 from ..method.network.direct import judge_ends
 from ..method.network.partners import Links
 from ..method.network.shapes import Shapes, shape_panel
@@ -20,5 +20,5 @@ def compile_kernels(plan: Plan) -> None:
         shapes = Shapes([shape_panel(values, 0, rules, blocks, scores)], rules, blocks)
         judge_ends(link, shapes, across=False)
     if plan.prepared.comparison:
-        sided = score_panel(values, 0, Sides.of(plan.prepared.comparison.sides, blocks), 0)
+        sided = score_panel(values, 0, plan.prepared.comparison.usable, 0)
         compare_pairs(sided, np.array([0]), sided, np.array([1]))

@@ -44,6 +44,8 @@ class Adjustment:
     why_off: str | None
     blocks: Blocks
     scores: Scores | None
+    idle: list[str]  # Columns whose adjustment has little or no effect.
+    has_series: bool
 
     def describe(self, samples: list[str]) -> dict[str, Any]:
         sizes, scores = self.blocks.sizes, self.scores
@@ -55,6 +57,10 @@ class Adjustment:
             "largest_block": int(sizes.max()),
             "alone": [samples[k] for k in np.flatnonzero(sizes[self.blocks.numbers()] == 1)],
         }
+        if self.has_series:
+            described["has_series"] = True
+        if self.idle:
+            described["idle"] = self.idle
         if scores:
             described["scores"] = scores.layout()._asdict()
         return described

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import InputError
-from ..method.adjust.blocking import holds_gradients, make_blocks
+from ..method.adjust.blocking import holds_design, make_blocks
 from ..method.adjust.composition import Abundances, composition_score
 from ..method.adjust.design import Design
 from ..method.adjust.scores import Scores, Source, Use, adjust_scores
@@ -13,7 +13,7 @@ from ..method.blocks import Blocks
 from ..tables.table import Table
 from .levelling import fit_sizes, level
 
-_LEAST_FREEDOM = 5
+LEAST_FREEDOM = 5
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,8 @@ class Blocking:
         if not self.use:
             return None
         sources = list(map(Source, (t.values for t in tables), wanted, self.kinds, self.sizes))
-        scores = adjust_scores(sources, self.design, self.use)
-        if scores.are_tested and scores.freedom < min(_LEAST_FREEDOM, len(self.blocks.order) - 2):
+        scores = adjust_scores(sources, self.design, self.use, tables[0].samples)
+        if scores.are_tested and scores.freedom < min(LEAST_FREEDOM, len(self.blocks.order) - 2):
             raise InputError(
                 f"The {len(self.blocks.order)} samples are too few for so many adjustments: "
                 f"they leave {max(scores.freedom, 0)} degrees of freedom. Adjust for less."
@@ -50,7 +50,7 @@ def form_blocks(
     scored = [(number, kind) for number, kind in enumerate(kinds) if kind]
     composition = [composition_score(Abundances(kind, tables[k].values)) for k, kind in scored]
     blocks = make_blocks(design.cells, np.vstack([*composition, design.gradients]))
-    if use == Use.TREND and (design.is_crossed or not holds_gradients(blocks, design)):
+    if use == Use.TREND and not holds_design(blocks, design):
         use = Use.SCAN
         blocks = make_blocks(design.strata, np.reshape(composition, (-1, len(design.strata))))
 

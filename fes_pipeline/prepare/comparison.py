@@ -6,22 +6,44 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, examples
-from ..method.blocks import Blocks
+from ..method.adjust.scores import Scores, Use
 from ..method.network.difference import FEWEST_SAMPLES, Sides
 from ..settings.schema import CompareSettings
 from ..settings.yaml_file import as_yaml
+from ..tables.table import Table
+from .blocking import Blocking
+from .covariates import USE_ADJUSTED, Covariates
 from .metadata import as_labels, describe_lookalikes, find_column, find_lookalikes
 from .samples import Selection
+from .sides import SideDesigns, design_sides, score_sides
 
 
 class Comparison(NamedTuple):
     column: str
     groups: list[str]
     sides: np.ndarray  # For each sample, its place in `groups`.
+    usable: Sides
+    planned: SideDesigns | None  # With adjusted scores.
+    scores: Scores | None = None  # Adjusted within each side.
 
     def describe(self) -> dict[str, Any]:
         sizes = np.bincount(self.sides, minlength=2).tolist()
-        return {"column": self.column, "groups": self.groups, "sizes": sizes}
+        described: dict[str, Any] = {"column": self.column, "groups": self.groups, "sizes": sizes}
+        if self.planned and self.planned.unit is not None:
+            described |= {"subject": self.planned.unit, "n_paired": self.usable.n_paired}
+        return described
+
+    def scored(
+        self,
+        tables: list[Table],
+        kinds: list[str | None],
+        wanted: list[np.ndarray],
+        min_margin: int,
+    ) -> "Comparison":
+        if not self.planned:
+            return self
+        usable, scores = score_sides(self.planned, tables, kinds, wanted, min_margin)
+        return self._replace(usable=usable, scores=scores)
 
 
 def select_groups(
@@ -52,21 +74,26 @@ def select_groups(
     return labels.rename(column), groups
 
 
-def settle_comparison(labels: pd.Series, groups: list[str], blocks: Blocks) -> Comparison:
-    """`labels` are those of the samples that are left."""
-    sides = (labels == groups[1]).to_numpy().astype(np.int8)
-    for side, (group, usable) in enumerate(
-        zip(groups, Sides.of(sides, blocks).samples, strict=True)
-    ):
-        if len(usable) < FEWEST_SAMPLES:
-            n_alone = int(np.count_nonzero(sides == side)) - len(usable)
+def plan_comparison(
+    sides: pd.Series, groups: list[str], covariates: Covariates, blocking: Blocking
+) -> Comparison:
+    """`sides` has each sample's place in `groups`, and is named after their column."""
+    column, numbers = str(sides.name), sides.to_numpy()
+    planned, remedy = None, f"Use coarser adjust.groups. Or, if they are paired: {USE_ADJUSTED}."
+    if blocking.use in (Use.TREND, Use.SCAN):
+        planned, remedy = design_sides(covariates, column, numbers), "Use coarser adjust.groups."
+    usable = planned.sides if planned else Sides.of(numbers, blocking.blocks)
+    for side, (group, samples) in enumerate(zip(groups, usable.samples, strict=True)):
+        if len(samples) < FEWEST_SAMPLES:
+            n_own = int(np.count_nonzero(numbers == side))
+            n_usable = n_own if n_own < FEWEST_SAMPLES else len(samples)
             raise InputError(
-                f"The group {group!r} of {labels.name!r} is too small to compare: it has "
-                f"{len(usable)} usable samples after filtering, and needs {FEWEST_SAMPLES}."
-                + f" Another {n_alone} are alone in their block: use coarser adjust.groups."
-                * (n_alone > 0)
+                f"The group {group!r} of {column!r} is too small to compare: it has "
+                f"{n_usable} usable samples after filtering, and needs {FEWEST_SAMPLES}."
+                + f" Another {n_own - len(samples)} are alone in their block. {remedy}"
+                * (n_own >= FEWEST_SAMPLES)
             )
-    return Comparison(str(labels.name), groups, sides)
+    return Comparison(column, groups, numbers, usable, planned)
 
 
 def _spelling(name: str, found: list[str], held: str) -> str:

@@ -1,29 +1,20 @@
-"""Tell the user what is likely to be making edges, and is not adjusted for."""
-
-from collections.abc import Collection
-from contextlib import suppress
-from typing import Any
+"""Probe a table's features for what may be making its edges, and warn of composition."""
 
 import numpy as np
-import pandas as pd
 from scipy.sparse import csr_array
 
-from ..errors import InputError
 from ..method.adjust.composition import FEWEST_FEATURES
-from ..method.adjust.confounding import (
-    find_common_factor,
-    share_following_labels,
-    share_following_numbers,
-    unit_scores,
-)
+from ..method.adjust.confounding import find_common_factor, unit_scores
+from ..method.adjust.following import Probe
+from ..method.adjust.scores import Scores
 from ..method.blocks import Blocks
-from .metadata import as_gradient, as_labels
+from ..method.scan.rules import Rules
+from ..tables.table import Table, count_present
 
 _MOST_PROBED = 300
 _MOST_PROBED_VALUES = 2**21
 _FEWEST_EDGES = 5
 _SCAN_EFFICIENCY = 0.85
-_LEAST_SHARE = 0.1
 
 
 def probe_rows(candidates: np.ndarray, n_samples: int) -> np.ndarray:
@@ -61,27 +52,34 @@ def warn_of_composition(
     )
 
 
-def find_followed_columns(
-    values: csr_array, metadata: pd.DataFrame, blocks: Blocks, adjusted: Collection[str]
-) -> list[dict[str, Any]]:
-    """The other columns that many of the commonest features follow, even within blocks."""
+def warn_of_table_composition(
+    table: Table, screened: list[csr_array], blocks: Blocks, rules: Rules
+) -> list[str]:
+    n_first, n_samples = screened[0].shape
+    n_pairs = n_first * (screened[1].shape[0] if screened[1:] else (n_first - 1) / 2)
+    # A few chosen features may well move together for real, so then the whole table is judged.
+    first = screened[0]
+    if n_first < FEWEST_FEATURES:
+        first = table.values[np.flatnonzero(count_present(table.values) >= rules.min_margin)]
+    values, *partners = (
+        some[probe_rows(np.arange(some.shape[0]), n_samples)].toarray()
+        for some in (first, *screened[1:])
+    )
+    evidence = warn_of_composition(
+        values, partners[0] if partners else None, blocks, int(n_pairs), rules.trend
+    )
+    remedy = "Set adjust.composition: true to compare only like samples."
+    return [f"{evidence} {remedy}"] if evidence else []
+
+
+def choose_commonest(values: csr_array) -> np.ndarray:
     commonest = np.argsort(-np.diff(values.indptr), kind="stable")[:_MOST_PROBED]
-    scores = unit_scores(values[probe_rows(commonest, values.shape[1])].toarray(), blocks)
-    found = []
-    for name, cells in metadata.items():
-        labels = as_labels(cells)
-        if name in adjusted or labels.nunique() < 2 or not len(scores):
-            continue
-        shares = {"groups": share_following_labels(scores, pd.factorize(labels)[0])}
-        with suppress(InputError):
-            as_numbers = share_following_numbers(scores, as_gradient(cells).to_numpy(), blocks)
-            # Numbers may be labels, such as runs; but many distinct ones make poor groups.
-            is_fine = labels.nunique() > np.sqrt(len(labels))
-            if as_numbers >= (_LEAST_SHARE if is_fine else shares["groups"]):
-                shares = {"gradients": as_numbers}
-        found += [
-            {"column": name, "share": round(share, 3), "setting": f"adjust.{kind}"}
-            for kind, share in shares.items()
-            if share >= _LEAST_SHARE and share * len(scores) >= 3
-        ]
-    return sorted(found, key=lambda column: -column["share"])
+    return probe_rows(commonest, values.shape[1])
+
+
+def make_probe(values: csr_array, blocks: Blocks, scores: Scores | None) -> Probe:
+    """The commonest features, as the run tests them."""
+    rows = choose_commonest(values)
+    if scores and scores.are_tested:
+        return Probe.of(scores.select(rows).with_gaps(), scores.strata.numbers())
+    return Probe(unit_scores(values[rows].toarray(), blocks), blocks.numbers())

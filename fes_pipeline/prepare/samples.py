@@ -54,9 +54,8 @@ class Selection:
 
     def keep_with_covariates(self, covariates: Covariates) -> None:
         """`covariates` has a row for each sample that is left."""
-        for kind, columns in (("groups", covariates.groups), ("gradients", covariates.gradients)):
-            for name, column in columns.items():
-                self.drop(column.loc[self.samples].isna().to_numpy(), f"no {name} (adjust.{kind})")
+        for setting, column in covariates.columns():
+            self.drop(column.loc[self.samples].isna().to_numpy(), f"no {column.name} ({setting})")
 
     def add_second(self, second: Table) -> None:
         self._require_overlap(second.samples, "the second table")
@@ -110,3 +109,7 @@ def _has_value(cells: pd.Series, values: list[str]) -> pd.Series:
             )
         found |= alike
     return found
+
+
+def explain_drops(dropped: list[dict[str, Any]]) -> str:
+    return " ".join(f"Dropped {d['count']:,} {d['kind']}: {d['reason']}." for d in dropped)

@@ -9,29 +9,30 @@ import pandas as pd
 from scipy.sparse import csr_array, vstack
 
 from ..errors import InputError
-from ..method.adjust.composition import FEWEST_FEATURES, why_not_composition
+from ..method.adjust.composition import why_not_composition
 from ..method.adjust.scores import Scores
 from ..method.blocks import Blocks
 from ..method.scan.partition import fit_depth
 from ..method.scan.rules import Rules, require_enough_samples, resolve_rules
 from ..readers.inputs import Inputs
 from ..settings.schema import AdjustSettings, CompareSettings, PrepareSettings, ScanSettings
-from ..tables.table import Table, count_present, holds_counts
+from ..tables.table import Table, count_present
 from .adjustment import LEVEL, Adjustment, choose_composition, normalize_tables
+from .advice import advise
 from .blocking import choose_use, form_blocks
+from .cautions import list_idle_columns, warn_of_few_samples, warn_of_missing, warn_of_weak_design
 from .collapse import can_collapse, collapse, require_rank
-from .comparison import Comparison, select_groups, settle_comparison
-from .confounders import find_followed_columns, probe_rows, warn_of_composition
-from .covariates import Covariates, read_covariates
+from .comparison import Comparison, plan_comparison, select_groups
+from .confounders import choose_commonest, make_probe, warn_of_table_composition
 from .features import (
     choose_top_features,
     describe_features,
     drop_rare_features,
     set_aside_untestable,
 )
-from .samples import Selection
-
-_FEW_SAMPLES = 50
+from .remedies import Study
+from .samples import explain_drops
+from .selecting import select_samples
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Prepared:
     adjustment: Adjustment
     comparison: Comparison | None
     collapsed: list[int | None]  # For each table, the number of taxa that it was summed into.
+    merged: dict[str, Any] | None  # How replicates were summed.
     followed: list[dict[str, Any]]  # Metadata columns that the table follows, unadjusted.
     dropped: list[dict[str, Any]]
     warnings: list[str]
@@ -78,8 +80,7 @@ def prepare(
     compare: CompareSettings | None = None,
     direct: bool = False,
 ) -> Prepared:
-    metadata = inputs.describe_samples()
-    selection, covariates = _select_samples(inputs, metadata, settings.samples, adjust)
+    selection, metadata, covariates, merged = select_samples(inputs, settings, adjust, compare)
     labels, groups = None, list[str]()
     if compare and (compare.column or compare.groups):
         labels, groups = select_groups(selection, metadata, compare)
@@ -101,18 +102,19 @@ def prepare(
     samples = selection.samples
     rules = resolve_rules(len(samples), **scan.model_dump())
     require_enough_samples(
-        len(samples), rules, _explain(selection.dropped) or _orientation_hint(inputs)
+        len(samples), rules, explain_drops(selection.dropped) or _orientation_hint(inputs)
     )
     covariates = covariates.take(covariates.groups.index.get_indexer(samples))
     is_adjusted = scan.scores == "adjusted"
-    covariates.require_comparisons(rules.min_margin + 1, may_cross=is_adjusted)
+    covariates.require_fit(rules.min_margin + 1, is_adjusted)
     are_levelled = [chosen["method"] == LEVEL for chosen in normalization]
     use = choose_use(scan.scores, direct)
     blocking = form_blocks(
         selection.tables, covariates.design(), kinds, are_levelled, settings.seed, use
     )
     blocks = blocking.blocks
-    comparison = None if labels is None else settle_comparison(labels[samples], groups, blocks)
+    sides = None if labels is None else (labels[samples] == groups[1]).astype(np.int8)
+    planned = None if sides is None else plan_comparison(sides, groups, covariates, blocking)
     levelled = _collapse(blocking.levelled, settings.collapse, composition.scored)
     whole = _collapse(selection.tables, settings.collapse, composition.scored) if use else levelled
     # Adjusted scores use every read, so thinning must not decide which features are kept.
@@ -130,16 +132,31 @@ def prepare(
     screened = [table.values[rows] for table, rows in zip(levelled, kept, strict=True)]
     _require_pairs([table.shape[0] for table in screened], dropped)
 
-    warnings = [*_warn_of_missing(inputs), *selection.warnings, *covariates.warnings()]
-    warnings += _warn_of_few_samples(len(samples), rules.trend)
+    warnings = [*warn_of_missing(inputs), *selection.warnings, *covariates.warnings()]
+    warnings += warn_of_few_samples(len(samples), rules.trend)
     if not kinds[0] and not why_not_composition(levelled[0].values):
-        warnings += _warn_of_composition(levelled[0], screened, blocks, rules)
-    followed = []
-    if metadata is not None:
-        adjusted = {*covariates.groups, *covariates.gradients}
-        followed = find_followed_columns(screened[0], metadata.reindex(samples), blocks, adjusted)
-    scores = blocking.score(whole, kept)
-    adjustment = Adjustment(normalization, kinds, composition.why_off, blocks, scores)
+        warnings += warn_of_table_composition(levelled[0], screened, blocks, rules)
+    warnings += warn_of_weak_design(covariates, blocking)
+    scores, idle = blocking.score(whole, kept), list_idle_columns(covariates, blocking)
+    adjustment = Adjustment(
+        normalization,
+        kinds,
+        composition.why_off,
+        blocks,
+        scores,
+        idle,
+        blocking.design.has_series(),
+    )
+    comparison = planned and planned.scored(whole, kinds, kept, rules.min_margin)
+
+    unthinned = [table.values[rows] for table, rows in zip(judged, kept, strict=True)]
+    common = [values[choose_commonest(values)].toarray() for values in unthinned]
+    advice = advise(
+        make_probe(unthinned[0], blocks, scores),
+        Study(covariates, common, sides, is_adjusted, rules.min_margin, merged is not None),
+        None if metadata is None else metadata.reindex(samples),
+        inputs.categorical,
+    )
     values = vstack(screened, format="csr")
     collapsed = [
         len(taxon.features)
@@ -155,9 +172,10 @@ def prepare(
         adjustment,
         comparison,
         collapsed,
-        followed,
+        merged,
+        advice.followed,
         dropped,
-        warnings,
+        warnings + advice.warnings,
     )
 
 
@@ -180,35 +198,13 @@ def _collapse(
     ]
 
 
-def _select_samples(
-    inputs: Inputs,
-    metadata: pd.DataFrame | None,
-    wanted: dict[str, list[str]],
-    adjust: AdjustSettings,
-) -> tuple[Selection, Covariates]:
-    selection = Selection(inputs.table)
-    if inputs.metadata is not None:
-        selection.check_metadata(inputs.metadata)
-    if wanted and metadata is not None:
-        selection.keep_by_metadata(metadata, wanted)
-    elif wanted:
-        raise InputError("prepare.samples selects on sample metadata. Set input.metadata too.")
-    covariates = read_covariates(metadata, selection.samples, adjust.groups, adjust.gradients)
-    selection.keep_with_covariates(covariates)
-    if not selection.samples:
-        raise InputError(f"No sample is left. {_explain(selection.dropped)}")
-    if inputs.second is not None:
-        selection.add_second(inputs.second)
-    return selection, covariates
-
-
 def _require_pairs(n_left: list[int], dropped: list[dict[str, Any]]) -> None:
     if sum(n_left) < 2 or 0 in n_left:
         need = "two are needed" if len(n_left) == 1 else "each table needs one"
         raise InputError(
             f"Too few features are left to test: {' and '.join(map(str, n_left))}, where {need}. "
             + (
-                f"{_explain(dropped)} Relax those settings"
+                f"{explain_drops(dropped)} Relax those settings"
                 if dropped
                 else "Collapse less, if at all"
             )
@@ -216,56 +212,7 @@ def _require_pairs(n_left: list[int], dropped: list[dict[str, Any]]) -> None:
         )
 
 
-def _warn_of_few_samples(n_samples: int, has_trend: bool) -> list[str]:
-    if n_samples >= _FEW_SAMPLES:
-        return []
-    return [
-        f"With only {n_samples} samples, little but a strong trend can be found, so a pair "
-        "without an edge may well be dependent. Shapes take a hundred samples or more."
-        + " scan.trend: true finds several times as many edges."
-        * (not has_trend)
-    ]
-
-
-def _warn_of_composition(
-    table: Table, screened: list[csr_array], blocks: Blocks, rules: Rules
-) -> list[str]:
-    n_first, n_samples = screened[0].shape
-    n_pairs = n_first * (screened[1].shape[0] if screened[1:] else (n_first - 1) / 2)
-    # A few chosen features may well move together for real, so then the whole table is judged.
-    first = screened[0]
-    if n_first < FEWEST_FEATURES:
-        first = table.values[np.flatnonzero(count_present(table.values) >= rules.min_margin)]
-    values, *partners = (
-        some[probe_rows(np.arange(some.shape[0]), n_samples)].toarray()
-        for some in (first, *screened[1:])
-    )
-    evidence = warn_of_composition(
-        values, partners[0] if partners else None, blocks, int(n_pairs), rules.trend
-    )
-    remedy = "Set adjust.composition: true to compare only like samples."
-    return [f"{evidence} {remedy}"] if evidence else []
-
-
-def _explain(dropped: list[dict[str, Any]]) -> str:
-    return " ".join(f"Dropped {d['count']:,} {d['kind']}: {d['reason']}." for d in dropped)
-
-
 def _orientation_hint(inputs: Inputs) -> str:
     if len(inputs.table.features) <= len(inputs.table.samples):
         return ""
     return "If features and samples are swapped, set input.orientation."
-
-
-def _warn_of_missing(inputs: Inputs) -> list[str]:
-    warnings = []
-    for table, name in zip(inputs.tables, ("table", "second table"), strict=False):
-        if table.n_missing:
-            could_be_zeros = table is inputs.table and inputs.blanks_are_missing
-            warnings.append(
-                f"The {name} has {table.n_missing:,} missing values; each pair uses the samples "
-                "that have both of its features."
-                + " If empty cells mean no reads, set input.blank: zero."
-                * (could_be_zeros and holds_counts(table.values))
-            )
-    return warnings

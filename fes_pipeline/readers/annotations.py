@@ -15,8 +15,8 @@ from .sheets.cells import is_number
 from .sheets.id_column import find_ids
 
 
-def read_metadata(source: Source, label: str | None) -> tuple[pd.DataFrame, list[str]]:
-    """Sample metadata as text, indexed by sample id, and any warnings."""
+def read_metadata(source: Source, label: str | None) -> tuple[pd.DataFrame, set[str], list[str]]:
+    """Sample metadata as text, indexed by sample id; its declared labels; and any warnings."""
     sheet = read_sheet(source, Label(label, "input.metadata_label"))
     id_column = find_ids(sheet, sheet.text_columns()).column or 0
     columns = sheet.texts(range(len(sheet.header)))
@@ -26,7 +26,8 @@ def read_metadata(source: Source, label: str | None) -> tuple[pd.DataFrame, list
         row = int(is_repeat.argmax())
         raise sheet.error(row, id_column, f"duplicate sample id {ids[row]!r}. Keep one row for it.")
     frame = pd.DataFrame(dict(enumerate(columns))).set_axis(ids).set_axis(sheet.header, axis=1)
-    return frame.loc[~is_comment, frame.columns != ""], sheet.warnings
+    categorical = {sheet.header[column] for column in sheet.categorical if column < len(columns)}
+    return frame.loc[~is_comment, frame.columns != ""], categorical, sheet.warnings
 
 
 def index_by_samples(metadata: pd.DataFrame, samples: list[str]) -> pd.DataFrame:

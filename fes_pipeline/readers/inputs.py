@@ -26,6 +26,7 @@ class Inputs:
     metadata: pd.DataFrame | None
     warnings: list[str]
     blanks_are_missing: bool
+    categorical: set[str]  # The columns of the metadata that it declares to be labels.
 
     def describe_samples(self) -> pd.DataFrame | None:
         """The metadata, with the other columns of annotation that the tables hold."""
@@ -55,10 +56,12 @@ def read_inputs(
     def open_input(key: str, with_checksum: bool = False) -> Source:
         return open_source(getattr(settings, key), with_checksum, (frames or {}).get(key))
 
-    reading, warnings = Reading.of(settings), list[str]()
+    reading, categorical, warnings = Reading.of(settings), set[str](), list[str]()
     metadata = second = None
     if settings.metadata:
-        metadata, warnings = read_metadata(open_input("metadata"), settings.metadata_label)
+        metadata, categorical, warnings = read_metadata(
+            open_input("metadata"), settings.metadata_label
+        )
         reading = replace(reading, known_samples=metadata.index)
     table = read_table_file(open_input("table", is_for_run), reading)
     table = replace(table, warnings=(*table.warnings, *_warn_of_idle(settings, table)))
@@ -73,7 +76,7 @@ def read_inputs(
     reading.ignore.require_met()
     reading.keep.require_met()
     warnings = [*table.warnings, *warnings, *(second.warnings if second else ())]
-    inputs = Inputs(table, second, metadata, warnings, settings.blank == "missing")
+    inputs = Inputs(table, second, metadata, warnings, settings.blank == "missing", categorical)
     if is_for_run:
         _require_sample_ids(inputs, settings)
     return inputs

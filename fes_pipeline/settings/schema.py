@@ -102,6 +102,9 @@ class PrepareSettings(Section):
         "Keep samples by their metadata, such as {body-site: gut}.",
         "columns with values, such as {site: gut, year: [2008, 2009]}",
     )
+    merge_samples: Text | None = _setting(
+        None, "Sum the replicates that share a label into one sample.", "a metadata column"
+    )
     collapse: Rank | None = _setting(
         None, "Sum the features that share their lineage down to this rank, such as genus."
     )
@@ -137,10 +140,21 @@ class AdjustSettings(Section):
         "true, false or auto",
     )
     groups: Names = _setting(
-        [], "Compare only samples with the same labels: site, batch, subject.", "metadata columns"
+        [], "Compare only samples with the same labels: site, batch.", "metadata columns"
     )
     gradients: Names = _setting(
         [], "Compare only samples with near numbers: age, pH.", "metadata columns"
+    )
+    subject: Text | None = _setting(
+        None,
+        "Whose sample it is, where subjects or plots were sampled again. Turns on adjusted scores.",
+        "a metadata column",
+    )
+    time: Text | None = _setting(
+        None,
+        "When it was taken: allows for drift, and for each sample's likeness to the last. Turns on "
+        "adjusted scores.",
+        "a metadata column of numbers or dates",
     )
 
 
@@ -253,7 +267,12 @@ def implied_settings(given: Mapping[str, Any]) -> dict[str, Any]:
     """By dotted key, those that the preset or other settings choose, and that are not given."""
     sections = {name: own for name, own in given.items() if isinstance(own, Mapping)}
     implied = dict(PRESETS.get(str(given.get("preset")).lower(), {}))
-    if str(sections.get("scan", {}).get("scores")).lower() == "adjusted":
+    if any(sections.get("adjust", {}).get(key) is not None for key in ("subject", "time")):
+        implied["scan.scores"] = "adjusted"
+    if (
+        str(sections.get("scan", {}).get("scores", implied.get("scan.scores"))).lower()
+        == "adjusted"
+    ):
         implied["adjust.composition"] = "auto"
     named = {f"{name}.{key}" for name, own in sections.items() for key in own}
     return {key: value for key, value in implied.items() if key not in named}

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -64,7 +65,9 @@ def parse_overrides(assignments: Sequence[str]) -> dict[str, Any]:
 def render_config(values: Mapping[str, Any] | None = None) -> str:
     """A commented config with every default, except for the dotted keys in `values`."""
     values = values or {}
-    by_preset = PRESETS[validate(Config, {"preset": values.get("preset", "scan")}).preset]
+    adjust = {key: values.get(f"adjust.{key}") for key in ("subject", "time")}
+    given = validate(Config, {"preset": values.get("preset", "scan"), "adjust": adjust})
+    by_preset = {key: attrgetter(key)(given) for key in PRESETS["network"]}
     lines = ["# Settings for `fes run`. Paths are relative to this file.", ""]
     for key, field in list_settings().items():
         section, _, name = key.rpartition(".")

@@ -56,6 +56,8 @@ class OutputFolder:
         self.blocks = self.store / "blocks.parquet"
         self.scores = self.store / "scores.parquet"
         self.strata = self.store / "strata.parquet"
+        self.sides = self.store / "sides.parquet"
+        self.side_scores = self.store / "side_scores.parquet"
         self.differences = self.store / "differences.parquet"
         self._state_file = self.store / "state.json"
 
@@ -140,6 +142,7 @@ class OutputFolder:
         self.remove({*self.own_files, *also})
         for work in self.store.glob("scan-*"):
             shutil.rmtree(work)
-        for path in (self.values, self.blocks, self.scores, self.strata, self.differences):
+        scored = self.scores, self.strata, self.sides, self.side_scores
+        for path in (self.values, self.blocks, self.differences, *scored):
             path.unlink(missing_ok=True)
         write_json(self._state_file, {"files": [], "checksums": {}})

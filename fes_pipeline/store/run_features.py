@@ -5,11 +5,11 @@ import pandas as pd
 
 from ..method.adjust.scores import Layout, Scores, Use, values_to_scan
 from ..method.blocks import Blocks
-from ..method.network.difference import Sides
+from ..method.network.difference import PanelScores, Sides
 from ..method.scan.rules import Rules, resolve_rules
 from .folder import OutputFolder
 from .stored_run import StoredRun
-from .values import read_blocks, read_scores, read_sides, read_values
+from .values import read_blocks, read_scores, read_side_scores, read_sides, read_values
 
 
 def screened_features(run: StoredRun) -> pd.DataFrame:
@@ -64,7 +64,11 @@ def count_edges(run: StoredRun) -> int:
 
 
 def sample_sides(run: StoredRun) -> Sides:
-    return read_sides(OutputFolder(run.path).blocks)
+    return read_sides(OutputFolder(run.path))
+
+
+def side_scores(run: StoredRun, numbers: np.ndarray) -> PanelScores:
+    return read_side_scores(OutputFolder(run.path), numbers.tolist(), run.summary["n_samples"])
 
 
 def read_differences(run: StoredRun) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 from ..method.adjust.scores import Layout, Scores, Use
 from ..method.blocks import Blocks
-from ..method.network.difference import Sides
+from ..method.network.difference import PanelScores, Sides, score_panel
 from .atomic_files import replacing
 from .folder import OutputFolder
 
@@ -40,7 +40,11 @@ def read_values(path: Path, features: Sequence[int], n_samples: int) -> np.ndarr
 
 def write_scores(folder: OutputFolder, scores: Scores, panels: Sequence[range]) -> None:
     write_blocks(folder.strata, scores.strata, None)
-    with _writing(folder.scores, _SCORES_SCHEMA) as writer:
+    _write_score_rows(folder.scores, scores, panels)
+
+
+def _write_score_rows(path: Path, scores: Scores, panels: Sequence[range]) -> None:
+    with _writing(path, _SCORES_SCHEMA) as writer:
         for rows in (scores.values[panel.start : panel.stop] for panel in panels):
             starts = np.arange(len(rows) + 1) * rows.shape[1]
             writer.write_table(
@@ -53,11 +57,16 @@ def write_scores(folder: OutputFolder, scores: Scores, panels: Sequence[range]) 
 def read_scores(
     folder: OutputFolder, features: Sequence[int], n_samples: int, layout: Layout
 ) -> Scores:
-    values = np.empty((len(features), n_samples), np.int16)
-    for inside, (rows,) in _read_rows(folder.scores, features):
-        values[inside] = rows.flatten().to_numpy().reshape(-1, n_samples)
+    values = _read_score_rows(folder.scores, features, n_samples)
     strata = read_blocks(folder.strata, n_samples, layout.n_strata)
     return Scores(values, strata, layout.n_terms, Use(layout.use))
+
+
+def _read_score_rows(path: Path, features: Sequence[int], n_samples: int) -> np.ndarray:
+    values = np.empty((len(features), n_samples), np.int16)
+    for inside, (rows,) in _read_rows(path, features):
+        values[inside] = rows.flatten().to_numpy().reshape(-1, n_samples)
+    return values
 
 
 @contextmanager
@@ -95,6 +104,41 @@ def read_blocks(path: Path, n_samples: int, n_blocks: int) -> Blocks:
     return Blocks.of_numbers(pq.read_table(path, page_checksum_verification=True)[0].to_numpy())
 
 
-def read_sides(path: Path) -> Sides:
+def write_side_scores(
+    folder: OutputFolder,
+    side_of_sample: np.ndarray,
+    sides: Sides,
+    scores: Scores,
+    panels: Sequence[range],
+) -> None:
+    columns = {
+        "block": scores.strata.numbers(),
+        "side": side_of_sample,
+        "n_terms": np.array(sides.n_terms)[side_of_sample],
+    } | ({} if sides.subjects is None else {"subject": sides.subjects})
+    with replacing(folder.sides) as file:
+        pq.write_table(pa.table(columns), file, write_page_checksum=True)
+    _write_score_rows(folder.side_scores, scores, panels)
+
+
+def read_sides(folder: OutputFolder) -> Sides:
+    path = folder.sides if folder.sides.exists() else folder.blocks
     table = pq.read_table(path, page_checksum_verification=True)
-    return Sides.of(table["side"].to_numpy(), Blocks.of_numbers(table["block"].to_numpy()))
+    own = {name: table[name].to_numpy() for name in table.column_names}
+    sides = Sides.of(own["side"], Blocks.of_numbers(own["block"]), own.get("subject"))
+    if "n_terms" not in own:
+        return sides
+    first, second = (int(own["n_terms"][samples[0]]) for samples in sides.samples)
+    return sides._replace(n_terms=(first, second))
+
+
+def read_side_scores(
+    folder: OutputFolder, features: Sequence[int], n_samples: int, min_margin: int = 0
+) -> PanelScores:
+    """What a comparison correlates, numbered from 0."""
+    if not folder.sides.exists():
+        values = read_values(folder.values, features, n_samples)
+        return score_panel(values, 0, read_sides(folder), min_margin)
+    rows = _read_score_rows(folder.side_scores, features, n_samples)
+    scores = Scores(rows, Blocks.single(n_samples), 0, Use.TREND)
+    return score_panel(scores, 0, read_sides(folder), min_margin)

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ..method.network.difference import compare_pairs, score_panel
-from ..store.run_features import feature_values, read_differences, sample_sides
+from ..method.network.difference import compare_pairs
+from ..store.run_features import read_differences, side_scores
 from ..store.stored_run import StoredRun
 
 
@@ -25,7 +25,7 @@ def list_differences(run: StoredRun, features: pd.DataFrame) -> pd.DataFrame:
 def correlate_on_sides(run: StoredRun, pairs: pd.DataFrame) -> pd.DataFrame:
     """`pairs` with `spearman_1` and `spearman_2`, even where they were not tested."""
     numbers, ends = np.unique(pairs[["a", "b"]].to_numpy(), return_inverse=True)
-    scores = score_panel(feature_values(run, numbers), 0, sample_sides(run), 0)
+    scores = side_scores(run, numbers)
     a, b = ends.reshape(-1, 2).T
     first, second, _ = compare_pairs(scores, a, scores, b)
     return pairs.assign(spearman_1=first, spearman_2=second)

@@ -3,10 +3,10 @@
 from typing import Any
 
 from ..errors import examples
-from ..text.formatting import format_p, shorten
+from ..prepare.advice import describe_remedy
+from ..text.formatting import format_p, join_names, shorten
 from .certainty import describe_run_certainty, explain_empty_network, has_adjusted_scores
 
-_MOST_NAMED = 5
 _DENSE = 2  # Edges for each feature.
 CORRECTIONS = {
     "bh": "Benjamini–Hochberg",
@@ -34,6 +34,9 @@ def describe_reading(table: dict[str, Any]) -> list[tuple[str, str]]:
 def describe_preparation(summary: dict[str, Any]) -> list[tuple[str, str]]:
     """Labelled lines on how the input was read, normalised and filtered."""
     lines = [line for table in summary["inputs"] for line in describe_reading(table)]
+    if merged := summary.get("merged"):
+        counts = f"{merged['n_before']:,} samples into {merged['n_after']:,}"
+        lines.append(("Merged", f"{counts}, by {merged['column']}"))
     for which, n_taxa in zip(("", "the second table "), summary["collapsed"], strict=False):
         if n_taxa:
             rank = summary["settings"]["prepare"]["collapse"]
@@ -48,6 +51,8 @@ def describe_preparation(summary: dict[str, Any]) -> list[tuple[str, str]]:
         lines.append(("Dropped", f"{drop['count']:,} {kind}: {drop['reason']}{ids}"))
     if comparison := summary.get("comparison"):
         lines.append(("Compared", f"{comparison['column']}: {describe_groups(comparison)}"))
+        if "subject" in comparison:
+            lines.append(("", describe_units(comparison)))
     lines += _describe_adjustment(summary)
     scan = summary["settings"]["scan"]
     kept = f"{summary['n_features']:,} features × {summary['n_samples']:,} samples"
@@ -60,19 +65,27 @@ def describe_preparation(summary: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def is_adjusted(summary: dict[str, Any]) -> bool:
-    return any(summary["settings"]["adjust"].values()) or "comparison" in summary
+    return bool(list_adjustments(summary))
 
 
 def list_adjustments(summary: dict[str, Any]) -> str:
     adjust, kinds = summary["settings"]["adjust"], summary["adjustment"]["composition"]
     composition = ["composition" + " of both tables" * all(kinds[1:] or [False])] * any(kinds)
     compared = [summary["comparison"]["column"]] if "comparison" in summary else []
-    names: list[str] = [
-        *dict.fromkeys([*adjust["groups"], *compared]),
-        *composition,
-        *adjust["gradients"],
-    ]
-    return f"{', '.join(names[:-1])} and {names[-1]}" if names[1:] else names[0]
+    labels = [adjust.get("subject"), *adjust["groups"], *compared]
+    numbers, idle = (
+        [*adjust["gradients"], adjust.get("time")],
+        summary["adjustment"].get("idle", ()),
+    )
+    first, last = (
+        [name for name in dict.fromkeys(names) if name is not None and name not in idle]
+        for names in (labels, numbers)
+    )
+    return join_names([*first, *composition, *last])
+
+
+def has_series(summary: dict[str, Any]) -> bool:
+    return bool(summary["adjustment"].get("has_series"))
 
 
 def _describe_adjustment(summary: dict[str, Any]) -> list[tuple[str, str]]:
@@ -86,6 +99,8 @@ def _describe_adjustment(summary: dict[str, Any]) -> list[tuple[str, str]]:
         if has_adjusted_scores(summary):
             how = f"by regression, and for shapes in {how}"
         lines.append(("Adjusted", f"for {list_adjustments(summary)}: {how}"))
+        if has_series(summary):
+            lines.append(("", "what a feature's own past predicts was taken out too"))
         if blocks["composition"][0] == "restored counts":
             lines.append(("", "values were turned into counts, with a sample's smallest as 1"))
         if alone := blocks["alone"]:
@@ -94,14 +109,20 @@ def _describe_adjustment(summary: dict[str, Any]) -> list[tuple[str, str]]:
     unadjusted = [f"composition, because {blocks['composition_off']}"] * bool(
         blocks["composition_off"]
     )
-    unadjusted += [
-        f"{shorten(column['column'], 40)}, which {column['share']:.0%} of the common features "
-        f"follow (see --{column['setting'].removeprefix('adjust.')[:-1]})"
-        for column in summary["unadjusted"][:_MOST_NAMED]
-    ]
-    if rest := summary["unadjusted"][_MOST_NAMED:]:
-        unadjusted.append(f"and {len(rest)} more: {examples(column['column'] for column in rest)}")
+    unadjusted += map(_describe_followed, summary["unadjusted"])
     return lines + [("" if k else "Not adjusted", text) for k, text in enumerate(unadjusted)]
+
+
+def _describe_followed(entry: dict[str, Any]) -> str:
+    text = (
+        f"{shorten(entry['column'], 40)}, which {entry['share']:.0%} of the common features follow"
+    )
+    if "flags" not in entry:  # Of an earlier release.
+        return text
+    if entry["neighbours"]:
+        text = f"{shorten(entry['column'], 40)}, along which neighbouring samples are alike"
+    alike = f" (and with it {examples(entry['alike'], 5)})" * bool(entry["alike"])
+    return f"{text}{alike}: {describe_remedy(entry)}"
 
 
 def describe_normalization(chosen: dict[str, Any], summary: dict[str, Any]) -> str:
@@ -162,6 +183,12 @@ def _describe_differences(comparison: dict[str, Any]) -> list[tuple[str, str]]:
 def describe_groups(comparison: dict[str, Any]) -> str:
     sizes = zip(comparison["groups"], comparison["sizes"], strict=True)
     return " and ".join(f"{group} ({size:,} samples)" for group, size in sizes)
+
+
+def describe_units(comparison: dict[str, Any]) -> str:
+    if n_paired := comparison["n_paired"]:
+        return f"paired by {comparison['subject']}, of which {n_paired:,} are in both groups"
+    return f"with each {comparison['subject']} counted once"
 
 
 def describe_guilds_found(network: dict[str, Any]) -> list[tuple[str, str]]:

@@ -26,8 +26,10 @@ def make_blocks(groups: np.ndarray, gradients: np.ndarray) -> Blocks:
     return Blocks.of_numbers(numbers)
 
 
-def holds_gradients(blocks: Blocks, design: Design) -> bool:
-    """Whether the blocks are narrow along every gradient, against the groups that they divide."""
+def holds_design(blocks: Blocks, design: Design) -> bool:
+    """They must be narrow along every gradient, against the groups that they divide."""
+    if design.is_crossed or design.has_series():
+        return False
     return bool(np.all(share_left(blocks, design) <= _MOST_LEFT))
 
 

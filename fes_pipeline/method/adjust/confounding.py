@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import fdtrc, ndtr
+from scipy.special import ndtr
 
 from ..blocks import Blocks
 
@@ -14,8 +14,6 @@ _BREADTH = 0.75  # Loadings are capped at this quantile, so that one module is n
 _QUANTILES = (np.arange(40) + 0.5) / 40
 _THRESHOLDS = np.arange(1.96, 8, 0.05)
 _FALSE_DISCOVERY_RATE = 0.05
-_FOLLOWING = 1e-3  # A feature follows a column at this p-value,
-_LEAST_EXPLAINED = 0.02  # if that explains so much of its ranks.
 
 
 class CommonFactor(NamedTuple):
@@ -62,29 +60,3 @@ def _denoise(loadings: np.ndarray, noise: float) -> np.ndarray:
     kept = math.sqrt(max(1 - noise / max(loadings.var(), noise), 0))
     sizes = np.abs(loadings.mean() + kept * (loadings - loadings.mean()))
     return np.quantile(sizes, np.minimum(_QUANTILES, _BREADTH))
-
-
-def share_following_labels(scores: np.ndarray, labels: np.ndarray) -> float:
-    """The share of rows that differ between labels, which count from 0; -1 is missing."""
-    known = labels >= 0
-    by_label = Blocks.of_numbers(pd.factorize(labels[known])[0])
-    centred = scores[:, known] - scores[:, known].mean(axis=1, keepdims=True)
-    sums = np.add.reduceat(centred[:, by_label.order], by_label.bounds[:-1], axis=1)
-    explained = (sums**2 / by_label.sizes).sum(axis=1) / np.maximum((centred**2).sum(axis=1), 1e-12)
-    return _share_following(explained, len(by_label.sizes) - 1, int(known.sum()) - 1)
-
-
-def share_following_numbers(scores: np.ndarray, numbers: np.ndarray, blocks: Blocks) -> float:
-    """The share of rows that rise or fall with the numbers, within blocks."""
-    along = unit_scores(numbers[None], blocks)
-    if not len(along):
-        return 0.0
-    return _share_following((scores @ along[0]) ** 2, 1, len(numbers) - len(blocks.sizes))
-
-
-def _share_following(explained: np.ndarray, n_terms: int, freedom: int) -> float:
-    if not 0 < n_terms < freedom:
-        return 0.0
-    left = np.maximum(1 - explained, 1e-12) / (freedom - n_terms)
-    is_sure = fdtrc(n_terms, freedom - n_terms, explained / n_terms / left) <= _FOLLOWING
-    return float(np.mean(is_sure & (1 - left * freedom >= _LEAST_EXPLAINED)))

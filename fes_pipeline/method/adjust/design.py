@@ -19,10 +19,11 @@ _ROUNDING = 1e-8
 
 @dataclass(frozen=True)
 class Design:
-    """Both arrays have a column for each sample."""
+    """The arrays have a column for each sample."""
 
     labels: np.ndarray  # A row of numbered labels for each grouping.
     gradients: np.ndarray
+    times: np.ndarray | None = None  # Each stratum is then a series.
 
     @cached_property
     def cells(self) -> np.ndarray:
@@ -35,7 +36,7 @@ class Design:
     def is_crossed(self) -> bool:
         """Whether the combinations of labels are too many to have a mean each."""
         n_cells, most_labels = self.cells.max() + 1, self.labels.max(initial=0) + 1
-        return bool(n_cells > most_labels and n_cells * _LEAST_CELL > len(self.cells))
+        return bool(n_cells > most_labels and _are_small(self.cells))
 
     @cached_property
     def strata(self) -> np.ndarray:
@@ -54,8 +55,23 @@ class Design:
         indicators = [
             row == np.unique(row)[1:, None] for row in crossed if self._cuts(row, members)
         ]
-        curves = [_spline_terms(row) for row in self.gradients[:, members]]
+        curves = [curve_terms(row) for row in self.gradients[:, members]]
+        if self.times is not None:
+            curves.append(_time_terms(self.times[members]))
         return np.vstack([np.empty((0, len(members))), *indicators, *curves])
+
+    def least_freedom(self, n_compositions: int) -> int:
+        """What the regression leaves, if no term repeats another."""
+        cohorts = (np.flatnonzero(self.cohorts == k) for k in range(self.cohorts.max() + 1))
+        n_terms = sum(len(self.terms(members)) + n_compositions for members in cohorts)
+        return len(self.cells) - int(self.strata.max()) - 1 - n_terms
+
+    def has_series(self, members: np.ndarray | slice = slice(None)) -> bool:
+        """Whether time passes within a stratum of these samples."""
+        if self.times is None:
+            return False
+        visits = np.unique([self.strata[members], self.times[members]], axis=1)
+        return visits.shape[1] > len(np.unique(self.strata[members]))
 
     def _cuts(self, labels: np.ndarray, members: np.ndarray) -> bool:
         strata = self.strata[members]
@@ -66,7 +82,16 @@ def renumber(labels: np.ndarray) -> np.ndarray:
     return np.unique(labels, return_inverse=True)[1]
 
 
-def _spline_terms(values: np.ndarray) -> np.ndarray:
+def _are_small(cells: np.ndarray) -> bool:
+    return len(np.unique(cells)) * _LEAST_CELL > len(cells)
+
+
+def _time_terms(times: np.ndarray) -> np.ndarray:
+    """Days on which many samples were taken have an effect each."""
+    return curve_terms(times) if _are_small(times) else times == np.unique(times)[1:, None]
+
+
+def curve_terms(values: np.ndarray) -> np.ndarray:
     """A curve of the values' ranks, which may bend more often as samples grow."""
     places = rank_scores(values[None])[0]
     distinct = np.unique(places)

@@ -15,6 +15,7 @@ from ..trend.statistic import count_uncommon
 from .composition import CONTINUOUS, FEWEST_FEATURES
 from .design import Design, Regression, renumber
 from .posterior import count_scores, rank_scores
+from .series import Forecaster
 
 # Scores are whole numbers, so that sums of their products are exact in any order.
 MISSING, _LARGEST = -(2**15), 2**15 - 1
@@ -100,24 +101,38 @@ class Source(NamedTuple):
     sizes: np.ndarray | None = None
 
 
-def adjust_scores(sources: Sequence[Source], design: Design, use: Use) -> Scores:
-    """The scores of the wanted rows of each source in turn."""
+def adjust_scores(
+    sources: Sequence[Source], design: Design, use: Use, ids: Sequence[str] = ()
+) -> Scores:
+    """The scores of the wanted rows of each source in turn. `ids` order the samples of one time."""
     n_rows, n_terms = sum(len(source.wanted) for source in sources), 0
     scores = np.empty((n_rows, len(design.cells)), np.float32)
     cohorts = Blocks.of_numbers(design.cohorts)
     for members in np.split(cohorts.order, cohorts.bounds[1:-1]):
+        if design.times is not None:
+            members = members[np.lexsort((np.array(ids, object)[members], design.times[members]))]
         strata = Blocks.of_numbers(renumber(design.strata[members]))
         members = members[strata.order]
         parts = [_Part(source, members) for source in sources]
         terms = np.vstack([design.terms(members), *(part.composition for part in parts)])
         regression = Regression.on(terms, strata.bounds)
         n_terms += len(regression.basis)
+        fits = _Fits(regression, regression)
+        if design.times is not None and design.has_series(members) and regression.freedom > 0:
+            # Forecast errors are already free of the terms, as their own filter bends them.
+            forecaster = Forecaster(design.times[members], regression)
+            fits = _Fits(forecaster, Regression.on(terms[:0], strata.bounds))
         directions, start = _directions(parts, strata.bounds), 0
         for part, direction in zip(parts, directions, strict=True):
-            for rows in part.adjusted(regression, direction):
+            for rows in part.adjusted(fits, regression.freedom, direction):
                 scores[start : start + len(rows), members] = rows
                 start += len(rows)
     return Scores(_as_whole_numbers(scores), Blocks.of_numbers(design.strata), n_terms, use)
+
+
+class _Fits(NamedTuple):
+    first: Regression | Forecaster
+    weighted: Regression
 
 
 class _Part:
@@ -135,30 +150,35 @@ class _Part:
             deviations = self._known - np.nanmean(self._known, axis=1, keepdims=True)
             self.composition = _mean_of_observed(deviations)[None]
 
-    def adjusted(self, regression: Regression, direction: np.ndarray) -> Iterator[np.ndarray]:
-        weights, total = self._weigh(regression)
+    def adjusted(self, fits: _Fits, freedom: int, direction: np.ndarray) -> Iterator[np.ndarray]:
+        known = fits.first.residuals(self._known)
+        weights, total = self._weigh(known, freedom)
         for rows in self._batches(self._source.wanted):
             is_known = np.isin(rows, self._references)
             scores = np.empty((len(rows), self._values.shape[1]))
-            scores[is_known] = self._known[np.searchsorted(self._references, rows[is_known])]
-            scores[~is_known] = self._score(rows[~is_known])
-            scores = regression.residuals(scores)
+            scores[is_known] = known[np.searchsorted(self._references, rows[is_known])]
+            scores[~is_known] = fits.first.residuals(self._score(rows[~is_known]))
             if total:
-                scores = regression.residuals(scores * weights)
+                scores = fits.weighted.residuals(scores * weights)
                 # A feature is part of the mean that it was regressed on, which tilts every pair
                 # towards negative. Its own expected share of that mean is put back.
                 scores += np.nansum(scores**2, axis=1, keepdims=True) / total * direction
-            yield scores
+            yield scores * self._varies_in_stratum(rows, fits.weighted.bounds)
 
-    def _weigh(self, regression: Regression) -> tuple[np.ndarray, float]:
+    def _varies_in_stratum(self, rows: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+        """Two taxa that a subject lacks would both follow that subject's depths."""
+        values = self._values[rows].toarray()
+        low, high = (end.reduceat(values, bounds[:-1], axis=1) for end in (np.fmin, np.fmax))
+        return np.repeat(low < high, np.diff(bounds), axis=1)
+
+    def _weigh(self, left: np.ndarray, freedom: int) -> tuple[np.ndarray, float]:
         """The samples' weights, and the root of the references' whole sum of squares."""
-        left = regression.residuals(self._known)
         squares = np.nansum(left**2, axis=1)
         is_varied = squares > _ROUNDING
         if np.count_nonzero(is_varied) < FEWEST_FEATURES // 2:
             return np.ones(left.shape[1]), 0.0
         units = left[is_varied] / np.sqrt(squares[is_varied, None])
-        return _weigh_samples(units, regression.freedom), float(np.sqrt(squares.sum()))
+        return _weigh_samples(units, freedom), float(np.sqrt(squares.sum()))
 
     def _batches(self, rows: np.ndarray) -> list[np.ndarray]:
         step = max(1, _BATCH_VALUES // self._values.shape[1])

@@ -1,4 +1,4 @@
-"""Whether a pair's rank correlation differs between two groups of samples, called *sides*.
+"""Whether a pair's correlation differs between two groups of samples, called *sides*.
 
 docs/networks.md defines the test.
 """
@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..adjust.scores import Scores
 from ..blocks import Blocks, block_of_places, centre_in_blocks
 from ..compiling.jit import compiled, step, summing, view
 from ..correction import adjust, find_distinct
@@ -24,24 +25,41 @@ class Sides(NamedTuple):
 
     samples: tuple[np.ndarray, np.ndarray]
     bounds: tuple[np.ndarray, np.ndarray]  # Of each side's blocks.
+    subjects: np.ndarray | None = None  # By sample, where they are the units of the test.
+    n_terms: tuple[int, int] = (0, 0)  # That adjusted scores were regressed on.
 
     @staticmethod
-    def of(side_of_sample: np.ndarray, blocks: Blocks) -> "Sides":
+    def of(
+        side_of_sample: np.ndarray, blocks: Blocks, subjects: np.ndarray | None = None
+    ) -> "Sides":
         """A sample that is alone in its block says nothing, and is left out."""
         first_samples, numbers = blocks.order[blocks.bounds[:-1]], block_of_places(blocks.bounds)
         own = [(side_of_sample[first_samples] == side) & (blocks.sizes > 1) for side in (0, 1)]
         one, other = (blocks.order[is_own[numbers]] for is_own in own)
         first, second = (np.append(0, np.cumsum(blocks.sizes[is_own])) for is_own in own)
-        return Sides((one, other), (first, second))
+        return Sides((one, other), (first, second), subjects)
+
+    @property
+    def n_paired(self) -> int:
+        """The subjects on both sides, if they have most of the samples, and else 0."""
+        if self.subjects is None:
+            return 0
+        first, second = (self.subjects[samples] for samples in self.samples)
+        shared = np.intersect1d(first, second)
+        return len(shared) * bool(np.isin(np.append(first, second), shared).mean() > 0.5)
 
 
 class SideScores(NamedTuple):
     """Consecutive features on one side."""
 
-    scores: np.ndarray  # Ranks over the side, centred in each block; 0 if missing.
+    scores: (
+        np.ndarray
+    )  # Adjusted, or else ranks over the side; centred in each block; 0 if missing.
     observed: np.ndarray
     is_complete: np.ndarray  # By feature.
     bounds: np.ndarray  # Of the blocks.
+    subjects: np.ndarray  # Empty where samples are the units.
+    n_terms: int
 
 
 class PanelScores(NamedTuple):
@@ -49,6 +67,7 @@ class PanelScores(NamedTuple):
     first: SideScores
     second: SideScores
     is_testable: np.ndarray
+    is_paired: bool
 
 
 class Differences(NamedTuple):
@@ -63,17 +82,26 @@ class Differences(NamedTuple):
         return Differences(*(column[chosen] for column in self))
 
 
-def score_panel(values: np.ndarray, start: int, sides: Sides, min_margin: int) -> PanelScores:
+def score_panel(
+    values: np.ndarray | Scores, start: int, sides: Sides, min_margin: int
+) -> PanelScores:
     """Ranks within small blocks would correlate less, which would pass for a difference."""
-    scored, is_testable = [], np.ones(len(values), bool)
-    for samples, bounds in zip(*sides, strict=True):
-        ranks = pd.DataFrame(values[:, samples].T).rank().to_numpy().T
-        observed = ~np.isnan(ranks)
-        scores = centre_in_blocks(np.nan_to_num(ranks), observed, bounds)
-        scores, observed = np.ascontiguousarray(scores, np.float32), np.ascontiguousarray(observed)
-        scored.append(SideScores(scores, observed, np.asarray(observed.all(axis=1)), bounds))
-        is_testable &= count_uncommon(values[:, samples]) >= min_margin
-    return PanelScores(start, scored[0], scored[1], is_testable)
+    scored, is_testable = [], np.array(True)
+    for samples, bounds, n_terms in zip(sides.samples, sides.bounds, sides.n_terms, strict=True):
+        if isinstance(values, Scores):
+            own = values.with_gaps()[:, samples]
+            is_testable = is_testable & (own > 0).any(axis=1)
+        else:
+            own = pd.DataFrame(values[:, samples].T).rank().to_numpy().T
+            is_testable = is_testable & (count_uncommon(values[:, samples]) >= min_margin)
+        observed = np.ascontiguousarray(~np.isnan(own))
+        scores = centre_in_blocks(np.nan_to_num(own), observed, bounds)
+        subjects = np.arange(0) if sides.subjects is None else sides.subjects[samples]
+        scores, is_complete = np.ascontiguousarray(scores, np.float32), observed.all(axis=1)
+        scored.append(
+            SideScores(scores, observed, np.asarray(is_complete), bounds, subjects, n_terms)
+        )
+    return PanelScores(start, scored[0], scored[1], is_testable, sides.n_paired > 0)
 
 
 def compare_pairs(
@@ -83,7 +111,9 @@ def compare_pairs(
     found = np.empty((3, len(a)))
     i, j = a.astype(np.int64) - home.start, b.astype(np.int64) - other.start
     rooms = [np.empty((2, side.scores.shape[1]), np.float32) for side in (home.first, home.second)]
-    _compare(home.first, home.second, other.first, other.second, i, j, rooms[0], rooms[1], found)
+    sums = np.empty(1 + max(side.subjects.max(initial=-1) for side in (home.first, home.second)))
+    sided = home.first, home.second, other.first, other.second
+    _compare(*sided, i, j, home.is_paired, (rooms[0], rooms[1], sums), found)
     found[2, ~(home.is_testable[i] & other.is_testable[j])] = np.nan
     return found
 
@@ -111,10 +141,11 @@ def _compare(
     y2: SideScores,
     rows: np.ndarray,
     columns: np.ndarray,
-    room1: np.ndarray,
-    room2: np.ndarray,
+    is_paired: bool,
+    rooms: tuple[np.ndarray, np.ndarray, np.ndarray],
     found: np.ndarray,
 ) -> None:
+    room1, room2, sums = rooms
     for pair in range(len(rows)):
         i, j = rows[pair], columns[pair]
         u1, v1, n1, f1 = _shared_scores(x1, i, y1, j, room1)
@@ -122,11 +153,22 @@ def _compare(
         r1, scales1 = _correlate(u1, v1, n1)
         r2, scales2 = _correlate(u2, v2, n2)
         found[0, pair], found[1, pair], found[2, pair] = r1, r2, math.nan
-        if min(f1, f2) >= 4 and abs(r1 - r2) <= 2:
-            r = (f1 * r1 + f2 * r2) / (f1 + f2)
+        left1, left2 = f1 - x1.n_terms, f2 - x2.n_terms
+        if not (min(left1, left2) >= 4 and abs(r1 - r2) <= 2):
+            continue
+        r, log_p = (left1 * r1 + left2 * r2) / (left1 + left2), -math.inf
+        if not is_paired:
             moments1 = _influence_moments(u1, v1, scales1, r, n1)
             moments2 = _influence_moments(u2, v2, scales2, r, n2)
-            found[2, pair] = _log_p(f1, f2, r1, r2, moments1, moments2) / math.log(10)
+            log_p = _log_p(left1, left2, r1, r2, moments1, moments2)
+        if len(sums):
+            for subject in range(len(sums)):
+                sums[subject] = 0
+            _add_influences(u1, v1, scales1, r, 1 / n1, x1.subjects, sums)
+            _add_influences(u2, v2, scales2, r, -1 / n2, x2.subjects, sums)
+            shrunk = (r1 - r2) * math.sqrt((left1 + left2) / (f1 + f2))
+            log_p = max(log_p, _log_p_of_signs(shrunk, sums))
+        found[2, pair] = log_p / math.log(10)
 
 
 Moments = tuple[float, float, float]  # The second, third and fourth.
@@ -155,6 +197,33 @@ def _log_p(f1: float, f2: float, r1: float, r2: float, one: Moments, other: Mome
     # A feature that is rare on one side alone would make the other side's tail seem thin.
     k3 *= k3 * statistic > 0
     return min(trend_log_p(statistic, k2, k3, k4, math.sqrt(x2 * y2)), 0.0)
+
+
+@step
+def _log_p_of_signs(difference: float, shares: np.ndarray) -> float:
+    """Each subject's share of the difference may as well have had the other sign."""
+    squares = fourths = bound = 0.0
+    for share in shares:
+        squares, fourths, bound = squares + share**2, fourths + share**4, bound + abs(share)
+    if squares < 1e-14:
+        return 0.0
+    log_p = trend_log_p(difference, squares, 0.0, -2 * fourths, bound)
+    return min(max(log_p, (1 - len(shares)) * math.log(2)), 0.0)
+
+
+@step
+def _add_influences(
+    x: np.ndarray,
+    y: np.ndarray,
+    scales: tuple[float, float],
+    r: float,
+    weight: float,
+    subjects: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    for sample in range(len(x)):
+        u, v = scales[0] * x[sample], scales[1] * y[sample]
+        sums[subjects[sample]] += weight * (u * v - r / 2 * (u * u + v * v))
 
 
 @view

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...method.network.difference import score_panel
-from ...store.run_features import feature_values, read_differences, sample_sides
+from ...store.run_features import read_differences, side_scores
 from ...store.stored_run import StoredRun
 from ..quantiles import spread_quantiles
 from .data import encode_shares
@@ -22,12 +21,14 @@ def describe_differences(
     found, generator = read_differences(run), np.random.default_rng(0)
     found = found[found.significant][: int(_MOST_PAIRS * share)]
     numbers = np.union1d(found.a, found.b)
-    scored = score_panel(feature_values(run, numbers), 0, sample_sides(run), 0)
+    scored = side_scores(run, numbers)
     quantiles = []
     for scores, observed, *_ in (scored.first, scored.second):
         weights = np.ones(scores.shape[1])
         shown = generator.permutation(len(weights))[:_MOST_POINTS]
-        rows = zip(numbers, scores / (2.0 * len(weights)), observed.astype(int), strict=True)
+        rows = zip(
+            numbers, scores / (3 * np.abs(scores).max(initial=1)), observed.astype(int), strict=True
+        )
         quantiles.append(
             {
                 str(number): encode_shares(spread_quantiles(row, seen, weights, shown, generator))

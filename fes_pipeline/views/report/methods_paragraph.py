@@ -3,12 +3,14 @@
 import re
 from typing import Any
 
-from ...text.formatting import count_of
+from ...text.formatting import count_of, join_names
 from ..certainty import describe_run_certainty, has_adjusted_scores
 from ..run_description import (
     CORRECTIONS,
     describe_groups,
     describe_normalization,
+    describe_units,
+    has_series,
     is_adjusted,
     list_adjustments,
 )
@@ -22,7 +24,17 @@ _SPLITS = {
 
 
 def methods_paragraph(summary: dict[str, Any]) -> str:
-    parts = (_preparation, _scores, _blocks, _tests, _outcome, _direct, _guilds, _differences)
+    parts = (
+        _preparation,
+        _scores,
+        _blocks,
+        _unadjusted,
+        _tests,
+        _outcome,
+        _direct,
+        _guilds,
+        _differences,
+    )
     return " ".join(sentence for part in parts for sentence in part(summary))
 
 
@@ -38,6 +50,11 @@ def _preparation(summary: dict[str, Any]) -> list[str]:
             1,
             f"Features were summed into {n_taxa:,} taxa by {rank}, or by their deepest known "
             "rank above it.",
+        )
+    if merged := summary.get("merged"):
+        sentences.append(
+            f"Replicates that shared their {merged['column']} were merged, which made "
+            f"{merged['n_after']:,} samples of {merged['n_before']:,}."
         )
     reasons = [
         f"{drop['count']:,} ({_SETTING.sub('', drop['reason'])})"
@@ -138,9 +155,16 @@ def _guilds(summary: dict[str, Any]) -> list[str]:
 def _differences(summary: dict[str, Any]) -> list[str]:
     if not (comparison := summary.get("comparison")):
         return []
+    what = "Rank correlations"
+    if has_adjusted_scores(summary):
+        what = "Correlations of scores that were adjusted within each group"
+    test = "permutation test of each sample's influence on the correlation"
+    if "subject" in comparison:
+        units = describe_units(comparison)
+        test = f"sign-flip test of each subject's share in the difference ({units})"
     return [
-        f"Rank correlations were compared between {describe_groups(comparison)}, by a four-moment "
-        "approximation of the permutation test of each sample's influence on the correlation.",
+        f"{what} were compared between {describe_groups(comparison)}, by a four-moment "
+        f"approximation of the {test}.",
         f"Of the {comparison['n_tested']:,} pairs that varied enough in both groups, "
         f"{comparison['n_different']:,} differed after the same correction, weighted to give half "
         "of the error rate to the network's edges.",
@@ -160,6 +184,12 @@ def _scores(summary: dict[str, Any]) -> list[str]:
         ]
     if is_adjusted(summary):
         sentences.append(f"The scores were adjusted for {list_adjustments(summary)} by regression.")
+    if has_series(summary):
+        sentences.append(
+            "To allow for serial dependence, each feature's scores were replaced by their one-step "
+            "forecast errors within each series, under a model of white noise and three "
+            "Ornstein–Uhlenbeck processes that was fitted to it by restricted likelihood."
+        )
     if kind:
         sentences.append("Samples were weighted by the inverse spread of their scores.")
     return sentences
@@ -175,9 +205,10 @@ def _blocks(summary: dict[str, Any]) -> list[str]:
             scanned = f"values, brought to a common depth (random seed {seed}),"
         if blocks["scores"]["use"] == "scan":
             scanned = "the scores of features with few ties"
+        caveat = ", which makes its p-values approximate" * (blocks["scores"]["use"] == "scan")
         return [
             f"For the scan, {scanned} were compared within "
-            f"{count_of(blocks['n_blocks'], 'block')} of like samples."
+            f"{count_of(blocks['n_blocks'], 'block')} of like samples{caveat}."
         ]
     sentences = [
         f"To adjust for {list_adjustments(summary)}, samples were compared only within "
@@ -188,6 +219,19 @@ def _blocks(summary: dict[str, Any]) -> list[str]:
         term = "rank" if kind == "continuous" else "log(1 + count)"
         sentences.append(f"Composition was scored as a sample's mean {term} over all features.")
     return sentences
+
+
+def _unadjusted(summary: dict[str, Any]) -> list[str]:
+    names = [
+        entry["column"] + " (along which neighbouring samples were alike)"
+        if entry["neighbours"]
+        else f"{entry['column']} (which {entry['share']:.0%} of the common features followed)"
+        for entry in summary["unadjusted"]
+        if entry.get("is_major")
+    ]
+    return [
+        f"We did not fully adjust for {join_names(names)}, so some edges may be due to that."
+    ] * bool(names)
 
 
 def _is_levelled(summary: dict[str, Any]) -> bool:
