@@ -37,7 +37,7 @@ def repeated_study(
     spread: float = 1,
     drift_size: float = 1,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """`memory` is the correlation of a taxon with itself a day later, and subjects differ by `spread`."""
+    """`memory` is a taxon's correlation with itself a day later. Subjects differ by `spread`."""
     gaps = rng.integers(1, most_gap + 1, (n_subjects, n_visits))
     latent = linked_noise(rng, gaps.size, 0.6).reshape(*gaps.shape, N_TAXA)
     for visit in range(1, n_visits):

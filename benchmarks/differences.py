@@ -33,13 +33,17 @@ def find_differences(frame: pd.DataFrame, labels: np.ndarray, preset: str) -> se
     return set(map(tuple, found[found.significant][["feature_a", "feature_b"]].to_numpy()))
 
 
-def planted_table(rng: Generator, sides: np.ndarray, changes: list[float]) -> pd.DataFrame:
-    """40 links of 0.6, which `changes` multiply on side 1, and 40 taxa that only shift there."""
+def planted_table(
+    rng: Generator, sides: np.ndarray, changes: list[float], link: float = 0.6, shift: float = 0
+) -> pd.DataFrame:
+    """40 links, which `changes` multiply on side 1, and 40 taxa that only shift there."""
     latent = rng.normal(size=(len(sides), 120))
-    correlations = 0.6 * np.where(sides[:, None], changes + [1] * (40 - len(changes)), 1)
+    correlations = link * np.where(sides[:, None], changes + [1] * (40 - len(changes)), 1)
     latent[:, 1:80:2] *= np.sqrt(1 - correlations**2)
     latent[:, 1:80:2] += correlations * latent[:, 0:80:2]
     latent[:, 80:] += np.outer(sides, rng.choice([-1.5, 1.5], 40))
+    if shift:
+        latent[:, ::3] += np.outer(sides, rng.choice([-shift, shift], 40))
     return sequence(rng, rng.normal(0, 1.2, 120) + latent, lognormal_depths(rng, len(sides), 0.5))
 
 
@@ -57,6 +61,16 @@ def planted(data: Path | None, rng: Generator) -> None:
             bool(find_differences(planted_table(rng, sides, []), sides, preset)) for _ in range(20)
         )
         show(f"{preset}: runs of 20 with a difference, 60 against 400", str(n_runs))
+
+
+def shifted(data: Path | None, rng: Generator) -> None:
+    """Strong links among taxa of which a third are much rarer on one side."""
+    sides, truth = np.arange(200) % 2, {(f"OTU_{k}", f"OTU_{k + 1}") for k in range(0, 20, 2)}
+    tables = [planted_table(rng, sides, [-0.5] * 10, 0.8, shift=2.5) for _ in range(20)]
+    for preset in PRESETS:
+        found = [find_differences(table, sides, preset) for table in tables]
+        n_false, n_found = sum(len(some - truth) for some in found), sum(map(len, found))
+        show(f"{preset}: false differences in 20 runs", f"{n_false} of {n_found}")
 
 
 def read_global_gut(data: Path) -> tuple[pd.DataFrame, np.ndarray]:
@@ -99,4 +113,4 @@ def tails(data: Path | None, rng: Generator) -> None:
 
 
 if __name__ == "__main__":
-    run_sections(planted, shuffled, tails, description=__doc__)
+    run_sections(planted, shifted, shuffled, tails, description=__doc__)

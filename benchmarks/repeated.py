@@ -43,7 +43,7 @@ def series(data: Path | None, rng: Generator, n_draws: int = 12) -> None:
             repeated_study(rng, n_subjects, n_visits, DRIFTS[draw % len(DRIFTS)], **options)
             for draw in range(n_draws)
         ]
-        for adjust in (SERIES, {"groups": "subject", "gradients": "day"}, {}):
+        for adjust in (SERIES, {"groups": "subject", "gradients": "day"}):
             counts = [count_pairs(*study, adjust=adjust) for study in studies]
             show(f"{n_subjects} x {n_visits} {options or ''} {[*adjust]}", describe(counts))
 

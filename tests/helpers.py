@@ -176,3 +176,32 @@ def planted(n_links=8):
 
 def found_pairs(pairs, column="significant"):
     return set(map(tuple, pairs.loc[pairs[column], ["feature_a", "feature_b"]].to_numpy()))
+
+
+def repeated_study(seed=0, n_subjects=15, n_visits=8, n_taxa=60, memory=0.7, spread=1.2):
+    """As `linked_frame`, from subjects that differ and taxa that drift and remember their past."""
+    rng = np.random.default_rng([seed, 4])
+    latent = rng.normal(size=(n_subjects, n_visits, n_taxa))
+    latent[..., 1:16:2] = 0.8 * latent[..., 0:16:2] + 0.6 * latent[..., 1:16:2]
+    days = np.cumsum(rng.choice([1, 1, 1, 3], n_visits))
+    for visit, kept in enumerate(memory ** np.diff(days), 1):
+        latent[:, visit] = kept * latent[:, visit - 1] + np.sqrt(1 - kept**2) * latent[:, visit]
+    latent += spread * rng.normal(size=(n_subjects, 1, n_taxa))
+    latent += np.outer(days / days.max(), rng.normal(size=n_taxa))
+    frame = sequenced_frame(seed, latent=latent.reshape(-1, n_taxa))
+    who = [f"P{k}" for k in np.repeat(np.arange(n_subjects), n_visits)]
+    return frame, pd.DataFrame({"who": who, "day": np.tile(days, n_subjects)}, frame.index)
+
+
+def paired_study(seed=0, n_subjects=30, after=0.8, spread=1.0, n_each=1):
+    """The links of `planted` have a correlation of 0.8 before, and `after` after."""
+    rng = np.random.default_rng([seed, 5])
+    subject = np.repeat(np.arange(n_subjects), 2 * n_each)
+    is_after = np.arange(len(subject)) // n_each % 2
+    latent, link = rng.normal(size=(len(subject), 60)), np.where(is_after, after, 0.8)[:, None]
+    latent[:, 1:16:2] = link * latent[:, 0:16:2] + np.sqrt(1 - link**2) * latent[:, 1:16:2]
+    frame = sequenced_frame(
+        seed, latent=latent + spread * rng.normal(size=(n_subjects, 60))[subject]
+    )
+    columns = {"who": [f"P{k}" for k in subject], "visit": np.array(["pre", "post"])[is_after]}
+    return frame, pd.DataFrame(columns, frame.index)

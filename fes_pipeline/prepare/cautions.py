@@ -13,9 +13,15 @@ _FEW_SAMPLES = 50
 _MOST_LEFT = 0.5  # Of a gradient's variance, if blocks are said to adjust for it.
 
 
-def list_idle_columns(covariates: Covariates, blocking: Blocking) -> list[str]:
-    """Those that are named for adjusting, to little or no effect."""
-    return list(dict.fromkeys([*covariates.constant(), *_list_uncut(covariates, blocking)]))
+def list_idle(covariates: Covariates, blocking: Blocking, is_levelled: bool) -> list[str]:
+    """What is named for adjusting, to little or no effect."""
+    idle = [*covariates.constant(), *_list_uncut(covariates, blocking)]
+    if not blocking.design.has_series():
+        idle += list(covariates.time)
+    is_cut = len(blocking.blocks.sizes) > blocking.design.cells.max() + 1
+    if any(blocking.kinds) and not (is_cut or is_levelled or blocking.use in (Use.TREND, Use.SCAN)):
+        idle.append("composition")
+    return list(dict.fromkeys(idle))
 
 
 def _list_uncut(covariates: Covariates, blocking: Blocking) -> list[str]:

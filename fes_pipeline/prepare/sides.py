@@ -56,9 +56,9 @@ def score_sides(
     wanted: list[np.ndarray],
     min_margin: int,
 ) -> tuple[Sides, Scores]:
-    """A feature that varies too little on a side has no scores there."""
+    """With a reliability for each side. A feature has no scores where it varies too little."""
     values = np.empty((sum(map(len, wanted)), len(tables[0].samples)), np.int16)
-    n_terms = []
+    n_terms, reliability = [], []
     for members, design in zip(planned.members, planned.designs, strict=True):
         own = [take_samples(table, members) for table in tables]
         sources = [
@@ -77,5 +77,6 @@ def score_sides(
         ]
         values[:, members] = scores.only_where(np.concatenate(n_uncommon) >= min_margin).values
         n_terms.append(scores.n_terms)
+        reliability.append(scores.reliability)
     sides = planned.sides._replace(n_terms=(n_terms[0], n_terms[1]))
-    return sides, Scores(values, planned.strata, sum(n_terms), Use.TREND)
+    return sides, Scores(values, planned.strata, sum(n_terms), Use.TREND, np.array(reliability).T)

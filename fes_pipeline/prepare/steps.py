@@ -20,7 +20,7 @@ from ..tables.table import Table, count_present
 from .adjustment import LEVEL, Adjustment, choose_composition, normalize_tables
 from .advice import advise
 from .blocking import choose_use, form_blocks
-from .cautions import list_idle_columns, warn_of_few_samples, warn_of_missing, warn_of_weak_design
+from .cautions import list_idle, warn_of_few_samples, warn_of_missing, warn_of_weak_design
 from .collapse import can_collapse, collapse, require_rank
 from .comparison import Comparison, plan_comparison, select_groups
 from .confounders import choose_commonest, make_probe, warn_of_table_composition
@@ -137,7 +137,7 @@ def prepare(
     if not kinds[0] and not why_not_composition(levelled[0].values):
         warnings += warn_of_table_composition(levelled[0], screened, blocks, rules)
     warnings += warn_of_weak_design(covariates, blocking)
-    scores, idle = blocking.score(whole, kept), list_idle_columns(covariates, blocking)
+    scores, idle = blocking.score(whole, kept), list_idle(covariates, blocking, any(are_levelled))
     adjustment = Adjustment(
         normalization,
         kinds,

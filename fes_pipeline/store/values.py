@@ -16,7 +16,6 @@ from .atomic_files import replacing
 from .folder import OutputFolder
 
 _SCHEMA = pa.schema({"samples": pa.large_list(pa.int32()), "values": pa.large_list(pa.float64())})
-_SCORES_SCHEMA = pa.schema({"scores": pa.large_list(pa.int16())})
 
 
 def write_values(path: Path, values: csr_array, panels: Sequence[range]) -> None:
@@ -40,33 +39,36 @@ def read_values(path: Path, features: Sequence[int], n_samples: int) -> np.ndarr
 
 def write_scores(folder: OutputFolder, scores: Scores, panels: Sequence[range]) -> None:
     write_blocks(folder.strata, scores.strata, None)
-    _write_score_rows(folder.scores, scores, panels)
+    _write_dense(folder.scores, panels, scores=scores.values)
 
 
-def _write_score_rows(path: Path, scores: Scores, panels: Sequence[range]) -> None:
-    with _writing(path, _SCORES_SCHEMA) as writer:
-        for rows in (scores.values[panel.start : panel.stop] for panel in panels):
-            starts = np.arange(len(rows) + 1) * rows.shape[1]
-            writer.write_table(
-                pa.table(
-                    [pa.LargeListArray.from_arrays(starts, rows.ravel())], _SCORES_SCHEMA.names
-                )
-            )
+def _write_dense(path: Path, panels: Sequence[range], **arrays: np.ndarray) -> None:
+    types = {name: pa.large_list(pa.from_numpy_dtype(own.dtype)) for name, own in arrays.items()}
+    with _writing(path, pa.schema(types)) as writer:
+        for panel in panels:
+            starts = np.arange(len(panel) + 1)
+            lists = [
+                pa.LargeListArray.from_arrays(starts * own.shape[1], own[panel].ravel())
+                for own in arrays.values()
+            ]
+            writer.write_table(pa.table(lists, list(arrays)))
 
 
 def read_scores(
     folder: OutputFolder, features: Sequence[int], n_samples: int, layout: Layout
 ) -> Scores:
-    values = _read_score_rows(folder.scores, features, n_samples)
+    (values,) = _read_dense(folder.scores, features, (n_samples, np.int16))
     strata = read_blocks(folder.strata, n_samples, layout.n_strata)
     return Scores(values, strata, layout.n_terms, Use(layout.use))
 
 
-def _read_score_rows(path: Path, features: Sequence[int], n_samples: int) -> np.ndarray:
-    values = np.empty((len(features), n_samples), np.int16)
-    for inside, (rows,) in _read_rows(path, features):
-        values[inside] = rows.flatten().to_numpy().reshape(-1, n_samples)
-    return values
+def _read_dense(path: Path, features: Sequence[int], *shapes: tuple[int, type]) -> list[np.ndarray]:
+    """`shapes` are each column's width and type."""
+    arrays: list[np.ndarray] = [np.empty((len(features), width), kind) for width, kind in shapes]
+    for inside, columns in _read_rows(path, features):
+        for array, rows in zip(arrays, columns, strict=True):
+            array[inside] = rows.flatten().to_numpy().reshape(len(inside), -1)
+    return arrays
 
 
 @contextmanager
@@ -118,7 +120,8 @@ def write_side_scores(
     } | ({} if sides.subjects is None else {"subject": sides.subjects})
     with replacing(folder.sides) as file:
         pq.write_table(pa.table(columns), file, write_page_checksum=True)
-    _write_score_rows(folder.side_scores, scores, panels)
+    assert scores.reliability is not None
+    _write_dense(folder.side_scores, panels, scores=scores.values, reliability=scores.reliability)
 
 
 def read_sides(folder: OutputFolder) -> Sides:
@@ -139,6 +142,6 @@ def read_side_scores(
     if not folder.sides.exists():
         values = read_values(folder.values, features, n_samples)
         return score_panel(values, 0, read_sides(folder), min_margin)
-    rows = _read_score_rows(folder.side_scores, features, n_samples)
-    scores = Scores(rows, Blocks.single(n_samples), 0, Use.TREND)
+    rows, reliability = _read_dense(folder.side_scores, features, (n_samples, np.int16), (2, float))
+    scores = Scores(rows, Blocks.single(n_samples), 0, Use.TREND, reliability)
     return score_panel(scores, 0, read_sides(folder), min_margin)

@@ -81,7 +81,7 @@ def list_adjustments(summary: dict[str, Any]) -> str:
         [name for name in dict.fromkeys(names) if name is not None and name not in idle]
         for names in (labels, numbers)
     )
-    return join_names([*first, *composition, *last])
+    return join_names([*first, *composition * ("composition" not in idle), *last])
 
 
 def has_series(summary: dict[str, Any]) -> bool:
@@ -109,6 +109,8 @@ def _describe_adjustment(summary: dict[str, Any]) -> list[tuple[str, str]]:
     unadjusted = [f"composition, because {blocks['composition_off']}"] * bool(
         blocks["composition_off"]
     )
+    if "composition" in blocks.get("idle", ()):
+        unadjusted.append("composition, because the groups are too small to be cut along it")
     unadjusted += map(_describe_followed, summary["unadjusted"])
     return lines + [("" if k else "Not adjusted", text) for k, text in enumerate(unadjusted)]
 

@@ -193,7 +193,7 @@ def test_the_summary_tells_of_blocks_unused_samples_and_followed_columns(call, t
         "1 sample: no site (adjust.groups) ('s119')",
         "so unused: 's118'",
         "batch, which",
-        "(see --gradient)",
+        "--gradient age",
     ):
         assert expected in printed
     assert "noise" not in printed

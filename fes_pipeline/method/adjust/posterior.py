@@ -9,6 +9,7 @@ from scipy.stats import rankdata
 from ..compiling.jit import compiled, summing
 from .size_factors import MOST_COUNT
 
+FULL_VARIANCE = (1 + math.sqrt(3 / math.pi)) / 2  # Of the scores of values without noise or ties.
 _ROUNDS = 30  # Of EM. Stopping early keeps the distribution smooth.
 _N_SEEN, _N_UNSEEN = 32, 8  # Grid points among a feature's positive values, and below them.
 _N_SIZES = 32  # Zeros differ only in their size factor, so so many stand for all of them.

@@ -14,7 +14,7 @@ from ..blocks import Blocks, centre_in_blocks
 from ..trend.statistic import count_uncommon
 from .composition import CONTINUOUS, FEWEST_FEATURES
 from .design import Design, Regression, renumber
-from .posterior import count_scores, rank_scores
+from .posterior import FULL_VARIANCE, count_scores, rank_scores
 from .series import Forecaster
 
 # Scores are whole numbers, so that sums of their products are exact in any order.
@@ -47,6 +47,8 @@ class Scores(NamedTuple):
     strata: Blocks
     n_terms: int  # That were regressed out, beside the means of the strata.
     use: Use
+    # By feature, the share of its true variance that noise and ties leave. Runs do not store it.
+    reliability: np.ndarray | None = None
 
     @property
     def are_tested(self) -> bool:
@@ -60,7 +62,7 @@ class Scores(NamedTuple):
         return Layout(len(self.strata.sizes), self.n_terms, self.use)
 
     def select(self, features: np.ndarray | slice) -> "Scores":
-        return self._replace(values=self.values[features])
+        return self._replace(values=self.values[features], reliability=None)
 
     def with_gaps(self) -> np.ndarray:
         """As floats, with NaN for missing."""
@@ -107,6 +109,7 @@ def adjust_scores(
     """The scores of the wanted rows of each source in turn. `ids` order the samples of one time."""
     n_rows, n_terms = sum(len(source.wanted) for source in sources), 0
     scores = np.empty((n_rows, len(design.cells)), np.float32)
+    squares, counts = np.zeros((2, n_rows))
     cohorts = Blocks.of_numbers(design.cohorts)
     for members in np.split(cohorts.order, cohorts.bounds[1:-1]):
         if design.times is not None:
@@ -124,10 +127,14 @@ def adjust_scores(
             fits = _Fits(forecaster, Regression.on(terms[:0], strata.bounds))
         directions, start = _directions(parts, strata.bounds), 0
         for part, direction in zip(parts, directions, strict=True):
-            for rows in part.adjusted(fits, regression.freedom, direction):
-                scores[start : start + len(rows), members] = rows
-                start += len(rows)
-    return Scores(_as_whole_numbers(scores), Blocks.of_numbers(design.strata), n_terms, use)
+            for raw, rows in part.adjusted(fits, regression.freedom, direction):
+                own, start = slice(start, start + len(rows)), start + len(rows)
+                scores[own, members] = rows
+                squares[own] += np.nansum((raw - _mean_of_observed(raw.T)[:, None]) ** 2, axis=1)
+                counts[own] += np.count_nonzero(~np.isnan(raw), axis=1)
+    reliability = squares / np.maximum(counts, 1) / FULL_VARIANCE
+    strata = Blocks.of_numbers(design.strata)
+    return Scores(_as_whole_numbers(scores), strata, n_terms, use, reliability.round(6))
 
 
 class _Fits(NamedTuple):
@@ -150,20 +157,27 @@ class _Part:
             deviations = self._known - np.nanmean(self._known, axis=1, keepdims=True)
             self.composition = _mean_of_observed(deviations)[None]
 
-    def adjusted(self, fits: _Fits, freedom: int, direction: np.ndarray) -> Iterator[np.ndarray]:
+    def adjusted(
+        self, fits: _Fits, freedom: int, direction: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Batches of the wanted features' scores, before and after."""
         known = fits.first.residuals(self._known)
         weights, total = self._weigh(known, freedom)
         for rows in self._batches(self._source.wanted):
             is_known = np.isin(rows, self._references)
-            scores = np.empty((len(rows), self._values.shape[1]))
-            scores[is_known] = known[np.searchsorted(self._references, rows[is_known])]
-            scores[~is_known] = fits.first.residuals(self._score(rows[~is_known]))
+            places = np.searchsorted(self._references, rows[is_known])
+            raw, scores = np.empty((2, len(rows), self._values.shape[1]))
+            raw[is_known], raw[~is_known] = self._known[places], self._score(rows[~is_known])
+            scores[is_known], scores[~is_known] = (
+                known[places],
+                fits.first.residuals(raw[~is_known]),
+            )
             if total:
                 scores = fits.weighted.residuals(scores * weights)
                 # A feature is part of the mean that it was regressed on, which tilts every pair
                 # towards negative. Its own expected share of that mean is put back.
                 scores += np.nansum(scores**2, axis=1, keepdims=True) / total * direction
-            yield scores * self._varies_in_stratum(rows, fits.weighted.bounds)
+            yield raw, scores * self._varies_in_stratum(rows, fits.weighted.bounds)
 
     def _varies_in_stratum(self, rows: np.ndarray, bounds: np.ndarray) -> np.ndarray:
         """Two taxa that a subject lacks would both follow that subject's depths."""

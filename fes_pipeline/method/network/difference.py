@@ -17,6 +17,7 @@ from ..trend.statistic import count_uncommon, cumulant_weights
 from ..trend.tail import trend_log_p
 
 FEWEST_SAMPLES = 15  # On each side.
+_LEAST_RELIABILITY = 0.01
 _EDGE_SHARE = 0.5  # Of the error rate; the other pairs have the rest.
 
 
@@ -60,6 +61,7 @@ class SideScores(NamedTuple):
     bounds: np.ndarray  # Of the blocks.
     subjects: np.ndarray  # Empty where samples are the units.
     n_terms: int
+    reliability: np.ndarray  # By feature.
 
 
 class PanelScores(NamedTuple):
@@ -87,19 +89,30 @@ def score_panel(
 ) -> PanelScores:
     """Ranks within small blocks would correlate less, which would pass for a difference."""
     scored, is_testable = [], np.array(True)
-    for samples, bounds, n_terms in zip(sides.samples, sides.bounds, sides.n_terms, strict=True):
+    for side, (samples, bounds) in enumerate(zip(sides.samples, sides.bounds, strict=True)):
         if isinstance(values, Scores):
             own = values.with_gaps()[:, samples]
             is_testable = is_testable & (own > 0).any(axis=1)
+            assert values.reliability is not None
+            reliability = np.maximum(values.reliability[:, side], _LEAST_RELIABILITY)
         else:
             own = pd.DataFrame(values[:, samples].T).rank().to_numpy().T
             is_testable = is_testable & (count_uncommon(values[:, samples]) >= min_margin)
+            reliability = np.ones(len(own))
         observed = np.ascontiguousarray(~np.isnan(own))
         scores = centre_in_blocks(np.nan_to_num(own), observed, bounds)
         subjects = np.arange(0) if sides.subjects is None else sides.subjects[samples]
         scores, is_complete = np.ascontiguousarray(scores, np.float32), observed.all(axis=1)
         scored.append(
-            SideScores(scores, observed, np.asarray(is_complete), bounds, subjects, n_terms)
+            SideScores(
+                scores,
+                observed,
+                np.asarray(is_complete),
+                bounds,
+                subjects,
+                sides.n_terms[side],
+                reliability,
+            )
         )
     return PanelScores(start, scored[0], scored[1], is_testable, sides.n_paired > 0)
 
@@ -156,17 +169,25 @@ def _compare(
         left1, left2 = f1 - x1.n_terms, f2 - x2.n_terms
         if not (min(left1, left2) >= 4 and abs(r1 - r2) <= 2):
             continue
-        r, log_p = (left1 * r1 + left2 * r2) / (left1 + left2), -math.inf
+        # Noise weakens a correlation, so each side is weakened as much as the other one is.
+        kept1 = math.sqrt(x1.reliability[i] * y1.reliability[j])
+        kept2 = math.sqrt(x2.reliability[i] * y2.reliability[j])
+        mean = math.sqrt((left2 * kept2**2 + left1 * kept1**2) / (left1 + left2))
+        w1, w2 = kept2 / mean, kept1 / mean
+        r = (left1 * w2 * r1 + left2 * w1 * r2) / (left1 + left2)
+        null1, null2, log_p = r * w2, r * w1, -math.inf
         if not is_paired:
-            moments1 = _influence_moments(u1, v1, scales1, r, n1)
-            moments2 = _influence_moments(u2, v2, scales2, r, n2)
-            log_p = _log_p(left1, left2, r1, r2, moments1, moments2)
+            moments1 = _influence_moments(u1, v1, scales1, null1, n1)
+            moments2 = _influence_moments(u2, v2, scales2, null2, n2)
+            log_p = _log_p(
+                left1, left2, r + w1 * (r1 - null1), r + w2 * (r2 - null2), moments1, moments2
+            )
         if len(sums):
             for subject in range(len(sums)):
                 sums[subject] = 0
-            _add_influences(u1, v1, scales1, r, 1 / n1, x1.subjects, sums)
-            _add_influences(u2, v2, scales2, r, -1 / n2, x2.subjects, sums)
-            shrunk = (r1 - r2) * math.sqrt((left1 + left2) / (f1 + f2))
+            _add_influences(u1, v1, scales1, null1, w1 / n1, x1.subjects, sums)
+            _add_influences(u2, v2, scales2, null2, -w2 / n2, x2.subjects, sums)
+            shrunk = (w1 * r1 - w2 * r2) * math.sqrt((left1 + left2) / (f1 + f2))
             log_p = max(log_p, _log_p_of_signs(shrunk, sums))
         found[2, pair] = log_p / math.log(10)
 

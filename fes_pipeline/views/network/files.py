@@ -103,9 +103,9 @@ def _write_edges(
         )
         a, b = some["a"], some["b"]
         words = pa.array(PATTERNS).take(some["pattern"]), names.take(a), names.take(b)
-        *cells, last = [ids.take(a), ids.take(b), *numbers, *words, *later]
+        cells = [ids.take(a), ids.take(b), *numbers, *words, *later]
         lines = pc.binary_join_element_wise(
-            *cells, pc.binary_join_element_wise(last, "", "\n"), "\t"
+            *cells[:-1], pc.binary_join_element_wise(cells[-1], "", "\n"), "\t"
         )
         file.write(lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()])
     return rows
