@@ -38,6 +38,8 @@ input:
 prepare:
   # Keep samples by their metadata, such as {body-site: gut}.
   samples: {}                   # columns with values, such as {site: gut, year: [2008, 2009]}
+  # Sum the replicates that share a label into one sample.
+  merge_samples: null           # a metadata column
   # Sum the features that share their lineage down to this rank, such as genus.
   collapse: null                # domain, kingdom, phylum, class, order, family, genus, species or strain
   # Keep this many features, those with the largest totals.
@@ -58,10 +60,14 @@ prepare:
 adjust:
   # Compare only samples of like depth and composition; auto, where the table allows.
   # composition: false          # true, false or auto; set by the preset
-  # Compare only samples with the same labels: site, batch, subject.
+  # Compare only samples with the same labels: site, batch.
   groups: []                    # metadata columns
   # Compare only samples with near numbers: age, pH.
   gradients: []                 # metadata columns
+  # Whose sample it is, where subjects or plots were sampled again. Turns on adjusted scores.
+  subject: null                 # a metadata column
+  # When it was taken: allows for drift, and for each sample's likeness to the last. Turns on adjusted scores.
+  time: null                    # a metadata column of numbers or dates
 
 scan:
   # How each feature is halved; ecdf is the paper's rule.

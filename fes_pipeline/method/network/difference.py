@@ -169,11 +169,9 @@ def _compare(
         left1, left2 = f1 - x1.n_terms, f2 - x2.n_terms
         if not (min(left1, left2) >= 4 and abs(r1 - r2) <= 2):
             continue
-        # Noise weakens a correlation, so each side is weakened as much as the other one is.
         kept1 = math.sqrt(x1.reliability[i] * y1.reliability[j])
         kept2 = math.sqrt(x2.reliability[i] * y2.reliability[j])
-        mean = math.sqrt((left2 * kept2**2 + left1 * kept1**2) / (left1 + left2))
-        w1, w2 = kept2 / mean, kept1 / mean
+        w1, w2 = _even_out(r1, r2, kept1, kept2, left1 / (left1 + left2))
         r = (left1 * w2 * r1 + left2 * w1 * r2) / (left1 + left2)
         null1, null2, log_p = r * w2, r * w1, -math.inf
         if not is_paired:
@@ -190,6 +188,23 @@ def _compare(
             shrunk = (w1 * r1 - w2 * r2) * math.sqrt((left1 + left2) / (f1 + f2))
             log_p = max(log_p, _log_p_of_signs(shrunk, sums))
         found[2, pair] = log_p / math.log(10)
+
+
+@step
+def _even_out(
+    r1: float, r2: float, kept1: float, kept2: float, share: float
+) -> tuple[float, float]:
+    """Weights that weaken each side's correlation as much as noise has weakened the other's.
+
+    Reliabilities are estimates, and near copies share their noise. So the weights may explain a
+    difference away, but never make or turn one.
+    """
+    ratio, level = kept1 / kept2, r1 / r2
+    if not level > 0:
+        return 1.0, 1.0
+    ratio = min(max(ratio, min(level, 1)), max(level, 1))
+    mean = math.sqrt(share * ratio**2 + 1 - share)
+    return 1 / mean, ratio / mean
 
 
 Moments = tuple[float, float, float]  # The second, third and fourth.
