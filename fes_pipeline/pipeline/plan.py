@@ -62,6 +62,7 @@ class Plan:
             "settings": settings,
             "inputs": self.inputs,
             "collapsed": prepared.collapsed,
+            **({"commonest_taxa": prepared.commonest_taxa} if any(prepared.collapsed) else {}),
             **({"merged": prepared.merged} if prepared.merged else {}),
             "normalization": self.prepared.normalization,
             "adjustment": prepared.adjustment.describe(prepared.samples),

@@ -5,7 +5,6 @@ import numpy as np
 from ..method.adjust.blocking import share_left
 from ..method.adjust.scores import Use
 from ..readers.inputs import Inputs
-from ..tables.table import holds_counts
 from .blocking import Blocking
 from .covariates import USE_ADJUSTED, Covariates
 
@@ -74,6 +73,6 @@ def warn_of_missing(inputs: Inputs) -> list[str]:
                 f"The {name} has {table.n_missing:,} missing values; each pair uses the samples "
                 "that have both of its features."
                 + " If empty cells mean no reads, set input.blank: zero."
-                * (could_be_zeros and holds_counts(table.values))
+                * (could_be_zeros and not (table.values.data < 0).any())
             )
     return warnings

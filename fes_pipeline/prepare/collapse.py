@@ -1,15 +1,18 @@
 """Sum the features that share their lineage down to a rank."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, examples
 from ..tables.lineage import RANKS, join_ranks, named_ranks
-from ..tables.table import Table, sum_rows
+from ..tables.ranking import rank_by_ending
+from ..tables.table import Table, observed_sums, sum_rows
 
 UNASSIGNED = "Unassigned"
+_BINOMIAL = re.compile(r"(?!Candidatus)[A-Z][a-z]+[ _](?!group|clade)[a-z]{3,}")
 
 
 def can_collapse(table: Table, rank: str) -> bool:
@@ -47,3 +50,24 @@ def collapse(table: Table, rank: str) -> Table:
 
 def _as_rank(rank: str) -> str:
     return "kingdom" if rank == "domain" else rank
+
+
+def list_taxa(table: Table, rank: str) -> list[str]:
+    """The names at the rank in a collapsed table, the most abundant first."""
+    by_total = np.argsort(-observed_sums(table.values, axis=1), kind="stable")
+    names = (named_ranks(table.taxonomy[row]).get(_as_rank(rank)) for row in by_total)
+    return list(filter(None, names))
+
+
+def warn_of_other_rank(names: list[str], rank: str) -> list[str]:
+    """Some classifiers fill a gap with the parent's name, so a few such names are usual."""
+    rank_of = {name: rank_by_ending(name) for name in names}
+    if rank not in ("species", "strain"):
+        rank_of |= {name: "species" for name in names if _BINOMIAL.fullmatch(name)}
+    odd = [name for name in names if rank_of[name] not in (None, _as_rank(rank))]
+    if 2 * len(odd) <= len(names):
+        return []
+    return [
+        f"Most taxa that prepare.collapse made are not named like a {rank}: {examples(odd)}. The "
+        "ranks of the lineages may be shifted. Check them, or give them prefixes such as g__."
+    ]

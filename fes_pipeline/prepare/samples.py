@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, examples
-from ..readers.sheets.names import count_rows_up
+from ..tables.names import count_rows_up
 from ..tables.table import Table
 from .covariates import Covariates
 from .metadata import describe_lookalikes, find_column, find_lookalikes

@@ -21,7 +21,7 @@ from .adjustment import LEVEL, Adjustment, choose_composition, normalize_tables
 from .advice import advise
 from .blocking import choose_use, form_blocks
 from .cautions import list_idle, warn_of_few_samples, warn_of_missing, warn_of_weak_design
-from .collapse import can_collapse, collapse, require_rank
+from .collapse import can_collapse, collapse, list_taxa, require_rank, warn_of_other_rank
 from .comparison import Comparison, plan_comparison, select_groups
 from .confounders import choose_commonest, make_probe, warn_of_table_composition
 from .features import (
@@ -44,6 +44,7 @@ class Prepared:
     adjustment: Adjustment
     comparison: Comparison | None
     collapsed: list[int | None]  # For each table, the number of taxa that it was summed into.
+    commonest_taxa: list[list[str]]  # A few of those.
     merged: dict[str, Any] | None  # How replicates were summed.
     followed: list[dict[str, Any]]  # Metadata columns that the table follows, unadjusted.
     dropped: list[dict[str, Any]]
@@ -158,11 +159,11 @@ def prepare(
         inputs.categorical,
     )
     values = vstack(screened, format="csr")
+    rank = settings.collapse or ""
+    names = [list_taxa(table, rank) if rank else [] for table in taxa]
+    warnings += [warning for own in names for warning in warn_of_other_rank(own, rank)]
     collapsed = [
-        len(taxon.features)
-        if settings.collapse and can_collapse(table, settings.collapse)
-        else None
-        for taxon, table in zip(taxa, inputs.tables, strict=True)
+        len(own.features) if named else None for own, named in zip(taxa, names, strict=True)
     ]
     return Prepared(
         values,
@@ -172,6 +173,7 @@ def prepare(
         adjustment,
         comparison,
         collapsed,
+        [own[:3] for own in names],
         merged,
         advice.followed,
         dropped,

@@ -22,7 +22,7 @@ def as_times(cells: pd.Series) -> pd.Series:
     texts = pd.Series(cells.dropna().unique(), dtype=object)
     texts = texts[[not is_missing(text) for text in texts]]
     texts = texts.str.strip().set_axis(texts)
-    if all(map(_looks_like_number, texts)) and not all(map(_COMPACT.fullmatch, texts)):
+    if all(map(is_number, texts)) and not all(map(_COMPACT.fullmatch, texts)):
         return as_gradient(cells)
     times = _read_counted(texts)
     times = _read_dates(texts, cells.name) if times is None else times
@@ -40,10 +40,6 @@ def as_times(cells: pd.Series) -> pd.Series:
 
 def in_days(dates: pd.Series) -> pd.Series:
     return (pd.to_datetime(dates, utc=True) - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1)
-
-
-def _looks_like_number(text: str) -> bool:
-    return is_number(text) and text.count(".") < 2
 
 
 def _read_counted(texts: pd.Series) -> pd.Series | None:

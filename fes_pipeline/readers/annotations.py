@@ -7,6 +7,8 @@ import pandas as pd
 
 from ..errors import InputError, examples
 from ..tables.lineage import join_parts, lineages_of_columns
+from ..tables.matching import match_ids
+from ..tables.names import count_rows_up, heads_ids
 from ..tables.table import Table
 from .formats.by_kind import read_sheet
 from .formats.source import Source
@@ -15,35 +17,52 @@ from .sheets.cells import is_number
 from .sheets.id_column import find_ids
 
 
-def read_metadata(source: Source, label: str | None) -> tuple[pd.DataFrame, set[str], list[str]]:
-    """Sample metadata as text, indexed by sample id; its declared labels; and any warnings."""
-    sheet = read_sheet(source, Label(label, "input.metadata_label"))
-    id_column = find_ids(sheet, sheet.text_columns()).column or 0
-    columns = sheet.texts(range(len(sheet.header)))
-    ids = pd.Index(columns[id_column])
-    is_comment = ids.duplicated() & np.array([label.startswith("#") for label in ids], bool)
-    if (is_repeat := ids.duplicated() & ~is_comment).any():
-        row = int(is_repeat.argmax())
-        raise sheet.error(row, id_column, f"duplicate sample id {ids[row]!r}. Keep one row for it.")
-    frame = pd.DataFrame(dict(enumerate(columns))).set_axis(ids).set_axis(sheet.header, axis=1)
-    categorical = {sheet.header[column] for column in sheet.categorical if column < len(columns)}
-    return frame.loc[~is_comment, frame.columns != ""], categorical, sheet.warnings
+class Metadata:
+    """A sheet of sample metadata, whose ids may be in any column, as in the SRA's run tables."""
+
+    def __init__(self, source: Source, label: str | None) -> None:
+        self._sheet = sheet = read_sheet(source, Label(label, "input.metadata_label"))
+        self._usual = find_ids(sheet, sheet.text_columns()).column or 0
+        self._columns = sheet.texts(range(len(sheet.header)))
+        self.warnings = sheet.warnings
+        self.categorical = {name for k, name in enumerate(sheet.header) if k in sheet.categorical}
+        self.id_columns = {self._usual: set(self._columns[self._usual]) - {""}} | {
+            k: set(cells) - {""} for k, cells in enumerate(self._columns) if self._may_be_ids(k)
+        }
+
+    def _may_be_ids(self, column: int) -> bool:
+        """Row numbers and ages could meet numbered samples by chance."""
+        cells = [cell for cell in self._columns[column] if cell]
+        is_unique = len(set(cells)) == len(cells) > 0
+        if not is_unique or heads_ids(self._sheet.header[column]):
+            return is_unique
+        is_long = all(cell.isdecimal() and len(cell) > 2 for cell in cells)
+        return not all(map(is_number, cells)) or (is_long and not count_rows_up(cells))
+
+    def index_by(self, samples: list[str]) -> tuple[pd.DataFrame, list[str]]:
+        """As text, under the table's own ids, by the column that matches most; and any notes."""
+        matches = {k: match_ids(samples, ids) for k, ids in self.id_columns.items()}
+        column = max(matches, key=lambda k: (len(matches[k].ours), not matches[k].how))
+        if 2 * len(matches[column].ours) <= min(len(samples), self._sheet.n_rows):
+            column = self._usual
+        sheet, (ours, how), own = self._sheet, matches[column], self._columns[column]
+        ids = pd.Index(list(map(ours.get, own, own)))
+        is_comment = ids.duplicated() & np.array([not k or k.startswith("#") for k in ids], bool)
+        if (is_repeat := ids.duplicated() & ~is_comment).any():
+            row = int(is_repeat.argmax())
+            raise sheet.error(
+                row, column, f"duplicate sample id {own[row]!r}. Keep one row for it."
+            )
+        frame = pd.DataFrame(dict(enumerate(self._columns))).set_axis(ids)
+        frame = frame.set_axis(sheet.header, axis=1)
+        notes = [f"sample ids match those of {sheet.name} but for {how}"] if how else []
+        if column != self._usual:
+            notes.append(f"the sample ids of {sheet.name} are in {sheet.header[column]!r}")
+        return frame.loc[~is_comment, frame.columns != ""], notes
 
 
-def index_by_samples(metadata: pd.DataFrame, samples: list[str]) -> pd.DataFrame:
-    """The table's ids may be in another column, as in the SRA's run tables."""
-    if metadata.index.isin(samples).any():
-        return metadata
-    columns = (column for _, column in metadata.items() if column.is_unique)
-    # Ages and the like may meet numbered samples by chance.
-    named = [column for column in columns if not all(map(is_number, column))]
-    best = max(named, key=lambda column: column.isin(samples).sum(), default=None)
-    if best is None or 2 * best.isin(samples).sum() <= len(samples):
-        return metadata
-    return metadata.set_axis(best.tolist())
-
-
-def add_taxonomy(table: Table, source: Source, label: str | None) -> Table:
+def add_taxonomy(tables: list[Table], source: Source, label: str | None) -> list[Table]:
+    """The second table gets lineages too, unless the two name their features alike."""
     path, sheet = source.name, read_sheet(source, Label(label, "input.taxonomy_label"))
     id_column = find_ids(sheet, sheet.text_columns()).column or 0
     ids, *columns = sheet.texts(range(id_column, len(sheet.header)))
@@ -62,14 +81,23 @@ def add_taxonomy(table: Table, source: Source, label: str | None) -> Table:
     for feature, lineage in zip(ids, lineages, strict=True):
         if by_id.setdefault(feature, lineage) != lineage:
             raise InputError(f"{path} gives {feature!r} two different lineages. Keep one.")
-
-    unmatched = [feature for feature in table.features if feature not in by_id]
-    if len(unmatched) == len(table.features):
+    if all(by_id.keys().isdisjoint(table.features) for table in tables):
         raise InputError(
             f"{path} names none of the table's features. Its ids start {examples(ids)}, "
-            f"and the table's {examples(table.features)}."
+            f"and the table's {examples(tables[0].features)}."
         )
-    warnings = (*table.warnings, *sheet.warnings)
+    first, *others = (_with_lineages(table, by_id, path) for table in tables)
+    if others and not set(first.features).isdisjoint(others[0].features):
+        note = f"{path} is not used for this table, whose ids are also the first one's"
+        others = [replace(tables[1], notes=(*tables[1].notes, note))]
+    return [replace(first, warnings=(*first.warnings, *sheet.warnings)), *others]
+
+
+def _with_lineages(table: Table, by_id: dict[str, str | None], path: str) -> Table:
+    unmatched = [feature for feature in table.features if feature not in by_id]
+    if len(unmatched) == len(table.features):
+        return replace(table, notes=(*table.notes, f"{path} names none of these features"))
+    warnings = table.warnings
     if unmatched:
         warnings += (f"{path} lacks {len(unmatched)} of the features: {examples(unmatched)}.",)
     taxonomy = [by_id.get(*known) for known in zip(table.features, table.taxonomy, strict=True)]

@@ -10,9 +10,9 @@ import pandas as pd
 from ..errors import InputError, examples
 from ..tables.lineage import lineage_parts
 from ..tables.matrix import Lines, Matrix
+from ..tables.names import look_like_features
 from ..tables.table import sum_rows
 from ..text.formatting import number_repeats
-from .sheets.names import look_like_features
 
 
 def settle_duplicates(matrix: Matrix, name: str, remedy: str) -> None:

@@ -10,8 +10,10 @@ from scipy.sparse import csr_array
 
 from ..errors import InputError
 from ..settings.schema import InputSettings
+from ..tables.matching import match_ids
+from ..tables.ranking import settle_ranks
 from ..tables.table import Table, observed_sums
-from .annotations import add_taxonomy, index_by_samples, read_metadata
+from .annotations import Metadata, add_taxonomy
 from .formats.source import Source, open_source
 from .options import Reading
 from .table_file import read_table_file
@@ -56,30 +58,55 @@ def read_inputs(
     def open_input(key: str, with_checksum: bool = False) -> Source:
         return open_source(getattr(settings, key), with_checksum, (frames or {}).get(key))
 
-    reading, categorical, warnings = Reading.of(settings), set[str](), list[str]()
-    metadata = second = None
-    if settings.metadata:
-        metadata, categorical, warnings = read_metadata(
-            open_input("metadata"), settings.metadata_label
-        )
-        reading = replace(reading, known_samples=metadata.index)
+    reading = Reading.of(settings)
+    sheet = Metadata(open_input("metadata"), settings.metadata_label) if settings.metadata else None
+    if sheet:
+        reading = replace(reading, ids_elsewhere=list(sheet.id_columns.values()))
     table = read_table_file(open_input("table", is_for_run), reading)
-    table = replace(table, warnings=(*table.warnings, *_warn_of_idle(settings, table)))
-    if metadata is not None:
-        metadata = index_by_samples(metadata, table.samples)
-    if settings.taxonomy:
-        table = add_taxonomy(table, open_input("taxonomy"), settings.taxonomy_label)
+    metadata, notes = sheet.index_by(table.samples) if sheet else (None, [])
+    warnings = (
+        *table.warnings,
+        *_warn_of_idle(settings, table),
+        *(sheet.warnings if sheet else ()),
+    )
+    tables = [replace(table, notes=(*table.notes, *notes), warnings=warnings)]
     if settings.second_table:
         # The first table's sample ids settle its orientation; without them the run stops anyway.
-        reading = replace(reading, known_samples=set(table.samples), is_second=True)
+        known = set(table.samples)
+        reading = replace(reading, known_samples=known, ids_elsewhere=[known], is_second=True)
         second = read_table_file(open_input("second_table", is_for_run), reading)
+        tables.append(_with_ids_of(table, second))
+    if settings.taxonomy:
+        tables = add_taxonomy(tables, open_input("taxonomy"), settings.taxonomy_label)
     reading.ignore.require_met()
     reading.keep.require_met()
-    warnings = [*table.warnings, *warnings, *(second.warnings if second else ())]
-    inputs = Inputs(table, second, metadata, warnings, settings.blank == "missing", categorical)
+    first, *others = tables = list(map(_with_settled_ranks, tables))
+    inputs = Inputs(
+        first,
+        others[0] if others else None,
+        metadata,
+        [warning for table in tables for warning in table.warnings],
+        settings.blank == "missing",
+        sheet.categorical if sheet else set(),
+    )
     if is_for_run:
         _require_sample_ids(inputs, settings)
     return inputs
+
+
+def _with_ids_of(first: Table, second: Table) -> Table:
+    ours, how = match_ids(first.samples, second.samples)
+    samples = list(map(ours.get, second.samples, second.samples))
+    notes = (*second.notes, f"sample ids match those of the first table but for {how}")
+    return replace(second, samples=samples, notes=notes) if how else second
+
+
+def _with_settled_ranks(table: Table) -> Table:
+    if (settled := settle_ranks(table.taxonomy)) == table.taxonomy:
+        return table
+    example = next(new for new, old in zip(settled, table.taxonomy, strict=True) if new != old)
+    note = f"ranks were told by the names, not by their places, as in {example!r}"
+    return replace(table, taxonomy=settled, notes=(*table.notes, note))
 
 
 def _require_sample_ids(inputs: Inputs, settings: InputSettings) -> None:

@@ -50,7 +50,7 @@ class LineWatch:
 
     def see(self, chunk: bytes) -> None:
         last = max(chunk.rfind(b"\n"), chunk.rfind(b"\r"))
-        self._length = len(chunk) - last - 1 + self._length * (last < 0)
+        self._length = len(chunk) - last - 1 + (self._length if last < 0 else 0)
         self._n_lines += chunk.count(b"\n") or chunk.count(b"\r") if last >= 0 else 0
         check_size(self._n_lines * _LINE_COST, self._name)
         if self._length > MOST_LINE_BYTES:

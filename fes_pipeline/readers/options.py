@@ -51,6 +51,7 @@ class Reading:
     keep: NamedLines
     known_samples: Collection[str] = ()  # From elsewhere; the table is expected to share them.
     is_second: bool = False
+    ids_elsewhere: Sequence[Collection[str]] = ()  # Those, and each other column that may be ids.
 
     @staticmethod
     def of(settings: InputSettings) -> "Reading":

@@ -1,12 +1,12 @@
 """Tell features from samples."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from ..tables.lineage import is_lineage, lineage_parts, plain_name
+from ..tables.matching import match_ids
 from ..tables.matrix import Matrix
-from ..tables.table import FEATURES_AS_ROWS, FRAME_FORMAT, SAMPLES_AS_ROWS
-from .sheets.names import (
+from ..tables.names import (
     heads_features,
     heads_samples,
     look_like_features,
@@ -14,12 +14,15 @@ from .sheets.names import (
     mostly,
     stem_of,
 )
-from .sheets.vocabulary import names_taxon
+from ..tables.table import FEATURES_AS_ROWS, FRAME_FORMAT, SAMPLES_AS_ROWS
+from ..tables.vocabulary import names_taxon
 
 _LABEL_ROWS = ("label", "group", "condition", "treatment")
 
 
-def orient(matrix: Matrix, name: str, chosen: str | None, known_samples: Collection[str]) -> Matrix:
+def orient(
+    matrix: Matrix, name: str, chosen: str | None, elsewhere: Sequence[Collection[str]]
+) -> Matrix:
     """The matrix with features as rows, and the file's `orientation`.
 
     `chosen` is input.orientation, or None for a table that no setting can turn.
@@ -27,7 +30,7 @@ def orient(matrix: Matrix, name: str, chosen: str | None, known_samples: Collect
     notes, warnings = list(matrix.notes), list(matrix.warnings)
     orientation = matrix.orientation if chosen in ("auto", None) else chosen
     if orientation is None:
-        signs = _find_signs(matrix, set(known_samples))
+        signs = _find_signs(matrix, elsewhere)
         is_frame = matrix.format == FRAME_FORMAT
         orientation = next(iter(signs.values()), SAMPLES_AS_ROWS if is_frame else FEATURES_AS_ROWS)
         rows = "features" if orientation == FEATURES_AS_ROWS else "samples"
@@ -53,10 +56,10 @@ def orient(matrix: Matrix, name: str, chosen: str | None, known_samples: Collect
     return replace(oriented, orientation=orientation, notes=notes, warnings=warnings)
 
 
-def _find_signs(matrix: Matrix, known_samples: set[str]) -> dict[str, str]:
+def _find_signs(matrix: Matrix, elsewhere: Sequence[Collection[str]]) -> dict[str, str]:
     """Each sign and the orientation that it points to, the surest first."""
     rows, columns = matrix.rows.ids, matrix.columns.ids
-    in_rows, in_columns = (len(known_samples.intersection(ids)) for ids in (rows, columns))
+    in_rows, in_columns = (_count_known(set(ids), elsewhere) for ids in (rows, columns))
     # In PCL files and MetaboAnalyst's, the corner heads the sample ids to its right.
     heads_its_row = _has_lineages(rows) or any(
         plain_name(name) in _LABEL_ROWS for name in (*matrix.columns.annotation, *rows[:1])
@@ -84,6 +87,15 @@ def _find_signs(matrix: Matrix, known_samples: set[str]) -> dict[str, str]:
         for sign, (for_features, for_samples) in for_and_against.items()
         if for_features != for_samples
     }
+
+
+def _count_known(ids: set[str], elsewhere: Sequence[Collection[str]]) -> int:
+    """Far more ids than the other file has are not worth renaming."""
+    counts = (
+        len(ids.intersection(own) if len(ids) > 20 * len(own) else match_ids(ids, own).ours)
+        for own in elsewhere
+    )
+    return max(counts, default=0)
 
 
 def _are_taxa_against(ids: list[str], others: list[str]) -> bool:

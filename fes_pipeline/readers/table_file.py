@@ -4,17 +4,18 @@ import numpy as np
 
 from ..errors import InputError
 from ..tables.matrix import Matrix
-from ..tables.table import Table, locate
+from ..tables.stacked_ranks import cut_stacked_ranks
+from ..tables.table import Table, locate, observed_sums
 from .duplicates import settle_duplicates
 from .formats.by_kind import read_content
 from .formats.source import Source
 from .options import Reading
 from .orientation import orient
-from .overlaps import drop_overlapping_rows
+from .rules.proofs import is_humann
+from .rules.table import CONVENTIONS, PROOFS, SIGNS, SUMS, Judge
 from .sheets.cells import BEYOND, settle_censored
 from .sheets.data_columns import matrix_of_sheet
 from .sheets.sheet import Sheet
-from .strays import drop_strays
 
 
 def read_table_file(source: Source, reading: Reading) -> Table:
@@ -22,13 +23,13 @@ def read_table_file(source: Source, reading: Reading) -> Table:
     content = read_content(source, reading)
     found = matrix_of_sheet(content, reading) if isinstance(content, Sheet) else content
     matrix = orient(
-        found, name, None if reading.is_second else settings.orientation, reading.known_samples
+        found, name, None if reading.is_second else settings.orientation, reading.ids_elsewhere
     )
     if reading.is_second:
         _place_censored(matrix)
-    drop_strays(matrix, name, reading)
-    _check(matrix, name)
-    drop_overlapping_rows(matrix, name, reading)
+    elif "blank" not in settings.model_fields_set:
+        _fill_blank_shares(matrix)
+    _leave_out(matrix, name, reading)
     settle_duplicates(matrix, name, settings.duplicates)
     matrix.values.sort_indices()
     return Table(
@@ -44,6 +45,39 @@ def read_table_file(source: Source, reading: Reading) -> Table:
         matrix.columns.has_ids,
         {heading: cells for heading, cells in matrix.columns.annotation.items() if heading},
     )
+
+
+def _leave_out(matrix: Matrix, name: str, reading: Reading) -> None:
+    judge = Judge(matrix, name, reading)
+    if matrix.tool == "humann" or is_humann(matrix.rows.ids):
+        if all("|" in label for label in matrix.rows.ids):
+            raise InputError(
+                f"{name} has only stratified HUMAnN rows. Give the unstratified table."
+            )
+        matrix.tool = "humann"
+        matrix.format = "humann" if matrix.format == "delimited" else matrix.format
+    judge.obey_user()
+    judge.leave_out(CONVENTIONS)
+    if not matrix.is_all_data:
+        judge.leave_out(PROOFS)
+    _check(matrix, name)
+    cut_stacked_ranks(matrix, name, reading.settings.rank)
+    if not matrix.is_all_data and matrix.tool != "humann":
+        judge.leave_out(SUMS)
+        judge.warn(SIGNS)
+
+
+def _fill_blank_shares(matrix: Matrix) -> None:
+    """Where there is no zero, and each sample's other values make a whole, nothing is missing."""
+    values = matrix.values
+    if values.nnz < np.prod(values.shape) or not (is_blank := np.isnan(values.data)).any():
+        return
+    totals = observed_sums(values, axis=0)
+    if any(np.allclose(totals, whole, 1e-3, 0) for whole in (1, 100)):
+        is_heading = np.isnan(values.toarray()).all(axis=1) & ~matrix.rows.is_annotated()
+        values.data[is_blank & np.repeat(~is_heading, values.shape[1])] = 0
+        values.eliminate_zeros()
+        matrix.notes.append("empty cells are zeros, as there is no zero and samples sum to a whole")
 
 
 def _check(matrix: Matrix, name: str) -> None:

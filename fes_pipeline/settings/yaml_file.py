@@ -173,10 +173,10 @@ def _with_value(given: Any, path: list[str], value: Any) -> Any:
 
 def _anchor_paths(config: Config, folder: Path, overrides: Mapping[str, Any]) -> Config:
     """Paths in a file are relative to that file; those laid over it, to the working folder."""
-    settings = config.model_dump()
+    settings = config.model_dump(exclude_unset=True)
     for key in (*_PATHS, "cluster.address"):
         section, name = key.split(".")
-        value = settings[section][name]
+        value = attrgetter(key)(config)
         if value is None or (key not in _PATHS and _is_address(value)):
             continue
         base = Path() if key in overrides or section in overrides else folder
@@ -186,7 +186,7 @@ def _anchor_paths(config: Config, folder: Path, overrides: Mapping[str, Any]) ->
                 f"{path} does not exist. Paths in a config are relative to that file, and {value} "
                 f"is in the working directory: correct {key}."
             )
-        settings[section][name] = path if key in _PATHS else str(path)
+        settings.setdefault(section, {})[name] = path if key in _PATHS else str(path)
     return Config.model_validate(settings)
 
 

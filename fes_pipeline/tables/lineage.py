@@ -7,6 +7,8 @@ RANKS = ("kingdom", "phylum", "class", "order", "family", "genus", "species", "s
 _LETTER_OF = dict(zip(RANKS, "kpcofgst", strict=True))
 _LETTERS = {letter: rank for rank, letter in _LETTER_OF.items()} | {"d": "kingdom", "sk": "kingdom"}
 _PREFIX = re.compile(r"(sk|[a-z])(?:__|:)|D_(\d+)__")
+_RANK_WORD = rf"((?:sub|super|infra)?(?:{'|'.join(RANKS)}|domain)|clade|tribe|no ?rank|rootrank)"
+_WORD = re.compile(rf"(?i)^{_RANK_WORD}(?:__|[:=] ?)|[{{(\[]{_RANK_WORD}(?:, ?[\d.]+%?)?[}})\]]$")
 _PUNCTUATION = re.compile(r"[\W_]")
 _CONFIDENCE = re.compile(r"\(\d+(\.\d+)?\)$")
 _ABSENT = ("", "na", "nan", "none", "null", "__")
@@ -42,29 +44,38 @@ def lineage_parts(lineage: str) -> list[str]:
 
 
 def rank_of(part: str) -> str | None:
-    """The rank that a prefix such as `g__` names."""
-    prefix = _PREFIX.match(part)
-    if prefix and prefix[2]:
-        return RANKS[int(prefix[2])] if int(prefix[2]) < len(RANKS) else None
-    return _LETTERS.get(prefix[1]) if prefix else None
+    """The rank that a mark such as `g__` or `{genus}` names."""
+    return parse_part(part)[0]
+
+
+def parse_part(part: str) -> tuple[str | None, str]:
+    """Its rank, if it is marked with one of ours, and the bare name."""
+    part = _CONFIDENCE.sub("", part)
+    if prefix := _PREFIX.match(part):
+        by_number = dict(enumerate(RANKS)).get(int(prefix[2] or -1))
+        return by_number or _LETTERS.get(prefix[1]), part[prefix.end() :].strip()
+    if word := _WORD.search(part):
+        rank = (word[1] or word[2]).lower()
+        rank = "kingdom" if rank in ("domain", "superkingdom") else rank
+        return rank if rank in RANKS else None, _WORD.sub("", part).strip()
+    return None, part.strip()
 
 
 def split_ranks(lineage: str | None) -> dict[str, str]:
-    """Names by rank, which prefixes give, or else position. The domain counts as the kingdom."""
-    parts = [part for part in lineage_parts(lineage or "") if part.lower() != "root"]
-    has_prefixes = any(map(rank_of, parts))
-    ranks = [rank_of(part) for part in parts] if has_prefixes else RANKS
+    """Names by rank, which marks give, or else position. The domain counts as the kingdom."""
+    parts = [parse_part(part) for part in lineage_parts(lineage or "") if part.lower() != "root"]
+    if not any(rank for rank, _ in parts):
+        parts = [(rank, name) for rank, (_, name) in zip(RANKS, parts, strict=False)]
     names: dict[str, str] = {}
-    for rank, part in zip(ranks, parts, strict=False):
-        name = _CONFIDENCE.sub("", _PREFIX.sub("", part, count=1) if has_prefixes else part)
+    for rank, name in parts:
         if rank and name.lower() not in _ABSENT:
-            names.setdefault(rank, name.strip())
+            names.setdefault(rank, name)
     return names
 
 
 def join_parts(parts: Sequence[str]) -> str | None:
     # A lineage that was split with its quotes on leaves one at each end.
-    bare = [part.strip().strip('"' * (part.count('"') % 2)) for part in parts]
+    bare = [part.strip().strip('"') if part.count('"') % 2 else part.strip() for part in parts]
     names = ["" if part.lower() in _ABSENT else part for part in bare]
     return "; ".join(names).rstrip("; ") or None
 
@@ -77,6 +88,8 @@ def lineages_of_columns(columns: Mapping[str, Sequence[str]]) -> list[str | None
     ranked = {plain_name(name): cells for name, cells in columns.items() if is_rank_name(name)}
     if not ranked:
         return None
+    if list(ranked)[-1] in ("domain", "superkingdom", "kingdom", "phylum") and "genus" in ranked:
+        ranked = dict(reversed(ranked.items()))  # Emu lists the finest first.
     ranks = ["kingdom" if name in ("domain", "superkingdom") else name for name in ranked]
     is_positional = ranks == list(RANKS[: len(ranks)]) or not set(ranks) & set(RANKS)
 

@@ -18,7 +18,6 @@ class Lines:
     annotation: dict[str, list[str]] = field(default_factory=dict)  # By heading.
     lineages: list[str | None] | None = None  # Found in the annotation, unless given.
     has_ids: bool = True  # If not, they are numbered.
-    fences: list[int] = field(default_factory=list)  # Lines that follow a line of words.
 
     def __post_init__(self) -> None:
         self.lineages = self.lineages or lineages_of_columns(self.annotation)
@@ -27,14 +26,18 @@ class Lines:
     def numbered(count: int) -> "Lines":
         return Lines([str(number) for number in range(1, count + 1)], has_ids=False)
 
+    def is_annotated(self) -> np.ndarray:
+        """Whether each line has a word beside its id."""
+        cells = np.array(list(self.annotation.values()), object).reshape(-1, len(self.ids))
+        return np.asarray(((cells != "") & (cells != np.array(self.ids, object))).any(axis=0))
+
     def take(self, places: Sequence[int]) -> "Lines":
         def some(cells: list[Any]) -> list[Any]:
             return [cells[at] for at in places]
 
         annotation = {name: some(cells) for name, cells in self.annotation.items()}
-        fences = np.searchsorted(places, self.fences).tolist()
         return Lines(
-            some(self.ids), annotation, self.lineages and some(self.lineages), self.has_ids, fences
+            some(self.ids), annotation, self.lineages and some(self.lineages), self.has_ids
         )
 
 
@@ -49,6 +52,7 @@ class Matrix:
     is_all_data: bool = True  # Whether the format has no room for other numbers.
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    tool: str = ""  # That wrote it, where its conventions matter.
 
     def transposed(self) -> "Matrix":
         return replace(self, values=self.values.T.tocsr(), rows=self.columns, columns=self.rows)

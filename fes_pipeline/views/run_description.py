@@ -37,10 +37,15 @@ def describe_preparation(summary: dict[str, Any]) -> list[tuple[str, str]]:
     if merged := summary.get("merged"):
         counts = f"{merged['n_before']:,} samples into {merged['n_after']:,}"
         lines.append(("Merged", f"{counts}, by {merged['column']}"))
-    for which, n_taxa in zip(("", "the second table "), summary["collapsed"], strict=False):
+    for number, n_taxa in enumerate(summary["collapsed"]):
         if n_taxa:
-            rank = summary["settings"]["prepare"]["collapse"]
-            lines.append(("Collapsed", f"{which}by {rank}, into {n_taxa:,} taxa"))
+            which, rank = (
+                "the second table " if number else "",
+                summary["settings"]["prepare"]["collapse"],
+            )
+            names = summary["commonest_taxa"][number] if "commonest_taxa" in summary else []
+            such = f", such as {examples(names)}" if names else ""
+            lines.append(("Collapsed", f"{which}by {rank}, into {n_taxa:,} taxa{such}"))
     for label, chosen in zip(
         ("Normalised", "Second table"), summary["normalization"], strict=False
     ):

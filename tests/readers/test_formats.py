@@ -248,13 +248,11 @@ def test_lineages_are_split_into_ranks(lineage):
 
 
 def test_metadata_beside_taxa_is_no_data(path):
-    with pytest.warns(UserWarning, match="'year', 'pH'.*left out"):
-        table = read_text(
-            path, "index Unassigned;__ k__B;p__F k__B;p__G site year pH", "a 1 2 3 gut 2008 6.5"
-        )
-    assert (table.samples, table.values.sum()) == (["a"], 6)
-    with pytest.warns(UserWarning, match="'age'.*left out"):
-        read_text(path, "SampleID age OTU1 OTU2", "a 30 2 3")
+    table = read_text(
+        path, "index Unassigned;__ k__B;p__F k__B;p__G site year pH", "a 1 2 3 gut 2008 6.5"
+    )
+    assert (table.samples, table.values.sum()) == (["a"], 6) and "'year', 'pH'" in table.notes[-1]
+    assert read_text(path, "SampleID age OTU1 OTU2", "a 30 2 3").features == ["OTU1", "OTU2"]
 
 
 def test_a_shared_file_that_went_through_r(path):
@@ -268,8 +266,7 @@ def test_stacked_ranks_with_rs_dotted_names(path):
 
 
 def test_a_total_is_found_among_other_summaries(path):
-    with pytest.warns(UserWarning, match="'Mean'.*were read as such"):
-        assert read_text(path, "OTU a b Total Mean", "x 1 2 3 1.5").samples == ["a", "b", "Mean"]
+    assert read_text(path, "OTU a b Total Mean", "x 1 2 3 1.5").samples == ["a", "b"]
 
 
 def test_taxonomy_from_qiime_1(path, tmp_path):

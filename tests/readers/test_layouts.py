@@ -147,18 +147,16 @@ PLACES = ["0.1", "0.1.1", "0.1.2", "0.1.1.1", "0.1.1.2", "0.1.1.3", "0.1.2.1", "
 # Each way, and a column of metadata that it holds.
 WAYS = {
     "length and identity": (tsv(beside(COUNTS, Length=250, pident=97.5)), None),
-    "unknown decimals beside counts": (tsv(COUNTS.assign(kappa=np.arange(6) + 0.25)), None),
     "exons": (tsv(beside(COUNTS, Start=["1;9", 5, 6, 7, 8, 9], Strand="+", Length=7)), None),
     "a total under any name": (tsv(COUNTS.assign(n=COUNTS.sum(axis=1))), None),
     "a total from before filtering": (tsv(COUNTS.assign(Total=COUNTS.sum(axis=1) + 5)), None),
     "a total row": (lines(*PLAIN, ["all", *COUNTS.sum()]), None),
     "peak areas": (tsv(beside(COUNTS.add_suffix(" Peak area"), q=1)), None),
-    "metadata beside lineages": (
-        tsv(BY_LINEAGE.T.assign(**{f"q{c}": AGE for c in "abcdefgh"}, pH=PH)),
+    "metadata after a bar plot's lineages": (
+        tsv(BY_LINEAGE.T.assign(**{f"q{c}": AGE for c in "abcdefgh"}, pH=PH), index_label="index"),
         "pH",
     ),
-    "metadata before OTUs": (tsv(beside(COUNTS.T, cage=[1, "B"] * 6, brix=PH, age=AGE)), "cage"),
-    "metadata beyond words": (tsv(COUNTS.T.assign(diet=DIET, q=AGE)), "q"),
+    "metadata before OTUs": (tsv(beside(COUNTS.T, cage=[1, "B"] * 6, pH=PH, age=AGE)), "cage"),
     "metadata beside genera": (tsv(BY_GENUS.T.assign(BMI=AGE), index_label="Sample"), "BMI"),
     "short names beside lineages": (
         tsv(BY_LINEAGE.rename({BY_LINEAGE.index[0]: "Blautia"}).T),
@@ -236,7 +234,7 @@ WAYS = {
         tsv(COUNTS.join((100 * COUNTS / COUNTS.sum()).round(2).add_suffix(" %"))),
         None,
     ),
-    "statistics": (tsv(COUNTS.assign(mean_fat=1.5, log2FC=AGE[:6] / 7, padj=0.5)), None),
+    "statistics": (tsv(COUNTS.assign(baseMean=1.5, log2FC=AGE[:6] / 7, padj=0.5)), None),
     "ids last": (tsv(COUNTS.reset_index().iloc[:, [*range(1, 13), 0]], index=False), None),
     "a corner that heads its row": (
         lines(["Sample", *COUNTS], ["Label", *DIET], *body(COUNTS.set_axis([*"uvwxyz"]))),
@@ -275,7 +273,7 @@ WAYS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:.*(left out as sample metadata|Nothing in)")
+@pytest.mark.filterwarnings("ignore:.*Nothing in")
 @pytest.mark.filterwarnings("error:.*may not be data")
 @pytest.mark.parametrize("way", WAYS)
 def test_only_the_counts_are_read(read, way):
@@ -286,6 +284,24 @@ def test_only_the_counts_are_read(read, way):
     assert column is None or (
         len(table.sample_data[column]) == 12 and all(table.sample_data[column])
     )
+
+
+@pytest.mark.parametrize(
+    ("frame", "name"),
+    [
+        (COUNTS.assign(kappa=np.arange(6) + 0.25), "kappa"),
+        (COUNTS.assign(mean_fat=2), "mean_fat"),
+        (COUNTS.T.assign(diet=DIET, q=AGE), "q"),
+        (beside(COUNTS.T, brix=PH), "brix"),
+        (BY_LINEAGE.T.assign(qa=AGE, qb=AGE), "qa, qb"),
+    ],
+)
+def test_on_a_mere_sign_a_line_stays_and_the_pasted_setting_removes_it(read, frame, name):
+    with pytest.warns(UserWarning, match=rf"input\.ignore: \[{name}\]"):
+        table = read(tsv(frame))
+    assert {*name.split(", ")} < {*table.features, *table.samples}
+    settled = read(tsv(frame), ignore=name.split(", "))
+    assert settled.values.toarray().tolist() == COUNTS.to_numpy().tolist() and not settled.warnings
 
 
 def test_parents_in_merged_cells_are_filled_down(read):
@@ -301,7 +317,7 @@ def test_numbered_samples_below_a_row_of_groups(read):
 
 
 def test_doubts_about_a_layout_are_voiced(read):
-    with pytest.warns(UserWarning, match="'Bacteria' .* seems to include other features"):
+    with pytest.warns(UserWarning, match="'Bacteria', which seem to include other features"):
         read(tsv(NESTED.add(np.arange(9, 0, -1) ** 3, axis=0), index_label="Taxon"))
     with pytest.warns(UserWarning, match="could be 'Count', 'Abundance'"):
         read(tsv(long().assign(Count=1)))

@@ -15,6 +15,7 @@ WITH_ANNOTATION = [
     "phyloseq.rds",
     "turned_phyloseq.rds",
     "experiment.rds",
+    "experiment_of_frame.rds",
     "ranged_experiment.rds",
     "phyloseq_with_tree.rds",
     "text_phyloseq.rds",
@@ -49,6 +50,8 @@ def files(tmp_path_factory):
         "frame.rds",
         "matrix_column.rds",
         "frame_with_ids.rds",
+        "list_column.rds",
+        "integer64.rds",
     ],
 )
 def test_values_taxonomy_and_sample_data(files, name):
@@ -61,6 +64,10 @@ def test_values_taxonomy_and_sample_data(files, name):
         for sample, expected in (("s0", ["gut", "", "TRUE"]), ("s1", ["skin", "2", "TRUE"])):
             at = table.samples.index(sample)
             assert [table.sample_data[column][at] for column in ("site", "age", "ill")] == expected
+
+
+def test_a_list_column_gets_a_note(files):
+    assert "'hits', which hold lists" in " ".join(read_table(files / "list_column.rds").notes)
 
 
 def test_labels_choose_an_object_or_an_assay(files):

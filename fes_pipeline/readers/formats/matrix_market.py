@@ -14,10 +14,10 @@ from scipy.sparse import csr_array
 from ...errors import InputError, examples
 from ...tables.lineage import plain_name
 from ...tables.matrix import Lines, Matrix
+from ...tables.names import heads_ids
 from ...tables.table import FEATURES_AS_ROWS, SAMPLES_AS_ROWS
 from ...text.decoding import decode_text
 from ..limits import check_size, explaining_damage
-from ..sheets.names import heads_ids
 from .source import Source, open_source
 
 _FEATURE_WORDS = ("features", "genes", "otus", "asvs", "taxa", "var")

@@ -15,6 +15,7 @@ from ...tables.table import FEATURES_AS_ROWS, SAMPLES_AS_ROWS
 from ...text.formatting import number_repeats
 from ..limits import check_size, explaining_damage
 from ..options import Label, choose_by_label
+from ..sheets.cells import number_as_text
 from ..sheets.sheet import Sheet
 from ..sheets.typed_sheet import sheet_of_frame
 from .r_objects import RValue, parse_r_data
@@ -37,7 +38,8 @@ def read_r_table(source: Source, label: Label) -> Matrix | Sheet:
             found = (
                 _read_matrix(chosen) if _holds_numbers(chosen) else _read_sheet(chosen, source.name)
             )
-    found.notes += [f"read the object {name!r}"] * bool(name)
+    if name:
+        found.notes.append(f"read the object {name!r}")
     return found
 
 
@@ -57,7 +59,7 @@ def _choose(source: Source, label: Label, rank: Callable[[RValue], int]) -> tupl
     ranks = {name: rank(item) for name, item in objects.items() if rank(item)}
     if not ranks:
         classes = [name for item in objects.values() for name in item["class"].texts()[:1]]
-        held = f" It holds {examples(classes)}." * bool(classes)
+        held = f" It holds {examples(classes)}." if classes else ""
         raise InputError(f"{source.name} has no {_KINDS} that can serve here.{held}")
     best = [name for name in ranks if ranks[name] == max(ranks.values())]
     if best == [""]:
@@ -115,6 +117,7 @@ def _read_phyloseq(item: RValue) -> Matrix:
     )
     features.lineages = _lineages(_matched(item["tax_table"], features.ids))
     samples.annotation = _matched(item["sam_data"], samples.ids)
+    matrix.notes += _note_lists(item["sam_data"])
     return matrix
 
 
@@ -123,12 +126,8 @@ def _read_experiment(item: RValue, label: Label, file: str) -> Matrix:
     assays = store["listData"].items()
     usual = "counts" if "counts" in assays else next(iter(assays))
     name = usual if label.value is None else choose_by_label(list(assays), label, file, "assay")
-    if not _holds_numbers(assays[name]):
-        raise InputError(
-            f"The assay {name!r} of {file} is no matrix in memory. Save as.matrix() of it."
-        )
     matrix = replace(
-        _read_matrix(assays[name]),
+        _read_assay(assays[name], f"The assay {name!r} of {file}"),
         format="summarized-experiment",
         orientation=FEATURES_AS_ROWS,
         is_all_data=True,
@@ -141,12 +140,27 @@ def _read_experiment(item: RValue, label: Label, file: str) -> Matrix:
     if ids := _row_names(item["colData"]):
         matrix.columns = _as_lines(ids, len(matrix.columns.ids))
     matrix.columns.annotation = _as_texts(_columns(item["colData"]), len(matrix.columns.ids))
-    matrix.notes.append(
-        f"read the assay {name!r}"
-        + f" ({label.setting} chooses from {examples(assays, 8)})"
-        * (len(assays) > 1 and label.value is None)
-    )
+    has_choice = len(assays) > 1 and label.value is None
+    choice = f" ({label.setting} chooses from {examples(assays, 8)})" if has_choice else ""
+    matrix.notes += [f"read the assay {name!r}{choice}", *_note_lists(item["colData"])]
     return matrix
+
+
+def _read_assay(item: RValue, title: str) -> Matrix:
+    if _holds_numbers(item):
+        return _read_matrix(item)
+    columns = _columns(item)
+    if not columns or any(isinstance(cells, list) for cells in columns.values()):
+        raise InputError(f"{title} is no table of numbers in memory. Save as.matrix() of it.")
+    values = csc_array(np.column_stack(list(columns.values()))).tocsr()
+    return Matrix(values, _as_lines(_row_names(item), values.shape[0]), Lines([*columns]), _FORMAT)
+
+
+def _note_lists(frame: RValue) -> list[str]:
+    columns = (frame["listData"] or frame).items()
+    names = [name for name, own in columns.items() if own.type in ("VEC", "S4")]
+    names = [name for name in names if not _holds_numbers(columns[name])]
+    return [f"ignored the columns {examples(names, 8)}, which hold lists"] if names else []
 
 
 def _lineages(columns: dict[str, list[str]]) -> list[str | None] | None:
@@ -194,7 +208,7 @@ def _row_names(item: RValue) -> list[str]:
 
 def _as_texts(columns: dict[str, Any], count: int) -> dict[str, list[str]]:
     return {
-        name: cells if isinstance(cells, list) else [f"{x:.15g}" * (x == x) for x in cells.tolist()]
+        name: cells if isinstance(cells, list) else list(map(number_as_text, cells))
         for name, cells in columns.items()
         if len(cells) == count
     }
@@ -215,4 +229,6 @@ def _read_sheet(item: RValue, file: str) -> Sheet:
     count = len(ids) or len(next(iter(columns.values())))
     whole = {name: cells for name, cells in columns.items() if len(cells) == count}
     frame = pd.DataFrame(whole, ids or range(1, count + 1))
-    return replace(sheet_of_frame(frame, file, _FORMAT), starts_with_positions=not ids)
+    return replace(
+        sheet_of_frame(frame, file, _FORMAT), starts_with_positions=not ids, notes=_note_lists(item)
+    )

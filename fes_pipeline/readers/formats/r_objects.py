@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..sheets.cells import number_as_text
 from .source import Source
 
 _NULL_SLOT = "\x01NULL\x01"
@@ -62,13 +63,16 @@ class RValue:
             return [labels[code] for code in np.nan_to_num(self.numbers()).astype(int)]
         if self.type == "LGL":
             return [{0: "FALSE", 1: "TRUE"}.get(flag, "") for flag in self.numbers().tolist()]
-        return [f"{number:.15g}" if number == number else "" for number in self.numbers().tolist()]
+        return list(map(number_as_text, self.numbers().tolist()))
 
     def is_numeric(self) -> bool:
         return self.type in ("INT", "REAL", "LGL")
 
     def numbers(self) -> np.ndarray:
         """With NaN for NA."""
+        if self.type == "REAL" and self.is_a("integer64"):  # bit64 keeps its bits in doubles.
+            whole = np.array(np.ma.getdata(self._parsed.value), np.float64).view(np.int64)
+            return np.where(whole == np.iinfo(np.int64).min, np.nan, whole)
         numbers = np.ma.filled(np.ma.asarray(self._parsed.value, np.float64), np.nan)
         return np.where(np.isnan(numbers), np.nan, numbers)  # R's NA is a signalling NaN.
 

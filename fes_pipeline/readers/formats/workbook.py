@@ -4,12 +4,14 @@ import io
 import re
 import warnings
 import zipfile
+from collections.abc import Callable
 from typing import Any
 from xml.parsers import expat
 
 from ...errors import examples
 from ..limits import check_size, explaining_damage
 from ..options import Label, choose_by_label
+from ..sheets.cells import is_number
 from ..sheets.rows import GAP, Rows, has_content
 from .source import Kind, Source
 
@@ -37,15 +39,30 @@ def read_workbook_rows(source: Source, label: Label) -> Rows:
     return rows
 
 
-def _choose_sheet(is_visible: dict[str, bool], label: Label, name: str) -> tuple[str, str]:
-    """Its title, and a note on the choice."""
+def _choose_sheet(
+    is_visible: dict[str, bool], read: Callable[[str], list[str]], label: Label, name: str
+) -> tuple[str, list[str], str]:
+    """The first visible sheet, or else the only one with a table: its title, rows and a note."""
     titles = list(is_visible)
     if label.value is not None:
         title = choose_by_label(titles, label, name, "sheet")
-        return title, f"read the sheet {title!r}"
-    title = next((title for title in titles if is_visible[title]), titles[0])
-    others = f", the first of {len(titles)} ({label.setting} chooses from {examples(titles, 8)})"
-    return title, f"read the sheet {title!r}" + others * (len(titles) > 1)
+        return title, read(title), f"read the sheet {title!r}"
+    title, *others = [title for title in titles if is_visible[title]] or titles
+    texts, which = read(title), f"the first of {len(titles)}"
+    needs_numbers = label.setting in ("input.label", "input.second_label")
+    if not _has_table(texts, needs_numbers):
+        tables = {k: own for k in others if _has_table(own := read(k), needs_numbers)}
+        if tables:
+            title = choose_by_label(list(tables), label, name, "sheet")
+            texts, which = tables[title], "the only one with a table"
+    choice = f", {which} ({label.setting} chooses from {examples(titles, 8)})" if titles[1:] else ""
+    return title, texts, f"read the sheet {title!r}{choice}"
+
+
+def _has_table(texts: list[str], needs_numbers: bool) -> bool:
+    """Two rows with two numbers each; or in a file of annotation, with two cells."""
+    test = is_number if needs_numbers else has_content
+    return sum(sum(map(test, text.split(GAP, 500))) > 1 for text in texts[:500]) > 1
 
 
 def _read_xlsx(source: Source, label: Label) -> Rows:
@@ -54,9 +71,12 @@ def _read_xlsx(source: Source, label: Label) -> Rows:
     content = _as_transitional(source.content)
     book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
     is_visible = {sheet.title: sheet.sheet_state == "visible" for sheet in book.worksheets}
-    title, note = _choose_sheet(is_visible, label, source.name)
-    book[title].reset_dimensions()  # Some programs record them wrongly.
-    texts = [GAP.join(map(_text, row)).rstrip(GAP) for row in book[title].iter_rows()]
+
+    def read(title: str) -> list[str]:
+        book[title].reset_dimensions()  # Some programs record them wrongly.
+        return [GAP.join(map(_text, row)).rstrip(GAP) for row in book[title].iter_rows()]
+
+    title, texts, note = _choose_sheet(is_visible, read, label, source.name)
     rows = Rows(source.name, "xlsx", texts, [], notes=[note])
     markup = zipfile.ZipFile(io.BytesIO(content)).read(book[title]._worksheet_path)
     if unsaved := b"<f" in markup and _UNSAVED_FORMULA.findall(markup):
@@ -96,11 +116,14 @@ def _read_with_calamine(source: Source, label: Label) -> Rows:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(source.content))
         sheets = (s for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet)
         is_visible = {s.name: s.visible == calamine.SheetVisibleEnum.Visible for s in sheets}
-        title, note = _choose_sheet(is_visible, label, source.name)
-        cells = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+
+        def read(title: str) -> list[str]:
+            cells = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+            return [GAP.join(map(_as_text, row)) for row in cells]
+
+        _, texts, note = _choose_sheet(is_visible, read, label, source.name)
     except calamine.CalamineError as error:
         raise ValueError(f"{error}; if it has a password, save it without") from error
-    texts = [GAP.join(map(_as_text, row)) for row in cells]
     return Rows(source.name, "ods" if is_open_document else "xls", texts, [], notes=[note])
 
 

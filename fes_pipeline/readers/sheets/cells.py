@@ -25,6 +25,7 @@ _GROUPING = " \u00a0\u202f'\u2019"
 _NUMBER = re.compile(
     rf"[+\-−]?([.,]?\d[\d.,{_GROUPING}]*([eE][+-]?\d+)?|(?i:inf(inity)?))", re.ASCII
 )
+_DOTTED = re.compile(r"\d+(\.\d{1,2})(\.\d+)+( [\d.]+)?")  # A date, or an enzyme's number.
 _PLAIN_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|(?i:inf(inity)?))", re.ASCII)
 
 
@@ -66,7 +67,11 @@ def settle_censored(values: np.ndarray) -> None:
 def is_number(cell: str) -> bool:
     """Whether it looks like a number in some locale."""
     is_plain = cell.isascii() and cell.replace(".", "", 1).isdigit()
-    return is_plain or bool(_NUMBER.fullmatch(cell.strip()))
+    return is_plain or bool(_NUMBER.fullmatch(cell.strip()) and not _DOTTED.fullmatch(cell.strip()))
+
+
+def number_as_text(number: float) -> str:
+    return f"{number:.15g}" if number == number else ""
 
 
 def is_text(cell: str) -> bool:

@@ -2,23 +2,22 @@
 
 import re
 
-import numpy as np
+from scipy.sparse import csr_array
 
 from ...errors import InputError, examples
 from ...tables.lineage import LINEAGE_COLUMNS, is_rank_name, plain_name
 from ...tables.matrix import Lines, Matrix
-from ...tables.table import FEATURES_AS_ROWS, SAMPLES_AS_ROWS
+from ...tables.names import is_annotation, is_feature_id, look_like_features
+from ...tables.vocabulary import may_describe_features, may_name_taxon
 from ..options import Reading
 from .cells import is_number, is_text
 from .id_column import find_ids, improve_ids
 from .label_rows import split_off_labels
 from .long_table import read_long_table
-from .names import SEQUENCE, is_annotation, is_feature_id, look_like_features, mostly
 from .sheet import Sheet
-from .vocabulary import measures_features, names_taxon
+from .signatures import OWN_FORMATS, STRICT_FORMATS, choose_samples, recognise
 
-_MEASURE = re.compile(r"[ ._]Peak[ ._](area|height)$")  # MZmine's.
-_STRICT_KINDS = ("bracken", "mothur-count-table", "mothur-tax-summary", "gct", "geo")
+_MOTHUR_COUNT = re.compile("num[A-Z][A-Za-z]+s")
 
 
 def matrix_of_sheet(sheet: Sheet, reading: Reading) -> Matrix:
@@ -27,14 +26,14 @@ def matrix_of_sheet(sheet: Sheet, reading: Reading) -> Matrix:
     sheet.may_censor = reading.is_second
     if pivoted := read_long_table(sheet, reading):
         return pivoted
-    sheet, label_rows, row_fences = split_off_labels(sheet, reading)
+    sheet, label_rows = split_off_labels(sheet, reading)
     words = sheet.text_columns()
     id_column, ids, others = improve_ids(sheet, find_ids(sheet, words), words)
     corner = "" if id_column is None else sheet.header[id_column]
     headings = [sheet.header[column] for column in others]
     if look_like_features([corner]) and look_like_features(ids) and any(map(is_number, headings)):
         raise sheet.error(-1, 0, "this is a row of data. Add a header that names the samples.")
-    kind, orientation = _recognise(sheet.format, corner, headings)
+    kind, orientation = recognise(sheet.format, corner, headings)
     lists_samples = reading.is_second and not set(ids).isdisjoint(reading.known_samples)
     rows = _data_rows(ids, lists_samples, reading)
     names = _data_columns(
@@ -56,21 +55,40 @@ def matrix_of_sheet(sheet: Sheet, reading: Reading) -> Matrix:
     by_row = dict(zip((sheet.header[k] for k in described), sheet.texts(described), strict=True))
     label_rows |= {ids[row]: sheet.row(row) for row in sorted({*range(len(ids))} - {*rows})[:1000]}
     by_column = {name: [cells[k] for k in data] for name, cells in label_rows.items()}
-    fences = np.searchsorted(data, sorted({*words} & {*others})).tolist()
     matrix = Matrix(
-        sheet.numbers(rows, data, reading.blank),
-        Lines(ids, by_row, None, id_column is not None, row_fences).take(rows),
-        Lines(list(names.values()), by_column, fences=fences),
-        kind,
+        _read_numbers(sheet, rows, data, reading.blank, ids),
+        Lines(ids, by_row, None, id_column is not None).take(rows),
+        Lines(list(names.values()), by_column),
+        kind if kind in OWN_FORMATS else sheet.format,
         orientation,
         corner,
-        kind in _STRICT_KINDS,
+        kind in STRICT_FORMATS,
         sheet.notes,
         sheet.warnings,
+        kind,
     )
     _report(matrix, "columns", [sheet.header[k] or f"number {k + 1}" for k in unused], matrix.rows)
     _report(matrix, "rows", list(label_rows), matrix.columns)
     return matrix
+
+
+def _read_numbers(
+    sheet: Sheet, rows: list[int], columns: list[int], blank: float, ids: list[str]
+) -> csr_array:
+    try:
+        return sheet.numbers(rows, columns, blank)
+    except InputError as error:
+        if len(ids) < 2 * len(set(ids)):
+            raise
+        raise InputError(
+            f"The first column of {sheet.name} repeats its ids. If there is a row for each value, "
+            "set input.long: {feature: A, sample: B, value: C}, with three of "
+            f"{examples(sheet.header, 20)}. Otherwise: {error}"
+        ) from None
+
+
+def _is_annotation(heading: str) -> bool:
+    return is_annotation(heading) and plain_name(heading) != "id"  # A sample may be called so.
 
 
 def _data_rows(ids: list[str], lists_samples: bool, reading: Reading) -> list[int]:
@@ -88,29 +106,11 @@ def _report(matrix: Matrix, kind: str, unused: list[str], described: Lines) -> N
     taxonomy = [
         name for name in unused if is_rank_name(name) or plain_name(name) in LINEAGE_COLUMNS
     ]
-    if taxonomy := taxonomy * bool(described.lineages):
+    taxonomy = taxonomy if described.lineages else []
+    if taxonomy:
         matrix.notes.append(f"taxonomy is from {examples(taxonomy, 8)}")
     if ignored := [name for name in unused if name not in taxonomy]:
         matrix.notes.append(f"ignored the {kind} {examples(ignored, 8)}, which are not data")
-
-
-def _recognise(kind: str, corner: str, headings: list[str]) -> tuple[str, str | None]:
-    """The tool that wrote the table, and the orientation that it uses."""
-    if kind == "mothur-shared":
-        return kind, SAMPLES_AS_ROWS
-    if kind in _STRICT_KINDS or any(map(_MEASURE.search, headings)):
-        return kind, FEATURES_AS_ROWS
-    if plain_name(corner) == "representativesequence" and headings[:1] == ["total"]:
-        return "mothur-count-table", FEATURES_AS_ROWS
-    if headings[:2] == ["taxonomy_id", "taxonomy_lvl"]:
-        return "bracken", FEATURES_AS_ROWS
-    if plain_name(corner) == "cladename":
-        return "metaphlan", None if look_like_features(headings) else FEATURES_AS_ROWS
-    if kind == "delimited" and corner.startswith(("# Pathway", "# Gene Family")):
-        return "humann", FEATURES_AS_ROWS
-    if kind == "delimited" and mostly(SEQUENCE.fullmatch, headings):
-        return "dada2", SAMPLES_AS_ROWS
-    return kind, None
 
 
 def _mixed_columns(sheet: Sheet, rows: list[int], columns: list[int]) -> set[int]:
@@ -141,33 +141,18 @@ def _data_columns(
     names = {
         k: sheet.header[k]
         for k in columns
-        if k in kept or not (k in unwanted or is_annotation(sheet.header[k]))
+        if k in kept or not (k in unwanted or _is_annotation(sheet.header[k]))
     }
-    if kind == "bracken":
-        return {
-            column: name.removesuffix("_num")
-            for column, name in names.items()
-            if name.endswith("_num") or name == "new_est_reads"
-        }
-    if kind == "mothur-count-table":
-        names.pop(columns[0], None)
+    names = dict(
+        sorted((choose_samples(kind, names) | {k: names[k] for k in kept & {*names}}).items())
+    )
     unnamed = [column for column, name in names.items() if not name]
     for column, cells in zip(unnamed, sheet.texts(unnamed), strict=True):
         if any(cells):
             raise sheet.error(-1, column, "this column has values but no name. Name or delete it.")
         del names[column]
-    if any(re.fullmatch("num[A-Z][A-Za-z]+s", name) for name in sheet.header[:5]):
-        # A .shared file that has been through another program.
-        names = {
-            k: name
-            for k, name in names.items()
-            if not re.fullmatch("label|num[A-Z][A-Za-z]+s", name)
-        }
-    if measures := {
-        k: _MEASURE.sub("", name) for k, name in names.items() if _MEASURE.search(name)
-    }:
-        areas = {k: name for k, name in measures.items() if names[k].endswith("area")}
-        names = dict(sorted(((areas or measures) | {k: names[k] for k in kept & {*names}}).items()))
+    if any(map(_MOTHUR_COUNT.fullmatch, sheet.header[:5])):  # It has been through another program.
+        names = {k: v for k, v in names.items() if v != "label" and not _MOTHUR_COUNT.fullmatch(v)}
     if samples and names:
         mixed = _mixed_columns(sheet, samples, sorted({*names} - kept))
     else:
@@ -183,7 +168,7 @@ def _labelled_columns(sheet: Sheet, names: dict[int, str]) -> set[int]:
         for column, name in names.items()
         if name[-1:].isalpha()
         and not is_feature_id(name)
-        and (measures_features(name) or (has_taxa and not names_taxon(name)))
+        and (may_describe_features(name) or (has_taxa and not may_name_taxon(name)))
     ][:500]
     return {
         k for k, cells in zip(odd, sheet.texts(odd), strict=True) if any(map(is_text, {*cells}))

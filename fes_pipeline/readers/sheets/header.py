@@ -5,8 +5,8 @@ from collections import Counter
 
 from ...errors import InputError
 from ...tables.lineage import plain_name
+from ...tables.names import count_rows_up, heads_ids, is_annotation, is_feature_id
 from .cells import is_number, is_text
-from .names import count_rows_up, heads_ids, is_annotation, is_feature_id
 from .rows import GAP, Rows, has_content
 from .text_sheet import TextSheet
 
@@ -34,9 +34,12 @@ def sheet_of_rows(rows: Rows, is_annotation_file: bool = False) -> TextSheet:
         raise InputError(f"{rows.name} has no rows below its header on line {rows.lines[at]}.")
     widths = [text.count(GAP) + 1 for text in body]
     header = _fit_header(header, body, widths, f"{rows.name}, line {rows.lines[at]}")
+    # A section's heading may stand alone. The last row is more likely cut off.
+    alone = zip(body[:-1], widths, lines, strict=False)
+    headings = {line for text, width, line in alone if width == 1 and not re.search(r"\d", text)}
     body = [
         text + GAP * (len(header) - width)
-        if width == len(header) or (is_annotation_file and width < len(header))
+        if width == len(header) or (is_annotation_file and width < len(header)) or line in headings
         else _fit_row(text, header, rows.name, line)
         for text, width, line in zip(body, widths, lines, strict=True)
     ]
@@ -146,12 +149,16 @@ def _fit_header(header: list[str], body: list[str], widths: list[int], place: st
     width = Counter(widths).most_common(1)[0][0]
     if width <= len(header):
         return header
+    firsts = [text.partition(GAP)[0] for text in body]
+    is_top_rank = plain_name(header[0]) in ("domain", "superkingdom", "kingdom", "phylum")
+    if is_top_rank and width == len(header) + 1 and len(set(firsts)) == len(firsts) > 2:
+        return ["", *header]  # Each feature cannot have a kingdom of its own.
     extents = [text.rstrip(GAP + " ").count(GAP) + 1 for text in body]
     extent = min(max(extents), width)
     if extent <= len(header):
         return header
     last = body[extents.index(max(extents))].split(GAP)[extent - 1]
-    firsts, seconds = zip(*(text.split(GAP, 2)[:2] for text in body if GAP in text), strict=True)
+    seconds = (text.split(GAP, 2)[1] for text in body if GAP in text)
     names_ids = heads_ids(header[0]) and not count_rows_up(firsts)
     lacks_last_name = is_text(last) and (
         names_ids or (bool(re.search(";|__", last)) and not is_annotation(header[-1]))

@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 from ...tables.lineage import is_rank_name, lineages_of_columns, plain_name
-from .cells import is_missing, is_number
-from .names import (
+from ...tables.names import (
     count_rows_up,
     heads_ids,
     heads_samples,
@@ -12,6 +11,7 @@ from .names import (
     look_like_features,
     stem_of,
 )
+from .cells import is_missing, is_number
 from .sheet import Sheet
 
 
@@ -34,9 +34,8 @@ def find_ids(sheet: Sheet, words: list[int]) -> Ids:
             if is_named_so and (other in words or plain_name(name).endswith("id")):
                 (named,) = sheet.texts([other])
                 if len(set(named)) == len(named):
-                    return Ids(
-                        other, named, [k for k in [column] * bool(heading) + others if k != other]
-                    )
+                    rest = [column, *others] if heading else others
+                    return Ids(other, named, [k for k in rest if k != other])
     if column == 0 and sheet.starts_with_positions:
         return Ids(None, numbered, others)
     if heading and not heads_ids(heading) and all(is_number(c) or is_missing(c) for c in cells):

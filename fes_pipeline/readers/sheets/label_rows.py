@@ -2,75 +2,83 @@
 
 from collections import Counter
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ...tables.lineage import LINEAGE_COLUMNS, is_lineage, is_rank_name, plain_name
+from ...tables.names import (
+    heads_ids,
+    heads_samples,
+    look_like_features,
+    look_like_samples,
+    mostly,
+    stem_of,
+)
 from ...text.formatting import number_repeats
 from ..options import Reading
 from .cells import is_missing, is_number, is_text
-from .names import heads_ids, heads_samples, look_like_features, look_like_samples, mostly, stem_of
 from .sheet import Sheet
 
 _MOST_LEADING, _MOST_TRAILING, _MOST_CELLS = 300, 10, 2_000_000
 _PROFILE_HEADINGS = ("cladename", "sampleid", "id", "sample")
 _PROBED_COLUMNS, _PROBED_ROWS = 100, 9
 _MOST_ABOVE_IDS = 8
+_HEADER = -1
+Rows = dict[int, list[str]]
 
 
-class LabelRows(NamedTuple):
-    sheet: Sheet  # Without them, and under the header that has the ids.
-    rows: dict[str, list[str]]  # By name; each is as wide as the header.
-    fences: list[int]  # The rows of `sheet` that followed one.
-
-
-def split_off_labels(sheet: Sheet, reading: Reading) -> LabelRows:
+def split_off_labels(sheet: Sheet, reading: Reading) -> tuple[Sheet, dict[str, list[str]]]:
+    """The sheet without them, under the header that has the ids; and those rows, by name."""
     if not sheet.may_have_word_rows() or not (data := _find_number_columns(sheet)):
-        return LabelRows(sheet, {}, [])
+        return sheet, {}
     n_leading = min(_MOST_LEADING, _MOST_CELLS // len(sheet.header) + 5, sheet.n_rows)
     (firsts,) = sheet.texts([0])
     slipped = _find_slipped_headers(sheet, firsts, data)
     ends = {*range(n_leading), *range(max(sheet.n_rows - _MOST_TRAILING, 0), sheet.n_rows)}
-    cells = {row: sheet.row(row) for row in sorted(ends - slipped - reading.keep.find(firsts))}
-    # A sample that failed is one of a numbered series, and its words are errors.
+    rows = {row: sheet.row(row) for row in sorted(ends - slipped - reading.keep.find(firsts))}
+    labels = _find_rows_of_words(rows, firsts, data)
+    leading = {row: cells for row, cells in rows.items() if row < n_leading}
+    best = _choose_header({_HEADER: sheet.header} | _rivals(leading, labels, sheet, data), data)
+    header, found = sheet.header, [*sheet.above]
+    if best != _HEADER:
+        header = [own if own or k in data else header[k] for k, own in enumerate(rows[best])]
+        found.append(sheet.header)
+        labels |= {row for row in rows if row <= best}
+    found += [rows[row] for row in sorted(labels - {best})]
+    if gone := labels | slipped:
+        sheet = replace(sheet.without(gone), header=header)
+    return sheet, _by_name(found, data)
+
+
+def _by_name(rows: list[list[str]], data: list[int]) -> dict[str, list[str]]:
+    names = [_name_of(cells, data[0]) or f"row {k}" for k, cells in enumerate(rows, 1)]
+    filled = (_fill_merged(cells, data) for cells in rows)
+    return dict(zip(number_repeats(names, "{} {}"), filled, strict=True))
+
+
+def _find_rows_of_words(rows: Rows, firsts: list[str], data: list[int]) -> set[int]:
+    """But for one of a numbered series: that is a sample that failed, and its words are errors."""
     series = Counter(map(stem_of, firsts[:: len(firsts) // 500 + 1]))
     probed = data[:: len(data) // _PROBED_COLUMNS + 1]
-    labels = [
-        row
-        for row, own in cells.items()
-        if _is_words([own[k] for k in probed])
-        and (series[stem_of(own[0])] < 3 or "0" not in stem_of(own[0]) or is_rank_name(own[0]))
-    ]
-    rivals = [
-        row for row in cells if row < n_leading and (row in labels or heads_samples(firsts[row]))
-    ]
-    if len({sheet.header[k] for k in data}) < len(data):  # It has groups, so ids may be numbers.
-        rivals += [
-            row
-            for row in cells
-            if row < _MOST_ABOVE_IDS
-            and _numbers_samples(firsts[row], [cells[row][k] for k in data])
-        ]
-    best = _choose_header({-1: sheet.header} | {row: cells[row] for row in rivals}, data)
-    header, found = sheet.header, [*sheet.above]
-    if best >= 0:
-        header = [
-            own or old * (k not in data)
-            for k, (own, old) in enumerate(zip(cells[best], header, strict=True))
-        ]
-        found.append(sheet.header)
-        labels = sorted({*labels, *(row for row in cells if row <= best)})
-    found += [cells[row] for row in labels if row != best]
-    names = [_name_of(own, data[0]) or f"row {k}" for k, own in enumerate(found, 1)]
-    rows = dict(
-        zip(number_repeats(names, "{} {}"), (_fill_merged(own, data) for own in found), strict=True)
-    )
-    gone = sorted({*labels, *slipped})
-    fences = [row - place for place, row in enumerate(gone) if row in labels]
-    return LabelRows(
-        replace(sheet.without({*gone}), header=header) if gone else sheet, rows, fences
-    )
+
+    def is_numbered(name: str) -> bool:
+        return series[stem_of(name)] >= 3 and "0" in stem_of(name) and not is_rank_name(name)
+
+    wordy = (row for row, cells in rows.items() if _is_words([cells[k] for k in probed]))
+    return {row for row in wordy if not is_numbered(rows[row][0])}
+
+
+def _rivals(leading: Rows, labels: set[int], sheet: Sheet, data: list[int]) -> Rows:
+    """The rows that may hold the ids. Under a header of groups, those may be numbers."""
+    has_groups = len({sheet.header[k] for k in data}) < len(data)
+
+    def may_hold_ids(row: int, cells: list[str]) -> bool:
+        if row in labels or heads_samples(cells[0]):
+            return True
+        is_near = has_groups and row < _MOST_ABOVE_IDS
+        return is_near and _numbers_samples(cells[0], [cells[k] for k in data])
+
+    return {row: cells for row, cells in leading.items() if may_hold_ids(row, cells)}
 
 
 def _numbers_samples(name: str, cells: list[str]) -> bool:
@@ -142,5 +150,6 @@ def _fill_merged(cells: list[str], data: list[int]) -> list[str]:
     if not cells[data[0]] or 2 * len(filled) > len(data) or len(set(filled)) < len(filled):
         return cells
     return [
-        cells[at] for at in np.maximum.accumulate([k * bool(cell) for k, cell in enumerate(cells)])
+        cells[at]
+        for at in np.maximum.accumulate([k if cell else 0 for k, cell in enumerate(cells)])
     ]

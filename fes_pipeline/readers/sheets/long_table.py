@@ -12,16 +12,27 @@ from ...errors import InputError, examples
 from ...settings.schema import LongColumns
 from ...tables.lineage import RANKS, is_rank_name, plain_name
 from ...tables.matrix import Lines, Matrix
+from ...tables.names import heads_features, heads_samples, is_annotation
 from ...tables.table import FEATURES_AS_ROWS, holds_counts
 from ..limits import check_size
 from ..options import Reading
 from .cells import is_number
-from .names import heads_features, heads_samples, is_annotation
 from .sheet import Sheet
 
 _BRACKEN_READS = "new_est_reads"
 _VALUE_HEADINGS = (  # Counts before what may be shares.
-    *("newestreads", "count", "counts", "reads", "abundance", "value", "n", "freq", "frequency"),
+    *(
+        "newestreads",
+        "count",
+        "counts",
+        "reads",
+        "abundance",
+        "taxonomicabundance",
+        "value",
+        "n",
+        "freq",
+        "frequency",
+    ),
 )
 _MOST_COLUMNS = 2000
 
@@ -90,7 +101,7 @@ def _value_headings(header: list[str]) -> list[str]:
 def _count_crossings(one: list[str], other: list[str]) -> int:
     """The distinct pairs, or 0 if either column could name the rows alone."""
     repeats = all(len(set(cells)) < len(cells) for cells in (one, other))
-    return repeats * len(set(zip(one, other, strict=True)))
+    return len(set(zip(one, other, strict=True))) if repeats else 0
 
 
 def _pivot(sheet: Sheet, columns: LongColumns, reading: Reading) -> Matrix:

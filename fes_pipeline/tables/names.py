@@ -3,17 +3,17 @@
 import re
 from collections.abc import Callable, Sequence
 
-from ...tables.lineage import LINEAGE_COLUMNS, is_lineage, is_rank_name, plain_name
+from .lineage import LINEAGE_COLUMNS, is_lineage, is_rank_name, plain_name
 
-_SUFFIX = r"s?(ids?|names?|identifier)?"
+_SUFFIX = r"s?(ids?|names?|identifier|file)?"
 _FEATURE_HEADING = re.compile(
     r"(z?otu|asv|esv|feature|observation|taxon|taxa|taxonomy|species|genus|clade|gene|genefamily"
-    rf"|pathway|metabolite|compound|protein|sequence|representativesequence){_SUFFIX}"
+    rf"|genome|pathway|metabolite|compound|protein|sequence|representativesequence){_SUFFIX}"
 )
 _SAMPLE_HEADING = re.compile(rf"(sample|subject|specimen|patient|participant|site|run){_SUFFIX}")
 SEQUENCE = re.compile(r"[ACGTUN]{30,}")
 _FEATURE_ID = re.compile(
-    rf"(?i:(z?otu|asv|esv|denovo|taxon|species|feature|seq)[ _.-]?\d+.*)|{SEQUENCE.pattern}"
+    rf"(?i:(z?otu|asv|esv|denovo|taxon|species|feature|seq)[ _.-]?\d+.*|(otu|asv)[_.-][a-z]\d+)|{SEQUENCE.pattern}"
     r"|[0-9a-f]{32}|(sk|[dkpcofgst]|D_\d+)__.*|New\.(CleanUp\.)?ReferenceOTU\d+"
 )
 _SAMPLE_ID = re.compile(r"(?i:sample[ _.-]?\d.*)|([SED]R[RSX]|SAM[NED]A?)\d{5,}.*")

@@ -1,0 +1,1 @@
+"""Which lines of numbers are not data. `table.py` lists the rules."""

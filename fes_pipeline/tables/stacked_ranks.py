@@ -1,0 +1,130 @@
+"""Cut a table that stacks clades and their parents to one rank: they depend by arithmetic."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from .lineage import RANKS, is_lineage, join_ranks, lineage_parts, plain_name, rank_of, split_ranks
+from .matrix import Matrix
+from .ranking import settle_ranks
+from .table import observed_sums, sum_rows
+
+_MAY_BE_LINEAGE = re.compile("[|;]|__")
+_RANK_HEADING = re.compile("(tax(on|onomy)?)?(rank|level|lvl)|lvltype|rankcode")
+_RANK_CODES = dict(zip("KPCOFGS", RANKS, strict=False)) | {"D": "domain", "S1": "strain"}
+_PROFILES = ("metaphlan", "mothur-tax-summary")  # They stack ranks, whatever their sums.
+_DEFAULT_RANK = "species"
+
+
+def cut_stacked_ranks(matrix: Matrix, name: str, rank: str) -> None:
+    """The matrix has features as rows. Ids that are lineages become the taxonomy."""
+    ranks = _ranks_in_column(matrix) or _ranks_of_lineages(matrix) or _ranks_of_prefixes(matrix)
+    if ranks:
+        _cut_to_rank(matrix, ranks, name, rank)
+    rows = matrix.rows
+    if not any(rows.lineages or ()):
+        is_summary = matrix.format == "mothur-tax-summary"
+        rows.lineages = [label if is_summary or is_lineage(label) else None for label in rows.ids]
+
+
+def _cut_to_rank(matrix: Matrix, ranks: list[str | None], name: str, rank: str) -> None:
+    present = [known for known in ("domain", *RANKS) if known in ranks]
+    wanted = rank
+    if len(present) == 1 or (rank == _DEFAULT_RANK and rank not in present):
+        wanted = present[-1]
+    elif rank in ("domain", "kingdom"):  # Kraken lists kingdoms below their domain.
+        wanted = next((known for known in present if known in ("domain", "kingdom")), rank)
+    rows = [row for row, found in enumerate(ranks) if found == wanted]
+    if not rows:
+        raise InputError(
+            f"{name} stacks taxonomic ranks, and has no {rank} rows. "
+            f"Set input.rank to one of: {', '.join(present)}."
+        )
+    if len(rows) < len(ranks):
+        matrix.notes.append(f"kept the {len(rows)} {wanted} rows (input.rank) of {len(ranks)}")
+        matrix.keep_rows(rows)
+
+
+def _ranks_in_column(matrix: Matrix) -> list[str | None] | None:
+    """As Bracken and taxpasta give them. Unless parents include their children, all rows stay."""
+    rows = matrix.rows
+    named = (own for k, own in rows.annotation.items() if _RANK_HEADING.fullmatch(plain_name(k)))
+    cells = next(named, [])
+    words = (
+        _RANK_CODES.get(cell, cell.lower().replace("superkingdom", "domain")) for cell in cells
+    )
+    ranks = [word if word in ("domain", *RANKS) else None for word in words]
+    if not any(ranks):
+        return None
+    if not rows.lineages:
+        names = next((v for k, v in rows.annotation.items() if plain_name(k) == "name"), rows.ids)
+        rows.lineages = [
+            join_ranks({rank: taxon}) if rank in RANKS and not taxon.isdecimal() else None
+            for rank, taxon in zip(ranks, names, strict=True)
+        ]
+    above, below = _totals_of_ranks(matrix, ranks)
+    is_stacked = len(above) > 0 and np.all(above >= 0.99 * below)
+    return ranks if is_stacked or matrix.format == "bracken" else None
+
+
+def _ranks_of_prefixes(matrix: Matrix) -> list[str | None] | None:
+    """Ids such as p__Firmicutes and g__Blautia, if two ranks have the same total in each sample."""
+    ids = matrix.rows.ids
+    if not all(map(rank_of, ids)) or any(len(lineage_parts(label)) > 1 for label in ids):
+        return None
+    ranks = list(map(rank_of, ids))
+    above, below = _totals_of_ranks(matrix, ranks)
+    is_equal = np.isclose(above, below, 0.01, 0).all(axis=1) & below.any(axis=1)
+    has_parts = len(ranks) > len(set(ranks)) + 1
+    return ranks if is_equal.any() and has_parts and np.all(above >= 0.99 * below) else None
+
+
+def _totals_of_ranks(matrix: Matrix, ranks: list[str | None]) -> tuple[np.ndarray, np.ndarray]:
+    """By rank and sample: for all ranks but the finest, and for all but the coarsest."""
+    order = [rank for rank in ("domain", *RANKS[1:]) if rank in ranks]
+    totals = [observed_sums(matrix.values[np.array(ranks, object) == k], axis=0) for k in order]
+    by_rank = np.reshape(totals, (len(order), matrix.values.shape[1]))
+    return by_rank[:-1], by_rank[1:]
+
+
+def _ranks_of_lineages(matrix: Matrix) -> list[str | None] | None:
+    """Each row's own rank, if the ids or else the taxonomy stack ranks."""
+    rows, is_profile = matrix.rows, matrix.format in _PROFILES
+    lineages = rows.ids if is_profile or any(map(_MAY_BE_LINEAGE.search, rows.ids)) else []
+    if not is_profile and not _stacks_ranks(matrix, lineages):
+        given = rows.lineages or []
+        if 10 * len(set(given)) < 9 * len(given):  # Many OTUs share a lineage, but no two clades.
+            return None
+        lineages = [join_ranks(split_ranks(lineage)) for lineage in given]
+        if not _stacks_ranks(matrix, lineages):
+            return None
+    paths = [lineage_parts(lineage or "") for lineage in settle_ranks(lineages)]
+    if not any(len(path) > 1 or rank_of(path[0]) for path in paths):
+        return None
+    by_depth = dict(enumerate(RANKS, 1))
+    has_marks = any(rank_of(path[-1]) for path in paths)
+    ranks = [rank_of(path[-1]) if has_marks else by_depth.get(len(path)) for path in paths]
+    # Kraken lists kingdoms below their domain, and both have our one rank.
+    depths = [
+        len(path) if rank == "kingdom" else 0 for path, rank in zip(paths, ranks, strict=True)
+    ]
+    top = min(filter(None, depths), default=0)
+    return [None if depth > top else rank for depth, rank in zip(depths, ranks, strict=True)]
+
+
+def _stacks_ranks(matrix: Matrix, lineages: list[str]) -> bool:
+    """Whether most clades have their parents as rows, which include them in each sample.
+
+    In a table collapsed by lineage, a short lineage holds only the reads left unassigned below.
+    """
+    paths = [tuple(lineage_parts(lineage)) for lineage in lineages]
+    row_of = {path: row for row, path in enumerate(paths)}
+    children = [row for row, path in enumerate(paths) if path[:-1] in row_of]
+    if len(children) < 2 or 2 * len(children) <= sum(len(path) > 1 for path in paths):
+        return False
+    groups, parents = pd.factorize(np.array([row_of[paths[row][:-1]] for row in children]))
+    parts = sum_rows(matrix.values[children], groups)
+    n_exceeded = (0.99 * parts - matrix.values[parents] > 0).sum(axis=1)[np.diff(parts.indptr) > 0]
+    return len(n_exceeded) > 0 and bool(np.mean(n_exceeded <= 0.02 * parts.shape[1]) >= 0.9)
