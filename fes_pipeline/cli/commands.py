@@ -28,6 +28,7 @@ from ..views.run_description import (
     describe_outcome,
     describe_preparation,
     describe_reading,
+    describe_totals,
 )
 from .console import ConsoleReporter, print_lines
 from .demo import CONFIG, holds_other_demo, write_demo
@@ -162,7 +163,7 @@ def inspect(config: Config, as_json: bool) -> None:
                 f"total {table['total']:,.10g}; {table['sparsity']:.1%} zeros; "
                 f"{table['n_missing']:,} missing",
             ),
-            ("Depths", f"{table['min_depth']:,.10g} to {table['max_depth']:,.10g}"),
+            describe_totals(table),
         ]
     )
     if plan:

@@ -11,6 +11,7 @@ from distributed import Client, Security
 
 from ..errors import InputError, RunError
 from ..settings.schema import ClusterSettings
+from . import worker_watchdog
 from .batch_jobs import JobKeeper, mend_job_class
 from .batch_options import batch_options, count_jobs, import_jobqueue, walltime_seconds
 from .dask_workers import DaskWorkers
@@ -44,10 +45,13 @@ def build_cluster(settings: ClusterSettings, store: Path, stack: ExitStack) -> A
     options = batch_options(settings)
     cluster_class = getattr(import_jobqueue(settings.kind), f"{settings.kind.upper()}Cluster")
     security = _make_keys(store / "tls", stack)
+    # Workers run it, so it lies where only the user can write.
+    watchdog = shutil.copyfile(worker_watchdog.__file__, store / "tls" / "fes_watchdog.py")
 
     seconds = walltime_seconds(options["walltime"], settings.kind)
     options["worker_extra_args"] = [
         *("--lifetime", f"{0.85 * seconds:.0f}s", "--lifetime-stagger", f"{0.05 * seconds:.0f}s"),
+        *("--preload", shlex.quote(str(watchdog))),
         *(options["worker_extra_args"] or []),
         *("--no-dashboard", "--dashboard-address", LOOPBACK),
     ]

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from ..kernel.tiling import Tiling
 from ..store.atomic_files import read_json, remove_temporary_files, replacing, write_json
 from ..store.edits import note_as_unwritten, note_as_written
-from ..store.folder import FORMAT_FILES, NETWORK_FILES, PAIRS, SUMMARY, OutputFolder, list_parts
+from ..store.folder import FORMAT_FILES, PAIRS, SUMMARY, OutputFolder, list_parts
 from ..store.memory import release_memory
 from ..store.sealed import Facts
 from ..store.stored_run import StoredRun
@@ -24,6 +24,7 @@ from ..version import __version__
 from ..views.outputs import write_views
 from . import stages
 from .claim import EARLIER_RESULTS, claim_folder, files_to_write
+from .currency import fingerprint, is_current
 from .job import Job, digest
 from .plan import Plan
 from .progress import Reporter
@@ -61,7 +62,7 @@ def execute(plan: Plan, reporter: Reporter, client: "Client | None", overwrite: 
             _publish(job, folder)
             release_memory()
         stages.remove_scratch(job)
-        return _finish(plan, folder, summarise(plan, outcome), seconds, reporter)
+        return _finish(plan, folder, summarise(plan, outcome, job.scan_id), seconds, reporter)
 
 
 def _find_outcome(
@@ -165,18 +166,20 @@ def _finish(
     """Write the other tables and the views, and run.json last."""
     names = files_to_write(plan.config)
     earlier = read_json(folder.path / SUMMARY) or {}
-    is_same = all(_outcome(earlier).get(key) == value for key, value in _outcome(summary).items())
-    is_same &= not folder.state.get("choice")  # As `fes network` leaves it.
-    if is_same and folder.state.get("sizes") == folder.sizes(names[:-1]):
+    summary["fingerprint"] = fingerprint(summary, plan.prepared.features)
+    is_same = is_current(earlier, summary) and not folder.state.get("choice")  # By `fes network`.
+    if is_same and _has_sizes(folder, names[:-1]):
         return StoredRun(folder.path, earlier)
 
-    exported = set(FORMAT_FILES.values()) - set(NETWORK_FILES)  # They still match the pairs.
-    folder.remove(set(folder.own_files) - {PAIRS, *exported})
+    formats = [kind for kind, name in FORMAT_FILES.items() if name in (*names, *folder.own_files)]
+    if plan.config.output.network:  # What `fes network` added is written again, so that all agree.
+        names[-1:-1] = [FORMAT_FILES[kind] for kind in formats if FORMAT_FILES[kind] not in names]
+    folder.remove(set(folder.own_files) - {PAIRS})
     note_as_unwritten(folder, names)
     result = StoredRun(folder.path, summary)
     with _timed(seconds, "views"):
         reporter.say(f"Writing {', '.join(names[1:])}.")
-        retrying(write_views, result, plan.prepared.features)
+        retrying(write_views, result, plan.prepared.features, formats)
     summary["timings"] = {stage: round(value, 3) for stage, value in seconds.items()}
     note_as_written(folder, names)
     folder.record((), sizes=folder.sizes(names[:-1]), choice=None)
@@ -184,20 +187,9 @@ def _finish(
     return result
 
 
-def _outcome(summary: dict[str, Any]) -> dict[str, Any]:
-    """What decides the content of a run's files."""
-    settings = summary.get("settings", {})
-    is_replaced = "n_direct" in summary and "expected_direct" not in summary
-    output = {key: value for key, value in settings.get("output", {}).items() if key != "dir"}
-    return {
-        "output": output,
-        # A release rewrites the views of earlier ones, but for those whose estimate it replaced.
-        "release": None if is_replaced else summary.get("versions", {}).get("fes-pipeline"),
-        "features": summary.get("features_digest"),
-        "correction": settings.get("correction"),
-        "parts": summary.get("parts"),
-        "followed": None if is_replaced else summary.get("unadjusted", []),
-    }
+def _has_sizes(folder: OutputFolder, names: list[str]) -> bool:
+    recorded = folder.state.get("sizes", {})
+    return bool(folder.sizes({*names, *recorded}) == recorded)
 
 
 @contextmanager

@@ -31,6 +31,7 @@ class Plan:
     tiling: Tiling
     warnings: list[str]
     seconds: dict[str, float]
+    checksums: dict[str, str]  # Of the metadata and the taxonomy.
 
     @property
     def format_version(self) -> int:
@@ -61,6 +62,7 @@ class Plan:
         return {
             "settings": settings,
             "inputs": self.inputs,
+            "checksums": self.checksums,
             "collapsed": prepared.collapsed,
             **({"commonest_taxa": prepared.commonest_taxa} if any(prepared.collapsed) else {}),
             **({"merged": prepared.merged} if prepared.merged else {}),
@@ -138,7 +140,9 @@ def plan_from_inputs(
     depth = depth if depth <= _MOST_TILED_DEPTH else prepared.rules.depth_a
     tiling = plan_tiles(*prepared.sizes, len(prepared.samples), depth)
     seconds = {"read": read_seconds, "prepare": time.perf_counter() - started}
-    return Plan(config, described, prepared, tiling, inputs.warnings + later, seconds)
+    return Plan(
+        config, described, prepared, tiling, inputs.warnings + later, seconds, inputs.checksums
+    )
 
 
 def _depth_as_set(config: Config, prepared: Prepared) -> int:

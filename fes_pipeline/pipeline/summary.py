@@ -22,7 +22,7 @@ class Outcome(NamedTuple):
     compared: Facts
 
 
-def summarise(plan: Plan, outcome: Outcome) -> dict[str, Any]:
+def summarise(plan: Plan, outcome: Outcome, scan_id: str) -> dict[str, Any]:
     parts, n_scanned, compared = outcome
     prepared, n_tested = plan.prepared, sum(part["n_tested"] for part in parts)
     libraries = ("numpy", "scipy", "numba", "pandas", "pyarrow", "dask", "distributed")
@@ -45,6 +45,7 @@ def summarise(plan: Plan, outcome: Outcome) -> dict[str, Any]:
         "n_tiles": len(plan.tiling.tiles),
         "n_tiles_scanned": n_scanned,
         "parts": {part_name(strip): part["bytes"] for strip, part in enumerate(parts)},
+        "scan_id": scan_id,
         "features_digest": digest(prepared.features.taxonomy.fillna("").tolist()),
         "samples": prepared.samples,
     }

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..errors import InputError
-from ..method.adjust.composition import as_abundances, why_not_composition
+from ..method.adjust.composition import RESTORED, as_abundances, why_not_composition
 from ..method.adjust.scores import Scores
 from ..method.blocks import Blocks
 from ..settings.schema import PrepareSettings
@@ -83,7 +83,7 @@ def normalize_tables(
             kinds[-1], values = as_abundances(selection.tables[number].values)
             selection.tables[number] = replace(selection.tables[number], values=values)
         if chosen[-1]["method"] == LEVEL:
-            _drop_shallow(selection, number)
+            _drop_shallow(selection, number, kinds[-1])
     return chosen, kinds
 
 
@@ -105,11 +105,14 @@ def _normalize(
     return {"method": result.method, "rarefy_depth": result.rarefy_depth}
 
 
-def _drop_shallow(selection: Selection, number: int) -> None:
+def _drop_shallow(selection: Selection, number: int, kind: str | None) -> None:
     where = " in the second table" * number
     totals = observed_sums(selection.tables[number].values, axis=0)
     selection.drop(totals == 0, f"their total is zero{where}")
-    selection.drop(find_shallow(totals[totals > 0]), f"under a tenth of the median total{where}")
+    why = "under a tenth of the median total"
+    if kind == RESTORED:
+        why = "under a tenth of the median depth, going by their smallest share"
+    selection.drop(find_shallow(totals[totals > 0]), why + where)
 
 
 def find_shallow(totals: np.ndarray) -> np.ndarray:

@@ -29,6 +29,7 @@ class Inputs:
     warnings: list[str]
     blanks_are_missing: bool
     categorical: set[str]  # The columns of the metadata that it declares to be labels.
+    checksums: dict[str, str]  # Of the metadata and the taxonomy; empty for a DataFrame.
 
     def describe_samples(self) -> pd.DataFrame | None:
         """The metadata, with the other columns of annotation that the tables hold."""
@@ -55,14 +56,18 @@ def read_inputs(
         raise InputError("No table is given. Set input.table to the path of your table.")
     _check_labels(settings)
 
-    def open_input(key: str, with_checksum: bool = False) -> Source:
-        return open_source(getattr(settings, key), with_checksum, (frames or {}).get(key))
+    checksums = {}
+
+    def open_input(key: str) -> Source:
+        source = open_source(getattr(settings, key), is_for_run, (frames or {}).get(key))
+        checksums[key] = source.sha256
+        return source
 
     reading = Reading.of(settings)
     sheet = Metadata(open_input("metadata"), settings.metadata_label) if settings.metadata else None
     if sheet:
         reading = replace(reading, ids_elsewhere=list(sheet.id_columns.values()))
-    table = read_table_file(open_input("table", is_for_run), reading)
+    table = read_table_file(open_input("table"), reading)
     metadata, notes = sheet.index_by(table.samples) if sheet else (None, [])
     warnings = (
         *table.warnings,
@@ -74,7 +79,7 @@ def read_inputs(
         # The first table's sample ids settle its orientation; without them the run stops anyway.
         known = set(table.samples)
         reading = replace(reading, known_samples=known, ids_elsewhere=[known], is_second=True)
-        second = read_table_file(open_input("second_table", is_for_run), reading)
+        second = read_table_file(open_input("second_table"), reading)
         tables.append(_with_ids_of(table, second))
     if settings.taxonomy:
         tables = add_taxonomy(tables, open_input("taxonomy"), settings.taxonomy_label)
@@ -88,6 +93,7 @@ def read_inputs(
         [warning for table in tables for warning in table.warnings],
         settings.blank == "missing",
         sheet.categorical if sheet else set(),
+        {key: checksums[key] for key in ("metadata", "taxonomy") if key in checksums},
     )
     if is_for_run:
         _require_sample_ids(inputs, settings)

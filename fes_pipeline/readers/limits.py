@@ -10,6 +10,7 @@ from ..errors import InputError
 
 MOST_UNPACKED_BYTES = 2 * 2**30
 MOST_LINE_BYTES = 2**28
+TEXT_COPIES = 6  # Of a cell's text, that reading it may hold at once.
 _LINE_COST = 64  # Bytes of memory, beyond its text.
 
 

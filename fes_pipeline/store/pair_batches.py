@@ -1,6 +1,7 @@
 """Read a run's pairs in batches, however many there are."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -22,13 +23,22 @@ def read_pairs(run: StoredRun, choose: Chooser) -> Iterator[pa.Table]:
     names = pa.array(features.feature.tolist(), pa.string())
     n_first = int((features.table == 1).sum())
     first_b = n_first if n_first < len(names) else 0  # Two tables may use the same names.
+
+    def numbered(side: str, column: pa.ChunkedArray) -> np.ndarray:
+        own, start = (names[:n_first], 0) if side == "a" else (names[first_b:], first_b)
+        return _numbers(column, own) + start
+
+    def read_column(file: pq.ParquetFile, group: int, name: str) -> np.ndarray:
+        stored = f"feature_{name}" if name in ("a", "b") else name
+        column = file.read_row_group(group, [stored], use_threads=False)[0]
+        return column.to_numpy() if stored == name else numbered(name, column)
+
     for part in list_parts(run.path / PAIRS):
         with pq.ParquetFile(part, read_dictionary=["feature_a", "feature_b"]) as file:
             for group in range(file.num_row_groups):
-                rows = _read_chosen(file, group, choose)
-                if rows is not None:
-                    a = _numbers(rows["feature_a"], names[:n_first])
-                    b = _numbers(rows["feature_b"], names[first_b:]) + first_b
+                if (chosen := choose(partial(read_column, file, group))).any():
+                    rows = file.read_row_group(group, use_threads=False).filter(chosen)
+                    a, b = numbered("a", rows["feature_a"]), numbered("b", rows["feature_b"])
                     yield rows.set_column(0, "a", [a]).set_column(1, "b", [b])
 
 
@@ -77,13 +87,6 @@ def no_pairs(run: StoredRun) -> pa.Table:
     """The columns that `read_pairs` gives, without a row."""
     stored = list(pq.read_schema(list_parts(run.path / PAIRS)[0]))
     return pa.schema([("a", pa.int32()), ("b", pa.int32()), *stored[2:]]).empty_table()
-
-
-def _read_chosen(file: pq.ParquetFile, group: int, choose: Chooser) -> pa.Table | None:
-    chosen = choose(
-        lambda name: file.read_row_group(group, [name], use_threads=False)[0].to_numpy()
-    )
-    return file.read_row_group(group, use_threads=False).filter(chosen) if chosen.any() else None
 
 
 def _numbers(column: pa.ChunkedArray, names: pa.Array) -> np.ndarray:

@@ -13,7 +13,8 @@ _FEATURE_HEADING = re.compile(
 _SAMPLE_HEADING = re.compile(rf"(sample|subject|specimen|patient|participant|site|run){_SUFFIX}")
 SEQUENCE = re.compile(r"[ACGTUN]{30,}")
 _FEATURE_ID = re.compile(
-    rf"(?i:(z?otu|asv|esv|denovo|taxon|species|feature|seq)[ _.-]?\d+.*|(otu|asv)[_.-][a-z]\d+)|{SEQUENCE.pattern}"
+    rf"(?i:(z?otu|asv|esv|denovo|taxon|species|feature|seq)[ _.-]?\d+.*|(otu|asv)[_.-][a-z]\d+)"
+    rf"|{SEQUENCE.pattern}"
     r"|[0-9a-f]{32}|(sk|[dkpcofgst]|D_\d+)__.*|New\.(CleanUp\.)?ReferenceOTU\d+"
 )
 _SAMPLE_ID = re.compile(r"(?i:sample[ _.-]?\d.*)|([SED]R[RSX]|SAM[NED]A?)\d{5,}.*")

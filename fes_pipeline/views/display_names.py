@@ -1,4 +1,4 @@
-"""A short, unique name for each feature."""
+"""A unique name for each feature. It is whole: only what draws it may shorten it."""
 
 import re
 from collections import Counter
@@ -56,6 +56,14 @@ def display_names(
     return number_repeats(names, "{} ({})")
 
 
+def short_name(name: str, most: int = _MOST_LETTERS) -> str:
+    """The tag at its end, which tells it from others, stays."""
+    start, _, tag = name.rpartition(" ")
+    if len(name) > most and start and len(tag) <= _MOST_TAG and re.search(r"\d", tag):
+        return f"{shorten(start, most - len(tag) - 1)} {tag}"
+    return shorten(name, most)
+
+
 def taxon_name(ranks: Mapping[str, str]) -> str:
     """The finest name, with the genus before a species."""
     genus, species = (ranks.get(rank, "").replace("_", " ") for rank in ("genus", "species"))
@@ -69,7 +77,7 @@ def _depth(ranks: Mapping[str, str]) -> int:
 
 
 def _possible_names(label: str, ranks: dict[str, str], place: int, is_coarse: bool) -> list[str]:
-    taxon = shorten(taxon_name(ranks), _MOST_LETTERS - 8)
+    taxon = taxon_name(ranks)
     if _SEQUENCE.fullmatch(label):
         tag = f"seq {place}"  # Amplicons start alike, so their row must do.
     elif _HASH.fullmatch(label):
@@ -77,11 +85,11 @@ def _possible_names(label: str, ranks: dict[str, str], place: int, is_coarse: bo
     else:
         tag = label if len(label) <= _MOST_TAG or not taxon else f"#{place}"
     if not taxon:
-        return [shorten(tag, _MOST_LETTERS), f"{shorten(tag, _MOST_LETTERS - 8)} #{place}"]
+        return [tag, f"{tag} #{place}"]
     if len(lineage_parts(label)) > 1 or rank_of(label):
         if named_ranks(label) == ranks:
-            name = shorten("uncl. " * is_coarse + taxon_name(ranks), _MOST_LETTERS)
-            parent = shorten([taxon, *ranks.values()][-2], 20)
+            name = f"uncl. {taxon}" if is_coarse else taxon
+            parent = [taxon, *ranks.values()][-2]
             return [name, f"{taxon} ({parent})", f"{taxon} #{place}"]
     elif not _CODE.fullmatch(label) and len(label) <= _MOST_LETTERS:
         return [label]  # It is a name already.

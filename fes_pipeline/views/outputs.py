@@ -1,6 +1,8 @@
 """Write the files that a run derives from its pairs."""
 
 from collections import deque
+from collections.abc import Collection
+from functools import partial
 
 import pandas as pd
 
@@ -18,7 +20,7 @@ from .strong_windows import find_windows, name_windows
 from .tsv import write_tsv
 
 
-def write_views(run: StoredRun, features: pd.DataFrame) -> None:
+def write_views(run: StoredRun, features: pd.DataFrame, formats: Collection[str]) -> None:
     """Write the files beside the pairs, and add what they found to the run's summary."""
     output = run.summary["settings"]["output"]
     with replacing(run.path / FEATURES) as file:
@@ -27,7 +29,7 @@ def write_views(run: StoredRun, features: pd.DataFrame) -> None:
     highlights = Highlights(run)
     batches = highlights.watch_edges()
     if output["network"] or output["report"]:
-        build = write_network if output["network"] else build_network
+        build = partial(write_network, formats=formats) if output["network"] else build_network
         network = build(run, choose_edges(run), batches)
         run.summary["n_graph_edges"] = len(network.edges)
         run.summary["network"] = summarise_network(network)

@@ -4,8 +4,9 @@ from typing import Any
 
 from ..errors import examples
 from ..prepare.advice import describe_remedy
-from ..text.formatting import format_p, join_names, shorten
+from ..text.formatting import count_of, format_p, join_names, shorten
 from .certainty import describe_run_certainty, explain_empty_network, has_adjusted_scores
+from .display_names import short_name
 
 _DENSE = 2  # Edges for each feature.
 CORRECTIONS = {
@@ -29,6 +30,15 @@ def describe_reading(table: dict[str, Any]) -> list[tuple[str, str]]:
     shape = f"{table['n_features']:,} features × {table['n_samples']:,} samples"
     lines = [("Read", f"{table['path']} ({table['format']}, {rows}): {shape}")]
     return lines + [("", note) for note in table["notes"]]
+
+
+def describe_totals(table: dict[str, Any]) -> tuple[str, str]:
+    low, high = table["min_depth"], table["max_depth"]
+    for whole, name in ((1, "proportions"), (100, "percentages")):
+        if 0.98 * whole <= low and high <= 1.02 * whole:
+            return "Totals", f"{whole} in each sample: these are {name}, which hide their depths"
+    label = "Depths" if float(table["total"]).is_integer() else "Totals"
+    return label, f"{low:,.10g} in each sample" if low == high else f"{low:,.10g} to {high:,.10g}"
 
 
 def describe_preparation(summary: dict[str, Any]) -> list[tuple[str, str]]:
@@ -96,11 +106,7 @@ def has_series(summary: dict[str, Any]) -> bool:
 def _describe_adjustment(summary: dict[str, Any]) -> list[tuple[str, str]]:
     blocks, lines = summary["adjustment"], []
     if is_adjusted(summary):
-        sizes = " to ".join(
-            f"{n:,}" for n in sorted({blocks["smallest_block"], blocks["largest_block"]})
-        )
-        count = f"{blocks['n_blocks']:,} block{'s' * (blocks['n_blocks'] > 1)}"
-        how = f"{count} of {sizes} samples"
+        how = describe_blocks(blocks)
         if has_adjusted_scores(summary):
             how = f"by regression, and for shapes in {how}"
         lines.append(("Adjusted", f"for {list_adjustments(summary)}: {how}"))
@@ -109,7 +115,7 @@ def _describe_adjustment(summary: dict[str, Any]) -> list[tuple[str, str]]:
         if blocks["composition"][0] == "restored counts":
             lines.append(("", "values were turned into counts, with a sample's smallest as 1"))
         if alone := blocks["alone"]:
-            count = f"{len(alone):,} sample{'s' * (len(alone) > 1)}"
+            count = count_of(len(alone), "sample")
             lines.append(("", f"{count} alone in a block, and so unused: {examples(alone)}"))
     unadjusted = [f"composition, because {blocks['composition_off']}"] * bool(
         blocks["composition_off"]
@@ -118,6 +124,12 @@ def _describe_adjustment(summary: dict[str, Any]) -> list[tuple[str, str]]:
         unadjusted.append("composition, because the groups are too small to be cut along it")
     unadjusted += map(_describe_followed, summary["unadjusted"])
     return lines + [("" if k else "Not adjusted", text) for k, text in enumerate(unadjusted)]
+
+
+def describe_blocks(adjustment: dict[str, Any]) -> str:
+    sizes = sorted({adjustment["smallest_block"], adjustment["largest_block"]})
+    span = " to ".join(f"{size:,}" for size in sizes)
+    return f"{count_of(adjustment['n_blocks'], 'block')} of {span} samples"
 
 
 def _describe_followed(entry: dict[str, Any]) -> str:
@@ -166,7 +178,7 @@ def describe_outcome(summary: dict[str, Any]) -> list[tuple[str, str]]:
     if summary["settings"]["output"]["network"] and summary["n_graph_edges"] < n_edges:
         lines.append(("", describe_cut(summary["n_graph_edges"], n_edges)))
     for place, pair in enumerate(summary["strongest"]):
-        a, b = (pair.get(f"name_{side}", shorten(pair[f"feature_{side}"], 40)) for side in "ab")
+        a, b = (short_name(pair.get(f"name_{side}", pair[f"feature_{side}"]), 60) for side in "ab")
         text = f"{a} and {b}: p = {format_p(pair['log10_p'])}, Spearman {pair['spearman']:.2f}"
         lines.append(("" if place else "Strongest", text))
     if "network" in summary:
@@ -176,7 +188,7 @@ def describe_outcome(summary: dict[str, Any]) -> list[tuple[str, str]]:
 
 def _describe_differences(comparison: dict[str, Any]) -> list[tuple[str, str]]:
     first, second = comparison["groups"]
-    counts = f"{comparison['n_different']:,} of {comparison['n_tested']:,} tested pairs"
+    counts = f"{comparison['n_different']:,} of {count_of(comparison['n_tested'], 'tested pair')}"
     return [("Differences", f"{counts}, between {first} and {second}")] + [
         (
             "",

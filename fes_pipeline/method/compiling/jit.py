@@ -1,7 +1,7 @@
 """Numba's options, set in one place."""
 
 import hashlib
-import pickle
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -10,9 +10,6 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba import extending
-from numba.core.caching import FunctionCache
-
-from .step_compiler import StepCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,26 +23,18 @@ _SOURCES = sorted(path for name in ("method", "kernel") for path in (_PACKAGE / 
 _SOURCE_DIGEST = hashlib.sha256(b"".join(map(Path.read_bytes, _SOURCES))).hexdigest()[:12]
 
 _njit: Any = numba.njit
-# Compiled code allocates nothing, so it needs no reference counts (`_nrt`): they would
-# cost more than many of the steps themselves.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-_STEP_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": StepCompiler}
+_NEWEST_TESTED = (0, 68)
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
+_STEP_OPTIONS = dict(_OPTIONS)
+# These options and classes are private. Without them, compiling and running only take longer.
+if tuple(map(int, re.findall(r"\d+", numba.__version__)[:2])) <= _NEWEST_TESTED:
+    with suppress(ImportError):
+        from .step_compiler import StepCompiler
 
-
-class _OptionalCache(FunctionCache):
-    """A cache that is full or damaged only costs a compilation."""
-
-    def load_overload(self, *arguments: Any) -> Any:
-        try:  # Numba's own would first import and set up all that it needs to compile.
-            return self._load_overload(*arguments)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, *arguments: Any) -> None:
-        with suppress(OSError, EOFError, pickle.UnpicklingError):
-            super().save_overload(*arguments)
+        # Compiled code allocates nothing, so it needs no reference counts (`_nrt`): they would
+        # cost more than many of the steps themselves.
+        _OPTIONS |= {"no_cfunc_wrapper": True, "_nrt": False}
+        _STEP_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": StepCompiler}
 
 
 def compiled(function: Function) -> Function:
@@ -53,8 +42,10 @@ def compiled(function: Function) -> Function:
     # Numba names the cache file after the function and misses edits in other files.
     function.__qualname__ += f"_{_SOURCE_DIGEST}"
     dispatcher = _njit(function, nogil=True, **_OPTIONS)
-    with suppress(RuntimeError):  # No cache folder is writable.
-        dispatcher._cache = _OptionalCache(function)
+    with suppress(Exception):  # No cache folder is writable, or Numba has changed.
+        from .cache import CheckedCache
+
+        dispatcher._cache = CheckedCache(function)
     return cast(Function, dispatcher)
 
 

@@ -21,7 +21,7 @@ def read_h5ad(file: h5py.File, label: Label) -> Matrix:
     layers = _list_layers(file["layers"]) if "layers" in file else {}
     if "X" in file:
         stored = file["X"]
-        notes = [f"read X, and ignored the layers {', '.join(layers)}"] * bool(layers)
+        notes = [f"read X, and ignored the layers {', '.join(layers)}"] if layers else []
     elif layers:
         name = choose_by_label(list(layers), label, "The h5ad file, which has no X,", "layer")
         stored, notes = layers[name], [f"read the layer {name!r}"]

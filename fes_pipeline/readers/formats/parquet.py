@@ -1,21 +1,22 @@
 """Parquet files."""
 
+from collections.abc import Iterator
+
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from ..limits import check_size, explaining_damage
+from ..limits import TEXT_COPIES, check_size, explaining_damage
 from ..sheets.typed_sheet import TypedSheet
 from .source import Source
+
+_MOST_BATCH_BYTES = 2**28
 
 
 def read_parquet_sheet(source: Source) -> TypedSheet:
     with explaining_damage(source.name, "Parquet file"):
         file = pq.ParquetFile(pa.BufferReader(source.content))
-        layout = file.metadata
-        packed = sum(layout.row_group(k).total_byte_size for k in range(layout.num_row_groups))
-        check_size(
-            max(packed, 8 * layout.num_rows * layout.num_columns), source.name, len(source.content)
-        )
+        _check_expansion(file, source)
         table = file.read()
     # pandas stores its index last, or only describes it if it is a range.
     indexes = (table.schema.pandas_metadata or {}).get("index_columns", [])
@@ -33,3 +34,37 @@ def read_parquet_sheet(source: Source) -> TypedSheet:
         sheet.table = table.add_column(0, "", pa.array(range(table.num_rows)))
         sheet.header, sheet.starts_with_positions = ["", *header], True
     return sheet
+
+
+def _check_expansion(file: pq.ParquetFile, source: Source) -> None:
+    """A long text that is stored once may stand in every row, so texts are measured in batches."""
+    size = 0
+    for group in range(file.num_row_groups):
+        chunks = list(map(file.metadata.row_group(group).column, range(len(file.schema))))
+        size += sum(max(own.total_uncompressed_size, 8 * own.num_values) for own in chunks)
+        check_size(size, source.name, source.n_stored)
+        for own in (own for own in chunks if own.physical_type.endswith("BYTE_ARRAY")):
+            step = max(_MOST_BATCH_BYTES // own.total_uncompressed_size, 1)
+            for n_bytes in _measure_texts(file, source, group, own, step):
+                size += TEXT_COPIES * n_bytes
+                check_size(size, source.name, source.n_stored)
+
+
+def _measure_texts(
+    file: pq.ParquetFile, source: Source, group: int, chunk: pq.ColumnChunkMetaData, step: int
+) -> Iterator[int]:
+    name = chunk.path_in_schema
+    if chunk.has_dictionary_page and chunk.physical_type == "BYTE_ARRAY":
+        coded = pq.ParquetFile(
+            pa.BufferReader(source.content), metadata=file.metadata, read_dictionary=[name]
+        )
+        yield from map(_text_bytes, coded.read_row_group(group, [name])[0].chunks)
+    elif chunk.has_dictionary_page or "DELTA_BYTE_ARRAY" in chunk.encodings:
+        yield from (batch.nbytes for batch in file.iter_batches(step, [group], [name]))
+
+
+def _text_bytes(column: pa.Array) -> int:
+    if pa.types.is_dictionary(column.type):
+        return int(pc.sum(pc.binary_length(column.dictionary).take(column.indices)).as_py() or 0)
+    parts = column.flatten() if pa.types.is_nested(column.type) else []
+    return sum(map(_text_bytes, parts if isinstance(parts, list) else [parts]))

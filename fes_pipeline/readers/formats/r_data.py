@@ -13,7 +13,7 @@ from ...tables.lineage import lineages_of_columns
 from ...tables.matrix import Lines, Matrix
 from ...tables.table import FEATURES_AS_ROWS, SAMPLES_AS_ROWS
 from ...text.formatting import number_repeats
-from ..limits import check_size, explaining_damage
+from ..limits import TEXT_COPIES, check_size, explaining_damage
 from ..options import Label, choose_by_label
 from ..sheets.cells import number_as_text
 from ..sheets.sheet import Sheet
@@ -227,6 +227,8 @@ def _matched(item: RValue, ids: list[str]) -> dict[str, list[str]]:
 def _read_sheet(item: RValue, file: str) -> Sheet:
     columns, ids = _columns(item), _row_names(item)
     count = len(ids) or len(next(iter(columns.values())))
+    texts = (cells for cells in columns.values() if isinstance(cells, list))  # Factors repeat them.
+    check_size(TEXT_COPIES * sum(sum(map(len, own)) for own in texts), file)
     whole = {name: cells for name, cells in columns.items() if len(cells) == count}
     frame = pd.DataFrame(whole, ids or range(1, count + 1))
     return replace(

@@ -53,6 +53,7 @@ class Source:
     sha256: str  # Of the file as it is on disk, if asked for.
     artifact: str  # Its QIIME 2 type, if it came out of such an archive.
     frame: pd.DataFrame | None = None
+    n_stored: int = 0  # Its bytes on disk.
 
 
 def open_source(
@@ -69,6 +70,7 @@ def open_source(
     except OSError as error:
         raise InputError(f"Cannot read {name}: {error.strerror}.") from error
     checksum, artifact = hashlib.sha256(content).hexdigest() if with_checksum else "", ""
+    found = partial(Source, name, sha256=checksum, n_stored=len(content))
     for _ in range(_MOST_LAYERS + 1):
         opener = next((f for magic, f in _DECOMPRESSORS.items() if re.match(magic, content)), None)
         with explaining_damage(name, "compressed file"):
@@ -78,12 +80,12 @@ def open_source(
                 archive = zipfile.ZipFile(io.BytesIO(content))
                 if kind := _kind_of_workbook(archive):
                     check_size(sum(member.file_size for member in archive.infolist()), name)
-                    return Source(name, content, kind, checksum, artifact)
+                    return found(content, kind, artifact=artifact)
                 member, artifact = _choose_member(archive, name)
                 check_size(member.file_size, name)
                 content = _unpack(partial(archive.open, member), name)
             else:
-                return Source(name, content, _kind_of(content, name), checksum, artifact)
+                return found(content, _kind_of(content, name), artifact=artifact)
     raise InputError(f"{name} is packed more than {_MOST_LAYERS} times over. Unpack it first.")
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from xml.parsers import expat
 
 from ...errors import examples
-from ..limits import check_size, explaining_damage
+from ..limits import TEXT_COPIES, check_size, explaining_damage
 from ..options import Label, choose_by_label
 from ..sheets.cells import is_number
 from ..sheets.rows import GAP, Rows, has_content
@@ -74,7 +74,12 @@ def _read_xlsx(source: Source, label: Label) -> Rows:
 
     def read(title: str) -> list[str]:
         book[title].reset_dimensions()  # Some programs record them wrongly.
-        return [GAP.join(map(_text, row)).rstrip(GAP) for row in book[title].iter_rows()]
+        texts, size = [], 0
+        for cells in ([*map(_text, row)] for row in book[title].iter_rows()):
+            size += TEXT_COPIES * sum(map(len, cells))  # Many cells may share one long text.
+            check_size(size, source.name, 10 * source.n_stored)
+            texts.append(GAP.join(cells).rstrip(GAP))
+        return texts
 
     title, texts, note = _choose_sheet(is_visible, read, label, source.name)
     rows = Rows(source.name, "xlsx", texts, [], notes=[note])
@@ -111,7 +116,7 @@ def _read_with_calamine(source: Source, label: Label) -> Rows:
 
     is_open_document = source.content.startswith(b"PK")
     if is_open_document:
-        check_size(_CELL_BYTES * _count_open_document_cells(source.content), source.name)
+        check_size(_measure_open_document(source.content), source.name)
     try:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(source.content))
         sheets = (s for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet)
@@ -127,29 +132,36 @@ def _read_with_calamine(source: Source, label: Label) -> Rows:
     return Rows(source.name, "ods" if is_open_document else "xls", texts, [], notes=[note])
 
 
-def _count_open_document_cells(content: bytes) -> int:
+def _measure_open_document(content: bytes) -> int:
     """A few bytes can repeat a cell over a whole sheet."""
-    total = row = column = height = width = 0
+    total = row = column = height = width = n_letters = 0
+    repeats = [1, 1]  # Of the row, and of the cell.
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         nonlocal total, row, column, height, width
         if tag == "table:table":
             total, row, height, width = total + height * width, 0, 0, 0
         elif tag == "table:table-row":
-            row, column = row + int(attributes.get("table:number-rows-repeated", 1)), 0
+            repeats[0] = int(attributes.get("table:number-rows-repeated", 1))
+            row, column = row + repeats[0], 0
         elif tag.endswith("table-cell"):
-            column += int(attributes.get("table:number-columns-repeated", 1))
+            repeats[1] = int(attributes.get("table:number-columns-repeated", 1))
+            column += repeats[1]
             if any(name.startswith(("office:", "table:formula")) for name in attributes):
                 height, width = row, max(width, column)
 
+    def count(text: str) -> None:
+        nonlocal n_letters
+        n_letters += len(text.strip()) * repeats[0] * repeats[1]
+
     parser = expat.ParserCreate()
-    parser.StartElementHandler = start
+    parser.StartElementHandler, parser.CharacterDataHandler = start, count
     try:
         with zipfile.ZipFile(io.BytesIO(content)).open("content.xml") as file:
             parser.ParseFile(file)
     except expat.ExpatError as error:
         raise ValueError(error) from error
-    return total + height * width
+    return _CELL_BYTES * (total + height * width) + TEXT_COPIES * n_letters
 
 
 def _text(cell: Any) -> str:

@@ -6,6 +6,7 @@ from collections import Counter
 from ...errors import InputError
 from ...tables.lineage import plain_name
 from ...tables.names import count_rows_up, heads_ids, is_annotation, is_feature_id
+from ...text.formatting import count_of
 from .cells import is_number, is_text
 from .rows import GAP, Rows, has_content
 from .text_sheet import TextSheet
@@ -28,7 +29,7 @@ def sheet_of_rows(rows: Rows, is_annotation_file: bool = False) -> TextSheet:
             lines.append(line)
     notes = list(rows.notes)
     if not is_annotation_file and (n_footnotes := _count_footnotes(body, lines, len(header))):
-        notes.append(f"ignored {n_footnotes} line{'s' * (n_footnotes > 1)} below the table")
+        notes.append(f"ignored {count_of(n_footnotes, 'line')} below the table")
         del body[-n_footnotes:], lines[-n_footnotes:]
     if not body:
         raise InputError(f"{rows.name} has no rows below its header on line {rows.lines[at]}.")
@@ -54,7 +55,7 @@ def sheet_of_rows(rows: Rows, is_annotation_file: bool = False) -> TextSheet:
         and not cells[0].startswith("#")
     ]
     if n_titles := at - len(above):
-        notes.append(f"ignored {n_titles} line{'s' * (n_titles > 1)} above the header")
+        notes.append(f"ignored {count_of(n_titles, 'line')} above the header")
     return TextSheet(
         name=rows.name,
         format=rows.format,

@@ -12,6 +12,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.path import Path
 
+from ..display_names import short_name
 from ..network.palette import EDGE_COLOURS, line_style, opacity_of
 from ..network.patterns import DECREASING
 from .labels import LabelPlacer, text_width
@@ -144,7 +145,7 @@ class Drawing:
 
     def _draw_label(self, number: int, is_leading: bool) -> None:
         name, point, radius = (
-            self._nodes.display_name[number],
+            short_name(self._nodes.display_name[number]),
             self._points[number],
             self._radii[number],
         )

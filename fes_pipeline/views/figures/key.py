@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from ...errors import InputError
 from ...tables.lineage import RANKS
 from ...text.formatting import one_line, shorten
+from ..display_names import short_name
 from ..network.build import Network
 from ..network.guilds import SMALLEST_GUILD
 from ..network.palette import EDGE_COLOURS, NODE_COLOURS, OTHER_COLOUR, line_style, opacity_of
@@ -84,10 +85,9 @@ class Key:
             column, row = divmod(place, round(self._guild_height / _ENTRY))
             x, y = 16 + column * width, top - (row + 0.5) * _ENTRY
             draw_badge(axes, complex(x, y), guild.guild, self.guild_colours[guild.guild])
-            title = (
-                f"{fit_text(guild.name, _TEXT_SIZE, width - 85, 'bold')} ({guild.size:,} features)"
-            )
-            names = self._network.features.display_name[guild.hub_numbers].tolist()
+            name = fit_text(guild.name[:100], _TEXT_SIZE, width - 85, "bold")
+            title = f"{name} ({guild.size:,} features)"
+            names = self._network.features.display_name[guild.hub_numbers].map(short_name).tolist()
             while names[1:] and text_width(f"Hubs: {'; '.join(names)}", 5.5) > width - 18:
                 names.pop()
             hubs = f"Hubs: {'; '.join(names)}" * bool(names)

@@ -21,6 +21,7 @@ from .centrality import betweenness, guild_roles
 from .choice import EdgeChoice, fair_share, read_edges
 from .graph import EDGE_ATTRIBUTES, STATISTICS, later_columns, make_graph, node_ids
 from .guilds import SMALLEST_GUILD, describe_guilds, find_guilds, symmetric_matrix, weigh_affinity
+from .id_order import IdOrder
 from .modules import find_modules
 from .patterns import PATTERNS, classify_rows
 from .places import lay_out
@@ -61,14 +62,18 @@ def build_network(
     edges, n_edges = fair_share(analysed, choice.graph_edges), int(degree.sum()) // 2
 
     nodes = _describe_nodes(features, degree)
-    roles, shortcuts = _find_roles(nodes.index, analysed, seed)
+    by_id = IdOrder(features)
+    roles, shortcuts = _find_roles(by_id.number_edges(analysed), by_id.number(nodes.index), seed)
+    drawn = by_id.number_edges(edges)
+    placed = by_id.restore(lay_out(drawn, roles.guild, seed).join(find_modules(drawn, seed)))
+    roles = by_id.restore(roles)
     if len(analysed) < n_edges:
         shortcuts.insert(
             0, f"Guilds and centralities are those of the strongest {len(analysed):,} edges."
         )
-    nodes = nodes.join(find_modules(edges, seed)).join(lay_out(edges, roles.guild, seed))
+    nodes = nodes.join(placed[["module", "x", "y"]])
     nodes = nodes.join(features.display_name).join(roles.drop(columns="links_inside"))
-    guilds = describe_guilds(features.join(roles, how="inner").assign(degree=nodes.degree))
+    guilds = describe_guilds(roles.join(features).assign(degree=nodes.degree))
     return Network(features, nodes, guilds, analysed, edges, n_edges, expected, shortcuts)
 
 
@@ -122,7 +127,7 @@ def name_edges(features: pd.DataFrame, edges: pd.DataFrame) -> pd.DataFrame:
 
 
 def _find_roles(
-    numbers: pd.Index, edges: pd.DataFrame, seed: int
+    edges: pd.DataFrame, numbers: pd.Index, seed: int
 ) -> tuple[pd.DataFrame, list[str]]:
     a, b = (numbers.get_indexer(edges[side]) for side in "ab")
     affinities = weigh_affinity(edges.pattern.to_numpy(), edges.spearman.to_numpy())

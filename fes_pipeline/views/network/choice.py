@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from ...store.folder import OutputFolder
 from ...store.pair_batches import read_pairs, strongest_pairs
 from ...store.run_features import count_blocks, edge_column, has_probabilities, scan_rules
 from ...store.stored_run import StoredRun
+from .effects import median_split_effects
 from .patterns import PATTERNS, classify
 
 _RESERVED_SHARE = 0.5  # Of a graph's edges; the patterns have equal claims to it.
@@ -31,6 +33,7 @@ class EdgeChoice:
     has_trend: bool
     min_probability: float | None  # In place of `only_direct`.
     min_correlation: float
+    split_effects: Callable[[np.ndarray, np.ndarray], np.ndarray]  # Of pairs without a window.
 
     def passes(self, column: Callable[[str], np.ndarray]) -> np.ndarray:
         chosen = column("p_adjusted") <= self.alpha
@@ -41,7 +44,10 @@ class EdgeChoice:
         if self.min_correlation and chosen.any():
             chosen &= np.abs(column("spearman")) >= self.min_correlation
         if self.min_effect and chosen.any():
-            chosen &= np.abs(column("log_odds_ratio")) >= self.min_effect
+            effects = np.array(column("log_odds_ratio"))
+            if (has_none := chosen & np.isnan(effects)).any():
+                effects[has_none] = self.split_effects(column("a")[has_none], column("b")[has_none])
+            chosen &= np.abs(effects) >= self.min_effect
         if self.patterns and chosen.any():
             wanted = [PATTERNS.index(pattern) for pattern in self.patterns]
             chosen &= np.isin(classify(column, self.n_blocks, self.has_trend), wanted)
@@ -97,6 +103,7 @@ def choose_edges(
         scan_rules(run).trend,
         min_probability,
         min_correlation,
+        partial(median_split_effects, run),
     )
 
 

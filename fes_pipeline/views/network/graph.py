@@ -1,8 +1,10 @@
 """The network as a networkx graph, and the files that graph tools open."""
 
 import json
+import math
 import re
 import sys
+from collections import Counter
 from typing import Any, BinaryIO
 
 import networkx as nx
@@ -11,6 +13,8 @@ import pandas as pd
 import pyarrow as pa
 
 from ...store.pair_batches import has_column
+from .guilds import SMALLEST_GUILD
+from .palette import EDGE_COLOURS, NODE_COLOURS
 from .patterns import PATTERNS
 
 STATISTICS = ("p_value", "p_adjusted", "log10_p", "spearman", "log_odds_ratio")
@@ -67,10 +71,23 @@ def as_xml_text(text: str) -> str:
 
 
 def _write_gexf(graph: nx.Graph, file: BinaryIO) -> None:
-    placed = graph.copy()
+    """Gephi shows the label, so that is the display name here, and the id is in `feature`."""
+    placed, sizes = graph.copy(), Counter(guild for _, guild in graph.nodes(data="guild"))
     for _, node in placed.nodes(data=True):
-        node["viz"] = {"position": {"x": node["x"], "y": node["y"], "z": 0.0}}
+        has_colour = node["guild"] <= len(NODE_COLOURS) and sizes[node["guild"]] >= SMALLEST_GUILD
+        node["feature"], node["label"] = node["label"], node["display_name"]
+        node["viz"] = {
+            "position": {"x": node["x"], "y": node["y"], "z": 0.0},
+            "color": _as_channels(NODE_COLOURS[node["guild"] - 1] if has_colour else "#cccccc"),
+            "size": round(4 + 2 * math.sqrt(node["degree"]), 2),
+        }
+    for *_, edge in placed.edges(data=True):
+        edge["viz"] = {"color": _as_channels(EDGE_COLOURS[PATTERNS.index(edge["pattern"])])}
     nx.write_gexf(placed, file)
+
+
+def _as_channels(colour: str) -> dict[str, float]:
+    return dict(zip("rgb", bytes.fromhex(colour[1:]), strict=True), a=1.0)
 
 
 def _write_cytoscape(graph: nx.Graph, file: BinaryIO) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.csgraph import connected_components
 
-from ...text.formatting import one_line, shorten
+from ...text.formatting import one_line
 from ..display_names import taxon_name
 from .patterns import DECREASING, INCREASING
 
@@ -101,7 +101,7 @@ def describe_guilds(members: pd.DataFrame) -> pd.DataFrame:
                 guild,
                 ", ".join(taxon for taxon, _ in taxa[:_N_NAMING]),
                 len(inside),
-                "; ".join(taxon + f" ({n})" * (n > 1) for taxon, n in taxa[:_N_LISTED]),
+                "; ".join(f"{taxon} ({n})" if n > 1 else taxon for taxon, n in taxa[:_N_LISTED]),
                 "; ".join(hub.display_name for hub in hubs),
                 [hub.Index for hub in hubs],
             )
@@ -114,7 +114,7 @@ def _main_taxa(members: list[Any]) -> list[tuple[str, int]]:
     counts, abundances = Counter[str](), defaultdict[str, float](float)
     for member in members:
         coarse = {k: name for k, name in member.ranks.items() if k not in ("species", "strain")}
-        taxon = one_line(shorten(taxon_name(coarse), 40)) if coarse else member.display_name
+        taxon = one_line(taxon_name(coarse)) if coarse else member.display_name
         counts[taxon] += 1
         abundances[taxon] += member.mean_abundance
     return sorted(counts.items(), key=lambda item: (-item[1], -abundances[item[0]]))

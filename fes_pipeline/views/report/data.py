@@ -17,6 +17,7 @@ from ...store.run_features import (
 from ...store.stored_run import StoredRun
 from ...tables.lineage import RANKS, named_ranks
 from ..certainty import has_adjusted_scores
+from ..display_names import short_name
 from ..highlights import Highlights, is_missed
 from ..network.build import Network
 from ..network.choice import fair_share
@@ -62,7 +63,7 @@ def gather_page_data(
             for number, label, name, lineage, role in zip(
                 shown.index,
                 shown.feature,
-                shown.display_name,
+                shown.display_name.map(short_name),
                 lineages.tolist(),
                 roles.to_numpy().tolist(),
                 strict=True,

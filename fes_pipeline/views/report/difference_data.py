@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...store.run_features import read_differences, side_scores
 from ...store.stored_run import StoredRun
+from ..display_names import short_name
 from ..quantiles import spread_quantiles
 from .data import encode_shares
 
@@ -36,7 +37,7 @@ def describe_differences(
             }
         )
     return {
-        "names": {str(number): features.display_name[number] for number in numbers},
+        "names": {str(number): short_name(features.display_name[number]) for number in numbers},
         "pairs": found.drop(columns="significant").to_dict("records"),
         "quantiles": quantiles,
     }

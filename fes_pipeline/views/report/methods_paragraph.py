@@ -7,6 +7,7 @@ from ...text.formatting import count_of, join_names
 from ..certainty import describe_run_certainty, has_adjusted_scores
 from ..run_description import (
     CORRECTIONS,
+    describe_blocks,
     describe_groups,
     describe_normalization,
     describe_units,
@@ -110,11 +111,12 @@ def _tests(summary: dict[str, Any]) -> list[str]:
 
 def _outcome(summary: dict[str, Any]) -> list[str]:
     correction = summary["settings"]["correction"]
+    verb = "was" if summary["n_significant"] == 1 else "were"
     rate = "false discovery" if correction["method"] in ("bh", "by") else "family-wise error"
     tested = "could be tested" if summary["settings"]["scan"]["trend"] else "had a testable window"
     return [
-        f"Of {summary['n_pairs']:,} pairs, {summary['n_tested']:,} {tested}; "
-        f"{summary['n_significant']:,} of these were significant at a {rate} rate of "
+        f"Of {count_of(summary['n_pairs'], 'pair')}, {summary['n_tested']:,} {tested}; "
+        f"{summary['n_significant']:,} of these {verb} significant at a {rate} rate of "
         f"{correction['alpha']:g} ({CORRECTIONS[correction['method']]})."
     ]
 
@@ -134,8 +136,8 @@ def _direct(summary: dict[str, Any]) -> list[str]:
     return [  # A folder of format 2.
         "Each significant pair was then scored for dependence given its two features' other "
         "partners, by lasso regressions on ranks, their squares and the strongest windows. "
-        f"The {summary['n_direct']:,} pairs with an approximate p-value of at most "
-        f"{summary['direct_level']:.2g} were kept as direct edges."
+        f"Those with an approximate p-value of at most {summary['direct_level']:.2g} gave "
+        f"{count_of(summary['n_direct'], 'direct edge')}."
     ]
 
 
@@ -165,7 +167,7 @@ def _differences(summary: dict[str, Any]) -> list[str]:
     return [
         f"{what} were compared between {describe_groups(comparison)}, by a four-moment "
         f"approximation of the {test}.",
-        f"Of the {comparison['n_tested']:,} pairs that varied enough in both groups, "
+        f"Of {count_of(comparison['n_tested'], 'pair')} that varied enough in both groups, "
         f"{comparison['n_different']:,} differed after the same correction, weighted to give half "
         "of the error rate to the network's edges.",
     ]
@@ -212,8 +214,7 @@ def _blocks(summary: dict[str, Any]) -> list[str]:
         ]
     sentences = [
         f"To adjust for {list_adjustments(summary)}, samples were compared only within "
-        f"{blocks['n_blocks']:,} blocks of like samples (of {blocks['smallest_block']:,} to "
-        f"{blocks['largest_block']:,} each)."
+        f"{describe_blocks(blocks)} that were alike."
     ]
     if kind:
         term = "rank" if kind == "continuous" else "log(1 + count)"

@@ -9,6 +9,7 @@ from markupsafe import Markup
 from ...store.atomic_files import replacing
 from ...store.folder import REPORT
 from ...store.stored_run import StoredRun
+from ...text.formatting import shorten
 from ..certainty import describe_run_certainty, explain_empty_network
 from ..highlights import Highlights
 from ..network.build import Network
@@ -40,15 +41,15 @@ def write_report(run: StoredRun, network: Network, highlights: Highlights) -> No
         data, separators=(",", ":"), allow_nan=False
     )
     template = environment.from_string(_read("report.html"))
+    guilds = network.guilds[network.guilds["size"] >= SMALLEST_GUILD][:_MOST_GUILDS]
+    guilds = guilds.map(lambda cell: shorten(cell, 300) if isinstance(cell, str) else cell)
     share = 1.0
     while True:
         page = template.render(
             summary=run.summary,
             name=Path(run.summary["inputs"][0]["path"]).name,
             steps=[(label, text[:1000]) for label, text in describe_preparation(run.summary)],
-            guilds=network.guilds[network.guilds["size"] >= SMALLEST_GUILD][:_MOST_GUILDS].to_dict(
-                "records"
-            ),
+            guilds=guilds.to_dict("records"),
             certainty=describe_run_certainty(run.summary),
             why_empty=explain_empty_network(run.summary),
             methods=methods_paragraph(run.summary),
