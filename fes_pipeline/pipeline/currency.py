@@ -14,6 +14,7 @@ _KNOWN_TO_FORMAT_2 = ("settings", "comparison", "features_digest", "parts")
 def fingerprint(summary: dict[str, Any], features: pd.DataFrame) -> str:
     """Of all that the views are given. The summary names the scan, and has every setting."""
     content = hashlib.sha256(pd.util.hash_pandas_object(features).to_numpy().data).hexdigest()
+    summary = summary | {"settings": summary["settings"] | {"cluster": None}}  # It changes no row.
     return digest([content, {k: value for k, value in summary.items() if k not in _OF_THE_CALL}])
 
 

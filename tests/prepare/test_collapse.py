@@ -74,7 +74,7 @@ def test_the_hint_for_rank_leads_to_collapse(call, table):
     assert "prepare.collapse" in call("run", table, "--set", "prepare.rank=genus", status=2).err
 
 
-def test_names_are_short_and_unique():
+def test_names_are_whole_and_unique():
     cases = [
         ("172647190", "g__Akkermansia; s__muciniphila", "Akkermansia muciniphila"),
         ("OTU_1", "g__Dorea", "Dorea OTU_1"),
@@ -83,8 +83,8 @@ def test_names_are_short_and_unique():
         ("ACGT" * 41, "", "seq 5"),
         ("butyrate", "", "butyrate"),
         ("a\nb", "", "a b"),
-        ("x" * 99, "", "x" * 31 + "… #8"),
-        ("x" * 98, "", "x" * 31 + "… #9"),
+        ("x" * 99, "", "x" * 99),
+        ("x" * 98, "", "x" * 98),
         ("Escherichia coli K-12 MG", "g__Escherichia", "Escherichia coli K-12 MG"),
     ]
     ids, lineages, expected = zip(*cases, strict=True)

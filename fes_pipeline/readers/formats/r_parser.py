@@ -22,7 +22,7 @@ from .source import Source
 _HEAD = re.compile(rb"(?:RD[XAB][23]\r?\n)?([XAB])\r?\n")
 _OBJECT_MARKS = (b"\x00\x04\x00\x09", b"\x00\x00\x00\x09\xff", b"\x00\x00\x00\xfe")
 _OBJECT_BYTES = 300  # What the parser holds for each string.
-_COPIES = 4  # Of a file's bytes. Reading takes up to 12 times them, so 6 GiB at the limit.
+_COPIES = 4  # Of a file's bytes. Reading takes about 12 times them, so 6 GiB at the limit.
 _MOST_FRAMES = 20_000  # The parser recurses for each object of a workspace.
 
 # R's codes for kinds of object, and for the parts of byte code.
