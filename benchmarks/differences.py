@@ -29,7 +29,8 @@ PRESETS = ("scan", "network")
 
 def find_differences(frame: pd.DataFrame, labels: np.ndarray, preset: str) -> set[tuple[str, str]]:
     metadata = pd.DataFrame({"side": labels}, frame.index)
-    found = run_frame(frame, metadata, preset=preset, compare={"column": "side"})[0]
+    compare = {"column": "side", "networks": False}
+    found = run_frame(frame, metadata, preset=preset, compare=compare)[0]
     return set(map(tuple, found[found.significant][["feature_a", "feature_b"]].to_numpy()))
 
 

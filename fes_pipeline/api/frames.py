@@ -18,7 +18,7 @@ from ..method.scan.partition import fit_depth
 from ..method.scan.rules import Rules, require_enough_samples, resolve_rules
 from ..method.trend.statistic import count_uncommon
 from ..prepare.adjustment import choose_composition, find_shallow
-from ..prepare.blocking import choose_use, form_blocks
+from ..prepare.blocking import choose_use, form_blocks, require_freedom
 from ..prepare.cautions import warn_of_weak_design
 from ..prepare.covariates import Covariates
 from ..prepare.samples import take_samples
@@ -62,6 +62,7 @@ def prepare_frames(
     for message in warn_of_weak_design(covariates, blocking):
         warnings.warn(message, stacklevel=3)
     scores = blocking.score(tables, [np.arange(len(table)) for table in values])
+    require_freedom(scores)
     if scores and is_adjusted:
         n_uncommon = np.concatenate([count_uncommon(table.values.toarray()) for table in tables])
         scores = scores.only_where(n_uncommon >= rules.min_margin)

@@ -15,7 +15,7 @@ from ..method.pair_scan import PairScan, scan_counts, scan_samples
 from ..method.scan.rules import MAX_SAMPLES, Rules, resolve_rules
 from ..method.scan.sampler import whole_counts
 from ..method.trend.statistic import count_uncommon
-from ..prepare.blocking import form_blocks
+from ..prepare.blocking import form_blocks, require_freedom
 from ..prepare.cautions import warn_of_weak_design
 from ..settings.schema import ScanSettings
 from ..settings.validation import validate
@@ -94,6 +94,7 @@ def scan(
     for message in warn_of_weak_design(covariates, blocking):
         warnings.warn(message, stacklevel=2)
     scores = blocking.score(tables, [np.arange(2)])
+    require_freedom(scores)
     scores = scores and scores.only_where(count_uncommon(values) >= rules.min_margin)
     return ScanResult(scan_samples(values[0], values[1], rules, blocking.blocks, scores), names)
 

@@ -68,6 +68,9 @@ Subject = Annotated[
 Time = Annotated[
     str | None, Option(metavar="COLUMN", help="When it was taken, in a series: numbers or dates.")
 ]
+Compare = Annotated[
+    str | None, Option(metavar="COLUMN", help="Compare the groups that it names: treatments.")
+]
 Folder = Annotated[Path, Argument(metavar="DIR", help="The output folder of a run.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the files that are there.")]
 
@@ -86,6 +89,7 @@ def _given(
     gradients: list[str] | None,
     subject: str | None,
     time: str | None,
+    compare: str | None,
 ) -> dict[str, object]:
     """The settings behind the flags that `run`, `init` and `inspect` share."""
     flags = {
@@ -95,6 +99,7 @@ def _given(
         "adjust.gradients": gradients,
         "adjust.subject": subject,
         "adjust.time": time,
+        "compare.column": compare,
     }
     return {key: value for key, value in flags.items() if value}
 
@@ -133,6 +138,7 @@ def run(
     gradients: Gradients = None,
     subject: Subject = None,
     time: Time = None,
+    compare: Compare = None,
     workers: Annotated[
         str | None, Option(metavar="N", help="Cores to use, or batch jobs to submit.")
     ] = None,
@@ -148,7 +154,7 @@ def run(
     """Screen all pairs of a table. Running it again resumes."""
     from . import commands
 
-    given = _given(preset, metadata, groups, gradients, subject, time) | {
+    given = _given(preset, metadata, groups, gradients, subject, time, compare) | {
         "output.dir": output,
         "cluster.workers": workers,
     }
@@ -182,13 +188,15 @@ def init(
     gradients: Gradients = None,
     subject: Subject = None,
     time: Time = None,
+    compare: Compare = None,
 ) -> None:
     """Print a commented config with every default."""
     from ..settings.yaml_file import render_config
 
     print(
         render_config(
-            {"input.table": table} | _given(preset, metadata, groups, gradients, subject, time)
+            {"input.table": table}
+            | _given(preset, metadata, groups, gradients, subject, time, compare)
         ),
         end="",
     )
@@ -204,12 +212,13 @@ def inspect(
     gradients: Gradients = None,
     subject: Subject = None,
     time: Time = None,
+    compare: Compare = None,
     assignments: Assignments = None,
 ) -> None:
     """Show how a table is read, and what a run would do."""
     from . import commands
 
-    given = _given(preset, metadata, groups, gradients, subject, time)
+    given = _given(preset, metadata, groups, gradients, subject, time, compare)
     commands.inspect(commands.configure(table, assignments or (), given), as_json)
 
 

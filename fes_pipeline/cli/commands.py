@@ -22,9 +22,9 @@ from ..views.certainty import describe_certainty, explain_empty_network
 from ..views.network.build import summarise_network
 from ..views.network.choice import choose_edges
 from ..views.network.files import rebuild_network
+from ..views.network_description import describe_network
 from ..views.run_description import (
     describe_cut,
-    describe_guilds_found,
     describe_outcome,
     describe_preparation,
     describe_reading,
@@ -55,7 +55,8 @@ def run(config: Config, overwrite: bool, quiet: bool) -> None:
         ConsoleReporter().say(f"Stopped. Run {again} to resume.")
         raise
     if not quiet:
-        files = ("Files", f"{config.output.dir}: {', '.join(files_to_write(config))}")
+        names = files_to_write(config, result.summary)
+        files = ("Files", f"{config.output.dir}: {', '.join(names)}")
         print_lines(
             [*describe_preparation(result.summary), *describe_outcome(result.summary), files]
         )
@@ -190,7 +191,7 @@ def network(path: Path, filters: dict[str, Any], formats: list[str], overwrite: 
         lines.append(("", describe_certainty(built.n_edges, built.expected_direct)))
     if len(built.edges) < built.n_edges:
         lines.append(("", describe_cut(len(built.edges), built.n_edges)))
-    lines += describe_guilds_found(summarise_network(built))
+    lines += describe_network(summarise_network(built))
     print_lines([*lines, ("Files", f"{path}: {', '.join(names)}")])
 
 

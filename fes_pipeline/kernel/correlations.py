@@ -112,7 +112,7 @@ def judge_trends(
         (x, has_x), (y, has_y) = a.samples(), b.samples()
         rows = x, has_x.astype(np.float64), orders_a, a.has_gaps
         columns = y, has_y.astype(np.float64), orders_b, b.has_gaps
-        _test_incomplete(rows, columns, bounds, diagonal, n_terms, found)
+        _test_incomplete(rows, columns, bounds, diagonal, float(n_terms), found)
     np.clip(found.spearman, -1, 1, out=found.spearman)
     return found
 
@@ -166,7 +166,7 @@ def _test_incomplete(
     columns: tuple[np.ndarray, ...],
     bounds: np.ndarray,
     diagonal: int,
-    n_terms: int,
+    n_terms: float,
     found: Correlations,
 ) -> None:
     (x, has_x, orders_a, gaps_a), (y, has_y, orders_b, gaps_b) = rows, columns

@@ -8,12 +8,15 @@ from ..store.edits import set_aside_edits
 from ..store.folder import (
     DIFFERENCES,
     FEATURES,
-    NETWORK_FILES,
+    FORMAT_FILES,
     PAIRS,
     REPORT,
     SUMMARY,
+    TOPOLOGY_TESTS,
     WINDOWS,
     OutputFolder,
+    has_network_tests,
+    list_network_tables,
 )
 from .plan import Plan
 from .progress import Reporter
@@ -36,9 +39,10 @@ def settle_preset(config: Config, overwrite: bool, reporter: Reporter) -> Config
     return config.model_copy(update={"scan": config.scan.model_copy(update={"scores": "ranks"})})
 
 
-def files_to_write(config: Config) -> list[str]:
-    views = [*NETWORK_FILES] * config.output.network + [DIFFERENCES] * bool(config.compare.column)
-    views += [REPORT] * config.output.report
+def files_to_write(config: Config, summary: dict[str, Any]) -> list[str]:
+    views = [*list_network_tables(summary), FORMAT_FILES["graphml"]] * config.output.network
+    views += [DIFFERENCES] * bool(config.compare.column)
+    views += [TOPOLOGY_TESTS] * has_network_tests(summary) + [REPORT] * config.output.report
     return [PAIRS, FEATURES, WINDOWS, *views, SUMMARY]
 
 
@@ -46,7 +50,12 @@ def claim_folder(
     folder: OutputFolder, plan: Plan, overwrite: bool, reporter: Reporter
 ) -> dict[str, Any]:
     """Make the locked folder this run's, and return its state."""
-    config, names, identity = plan.config, files_to_write(plan.config), plan.identity()
+    config, identity, foreseen = plan.config, plan.identity(), plan.describe()
+    if plan.permutations:
+        foreseen["comparison"]["networks"] = {
+            "tests": {"permutations": plan.permutations.n_permutations}
+        }
+    names = files_to_write(config, foreseen)
     _protect_inputs(folder, config.input, [*names, *folder.own_files])
     if "identity" in folder.state and not overwrite:
         _require_same_scan(folder, config.correction.alpha, identity)

@@ -1,4 +1,4 @@
-"""The tasks that compare two groups, once the parts say which pairs are edges.
+"""The tasks that compare groups pair by pair, once the parts say which pairs are edges.
 
 Each strip tests all of its pairs, and keeps the edges and the other pairs that could pass.
 """
@@ -35,21 +35,22 @@ def compare(job: Job, strip: int, rows: range, home: PanelScores, *panels: Panel
     for panel in panels:
         a, b = np.meshgrid(own, panel.start + np.flatnonzero(panel.is_testable), indexing="ij")
         a, b = a[a < b], b[a < b]
-        first, second, log10_p = compare_pairs(home, a, panel, b)
+        *sided, log10_p = compare_pairs(home, a, panel, b)
         is_edge = edges[a - rows.start, b]
-        found = Differences(a, b, first, second, log10_p, is_edge.astype(np.uint8))
+        found = Differences(a, b, np.column_stack(sided), log10_p, is_edge.astype(np.uint8))
         n_tested += int(np.count_nonzero(log10_p <= 0))
         kept.append(found.select(log10_p <= np.where(is_edge, 0, math.log10(job.alpha))))
-    arrays = _join(kept)._asdict()
+    arrays = _join(kept).columns()
     return write_arrays(job.comparison_file(strip), job.receipts, arrays, {"n_tested": n_tested})
 
 
 def correct(job: Job, n_strips: int, n_tested: int) -> Facts:
     """Store the tested edges, and the other pairs that differ."""
     require_fit_worker(job)
-    found = _join([Differences(**map_arrays(job.comparison_file(k))) for k in range(n_strips)])
+    files = map(job.comparison_file, range(n_strips))
+    found = _join([Differences.of_columns(map_arrays(file)) for file in files])
     p_adjusted = adjust_differences(found, n_tested, job.method)
-    table = pd.DataFrame(found._asdict()).astype({"is_edge": bool})
+    table = pd.DataFrame(found.columns()).astype({"is_edge": bool})
     table = table.assign(p_adjusted=p_adjusted, significant=p_adjusted <= job.alpha)
     table = table[table.is_edge | table.significant].sort_values(
         ["p_adjusted", "log10_p", "a", "b"]

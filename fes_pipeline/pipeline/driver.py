@@ -2,32 +2,30 @@
 
 import signal
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-import pyarrow as pa
-import pyarrow.parquet as pq
 from threadpoolctl import threadpool_limits
 
 from ..kernel.tiling import Tiling
-from ..store.atomic_files import read_json, remove_temporary_files, replacing, write_json
+from ..store.atomic_files import read_json, remove_temporary_files, write_json
 from ..store.edits import note_as_unwritten, note_as_written
 from ..store.folder import FORMAT_FILES, PAIRS, SUMMARY, OutputFolder, list_parts
 from ..store.memory import release_memory
 from ..store.sealed import Facts
 from ..store.stored_run import StoredRun
-from ..store.values import write_blocks, write_scores, write_side_scores, write_values
+from ..store.values import write_side_scores
 from ..version import __version__
 from ..views.outputs import write_views
 from . import stages
 from .claim import EARLIER_RESULTS, claim_folder, files_to_write
 from .currency import fingerprint, is_current
+from .group_stages import GroupWork, remove_unused_groups
 from .job import Job, digest
 from .plan import Plan
-from .progress import Reporter
+from .progress import Reporter, timed
 from .retries import retrying
 from .summary import Outcome, has_earlier_direct, summarise
 from .warm_up import compile_kernels
@@ -37,6 +35,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _MOST_SMALL_TILES, _MOST_SMALL_WORK = 4, 2**27  # Pairs times samples: about half a second.
+_MOST_SMALL_DEALS = 200
 
 
 class Terminated(SystemExit):
@@ -50,19 +49,35 @@ def execute(plan: Plan, reporter: Reporter, client: "Client | None", overwrite: 
         seconds, n_strips = dict(plan.seconds), len(plan.tiling.strips())
         retrying(_write_inputs, plan, job, folder)
         published = stages.find_finished(job, map(job.published_part, range(n_strips)))
+        groups = plan.permutations and GroupWork(plan, plan.permutations, job)
         if outcome := _find_outcome(job, folder, list(published.values()), n_strips):
             reporter.say("Reusing the finished pairs table.")
-            if has_earlier_direct(outcome.parts) and not plan.config.is_implied("scan.scores"):
-                reporter.warn(EARLIER_RESULTS)
-        else:
-            with _timed(seconds, "start"):
+            if has_earlier_direct(outcome.parts):
+                groups = None
+                if not plan.config.is_implied("scan.scores"):
+                    reporter.warn(EARLIER_RESULTS)
+        if not outcome or (groups and not groups.is_finished()):
+            with timed(seconds, "start"):
                 compile_kernels(plan)
             with _open_workers(plan, client, folder, reporter) as workers:
-                outcome = _run_stages(job, plan.tiling, set(published), workers, reporter, seconds)
-            _publish(job, folder)
+                workers.require_fit(job)
+                if not outcome:
+                    done = set(published)
+                    outcome = _run_stages(job, plan.tiling, done, workers, reporter, seconds)
+                    _publish(job, folder)
+                if groups:
+                    with timed(seconds, "groups"):
+                        groups.make_networks(workers, reporter)
+                    with timed(seconds, "permute"):
+                        groups.permute(workers, reporter)
             release_memory()
         stages.remove_scratch(job)
-        return _finish(plan, folder, summarise(plan, outcome, job.scan_id), seconds, reporter)
+        summary = summarise(plan, outcome, job.scan_id)
+        if groups:
+            summary["comparison"]["networks"] = groups.summarise()
+        result = _finish(plan, folder, summary, seconds, reporter)
+        remove_unused_groups(folder.store, result.summary)
+        return result
 
 
 def _find_outcome(
@@ -83,6 +98,8 @@ def _open_workers(
 ) -> AbstractContextManager[Workers]:
     work = plan.tiling.n_pairs * len(plan.prepared.samples)
     is_small = len(plan.tiling.tiles) <= _MOST_SMALL_TILES and work <= _MOST_SMALL_WORK
+    if plan.permutations and plan.permutations.n_permutations >= _MOST_SMALL_DEALS:
+        is_small = False
     if is_small and client is None and plan.config.cluster.kind == "local":
         return nullcontext(ThisThread())
     from .clusters import open_workers  # Dask is slow to import.
@@ -91,16 +108,12 @@ def _open_workers(
 
 
 def _write_inputs(plan: Plan, job: Job, folder: OutputFolder) -> None:
-    prepared, compared, panels = plan.prepared, plan.prepared.comparison, plan.tiling.panels
-    stages.make_work_folders(job)
-    write_values(folder.values, prepared.values, panels)
-    write_blocks(folder.blocks, prepared.blocks, compared.sides if compared else None)
+    prepared, compared = plan.prepared, plan.prepared.comparison
+    given = prepared.values, prepared.blocks, prepared.adjustment.scores, prepared.names
+    stages.write_inputs(job, plan.tiling, *given, compared.sides if compared else None)
     if compared and compared.scores:
+        panels = plan.tiling.panels
         write_side_scores(folder, compared.sides, compared.usable, compared.scores, panels)
-    if prepared.adjustment.scores:
-        write_scores(folder, prepared.adjustment.scores, panels)
-    with replacing(job.names) as file:
-        pq.write_table(pa.table({"feature": prepared.names}), file)
 
 
 def _run_stages(
@@ -111,19 +124,10 @@ def _run_stages(
     reporter: Reporter,
     seconds: dict[str, float],
 ) -> Outcome:
-    workers.require_fit(job)
-    with _timed(seconds, "scan"):
-        tiles, n_scanned = stages.make_tiles(job, tiling, published, workers, reporter)
-    with _timed(seconds, "correct"):
-        limits = stages.adjust_buckets(job, tiling, tiles, workers)
-    if job.direct:
-        with _timed(seconds, "direct"):
-            stages.judge_links(job, tiling, limits, workers, reporter)
-    with _timed(seconds, "correct"):
-        parts = stages.make_parts(job, tiling, tiles, limits, workers, reporter)
+    parts, n_scanned = stages.screen_pairs(job, tiling, published, workers, reporter, seconds)
     if not job.is_comparing:
         return Outcome(parts, n_scanned, {})
-    with _timed(seconds, "compare"):
+    with timed(seconds, "compare"):
         return Outcome(parts, n_scanned, stages.compare_groups(job, tiling, workers, reporter))
 
 
@@ -164,7 +168,7 @@ def _finish(
     reporter: Reporter,
 ) -> StoredRun:
     """Write the other tables and the views, and run.json last."""
-    names = files_to_write(plan.config)
+    names = files_to_write(plan.config, summary)
     earlier = read_json(folder.path / SUMMARY) or {}
     summary["fingerprint"] = fingerprint(summary, plan.prepared.features)
     is_same = is_current(earlier, summary) and not folder.state.get("choice")  # By `fes network`.
@@ -177,9 +181,9 @@ def _finish(
     folder.remove(set(folder.own_files) - {PAIRS})
     note_as_unwritten(folder, names)
     result = StoredRun(folder.path, summary)
-    with _timed(seconds, "views"):
+    with timed(seconds, "views"):
         reporter.say(f"Writing {', '.join(names[1:])}.")
-        retrying(write_views, result, plan.prepared.features, formats)
+        retrying(write_views, result, plan.prepared.features, plan.prepared.traits, formats)
     summary["timings"] = {stage: round(value, 3) for stage, value in seconds.items()}
     note_as_written(folder, names)
     folder.record((), sizes=folder.sizes(names[:-1]), choice=None)
@@ -190,13 +194,6 @@ def _finish(
 def _has_sizes(folder: OutputFolder, names: list[str]) -> bool:
     recorded = folder.state.get("sizes", {})
     return bool(folder.sizes({*names, *recorded}) == recorded)
-
-
-@contextmanager
-def _timed(seconds: dict[str, float], stage: str) -> Iterator[None]:
-    started = time.perf_counter()
-    yield
-    seconds[stage] = seconds.get(stage, 0) + time.perf_counter() - started
 
 
 @contextmanager

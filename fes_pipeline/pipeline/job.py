@@ -22,6 +22,10 @@ def digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
 
 
+def digest_arrays(*arrays: np.ndarray) -> str:
+    return digest([hashlib.sha256(np.ascontiguousarray(own).data).hexdigest() for own in arrays])
+
+
 @dataclass(frozen=True)
 class Job:
     folder: Path

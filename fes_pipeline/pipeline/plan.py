@@ -17,6 +17,7 @@ from ..readers.inputs import Frames, Inputs, describe_table, read_inputs
 from ..settings.idle import warn_of_idle_settings
 from ..settings.schema import ClusterSettings, Config
 from .job import digest
+from .permutation_plan import PermutationPlan, plan_permutations
 from .progress import Reporter
 
 _SAME_ROWS_SINCE = "0.1.0"  # Raise it with a release that changes any row for the same settings.
@@ -36,7 +37,8 @@ class Plan:
     @property
     def format_version(self) -> int:
         prepared = self.prepared
-        if prepared.adjustment.scores:
+        n_groups = len(prepared.comparison.groups) if prepared.comparison else 0
+        if prepared.adjustment.scores or n_groups > 2 or self.permutations:
             return 3
         is_plain = len(prepared.blocks.sizes) == 1 and not any(prepared.adjustment.kinds)
         return 1 if is_plain and not prepared.rules.trend else 2
@@ -45,6 +47,10 @@ class Plan:
     def scores_digest(self) -> str | None:
         scores = self.prepared.adjustment.scores
         return _digest_of(scores) if scores else None
+
+    @cached_property
+    def permutations(self) -> PermutationPlan | None:
+        return plan_permutations(self.config, self.prepared)
 
     def describe(self) -> dict[str, Any]:
         """The part of run.json that is known before the scan."""
@@ -63,6 +69,7 @@ class Plan:
             "settings": settings,
             "inputs": self.inputs,
             "checksums": self.checksums,
+            **({"n_traits": len(prepared.traits.columns)} if len(prepared.traits.columns) else {}),
             "collapsed": prepared.collapsed,
             **({"commonest_taxa": prepared.commonest_taxa} if any(prepared.collapsed) else {}),
             **({"merged": prepared.merged} if prepared.merged else {}),
@@ -93,6 +100,7 @@ class Plan:
                 f"{name}.{key}": value
                 for name in ("prepare", "adjust", "scan", "compare")
                 for key, value in settings[name].items()
+                if key not in ("networks", "permutations")  # These only add to a run.
             },
             "output.keep": self.config.output.keep,
             "the version of fes-pipeline": _SAME_ROWS_SINCE,

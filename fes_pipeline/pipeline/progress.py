@@ -1,5 +1,6 @@
 """How a run tells its caller what is happening."""
 
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -18,3 +19,10 @@ class Reporter:
     def progress(self, stage: str, total: int, done: int = 0) -> Iterator[Callable[[int], None]]:
         """Yield a function to call with each number of pairs that is finished."""
         yield lambda n_pairs: None
+
+
+@contextmanager
+def timed(seconds: dict[str, float], stage: str) -> Iterator[None]:
+    started = time.perf_counter()
+    yield
+    seconds[stage] = seconds.get(stage, 0) + time.perf_counter() - started

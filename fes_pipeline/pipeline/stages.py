@@ -8,15 +8,22 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from scipy.sparse import csr_array
 
 from ..kernel.tiling import Tiling
+from ..method.adjust.scores import Scores
+from ..method.blocks import Blocks
 from ..method.correction import range_limits
 from ..method.network.direct import batch_features
-from ..store.atomic_files import remove_temporary_files
+from ..store.atomic_files import remove_temporary_files, replacing
+from ..store.folder import OutputFolder
 from ..store.sealed import Facts, read_receipt
+from ..store.values import write_blocks, write_scores, write_values
 from . import comparison_tasks, correction_tasks, direct_tasks, scan_tasks
 from .job import Job
-from .progress import Reporter
+from .progress import Reporter, timed
 from .retries import retrying
 from .workers import Pending, Workers
 
@@ -35,7 +42,26 @@ def find_finished(job: Job, paths: Iterable[Path]) -> dict[int, Facts]:
         return {number: facts for number, facts in zip(there, receipts, strict=True) if facts}
 
 
-def make_work_folders(job: Job) -> None:
+def write_inputs(
+    job: Job,
+    tiling: Tiling,
+    values: csr_array,
+    blocks: Blocks,
+    scores: Scores | None,
+    names: list[str],
+    sides: np.ndarray | None = None,
+) -> None:
+    folder = OutputFolder(job.folder)
+    _make_work_folders(job)
+    write_values(folder.values, values, tiling.panels)
+    write_blocks(folder.blocks, blocks, sides)
+    if scores:
+        write_scores(folder, scores, tiling.panels)
+    with replacing(job.names) as file:
+        pq.write_table(pa.table({"feature": names}), file)
+
+
+def _make_work_folders(job: Job) -> None:
     for stale in set(job.work.glob("correction-*")) - {job.correction}:
         shutil.rmtree(stale)
     for folder in (job.receipts, job.tiles, job.staged_pairs):
@@ -57,6 +83,26 @@ def remove_scratch(job: Job) -> None:
         receipts += job.receipts.glob("tile-*")
     for receipt in receipts:
         receipt.unlink()
+
+
+def screen_pairs(
+    job: Job,
+    tiling: Tiling,
+    published: set[int],
+    workers: Workers,
+    reporter: Reporter,
+    seconds: dict[str, float],
+) -> tuple[list[Facts], int]:
+    """Write every part to the staging folder. Returns their facts, and the tiles it scanned."""
+    with timed(seconds, "scan"):
+        tiles, n_scanned = make_tiles(job, tiling, published, workers, reporter)
+    with timed(seconds, "correct"):
+        limits = adjust_buckets(job, tiling, tiles, workers)
+    if job.direct:
+        with timed(seconds, "direct"):
+            judge_links(job, tiling, limits, workers, reporter)
+    with timed(seconds, "correct"):
+        return make_parts(job, tiling, tiles, limits, workers, reporter), n_scanned
 
 
 def make_tiles(
@@ -104,7 +150,7 @@ def adjust_buckets(job: Job, tiling: Tiling, tiles: list[Facts], workers: Worker
     def submit(bucket: int) -> Pending:
         return workers.submit(correction_tasks.adjust_bucket, job, bucket, names, edges, n_tests)
 
-    done = _complete(job, map(job.bucket_file, range(len(edges) - 1)), submit, workers)
+    done = complete(job, map(job.bucket_file, range(len(edges) - 1)), submit, workers)
     lowest, highest = (np.array([facts[end] for facts in done]) for end in ("lowest", "highest"))
     return range_limits(lowest, highest, job.method)
 
@@ -126,17 +172,17 @@ def judge_links(
         features = batches[batch]
         return workers.submit(direct_tasks.judge, job, batch, features, len(strips), *shapes())
 
-    lists = _complete(job, map(job.links_file, range(len(strips))), list_links, workers)
+    lists = complete(job, map(job.links_file, range(len(strips))), list_links, workers)
     n_links = sum(facts["n_links"] for facts in lists)
     # Progress goes by features, since a batch's share of the links is not known yet.
     sizes = np.diff([0, *(n_links * batch.stop // job.n_features for batch in batches)])
     files = map(job.ends_file, range(len(batches)))
-    _complete(job, files, judge, workers, _Bar(reporter, "Explaining", sizes.tolist()))
+    complete(job, files, judge, workers, Bar(reporter, "Explaining", sizes.tolist()))
 
     def weigh(_: int) -> Pending:
         return workers.submit(direct_tasks.weigh, job, len(batches))
 
-    _complete(job, [job.doubts_file], weigh, workers)
+    complete(job, [job.doubts_file], weigh, workers)
 
 
 def make_parts(
@@ -161,7 +207,7 @@ def make_parts(
 
     sizes = [sum(tiling.tiles[number].n_pairs for number in strip) for strip in strips]
     parts = map(job.staged_part, range(len(strips)))
-    return _complete(job, parts, submit, workers, _Bar(reporter, "Correcting", sizes))
+    return complete(job, parts, submit, workers, Bar(reporter, "Correcting", sizes))
 
 
 def compare_groups(job: Job, tiling: Tiling, workers: Workers, reporter: Reporter) -> Facts:
@@ -177,38 +223,38 @@ def compare_groups(job: Job, tiling: Tiling, workers: Workers, reporter: Reporte
         panels = map(scores, [first.home, *(k for tile in strips[strip] for k in tile.panels)])
         return workers.submit(comparison_tasks.compare, job, strip, first.rows, *panels)
 
-    bar = _Bar(reporter, "Comparing", [sum(tile.n_pairs for tile in strip) for strip in strips])
-    done = _complete(job, map(job.comparison_file, range(len(strips))), compare, workers, bar)
+    bar = Bar(reporter, "Comparing", [sum(tile.n_pairs for tile in strip) for strip in strips])
+    done = complete(job, map(job.comparison_file, range(len(strips))), compare, workers, bar)
     n_tested = sum(facts["n_tested"] for facts in done)
 
     def correct(_: int) -> Pending:
         return workers.submit(comparison_tasks.correct, job, len(strips), n_tested)
 
-    return _complete(job, [job.staged_differences], correct, workers)[0]
+    return complete(job, [job.staged_differences], correct, workers)[0]
 
 
 def _files_of_strips(job: Job, tiling: Tiling) -> list[dict[int, str]]:
     return [{k: job.tile_file(tiling.tiles[k]).name for k in strip} for strip in tiling.strips()]
 
 
-class _Bar(NamedTuple):
+class Bar(NamedTuple):
     reporter: Reporter
     stage: str
     n_pairs: list[int]  # By task.
 
 
-def _complete(
+def complete(
     job: Job,
     files: Iterable[Path],
     submit: Callable[[int], Pending],
     workers: Workers,
-    bar: _Bar | None = None,
+    bar: Bar | None = None,
 ) -> list[Facts]:
     """Run the task of each file that is not whole yet, and return the facts of all."""
     paths = list(files)
     done = find_finished(job, paths)
     if not bar or not any(bar.n_pairs):
-        bar = _Bar(Reporter(), "", [0] * len(paths))
+        bar = Bar(Reporter(), "", [0] * len(paths))
     n_done = sum(bar.n_pairs[number] for number in done)
     with bar.reporter.progress(bar.stage, sum(bar.n_pairs), n_done) as advance:
         futures = {submit(number): number for number in range(len(paths)) if number not in done}

@@ -24,7 +24,7 @@ class Outcome(NamedTuple):
 
 def summarise(plan: Plan, outcome: Outcome, scan_id: str) -> dict[str, Any]:
     parts, n_scanned, compared = outcome
-    prepared, n_tested = plan.prepared, sum(part["n_tested"] for part in parts)
+    prepared = plan.prepared
     libraries = ("numpy", "scipy", "numba", "pandas", "pyarrow", "dask", "distributed")
     return {
         "format_version": plan.format_version,
@@ -32,10 +32,7 @@ def summarise(plan: Plan, outcome: Outcome, scan_id: str) -> dict[str, Any]:
         "versions": {"fes-pipeline": __version__, "python": platform.python_version()}
         | {name: version(name) for name in libraries},
         **plan.describe(),
-        "n_tested": n_tested,
-        "n_untested": plan.tiling.n_pairs - n_tested,
-        "n_significant": sum(part["n_significant"] for part in parts),
-        **_summarise_direct(plan, parts),
+        **count_pairs(plan, parts),
         **(
             {"comparison": prepared.comparison.describe() | compared["counts"]}
             if prepared.comparison
@@ -44,10 +41,20 @@ def summarise(plan: Plan, outcome: Outcome, scan_id: str) -> dict[str, Any]:
         "p_histogram": np.sum([part["histogram"] for part in parts], axis=0).tolist(),
         "n_tiles": len(plan.tiling.tiles),
         "n_tiles_scanned": n_scanned,
-        "parts": {part_name(strip): part["bytes"] for strip, part in enumerate(parts)},
         "scan_id": scan_id,
         "features_digest": digest(prepared.features.taxonomy.fillna("").tolist()),
         "samples": prepared.samples,
+    }
+
+
+def count_pairs(plan: Plan, parts: list[Facts]) -> dict[str, Any]:
+    n_tested = sum(part["n_tested"] for part in parts)
+    return {
+        "n_tested": n_tested,
+        "n_untested": plan.tiling.n_pairs - n_tested,
+        "n_significant": sum(part["n_significant"] for part in parts),
+        **_summarise_direct(plan, parts),
+        "parts": {part_name(strip): part["bytes"] for strip, part in enumerate(parts)},
     }
 
 

@@ -3,6 +3,8 @@
 import numpy as np
 
 from ..kernel.tile import scan_tile, split_panel
+from ..method.graph.links import Graph
+from ..method.graph.measures import QUICK, measure_graph
 from ..method.network.difference import compare_pairs, score_panel
 from ..method.network.direct import judge_ends
 from ..method.network.partners import Links
@@ -22,3 +24,10 @@ def compile_kernels(plan: Plan) -> None:
     if plan.prepared.comparison:
         sided = score_panel(values, 0, plan.prepared.comparison.usable, 0)
         compare_pairs(sided, np.array([0]), sided, np.array([1]))
+    if plan.permutations:
+        for screen in plan.prepared.comparison.screens if plan.prepared.comparison else ():
+            some = screen.scores and screen.scores.select(slice(2))
+            panel = split_panel(screen.values[:2].toarray(), 0, screen.rules, screen.blocks, some)
+            scan_tile(range(1), panel, [panel], screen.rules)
+        edge = Graph.of(np.array([0]), np.array([1]), np.ones(1), np.ones(1, int))
+        measure_graph(edge, np.random.default_rng(0), QUICK)

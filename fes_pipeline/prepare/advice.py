@@ -20,6 +20,7 @@ _AGAIN = "Run again in another folder (-o), or with --overwrite."
 class Advice(NamedTuple):
     followed: list[dict[str, Any]]  # For run.json.
     warnings: list[str]
+    traits: pd.DataFrame  # The metadata that varies: numbers as floats, and labels as text.
 
 
 class _Finding(NamedTuple):
@@ -32,7 +33,8 @@ def advise(
     probe: Probe, study: Study, metadata: pd.DataFrame | None, categorical: Collection[str]
 ) -> Advice:
     """Each column is judged after those before it are taken out, so none repeats another."""
-    columns = [] if metadata is None else _list_columns(metadata, categorical, study, probe)
+    varied = [] if metadata is None else _classify_columns(metadata, categorical, probe)
+    columns = _list_unadjusted(varied, study)
     findings, followed = _find(columns, probe, study), list[dict[str, Any]]()
     times = [column for column in columns if column.kind is Kind.TIME]
     while findings and len(followed) < _MOST_NAMED:
@@ -48,19 +50,28 @@ def advise(
     warnings = [_warn_of_column(entry) for entry in followed if entry["is_major"]]
     if not study.covariates.time.shape[1] and not any(e["neighbours"] for e in followed):
         warnings += _warn_of_order(probe, has_metadata=metadata is not None)
-    return Advice(followed, warnings)
+    traits = {
+        column.name: column.values.astype("string" if column.is_labels else float)
+        for column in varied
+        if not (column.is_labels and column.values.dropna().is_unique)  # Such as ids.
+    }
+    return Advice(followed, warnings, pd.DataFrame(traits).reset_index(drop=True))
 
 
-def _list_columns(
-    metadata: pd.DataFrame, categorical: Collection[str], study: Study, probe: Probe
+def _classify_columns(
+    metadata: pd.DataFrame, categorical: Collection[str], probe: Probe
 ) -> list[Column]:
-    """A time that is used as a gradient may still have alike neighbours."""
-    used = {column.name: setting for setting, column in study.covariates.columns()}
     unique = metadata.loc[:, ~metadata.columns.duplicated(keep=False)]
     columns = (classify(cells, name in categorical, probe) for name, cells in unique.items())
+    return list(filter(None, columns))
+
+
+def _list_unadjusted(columns: list[Column], study: Study) -> list[Column]:
+    """A time that is used as a gradient may still have alike neighbours."""
+    used = {column.name: setting for setting, column in study.covariates.columns()}
     return [
         column
-        for column in filter(None, columns)
+        for column in columns
         if column.name not in used
         or (column.kind is Kind.TIME and used[column.name] == Kind.MEASUREMENT.value)
     ]

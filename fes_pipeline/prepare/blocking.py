@@ -30,13 +30,18 @@ class Blocking:
         if not self.use:
             return None
         sources = list(map(Source, (t.values for t in tables), wanted, self.kinds, self.sizes))
-        scores = adjust_scores(sources, self.design, self.use, tables[0].samples)
-        if scores.are_tested and scores.freedom < min(LEAST_FREEDOM, len(self.blocks.order) - 2):
-            raise InputError(
-                f"The {len(self.blocks.order)} samples are too few for so many adjustments: "
-                f"they leave {max(scores.freedom, 0)} degrees of freedom. Adjust for less."
-            )
-        return scores
+        return adjust_scores(sources, self.design, self.use, tables[0].samples)
+
+
+def require_freedom(scores: Scores | None) -> None:
+    if not scores or not scores.are_tested:
+        return
+    n_samples = scores.values.shape[1]
+    if scores.freedom < min(LEAST_FREEDOM, n_samples - 2):
+        raise InputError(
+            f"The {n_samples} samples are too few for so many adjustments: "
+            f"they leave {max(scores.freedom, 0)} degrees of freedom. Adjust for less."
+        )
 
 
 def form_blocks(

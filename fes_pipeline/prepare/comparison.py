@@ -1,5 +1,6 @@
-"""The two groups of samples that a run compares."""
+"""The groups of samples that a run compares."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,14 +9,15 @@ import pandas as pd
 from ..errors import InputError, examples
 from ..method.adjust.scores import Scores, Use
 from ..method.network.difference import FEWEST_SAMPLES, Sides
+from ..method.network.relabelling import Dealer
 from ..settings.schema import CompareSettings
 from ..settings.yaml_file import as_yaml
-from ..tables.table import Table
 from .blocking import Blocking
 from .covariates import USE_ADJUSTED, Covariates
 from .metadata import as_labels, describe_lookalikes, find_column, find_lookalikes
 from .samples import Selection
-from .sides import SideDesigns, design_sides, score_sides
+from .screens import Recipe, Screen
+from .sides import SideDesigns, design_sides, join_scores, make_dealer
 
 
 class Comparison(NamedTuple):
@@ -25,31 +27,43 @@ class Comparison(NamedTuple):
     usable: Sides
     planned: SideDesigns | None  # With adjusted scores.
     scores: Scores | None = None  # Adjusted within each side.
+    screens: Sequence[Screen] = ()  # By side, if each gets a network.
+    dealer: Dealer | None = None  # Likewise.
+    shared: np.ndarray | None = None  # Likewise: whether each feature varies on every side.
 
     def describe(self) -> dict[str, Any]:
-        sizes = np.bincount(self.sides, minlength=2).tolist()
+        sizes = np.bincount(self.sides).tolist()
         described: dict[str, Any] = {"column": self.column, "groups": self.groups, "sizes": sizes}
         if self.planned and self.planned.unit is not None:
             described |= {"subject": self.planned.unit, "n_paired": self.usable.n_paired}
         return described
 
-    def scored(
-        self,
-        tables: list[Table],
-        kinds: list[str | None],
-        wanted: list[np.ndarray],
-        min_margin: int,
-    ) -> "Comparison":
-        if not self.planned:
+    def completed(self, recipe: Recipe, covariates: Covariates, has_networks: bool) -> "Comparison":
+        """With each side prepared on its own, as far as that is needed."""
+        if not self.planned and not has_networks:
             return self
-        usable, scores = score_sides(self.planned, tables, kinds, wanted, min_margin)
-        return self._replace(usable=usable, scores=scores)
+        others = covariates.without_group(self.column)
+        members = [np.flatnonzero(self.sides == side) for side in range(len(self.groups))]
+        designs = (
+            self.planned.designs if self.planned else [others.take(k).design() for k in members]
+        )
+        screens = [recipe.screen(*own, has_networks) for own in zip(members, designs, strict=True)]
+        done = self
+        if self.planned:
+            usable, scores = join_scores(self.planned, screens)
+            done = self._replace(usable=usable, scores=scores)
+        if not has_networks:
+            return done
+        unit = others.subject or (self.planned.unit if self.planned else None)
+        dealer = make_dealer(self.usable, others, unit, recipe.seed)
+        shared = np.all([screen.is_varied for screen in screens], axis=0)
+        return done._replace(screens=screens, dealer=dealer, shared=shared)
 
 
 def select_groups(
     selection: Selection, metadata: pd.DataFrame | None, settings: CompareSettings
 ) -> tuple[pd.Series, list[str]]:
-    """Drop the samples of other groups. Returns each sample's label, and the two labels."""
+    """Drop the samples of other groups. Returns each sample's label, and the groups' labels."""
     column = settings.column
     if column is None:
         raise InputError("compare.groups needs compare.column, the metadata column that has them.")
@@ -60,14 +74,11 @@ def select_groups(
         selection.warnings.append(describe_lookalikes(column, alike, "They are separate groups."))
     if len(found) < 2:
         raise InputError(f"compare.column needs two groups, but among these samples {held}.")
-    if settings.groups is None and len(found) > 2:
-        raise InputError(
-            f"compare.column has {len(found)} groups: {held}. Choose two, as in "
-            f"compare.groups: {as_yaml(found[:2])}."
-        )
     groups = [_spelling(name, found, held) for name in settings.groups or found]
-    if len(groups) != 2 or groups[0] == groups[1] or settings.groups == []:
-        raise InputError(f"compare.groups takes two different labels, as in {as_yaml(found[:2])}.")
+    if len(groups) < 2 or len(set(groups)) < len(groups) or settings.groups == []:
+        raise InputError(
+            f"compare.groups takes two or more different labels, as in {as_yaml(found[:2])}."
+        )
     selection.drop(labels.isna().to_numpy(), f"no {column} (compare.column)")
     is_other = ~labels[selection.samples].isin(groups).to_numpy()
     selection.drop(is_other, f"{column} is not {' or '.join(groups)} (compare.groups)")
@@ -79,20 +90,26 @@ def plan_comparison(
 ) -> Comparison:
     """`sides` has each sample's place in `groups`, and is named after their column."""
     column, numbers = str(sides.name), sides.to_numpy()
+    if absent := [group for side, group in enumerate(groups) if side not in numbers]:
+        raise InputError(f"No sample of the group {absent[0]!r} of {column!r} is left to compare.")
     planned, remedy = None, f"Use coarser adjust.groups. Or, if they are paired: {USE_ADJUSTED}."
     if blocking.use in (Use.TREND, Use.SCAN):
         planned, remedy = design_sides(covariates, column, numbers), "Use coarser adjust.groups."
     usable = planned.sides if planned else Sides.of(numbers, blocking.blocks)
+    large = [k for k, own in zip(groups, usable.samples, strict=True) if len(own) >= FEWEST_SAMPLES]
     for side, (group, samples) in enumerate(zip(groups, usable.samples, strict=True)):
-        if len(samples) < FEWEST_SAMPLES:
+        if group not in large:
             n_own = int(np.count_nonzero(numbers == side))
             n_usable = n_own if n_own < FEWEST_SAMPLES else len(samples)
-            raise InputError(
+            text = (
                 f"The group {group!r} of {column!r} is too small to compare: it has "
                 f"{n_usable} usable samples after filtering, and needs {FEWEST_SAMPLES}."
-                + f" Another {n_own - len(samples)} are alone in their block. {remedy}"
-                * (n_own >= FEWEST_SAMPLES)
             )
+            if n_own >= FEWEST_SAMPLES:
+                text += f" Another {n_own - len(samples)} are alone in their block. {remedy}"
+            elif large[1:]:
+                text += f" To compare the others, set compare.groups: {as_yaml(large)}."
+            raise InputError(text)
     return Comparison(column, groups, numbers, usable, planned)
 
 

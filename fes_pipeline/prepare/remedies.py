@@ -53,7 +53,10 @@ class Study:
             return False
         if self.compared is None:
             return True
-        planned = design_sides(covariates, str(self.compared.name), self.compared.to_numpy()[kept])
+        sides = self.compared.to_numpy()[kept]
+        if len(set(sides)) < self.compared.nunique():
+            return False
+        planned = design_sides(covariates, str(self.compared.name), sides)
         return min(map(len, planned.sides.samples)) >= FEWEST_SAMPLES
 
     def _has_pairs(self, kept: np.ndarray) -> bool:

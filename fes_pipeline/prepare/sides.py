@@ -1,18 +1,17 @@
-"""Score each of two compared groups on its own, and find the subjects that tie them together."""
+"""The design within each compared group, and the subjects that tie the groups together."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..method.adjust.design import Design
-from ..method.adjust.scores import Scores, Source, Use, adjust_scores
+from ..method.adjust.scores import Scores, Use
 from ..method.blocks import Blocks
 from ..method.network.difference import FEWEST_SAMPLES, Sides
-from ..method.trend.statistic import count_uncommon
-from ..tables.table import Table
+from ..method.network.relabelling import Dealer
 from .covariates import Covariates, number_labels
-from .levelling import fit_sizes
-from .samples import take_samples
+from .screens import Screen
 
 
 class SideDesigns(NamedTuple):
@@ -25,7 +24,7 @@ class SideDesigns(NamedTuple):
 
 def design_sides(covariates: Covariates, column: str, side_of_sample: np.ndarray) -> SideDesigns:
     covariates = covariates.without_group(column)
-    members = [np.flatnonzero(side_of_sample == side) for side in (0, 1)]
+    members = [np.flatnonzero(side_of_sample == side) for side in range(side_of_sample.max() + 1)]
     n_labels = covariates.groups.nunique()
     unit = covariates.subject or (n_labels.idxmax() if len(n_labels) else None)
     units = None if unit is None else number_labels(covariates.groups[unit])
@@ -43,40 +42,30 @@ def design_sides(covariates: Covariates, column: str, side_of_sample: np.ndarray
             )
     designs = [covariates.take(own).design() for own in members]
     numbers = np.empty(len(side_of_sample), np.int64)
-    numbers[members[0]] = designs[0].strata
-    numbers[members[1]] = designs[1].strata + designs[0].strata.max(initial=-1) + 1
+    first = 0
+    for own, design in zip(members, designs, strict=True):
+        numbers[own] = first + design.strata
+        first += design.strata.max(initial=-1) + 1
     strata = Blocks.of_numbers(numbers)
     return SideDesigns(members, designs, unit, Sides.of(side_of_sample, strata, units), strata)
 
 
-def score_sides(
-    planned: SideDesigns,
-    tables: list[Table],
-    kinds: list[str | None],
-    wanted: list[np.ndarray],
-    min_margin: int,
-) -> tuple[Sides, Scores]:
-    """With a reliability for each side. A feature has no scores where it varies too little."""
-    values = np.empty((sum(map(len, wanted)), len(tables[0].samples)), np.int16)
-    n_terms, reliability = [], []
-    for members, design in zip(planned.members, planned.designs, strict=True):
-        own = [take_samples(table, members) for table in tables]
-        sources = [
-            Source(
-                table.values, rows, kind, fit_sizes(table, kind, design.cohorts) if kind else None
-            )
-            for table, rows, kind in zip(own, wanted, kinds, strict=True)
-        ]
-        scores = adjust_scores(sources, design, Use.TREND, own[0].samples)
-        n_uncommon = [
-            count_uncommon(source.values[rows].toarray())
-            for source in sources
-            for rows in np.array_split(
-                source.wanted, 1 + len(source.wanted) * len(members) // 2**20
-            )
-        ]
-        values[:, members] = scores.only_where(np.concatenate(n_uncommon) >= min_margin).values
-        n_terms.append(scores.n_terms)
-        reliability.append(scores.reliability)
-    sides = planned.sides._replace(n_terms=(n_terms[0], n_terms[1]))
+def join_scores(planned: SideDesigns, screens: Sequence[Screen]) -> tuple[Sides, Scores]:
+    """With a reliability for each side."""
+    scored = [screen.scores for screen in screens if screen.scores]
+    values = np.empty((len(scored[0].values), len(planned.strata.order)), np.int16)
+    for members, own in zip(planned.members, scored, strict=True):
+        values[:, members] = own.values
+    n_terms, reliability = [own.n_terms for own in scored], [own.reliability for own in scored]
+    sides = planned.sides._replace(n_terms=tuple(n_terms))
     return sides, Scores(values, planned.strata, sum(n_terms), Use.TREND, np.array(reliability).T)
+
+
+def make_dealer(sides: Sides, others: Covariates, unit: str | None, seed: int) -> Dealer:
+    """`others` lack the compared column. `unit` is the group whose samples are not independent."""
+    samples = np.concatenate(sides.samples)
+    ranks = number_labels(others.groups.index.to_series())
+    units = ranks if unit is None else number_labels(others.groups[unit])
+    strata = (others if unit is None else others.without_group(unit)).design().cells
+    own = np.repeat(np.arange(len(sides.samples)), list(map(len, sides.samples)))
+    return Dealer.of(own, units[samples], strata[samples], ranks[samples], seed)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from ..settings.schema import AdjustSettings, CompareSettings, PrepareSettings, 
 from ..tables.table import Table, count_present
 from .adjustment import LEVEL, Adjustment, choose_composition, normalize_tables
 from .advice import advise
-from .blocking import choose_use, form_blocks
+from .blocking import choose_use, form_blocks, require_freedom
 from .cautions import list_idle, warn_of_few_samples, warn_of_missing, warn_of_weak_design
 from .collapse import can_collapse, collapse, list_taxa, require_rank, warn_of_other_rank
 from .comparison import Comparison, plan_comparison, select_groups
@@ -32,6 +33,7 @@ from .features import (
 )
 from .remedies import Study
 from .samples import explain_drops
+from .screens import Recipe
 from .selecting import select_samples
 
 
@@ -47,6 +49,7 @@ class Prepared:
     commonest_taxa: list[list[str]]  # A few of those.
     merged: dict[str, Any] | None  # How replicates were summed.
     followed: list[dict[str, Any]]  # Metadata columns that the table follows, unadjusted.
+    traits: pd.DataFrame  # As in `Advice`.
     dropped: list[dict[str, Any]]
     warnings: list[str]
 
@@ -114,7 +117,7 @@ def prepare(
         selection.tables, covariates.design(), kinds, are_levelled, settings.seed, use
     )
     blocks = blocking.blocks
-    sides = None if labels is None else (labels[samples] == groups[1]).astype(np.int8)
+    sides = None if labels is None else labels[samples].map(groups.index).astype(np.int16)
     planned = None if sides is None else plan_comparison(sides, groups, covariates, blocking)
     levelled = _collapse(blocking.levelled, settings.collapse, composition.scored)
     whole = _collapse(selection.tables, settings.collapse, composition.scored) if use else levelled
@@ -139,6 +142,7 @@ def prepare(
         warnings += warn_of_table_composition(levelled[0], screened, blocks, rules)
     warnings += warn_of_weak_design(covariates, blocking)
     scores, idle = blocking.score(whole, kept), list_idle(covariates, blocking, any(are_levelled))
+    require_freedom(scores)
     adjustment = Adjustment(
         normalization,
         kinds,
@@ -148,7 +152,10 @@ def prepare(
         idle,
         blocking.design.has_series(),
     )
-    comparison = planned and planned.scored(whole, kinds, kept, rules.min_margin)
+    summed = partial(_collapse, rank=settings.collapse, chosen=composition.scored)
+    recipe = Recipe(selection.tables, kinds, are_levelled, summed, kept, scan, use, settings.seed)
+    has_networks = bool(compare and compare.has_networks(direct))
+    comparison = planned and planned.completed(recipe, covariates, has_networks)
 
     unthinned = [table.values[rows] for table, rows in zip(judged, kept, strict=True)]
     common = [values[choose_commonest(values)].toarray() for values in unthinned]
@@ -176,6 +183,7 @@ def prepare(
         [own[:3] for own in names],
         merged,
         advice.followed,
+        advice.traits,
         dropped,
         warnings + advice.warnings,
     )

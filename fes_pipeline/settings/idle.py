@@ -11,6 +11,11 @@ def warn_of_idle_settings(config: Config, is_rarefied: bool) -> list[str]:
     needs = {
         "prepare.rarefy_depth": (is_rarefied, "the table is not rarefied (prepare.normalize)"),
         "prepare.normalize_second": (given.second_table, "there is no input.second_table"),
+        "compare.networks": (config.compare.column, "there is no compare.column"),
+        "compare.permutations": (
+            config.compare.has_networks(config.correction.direct),
+            "the groups get no networks (compare.networks)",
+        ),
         "cluster.options": (
             config.cluster.kind not in ("local", "scheduler"),
             f"cluster.kind is {config.cluster.kind}",

@@ -208,13 +208,24 @@ class CorrectionSettings(Section):
 
 class CompareSettings(Section):
     column: Text | None = _setting(
-        None, "Test which pairs differ between two groups of samples.", "a metadata column"
+        None,
+        "Compare the groups of samples that it names, such as treatments.",
+        "a metadata column",
     )
     groups: Texts | None = _setting(
-        None,
-        "Those groups, if the column has more than two.",
-        "two labels, such as [case, control]",
+        None, "Only these groups, in this order.", "two or more labels, such as [case, control]"
     )
+    networks: bool | Auto = _setting(
+        "auto", "Give each group its own network; auto, with direct edges.", "true, false or auto"
+    )
+    permutations: Auto | Count = _setting(
+        "auto",
+        "For the tests of whole networks; auto takes up to 499, by the study's size.",
+        "auto, a whole number, or 0 for no tests",
+    )
+
+    def has_networks(self, direct: bool) -> bool:
+        return self.column is not None and (direct if self.networks == "auto" else self.networks)
 
 
 class ClusterSettings(Section):

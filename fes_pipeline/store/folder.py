@@ -23,19 +23,42 @@ SUMMARY, PAIRS, FEATURES, WINDOWS = (
     "windows.parquet",
 )
 EDGES, NODES, GUILDS, REPORT = "edges.tsv", "nodes.tsv", "guilds.tsv", "report.html"
-DIFFERENCES = "differences.tsv"
+TOPOLOGY, GUILD_SCORES, GUILD_TRAITS = "topology.tsv", "guild_scores.tsv", "guild_traits.tsv"
+DIFFERENCES, GROUP_EDGES, TOPOLOGY_TESTS = (
+    "differences.tsv",
+    "group_edges.tsv",
+    "topology_tests.tsv",
+)
 FORMAT_FILES = {
     "graphml": "network.graphml",
     "gexf": "network.gexf",
     "cytoscape": "network.cyjs",
     "xlsx": "network.xlsx",
 }
-NETWORK_TABLES = (EDGES, NODES, GUILDS)
-NETWORK_FILES = (*NETWORK_TABLES, FORMAT_FILES["graphml"])
-EDITABLE = (*NETWORK_TABLES, DIFFERENCES, REPORT, *FORMAT_FILES.values())
+_NETWORK_TABLES = (EDGES, NODES, GUILDS, TOPOLOGY, GUILD_SCORES)
+EDITABLE = (
+    *(*_NETWORK_TABLES, GUILD_TRAITS, GROUP_EDGES, DIFFERENCES, TOPOLOGY_TESTS, REPORT),
+    *FORMAT_FILES.values(),
+)
 OWN_NAMES = (SUMMARY, PAIRS, FEATURES, WINDOWS, *EDITABLE)
-STORE = "fes-store"
+STORE, GROUP_FOLDERS = "fes-store", "groups-*"
 _PART = re.compile(r"part-\d{6}\.parquet")
+
+
+def has_group_networks(summary: dict[str, Any]) -> bool:
+    return "networks" in summary.get("comparison", {})
+
+
+def has_network_tests(summary: dict[str, Any]) -> bool:
+    return has_group_networks(summary) and bool(
+        summary["comparison"]["networks"]["tests"]["permutations"]
+    )
+
+
+def list_network_tables(summary: dict[str, Any]) -> list[str]:
+    """Those that follow the choice of edges."""
+    traits, groups = "n_traits" in summary, has_group_networks(summary)
+    return [*_NETWORK_TABLES, *[GUILD_TRAITS] * traits, *[GROUP_EDGES] * groups]
 
 
 def part_name(strip: int) -> str:
@@ -59,6 +82,7 @@ class OutputFolder:
         self.sides = self.store / "sides.parquet"
         self.side_scores = self.store / "side_scores.parquet"
         self.differences = self.store / "differences.parquet"
+        self.traits = self.store / "traits.parquet"
         self._state_file = self.store / "state.json"
 
     @property
@@ -140,9 +164,9 @@ class OutputFolder:
     def clear(self, also: Collection[str]) -> None:
         """Remove the run that is here, and whatever has the names in `also`."""
         self.remove({*self.own_files, *also})
-        for work in self.store.glob("scan-*"):
+        for work in (*self.store.glob("scan-*"), *self.store.glob(GROUP_FOLDERS)):
             shutil.rmtree(work)
         scored = self.scores, self.strata, self.sides, self.side_scores
-        for path in (self.values, self.blocks, self.differences, *scored):
+        for path in (self.values, self.blocks, self.differences, self.traits, *scored):
             path.unlink(missing_ok=True)
         write_json(self._state_file, {"files": [], "checksums": {}})

@@ -8,7 +8,16 @@ import pandas as pd
 
 from ..errors import InputError
 from .atomic_files import read_json
-from .folder import FEATURES, FORMAT_VERSIONS, PAIRS, STORE, SUMMARY, WINDOWS, list_parts
+from .folder import (
+    FEATURES,
+    FORMAT_VERSIONS,
+    PAIRS,
+    STORE,
+    SUMMARY,
+    WINDOWS,
+    has_group_networks,
+    list_parts,
+)
 
 
 class StoredRun:
@@ -48,10 +57,29 @@ def open_run(path: Path) -> StoredRun:
             f"{path} has format version {summary['format_version']}, and this release reads "
             f"up to version {FORMAT_VERSIONS[-1]}. Upgrade fes-pipeline."
         )
+    return _require_whole(StoredRun(path.absolute(), summary), path)
+
+
+def open_groups(run: StoredRun) -> dict[str, StoredRun]:
+    """Each group's own run, by its label. It has only the significant pairs."""
+    if not has_group_networks(run.summary):
+        return {}
+    comparison, groups = run.summary["comparison"], {}
+    networks = comparison["networks"]
+    for number, (label, own) in enumerate(
+        zip(comparison["groups"], networks["groups"], strict=True), 1
+    ):
+        path = run.path / STORE / Path(networks["folder"]).name / str(number)
+        groups[label] = _require_whole(StoredRun(path, run.summary | own), path)
+        groups[label].features = run.features
+    return groups
+
+
+def _require_whole(run: StoredRun, path: Path) -> StoredRun:
     sizes = {part.name: part.stat().st_size for part in list_parts(path / PAIRS)}
-    if sizes != summary["parts"]:
+    if sizes != run.summary["parts"]:
         raise InputError(
             f"{path / PAIRS} is incomplete or damaged. Copy it again, or run the command that "
             "made it again to redo what is lost."
         )
-    return StoredRun(path.absolute(), summary)
+    return run

@@ -131,8 +131,7 @@ def read_sides(folder: OutputFolder) -> Sides:
     sides = Sides.of(own["side"], Blocks.of_numbers(own["block"]), own.get("subject"))
     if "n_terms" not in own:
         return sides
-    first, second = (int(own["n_terms"][samples[0]]) for samples in sides.samples)
-    return sides._replace(n_terms=(first, second))
+    return sides._replace(n_terms=tuple(int(own["n_terms"][some[0]]) for some in sides.samples))
 
 
 def read_side_scores(
@@ -142,6 +141,8 @@ def read_side_scores(
     if not folder.sides.exists():
         values = read_values(folder.values, features, n_samples)
         return score_panel(values, 0, read_sides(folder), min_margin)
-    rows, reliability = _read_dense(folder.side_scores, features, (n_samples, np.int16), (2, float))
+    sides = read_sides(folder)
+    shapes = (n_samples, np.int16), (len(sides.samples), float)
+    rows, reliability = _read_dense(folder.side_scores, features, *shapes)
     scores = Scores(rows, Blocks.single(n_samples), 0, Use.TREND, reliability)
-    return score_panel(scores, 0, read_sides(folder), min_margin)
+    return score_panel(scores, 0, sides, min_margin)

@@ -1,9 +1,9 @@
-"""The pairs that differ between two groups, with their names."""
+"""The pairs that differ between groups, with their names."""
 
 import numpy as np
 import pandas as pd
 
-from ..method.network.difference import compare_pairs
+from ..method.network.difference import compare_pairs, spearman_columns
 from ..store.run_features import read_differences, side_scores
 from ..store.stored_run import StoredRun
 
@@ -16,16 +16,16 @@ def list_differences(run: StoredRun, features: pd.DataFrame) -> pd.DataFrame:
         for title, column in (("feature", "feature"), ("name", "display_name"))
         for side in "ab"
     }
+    sided = spearman_columns(len(run.summary["comparison"]["groups"]))
     numbers = found.assign(p_value=10.0**found.log10_p)[
-        ["spearman_1", "spearman_2", "p_value", "p_adjusted", "significant", "log10_p", "is_edge"]
+        [*sided, "p_value", "p_adjusted", "significant", "log10_p", "is_edge"]
     ]
     return pd.concat([pd.DataFrame(labels), numbers], axis=1)
 
 
-def correlate_on_sides(run: StoredRun, pairs: pd.DataFrame) -> pd.DataFrame:
-    """`pairs` with `spearman_1` and `spearman_2`, even where they were not tested."""
+def correlate_on_sides(run: StoredRun, pairs: pd.DataFrame) -> np.ndarray:
+    """By side and pair, even where they were not tested."""
     numbers, ends = np.unique(pairs[["a", "b"]].to_numpy(), return_inverse=True)
     scores = side_scores(run, numbers)
     a, b = ends.reshape(-1, 2).T
-    first, second, _ = compare_pairs(scores, a, scores, b)
-    return pairs.assign(spearman_1=first, spearman_2=second)
+    return compare_pairs(scores, a, scores, b)[:-1]

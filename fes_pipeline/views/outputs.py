@@ -7,7 +7,7 @@ from functools import partial
 import pandas as pd
 
 from ..store.atomic_files import replacing
-from ..store.folder import DIFFERENCES, FEATURES, WINDOWS
+from ..store.folder import DIFFERENCES, FEATURES, TOPOLOGY_TESTS, WINDOWS, OutputFolder
 from ..store.stored_run import StoredRun
 from .differences import list_differences
 from .display_names import name_features
@@ -15,16 +15,22 @@ from .highlights import Highlights
 from .network.build import build_network, summarise_network
 from .network.choice import choose_edges
 from .network.files import write_network
+from .network.groups import list_topology_tests
 from .report.page import write_report
 from .strong_windows import find_windows, name_windows
-from .tsv import write_tsv
+from .tsv import as_records, write_tsv
 
 
-def write_views(run: StoredRun, features: pd.DataFrame, formats: Collection[str]) -> None:
+def write_views(
+    run: StoredRun, features: pd.DataFrame, traits: pd.DataFrame, formats: Collection[str]
+) -> None:
     """Write the files beside the pairs, and add what they found to the run's summary."""
     output = run.summary["settings"]["output"]
     with replacing(run.path / FEATURES) as file:
         features.to_parquet(file, index=False)
+    if "n_traits" in run.summary:
+        with replacing(OutputFolder(run.path).traits) as file:
+            traits.to_parquet(file, index=False)
 
     highlights = Highlights(run)
     batches = highlights.watch_edges()
@@ -51,10 +57,10 @@ def write_views(run: StoredRun, features: pd.DataFrame, formats: Collection[str]
     if "comparison" in run.summary:
         differences = list_differences(run, named)
         write_tsv(run.path / DIFFERENCES, differences)
-        shown = differences[differences.significant][
-            ["name_a", "name_b", "spearman_1", "spearman_2", "log10_p"]
-        ]
-        run.summary["comparison"]["strongest"] = shown[:5].to_dict("records")
+        shown = differences[differences.significant].filter(regex="^(name|spearman|log10)_")
+        run.summary["comparison"]["strongest"] = as_records(shown[:5])
+    if (tests := list_topology_tests(run.summary)) is not None:
+        write_tsv(run.path / TOPOLOGY_TESTS, tests)
     with replacing(run.path / WINDOWS) as file:
         windows = find_windows(run, strongest[: output["windows"]])
         name_windows(run, windows, strongest).to_parquet(file, index=False)

@@ -7,6 +7,7 @@ from ..prepare.advice import describe_remedy
 from ..text.formatting import count_of, format_p, join_names, shorten
 from .certainty import describe_run_certainty, explain_empty_network, has_adjusted_scores
 from .display_names import short_name
+from .network_description import describe_comparison, describe_network
 
 _DENSE = 2  # Edges for each feature.
 CORRECTIONS = {
@@ -182,38 +183,17 @@ def describe_outcome(summary: dict[str, Any]) -> list[tuple[str, str]]:
         text = f"{a} and {b}: p = {format_p(pair['log10_p'])}, Spearman {pair['spearman']:.2f}"
         lines.append(("" if place else "Strongest", text))
     if "network" in summary:
-        lines += describe_guilds_found(summary["network"])
-    return lines + (_describe_differences(summary["comparison"]) if "comparison" in summary else [])
-
-
-def _describe_differences(comparison: dict[str, Any]) -> list[tuple[str, str]]:
-    first, second = comparison["groups"]
-    counts = f"{comparison['n_different']:,} of {count_of(comparison['n_tested'], 'tested pair')}"
-    return [("Differences", f"{counts}, between {first} and {second}")] + [
-        (
-            "",
-            f"{pair['name_a']} and {pair['name_b']}: Spearman {pair['spearman_1']:.2f} against "
-            f"{pair['spearman_2']:.2f}, p = {format_p(pair['log10_p'])}",
-        )
-        for pair in comparison["strongest"]
-    ]
+        lines += describe_network(summary["network"])
+    return lines + (describe_comparison(summary) if "comparison" in summary else [])
 
 
 def describe_groups(comparison: dict[str, Any]) -> str:
     sizes = zip(comparison["groups"], comparison["sizes"], strict=True)
-    return " and ".join(f"{group} ({size:,} samples)" for group, size in sizes)
+    return join_names([f"{group} ({size:,} samples)" for group, size in sizes])
 
 
 def describe_units(comparison: dict[str, Any]) -> str:
     if n_paired := comparison["n_paired"]:
-        return f"paired by {comparison['subject']}, of which {n_paired:,} are in both groups"
+        where = "several groups" if comparison["groups"][2:] else "both groups"
+        return f"paired by {comparison['subject']}, of which {n_paired:,} are in {where}"
     return f"with each {comparison['subject']} counted once"
-
-
-def describe_guilds_found(network: dict[str, Any]) -> list[tuple[str, str]]:
-    texts = [f"{network['n_guilds']:,} of three or more features"] * bool(network["n_guilds"])
-    texts += [
-        f"{guild['guild']}: {guild['name']} ({guild['size']:,} features); hubs: {guild['hubs']}"
-        for guild in network["largest_guilds"]
-    ]
-    return [("" if k else "Guilds", text) for k, text in enumerate(texts + network["shortcuts"])]

@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -22,3 +23,8 @@ def write_tsv(path: Path, table: pd.DataFrame) -> None:
         for row in (cells.columns, *cells.itertuples(index=False)):
             texts = (safe_cell(cell) if isinstance(cell, str) else str(cell) for cell in row)
             file.write("\t".join(texts).encode() + b"\n")
+
+
+def as_records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """For JSON, which has no NaN."""
+    return list(table.astype(object).where(table.notna(), None).to_dict("records"))

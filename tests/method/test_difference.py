@@ -84,7 +84,7 @@ def test_the_correction_is_weighted_benjamini_hochberg_over_all_pairs():
     expected = np.maximum(
         stats.false_discovery_control(np.minimum(p / np.where(is_edge, 5, 5 / 9), 1)), p
     )
-    found = Differences(p, p, p, p, np.log10(p), is_edge).select(kept)
+    found = Differences(p, p, p, np.log10(p), is_edge).select(kept)
     adjusted, passing = adjust_differences(found, 1000, "bh"), expected[kept] <= 0.05
     assert adjusted[passing] == pytest.approx(expected[kept][passing])
     assert (adjusted <= 0.05).sum() == (expected <= 0.05).sum() > 20

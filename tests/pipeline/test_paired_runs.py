@@ -25,7 +25,7 @@ def test_the_p_value_is_near_that_of_swapping_each_subjects_samples():
     values[1, :60] += 0.5 * values[0, :60]
     scores = score_panel(values, 0, Sides.of(side, Blocks.of_numbers(side), subject), 0)
     first, second, log10_p = compare_pairs(scores, np.array([0]), scores, np.array([1]))[:, 0]
-    ranks = np.stack([scores.first.scores, scores.second.scores]).astype(float)
+    ranks = np.stack([side.scores for side in scores.sides]).astype(float)
     swapped = np.where(rng.random((40_000, 1, 1, 60)) < 0.5, ranks, ranks[::-1])
     swapped -= swapped.mean(axis=-1, keepdims=True)
     swapped /= np.linalg.norm(swapped, axis=-1, keepdims=True)

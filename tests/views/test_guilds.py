@@ -7,9 +7,10 @@ import pytest
 from helpers import config_for, related_frame, shared
 
 from fes_pipeline import run
+from fes_pipeline.method.graph.links import symmetric_matrix
 from fes_pipeline.views.network import build, centrality
 from fes_pipeline.views.network.choice import fair_share
-from fes_pipeline.views.network.guilds import find_guilds, symmetric_matrix, weigh_affinity
+from fes_pipeline.views.network.guilds import find_guilds, weigh_affinity
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

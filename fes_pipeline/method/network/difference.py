@@ -1,9 +1,11 @@
-"""Whether a pair's correlation differs between two groups of samples, called *sides*.
+"""Whether a pair's correlation differs between groups of samples, called *sides*.
 
 docs/networks.md defines the test.
 """
 
 import math
+from collections.abc import Mapping
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -22,12 +24,12 @@ _EDGE_SHARE = 0.5  # Of the error rate; the other pairs have the rest.
 
 
 class Sides(NamedTuple):
-    """The samples in block order, cut in two. No block lies on both sides."""
+    """The samples in block order, by side. No block lies on two sides."""
 
-    samples: tuple[np.ndarray, np.ndarray]
-    bounds: tuple[np.ndarray, np.ndarray]  # Of each side's blocks.
-    subjects: np.ndarray | None = None  # By sample, where they are the units of the test.
-    n_terms: tuple[int, int] = (0, 0)  # That adjusted scores were regressed on.
+    samples: tuple[np.ndarray, ...]
+    bounds: tuple[np.ndarray, ...]  # Of each side's blocks.
+    subjects: np.ndarray | None  # By sample, where they are the units of the test.
+    n_terms: tuple[int, ...]  # That adjusted scores were regressed on.
 
     @staticmethod
     def of(
@@ -35,27 +37,31 @@ class Sides(NamedTuple):
     ) -> "Sides":
         """A sample that is alone in its block says nothing, and is left out."""
         first_samples, numbers = blocks.order[blocks.bounds[:-1]], block_of_places(blocks.bounds)
-        own = [(side_of_sample[first_samples] == side) & (blocks.sizes > 1) for side in (0, 1)]
-        one, other = (blocks.order[is_own[numbers]] for is_own in own)
-        first, second = (np.append(0, np.cumsum(blocks.sizes[is_own])) for is_own in own)
-        return Sides((one, other), (first, second), subjects)
+        sides = range(side_of_sample.max() + 1)
+        own = [(side_of_sample[first_samples] == side) & (blocks.sizes > 1) for side in sides]
+        samples = tuple(blocks.order[is_own[numbers]] for is_own in own)
+        bounds = tuple(np.append(0, np.cumsum(blocks.sizes[is_own])) for is_own in own)
+        return Sides(samples, bounds, subjects, (0,) * len(own))
 
     @property
     def n_paired(self) -> int:
-        """The subjects on both sides, if they have most of the samples, and else 0."""
-        if self.subjects is None:
-            return 0
-        first, second = (self.subjects[samples] for samples in self.samples)
-        shared = np.intersect1d(first, second)
-        return len(shared) * bool(np.isin(np.append(first, second), shared).mean() > 0.5)
+        return _count_paired(
+            [] if self.subjects is None else [self.subjects[own] for own in self.samples]
+        )
+
+
+def _count_paired(subjects: list[np.ndarray]) -> int:
+    """The subjects on several sides, if they have most of the samples, and else 0."""
+    if not subjects or not len(subjects[0]):
+        return 0
+    is_shared = np.bincount(np.concatenate(list(map(np.unique, subjects)))) > 1
+    return int(is_shared.sum()) * bool(is_shared[np.concatenate(subjects)].mean() > 0.5)
 
 
 class SideScores(NamedTuple):
     """Consecutive features on one side."""
 
-    scores: (
-        np.ndarray
-    )  # Adjusted, or else ranks over the side; centred in each block; 0 if missing.
+    scores: np.ndarray  # Adjusted, or else ranks; centred in each block; 0 if missing.
     observed: np.ndarray
     is_complete: np.ndarray  # By feature.
     bounds: np.ndarray  # Of the blocks.
@@ -66,38 +72,53 @@ class SideScores(NamedTuple):
 
 class PanelScores(NamedTuple):
     start: int
-    first: SideScores
-    second: SideScores
-    is_testable: np.ndarray
-    is_paired: bool
+    sides: list[SideScores]
+    is_varied: np.ndarray  # By side and feature: enough to be tested.
+
+    @property
+    def is_testable(self) -> np.ndarray:
+        return self.is_varied.sum(axis=0) > 1
+
+
+def spearman_columns(n_sides: int) -> list[str]:
+    return [f"spearman_{side + 1}" for side in range(n_sides)]
 
 
 class Differences(NamedTuple):
     a: np.ndarray
     b: np.ndarray
-    spearman_1: np.ndarray
-    spearman_2: np.ndarray
+    spearman: np.ndarray  # By pair and side.
     log10_p: np.ndarray  # NaN if untested.
-    is_edge: np.ndarray  # Of the network of both sides together.
+    is_edge: np.ndarray  # Of the network of all sides together.
 
     def select(self, chosen: np.ndarray) -> "Differences":
         return Differences(*(column[chosen] for column in self))
+
+    def columns(self) -> dict[str, np.ndarray]:
+        names = spearman_columns(self.spearman.shape[1])
+        sided = dict(zip(names, np.ascontiguousarray(self.spearman.T), strict=True))
+        return {"a": self.a, "b": self.b, **sided, "log10_p": self.log10_p, "is_edge": self.is_edge}
+
+    @staticmethod
+    def of_columns(columns: Mapping[str, np.ndarray]) -> "Differences":
+        a, b, *sided, log10_p, is_edge = columns.values()
+        return Differences(a, b, np.column_stack(sided), log10_p, is_edge)
 
 
 def score_panel(
     values: np.ndarray | Scores, start: int, sides: Sides, min_margin: int
 ) -> PanelScores:
     """Ranks within small blocks would correlate less, which would pass for a difference."""
-    scored, is_testable = [], np.array(True)
+    scored, is_varied = [], []
     for side, (samples, bounds) in enumerate(zip(sides.samples, sides.bounds, strict=True)):
         if isinstance(values, Scores):
             own = values.with_gaps()[:, samples]
-            is_testable = is_testable & (own > 0).any(axis=1)
+            is_varied.append((own > 0).any(axis=1))
             assert values.reliability is not None
             reliability = np.maximum(values.reliability[:, side], _LEAST_RELIABILITY)
         else:
             own = pd.DataFrame(values[:, samples].T).rank().to_numpy().T
-            is_testable = is_testable & (count_uncommon(values[:, samples]) >= min_margin)
+            is_varied.append(count_uncommon(values[:, samples]) >= min_margin)
             reliability = np.ones(len(own))
         observed = np.ascontiguousarray(~np.isnan(own))
         scores = centre_in_blocks(np.nan_to_num(own), observed, bounds)
@@ -114,28 +135,40 @@ def score_panel(
                 reliability,
             )
         )
-    return PanelScores(start, scored[0], scored[1], is_testable, sides.n_paired > 0)
+    return PanelScores(start, scored, np.array(is_varied))
 
 
 def compare_pairs(
     home: PanelScores, a: np.ndarray, other: PanelScores, b: np.ndarray
 ) -> np.ndarray:
-    """Both correlations and log10 p, as three rows. `a` and `b` are numbers of features."""
-    found = np.empty((3, len(a)))
+    """A row for each side's correlations, and then log10 p. `a` and `b` number the features."""
     i, j = a.astype(np.int64) - home.start, b.astype(np.int64) - other.start
-    rooms = [np.empty((2, side.scores.shape[1]), np.float32) for side in (home.first, home.second)]
-    sums = np.empty(1 + max(side.subjects.max(initial=-1) for side in (home.first, home.second)))
-    sided = home.first, home.second, other.first, other.second
-    _compare(*sided, i, j, home.is_paired, (rooms[0], rooms[1], sums), found)
-    found[2, ~(home.is_testable[i] & other.is_testable[j])] = np.nan
-    return found
+    spearman, tests = np.empty((len(home.sides), len(a))), []
+    for two in map(list, combinations(range(len(home.sides)), 2)):
+        found = np.empty((3, len(a)))
+        own, theirs = (tuple(panel.sides[side] for side in two) for panel in (home, other))
+        rooms = (np.empty((2, side.scores.shape[1]), np.float32) for side in own)
+        sums = np.empty(1 + max(side.subjects.max(initial=-1) for side in own))
+        is_paired = _count_paired([side.subjects for side in own]) > 0
+        _compare(own[0], own[1], theirs[0], theirs[1], i, j, is_paired, (*rooms, sums), found)
+        is_tested = np.all(home.is_varied[two][:, i] & other.is_varied[two][:, j], axis=0)
+        spearman[two] = found[:2]
+        tests.append(np.where(is_tested, found[2], np.nan))
+    return np.vstack([spearman, _combine_by_simes(np.array(tests))])
+
+
+def _combine_by_simes(log10_p: np.ndarray) -> np.ndarray:
+    """One test from the rows, which compare two sides each."""
+    n_tested = np.maximum(np.count_nonzero(~np.isnan(log10_p), axis=0), 1)
+    ranks = np.arange(1, len(log10_p) + 1)[:, None]
+    return np.fmin.reduce(np.sort(log10_p, axis=0) + np.log10(n_tested / ranks))
 
 
 def adjust_differences(found: Differences, n_tested: int, method: str) -> np.ndarray:
     """Correct over all tested pairs, with half of the error rate for the network's edges.
 
-    Being an edge goes by the sum of the two correlations, which is all but independent of their
-    difference. `found` needs every edge, but of the other pairs only those with a small p.
+    Being an edge goes by the sum of the correlations, which is all but independent of their
+    differences. `found` needs every edge, but of the other pairs only those with a small p.
     """
     n_edges = np.count_nonzero(found.is_edge)
     weights = np.ones(len(found.a))
@@ -155,7 +188,7 @@ def _compare(
     rows: np.ndarray,
     columns: np.ndarray,
     is_paired: bool,
-    rooms: tuple[np.ndarray, np.ndarray, np.ndarray],
+    rooms: tuple[np.ndarray, ...],
     found: np.ndarray,
 ) -> None:
     room1, room2, sums = rooms

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import expit
 
 from ..pairs import Pairs
-from .partners import MOST_PARTNERS, Links, explain_feature
+from .partners import BATCH_VALUES, MOST_PARTNERS, Links, explain_features
 from .shapes import Shapes
 
 # Of the log odds, in the order of `Evidence.terms`. `benchmarks/probabilities.py` estimates them.
@@ -102,16 +102,24 @@ def judge_ends(links: Links, shapes: Shapes, across: bool) -> Ends:
     """
     links = links.select(np.lexsort((links.log10_p, links.a)))
     _, starts, counts = np.unique(links.a, return_index=True, return_counts=True)
+    is_new = (np.diff(links.a, prepend=-1) != 0) | (np.diff(links.log10_p, prepend=1) != 0)
+    places = np.maximum.accumulate(is_new * np.arange(len(is_new)))  # Equals share the best.
+    places -= np.repeat(starts - 1, counts)
+    n_mediators = np.add.reduceat(places <= MOST_PARTNERS, starts, dtype=int)
+    n_mediators = np.minimum(n_mediators, 8 * MOST_PARTNERS)
+    sizes = np.column_stack([n_mediators, counts if across else n_mediators])
     found = [Ends(*np.empty((2, 0), np.int32), *np.empty((4, 0)))]
-    for own in map(links.select, map(slice, starts, starts + counts)):
-        places = np.searchsorted(own.log10_p, own.log10_p) + 1  # Equals share the best.
-        n_mediators = min(int(np.count_nonzero(places <= MOST_PARTNERS)), 8 * MOST_PARTNERS)
-        own = own if across else own.select(slice(n_mediators))
-        strengths, given_all, given_one = explain_feature(own, n_mediators, shapes)
-        a, b = np.minimum(own.a, own.b), np.maximum(own.a, own.b)
-        found.append(
-            Ends(a, b, given_all, given_one, strengths.max() - strengths, places[: len(a)])
-        )
+    for size in np.unique(sizes, axis=0):
+        alike = starts[(sizes == size).all(axis=1), None] + np.arange(size[1])
+        step = max(BATCH_VALUES // (shapes.n_samples * size[1]), 1)
+        for rows in np.split(alike, range(step, len(alike), step)):
+            own = links.select(rows)
+            strengths, given_all, given_one = explain_features(own, size[0], shapes)
+            shortfall = strengths.max(axis=1, keepdims=True) - strengths
+            a, b = np.minimum(own.a, own.b), np.maximum(own.a, own.b)
+            found.append(
+                Ends(*map(np.ravel, (a, b, given_all, given_one, shortfall, places[rows])))
+            )
     return join(found)
 
 

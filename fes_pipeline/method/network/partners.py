@@ -1,8 +1,9 @@
-"""How much of each of one feature's links is left once its other partners have explained it."""
+"""How much of each link of a feature is left once its other partners have explained it."""
 
 import math
+from collections.abc import Iterator
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri_exp
@@ -15,7 +16,7 @@ _SURE = 3.0  # Standard errors at which a partner, or a curve of it, enters a fi
 # Mediators are measured with noise, so what they explain is uncertain by this share.
 _MEDIATOR_ERROR = 0.35
 _RIDGE = 0.01  # Makes copies of a partner share its weight, whichever comes first.
-_BATCH_VALUES = 2**19
+BATCH_VALUES = 2**16
 
 
 class Links(NamedTuple):
@@ -27,65 +28,83 @@ class Links(NamedTuple):
     node_a: np.ndarray  # The strongest window, or 0 where a monotone link describes it.
     node_b: np.ndarray
 
-    def select(self, chosen: np.ndarray | slice) -> "Links":
+    def select(self, chosen: Any) -> "Links":
         return Links(*(column[chosen] for column in self))
 
 
 class _Views(NamedTuple):
-    """For each link, the shapes that show it."""
+    """By feature and link, the shapes that show it."""
 
     target: np.ndarray  # Of the feature: a curve, or else minus the node that is contrasted.
     partners: np.ndarray  # Vectors.
     curves: np.ndarray  # The partners'.
 
+    def of_features(self, rows: np.ndarray) -> "_Views":
+        is_all = np.array_equal(rows, np.arange(len(self.target)))
+        return self if is_all else _Views(*(array[rows] for array in self))
 
-def explain_feature(links: Links, n_mediators: int, shapes: Shapes) -> np.ndarray:
-    """Three rows: each link's strength, and its z-score given all the others and the best one.
 
-    `links` all have this feature as `a`, and the first of them are the mediators.
+def explain_features(links: Links, n_mediators: int, shapes: Shapes) -> np.ndarray:
+    """Each link's strength, and its z-score given all the others and given the best one.
+
+    The columns of `links` have a row for each feature, whose first links are its mediators.
     """
-    own, found = shapes.curves(links.a[:1])[0], np.empty((3, len(links.a)))
-    mediators = _view_links(own, links.select(slice(n_mediators)), shapes)
-    step = max(_BATCH_VALUES // shapes.n_samples, n_mediators)
-    for start, stop in pairwise([0, *range(n_mediators, len(links.a), step), len(links.a)]):
-        views = _view_links(own, links.select(slice(start, stop)), shapes) if start else mediators
-        for shape in np.unique(views.target):
-            target = own[shape] if shape >= 0 else shapes.contrasts(links.a[:1], -shape[None])[0]
-            rows = np.flatnonzero(views.target == shape)
-            offered = _follow(target, mediators, shapes.freedom)
-            judged = _follow(target, views, shapes.freedom) if start else offered
-            features = links.a[:1], links.b[:n_mediators], links.b[start + rows]
-            strengths, left = _explain(target, offered, judged[rows], features, shapes)
-            variance = _variance(target, judged[rows], strengths, links.log10_p[start + rows])
+    features, n_links = links.a[:, 0], links.a.shape[1]
+    own, found = shapes.curves(features), np.empty((3, *links.a.shape))
+    mediators = _view_links(own, links.select(np.s_[:, :n_mediators]), shapes)
+    step = max(BATCH_VALUES // shapes.n_samples // len(features), n_mediators)
+    for start, stop in pairwise([0, *range(n_mediators, n_links, step), n_links]):
+        some = links.select(np.s_[:, start:stop])
+        views = _view_links(own, some, shapes) if start else mediators
+        for rows, shape in _list_targets(views.target):
+            target = own[rows, np.maximum(shape, 0)]
+            if (is_node := shape < 0).any():
+                target[is_node] = shapes.contrasts(features[rows[is_node]], -shape[is_node])
+            offered = _follow(target, mediators.of_features(rows), shapes.freedom)
+            judged = _follow(target, views.of_features(rows), shapes.freedom) if start else offered
+            numbers = features[rows, None], links.b[rows, :n_mediators], some.b[rows]
+            strengths, left = _explain(target, offered, judged, numbers, shapes)
+            variance = _variance(target, judged, strengths, some.log10_p[rows])
             doubt = np.maximum(variance, 1 / shapes.freedom)
             z = left / np.sqrt(doubt + (_MEDIATOR_ERROR * (strengths - left)) ** 2)
-            found[:, start + rows] = strengths, *z
+            row, link = np.nonzero(views.target[rows] == shape[:, None])
+            found[:, rows[row], start + link] = strengths[row, link], *z[:, row, link]
     return found
+
+
+def _list_targets(targets: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Rounds of features with one of their shapes each, until every shape has had its turn."""
+    is_due = np.ones(targets.shape, bool)
+    while len(rows := np.flatnonzero(is_due.any(axis=1))):
+        shape = targets[rows, is_due[rows].argmax(axis=1)]
+        is_due[rows] &= targets[rows] != shape[:, None]
+        yield rows, shape
 
 
 def _view_links(own: np.ndarray, links: Links, shapes: Shapes) -> _Views:
     """A link is two lines, unless the scan found it and bends or its window show it better."""
     curves = shapes.curves(links.b)
-    views = _Views(np.full(len(curves), LINE), curves[:, LINE].copy(), curves)
-    shaped = np.flatnonzero(links.node_a)
-    if not len(shaped):
+    views = _Views(np.full(links.b.shape, LINE), curves[:, :, LINE].copy(), curves)
+    shaped = np.nonzero(links.node_a)
+    if not len(shaped[0]):
         return views
     some = links.select(shaped)
     halves = shapes.contrasts(some.a, some.node_a), shapes.contrasts(some.b, some.node_b)
-    smooth = np.abs(curves[shaped, : BEND + 1] @ own[: BEND + 1].T).reshape(len(shaped), -1)
+    smooth = curves[shaped[0], shaped[1], : BEND + 1] @ own[shaped[0], : BEND + 1].mT
+    smooth = np.abs(smooth).reshape(len(smooth), -1)
     theirs, ours = np.divmod(smooth.argmax(axis=1), BEND + 1)
     is_local = np.abs(np.vecdot(*halves)) > smooth.max(axis=1)
     views.target[shaped] = np.where(is_local, -some.node_a, ours)
-    views.partners[shaped] = np.where(is_local[:, None], halves[1], curves[shaped, theirs])
+    views.partners[shaped] = np.where(is_local[:, None], halves[1], curves[*shaped, theirs])
     return views
 
 
 def _follow(target: np.ndarray, views: _Views, freedom: int) -> np.ndarray:
     """Each partner as its link's shape or as a sum of its curves, whichever follows best."""
-    slopes = views.curves @ target
-    slopes[:, BEND:] *= np.abs(slopes[:, BEND:]) * math.sqrt(freedom) > _SURE
-    better = np.flatnonzero(np.vecdot(slopes, slopes) > (views.partners @ target) ** 2)
-    if not len(better):
+    slopes = np.vecdot(views.curves, target[:, None, None])
+    slopes[..., BEND:] *= np.abs(slopes[..., BEND:]) * math.sqrt(freedom) > _SURE
+    better = np.nonzero(np.vecdot(slopes, slopes) > np.vecdot(views.partners, target[:, None]) ** 2)
+    if not len(better[0]):
         return views.partners
     vectors = views.partners.copy()
     vectors[better] = unit((unit(slopes[better])[:, None] @ views.curves[better])[:, 0])
@@ -99,30 +118,28 @@ def _explain(
     features: tuple[np.ndarray, np.ndarray, np.ndarray],
     shapes: Shapes,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each partner's correlation with the target, and what all or the best mediator leave of it.
+    """Each partner's correlation with its target, and what all or the best mediator leave of it.
 
-    `features` are the numbers of the target, the mediators and the partners.
+    `features` are the numbers of the targets, the mediators and the partners.
     """
-    vectors, numbers = np.vstack([target, mediators]), np.concatenate(features[:2])
-    products = vectors @ vectors.T
-    among = products
+    vectors, numbers = np.hstack([target[:, None], mediators]), np.hstack(features[:2])
+    products = among = vectors @ vectors.mT
     if shapes.has_gaps:
         among = _nearest_valid(products / shapes.overlap(numbers, numbers))
-    weights, penalty = np.zeros(len(mediators)), _SURE / math.sqrt(shapes.freedom)
-    _descend(among[1:, 1:].copy(), penalty, _RIDGE, weights, among[0, 1:].copy())
-    residual = np.append(1, -weights)
-    unexplained = max(residual @ products @ residual, 0.01)
+    weights, penalty = np.zeros(features[1].shape), _SURE / math.sqrt(shapes.freedom)
+    _descend(among[:, 1:, 1:].copy(), penalty, _RIDGE, weights, among[:, 0, 1:].copy())
+    residual = np.hstack([np.ones((len(weights), 1)), -weights])
+    unexplained = np.maximum(np.vecdot(np.vecdot(products, residual[:, None]), residual), 0.01)
 
-    correlations = np.clip(partners @ vectors.T / shapes.overlap(features[2], numbers), -1, 1)
-    correlations *= np.where(correlations[:, :1] < 0, -1, 1)
-    strengths, shared = (
-        correlations[:, 0],
-        correlations[:, 1:] * (features[2][:, None] != features[1]),
-    )
-    given_all = (strengths - shared @ weights) / math.sqrt(unexplained)
-    spread = np.sqrt(np.maximum((1 - among[0, 1:] ** 2) * (1 - shared**2), 1e-6))
-    given_each = (strengths[:, None] - shared * among[0, 1:]) / spread
-    return strengths, np.array([given_all, np.minimum(given_each.min(axis=1), strengths)])
+    correlations = products[:, 1:] if partners is mediators else partners @ vectors.mT
+    correlations = np.clip(correlations / shapes.overlap(features[2], numbers), -1, 1)
+    correlations *= np.where(correlations[..., :1] < 0, -1, 1)
+    strengths, with_target = correlations[..., 0], among[:, :1, 1:]
+    shared = correlations[..., 1:] * (features[2][..., None] != features[1][:, None])
+    given_all = (strengths - np.vecdot(shared, weights[:, None])) / np.sqrt(unexplained)[:, None]
+    spread = np.sqrt(np.maximum((1 - with_target**2) * (1 - shared**2), 1e-6))
+    given_each = (strengths[..., None] - shared * with_target) / spread
+    return strengths, np.array([given_all, np.minimum(given_each.min(axis=-1), strengths)])
 
 
 def _variance(
@@ -134,31 +151,34 @@ def _variance(
     """
     squared_z = ndtri_exp(log10_p * math.log(10) - math.log(2)) ** 2
     by_p = -np.log1p(-np.minimum(strengths**2, 0.9999)) / np.maximum(squared_z, 1e-9)
-    return np.minimum(by_p, partners**2 @ target**2)
+    return np.minimum(by_p, np.vecdot(partners**2, target[:, None] ** 2))
 
 
 def _nearest_valid(correlations: np.ndarray) -> np.ndarray:
     """Correlations from different samples need not fit together."""
     values, axes = np.linalg.eigh(correlations)
-    valid = axes * np.maximum(values, 0) @ axes.T
-    lengths = np.sqrt(np.maximum(valid.diagonal(), 1e-12))
-    return valid / np.outer(lengths, lengths)
+    valid = axes * np.maximum(values, 0)[:, None] @ axes.mT
+    lengths = np.sqrt(np.maximum(valid.diagonal(axis1=1, axis2=2), 1e-12))
+    return valid / (lengths[:, None] * lengths[..., None])
 
 
 @compiled
 def _descend(
-    gram: np.ndarray, penalty: float, ridge: float, weights: np.ndarray, left: np.ndarray
+    grams: np.ndarray, penalty: float, ridge: float, weights: np.ndarray, left: np.ndarray
 ) -> None:
-    """The lasso by coordinate descent. `left` has each correlation with the residual."""
-    for _ in range(5000):
-        largest = 0.0
-        for j in range(len(weights)):
-            free = left[j] + weights[j] * gram[j, j]
-            shrunk = math.copysign(max(abs(free) - penalty, 0), free) / (gram[j, j] + ridge)
-            change = shrunk - weights[j]
-            if change != 0:
-                weights[j], largest = shrunk, max(largest, abs(change))
-                for k in range(len(weights)):
-                    left[k] -= change * gram[j, k]
-        if largest < 1e-12:
-            break
+    """A lasso for each row, by coordinate descent. `left` has correlations with the residual."""
+    n_rows, size = weights.shape
+    for row in range(n_rows):
+        for _ in range(5000):
+            largest = 0.0
+            for j in range(size):
+                free = left[row, j] + weights[row, j] * grams[row, j, j]
+                shrunk = math.copysign(max(abs(free) - penalty, 0), free)
+                shrunk /= grams[row, j, j] + ridge
+                change = shrunk - weights[row, j]
+                if change != 0:
+                    weights[row, j], largest = shrunk, max(largest, abs(change))
+                    for k in range(size):
+                        left[row, k] -= change * grams[row, j, k]
+            if largest < 1e-12:
+                break

@@ -65,22 +65,23 @@ class Shapes:
         signs = (half == 1).astype(np.float64) - (half == 0)
         return unit(centre_in_blocks(signs, leaves > 0, self._bounds))
 
-    def overlap(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    def overlap(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray | float:
         """The factor by which missing values shrink the product of two features' vectors."""
         if not self.has_gaps:
-            return np.ones((len(rows), len(columns)))
+            return 1.0
         x, y = (unit(self._gather("leaves", k, np.bool_) * 1.0) for k in (rows, columns))
-        return np.maximum(x @ y.T, _LEAST_OVERLAP)
+        return np.maximum(x @ y.mT, _LEAST_OVERLAP)
 
     def _gather(self, name: str, features: np.ndarray, kind: type) -> np.ndarray:
         homes = np.searchsorted(self._starts, features, side="right") - 1
-        rows = np.empty((len(features), *getattr(self._panels[0], name).shape[1:]), kind)
-        for row, (home, feature) in enumerate(zip(homes.tolist(), features.tolist(), strict=True)):
-            rows[row] = getattr(self._panels[home], name)[feature - self._starts[home]]
+        rows = np.empty((*features.shape, *getattr(self._panels[0], name).shape[1:]), kind)
+        for home in np.unique(homes):
+            panel, is_own = self._panels[home], homes == home
+            rows[is_own] = getattr(panel, name)[features[is_own] - panel.start]
         return rows
 
 
 def unit(rows: np.ndarray) -> np.ndarray:
     """Rows of length 1, or 0 where they are nothing but rounding."""
-    lengths = np.sqrt(np.vecdot(rows, rows))[:, None]
+    lengths = np.sqrt(np.vecdot(rows, rows))[..., None]
     return np.rint(rows * (_STEPS * (lengths > 1e-3) / np.maximum(lengths, 1e-3))) / _STEPS

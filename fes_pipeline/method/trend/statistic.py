@@ -71,7 +71,7 @@ def trend_of_pair(
     weight_y: np.ndarray,
     bounds: np.ndarray,
     log_orders: float,
-    n_terms: int,
+    n_terms: float,
 ) -> Trend:
     """From scores in block order. A point stands for the product of its weights in samples.
 

@@ -6,9 +6,9 @@ from matplotlib.figure import Figure
 from scipy.sparse.csgraph import connected_components
 
 from ...errors import InputError
+from ...method.graph.links import symmetric_matrix
 from ...text.formatting import count_of
 from ..network.build import Network
-from ..network.guilds import symmetric_matrix
 from .drawing import CROWDED, Drawing, blank_axes, needed_height
 from .key import Key
 from .saving import PaperFigure

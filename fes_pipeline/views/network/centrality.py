@@ -7,6 +7,8 @@ import pandas as pd
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+ROLES = ("peripheral", "connector", "module hub", "network hub")
+HUB_Z, CONNECTOR_PARTICIPATION = 2.5, 0.62
 _BATCH = 64
 _MOST_WORK = 10**9  # Steps for one component: about a second, or three to finish it.
 
@@ -19,10 +21,14 @@ def guild_roles(links: csr_array, guild: np.ndarray) -> dict[str, np.ndarray]:
     inside = pd.Series(np.bincount(a[guild[a] == guild[b]], minlength=len(guild)))
     peers, squares = inside.groupby(guild), links.sum(axis=1) ** 2
     z = (inside - peers.transform("mean")) / peers.transform("std", ddof=0)
+    participation = (squares - by_guild.power(2).sum(axis=1)) / np.maximum(squares, 1)
     return {
         "links_inside": inside.to_numpy(),
         "within_guild_z": z.fillna(0).to_numpy(),
-        "participation": (squares - by_guild.power(2).sum(axis=1)) / np.maximum(squares, 1),
+        "participation": participation,
+        "role": np.array(ROLES, object)[
+            2 * (z > HUB_Z).to_numpy() + (participation > CONNECTOR_PARTICIPATION)
+        ],
     }
 
 

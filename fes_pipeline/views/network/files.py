@@ -11,19 +11,23 @@ from ...store.edits import note_as_unwritten, note_as_written, set_aside_edits
 from ...store.folder import (
     EDGES,
     FORMAT_FILES,
+    GROUP_EDGES,
+    GUILD_SCORES,
+    GUILD_TRAITS,
     GUILDS,
-    NETWORK_FILES,
-    NETWORK_TABLES,
     NODES,
+    TOPOLOGY,
     OutputFolder,
+    list_network_tables,
 )
 from ...store.pair_batches import no_pairs
-from ...store.stored_run import StoredRun
-from ..network.build import Network, build_network, edge_columns
+from ...store.stored_run import StoredRun, open_groups
 from ..tsv import safe_cell, write_tsv
-from .build import describe_ids
+from .build import Network, build_network, describe_ids
 from .choice import EdgeChoice, choose_edges, read_edges
+from .edge_list import edge_columns
 from .graph import EDGE_ATTRIBUTES, GRAPH_WRITERS, later_columns
+from .groups import list_group_edges
 from .patterns import PATTERNS
 from .workbook import write_workbook
 
@@ -54,6 +58,12 @@ def write_network(
         network = build_network(run, choice, written, features)
     write_tsv(run.path / NODES, network.nodes)
     write_tsv(run.path / GUILDS, network.guilds.drop(columns="hub_numbers"))
+    write_tsv(run.path / TOPOLOGY, network.topology)
+    write_tsv(run.path / GUILD_SCORES, network.guild_scores)
+    if network.guild_traits is not None:
+        write_tsv(run.path / GUILD_TRAITS, network.guild_traits)
+    if network.groups:
+        write_tsv(run.path / GROUP_EDGES, list_group_edges(run, choice, features))
     for name in formats:
         with replacing(run.path / FORMAT_FILES[name]) as file:
             if name == "xlsx":
@@ -74,12 +84,14 @@ def rebuild_network(
     folder, choice = OutputFolder(run.path), choose_edges(run, **filters)
     with folder.locked():
         # Files from an earlier choice are written again, so that all agree.
-        earlier = (*NETWORK_FILES, *folder.own_files)
+        earlier = (FORMAT_FILES["graphml"], *folder.own_files)
         kinds = [kind for kind, name in FORMAT_FILES.items() if kind in formats or name in earlier]
-        names = [*NETWORK_TABLES, *(FORMAT_FILES[kind] for kind in kinds)]
+        names = [*list_network_tables(run.summary), *(FORMAT_FILES[kind] for kind in kinds)]
         folder.require_free(names, own=names if overwrite else folder.own_files)
         for message in set_aside_edits(folder, names):
             warn(message)
+        if open_groups(run) and choice.alpha > run.summary["settings"]["correction"]["alpha"]:
+            warn("The groups' own networks stay at the run's alpha: they keep no other pairs.")
         note_as_unwritten(folder, names)
         folder.record((), choice=filters)
         network = write_network(run, choice, read_edges(run, choice), kinds)

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from ...method.graph.links import symmetric_matrix
+from ...method.graph.louvain import find_communities
 from ...text.formatting import one_line
 from ..display_names import taxon_name
 from .patterns import DECREASING, INCREASING
@@ -25,28 +27,10 @@ def weigh_affinity(patterns: np.ndarray, spearman: np.ndarray) -> np.ndarray:
     return np.select(cases, [(1 + together) / 2, -_REPULSION], together)
 
 
-def symmetric_matrix(a: np.ndarray, b: np.ndarray, weights: np.ndarray, size: int) -> csr_array:
-    return csr_array((np.tile(weights, 2), (np.append(a, b), np.append(b, a))), (size, size))
-
-
 def find_guilds(affinity: csr_array, seed: int) -> np.ndarray:
-    """Each node's guild, from 0 for the largest.
-
-    This is the Louvain method on the modularity of the positive weights, less the negative ones
-    inside guilds. It ends on a pass over single nodes, so none is repelled by its guild.
-    """
-    generator, attraction = np.random.default_rng(seed), affinity.maximum(0)
-    strengths, guild = attraction.sum(axis=1), np.arange(affinity.shape[0])
-    while strengths.any():
-        guild = _move_nodes(affinity, strengths, guild, generator)
-        members = csr_array((np.ones(len(guild)), (guild, np.arange(len(guild)))))
-        between = members @ affinity @ members.T
-        between = (between - diags_array(between.diagonal())).tocsr()
-        merged = _move_nodes(between, members @ strengths, np.arange(members.shape[0]), generator)
-        if merged.max() == guild.max():
-            break
-        guild = merged[guild]
-    a, b = attraction.nonzero()
+    """Each node's guild, from 0 for the largest: a community, or a part that holds together."""
+    guild = find_communities(affinity, np.random.default_rng(seed))
+    a, b = affinity.maximum(0).nonzero()
     inside = guild[a] == guild[b]
     held = symmetric_matrix(a[inside], b[inside], np.ones(inside.sum()), len(guild))
     return by_size(connected_components(held)[1])
@@ -56,32 +40,6 @@ def by_size(groups: np.ndarray) -> np.ndarray:
     """Number groups from 0 for the largest; on a draw, by their first member."""
     groups = pd.factorize(groups)[0]
     return np.argsort(np.argsort(-np.bincount(groups), kind="stable"))[groups]
-
-
-def _move_nodes(
-    affinity: csr_array, strengths: np.ndarray, guild: np.ndarray, generator: np.random.Generator
-) -> np.ndarray:
-    """Move each node to the guild that gains most, or to one of its own, until none moves."""
-    guild, shares = guild.copy(), strengths / strengths.sum()
-    totals, is_due = np.bincount(guild, shares, len(guild)), np.diff(affinity.indptr) > 0
-    while is_due.any():
-        for node in generator.permutation(np.flatnonzero(is_due)).tolist():
-            is_due[node], own = False, guild[node]
-            row = slice(affinity.indptr[node], affinity.indptr[node + 1])
-            neighbours = affinity.indices[row]
-            theirs = guild[neighbours]
-            links = np.bincount(theirs, affinity.data[row], own + 1)
-            totals[own] -= shares[node]
-            gains = links[theirs] - strengths[node] * totals[theirs]
-            best = gains.argmax()
-            if max(gains[best], 0) > links[own] - strengths[node] * totals[own] + 1e-9:
-                is_welcome = gains[best] > 0
-                guild[node] = (
-                    theirs[best] if is_welcome else np.bincount(guild, None, len(guild)).argmin()
-                )
-                is_due[neighbours] = True
-            totals[guild[node]] += shares[node]
-    return np.unique(guild, return_inverse=True)[1]
 
 
 def describe_guilds(members: pd.DataFrame) -> pd.DataFrame:

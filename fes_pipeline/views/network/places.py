@@ -3,16 +3,18 @@
 import math
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import pandas as pd
+import rustworkx
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from .guilds import SMALLEST_GUILD, by_size, symmetric_matrix
+from ...method.graph.links import symmetric_matrix
+from .guilds import SMALLEST_GUILD, by_size
 
 _SPACING = 30.0  # Room for each node, in the units of Gephi and Cytoscape.
-_MOST_BY_FORCE = 499  # Larger districts would take networkx minutes.
+_MOST_BY_FORCE = 499  # Larger districts gain little for the time that forces take.
 _MOST_PLACED_BY_LINKS = 40
 _STEPS = 120
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
@@ -30,9 +32,9 @@ def lay_out(edges: pd.DataFrame, guilds: pd.Series, seed: int) -> pd.DataFrame:
     np.add.at(links, tuple(np.minimum(district[[a, b]], _MOST_PLACED_BY_LINKS)), 1)
     points = _place_discs(radii + _SPACING / 2, links + links.T)[district]
 
-    graph = nx.Graph(zip(a.tolist(), b.tolist(), strict=True))
+    graph = symmetric_matrix(a, b, np.ones(len(a)), len(numbers))
     for number, members in pd.Series(district).groupby(district).indices.items():
-        points[members] += _fill_disc(graph, members.tolist(), radii[number], seed)
+        points[members] += _fill_disc(graph, members, radii[number], seed)
     return pd.DataFrame(_relax(points, a, b, district).round(2), numbers, ["x", "y"])
 
 
@@ -83,7 +85,7 @@ def _relax(points: np.ndarray, a: np.ndarray, b: np.ndarray, district: np.ndarra
     return np.column_stack([z.real, z.imag])
 
 
-def _fill_disc(graph: nx.Graph, members: list[int], radius: float, seed: int) -> np.ndarray:
+def _fill_disc(graph: csr_array, members: np.ndarray, radius: float, seed: int) -> np.ndarray:
     """Spread a district evenly over its disc, keeping the arrangement that the forces found."""
     n = len(members)
     if n <= 3:
@@ -94,14 +96,12 @@ def _fill_disc(graph: nx.Graph, members: list[int], radius: float, seed: int) ->
         [np.cos(turns), np.sin(turns)]
     )
     if n > _MOST_BY_FORCE:  # The best connected sit in the middle.
-        by_degree = np.argsort([-graph.degree(node) for node in members], kind="stable")
+        by_degree = np.argsort(-np.diff(graph.indptr)[members], kind="stable")
         return radius * seats[np.argsort(by_degree)]
 
-    district = nx.Graph()
-    district.add_nodes_from(members)
-    district.add_edges_from(edge for edge in graph.edges(members) if edge[1] in district)
-    forced = nx.spring_layout(district, iterations=30, seed=seed % 2**32)
-    wishes = _evenly_spread(np.array(list(forced.values())))
+    district = rustworkx.PyGraph.from_adjacency_matrix(graph[members][:, members].toarray())
+    forced = rustworkx.spring_layout(district, num_iter=50, seed=seed % 2**32)
+    wishes = _evenly_spread(np.array([forced[node] for node in range(n)]))
     taken, chosen = np.zeros(n, bool), np.zeros(n, int)
     for node in np.argsort(np.hypot(*wishes.T)):  # From the middle outwards, the nearest free seat.
         chosen[node] = np.argmin(np.where(taken, np.inf, np.hypot(*(seats - wishes[node]).T)))

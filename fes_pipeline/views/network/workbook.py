@@ -8,12 +8,15 @@ import pandas as pd
 from ...settings.yaml_file import as_yaml
 from ...store.stored_run import StoredRun
 from ..differences import list_differences
-from .build import Network, name_edges
+from .build import Network
 from .choice import EdgeChoice, fair_share
+from .edge_list import name_edges
 from .graph import as_portable, as_xml_text
+from .groups import list_group_edges, list_topology_tests
 from .patterns import PATTERNS
 
 MOST_ROWS, _MOST_LETTERS = 1_048_575, 32_767  # Below a header; in a cell.
+_MOST_COLUMNS = 16_384
 _EDGE_ORDER = ["source_name", "target_name", "pattern"]
 
 
@@ -21,20 +24,23 @@ def write_workbook(run: StoredRun, choice: EdgeChoice, network: Network, file: B
     import openpyxl  # Slow to import, and seldom needed.
 
     edges = name_edges(network.features, fair_share(network.analysed, MOST_ROWS))
+    is_comparing = "comparison" in run.summary
     sheets = {
         "edges": _leading(edges, _EDGE_ORDER),
         "nodes": _leading(network.nodes, ["display_name", "guild"]),
         "guilds": network.guilds.drop(columns="hub_numbers"),
-        **(
-            {"differences": list_differences(run, network.features)[:MOST_ROWS]}
-            if "comparison" in run.summary
-            else {}
-        ),
+        "topology": network.topology,
+        "guild_scores": network.guild_scores.iloc[:, :_MOST_COLUMNS],
+        "guild_traits": network.guild_traits,
+        "group_edges": list_group_edges(run, choice, network.features) if network.groups else None,
+        "topology_tests": list_topology_tests(run.summary),
+        "differences": list_differences(run, network.features) if is_comparing else None,
         "settings": _list_settings(run, choice, network, len(edges)),
     }
     book = openpyxl.Workbook(write_only=True)
     for title, table in sheets.items():
-        _write_sheet(book.create_sheet(title), table)
+        if table is not None:
+            _write_sheet(book.create_sheet(title), table[:MOST_ROWS])
     book.save(file)
 
 

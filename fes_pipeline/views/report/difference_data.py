@@ -9,6 +9,7 @@ from ...store.run_features import read_differences, side_scores
 from ...store.stored_run import StoredRun
 from ..display_names import short_name
 from ..quantiles import spread_quantiles
+from ..tsv import as_records
 from .data import encode_shares
 
 _MOST_PAIRS, _MOST_POINTS = 300, 1000
@@ -24,7 +25,7 @@ def describe_differences(
     numbers = np.union1d(found.a, found.b)
     scored = side_scores(run, numbers)
     quantiles = []
-    for scores, observed, *_ in (scored.first, scored.second):
+    for scores, observed, *_ in scored.sides:
         weights = np.ones(scores.shape[1])
         shown = generator.permutation(len(weights))[:_MOST_POINTS]
         rows = zip(
@@ -38,6 +39,6 @@ def describe_differences(
         )
     return {
         "names": {str(number): short_name(features.display_name[number]) for number in numbers},
-        "pairs": found.drop(columns="significant").to_dict("records"),
+        "pairs": as_records(found.drop(columns="significant")),
         "quantiles": quantiles,
     }

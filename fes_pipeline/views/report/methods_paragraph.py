@@ -3,8 +3,10 @@
 import re
 from typing import Any
 
+from ...store.folder import has_group_networks
 from ...text.formatting import count_of, join_names
 from ..certainty import describe_run_certainty, has_adjusted_scores
+from ..network_description import describe_estimates, describe_tests
 from ..run_description import (
     CORRECTIONS,
     describe_blocks,
@@ -34,6 +36,8 @@ def methods_paragraph(summary: dict[str, Any]) -> str:
         _outcome,
         _direct,
         _guilds,
+        _topology,
+        _group_networks,
         _differences,
     )
     return " ".join(sentence for part in parts for sentence in part(summary))
@@ -154,6 +158,49 @@ def _guilds(summary: dict[str, Any]) -> list[str]:
     ]
 
 
+def _topology(summary: dict[str, Any]) -> list[str]:
+    network = summary["network"]
+    if not network["n_rewired"]:
+        return []
+    sentences = [
+        "Topology was measured on the unweighted graph of the features with an edge, and set "
+        f"beside that of {network['n_rewired']} graphs rewired with the same degrees.",
+        *describe_estimates(network),
+        "Roles followed each node's within-guild degree z-score (a hub above 2.5) and "
+        "participation coefficient (a connector above 0.62).",
+    ]
+    if network.get("traits", {}).get("n_tested"):
+        sentences.append(
+            "A guild's score in a sample was the mean of its members' standardised scores. Its "
+            "ranks were tested against each metadata column that was not adjusted for, within the "
+            "strata of the design, with the same correction over all "
+            f"{count_of(network['traits']['n_tested'], 'test')}."
+        )
+    return sentences
+
+
+def _group_networks(summary: dict[str, Any]) -> list[str]:
+    if not has_group_networks(summary):
+        return []
+    column, tests = summary["comparison"]["column"], summary["comparison"]["networks"]["tests"]
+    sentences = [
+        f"Each {column} had its own network, by the same settings and on the same features."
+    ]
+    if not tests["permutations"]:
+        return sentences
+    how = " between whole subjects" if tests["moves_subjects"] else ""
+    how = " within subjects" if tests["is_within_subjects"] else how
+    return [
+        *sentences,
+        f"To test whole networks, we took {tests['n_each']:,} samples of each group and the "
+        f"{tests['n_features']:,} features that varied in every group, standardised their scores "
+        f"within each group, permuted the labels{how} {tests['permutations']:,} times, and built "
+        "each group's network again from the trend test. The statistic was each measure's variance "
+        "between groups, with the same correction over the measures: "
+        f"{describe_tests(summary)[0]}.",
+    ]
+
+
 def _differences(summary: dict[str, Any]) -> list[str]:
     if not (comparison := summary.get("comparison")):
         return []
@@ -164,10 +211,13 @@ def _differences(summary: dict[str, Any]) -> list[str]:
     if "subject" in comparison:
         units = describe_units(comparison)
         test = f"sign-flip test of each subject's share in the difference ({units})"
+    where = "both groups"
+    if comparison["groups"][2:]:
+        test, where = f"{test}, for each two groups, combined by Simes's rule", "two or more groups"
     return [
         f"{what} were compared between {describe_groups(comparison)}, by a four-moment "
         f"approximation of the {test}.",
-        f"Of {count_of(comparison['n_tested'], 'pair')} that varied enough in both groups, "
+        f"Of {count_of(comparison['n_tested'], 'pair')} that varied enough in {where}, "
         f"{comparison['n_different']:,} differed after the same correction, weighted to give half "
         "of the error rate to the network's edges.",
     ]

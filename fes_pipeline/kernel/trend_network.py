@@ -1,0 +1,56 @@
+"""The network of some scores by the trend test alone, which is quick enough to permute."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..method.adjust.scores import Scores
+from ..method.correction import adjust, find_distinct
+from ..method.graph.links import Graph
+from ..method.network.direct import both_ways, gather_evidence, judge_ends, weigh_evidence
+from ..method.network.shapes import Shapes, shape_panel
+from ..method.pairs import Pairs, merge_tiles
+from ..method.scan.rules import BALANCED, Rules
+from .score_correlations import ScorePanel, correlate_scores
+
+_STRIP = 128
+_NO_WINDOWS = Rules(BALANCED, 1, 1, 0, 1, 1, True, True)
+
+
+class EdgeRule(NamedTuple):
+    method: str
+    alpha: float
+    only_direct: bool
+    n_first: int | None  # Features of the first table, if only pairs across two are tested.
+
+
+def find_trend_network(scores: Scores, rule: EdgeRule) -> Graph:
+    pairs = _find_significant(scores, rule)
+    if rule.only_direct and len(pairs.a):
+        panel = shape_panel(scores.with_gaps(), 0, _NO_WINDOWS, scores.strata, scores)
+        shapes, across = Shapes([panel], _NO_WINDOWS, scores.strata), rule.n_first is not None
+        ends = judge_ends(both_ways(pairs), shapes, across)
+        doubts = weigh_evidence(gather_evidence([ends], shapes.freedom, across))
+        pairs = pairs.select(doubts.of_pairs(pairs, np.ones(len(pairs.a), bool)) <= doubts.level())
+    return Graph.of(pairs.a, pairs.b, -pairs.log10_p, np.sign(pairs.spearman).astype(int))
+
+
+def _find_significant(scores: Scores, rule: EdgeRule) -> Pairs:
+    panel, n_features, strips, n_tested = ScorePanel.of(scores), len(scores.values), [], 0
+    n_rows = n_features if rule.n_first is None else rule.n_first
+    for start in range(0, n_rows, _STRIP):
+        first = max(start, rule.n_first or 0)
+        rows, columns = (
+            panel.rows(start, min(start + _STRIP, n_rows)),
+            panel.rows(first, n_features),
+        )
+        found = correlate_scores(rows, columns, start - first, has_trend=True)
+        n_tested += int(np.count_nonzero(found.log10_p <= 0))
+        a, b = np.nonzero(found.log10_p <= math.log10(rule.alpha))
+        numbers = found.n_samples[a, b], found.log10_p[a, b], found.spearman[a, b]
+        none = np.zeros(len(a), np.int32)
+        strips.append(Pairs(a + start, b + first, *numbers, none, none, none))
+    pairs = merge_tiles(strips)[0]
+    distinct = find_distinct(pairs.log10_p)
+    return pairs.select(adjust(distinct, rule.method, n_tested)[distinct.place] <= rule.alpha)

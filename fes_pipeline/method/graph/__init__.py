@@ -1,0 +1,1 @@
+"""Measures of a whole network, and the graph algorithms behind them."""

@@ -1,0 +1,86 @@
+"""A graph as its edges, and random graphs with the same degrees."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..compiling.jit import compiled, inlined
+
+_MOVES = 7  # Of an average edge, after which about one in a thousand has never moved.
+_SLOTS = 64  # For each edge. Pairs of nodes may share a slot, which only forbids a few swaps.
+_MOST_ROUNDS = 30  # A nearly complete graph allows few swaps.
+
+
+def symmetric_matrix(a: np.ndarray, b: np.ndarray, weights: np.ndarray, size: int) -> csr_array:
+    return csr_array((np.tile(weights, 2), (np.append(a, b), np.append(b, a))), (size, size))
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Every node has an edge, and they are numbered from 0."""
+
+    a: np.ndarray
+    b: np.ndarray
+    weights: np.ndarray  # Only modules use them.
+    signs: np.ndarray  # 1 if increasing, -1 if decreasing, and else 0.
+    numbers: np.ndarray  # Of the nodes, as they were given.
+
+    @staticmethod
+    def of(a: np.ndarray, b: np.ndarray, weights: np.ndarray, signs: np.ndarray) -> "Graph":
+        numbers, ends = np.unique(np.append(a, b), return_inverse=True)
+        return Graph(ends[: len(a)], ends[len(a) :], weights, signs, numbers)
+
+    @property
+    def n_nodes(self) -> int:
+        return len(self.numbers)
+
+    @cached_property
+    def degrees(self) -> np.ndarray:
+        return np.bincount(np.append(self.a, self.b))
+
+    @cached_property
+    def links(self) -> csr_array:
+        return symmetric_matrix(self.a, self.b, np.ones(len(self.a)), self.n_nodes)
+
+    def rewired(self, generator: np.random.Generator, across: bool) -> "Graph":
+        """Pairs of edges swap an end, unless that gives a loop or a double edge.
+
+        `across` two tables, every `a` is of the first, and so remains.
+        """
+        a, b, n_edges = self.a.astype(np.int64), self.b.astype(np.int64), len(self.a)
+        taken = np.zeros(min(self.n_nodes**2, _SLOTS * n_edges + 1), np.uint8)
+        np.add.at(taken, (np.minimum(a, b) * self.n_nodes + np.maximum(a, b)) % len(taken), 1)
+        n_swaps = 0
+        for _ in range(_MOST_ROUNDS):
+            partners = generator.integers(n_edges * (1 if across else 2), size=n_edges)
+            n_swaps += _swap_ends(a, b, partners, taken, self.n_nodes)
+            if 2 * n_swaps >= _MOVES * n_edges:
+                break
+        return replace(self, a=a, b=b)
+
+
+@compiled
+def _swap_ends(
+    a: np.ndarray, b: np.ndarray, partners: np.ndarray, taken: np.ndarray, n_nodes: int
+) -> int:
+    """A partner beyond the last edge stands for an edge that is turned round."""
+    n_swaps = 0
+    for i in range(len(a)):
+        j = partners[i] % len(a)
+        start, stop = (a[j], b[j]) if j == partners[i] else (b[j], a[j])
+        one, other = _slot(a[i], stop, n_nodes, taken), _slot(start, b[i], n_nodes, taken)
+        if a[i] != stop and start != b[i] and i != j and taken[one] + taken[other] == 0:
+            taken[_slot(a[i], b[i], n_nodes, taken)] -= 1
+            taken[_slot(start, stop, n_nodes, taken)] -= 1
+            taken[one] += 1
+            taken[other] += 1
+            a[j], b[j], b[i] = start, b[i], stop
+            n_swaps += 1
+    return n_swaps
+
+
+@inlined
+def _slot(a: int, b: int, n_nodes: int, taken: np.ndarray) -> int:
+    return (min(a, b) * n_nodes + max(a, b)) % len(taken)

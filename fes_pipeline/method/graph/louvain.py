@@ -1,0 +1,78 @@
+"""The Louvain method, for weights of either sign."""
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from ..compiling.jit import compiled
+
+
+def find_communities(affinity: csr_array, generator: np.random.Generator) -> np.ndarray:
+    """Raises the modularity of the positive weights, less the negative ones inside communities.
+
+    It ends on a pass over single nodes, so none is repelled by its community.
+    """
+    strengths, community = affinity.maximum(0).sum(axis=1), np.arange(affinity.shape[0])
+    while strengths.any():
+        community = _move_nodes(affinity, strengths, community, generator)
+        members = csr_array((np.ones(len(community)), (community, np.arange(len(community)))))
+        between = members @ affinity @ members.T
+        between = (between - diags_array(between.diagonal())).tocsr()
+        merged = _move_nodes(between, members @ strengths, np.arange(members.shape[0]), generator)
+        if merged.max() == community.max():
+            break
+        community = merged[community]
+    return community
+
+
+def _move_nodes(
+    affinity: csr_array,
+    strengths: np.ndarray,
+    community: np.ndarray,
+    generator: np.random.Generator,
+) -> np.ndarray:
+    """Move each node to the community that gains most, or to one of its own, until none moves."""
+    n_nodes, shares = len(community), strengths / strengths.sum()
+    starts, neighbours = affinity.indptr.astype(np.int64), affinity.indices.astype(np.int64)
+    community, is_due = community.astype(np.int64), np.diff(starts) > 0
+    graph = starts, neighbours, affinity.data, strengths, shares
+    sizes, totals = np.bincount(community, None, n_nodes), np.bincount(community, shares, n_nodes)
+    while is_due.any():
+        order = generator.permutation(np.flatnonzero(is_due))
+        _sweep(graph, order, community, sizes, totals, is_due, np.zeros(n_nodes))
+    return np.unique(community, return_inverse=True)[1]
+
+
+@compiled
+def _sweep(
+    graph: tuple[np.ndarray, ...],
+    order: np.ndarray,
+    community: np.ndarray,
+    sizes: np.ndarray,
+    totals: np.ndarray,
+    is_due: np.ndarray,
+    links: np.ndarray,
+) -> None:
+    starts, neighbours, weights, strengths, shares = graph
+    for node in order:
+        is_due[node], own, row = False, community[node], range(starts[node], starts[node + 1])
+        for at in row:
+            links[community[neighbours[at]]] += weights[at]
+        totals[own] -= shares[node]
+        best, most = -1, 0.0
+        for at in row:
+            theirs = community[neighbours[at]]
+            gain = links[theirs] - strengths[node] * totals[theirs]
+            if gain > most:
+                best, most = theirs, gain
+        moves = most > links[own] - strengths[node] * totals[own] + 1e-9
+        for at in row:
+            links[community[neighbours[at]]] = 0
+            is_due[neighbours[at]] |= moves
+        if moves:
+            if best < 0:
+                best = 0
+                while best < len(sizes) - 1 and sizes[best]:
+                    best += 1
+            community[node], sizes[own] = best, sizes[own] - 1
+            sizes[best] += 1
+        totals[community[node]] += shares[node]

@@ -1,0 +1,89 @@
+"""Deal the samples out to the compared groups again, in the ways that the design allows."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammaln
+
+from ..adjust.scores import MISSING, Scores, Use
+from ..blocks import Blocks, centre_in_blocks
+from .difference import PanelScores
+
+_SCALE = 2**12  # Scores beyond 8 standard deviations are cut there.
+
+
+class Dealer(NamedTuple):
+    """A *hand* is the samples that stay together. Hands change sides within their *pool*."""
+
+    places: np.ndarray  # Of the samples among those of all sides, in the order they are taken.
+    hands: np.ndarray  # By sample, in that order.
+    sides: np.ndarray  # By hand.
+    pools: np.ndarray
+    seed: int
+
+    @staticmethod
+    def of(
+        sides: np.ndarray, units: np.ndarray, strata: np.ndarray, ranks: np.ndarray, seed: int
+    ) -> "Dealer":
+        """By sample: its side, its subject or else its own number, its other labels, its id's rank.
+
+        A subject on several sides is a pool. The others go with their labels, if those cross sides.
+        """
+        generator = np.random.default_rng(seed)
+        turns = generator.permutation(units.max() + 1)[units], generator.random(ranks.max() + 1)
+        places = np.lexsort((turns[1][ranks], turns[0]))
+        sides, units, strata = sides[places], units[places], strata[places]
+        _, first, hands = np.unique([units, sides], True, True, axis=1)
+
+        def cross_sides(labels: np.ndarray) -> np.ndarray:
+            return pd.Series(sides).groupby(labels).transform("nunique").to_numpy() > 1
+
+        pools = np.where(cross_sides(units), -1 - units, cross_sides(strata) * (1 + strata))
+        return Dealer(places, hands.ravel(), sides[first], pools[first], seed)
+
+    def log_n_deals(self) -> float:
+        """Of those that differ in more than the names of the groups."""
+        counts = pd.crosstab(self.pools, self.sides).to_numpy()
+        ways = gammaln(counts.sum(axis=1) + 1).sum() - gammaln(counts + 1).sum()
+        return float(ways) - math.lgamma(counts.shape[1] + 1)
+
+    def deal(self, number: int) -> list[np.ndarray]:
+        """Groups of one size. Deal 0 is the study's own."""
+        sides, draws = self.sides.copy(), np.random.default_rng([self.seed, number]).random
+        if number:
+            shuffled = np.lexsort((draws(len(sides)), self.pools))
+            sides[np.argsort(self.pools, kind="stable")] = self.sides[shuffled]
+        dealt = sides[self.hands]
+        return [self.places[dealt == side][: np.bincount(dealt).min()] for side in np.unique(sides)]
+
+
+class PooledScores(NamedTuple):
+    """The features that vary on every side, each scaled to a variance of 1 on each."""
+
+    features: np.ndarray
+    values: np.ndarray
+    observed: np.ndarray
+    spent: np.ndarray  # By sample: its share of the degrees of freedom that adjusting took.
+
+    @staticmethod
+    def of(panel: PanelScores, order: np.ndarray) -> "PooledScores":
+        """The features come in this order."""
+        features = order[panel.is_varied[:, order].all(axis=0)]
+        values, observed, spent = [], [], []
+        for side in panel.sides:
+            scores, seen = side.scores[features].astype(float), side.observed[features]
+            variances = np.sum(scores**2, axis=1) / np.maximum(seen.sum(axis=1), 1)
+            values.append(scores / np.sqrt(np.maximum(variances, 1e-9))[:, None])
+            observed.append(seen)
+            n_spent = side.n_terms + len(side.bounds) - 2
+            spent.append(np.full(seen.shape[1], n_spent / seen.shape[1]))
+        return PooledScores(features, np.hstack(values), np.hstack(observed), np.hstack(spent))
+
+    def of_samples(self, places: np.ndarray) -> Scores:
+        one, observed = Blocks.single(len(places)), self.observed[:, places]
+        centred = centre_in_blocks(self.values[:, places], observed, one.bounds)
+        whole = np.rint(centred * _SCALE).clip(MISSING + 1, -MISSING - 1)
+        values = np.where(observed, whole, MISSING).astype(np.int16)
+        return Scores(values, one, self.spent[places].sum(), Use.TREND)

@@ -1,0 +1,75 @@
+"""Each compared group's own network, and the tables of all networks together."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...store.folder import has_network_tests
+from ...store.run_features import count_blocks
+from ...store.stored_run import StoredRun, open_groups
+from .choice import EdgeChoice, read_edges
+from .edge_list import EdgeList, gather_edges, name_edges, read_all_edges
+from .effects import median_split_effects
+from .id_order import IdOrder
+from .topology import Shape, describe_shape
+
+WHOLE = "all"
+
+
+class GroupNetwork(NamedTuple):
+    label: str
+    n_samples: int
+    edges: EdgeList
+    shape: Shape
+
+
+def build_groups(run: StoredRun, choice: EdgeChoice, features: pd.DataFrame) -> list[GroupNetwork]:
+    by_id, seed, built = IdOrder(features), run.summary["settings"]["prepare"]["seed"], []
+    for label, group in open_groups(run).items():
+        own = _choice_for(group, choice)
+        edges = gather_edges(group, own, read_edges(group, own), len(features))
+        numbered = by_id.number_edges(edges.analysed)
+        shape = describe_shape(numbered, edges.counts, None, is_across(run), seed)
+        built.append(GroupNetwork(label, group.summary["n_samples"], edges, shape))
+    return built
+
+
+def list_group_edges(run: StoredRun, choice: EdgeChoice, features: pd.DataFrame) -> pd.DataFrame:
+    """The rows of group_edges.tsv, of a run that has group networks."""
+    edges = {
+        label: name_edges(features, read_all_edges(group, _choice_for(group, choice)))
+        for label, group in open_groups(run).items()
+    }
+    return pd.concat(edges, names=["group"]).reset_index(0).reset_index(drop=True)
+
+
+def _choice_for(group: StoredRun, choice: EdgeChoice) -> EdgeChoice:
+    effects = partial(median_split_effects, group)
+    return replace(choice, n_blocks=count_blocks(group), split_effects=effects)
+
+
+def is_across(run: StoredRun) -> bool:
+    """Whether only the pairs across two tables were tested."""
+    return bool(run.summary["settings"]["input"].get("second_table"))
+
+
+def list_topology(whole: Shape, groups: list[GroupNetwork]) -> pd.DataFrame:
+    """The rows of topology.tsv."""
+    named = [(WHOLE, whole)]
+    named += [(f"{g.label} (group)" if g.label == WHOLE else g.label, g.shape) for g in groups]
+    tables = (shape.measures.assign(network=name) for name, shape in named)
+    return pd.concat(tables, ignore_index=True)[["network", *whole.measures]]
+
+
+def list_topology_tests(summary: dict[str, Any]) -> pd.DataFrame | None:
+    """The rows of topology_tests.tsv."""
+    if not has_network_tests(summary):
+        return None
+    rows = pd.DataFrame(summary["comparison"]["networks"]["tests"]["measures"])
+    values = np.array(rows.pop("values").tolist(), float).T
+    rows = rows.astype({"p_value": float, "p_adjusted": float})
+    rows["significant"] = rows.p_adjusted <= summary["settings"]["correction"]["alpha"]
+    return rows.assign(**{f"value_{number}": own for number, own in enumerate(values, 1)})

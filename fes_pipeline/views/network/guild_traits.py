@@ -1,0 +1,96 @@
+"""A score for each guild in each sample, and the metadata that those scores follow."""
+
+import numpy as np
+import pandas as pd
+
+from ...method.adjust.posterior import rank_scores
+from ...method.blocks import Blocks, centre_in_blocks
+from ...method.correction import adjust, find_distinct
+from ...method.network.traits import relate
+from ...store.folder import OutputFolder
+from ...store.run_features import feature_scores, feature_values, sample_blocks
+from ...store.stored_run import StoredRun
+from .guilds import SMALLEST_GUILD
+
+ADJUSTED = "adjusted for, and so cannot show"
+_BETWEEN = "varies only between groups that were adjusted for, and so cannot show"
+_MOST_LABELS = 30
+_BATCH_VALUES = 2**22
+_COLUMNS = ["guild", "column", "effect", "p_value", "p_adjusted", "significant", "note"]
+
+
+def score_guilds(run: StoredRun, nodes: pd.DataFrame) -> pd.DataFrame:
+    """Samples by guilds: the mean of the members' standardised scores, as the run tested them."""
+    guild = nodes.guild[nodes.groupby("guild").guild.transform("size") >= SMALLEST_GUILD]
+    n_samples = run.summary["n_samples"]
+    sums, counts = np.zeros((2, guild.max() if len(guild) else 0, n_samples))
+    step = max(_BATCH_VALUES // n_samples, 1)
+    for some in (guild.iloc[at : at + step] for at in range(0, len(guild), step)):
+        scores = _standard_scores(run, some.index.to_numpy())
+        np.add.at(sums, some.to_numpy() - 1, np.nan_to_num(scores))
+        np.add.at(counts, some.to_numpy() - 1, ~np.isnan(scores))
+    means = (sums / np.where(counts, counts, np.nan)).round(6)
+    columns = {f"guild_{number}": own for number, own in enumerate(means, 1)}
+    return pd.DataFrame({"sample": run.summary["samples"], **columns})
+
+
+def _standard_scores(run: StoredRun, numbers: np.ndarray) -> np.ndarray:
+    if scores := feature_scores(run, numbers):
+        return scores.standardised()
+    blocks, values = sample_blocks(run), feature_values(run, numbers)
+    observed = ~np.isnan(values)
+    ranks = np.nan_to_num(pd.DataFrame(values.T).rank().to_numpy().T)
+    ranks[:, blocks.order] = centre_in_blocks(
+        blocks.arrange(ranks), blocks.arrange(observed), blocks.bounds
+    )
+    spreads = np.sqrt(np.vecdot(ranks, ranks) / np.maximum(observed.sum(axis=1), 1))
+    return np.where(observed, ranks / np.maximum(spreads, 1e-9)[:, None], np.nan)
+
+
+def relate_guilds(run: StoredRun, scores: pd.DataFrame) -> pd.DataFrame | None:
+    """The rows of guild_traits.tsv, or None if the run had no metadata."""
+    if "n_traits" not in run.summary:
+        return None
+    values, summary = scores.iloc[:, 1:].to_numpy(float).T, run.summary
+    if not len(values):
+        return pd.DataFrame(columns=_COLUMNS)
+    adjusted = feature_scores(run, np.arange(0))
+    strata, n_spent = (adjusted.strata, adjusted.n_terms) if adjusted else (sample_blocks(run), 0)
+    design = summary["settings"]["adjust"]
+    used = {*design["groups"], *design["gradients"], design["subject"], design["time"]}
+    used = (used | {summary["settings"]["compare"]["column"]}) - {
+        *summary["adjustment"].get("idle", ())
+    }
+    rows = pd.concat(
+        pd.DataFrame(
+            {"guild": np.arange(len(values)) + 1, "column": name}
+            | ({"note": ADJUSTED} if name in used else _relate(values, trait, strata, n_spent))
+        )
+        for name, trait in pd.read_parquet(OutputFolder(run.path).traits).items()
+    ).reindex(columns=_COLUMNS)
+    rows = rows.sort_values("guild", kind="stable", ignore_index=True)
+    is_tested, correction = rows.p_value.notna(), summary["settings"]["correction"]
+    distinct = find_distinct(np.log10(np.maximum(rows.p_value[is_tested].to_numpy(float), 1e-300)))
+    p_adjusted = adjust(distinct, correction["method"], int(is_tested.sum()))
+    rows.loc[is_tested, "p_adjusted"] = p_adjusted[distinct.place]
+    return rows.assign(significant=rows.p_adjusted <= correction["alpha"])
+
+
+def _relate(
+    scores: np.ndarray, trait: pd.Series, strata: Blocks, n_spent: int
+) -> dict[str, object]:
+    labels = None
+    if pd.api.types.is_float_dtype(trait):
+        terms = rank_scores(trait.to_numpy()[None])
+    else:
+        codes, labels = pd.factorize(trait, sort=True)
+        if len(labels) > min(_MOST_LABELS, trait.count() / 2):
+            return {"note": "too many different labels to test"}
+        terms = np.where(codes < 0, np.nan, codes == np.arange(len(labels))[:, None])
+    if not (found := relate(scores, terms, strata, n_spent)):
+        is_varied = trait.groupby(strata.numbers()).nunique().max() > 1
+        return {"note": "too few samples to test" if is_varied else _BETWEEN}
+    notes: object = ""
+    if labels is not None:
+        notes = [f"highest in {label}" for label in labels[found.means.argmax(axis=1)]]
+    return {"effect": found.effect.round(6), "p_value": found.p_value, "note": notes}
