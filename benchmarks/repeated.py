@@ -61,7 +61,7 @@ def daily(data: Path | None, rng: Generator) -> None:
 
 def paired(data: Path | None, rng: Generator, n_draws: int = 10) -> None:
     print("Changed links found, of 20; false differences")
-    settings = {"adjust": {"subject": "subject"}, "compare": {"column": "visit"}}
+    settings = {"adjust": {"subject": "subject"}, "compare": {"column": "visit", "networks": False}}
     for after, spread in ((0, 1), (0, 1.5), (-0.7, 1.5)):
         studies = (paired_study(rng, 200, after, spread) for _ in range(n_draws))
         counts = [count_pairs(*study, **settings) for study in studies]

@@ -38,7 +38,8 @@ def find_p_values(frame: pd.DataFrame, sides: np.ndarray, **design: np.ndarray) 
     with warnings.catch_warnings(action="ignore"):
         plan = make_plan(load_config(config), Reporter(), frames)
     tests, compared = plan.permutations, plan.prepared.comparison
-    pooled = PooledScores.of(score_panel(compared.scores, 0, compared.usable, 0), tests.order)
+    scores = score_panel(compared.scores, 0, compared.usable, 0)
+    pooled = PooledScores.of(scores, tests.order, tests.dealer)
     deals = [measure_deal(k, tests.dealer, tests.rule, pooled) for k in range(N_PERMUTATIONS + 1)]
     return compare_measures(np.array(deals), "bh")[0]
 

@@ -98,10 +98,14 @@ correction:
   # direct: false               # true or false; set by the preset
 
 compare:
-  # Test which pairs differ between two groups of samples.
+  # Compare the groups of samples that it names, such as treatments.
   column: null                  # a metadata column
-  # Those groups, if the column has more than two.
-  groups: null                  # two labels, such as [case, control]
+  # Only these groups, in this order.
+  groups: null                  # two or more labels, such as [case, control]
+  # Give each group its own network; auto, with direct edges.
+  networks: auto                # true, false or auto
+  # For the tests of whole networks; auto takes up to 499, by the study's size.
+  permutations: auto            # auto, a whole number, or 0 for no tests
 
 cluster:
   # Where the work runs.

@@ -1,7 +1,7 @@
 """Whole runs: `run` and `load`. Dask and networkx are slow to import, so they wait for a call."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from html import escape
 from os import PathLike
@@ -13,8 +13,8 @@ import pandas as pd
 from ..errors import InputError
 from ..pipeline.progress import Reporter
 from ..settings.yaml_file import load_config
+from ..store.folder import has_group_networks
 from ..store.stored_run import StoredRun, open_run
-from ..views.certainty import explain_empty_network
 from ..views.differences import list_differences
 from ..views.display_names import name_features
 from ..views.network.choice import choose_edges, latest_choice
@@ -50,17 +50,62 @@ class Run(StoredRun):
         """The rows of differences.tsv, or None if the run compared no groups."""
         return list_differences(self, name_features(self)) if "comparison" in self.summary else None
 
-    def plot(self, color_by: str = "guild") -> "Figure":
-        """Draw the network, as `fes plot` does, in the colours of guilds, modules or a rank."""
-        from ..views.figures.comparison import draw_comparison
-        from ..views.figures.network import draw_network
+    @cached_property
+    def topology(self) -> pd.DataFrame:
+        """The rows of topology.tsv."""
+        return self._network.topology
 
-        color_by = str(color_by).lower()
-        if "comparison" in self.summary:
-            return draw_comparison(self, self._network, color_by)
-        if why := self._network.edges.empty and explain_empty_network(self.summary):
-            raise InputError(f"The network has no edges, so there is nothing to draw. {why}")
-        return draw_network(self._network, color_by)
+    @cached_property
+    def topology_tests(self) -> pd.DataFrame | None:
+        """The rows of topology_tests.tsv, or None if the run tested no whole networks."""
+        from ..views.network.groups import list_topology_tests
+
+        return list_topology_tests(self.summary)
+
+    @cached_property
+    def group_edges(self) -> pd.DataFrame | None:
+        """The rows of group_edges.tsv, or None if no group has its own network."""
+        from ..views.network.build import describe_ids
+        from ..views.network.groups import list_group_edges
+
+        if not has_group_networks(self.summary):
+            return None
+        return list_group_edges(self, latest_choice(self), describe_ids(self))
+
+    @cached_property
+    def guilds(self) -> pd.DataFrame:
+        """The rows of guilds.tsv."""
+        return self._network.guilds.drop(columns="hub_numbers")
+
+    @cached_property
+    def guild_scores(self) -> pd.DataFrame:
+        """The rows of guild_scores.tsv."""
+        return self._network.guild_scores
+
+    @cached_property
+    def guild_traits(self) -> pd.DataFrame | None:
+        """The rows of guild_traits.tsv, or None if the run had no metadata."""
+        return self._network.guild_traits
+
+    def plot(
+        self,
+        color_by: str = "guild",
+        *,
+        kind: str | None = None,
+        labels: str | Sequence[str] = "auto",
+        node_size: str = "degree",
+        width: float | None = None,
+    ) -> "Figure":
+        """Draw the network, as `fes plot` does, in the colours of guilds, modules or a rank.
+
+        `kind` is network, groups (the default for a comparison), roles, robustness or guilds.
+        `labels` is hubs, all, none or a list of names, and `width` is in millimetres.
+        """
+        from ..views.figures.kinds import draw_figure
+        from ..views.figures.style import choose_style
+
+        style = choose_style(self, self._network.features, color_by, labels, node_size, width)
+        return draw_figure(self._network, kind, style)
 
     def to_networkx(
         self,

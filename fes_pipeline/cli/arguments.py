@@ -285,8 +285,30 @@ def plot(
             "-o",
             "--output",
             metavar="FILE",
-            help="A .png, .svg or .pdf.  [default: network.png or scan_A_B.png]",
+            help="A .png, .svg or .pdf.  [default: KIND.png or scan_A_B.png]",
         ),
+    ] = None,
+    kind: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="network, groups, roles, robustness or guilds.  "
+            "[default: network, or groups for a comparison]",
+        ),
+    ] = None,
+    labels: Annotated[
+        list[str] | None,
+        Option(
+            metavar="WHICH",
+            help="hubs, all, none, or names with commas between.  "
+            "[default: hubs, and others that fit]",
+        ),
+    ] = None,
+    node_size: Annotated[
+        str | None, Option(metavar="WHAT", help="degree or abundance.  [default: degree]")
+    ] = None,
+    width: Annotated[
+        float | None, Option(metavar="MM", help="In millimetres.  [default: 180]")
     ] = None,
     color_by: Annotated[
         str | None,
@@ -294,7 +316,7 @@ def plot(
             "--color-by",
             "--colour-by",
             metavar="WHAT",
-            help="guild, module, or a rank such as phylum.  [default: guild]",
+            help="guild, module, role, or a rank such as phylum.  [default: guild]",
         ),
     ] = None,
     overwrite: Overwrite = False,
@@ -302,7 +324,8 @@ def plot(
     """Draw the network or, given two features, where their dependence lies."""
     from . import commands
 
-    commands.plot(folder, a, b, output, overwrite, color_by)
+    style = {"kind": kind, "labels": labels or None, "node_size": node_size, "width": width}
+    commands.plot(folder, a, b, output, overwrite, color_by, **style)
 
 
 def main() -> None:

@@ -11,13 +11,13 @@ from ..api.runs import load
 from ..errors import InputError, examples
 from ..pipeline.claim import files_to_write, settle_preset
 from ..pipeline.driver import Terminated, execute
-from ..pipeline.plan import make_plan, plan_from_inputs
+from ..pipeline.plan import Plan, make_plan, plan_from_inputs
 from ..pipeline.progress import Reporter
 from ..readers.inputs import describe_table, read_inputs
 from ..settings.schema import Config
 from ..settings.yaml_file import load_config, parse_overrides
 from ..store.stored_run import open_run
-from ..text.formatting import format_bytes, format_duration
+from ..text.formatting import count_of, format_bytes, format_duration
 from ..views.certainty import describe_certainty, explain_empty_network
 from ..views.network.build import summarise_network
 from ..views.network.choice import choose_edges
@@ -80,6 +80,7 @@ def dry_run(config: Config) -> None:
                 f"about {format_duration(max(guess.seconds, 1))} on {cores} like this one, "
                 "without the network and report",
             ),
+            *_describe_permutations(plan, guess.permutation_seconds),
             (
                 "Disk",
                 f"{final} at the end, and {peak} while running; {free} is free",
@@ -88,6 +89,16 @@ def dry_run(config: Config) -> None:
     )
     if guess.peak_bytes > guess.free_bytes:
         reporter.warn("That will not fit. Set output.keep: significant, or use another disk.")
+
+
+def _describe_permutations(plan: Plan, seconds: float) -> list[tuple[str, str]]:
+    tests = plan.permutations
+    if tests and tests.why_none:
+        return [("", f"whole networks would not be tested, because {tests.why_none}")]
+    if not tests or not tests.n_permutations:
+        return []
+    permutations, duration = count_of(tests.n_permutations, "permutation"), max(seconds, 1)
+    return [("", f"of which {format_duration(duration)} for {permutations} (compare.permutations)")]
 
 
 def demo(folder: Path, preset: str, overwrite: bool) -> None:
@@ -202,22 +213,24 @@ def plot(
     file: Path | None,
     overwrite: bool,
     color_by: str | None = None,
+    **style: Any,
 ) -> None:
+    """`style` has the other keywords of `Run.plot`, with None for those that were not given."""
     from ..views.figures.pair import draw_pair
     from ..views.figures.saving import check_figure_path, save_figure
 
     result, pair = load(path), [name for name in (a, b) if name is not None]
     if len(pair) == 1:
         raise InputError("Name two features to draw their scan, or none to draw the network.")
-    if pair and color_by:
-        raise InputError("--color-by is for the network. Leave out either it or the two features.")
-    words = (
-        ["scan", *(re.sub(r"[^\w.-]", "_", name)[-60:] for name in pair)] if pair else ["network"]
-    )
-    file = file or Path("_".join(words) + ".png")
+    style = {k: value for k, value in {"color_by": color_by, **style}.items() if value is not None}
+    if pair and style:
+        flag = "--" + next(iter(style)).replace("_", "-")
+        raise InputError(f"{flag} is for the network. Leave out either it or the two features.")
+    words = ["scan", *pair] if pair else [style.get("kind", "network")]
+    file = file or Path("_".join(re.sub(r"[^\w.-]", "_", word)[-60:] for word in words) + ".png")
     check_figure_path(file)
     if file.exists() and not overwrite:
         raise InputError(f"{file} exists. Choose another name with -o, or add --overwrite.")
     with ConsoleReporter().announcing_compilation():
-        save_figure(draw_pair(result, *pair) if pair else result.plot(color_by or "guild"), file)
+        save_figure(draw_pair(result, *pair) if pair else result.plot(**style), file)
     print_lines([("Wrote", str(file))])

@@ -4,7 +4,7 @@ import io
 import shutil
 import time
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -14,14 +14,16 @@ from ..kernel.tile import Panel, scan_tile, split_panel
 from ..method.correction import adjust, find_distinct
 from ..method.network.difference import compare_pairs, score_panel
 from ..method.network.direct import both_ways, judge_ends
+from ..method.network.relabelling import PooledScores
 from ..method.network.shapes import Shapes, shape_panel
 from ..method.pairs import Verdicts
 from ..store.pair_columns import write_pairs
 from .clusters import count_cores
+from .permutation_tasks import measure_deal
 from .plan import Plan
 from .warm_up import compile_kernels
 
-_MOST_SAMPLED = 768
+_MOST_SAMPLED, _MOST_PERMUTED, _N_TIMED = 768, 1500, 3
 _MOST_WORK = 2**27  # Pairs times samples.
 
 
@@ -32,15 +34,19 @@ class Estimate:
     final_bytes: float
     peak_bytes: float
     free_bytes: int
+    permutation_seconds: float  # Part of `seconds`.
 
 
 def estimate(plan: Plan) -> Estimate:
     config = plan.config
     with threadpool_limits(1):
         trial = _try_sample(plan)
+        permuting = _time_permutations(plan)
     scale, n_cores = plan.tiling.n_pairs / trial.n_pairs, count_cores(config.cluster) or 1
     # The search for direct edges grows partly with the features, and partly with the pairs.
     seconds = trial.scan_seconds * scale + trial.direct_seconds * scale**0.75
+    if plan.permutations:  # The groups together have the samples of one more scan.
+        seconds *= 2
 
     tile_bytes, part_bytes = float(trial.tile_bytes), float(trial.part_bytes)
     final = part_bytes
@@ -54,12 +60,36 @@ def estimate(plan: Plan) -> Estimate:
     folder = config.output.dir.absolute()
     existing = next(path for path in (folder, *folder.parents) if path.exists())
     return Estimate(
-        seconds=sum(plan.seconds.values()) + seconds / min(n_cores, len(plan.tiling.tiles)),
+        seconds=sum(plan.seconds.values())
+        + seconds / min(n_cores, len(plan.tiling.tiles))
+        + permuting / n_cores,
+        permutation_seconds=permuting / n_cores,
         n_cores=n_cores,
         final_bytes=final * scale,
         peak_bytes=max(part_bytes + tile_bytes, final) * scale,
         free_bytes=shutil.disk_usage(existing).free,
     )
+
+
+def _time_permutations(plan: Plan) -> float:
+    """On one core, from a few of them. Many features are timed on some, and scaled up."""
+    tests, compared = plan.permutations, plan.prepared.comparison
+    if not tests or not tests.n_permutations or not compared or compared.shared is None:
+        return 0.0
+    shared = np.flatnonzero(compared.shared)
+    some = np.sort(np.random.default_rng(0).permutation(shared)[:_MOST_PERMUTED])
+    given: Any = plan.prepared.rows(some)[0]
+    if compared.scores and compared.scores.reliability is not None:
+        given = compared.scores.select(some)._replace(reliability=compared.scores.reliability[some])
+    scores = score_panel(given, 0, compared.usable, 0)
+    pooled, rule = PooledScores.of(scores, np.arange(len(some)), tests.dealer), tests.rule
+    if rule.n_first:
+        rule = rule._replace(n_first=max(int(np.count_nonzero(some < shared[rule.n_first])), 1))
+    started = time.perf_counter()
+    for deal in range(_N_TIMED):
+        measure_deal(deal + 1, tests.dealer, rule, pooled)
+    seconds = (time.perf_counter() - started) / _N_TIMED * (tests.n_permutations + 1)
+    return float(seconds * (len(shared) / len(some)) ** 1.75)
 
 
 class _Trial(NamedTuple):

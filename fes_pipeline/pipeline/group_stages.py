@@ -69,7 +69,7 @@ class GroupWork:
 
         @cache
         def pooled() -> Pending:
-            return workers.submit(permutation_tasks.pool, job, tests.order)
+            return workers.submit(permutation_tasks.pool, job, tests.order, tests.dealer)
 
         def submit(batch: int) -> Pending:
             given = self._files[batch], batch, tests.dealer, tests.rule, pooled()

@@ -16,11 +16,11 @@ from .scan_tasks import require_fit_worker
 DEALS_IN_BATCH = 10
 
 
-def pool(job: Job, order: np.ndarray) -> PooledScores:
+def pool(job: Job, order: np.ndarray, dealer: Dealer) -> PooledScores:
     require_fit_worker(job)
     folder, features = OutputFolder(job.folder), range(job.n_features)
     return PooledScores.of(
-        read_side_scores(folder, features, job.n_samples, job.rules.min_margin), order
+        read_side_scores(folder, features, job.n_samples, job.rules.min_margin), order, dealer
     )
 
 

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -26,6 +27,12 @@ def name_features(run: StoredRun) -> pd.DataFrame:
     places = (run.features.groupby("table").cumcount()[run.features.screened] + 1).tolist()
     names = display_names(features.feature.tolist(), ranks, places, features.table.tolist())
     return features.assign(display_name=names, ranks=ranks)
+
+
+def name_tables(summary: dict[str, Any]) -> list[str]:
+    if "tables" in summary:
+        return [table["name"] for table in summary["tables"]]
+    return ["first table", "second table"][: len(summary["inputs"])]
 
 
 def display_names(

@@ -102,7 +102,7 @@ def describe_tests(summary: dict[str, Any]) -> list[str]:
     alpha = summary["settings"]["correction"]["alpha"]
     rows = [row for row in tests["measures"] if row["p_value"] is not None]
     differing = [name_measure(row["measure"]) for row in rows if row["p_adjusted"] <= alpha]
-    verdict = f"none of {len(rows)} measures differs between the groups"
+    verdict = f"none of {len(rows)} measures differs"
     if differing:
         verdict = f"the groups differ in {join_names(differing)}"
     return [

@@ -13,7 +13,7 @@ DIFFERENT = {("OTU_0", "OTU_1"), ("OTU_2", "OTU_3")}
 
 def compare(folder, frame, metadata, preset="network", **sections):
     given = {"metadata": metadata} | sections.pop("input", {})
-    sections = {"compare": {"column": "status"}} | sections
+    sections["compare"] = {"column": "status", "networks": False} | sections.get("compare", {})
     return run(config_for(frame, folder, input=given, **sections) | {"preset": preset})
 
 
@@ -78,21 +78,25 @@ def test_a_new_correction_reuses_the_scan_and_lost_differences_are_made_again(tm
 
 
 def test_the_figure_has_the_same_nodes_in_the_same_places(tmp_path):
-    left, right, _ = compare(tmp_path, *two_groups()).plot().axes
-    assert "status: a" in left.texts[0].get_text() and "status: b" in right.texts[0].get_text()
-    np.testing.assert_array_equal(*(side.collections[-1].get_offsets() for side in (left, right)))
-    marked, rising, _ = left.collections
-    assert (len(marked.get_paths()), len(rising.get_paths())) == (2, 3)
-    assert [len(some.get_paths()) for some in right.collections[:-1]] == [2, 1, 1]
+    left, right, key = compare(tmp_path, *two_groups()).plot().axes
+    assert "status a" in left.texts[0].get_text() and "status b" in right.texts[0].get_text()
+    *_, specks, linked = right.collections
+    places = {*map(tuple, np.vstack([specks.get_offsets(), linked.get_offsets()]))}
+    assert places == {*map(tuple, np.array(left.collections[-1].get_offsets()))}
+    # The marks of pairs that show and that do not, and then the edges by sign.
+    assert [len(some.get_paths()) for some in left.collections[:-1]] == [2, 0, 3]
+    assert [len(some.get_paths()) for some in right.collections[:-2]] == [1, 1, 1, 1]
+    absent, present = (right.collections[k].get_linewidth()[0] for k in (1, 2))
+    assert absent < present and key.texts[-1].get_text().startswith("2 of ")
 
 
 @pytest.mark.parametrize(
     ("labels", "settings", "message"),
     [
         ("a", {}, "needs two groups.*holds 'a'"),
-        ("abc", {}, r"has 3 groups.*compare\.groups: \[a, b\]"),
+        ("abc", {"groups": ["a", "b", "a"]}, "two or more different labels"),
         ("abc", {"groups": ["a", "z"]}, "No sample is in the group 'z'"),
-        ("abc", {"groups": ["a"]}, "two different labels"),
+        ("abc", {"groups": ["a"]}, "two or more different labels"),
         ("a" * 29 + "b", {}, "'b' of 'status' is too small.*10 usable"),
         ("ab", {"column": "Status "}, "Did you mean 'status'"),
         ("ab", {"column": None, "groups": ["a", "b"]}, r"needs compare\.column"),

@@ -43,7 +43,7 @@ def settings(folder, changes):
     config = {
         "preset": "network",
         "input": {"table": "otus.tsv", "metadata": "samples.tsv", "taxonomy": "taxa.tsv"},
-        "compare": {"column": "status"},
+        "compare": {"column": "status", "permutations": 9},
         "output": {"dir": folder},
     }
     for key, value in changes.items():
@@ -146,6 +146,8 @@ OTHER_VALUES = {
     "correction.direct": False,
     "compare.column": "site",
     "compare.groups": ["b", "a"],
+    "compare.networks": False,
+    "compare.permutations": 19,
     "cluster.kind": "scheduler",
     "cluster.workers": 1,
     "cluster.address": "scheduler.json",

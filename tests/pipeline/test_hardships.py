@@ -84,6 +84,7 @@ def study(tmp_path_factory):
         "--metadata",
         folder / "samples.csv",
         "--set=compare.column=status",
+        "--set=compare.permutations=9",
         "--set=output.report=false",
     ]
     subprocess.run([*command, "-o", folder / "whole"], check=True)

@@ -13,7 +13,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 def compare(folder, frame, metadata, preset="network", **sections):
-    sections = {"compare": {"column": "visit"}, "adjust": {"subject": "who"}} | sections
+    sections = {
+        "compare": {"column": "visit", "networks": False},
+        "adjust": {"subject": "who"},
+    } | sections
     config = config_for(frame, folder, input={"metadata": metadata}, **sections)
     return run(config | {"preset": preset}, overwrite=True)
 

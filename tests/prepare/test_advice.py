@@ -115,7 +115,7 @@ def test_following_all_advice_gives_the_true_network(study, tmp_path):
 
 @PRESETS
 def test_a_paired_comparison_is_advised_and_runs(preset, study):
-    compare = "--set", "compare.column=visit"
+    compare = "--compare", "visit", "--set", "compare.permutations=9"
     (flags,) = advised(study(*paired_study(), *compare, preset=preset))
     assert "paired by who" in study(*paired_study(), *compare, *flags, preset=preset)["out"]
 
@@ -207,5 +207,7 @@ def test_the_shared_cases(call, tmp_path):
     assert not run_case("sparse").summary["unadjusted"]
     merged = run_case("triplicates", "--set", "prepare.merge_samples=plot")
     assert found_pairs(merged.pairs) == {(f"ASV{k}", f"ASV{k + 1}") for k in (1, 3, 5)}
-    paired = run_case("paired", "--set", "compare.column=visit", "--group", "subject")
+    paired = run_case(
+        "paired", "--compare", "visit", "--set=compare.permutations=9", "--group", "subject"
+    )
     assert paired.summary["comparison"]["n_paired"] == 30

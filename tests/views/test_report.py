@@ -163,3 +163,21 @@ def test_differences_show_both_groups(tmp_path, browse):
         rows.nth(1).click()
         assert picture(page, "group-1") != picture(page, "group-2") != before
         assert f"{found.spearman_2.iloc[1]:.2f}" in page.inner_text("#correlation-2")
+
+
+def test_three_groups_have_their_networks_topology_and_differences(tmp_path, browse):
+    frame, metadata = two_groups()
+    metadata.iloc[:90:2] = HOSTILE_NAMES[0]
+    config = config_for(frame, tmp_path, input={"metadata": metadata}, output={"report": True})
+    result = run(config | {"preset": "network", "compare": {"column": "status", "permutations": 9}})
+    with browse(tmp_path) as page:
+        assert len({picture(page, f"own-network-{side}") for side in (1, 2, 3)}) > 1
+        assert picture(page, "robustness-1") != picture(page, "robustness-2")
+        assert HOSTILE_NAMES[0][:30] in page.inner_text("#topology thead")
+        edges = page.locator("#topology tbody tr").nth(1).locator("td.number").all_inner_texts()
+        assert (
+            list(map(float, edges[:4]))
+            == result.topology.query("measure == 'edges'").value.tolist()
+        )
+        assert "by 9 permutations" in page.inner_text("#verdict")
+        assert f"{result.differences.spearman_3[0]:.2f}" in page.inner_text("#correlation-3")

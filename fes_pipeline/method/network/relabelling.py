@@ -68,14 +68,26 @@ class PooledScores(NamedTuple):
     spent: np.ndarray  # By sample: its share of the degrees of freedom that adjusting took.
 
     @staticmethod
-    def of(panel: PanelScores, order: np.ndarray) -> "PooledScores":
-        """The features come in this order."""
+    def of(panel: PanelScores, order: np.ndarray, dealer: Dealer) -> "PooledScores":
+        """The features come in this order.
+
+        A feature that is rarer on one side, or read less deeply, is noisier there and has weaker
+        links. So it is given as much noise on the other sides.
+        """
         features = order[panel.is_varied[:, order].all(axis=0)]
-        values, observed, spent = [], [], []
-        for side in panel.sides:
+        reliabilities = np.array([side.reliability[features] for side in panel.sides])
+        noise = np.empty((len(features), len(dealer.places)))
+        noise[:, dealer.places] = np.random.default_rng([dealer.seed, 0, 2]).normal(
+            size=noise.shape
+        )
+        values, observed, spent, start = [], [], [], 0
+        for side, kept in zip(panel.sides, reliabilities.min(axis=0) / reliabilities, strict=True):
             scores, seen = side.scores[features].astype(float), side.observed[features]
-            variances = np.sum(scores**2, axis=1) / np.maximum(seen.sum(axis=1), 1)
-            values.append(scores / np.sqrt(np.maximum(variances, 1e-9))[:, None])
+            own, start = noise[:, start : start + seen.shape[1]], start + seen.shape[1]
+            own = centre_in_blocks(own * seen, seen, side.bounds)
+            mixed = np.sqrt(kept)[:, None] * _standardise(scores, seen)
+            mixed += np.sqrt(1 - kept)[:, None] * _standardise(own, seen)
+            values.append(_standardise(mixed, seen))
             observed.append(seen)
             n_spent = side.n_terms + len(side.bounds) - 2
             spent.append(np.full(seen.shape[1], n_spent / seen.shape[1]))
@@ -87,3 +99,8 @@ class PooledScores(NamedTuple):
         whole = np.rint(centred * _SCALE).clip(MISSING + 1, -MISSING - 1)
         values = np.where(observed, whole, MISSING).astype(np.int16)
         return Scores(values, one, self.spent[places].sum(), Use.TREND)
+
+
+def _standardise(rows: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    variances = np.vecdot(rows, rows) / np.maximum(observed.sum(axis=1), 1)
+    return rows / np.sqrt(np.maximum(variances, 1e-9))[:, None]

@@ -1,89 +1,114 @@
 """One drawing of a network's nodes, edges and labels. Lengths are in points."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
-from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.path import Path
 
-from ..display_names import short_name
-from ..network.palette import EDGE_COLOURS, line_style, opacity_of
+from ..network.palette import EDGE_COLOURS, line_style, marker_of, opacity_of
 from ..network.patterns import DECREASING
-from .labels import LabelPlacer, text_width
+from .labels import BACKING, Labeller
+from .lettering import INK, Lettering, text_width
+from .style import Style
 
-LABEL_SIZE, INK = 6.0, "#1c2430"
-MARKERS = {1: "o", 2: "s"}  # By table.
-_MARGIN, _MOST_SCALE, _MOST_LABELS = 34.0, 1.1, 150
-CROWDED = 400  # Nodes, from which there is no room between them.
-_BADGE, _BOW = 11.0, 0.16
+CROWDED = 120  # Nodes, from which there is no room for labels between them.
+_MOST_SCALE, _BOW, _GUILD_SIZE = 1.1, 0.16, 7.0
+_GAP = 11.5 + 7j
+_MARGIN, _MOST_MARGIN = 0.07, 0.17  # Of the width, at each side.
 
 
 def blank_axes(figure: Figure, box: tuple[float, float, float, float]) -> Axes:
     """Axes whose coordinates are points from their lower left corner."""
-    left, bottom, width, height = np.array(box) / np.tile(figure.get_size_inches() * 72, 2)
-    axes = figure.add_axes((left, bottom, width, height), xlim=(0, box[2]), ylim=(0, box[3]))
+    axes = figure.add_axes(as_shares(figure, box), xlim=(0, box[2]), ylim=(0, box[3]))
     axes.set_axis_off()
     return axes
 
 
-def draw_badge(axes: Axes, centre: complex, number: int, colour: str) -> None:
-    """A guild's number, so that it can be found without telling colours apart."""
-    axes.scatter(centre.real, centre.imag, _BADGE**2, "white", marker="D", linewidths=0, zorder=5)
-    axes.scatter(
-        centre.real,
-        centre.imag,
-        _BADGE**2 * 0.6,
-        colour,
-        marker="D",
-        edgecolors=INK,
-        linewidths=0.5,
-        zorder=5,
-    )
-    ink = INK if np.dot(to_rgb(colour), (0.3, 0.59, 0.11)) > 0.5 else "white"
-    axes.text(
-        centre.real,
-        centre.imag - 0.4,
-        str(number),
-        size=5.5,
-        weight="bold",
-        color=ink,
-        ha="center",
-        va="center",
-        zorder=6,
-    )
+def as_shares(figure: Figure, box: tuple[float, ...]) -> tuple[float, float, float, float]:
+    left, bottom, width, height = np.array(box) / np.tile(figure.get_size_inches() * 72, 2)
+    return left, bottom, width, height
 
 
-def needed_height(nodes: pd.DataFrame, width: float) -> float:
-    return _scale(nodes, width, width) * max(np.ptp(nodes.y), _MARGIN) + _MARGIN
+def draw_nodes(axes: Axes, nodes: pd.DataFrame, points: pd.Series, radii: pd.Series) -> None:
+    """`nodes` have a `table` and a `colour`."""
+    outline = float(np.clip(radii.median() / 7, 0.12, 0.45))
+    for table, some in nodes.groupby("table"):
+        own, areas = points[some.index].to_numpy(), (2 * radii[some.index]) ** 2
+        style: dict[str, Any] = {"edgecolors": INK, "linewidths": outline, "zorder": 2}
+        axes.scatter(
+            own.real, own.imag, areas, some.colour.tolist(), marker=marker_of(table), **style
+        )
 
 
-def _scale(nodes: pd.DataFrame, width: float, height: float) -> float:
-    across, up = (max(np.ptp(nodes[axis]), 1) for axis in "xy")
-    return float(min((width - 2 * _MARGIN) / across, (height - _MARGIN) / up, _MOST_SCALE))
+def _middle(points: pd.Series) -> complex:
+    return complex(np.median(points.to_numpy().real), np.median(points.to_numpy().imag))
+
+
+class Frame:
+    """Where nodes stand, and what sizes mean, in every panel of a figure."""
+
+    def __init__(
+        self, nodes: pd.DataFrame, width: float, sizes: pd.Series, n_edges: int, style: Style
+    ) -> None:
+        """`nodes` have `x` and `y`. `sizes` are all the values that a node's size will show."""
+        needs_room = len(nodes) > CROWDED and style.labels != "none" and width == style.width
+        margin = width * (_MOST_MARGIN if needs_room else _MARGIN)
+        across, up = (max(np.ptp(nodes[axis]), 1) for axis in "xy")
+        scale = min((width - 2 * margin) / across, 0.92 * width / up, _MOST_SCALE)
+        self.width, self.height = width, scale * up + (50 if len(nodes) > CROWDED else 34)
+        x, y = (nodes[axis] - (nodes[axis].min() + nodes[axis].max()) / 2 for axis in "xy")
+        # As on a screen, y runs down.
+        self.points = (x - 1j * y) * scale + complex(width, self.height) / 2
+        self.middles: dict[int, complex] = {}  # Of guilds, where a gap was opened.
+        self._unit, self._is_degree = min(0.75 * scale, 0.42), style.node_size == "degree"
+        self._least, self._most = max(sizes.min(), 0), sizes.max()
+        self.lightness = float(np.clip(22 / math.sqrt(n_edges + 1), 0.3, 1))
+
+    def open_gaps(self, guilds: pd.Series, numbered: Iterable[int]) -> None:
+        """In the middle of each guild, for its number."""
+        for guild in set(numbered) & set(guilds):
+            own = self.points[guilds == guild]
+            offsets = own - _middle(own) + 1e-6
+            inside = np.hypot(
+                offsets.to_numpy().real / _GAP.real, offsets.to_numpy().imag / _GAP.imag
+            )
+            self.points[own.index] += offsets * (np.hypot(inside**2, 1) ** 0.5 / inside - 1)
+            self.middles[guild] = _middle(own)
+
+    def radius(self, sizes: Any) -> Any:
+        most = max(self._most, 4 if self._is_degree else 1e-300)
+        return self._unit * (6 + 11 * np.sqrt(np.clip(sizes / most, 0, 1)))
+
+    def sizes_to_key(self) -> list[float]:
+        steps = np.linspace(self._least**0.5, max(self._most, 0) ** 0.5, 3) ** 2
+        rounded = steps.round() if self._is_degree else [float(f"{step:.1g}") for step in steps]
+        return sorted({float(step) for step in rounded if step > 0})
+
+    def edge_width(self, spearman: Any) -> Any:
+        return (0.2 + 1.8 * np.abs(spearman)) * self.lightness
 
 
 class Drawing:
-    """`nodes` are indexed by feature number, with `x`, `y`, `degree`, `table` and `colour`."""
+    """`nodes`, by feature number, have `size`, `degree`, `guild`, `table` and `colour`."""
 
-    def __init__(self, axes: Axes, nodes: pd.DataFrame) -> None:
-        self._axes, self._nodes = axes, nodes
-        corner = complex(axes.get_xlim()[1], axes.get_ylim()[1])
-        scale = _scale(nodes, corner.real, corner.imag)
-        x, y = (nodes[axis] - (nodes[axis].min() + nodes[axis].max()) / 2 for axis in "xy")
-        self._points = (x - 1j * y) * scale + corner / 2  # As on a screen, y runs down.
-        prominence = np.sqrt(nodes.degree / max(nodes.degree.max(), 4))
-        self._radii = min(scale, 0.42) * (6 + 11 * prominence)
-        self._placer = LabelPlacer(self._points.to_numpy(), self._radii.to_numpy(), corner)
+    def __init__(self, axes: Axes, frame: Frame, nodes: pd.DataFrame, lettering: Lettering) -> None:
+        self._axes, self._frame, self._nodes = axes, frame, nodes
+        self._linked = nodes[nodes.degree > 0]
+        self._points, self._radii = (
+            frame.points[self._linked.index],
+            frame.radius(self._linked["size"]),
+        )
+        self._labeller = Labeller(axes, self._points, self._radii, lettering)
 
     def draw_edges(self, edges: pd.DataFrame, **style: Any) -> None:
         """Edges between guilds are bowed, lest they seem to join the nodes on their way."""
-        start, stop = (self._points[edges[side]].to_numpy() for side in "ab")
+        start, stop = (self._frame.points[edges[side]].to_numpy() for side in "ab")
         own, other = (self._nodes.guild[edges[side]].to_numpy() for side in "ab")
         middle = (start + stop) / 2 + 1j * _BOW * (stop - start) * (own != other)
         points = np.column_stack([start, middle, stop])
@@ -93,92 +118,59 @@ class Drawing:
 
     def draw_by_pattern(self, edges: pd.DataFrame) -> None:
         """Width follows the size of the correlation, for the edges that have a direction."""
-        lightness = float(np.clip(22 / math.sqrt(len(edges) + 1), 0.3, 1))
         for pattern, some in edges.groupby("pattern"):
-            widths = 0.35 + 1.5 * some.spearman.abs().fillna(0) if pattern <= DECREASING else 0.9
-            style = line_style(pattern)
+            spearman = some.spearman.fillna(0) if pattern <= DECREASING else 0.4
             sureness = (
                 opacity_of(some.probability.fillna(0).to_numpy()) if "probability" in some else 1
             )
             self.draw_edges(
                 some,
                 edgecolors=EDGE_COLOURS[pattern],
-                linewidths=widths * lightness,
-                linestyles=[style],
-                alpha=lightness**0.7 * sureness,
+                linewidths=self._frame.edge_width(spearman),
+                linestyles=[line_style(pattern)],
+                alpha=self._frame.lightness**0.7 * sureness,
                 zorder=1,
             )
 
     def draw_nodes(self) -> None:
-        outline = float(np.clip(self._radii.median() / 7, 0.12, 0.45))
-        for table, some in self._nodes.groupby("table"):
-            points, areas = self._points[some.index].to_numpy(), (2 * self._radii[some.index]) ** 2
-            self._axes.scatter(
-                points.real,
-                points.imag,
-                areas,
-                some.colour.tolist(),
-                marker=MARKERS[table],
-                edgecolors=INK,
-                linewidths=outline,
-                zorder=2,
-            )
+        """Those without an edge here are specks."""
+        idle = self._frame.points.drop(self._linked.index).to_numpy()
+        if len(idle):
+            area = max(self._frame.radius(0), 1) ** 2
+            self._axes.scatter(idle.real, idle.imag, area, "0.75", linewidths=0, zorder=0)
+        draw_nodes(self._axes, self._linked, self._points, self._radii)
 
-    def draw_badges(self, colours: Mapping[int, str]) -> None:
-        for guild, colour in colours.items():
-            members = self._points[self._nodes.guild == guild].to_numpy()
-            if len(members):
-                middle = complex(np.median(members.real), np.median(members.imag))
-                size, centre = _BADGE * (1 + 1j), None
-                if len(self._nodes) <= CROWDED:
-                    centre = self._placer.place(middle, -_BADGE / 2, size, insist=True)
-                if centre is None:
-                    self._placer.reserve(centre := middle, size)
-                draw_badge(self._axes, centre, guild, colour)
+    def number_guilds(self, guilds: Iterable[int]) -> None:
+        """So that a guild can be found without telling colours apart."""
+        for guild in guilds:
+            members, text = self._frame.points[self._nodes.guild == guild], f"G{guild}"
+            size = complex(text_width(text, _GUILD_SIZE, "bold"), _GUILD_SIZE)
+            if (centre := self._frame.middles.get(guild)) is not None:
+                self._labeller.reserve(centre, size + (2 + 2j))
+            elif len(members):
+                centre = self._labeller.place(_middle(members), 0, size, (-4, 0, 4, 8, 14))
+            if centre is not None:
+                look: dict[str, Any] = {"weight": "bold", "color": "0.35", "bbox": BACKING}
+                look |= {"size": _GUILD_SIZE, "ha": "center", "va": "center_baseline"}
+                self._axes.text(centre.real, centre.imag, text, zorder=5, **look)
 
-    def draw_labels(self, leading: Sequence[int]) -> None:
-        """The `leading` nodes in bold, and then the best connected for which there is room."""
-        leading = [number for number in dict.fromkeys(leading) if number in self._nodes.index]
-        others = self._nodes.degree.drop(leading).nlargest(_MOST_LABELS).index
-        for number in (*leading, *others):
-            self._draw_label(number, number in leading)
+    def draw_labels(self, choice: str | list[int], hubs: Sequence[int]) -> int:
+        """Returns how many of the chosen labels had no room."""
+        by_degree = self._linked.degree.sort_values(ascending=False, kind="stable").index.tolist()
+        return label_nodes(self._labeller, self._nodes.display_name, choice, hubs, by_degree)
 
-    def _draw_label(self, number: int, is_leading: bool) -> None:
-        name, point, radius = (
-            short_name(self._nodes.display_name[number]),
-            self._points[number],
-            self._radii[number],
-        )
-        weight = "bold" if is_leading else "normal"
-        size = complex(1.04 * text_width(name, LABEL_SIZE, weight), 1.15 * LABEL_SIZE)
-        centre = self._placer.place(point, radius, size, insist=is_leading)
-        if centre is None:
-            return
-        backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 0.4}
-        self._axes.text(
-            centre.real,
-            centre.imag,
-            name,
-            size=LABEL_SIZE,
-            weight=weight,
-            color=INK,
-            ha="center",
-            va="center",
-            parse_math=False,
-            bbox=backing,
-            zorder=4,
-        )
-        offset = point - centre
-        side = centre + complex(
-            np.clip(offset.real, -size.real / 2, size.real / 2),
-            np.clip(offset.imag, -size.imag / 2, size.imag / 2),
-        )
-        if abs(side - point) > radius + 3:
-            start = point + (side - point) * radius / abs(side - point)
-            self._axes.plot(
-                [start.real, side.real],
-                [start.imag, side.imag],
-                color=INK,
-                linewidth=0.35,
-                zorder=3,
-            )
+
+def label_nodes(
+    labeller: Labeller,
+    names: pd.Series,
+    choice: str | list[int],
+    hubs: Sequence[int],
+    ranked: Sequence[int],
+) -> int:
+    """`auto` is the hubs and, unless it is crowded, any other for which there is room."""
+    if isinstance(choice, list):
+        return labeller.label(names, choice, [])
+    if choice == "auto":
+        labeller.label(names, hubs, ranked if len(ranked) <= CROWDED else [])
+        return 0
+    return labeller.label(names, {"hubs": hubs, "all": ranked, "none": []}[choice], [])

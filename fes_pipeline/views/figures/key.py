@@ -1,153 +1,128 @@
-"""The legend of a network figure. Lengths are in points."""
+"""The legend and the caption under a figure. Lengths are in points."""
 
 import math
-from collections.abc import Sequence
-from itertools import zip_longest
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 
-from ...errors import InputError
-from ...tables.lineage import RANKS
-from ...text.formatting import one_line, shorten
 from ..display_names import short_name
-from ..network.build import Network
-from ..network.guilds import SMALLEST_GUILD
-from ..network.palette import EDGE_COLOURS, NODE_COLOURS, OTHER_COLOUR, line_style, opacity_of
+from ..network.palette import EDGE_COLOURS, line_style, opacity_of
 from ..network.patterns import PATTERNS
-from .drawing import CROWDED, INK, MARKERS, draw_badge
-from .labels import fit_text, text_width
+from .drawing import Frame
+from .lettering import INK, Lettering, fit_text, text_width, wrap_text
 
-_LINE, _ENTRY, _TEXT_SIZE = 11.0, 19.0, 6.5
+_LINE, _ENTRY, _TEXT_SIZE, _SMALL_SIZE = 13.0, 18.0, 6.5, 6.0
+_EDGE, _SAMPLE, _GAP = 8.0, 15.0, 9.0
+
+
+class Symbol(NamedTuple):
+    label: str
+    style: dict[str, Any]  # Of a Matplotlib line.
+
+
+def node_symbol(label: str, colour: str, marker: str = "o", size: float = 5.5) -> Symbol:
+    outline = {"markeredgecolor": INK, "markeredgewidth": 0.4}
+    return Symbol(label, {"marker": marker, "markersize": size, "color": colour, **outline})
+
+
+def key_edges(edges: pd.DataFrame, frame: Frame) -> dict[str, list[Symbol]]:
+    grey = {"color": EDGE_COLOURS[0], "linewidth": 1.2}
+    sections = {
+        "Edges": [
+            Symbol(PATTERNS[k], grey | {"color": EDGE_COLOURS[k], "linestyle": line_style(k)})
+            for k in sorted(set(edges.pattern))
+        ],
+        "Correlation": [
+            Symbol(f"{size:g}", grey | {"linewidth": frame.edge_width(size)})
+            for size in (0.3, 0.6, 0.9)
+        ],
+    }
+    if "probability" in edges:
+        sections["Likely to be direct"] = [
+            Symbol(f"{chance:.0%}", grey | {"alpha": opacity_of(chance)}) for chance in (0.5, 0.9)
+        ]
+    return sections
+
+
+def key_sizes(frame: Frame, node_size: str) -> dict[str, list[Symbol]]:
+    symbols = [
+        node_symbol(f"{size:,g}", "0.85", size=2 * frame.radius(size))
+        for size in frame.sizes_to_key()
+    ]
+    return {"Degree" if node_size == "degree" else "Mean abundance": symbols}
 
 
 class Key:
-    """What a figure's colours and shapes mean, and the names and hubs of its largest guilds."""
+    """The largest guilds with their hubs, then titled rows of symbols, and then the caption."""
 
     def __init__(
         self,
-        network: Network,
-        color_by: str,
         width: float,
-        patterns: pd.Series,
-        extra: Sequence[Line2D] = (),
+        sections: Mapping[str, Sequence[Symbol]],
+        caption: str,
+        guilds: pd.DataFrame | None = None,
     ) -> None:
-        self._network, self._width = network, width
-        self._guilds = network.guilds[network.guilds["size"] >= SMALLEST_GUILD][: len(NODE_COLOURS)]
-        self._groups = _group_nodes(network, color_by)
-        by_guild = color_by == "guild"
-        shown = (
-            self._guilds.guild
-            if by_guild
-            else self._groups[network.nodes.index].value_counts().index
-        )
-        self._colours = dict(zip(shown, NODE_COLOURS, strict=False))
-        self.guild_colours = {
-            guild: self._colours[guild] if by_guild else OTHER_COLOUR
-            for guild in self._guilds.guild
-        }
-        # Each guild's first hub claims its place before any guild's second.
-        n_turns = 1 if len(network.nodes) > CROWDED else None
-        in_turns = list(zip_longest(*self._guilds.hub_numbers))[:n_turns]
-        self.hubs = [hub for turn in in_turns for hub in turn if hub is not None]
+        self._width, self._guilds = width, pd.DataFrame() if guilds is None else guilds
+        self._n_columns = max(int(width // 230), 1)
+        self._n_rows = math.ceil(len(self._guilds) / self._n_columns)
+        self._items = list(self._flow(sections))
+        self._caption = wrap_text(caption, _SMALL_SIZE, width - 2 * _EDGE)
+        n_lines = max((line + 1 for line, *_ in self._items), default=0)
+        # The last line is spare, for a remark on the labels.
+        self.height = _ENTRY * self._n_rows + _LINE * n_lines + 8 * (len(self._caption) + 2.5)
 
-        self._symbols = [*map(_line_symbol, sorted(set(patterns))), *extra]
-        if "probability" in network.edges:
-            self._symbols += map(_doubt_symbol, (0.9, 0.5))
-        if not by_guild:
-            self._symbols += [
-                _node_symbol(shorten(str(name), 28), c) for name, c in self._colours.items()
-            ]
-        if not self._groups[network.nodes.index].isin(self._colours).all():
-            label = "in a smaller guild, or alone" if by_guild else f"other or no {color_by}"
-            self._symbols.append(_node_symbol(label, OTHER_COLOUR))
-        if network.features.table.max() > 1:
-            self._symbols += [
-                _node_symbol(f"{which} table", "0.8", MARKERS[table])
-                for table, which in ((1, "first"), (2, "second"))
-            ]
-        self._n_columns = int(width // (100 if by_guild else 125))
-        self._n_guild_columns = int(width // 235)
-        self._guild_height = _ENTRY * math.ceil(len(self._guilds) / self._n_guild_columns)
-        self.height = self._guild_height + _LINE * (
-            math.ceil(len(self._symbols) / self._n_columns) + 2.5
-        )
+    def draw(
+        self, axes: Axes, lettering: Lettering, names: pd.Series | None = None, n_unplaced: int = 0
+    ) -> None:
+        if names is not None:
+            self._draw_guilds(axes, lettering, names)
+        top = self.height - _ENTRY * self._n_rows - 6
+        for line, x, (label, style) in self._items:
+            y = top - (line + 0.5) * _LINE
+            if "marker" in style:
+                axes.plot(x + _SAMPLE / 2, y, **style)
+            elif style:
+                axes.plot([x, x + _SAMPLE], [y, y], **style)
+            start, weight = (x + _SAMPLE + 3, "normal") if style else (x, "bold")
+            lettering.write(axes, complex(start, y - 2.2), label, _TEXT_SIZE, weight=weight)
+        remark = [f"{n_unplaced:,} of the labels had no room."] * bool(n_unplaced)
+        for line, text in enumerate(self._caption + remark):
+            y = 3 + 8 * (len(self._caption) - line)
+            axes.text(_EDGE, y, text, size=_SMALL_SIZE, color="0.25", parse_math=False)
 
-    def colour(self, nodes: pd.DataFrame) -> pd.DataFrame:
-        colours = [self._colours.get(group, OTHER_COLOUR) for group in self._groups[nodes.index]]
-        return nodes.assign(colour=colours, table=self._network.features.table)
+    def _flow(
+        self, sections: Mapping[str, Sequence[Symbol]]
+    ) -> Iterator[tuple[int, float, Symbol]]:
+        """A section starts a line, unless all of it fits on the last."""
+        line, x, end = 0, _EDGE, self._width - _EDGE
+        for title, symbols in sections.items():
+            if not symbols:
+                continue
+            widths = [text_width(title, _TEXT_SIZE, "bold")]
+            widths += [_SAMPLE + 3 + text_width(symbol.label, _TEXT_SIZE) for symbol in symbols]
+            if x > _EDGE and x + sum(widths) + _GAP * len(symbols) > end:
+                line, x = line + 1, _EDGE
+            for symbol, width in zip([Symbol(title, {}), *symbols], widths, strict=True):
+                if x + width > end:
+                    line, x = line + 1, _EDGE
+                yield line, x, symbol
+                x += width + _GAP
+            x += _GAP
 
-    def draw(self, axes: Axes, caption: str) -> None:
-        width, top = (self._width - 16) / self._n_guild_columns, self.height - 4
+    def _draw_guilds(self, axes: Axes, lettering: Lettering, names: pd.Series) -> None:
+        width = (self._width - _EDGE) / self._n_columns
         for place, guild in enumerate(self._guilds.itertuples()):
-            column, row = divmod(place, round(self._guild_height / _ENTRY))
-            x, y = 16 + column * width, top - (row + 0.5) * _ENTRY
-            draw_badge(axes, complex(x, y), guild.guild, self.guild_colours[guild.guild])
-            name = fit_text(guild.name[:100], _TEXT_SIZE, width - 85, "bold")
-            title = f"{name} ({guild.size:,} features)"
-            names = self._network.features.display_name[guild.hub_numbers].map(short_name).tolist()
-            while names[1:] and text_width(f"Hubs: {'; '.join(names)}", 5.5) > width - 18:
-                names.pop()
-            hubs = f"Hubs: {'; '.join(names)}" * bool(names)
-            axes.text(
-                x + 10, y + 1.5, title, size=_TEXT_SIZE, weight="bold", color=INK, parse_math=False
-            )
-            axes.text(x + 10, y - 6, hubs, size=5.5, color=INK, parse_math=False)
-        legend = axes.legend(
-            self._symbols,
-            [" "] * len(self._symbols),  # A label that starts with _ would be left out.
-            loc="upper left",
-            bbox_to_anchor=(4, top - self._guild_height),
-            bbox_transform=axes.transData,
-            ncols=self._n_columns,
-            frameon=False,
-            fontsize=_TEXT_SIZE,
-        )
-        for text, symbol in zip(legend.get_texts(), self._symbols, strict=True):
-            text.set(text=one_line(str(symbol.get_label())), parse_math=False)
-        axes.text(10, 4, caption, size=5.5, color="0.35")
-
-
-def _group_nodes(network: Network, color_by: str) -> pd.Series:
-    """By feature number, with NaN for a feature in no group."""
-    features, nodes = network.features, network.nodes
-    if color_by in ("guild", "module"):
-        return nodes[color_by].reindex(features.index)
-    rank = "kingdom" if color_by == "domain" else color_by
-    known = [name for name in RANKS if any(name in ranks for ranks in features.ranks[nodes.index])]
-    if rank not in known:
-        choices = ", ".join(["guild", "module", *known])
-        raise InputError(f"This network cannot be coloured by {color_by!r}. Choose from {choices}.")
-    return pd.Series([ranks.get(rank) for ranks in features.ranks], features.index, object)
-
-
-def _line_symbol(pattern: int) -> Line2D:
-    style = line_style(pattern)
-    return Line2D(
-        [], [], color=EDGE_COLOURS[pattern], linestyle=style, linewidth=1.2, label=PATTERNS[pattern]
-    )
-
-
-def _doubt_symbol(probability: float) -> Line2D:
-    style: dict[str, Any] = {
-        "color": EDGE_COLOURS[0],
-        "linewidth": 1.2,
-        "alpha": opacity_of(probability),
-    }
-    return Line2D([], [], label=f"{probability:.0%} likely to be direct", **style)
-
-
-def _node_symbol(label: str, colour: str, marker: str = "o") -> Line2D:
-    return Line2D(
-        [],
-        [],
-        linestyle="",
-        marker=marker,
-        markersize=5.5,
-        color=colour,
-        markeredgecolor=INK,
-        markeredgewidth=0.45,
-        label=label,
-    )
+            column, row = divmod(place, self._n_rows)
+            x, y = _EDGE + column * width + 12, self.height - 2 - (row + 0.5) * _ENTRY
+            if guild.colour:
+                axes.plot(x - 8, y + 3, **node_symbol("", guild.colour, size=6.5).style)
+            name = fit_text(guild.name[:100], _TEXT_SIZE, width - 95, "bold")
+            title = f"G{guild.guild}  {name} ({guild.size:,} features)"
+            hubs = names[guild.hub_numbers].map(short_name).tolist()
+            while hubs[1:] and text_width(f"Hubs: {'; '.join(hubs)}", _SMALL_SIZE) > width - 18:
+                hubs.pop()
+            lettering.write(axes, complex(x, y + 1), title, _TEXT_SIZE, weight="bold")
+            if hubs:
+                lettering.write(axes, complex(x, y - 7), f"Hubs: {'; '.join(hubs)}", _SMALL_SIZE)

@@ -1,55 +1,85 @@
-"""Place labels beside their nodes so that none overlaps another. Lengths are in points."""
+"""Place labels so that none covers a node or another label. Lengths are in points."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.font_manager import FontProperties
-from matplotlib.textpath import text_to_path
+import pandas as pd
+from matplotlib.axes import Axes
 
-_DIRECTIONS = np.exp(2j * np.pi * np.arange(16) / 16)
-_NEAR, _FAR = (1.0, 5.0), (1.0, 5.0, 11.0, 19.0, 30.0, 45.0)
-_COVERING = 20.0  # A label goes this much further to avoid covering one node.
+from ..display_names import short_name
+from .lettering import INK, Lettering, text_width
 
-
-def text_width(text: str, size: float, weight: str = "normal") -> float:
-    font = FontProperties(size=size, weight=weight)
-    return float(text_to_path.get_text_width_height_descent(text, font, ismath=False)[0])
-
-
-def fit_text(text: str, size: float, width: float, weight: str = "normal") -> str:
-    while len(text) > 2 and text_width(text, size, weight) > width:
-        text = text[:-2].rstrip(" ,;") + "…"
-    return text
+LABEL_SIZE = 6.0
+_DIRECTIONS = np.exp(2j * np.pi * np.arange(24) / 24)
+_NEAR = (1.0, 5.0)
+_FAR = (*_NEAR, *np.geomspace(10, 260, 22))
+BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 0}
 
 
-class LabelPlacer:
-    """Points and sizes are complex numbers: x + iy."""
+class Labeller:
+    """Points and sizes are complex numbers, x + iy. The series are indexed by feature number."""
 
-    def __init__(self, points: np.ndarray, radii: np.ndarray, corner: complex) -> None:
-        self._points, self._radii, self._corner = points, radii, corner
-        self._centres, self._halves = np.empty((2, 0), complex)
+    def __init__(
+        self, axes: Axes, points: pd.Series, radii: pd.Series, lettering: Lettering
+    ) -> None:
+        self._axes, self._points, self._radii, self._lettering = axes, points, radii, lettering
+        self._corner = complex(axes.get_xlim()[1], axes.get_ylim()[1])
+        self._centres, self._halves = points.to_numpy(), radii.to_numpy() * (0.9 + 0.9j)
+        self._texts = np.empty((2, 0), complex)  # Centres and halves, which no line may cross.
 
-    def place(self, anchor: complex, radius: float, size: complex, insist: bool) -> complex | None:
-        """The centre of a new label, if there is room. Only one that insists may cover nodes."""
-        half, gaps = size / 2 + (1 + 0.6j), np.array(_FAR if insist else _NEAR)
+    def label(self, names: pd.Series, leading: Sequence[int], others: Sequence[int]) -> int:
+        """The leading ones may stand far off, on a line. Returns how many of those had no room."""
+        leading = [number for number in dict.fromkeys(leading) if number in self._points.index]
+        weight = "bold" if len(others) else "normal"
+        n_placed = sum(self._write(number, names[number], weight, _FAR) for number in leading)
+        for number in pd.Index(others).difference(leading, sort=False):
+            self._write(number, names[number], "normal", _NEAR)
+        return len(leading) - n_placed
+
+    def place(self, anchor: complex, radius: float, size: complex, gaps: Sequence[float]) -> Any:
+        """The centre of a new label, or None if there is no room."""
+        half = size / 2 + (1 + 0.6j)
         # From the centre of a box to its side, in each direction.
         reach = 1 / np.maximum(
             np.abs(_DIRECTIONS.real) / half.real, np.abs(_DIRECTIONS.imag) / half.imag
         )
-        spots = (anchor + _DIRECTIONS * (reach + radius + gaps[:, None])).ravel()
-        n_covered = _overlap(spots, half, self._points, self._radii * (0.8 + 0.8j)).sum(axis=1)
-        costs = np.repeat(gaps, len(_DIRECTIONS)) + _COVERING * np.sqrt(n_covered)
-        is_taken = _overlap(spots, half, self._centres, self._halves).any(axis=1)
-        is_inside = _overlap(spots, -half, np.array([self._corner / 2]), self._corner / 2)[:, 0]
-        costs[is_taken | ~is_inside | ((n_covered > 0) & (not insist))] = np.inf
-        if np.isinf(costs.min()):
-            return None
-        self.reserve(spots[costs.argmin()], 2 * half)
-        return complex(spots[costs.argmin()])
+        for gap in gaps:
+            spots = anchor + _DIRECTIONS * (reach + radius + gap)
+            is_free = _overlap(spots, -half, np.array([self._corner / 2]), self._corner / 2)[:, 0]
+            is_free &= ~_overlap(spots, half, self._centres, self._halves).any(axis=1)
+            for spot, way in zip(spots[is_free], _DIRECTIONS[is_free], strict=True):
+                line = anchor + way * np.arange(radius + 3, radius + gap, 3.0)
+                if not _overlap(line, 0j, *self._texts).any():
+                    self.reserve(spot, 2 * half)
+                    self._centres = np.append(self._centres, line)
+                    self._halves = np.append(self._halves, np.zeros(len(line)))
+                    return complex(spot)
+        return None
 
     def reserve(self, centre: complex, size: complex) -> None:
         self._centres = np.append(self._centres, centre)
         self._halves = np.append(self._halves, size / 2)
+        self._texts = np.column_stack([self._texts, [centre, size / 2]])
+
+    def _write(self, number: int, name: str, weight: str, gaps: Sequence[float]) -> bool:
+        name, point, radius = short_name(name), self._points[number], self._radii[number]
+        size = complex(text_width(name, LABEL_SIZE, weight), 1.15 * LABEL_SIZE)
+        if (centre := self.place(point, radius, size, gaps)) is None:
+            return False
+        start = centre - complex(0.98 * size.real / 2, 0.28 * LABEL_SIZE)
+        self._lettering.write(
+            self._axes, start, name, LABEL_SIZE, weight=weight, bbox=BACKING, zorder=4
+        )
+        offset = point - centre
+        side = centre + complex(
+            np.clip(offset.real, -size.real / 2, size.real / 2),
+            np.clip(offset.imag, -size.imag / 2, size.imag / 2),
+        )
+        if abs(side - point) > radius + 3:
+            ends = np.array([point + (side - point) * radius / abs(side - point), side])
+            self._axes.plot(ends.real, ends.imag, color=INK, linewidth=0.35, zorder=3)
+        return True
 
 
 def _overlap(spots: np.ndarray, half: complex, centres: np.ndarray, halves: Any) -> np.ndarray:

@@ -5,45 +5,69 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.sparse.csgraph import connected_components
 
-from ...errors import InputError
+from ...errors import examples
 from ...method.graph.links import symmetric_matrix
 from ...text.formatting import count_of
+from ..display_names import short_name
 from ..network.build import Network
-from .drawing import CROWDED, Drawing, blank_axes, needed_height
-from .key import Key
+from .colouring import Colouring
+from .drawing import CROWDED, Drawing, Frame, blank_axes
+from .key import Key, key_edges, key_sizes
+from .lettering import Lettering
 from .saving import PaperFigure
+from .style import Style
 
-_LEAST_SHARE = 0.02
-WIDTH = 510.0  # 180 mm: two columns.
+_LEAST_SHARE, _LARGE = 0.02, 400  # Of the largest component; and its nodes, for that to apply.
 
 
-def draw_network(network: Network, color_by: str) -> Figure:
-    if network.edges.empty:
-        raise InputError("The network has no edges, so there is nothing to draw.")
-    edges = without_specks(network.edges, network.nodes)
-    key = Key(network, color_by, WIDTH, edges.pattern)
-    nodes = key.colour(network.nodes.loc[np.union1d(edges.a, edges.b)])
-    height = needed_height(nodes, WIDTH)
-    figure = PaperFigure((WIDTH / 72, (height + key.height) / 72), dpi=150)
-    drawing = Drawing(blank_axes(figure, (0, key.height, WIDTH, height)), nodes)
+def draw_network(network: Network, style: Style) -> Figure:
+    edges, colouring = without_specks(network.edges), Colouring(network, style.color_by)
+    nodes = colouring.colour(network.nodes.loc[np.union1d(edges.a, edges.b)])
+    nodes["size"] = size_nodes(nodes, style)
+    frame = Frame(nodes, style.width, nodes["size"], len(edges), style)
+    if len(nodes) > CROWDED:
+        frame.open_gaps(nodes.guild, colouring.guilds.guild)
+    sections = {"Nodes": colouring.symbols(nodes.index)} | key_sizes(frame, style.node_size)
+    caption = describe_drawn(network, edges) + describe_undrawn(network, style, nodes.index)
+    key = Key(style.width, sections | key_edges(edges, frame), caption, colouring.guilds)
+    figure, lettering = PaperFigure.of(style.width, frame.height + key.height), letter(network)
+    axes = blank_axes(figure, (0, key.height, style.width, frame.height))
+    drawing = Drawing(axes, frame, nodes, lettering)
     drawing.draw_by_pattern(edges)
     drawing.draw_nodes()
-    drawing.draw_badges(key.guild_colours)
-    drawing.draw_labels(key.hubs)
-    caption = (
-        f"{describe_drawn(network, edges)} Node size shows degree, and edge width correlation."
-    )
-    key.draw(blank_axes(figure, (0, 0, WIDTH, key.height)), caption)
+    drawing.number_guilds(colouring.guilds.guild)
+    n_unplaced = drawing.draw_labels(style.labels, colouring.hubs)
+    axes = blank_axes(figure, (0, 0, style.width, key.height))
+    key.draw(axes, lettering, network.features.display_name, n_unplaced)
     return figure
 
 
-def without_specks(edges: pd.DataFrame, nodes: pd.DataFrame) -> pd.DataFrame:
+def letter(network: Network) -> Lettering:
+    return Lettering(network.features.ranks)
+
+
+def size_nodes(nodes: pd.DataFrame, style: Style) -> pd.Series:
+    """Tables have their own units, so each other table's largest is as large as the first's."""
+    if style.node_size == "degree":
+        return nodes.degree
+    means = nodes.mean_abundance.clip(lower=0)
+    largest = means.groupby(nodes.table).max().clip(lower=1e-300)
+    return means * largest.iloc[0] / largest[nodes.table].to_numpy()
+
+
+def describe_undrawn(network: Network, style: Style, drawn: pd.Index) -> str:
+    chosen = style.labels if isinstance(style.labels, list) else []
+    names = network.features.display_name[pd.Index(chosen).difference(drawn)].map(short_name)
+    return f" Without an edge, and so not labelled: {examples(names)}." * bool(len(names))
+
+
+def without_specks(edges: pd.DataFrame) -> pd.DataFrame:
     """Beside a crowded network, tiny detached groups would only take its room."""
-    a, b, size = edges.a.to_numpy(), edges.b.to_numpy(), nodes.index.max() + 1
+    a, b, size = edges.a.to_numpy(), edges.b.to_numpy(), edges[["a", "b"]].max(axis=None) + 1
     component = connected_components(symmetric_matrix(a, b, np.ones(len(a)), size))[1]
     sizes = np.bincount(component)
     return (
-        edges[sizes[component[a]] >= _LEAST_SHARE * sizes.max()] if sizes.max() > CROWDED else edges
+        edges[sizes[component[a]] >= _LEAST_SHARE * sizes.max()] if sizes.max() > _LARGE else edges
     )
 
 

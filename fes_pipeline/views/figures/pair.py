@@ -19,7 +19,7 @@ _LONG_ID = 24  # Nobody types these whole.
 def draw_pair(run: StoredRun, a: str, b: str) -> Figure:
     features = describe_ids(run)
     # A name that both tables have is taken from the table that the other feature is not in.
-    first, second = _find(run, features, a), _find(run, features, b)
+    first, second = find_feature(run, features, a), find_feature(run, features, b)
     numbers = next(
         ((i, j) for i in first for j in second if features.table[i] != features.table[j]),
         (first[0], second[0]),
@@ -31,7 +31,7 @@ def draw_pair(run: StoredRun, a: str, b: str) -> Figure:
     return draw_scan(scan_samples(x, y, scan_rules(run), sample_blocks(run), scores), names, alpha)
 
 
-def _find(run: StoredRun, features: pd.DataFrame, name: str) -> list[int]:
+def find_feature(run: StoredRun, features: pd.DataFrame, name: str) -> list[int]:
     """The features with this id or display name, or else the one whose long id contains it."""
     for column in (features.feature, features.display_name, features.id):
         if numbers := list(features.index[column == name]):

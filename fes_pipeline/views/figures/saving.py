@@ -16,6 +16,11 @@ _FORMATS = ("png", "svg", "pdf")
 class PaperFigure(Figure):
     """Shows itself in Jupyter without pyplot, whose global state a library should leave alone."""
 
+    @classmethod
+    def of(cls, width: float, height: float) -> "PaperFigure":
+        """In points."""
+        return cls((width / 72, height / 72), dpi=150)
+
     def savefig(self, *arguments: Any, **options: Any) -> None:
         with rc_context({"svg.fonttype": "none", "pdf.fonttype": 42}):
             super().savefig(*arguments, **options)

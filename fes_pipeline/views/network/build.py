@@ -45,6 +45,10 @@ class Network:
     shortcuts: list[str]  # What was not worked out on the whole network.
     measure: Callable[[], Shape]
 
+    @property
+    def seed(self) -> int:
+        return int(self.run.summary["settings"]["prepare"]["seed"])
+
     @cached_property
     def groups(self) -> list[GroupNetwork]:
         return build_groups(self.run, self.choice, self.features)
@@ -83,7 +87,7 @@ def build_network(
     nodes = _describe_nodes(features, degree)
     by_id = IdOrder(features)
     numbered, drawn = by_id.number_edges(analysed), by_id.number_edges(edges)
-    roles, shortcuts = _find_roles(numbered, by_id.number(nodes.index), seed)
+    roles, shortcuts = _find_roles(numbered, by_id.places(nodes.index).sort_values(), seed)
     modules = find_modules(drawn, seed)
     placed = by_id.restore(lay_out(drawn, roles.guild, seed).join(modules))
     own = modules if len(drawn) == len(numbered) else None

@@ -11,8 +11,8 @@ class IdOrder:
         self._features = features.sort_values(["table", "feature"]).index.to_numpy()
         self._places = np.argsort(self._features)
 
-    def number(self, features: pd.Index) -> pd.Index:
-        return pd.Index(np.sort(self._places[features]))
+    def places(self, features: pd.Index) -> pd.Index:
+        return pd.Index(self._places[features])
 
     def number_edges(self, edges: pd.DataFrame) -> pd.DataFrame:
         """In order of strength, and then of their ends."""

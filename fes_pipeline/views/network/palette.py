@@ -11,6 +11,7 @@ OTHER_COLOUR = "#ffffff"
 EDGE_COLOURS = ("#6f7a87", "#d7191c", "#111111", "#8a2be2")  # By pattern.
 EDGE_DASHES = ((), (), (3, 1.5), (1, 1.2))
 FAINTEST = 0.15
+_MARKERS = "os^Dvph"
 
 
 def opacity_of(probability: Any) -> Any:
@@ -21,3 +22,8 @@ def opacity_of(probability: Any) -> Any:
 def line_style(pattern: int) -> Any:
     """As Matplotlib takes it."""
     return (0, EDGE_DASHES[pattern]) if EDGE_DASHES[pattern] else "solid"
+
+
+def marker_of(table: int) -> str:
+    """As Matplotlib names it."""
+    return _MARKERS[(table - 1) % len(_MARKERS)]

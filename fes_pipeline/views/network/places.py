@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 from ...method.graph.links import symmetric_matrix
 from .guilds import SMALLEST_GUILD, by_size
+from .id_order import IdOrder
 
 _SPACING = 30.0  # Room for each node, in the units of Gephi and Cytoscape.
 _MOST_BY_FORCE = 499  # Larger districts gain little for the time that forces take.
@@ -36,6 +37,17 @@ def lay_out(edges: pd.DataFrame, guilds: pd.Series, seed: int) -> pd.DataFrame:
     for number, members in pd.Series(district).groupby(district).indices.items():
         points[members] += _fill_disc(graph, members, radii[number], seed)
     return pd.DataFrame(_relax(points, a, b, district).round(2), numbers, ["x", "y"])
+
+
+def lay_out_groups(
+    features: pd.DataFrame, nodes: pd.DataFrame, edge_lists: list[pd.DataFrame], seed: int
+) -> pd.DataFrame:
+    """One place for each end of several networks' edges, with its guild among `nodes`, or 0."""
+    by_id, pairs = IdOrder(features), pd.concat([own[["a", "b"]] for own in edge_lists])
+    edges = by_id.number_edges(pairs.drop_duplicates()).sort_values(["a", "b"])
+    guilds = pd.Series(nodes.guild.to_numpy(), by_id.places(nodes.index))
+    places = by_id.restore(lay_out(edges, guilds, seed))
+    return places.assign(guild=nodes.guild.reindex(places.index, fill_value=0))
 
 
 def _find_districts(a: np.ndarray, b: np.ndarray, guild: np.ndarray) -> np.ndarray:

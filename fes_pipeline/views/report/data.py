@@ -17,7 +17,7 @@ from ...store.run_features import (
 from ...store.stored_run import StoredRun
 from ...tables.lineage import RANKS, named_ranks
 from ..certainty import has_adjusted_scores
-from ..display_names import short_name
+from ..display_names import name_tables, short_name
 from ..highlights import Highlights, is_missed
 from ..network.build import Network
 from ..network.choice import fair_share
@@ -71,7 +71,10 @@ def gather_page_data(
         },
         "lineages": [_short(named_ranks(lineage)) for lineage in distinct],
         "ranks": RANKS,
-        "firstOfSecondTable": int((network.features.table == 1).sum()),
+        "tables": [
+            {"name": name[:100], "first": int((network.features.table < number).sum())}
+            for number, name in enumerate(name_tables(run.summary), 1)
+        ],
         **_encode_points(run, listed, others.to_numpy(), np.unique(boxed).astype(int), share),
         "nSamples": run.summary["n_samples"],
         "nBlocks": count_blocks(run),

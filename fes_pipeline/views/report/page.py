@@ -9,7 +9,7 @@ from markupsafe import Markup
 from ...store.atomic_files import replacing
 from ...store.folder import REPORT
 from ...store.stored_run import StoredRun
-from ...text.formatting import shorten
+from ...text.formatting import join_names, shorten
 from ..certainty import describe_run_certainty, explain_empty_network
 from ..highlights import Highlights
 from ..network.build import Network
@@ -18,6 +18,7 @@ from ..run_description import describe_preparation
 from .data import gather_page_data
 from .difference_data import describe_differences
 from .methods_paragraph import methods_paragraph
+from .shape_data import describe_shapes, tabulate_shapes
 
 MOST_BYTES = 9_000_000
 _MOST_GUILDS = 200
@@ -31,16 +32,21 @@ _SCRIPTS = (
     "detail.js",
     "pairs.js",
     "differences.js",
+    "shapes.js",
 )
 
 
 def write_report(run: StoredRun, network: Network, highlights: Highlights) -> None:
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_PAGE), autoescape=True, undefined=jinja2.StrictUndefined
+    )
     environment.filters["count"] = "{:,}".format
+    environment.filters["measure"] = _format_measure
+    environment.filters["names"] = join_names
     environment.policies["json.dumps_function"] = lambda data, **_: json.dumps(
         data, separators=(",", ":"), allow_nan=False
     )
-    template = environment.from_string(_read("report.html"))
+    template = environment.get_template("report.html")
     guilds = network.guilds[network.guilds["size"] >= SMALLEST_GUILD][:_MOST_GUILDS]
     guilds = guilds.map(lambda cell: shorten(cell, 300) if isinstance(cell, str) else cell)
     share = 1.0
@@ -54,7 +60,9 @@ def write_report(run: StoredRun, network: Network, highlights: Highlights) -> No
             why_empty=explain_empty_network(run.summary),
             methods=methods_paragraph(run.summary),
             data=gather_page_data(run, network, highlights, share)
-            | {"differences": describe_differences(run, network.features, share)},
+            | {"differences": describe_differences(run, network.features, share)}
+            | {"shapes": describe_shapes(network, share)},
+            shapes=tabulate_shapes(network),
             style=Markup(_read("report.css")),
             script=Markup("\n".join(map(_read, _SCRIPTS))),
         ).encode(errors="replace")
@@ -63,6 +71,12 @@ def write_report(run: StoredRun, network: Network, highlights: Highlights) -> No
         share *= 0.7  # Only with very many features, or very long names.
     with replacing(run.path / REPORT) as file:
         file.write(page)
+
+
+def _format_measure(value: float | None) -> str:
+    if value is None:
+        return "–"
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
 def _read(name: str) -> str:

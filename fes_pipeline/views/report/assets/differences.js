@@ -1,19 +1,20 @@
-// The pairs that differ between two groups, each with both groups' data.
+// The pairs that differ between groups, each with every group's data.
 
 function setUpDifferences({ names, pairs, quantiles }) {
   let chosen = pairs[0];
+  const spearman = (pair, side) => pair[`spearman_${side + 1}`]?.toFixed(2) ?? "–";
 
   function draw() {
     for (const pair of pairs) pair.row.classList.toggle("chosen", pair === chosen);
     quantiles.forEach((encoded, side) => {
       const ends = [chosen.a, chosen.b];
-      byId(`correlation-${side + 1}`).textContent = `Spearman ${chosen[`spearman_${side + 1}`].toFixed(2)}`;
+      byId(`correlation-${side + 1}`).textContent = `Spearman ${spearman(chosen, side)}`;
       drawRanks(byId(`group-${side + 1}`), ends.map((end) => names[end]), ends.map((end) => encoded[end]));
     });
   }
 
   for (const pair of pairs) {
-    const numbers = [pair.spearman_1.toFixed(2), pair.spearman_2.toFixed(2), formatP(Math.log10(pair.p_adjusted))];
+    const numbers = [...quantiles.map((_, side) => spearman(pair, side)), formatP(Math.log10(pair.p_adjusted))];
     pair.row = Object.assign(element("tr"), { tabIndex: 0 });
     pair.row.append(
       ...[pair.a, pair.b].map((end) => element("td", names[end], "name")),

@@ -5,8 +5,8 @@ function setUpNetwork(canvas) {
   const placed = edges.filter((edge) => nodes.has(edge.a) && nodes.has(edge.b));
   // Each guild's first hub claims a label before any guild's second.
   const hubs = [0, 1, 2].flatMap((turn) => data.guilds.slice(0, COLOURS.length).map((guild) => nodes.get(guild.hub_numbers[turn]))).filter(Boolean);
-  const view = { scale: 1, x: 0, y: 0 };
-  const place = (node) => [node.x * view.scale + view.x, node.y * view.scale + view.y];
+  const view = { scale: 1, stretch: 1, x: 0, y: 0 };
+  const place = (node) => [node.x * view.scale * view.stretch + view.x, node.y * view.scale + view.y];
   let [shown, found, key, hovered, dragged] = [[], null, [], null, 0];
 
   function applyFilter() {
@@ -27,24 +27,24 @@ function setUpNetwork(canvas) {
       return some.map((edge) => ({
         from: place(nodes.get(edge.a)),
         to: place(nodes.get(edge.b)),
-        pattern: edge.pattern,
-        width: (edge.pattern < 2 ? 0.6 + 2.4 * Math.abs(edge.spearman) : 1.5) * Math.sqrt(lightness),
-        opacity: lightness * fading * (data.palette.faintest + (1 - data.palette.faintest) * (edge.probability ?? 1) ** 2),
+        ...styleOfEdge(edge, lightness, fading),
       }));
     };
     const dotOf = (node) => {
       const [x, y] = place(node);
       const radius = Math.max(1.5, Math.min(view.scale, 0.7) * (6 + 11 * Math.sqrt(node.degree / Math.max(all[0].degree, 4))));
       const isLit = lit.has(node.number) || named.has(node.number);
-      return { x, y, radius, colour: node.colour, square: node.number >= data.firstOfSecondTable, opacity: isLit ? 1 : 0.15 };
+      return { x, y, radius, colour: node.colour, table: data.tables.findLastIndex(({ first }) => first <= node.number) + 1, opacity: isLit ? 1 : 0.15 };
     };
     const leading = new Set(stressed ? all.filter((node) => named.has(node.number)) : hubs.filter((node) => lit.has(node.number)));
     const claims = [...leading, ...all.filter((node) => lit.has(node.number) && !leading.has(node))];
+    const dots = all.map(dotOf);
     return {
       lines: stressed ? [...linesOf(shown, 0.12), ...linesOf(stressed, 1)] : linesOf(shown, 1),
-      dots: all.map(dotOf),
+      dots,
       labels: placeLabels(
         claims.map((node) => ({ ...dotOf(node), text: node.name, bold: leading.has(node) })),
+        dots,
         canvas,
         view.scale > 1.3 ? 200 : Math.max(Math.min(leading.size, 40), stressed || all.length < 200 ? 70 : 20),
       ),
@@ -58,7 +58,9 @@ function setUpNetwork(canvas) {
       ([low, high], node) => [Math.min(low, node[axis]), Math.max(high, node[axis])], [Infinity, -Infinity]);
     const [[left, right], [top, bottom]] = [extent("x"), extent("y")];
     view.scale = Math.min((canvas.clientWidth - 50) / (right - left + 30), (canvas.clientHeight - 30) / (bottom - top + 30), 3);
-    view.x = (canvas.clientWidth - (left + right) * view.scale) / 2;
+    // Layouts are round, and the canvas is wide.
+    view.stretch = Math.max(1, Math.min((canvas.clientWidth - 90) / (right - left + 30) / view.scale, 1.7));
+    view.x = (canvas.clientWidth - (left + right) * view.scale * view.stretch) / 2;
     view.y = (canvas.clientHeight - (top + bottom) * view.scale) / 2;
     draw();
   }

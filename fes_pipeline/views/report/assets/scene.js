@@ -2,8 +2,25 @@
 
 const labelFont = (bold) => `${bold ? "bold " : ""}11px Arial, Helvetica, sans-serif`;
 
-/** Labels for the dots in order of claim, as far as they fit without overlapping. */
-function placeLabels(claims, canvas, most) {
+function styleOfEdge({ pattern, spearman, probability }, lightness, fading) {
+  return {
+    pattern,
+    width: (pattern < 2 ? 0.6 + 2.4 * Math.abs(spearman) : 1.5) * Math.sqrt(lightness),
+    opacity: lightness * fading * (data.palette.faintest + (1 - data.palette.faintest) * (probability ?? 1) ** 2),
+  };
+}
+
+/** Each table has a shape, as in the figures. The first's is a circle, which has no corners. */
+function cornersOf({ x, y, radius, table }) {
+  const [nCorners, turn] = [[0, 0], [4, 0.125], [3, 0], [4, 0], [3, 0.5], [5, 0], [6, 0]][(table - 1) % 7];
+  return Array.from({ length: nCorners }, (_, k) => {
+    const angle = 2 * Math.PI * (turn + k / nCorners);
+    return [x + 1.35 * radius * Math.sin(angle), y - 1.35 * radius * Math.cos(angle)];
+  });
+}
+
+/** Labels for the dots in order of claim, as far as they fit without overlapping. Only bold ones cover dots. */
+function placeLabels(claims, dots, canvas, most) {
   const context = canvas.getContext("2d");
   const labels = [];
   for (const { x, y, radius, text, bold } of claims) {
@@ -13,9 +30,12 @@ function placeLabels(claims, canvas, most) {
     const half = context.measureText(text).width / 2 + 2;
     const [across, down] = [half + radius, 8 + radius];
     const spots = [[0, -down], [0, down], [across, 0], [-across, 0], [half, -down], [-half, down], [half, down], [-half, -down]];
-    const spot = spots.map(([dx, dy]) => ({ x: x + dx, y: y + dy })).find((centre) =>
+    const free = spots.map(([dx, dy]) => ({ x: x + dx, y: y + dy })).filter((centre) =>
       centre.x > half && centre.x < canvas.clientWidth - half && centre.y > 7 && centre.y < canvas.clientHeight - 7
       && labels.every((other) => Math.abs(other.x - centre.x) > half + other.half || Math.abs(other.y - centre.y) > 13));
+    const isClear = (centre) => dots.every((dot) => dot.opacity < 1
+      || Math.abs(dot.x - centre.x) > half + dot.radius - 3 || Math.abs(dot.y - centre.y) > 4 + dot.radius);
+    const spot = free.find(isClear) ?? (bold && free[0]);
     if (spot) labels.push({ ...spot, half, text, bold });
   }
   return labels;
@@ -32,11 +52,13 @@ function paintScene(canvas, { lines, dots, labels }) {
     context.stroke();
   }
   context.setLineDash([]);
-  for (const { x, y, radius, colour, square, opacity } of dots) {
+  for (const dot of dots) {
+    const [{ x, y, radius, colour, opacity }, corners] = [dot, cornersOf(dot)];
     Object.assign(context, { fillStyle: colour, strokeStyle: INK, lineWidth: Math.min(radius / 6, 0.8), globalAlpha: opacity });
     context.beginPath();
-    if (square) context.rect(x - radius, y - radius, 2 * radius, 2 * radius);
-    else context.arc(x, y, radius, 0, 2 * Math.PI);
+    for (const corner of corners) context.lineTo(...corner);
+    if (!corners.length) context.arc(x, y, radius, 0, 2 * Math.PI);
+    context.closePath();
     context.fill();
     context.stroke();
   }
@@ -61,23 +83,26 @@ function sceneAsSvg({ lines, dots, labels }, key, width, height) {
     x1, y1, x2, y2, opacity, stroke: data.palette.edges[pattern], "stroke-width": thickness,
     "stroke-dasharray": data.palette.dashes[pattern].map((length) => 2 * length).join(" ") || "none",
   });
+  const drawNode = (parent, dot) => {
+    const style = { fill: dot.colour, stroke: INK, "stroke-width": Math.min(dot.radius / 6, 0.8), opacity: dot.opacity };
+    const points = cornersOf(dot).map((corner) => corner.map((value) => value.toFixed(2))).join(" ");
+    if (points) make(parent, "polygon", { points, ...style });
+    else make(parent, "circle", { cx: dot.x, cy: dot.y, r: dot.radius, ...style });
+  };
+  if (data.tables.length > 1) key = [...key, ...data.tables.map(({ name }, number) => [name, GREY, number + 1])];
   const total = Math.max(height, 20 * (key.length + data.patterns.length + 2));
   const root = make(null, "svg", { width: width + 380, height: total, "font-family": "Arial, Helvetica, sans-serif", "font-size": 11 });
   const drawing = make(root, "svg", { width, height }); // It clips what lies outside the view.
   const [edgeGroup, nodeGroup, labelGroup] = ["edges", "nodes", "labels"].map((id) => make(drawing, "g", { id }));
   for (const line of lines) drawLine(edgeGroup, line.from, line.to, line.pattern, line.width, line.opacity);
-  for (const { x, y, radius, colour, square, opacity } of dots) {
-    const style = { fill: colour, stroke: INK, "stroke-width": Math.min(radius / 6, 0.8), opacity };
-    if (square) make(nodeGroup, "rect", { x: x - radius, y: y - radius, width: 2 * radius, height: 2 * radius, ...style });
-    else make(nodeGroup, "circle", { cx: x, cy: y, r: radius, ...style });
-  }
+  for (const dot of dots) drawNode(nodeGroup, dot);
   for (const { x, y, text, bold } of labels) {
     make(labelGroup, "text", { x, y: y + 4, fill: INK, "text-anchor": "middle", "font-weight": bold ? "bold" : "normal" }, text);
   }
   const legend = make(root, "g", { id: "legend" });
-  [...key, ...data.patterns.map((pattern) => [pattern])].forEach(([label, colour], row) => {
+  [...key, ...data.patterns.map((pattern) => [pattern])].forEach(([label, colour, table = 1], row) => {
     const y = 20 * (row + 1);
-    if (colour) make(legend, "circle", { cx: width + 20, cy: y, r: 5, fill: colour, stroke: INK, "stroke-width": 0.6 });
+    if (colour) drawNode(legend, { x: width + 20, y, radius: 5, colour, table, opacity: 1 });
     else drawLine(legend, [width + 10, y], [width + 30, y], row - key.length, 2, 1);
     make(legend, "text", { x: width + 36, y: y + 4, fill: INK }, shorten(label, 60));
   });
