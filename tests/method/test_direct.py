@@ -102,7 +102,7 @@ def test_the_descent_equals_scikit_learns_elastic_net():
     y = x[:3].sum(axis=0) - x[3] + rng.normal(size=200)
     x, y = x / np.linalg.norm(x, axis=1, keepdims=True), y / np.linalg.norm(y)
     weights, penalty, ridge = np.zeros(30), 0.02, 0.01
-    partners._descend(x @ x.T, penalty, ridge, weights, x @ y)
+    partners._descend((x @ x.T)[None], penalty, ridge, weights[None], (x @ y)[None])
     total = penalty + ridge
     fit = ElasticNet(total / 200, l1_ratio=penalty / total, fit_intercept=False, tol=1e-12)
     np.testing.assert_allclose(weights, fit.fit(x.T, y).coef_, atol=1e-5)

@@ -8,7 +8,7 @@ from helpers import config_for, related_frame, shared
 
 from fes_pipeline import run
 from fes_pipeline.method.graph.links import symmetric_matrix
-from fes_pipeline.views.network import build, centrality
+from fes_pipeline.views.network import centrality, edge_list
 from fes_pipeline.views.network.choice import fair_share
 from fes_pipeline.views.network.guilds import find_guilds, weigh_affinity
 
@@ -84,7 +84,7 @@ def test_guilds_cover_more_than_the_graph_and_any_limit_is_stated(table, tmp_pat
     result = run(config)
     assert result.nodes.module.isna().any() and result.nodes.guild.notna().all()
     assert not result.summary["network"]["shortcuts"]
-    monkeypatch.setattr(build, "_MOST_ANALYSED", 30)
+    monkeypatch.setattr(edge_list, "_MOST_ANALYSED", 30)
     assert "strongest 30 edges" in run(config, overwrite=True).summary["network"]["shortcuts"][0]
 
 

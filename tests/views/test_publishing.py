@@ -53,7 +53,8 @@ def test_no_text_overlaps_another_or_leaves_the_figure(study, color_by):
     assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
     assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
     hubs = {guild["hubs"].split("; ")[0] for guild in study.summary["network"]["largest_guilds"]}
-    assert hubs <= {text.get_text() for text in figure.axes[0].texts}
+    written = "".join(text.get_text() for text in figure.axes[0].texts)  # Italics are in pieces.
+    assert all(hub in written for hub in hubs)
     assert not set(EDGE_COLOURS) & set(NODE_COLOURS)
 
 
@@ -98,7 +99,7 @@ def test_the_workbook_has_names_and_no_formula(call, folder, monkeypatch):
     monkeypatch.setattr(workbook, "MOST_ROWS", 30)
     call("network", folder, "--format", "xlsx")
     book, result = openpyxl.load_workbook(folder / "network.xlsx"), load(folder)
-    assert book.sheetnames == ["edges", "nodes", "guilds", "settings"]
+    assert book.sheetnames == ["edges", "nodes", "guilds", "topology", "guild_scores", "settings"]
     with zipfile.ZipFile(folder / "network.xlsx") as archive:
         assert not any(b"<f>" in archive.read(name) for name in archive.namelist())
     sheets = pd.read_excel(folder / "network.xlsx", None)
