@@ -30,6 +30,10 @@ input:
   metadata: null                # a path
   # Its sheet, in a workbook.
   metadata_label: null          # text
+  # Further tables of the same network, such as fungi or metabolites. A table's kind is auto, abundances or measurements.
+  more_tables: []               # paths, or {table, name, taxonomy, label, orientation, kind}
+  # Numbers or two labels that become nodes, such as pH.
+  variables: []                 # metadata columns
   # Test the table against this one, instead of all its own pairs.
   second_table: null            # a path
   # Its sheet, label or object.
@@ -38,11 +42,15 @@ input:
 prepare:
   # Keep samples by their metadata, such as {body-site: gut}.
   samples: {}                   # columns with values, such as {site: gut, year: [2008, 2009]}
+  # Leave these out first, such as chloroplast and mitochondria.
+  exclude_taxa: []              # names at any rank and in any case, in which * stands for anything
+  # Of the tables that have lineages, keep only these.
+  only_taxa: []                 # names at any rank and in any case, in which * stands for anything
   # Sum the replicates that share a label into one sample.
   merge_samples: null           # a metadata column
   # Sum the features that share their lineage down to this rank, such as genus.
   collapse: null                # domain, kingdom, phylum, class, order, family, genus, species or strain
-  # Keep this many features, those with the largest totals.
+  # Keep this many features of each table of abundances, those with the largest totals.
   top_features: null            # a whole number from 1
   # Drop samples with more zeros than this among the kept features.
   max_zeros_per_sample: null    # a whole number from 0

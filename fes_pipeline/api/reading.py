@@ -18,7 +18,7 @@ def read_table(path: str | PathLike[str], **settings: Any) -> Table:
     With `metadata`, that file's sample ids help to tell the orientation.
     """
     checked = validate(InputSettings, settings | {"table": path})
-    if checked.second_table:
+    if checked.second_table or checked.more_tables or checked.variables:
         raise InputError("read_table reads one table. Call it again for the second.")
     table = read_inputs(checked, is_for_run=False).table
     for message in table.warnings:

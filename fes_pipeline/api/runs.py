@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..pipeline.progress import Reporter
+from ..settings.value_types import as_list
 from ..settings.yaml_file import load_config
 from ..store.folder import has_group_networks
 from ..store.stored_run import StoredRun, open_run
@@ -116,12 +117,21 @@ class Run(StoredRun):
         all_edges: bool = False,
         min_probability: float | None = None,
         min_correlation: float = 0,
+        tables: str | None = None,
     ) -> "nx.Graph":
         """The network as a graph, as in network.graphml. Arguments as `fes network`."""
         from ..views.network.build import build_network
 
         choice = choose_edges(
-            self, alpha, min_effect, max_edges, all_edges, (), min_probability, min_correlation
+            self,
+            alpha,
+            min_effect,
+            max_edges,
+            all_edges,
+            (),
+            min_probability,
+            min_correlation,
+            tables,
         )
         network = build_network(self, choice)
         if len(network.edges) < network.n_edges:
@@ -186,10 +196,22 @@ def _take_frames(config: Any) -> tuple[Path | Mapping[str, Any], dict[str, pd.Da
     given = config.get("input")
     if not isinstance(given, Mapping):
         return config, {}
-    frames = {
-        key: pd.DataFrame(given[key])
-        for key in _FILE_SETTINGS
-        if isinstance(given.get(key), pd.DataFrame | pd.Series)
-    }
-    names = {key: f"the DataFrame of input.{key}" for key in frames}
-    return {**config, "input": {**given, **names}}, frames
+    frames: dict[str, pd.DataFrame] = {}
+
+    def take(section: Any, prefix: str) -> Any:
+        if isinstance(section, pd.DataFrame | pd.Series):
+            section = {"table": section}
+        if not isinstance(section, Mapping):
+            return section
+        section = dict(section)
+        for key in _FILE_SETTINGS:
+            if isinstance(section.get(key), pd.DataFrame | pd.Series):
+                frames[prefix + key] = pd.DataFrame(section[key])
+                section[key] = f"the DataFrame of input.{prefix}{key}"
+        return section
+
+    given = take(given, "")
+    if "more_tables" in given:
+        more = enumerate(as_list(given["more_tables"]))
+        given["more_tables"] = [take(own, f"more_tables.{number}.") for number, own in more]
+    return {**config, "input": given}, frames

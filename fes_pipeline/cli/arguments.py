@@ -11,7 +11,7 @@ import sys
 import warnings
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -71,6 +71,25 @@ Time = Annotated[
 Compare = Annotated[
     str | None, Option(metavar="COLUMN", help="Compare the groups that it names: treatments.")
 ]
+More = Annotated[
+    list[str] | None,
+    Argument(metavar="[TABLE]...", help="Further tables of one network: fungi, metabolites."),
+]
+Variables = Annotated[
+    list[str] | None,
+    Option("--variable", metavar="COLUMN", help="Make this a node of the network: pH. Repeatable."),
+]
+Collapse = Annotated[
+    str | None, Option(metavar="RANK", help="Sum the features by this rank, such as genus.")
+]
+ExcludeTaxa = Annotated[
+    list[str] | None,
+    Option(
+        "--exclude-taxon",
+        metavar="NAME",
+        help="Leave out this taxon of any rank: chloroplast. Repeatable.",
+    ),
+]
 Folder = Annotated[Path, Argument(metavar="DIR", help="The output folder of a run.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the files that are there.")]
 
@@ -82,26 +101,24 @@ class NetworkFormat(StrEnum):
     xlsx = "xlsx"
 
 
-def _given(
-    preset: str | None,
-    metadata: Path | None,
-    groups: list[str] | None,
-    gradients: list[str] | None,
-    subject: str | None,
-    time: str | None,
-    compare: str | None,
-) -> dict[str, object]:
-    """The settings behind the flags that `run`, `init` and `inspect` share."""
-    flags = {
-        "preset": preset,
-        "input.metadata": metadata,
-        "adjust.groups": groups,
-        "adjust.gradients": gradients,
-        "adjust.subject": subject,
-        "adjust.time": time,
-        "compare.column": compare,
-    }
-    return {key: value for key, value in flags.items() if value}
+# The settings behind the arguments that `run`, `init` and `inspect` share.
+_SETTINGS = {
+    "more": "input.more_tables",
+    "preset": "preset",
+    "metadata": "input.metadata",
+    "variables": "input.variables",
+    "collapse": "prepare.collapse",
+    "exclude_taxa": "prepare.exclude_taxa",
+    "groups": "adjust.groups",
+    "gradients": "adjust.gradients",
+    "subject": "adjust.subject",
+    "time": "adjust.time",
+    "compare": "compare.column",
+}
+
+
+def _given(arguments: dict[str, Any]) -> dict[str, object]:
+    return {key: arguments[name] for name, key in _SETTINGS.items() if arguments[name]}
 
 
 def _print_version(wanted: bool) -> None:
@@ -128,6 +145,7 @@ def run(
             metavar="CONFIG.yaml|TABLE", help="A config, or a table to run with the defaults."
         ),
     ],
+    more: More = None,
     output: Annotated[
         Path | None,
         Option("-o", "--output", metavar="DIR", help="The output folder.  [default: results]"),
@@ -139,6 +157,9 @@ def run(
     subject: Subject = None,
     time: Time = None,
     compare: Compare = None,
+    variables: Variables = None,
+    collapse: Collapse = None,
+    exclude_taxa: ExcludeTaxa = None,
     workers: Annotated[
         str | None, Option(metavar="N", help="Cores to use, or batch jobs to submit.")
     ] = None,
@@ -154,7 +175,7 @@ def run(
     """Screen all pairs of a table. Running it again resumes."""
     from . import commands
 
-    given = _given(preset, metadata, groups, gradients, subject, time, compare) | {
+    given = _given(locals()) | {
         "output.dir": output,
         "cluster.workers": workers,
     }
@@ -182,6 +203,7 @@ def demo(
 @app.command()
 def init(
     table: Annotated[Path | None, Argument(help="The table to name in it.")] = None,
+    more: More = None,
     preset: Preset = None,
     metadata: Metadata = None,
     groups: Groups = None,
@@ -189,15 +211,15 @@ def init(
     subject: Subject = None,
     time: Time = None,
     compare: Compare = None,
+    variables: Variables = None,
+    collapse: Collapse = None,
+    exclude_taxa: ExcludeTaxa = None,
 ) -> None:
     """Print a commented config with every default."""
     from ..settings.yaml_file import render_config
 
     print(
-        render_config(
-            {"input.table": table}
-            | _given(preset, metadata, groups, gradients, subject, time, compare)
-        ),
+        render_config({"input.table": table} | _given(locals())),
         end="",
     )
 
@@ -205,6 +227,7 @@ def init(
 @app.command()
 def inspect(
     table: Annotated[Path, Argument(help="A table, or a config.")],
+    more: More = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
     preset: Preset = None,
     metadata: Metadata = None,
@@ -213,12 +236,15 @@ def inspect(
     subject: Subject = None,
     time: Time = None,
     compare: Compare = None,
+    variables: Variables = None,
+    collapse: Collapse = None,
+    exclude_taxa: ExcludeTaxa = None,
     assignments: Assignments = None,
 ) -> None:
     """Show how a table is read, and what a run would do."""
     from . import commands
 
-    given = _given(preset, metadata, groups, gradients, subject, time, compare)
+    given = _given(locals())
     commands.inspect(commands.configure(table, assignments or (), given), as_json)
 
 
@@ -250,6 +276,10 @@ def network(
             help="Keep only increasing, decreasing, non-monotone or local edges. Repeatable.",
         ),
     ] = None,
+    tables: Annotated[
+        str | None,
+        Option(metavar="WHICH", help="Keep only the edges within tables, or across them."),
+    ] = None,
     formats: Annotated[
         list[NetworkFormat] | None, Option("--format", help="Also write this format. Repeatable.")
     ] = None,
@@ -267,6 +297,7 @@ def network(
         "min_probability": min_probability,
         "max_edges": max_edges,
         "all_edges": all_edges,
+        "tables": tables,
         "patterns": [pattern.lower() for pattern in patterns or ()],
     }
     commands.network(folder, filters, [*(formats or ())], overwrite)
@@ -316,7 +347,7 @@ def plot(
             "--color-by",
             "--colour-by",
             metavar="WHAT",
-            help="guild, module, role, or a rank such as phylum.  [default: guild]",
+            help="guild, module, role, table, or a rank such as phylum.  [default: guild]",
         ),
     ] = None,
     overwrite: Overwrite = False,

@@ -139,7 +139,7 @@ def inspect(config: Config, as_json: bool) -> None:
         with warnings.catch_warnings(action="ignore"), ConsoleReporter().announcing_compilation():
             plan = plan_from_inputs(config, inputs, Reporter()).describe()
         messages = plan["warnings"]
-        outcome = {
+        outcome: dict[str, Any] = {
             key: plan[key]
             for key in (
                 "n_features",
@@ -150,13 +150,17 @@ def inspect(config: Config, as_json: bool) -> None:
                 "adjustment",
                 "unadjusted",
                 "dropped",
+                "tables",
             )
+            if key in plan
         }
     except InputError as error:
         outcome = {"error": str(error)}
     for message in messages:
         ConsoleReporter().warn(message)
     if as_json:
+        others = list(map(describe_table, inputs.tables[1:], inputs.paths[1:]))
+        table |= {"more_tables": others} if others else {}
         print(json.dumps(table | {"warnings": messages, "run": outcome}, indent=2))
         return
     reading = describe_reading(table)

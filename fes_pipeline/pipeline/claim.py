@@ -76,7 +76,8 @@ def claim_folder(
 
 def _protect_inputs(folder: OutputFolder, given: InputSettings, names: list[str]) -> None:
     targets = {(folder.path / name).resolve() for name in names}
-    for path in (given.table, given.second_table, given.metadata, given.taxonomy):
+    more = [path for own in given.more_tables for path in (own.table, own.taxonomy)]
+    for path in (given.table, given.second_table, given.metadata, given.taxonomy, *more):
         if path and path.resolve() in targets:
             raise InputError(f"The output would replace the input {path}. Use another folder (-o).")
 

@@ -141,7 +141,7 @@ def _describe_job(plan: Plan, folder: OutputFolder, state: dict[str, Any]) -> Jo
         n_samples=len(plan.prepared.samples),
         n_blocks=len(plan.prepared.blocks.sizes),
         n_features=plan.prepared.values.shape[0],
-        has_two_tables=len(plan.inputs) > 1,
+        has_two_tables=plan.prepared.sizes[1] is not None,
         keep_up_to=state["keep_up_to"],
         method=plan.config.correction.method,
         alpha=plan.config.correction.alpha,

@@ -38,7 +38,7 @@ class Plan:
     def format_version(self) -> int:
         prepared = self.prepared
         n_groups = len(prepared.comparison.groups) if prepared.comparison else 0
-        if prepared.adjustment.scores or n_groups > 2 or self.permutations:
+        if prepared.adjustment.scores or n_groups > 2 or self.permutations or prepared.parts:
             return 3
         is_plain = len(prepared.blocks.sizes) == 1 and not any(prepared.adjustment.kinds)
         return 1 if is_plain and not prepared.rules.trend else 2
@@ -59,15 +59,15 @@ class Plan:
             "depth": _depth_as_set(self.config, prepared),
             "max_resolution": prepared.rules.max_resolution,
         }
-        for key, chosen in zip(
-            ("normalize", "normalize_second"), prepared.normalization, strict=False
-        ):
+        keys = ["normalize"] if prepared.parts else ["normalize", "normalize_second"]
+        for key, chosen in zip(keys, prepared.normalization, strict=False):
             settings["prepare"][key] = "auto" if chosen["method"] == LEVEL else chosen["method"]
-        settings["adjust"]["composition"] = prepared.adjustment.kinds[0] is not None
+        settings["adjust"]["composition"] = any(prepared.adjustment.kinds)
         settings["prepare"]["rarefy_depth"] = prepared.normalization[0]["rarefy_depth"] or "auto"
         return {
             "settings": settings,
             "inputs": self.inputs,
+            **({"tables": prepared.parts} if prepared.parts else {}),
             "checksums": self.checksums,
             **({"n_traits": len(prepared.traits.columns)} if len(prepared.traits.columns) else {}),
             "collapsed": prepared.collapsed,
@@ -102,6 +102,7 @@ class Plan:
                 for key, value in settings[name].items()
                 if key not in ("networks", "permutations")  # These only add to a run.
             },
+            "the variables": self.config.input.variables,
             "output.keep": self.config.output.keep,
             "the version of fes-pipeline": _SAME_ROWS_SINCE,
             "the prepared values": [content.hexdigest(), list(values.shape)],
@@ -132,14 +133,13 @@ def make_plan(config: Config, reporter: Reporter, frames: Frames | None = None) 
 def plan_from_inputs(
     config: Config, inputs: Inputs, reporter: Reporter, read_seconds: float = 0
 ) -> Plan:
-    paths = config.input.table, config.input.second_table
-    described = [describe_table(*known) for known in zip(inputs.tables, paths, strict=False)]
+    described = list(map(describe_table, inputs.tables, inputs.paths))
     for warning in inputs.warnings:
         reporter.warn(warning)
     started = time.perf_counter()
-    prepared = prepare(
-        inputs, config.prepare, config.adjust, config.scan, config.compare, config.correction.direct
-    )
+    may_split = config.preset == "network" and config.scan.scores == "adjusted"
+    sections = config.prepare, config.adjust, config.scan, config.compare
+    prepared = prepare(inputs, *sections, config.correction.direct, may_split)
     is_rarefied = prepared.normalization[0]["method"] == "rarefy"
     later = prepared.warnings + warn_of_idle_settings(config, is_rarefied)
     for warning in later:

@@ -1,17 +1,21 @@
 """Normalise a run's tables. With composition, that waits for the blocks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.sparse import csr_array
 
 from ..errors import InputError
 from ..method.adjust.composition import RESTORED, as_abundances, why_not_composition
 from ..method.adjust.scores import Scores
 from ..method.blocks import Blocks
+from ..readers.more_tables import ABUNDANCES
 from ..settings.schema import PrepareSettings
 from ..tables.table import holds_counts, observed_sums
+from .joining import Part
 from .normalize import normalize
 from .samples import Selection
 
@@ -23,14 +27,25 @@ class Composition(NamedTuple):
     why_off: str | None  # Where `auto` left it off.
 
 
-def choose_composition(wanted: bool | str, tables: list[csr_array], setting: str) -> Composition:
-    """The first table is scored whatever its values, and a second only if it holds counts."""
+def choose_composition(
+    wanted: bool | str, tables: list[csr_array], setting: str, parts: Sequence[Part] = ()
+) -> Composition:
+    """The first table is scored whatever its values, and a second only if it holds counts.
+
+    The `parts` of one network are scored if they hold abundances.
+    """
     problem = why_not_composition(tables[0]) if wanted else None
     if problem and wanted is True:
         raise InputError(
             f"{setting} needs abundances of many features, but the table {problem}. "
             "Give the whole table of counts, or turn it off."
         )
+    if wanted and parts:
+        scored = (
+            part.kind == ABUNDANCES and not why_not_composition(table)
+            for table, part in zip(tables, parts, strict=True)
+        )
+        return Composition(tuple(scored), problem and f"{parts[0].name} {problem}")
     if problem or not wanted:
         return Composition((False,) * len(tables), problem and f"the table {problem}")
     others = (holds_counts(table) and not why_not_composition(table) for table in tables[1:])
@@ -73,9 +88,11 @@ def normalize_tables(
     chosen: list[dict[str, Any]] = []
     kinds: list[str | None] = []
     for number, is_scored in enumerate(composition.scored):
-        method = settings.normalize_second if number else settings.normalize
+        method = settings.normalize_second if number and not selection.parts else settings.normalize
         if is_scored and method == "auto":
             chosen.append({"method": LEVEL, "rarefy_depth": None})
+        elif selection.parts and selection.parts[number].kind != ABUNDANCES:
+            chosen.append({"method": "none", "rarefy_depth": None})
         else:
             chosen.append(_normalize(selection, number, settings, is_scored))
         kinds.append(None)
@@ -93,26 +110,30 @@ def _normalize(
     table = selection.tables[number]
     if number == 0:
         how = settings.normalize, settings.rarefy_depth, settings.seed, "prepare.normalize"
+    elif selection.parts:
+        how = settings.normalize, "auto", settings.seed + number, "prepare.normalize"
     else:
         how = settings.normalize_second, "auto", settings.seed + 1, "prepare.normalize_second"
     result = normalize(table, *how, is_scored)
     selection.tables[number] = replace(table, values=result.values)
-    selection.warnings += result.warnings
-    remaining = np.ones(len(table.samples), bool)
+    name = f"{selection.parts[number].name}: " if selection.parts else ""
+    selection.warnings += [name + warning for warning in result.warnings]
     for reason, unusable in result.unusable.items():
-        selection.drop(unusable[remaining], reason + " in the second table" * number)
-        remaining &= ~unusable
+        selection.lose(
+            number, pd.Series(unusable, table.samples)[selection.samples].to_numpy(), reason
+        )
     return {"method": result.method, "rarefy_depth": result.rarefy_depth}
 
 
 def _drop_shallow(selection: Selection, number: int, kind: str | None) -> None:
-    where = " in the second table" * number
-    totals = observed_sums(selection.tables[number].values, axis=0)
-    selection.drop(totals == 0, f"their total is zero{where}")
+    def totals() -> np.ndarray:
+        return observed_sums(selection.tables[number].values, axis=0)
+
+    selection.lose(number, totals() == 0, "their total is zero")
     why = "under a tenth of the median total"
     if kind == RESTORED:
         why = "under a tenth of the median depth, going by their smallest share"
-    selection.drop(find_shallow(totals[totals > 0]), why + where)
+    selection.lose(number, find_shallow(totals()), why)
 
 
 def find_shallow(totals: np.ndarray) -> np.ndarray:

@@ -30,11 +30,18 @@ class _Finding(NamedTuple):
 
 
 def advise(
-    probe: Probe, study: Study, metadata: pd.DataFrame | None, categorical: Collection[str]
+    probe: Probe,
+    study: Study,
+    metadata: pd.DataFrame | None,
+    categorical: Collection[str],
+    variables: Collection[str],
 ) -> Advice:
     """Each column is judged after those before it are taken out, so none repeats another."""
     varied = [] if metadata is None else _classify_columns(metadata, categorical, probe)
-    columns = _list_unadjusted(varied, study)
+    for column in varied:
+        if column.name in variables:  # As nodes, these explain what follows them.
+            probe = column.taken_from(probe)
+    columns = [own for own in _list_unadjusted(varied, study) if own.name not in variables]
     findings, followed = _find(columns, probe, study), list[dict[str, Any]]()
     times = [column for column in columns if column.kind is Kind.TIME]
     while findings and len(followed) < _MOST_NAMED:

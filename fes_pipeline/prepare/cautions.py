@@ -66,9 +66,12 @@ def warn_of_few_samples(n_samples: int, has_trend: bool) -> list[str]:
 
 def warn_of_missing(inputs: Inputs) -> list[str]:
     warnings = []
-    for table, name in zip(inputs.tables, ("table", "second table"), strict=False):
+    names = (
+        [f"table {path}" for path in inputs.paths] if inputs.kinds else ["table", "second table"]
+    )
+    for table, name in zip(inputs.tables, names, strict=False):
         if table.n_missing:
-            could_be_zeros = table is inputs.table and inputs.blanks_are_missing
+            could_be_zeros = table is inputs.table and inputs.settings.blank == "missing"
             warnings.append(
                 f"The {name} has {table.n_missing:,} missing values; each pair uses the samples "
                 "that have both of its features."

@@ -10,25 +10,35 @@ from ..method.scan.partition import find_testable
 from ..method.scan.rules import Rules
 from ..method.trend.statistic import count_uncommon
 from ..settings.schema import PrepareSettings
-from ..tables.table import Table, count_missing, count_present, observed_sums
+from ..tables.table import (
+    Table,
+    count_missing,
+    count_present,
+    find_absent,
+    observed_sums,
+    take_features,
+)
 from .samples import Selection
 
 MOST_FEATURES = 100_000
 MOST_VALUES = 2_000_000_000
 
 
-def choose_top_features(
+def choose_top_features(values: csr_array, most: int | None, reason: np.ndarray) -> None:
+    if most is not None:
+        by_total = np.argsort(-observed_sums(values, axis=1), kind="stable")
+        why = f"not among the {most} with the largest totals (prepare.top_features)"
+        reason[by_total[most:]] = why
+
+
+def drop_sparse_samples(
     selection: Selection, values: csr_array, settings: PrepareSettings, reason: np.ndarray
 ) -> None:
-    if settings.top_features is not None:
-        by_total = np.argsort(-observed_sums(values, axis=1), kind="stable")
-        reason[by_total[settings.top_features :]] = (
-            f"not among the {settings.top_features} with the largest totals (prepare.top_features)"
-        )
     if settings.max_zeros_per_sample is not None:
         chosen = values[np.flatnonzero(reason == "")]
         n_zeros = chosen.shape[0] - np.bincount(chosen.indices, minlength=chosen.shape[1])
-        selection.drop(
+        selection.lose(
+            0,
             n_zeros > settings.max_zeros_per_sample,
             f"more than {settings.max_zeros_per_sample} zeros (prepare.max_zeros_per_sample)",
         )
@@ -37,7 +47,8 @@ def choose_top_features(
 def drop_rare_features(table: Table, least: int | float, reason: np.ndarray) -> None:
     present = count_present(table.values)
     if isinstance(least, float):
-        is_rare, limit = present / len(table.samples) < least, f"{100 * least:g}% of the"
+        n_samples = max(np.count_nonzero(~find_absent(table.values)), 1)
+        is_rare, limit = present / n_samples < least, f"{100 * least:g}% of the"
     else:
         is_rare, limit = present < least, str(least)
     reason[is_rare & (reason == "")] = (
@@ -95,3 +106,17 @@ def describe_features(number: int, table: Table, reason: np.ndarray) -> pd.DataF
             "reason": pd.Series([why or None for why in reason], dtype=object),
         }
     )
+
+
+def describe_excluded(
+    features: pd.DataFrame, tables: list[Table], reasons: list[np.ndarray], numbers: list[int]
+) -> pd.DataFrame:
+    """With the features that were left out by their lineage, last in the table of their file."""
+    rows = [
+        describe_features(number, take_features(table, np.flatnonzero(why)), why[why != ""])
+        for number, table, why in zip(numbers, tables, reasons, strict=True)
+        if why.any()
+    ]
+    if not rows:
+        return features
+    return pd.concat([features, *rows]).sort_values("table", kind="stable", ignore_index=True)

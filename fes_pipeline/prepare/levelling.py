@@ -6,12 +6,12 @@ from scipy.sparse import csr_array
 from ..method.adjust.composition import CONTINUOUS, Abundances
 from ..method.adjust.size_factors import MOST_COUNT, size_factors
 from ..method.blocks import Blocks
-from ..tables.table import Table, observed_sums
+from ..tables.table import Table, find_absent, observed_sums
 from .normalize import redraw_samples
 
 
 def fit_sizes(table: Table, kind: str, groups: np.ndarray) -> np.ndarray:
-    """An empty sample counts as far shallower than any other."""
+    """An empty sample counts as far shallower than any other, and an absent one thins no other."""
     features, samples = (
         np.argsort(np.array(ids, object)) for ids in (table.features, table.samples)
     )
@@ -22,6 +22,7 @@ def fit_sizes(table: Table, kind: str, groups: np.ndarray) -> np.ndarray:
     by_id.sort_indices()
     fitted = size_factors(Abundances(kind, by_id), Blocks.of_numbers(groups[samples]))
     factors = np.full(len(groups), fitted.min() / 100)
+    factors[find_absent(table.values)] = fitted.max()
     factors[samples] = fitted
     return factors
 

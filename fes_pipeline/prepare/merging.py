@@ -10,7 +10,6 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from ..errors import InputError, examples
-from ..method.adjust.composition import FEWEST_FEATURES
 from ..tables.table import Table, holds_counts, sum_rows
 from .metadata import as_gradient, as_labels, describe_lookalikes, find_column, find_lookalikes
 
@@ -45,10 +44,10 @@ class Merger:
             found.append(f"Samples without a {self._column} were not merged: {examples(alone)}.")
         return found
 
-    def merge_table(self, table: Table, is_second: bool = False) -> Table:
+    def merge_table(self, table: Table, may_be_reads: bool = True) -> Table:
         """Reads are summed. Other values are averaged, so that more replicates are not more."""
         numbers, ids = pd.factorize(np.array(self._rename(table.samples), object))
-        is_reads = holds_counts(table.values) and len(table.features) >= FEWEST_FEATURES * is_second
+        is_reads = may_be_reads and holds_counts(table.values)
         by_sample = csr_array(table.values.T)
         merged = sum_rows(by_sample, numbers) if is_reads else _average(by_sample, numbers)
         return replace(table, values=csr_array(merged.T), samples=list(ids), sample_data={})

@@ -5,25 +5,51 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array, hstack
 
 from ..errors import InputError, examples
 from ..tables.names import count_rows_up
-from ..tables.table import Table
+from ..tables.table import Table, find_absent, list_samples
 from .covariates import Covariates
+from .joining import VARIABLES, Part
 from .metadata import describe_lookalikes, find_column, find_lookalikes
 
 
 class Selection:
-    """One or two tables whose samples are narrowed together."""
+    """Tables whose samples are narrowed together."""
 
-    def __init__(self, table: Table) -> None:
-        self.tables = [table]
+    def __init__(self, tables: list[Table], parts: list[Part]) -> None:
+        self.parts = parts  # Empty unless the tables form one network, and may each lack samples.
+        self.align(tables)
         self.dropped: list[dict[str, Any]] = []
         self.warnings: list[str] = []
 
     @property
     def samples(self) -> list[str]:
         return self.tables[0].samples
+
+    def align(self, tables: list[Table]) -> None:
+        """Give these tables the same samples, whose values are missing where a table lacks them."""
+        samples = list_samples(tables)
+        self.tables = [_with_samples(table, samples) for table in tables]
+        for table, part in zip(tables, self.parts, strict=False):
+            part.lacking = {"not in it": list(pd.Index(samples).difference(table.samples, False))}
+
+    def lose(self, number: int, unwanted: np.ndarray, reason: str) -> None:
+        """Samples are of no use in one table. They stay if another part has them."""
+        if not self.parts:
+            self.drop(unwanted, reason + " in the second table" * number)
+            return
+        table, ids = self.tables[number], np.array(self.samples, object)
+        unwanted = unwanted & ~find_absent(table.values)
+        if unwanted.any():
+            self.parts[number].lacking[reason] = ids[unwanted].tolist()
+            self.tables[number] = _with_samples(
+                take_samples(table, np.flatnonzero(~unwanted)), [*ids]
+            )
+            tables = zip(self.tables, self.parts, strict=True)
+            is_absent = [find_absent(own.values) for own, part in tables if part.kind != VARIABLES]
+            self.drop(unwanted & np.all(is_absent, axis=0), reason)
 
     def drop(self, unwanted: np.ndarray, reason: str) -> None:
         if unwanted.any():
@@ -92,6 +118,16 @@ def take_samples(table: Table, places: np.ndarray) -> Table:
     values = table.values[:, places]
     values.sort_indices()
     return replace(table, values=values, samples=[table.samples[k] for k in places], sample_data={})
+
+
+def _with_samples(table: Table, samples: list[str]) -> Table:
+    if table.samples == samples:
+        return table
+    places = pd.Index(table.samples).get_indexer(samples)
+    gap = csr_array(np.full((len(table.features), 1), np.nan))
+    values = hstack([table.values, gap], format="csr")[:, places]  # A place of -1 is the gap.
+    values.sort_indices()
+    return replace(table, values=values, samples=samples, sample_data={})
 
 
 def _has_value(cells: pd.Series, values: list[str]) -> pd.Series:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..method.blocks import Blocks
 from ..method.scan.partition import fit_depth
 from ..method.scan.rules import Rules, require_enough_samples, resolve_rules
 from ..readers.inputs import Inputs
+from ..readers.more_tables import ABUNDANCES
 from ..settings.schema import AdjustSettings, CompareSettings, PrepareSettings, ScanSettings
 from ..tables.table import Table, count_present
 from .adjustment import LEVEL, Adjustment, choose_composition, normalize_tables
@@ -27,10 +29,13 @@ from .comparison import Comparison, plan_comparison, select_groups
 from .confounders import choose_commonest, make_probe, warn_of_table_composition
 from .features import (
     choose_top_features,
+    describe_excluded,
     describe_features,
     drop_rare_features,
+    drop_sparse_samples,
     set_aside_untestable,
 )
+from .joining import tell_apart, warn_of_idle_parts
 from .remedies import Study
 from .samples import explain_drops
 from .screens import Recipe
@@ -48,6 +53,7 @@ class Prepared:
     collapsed: list[int | None]  # For each table, the number of taxa that it was summed into.
     commonest_taxa: list[list[str]]  # A few of those.
     merged: dict[str, Any] | None  # How replicates were summed.
+    parts: list[dict[str, Any]]  # The tables of one network, if there are several.
     followed: list[dict[str, Any]]  # Metadata columns that the table follows, unadjusted.
     traits: pd.DataFrame  # As in `Advice`.
     dropped: list[dict[str, Any]]
@@ -71,7 +77,9 @@ class Prepared:
 
     @property
     def sizes(self) -> tuple[int, int | None]:
-        """The features to screen in the first table, and in the second if there is one."""
+        """The features to screen in the first table, and in input.second_table if there is one."""
+        if self.parts:
+            return self.values.shape[0], None
         n_first = int((self.features.screened & (self.features.table == 1)).sum())
         return n_first, self.values.shape[0] - n_first if len(self.normalization) > 1 else None
 
@@ -83,20 +91,30 @@ def prepare(
     scan: ScanSettings,
     compare: CompareSettings | None = None,
     direct: bool = False,
+    may_split: bool = False,
 ) -> Prepared:
-    selection, metadata, covariates, merged = select_samples(inputs, settings, adjust, compare)
+    """With `may_split`, a table that stacks libraries is treated as several."""
+    selected = select_samples(inputs, settings, adjust, compare, may_split)
+    selection, metadata, covariates, merged, excluded = selected
+    parts = selection.parts
     labels, groups = None, list[str]()
     if compare and (compare.column or compare.groups):
         labels, groups = select_groups(selection, metadata, compare)
         # Otherwise taxa that only differ in abundance between the groups would be linked.
         covariates = covariates.with_group(labels)
     composition = choose_composition(
-        adjust.composition, [table.values for table in selection.tables], "adjust.composition"
+        adjust.composition,
+        [table.values for table in selection.tables],
+        "adjust.composition",
+        parts,
     )
     taxa = _collapse(selection.tables, settings.collapse)
     # For each feature of each table: why it is not screened, or "".
     reasons = [np.full(len(table.features), "", dtype=object) for table in taxa]
-    choose_top_features(selection, taxa[0].values, settings, reasons[0])
+    filtered = [k for k, part in enumerate(parts) if part.kind == ABUNDANCES] or [0]
+    for number in filtered:
+        choose_top_features(taxa[number].values, settings.top_features, reasons[number])
+    drop_sparse_samples(selection, taxa[0].values, settings, reasons[0])
     # Composition is scored and levelled on the finest features. Otherwise they are summed first,
     # since sums of shares would break ties.
     is_summed_first = [not is_scored for is_scored in composition.scored]
@@ -123,17 +141,25 @@ def prepare(
     whole = _collapse(selection.tables, settings.collapse, composition.scored) if use else levelled
     # Adjusted scores use every read, so thinning must not decide which features are kept.
     judged = whole if is_adjusted else levelled
-    drop_rare_features(judged[0], settings.min_prevalence, reasons[0])
+    for number in filtered:
+        drop_rare_features(judged[number], settings.min_prevalence, reasons[number])
     rules = fit_depth(rules, _list_rows(levelled, reasons, rules.min_margin), blocks)
     set_aside_untestable(judged, rules, blocks, reasons)
 
-    features = pd.concat(map(describe_features, (1, 2), judged, reasons), ignore_index=True)
+    features = pd.concat(map(describe_features, count(1), judged, reasons), ignore_index=True)
+    sources = [part.source for part in parts] or [0, 1]
+    numbers = [sources.index(file) + 1 for file in range(len(excluded))]
+    features = describe_excluded(features, inputs.tables, excluded, numbers)
+    features = tell_apart(features, parts) if parts else features
     dropped = selection.dropped + [
-        {"kind": "features", "count": int(count), "reason": reason}
-        for reason, count in features.reason.value_counts(sort=False).items()
+        {"kind": "features", "count": int(n_features), "reason": reason}
+        for reason, n_features in features.reason.value_counts(sort=False).items()
     ]
     kept = [np.flatnonzero(reason == "") for reason in reasons]
     screened = [table.values[rows] for table, rows in zip(levelled, kept, strict=True)]
+    unthinned = [table.values[rows] for table, rows in zip(judged, kept, strict=True)]
+    if parts:  # From here on they are one table.
+        screened, unthinned = [vstack(screened, format="csr")], [vstack(unthinned, format="csr")]
     _require_pairs([table.shape[0] for table in screened], dropped)
 
     warnings = [*warn_of_missing(inputs), *selection.warnings, *covariates.warnings()]
@@ -143,6 +169,9 @@ def prepare(
     warnings += warn_of_weak_design(covariates, blocking)
     scores, idle = blocking.score(whole, kept), list_idle(covariates, blocking, any(are_levelled))
     require_freedom(scores)
+    if parts:
+        is_varied = scores.is_varied() if scores else np.ones(screened[0].shape[0], bool)
+        warnings += warn_of_idle_parts(features, parts, is_varied)
     adjustment = Adjustment(
         normalization,
         kinds,
@@ -157,13 +186,13 @@ def prepare(
     has_networks = bool(compare and compare.has_networks(direct))
     comparison = planned and planned.completed(recipe, covariates, has_networks)
 
-    unthinned = [table.values[rows] for table, rows in zip(judged, kept, strict=True)]
     common = [values[choose_commonest(values)].toarray() for values in unthinned]
     advice = advise(
         make_probe(unthinned[0], blocks, scores),
         Study(covariates, common, sides, is_adjusted, rules.min_margin, merged is not None),
         None if metadata is None else metadata.reindex(samples),
         inputs.categorical,
+        inputs.settings.variables,
     )
     values = vstack(screened, format="csr")
     rank = settings.collapse or ""
@@ -182,6 +211,7 @@ def prepare(
         collapsed,
         [own[:3] for own in names],
         merged,
+        [part.describe(samples, len(rows)) for part, rows in zip(parts, kept, strict=False)],
         advice.followed,
         advice.traits,
         dropped,
@@ -196,7 +226,7 @@ def _list_rows(tables: list[Table], reasons: list[np.ndarray], least: int) -> It
 
 
 def _collapse(
-    tables: list[Table], rank: str | None, chosen: Sequence[bool] = (True, True)
+    tables: list[Table], rank: str | None, chosen: Sequence[bool] | None = None
 ) -> list[Table]:
     """A table without that rank, such as one of metabolites, stays as it is."""
     if not rank:
@@ -204,7 +234,7 @@ def _collapse(
     require_rank(tables, rank)
     return [
         collapse(table, rank) if is_chosen and can_collapse(table, rank) else table
-        for table, is_chosen in zip(tables, chosen, strict=False)
+        for table, is_chosen in zip(tables, chosen or [True] * len(tables), strict=True)
     ]
 
 

@@ -62,7 +62,7 @@ class Metadata:
 
 
 def add_taxonomy(tables: list[Table], source: Source, label: str | None) -> list[Table]:
-    """The second table gets lineages too, unless the two name their features alike."""
+    """Later tables get lineages too, unless they name their features as an earlier one does."""
     path, sheet = source.name, read_sheet(source, Label(label, "input.taxonomy_label"))
     id_column = find_ids(sheet, sheet.text_columns()).column or 0
     ids, *columns = sheet.texts(range(id_column, len(sheet.header)))
@@ -86,11 +86,16 @@ def add_taxonomy(tables: list[Table], source: Source, label: str | None) -> list
             f"{path} names none of the table's features. Its ids start {examples(ids)}, "
             f"and the table's {examples(tables[0].features)}."
         )
-    first, *others = (_with_lineages(table, by_id, path) for table in tables)
-    if others and not set(first.features).isdisjoint(others[0].features):
-        note = f"{path} is not used for this table, whose ids are also the first one's"
-        others = [replace(tables[1], notes=(*tables[1].notes, note))]
-    return [replace(first, warnings=(*first.warnings, *sheet.warnings)), *others]
+    described, seen = [], set[str]()
+    for table in tables:
+        if not seen.isdisjoint(table.features):
+            note = f"{path} is not used for this table, whose ids are also an earlier one's"
+            described.append(replace(table, notes=(*table.notes, note)))
+        else:
+            described.append(_with_lineages(table, by_id, path))
+        seen.update(table.features)
+    described[0] = replace(described[0], warnings=(*described[0].warnings, *sheet.warnings))
+    return described
 
 
 def _with_lineages(table: Table, by_id: dict[str, str | None], path: str) -> Table:

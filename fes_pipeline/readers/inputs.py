@@ -12,9 +12,10 @@ from ..errors import InputError
 from ..settings.schema import InputSettings
 from ..tables.matching import match_ids
 from ..tables.ranking import settle_ranks
-from ..tables.table import Table, observed_sums
+from ..tables.table import Table, list_samples, observed_sums
 from .annotations import Metadata, add_taxonomy
 from .formats.source import Source, open_source
+from .more_tables import ABUNDANCES, holds_abundances, read_further
 from .options import Reading
 from .table_file import read_table_file
 
@@ -23,13 +24,13 @@ Frames = Mapping[str, pd.DataFrame]
 
 @dataclass(frozen=True)
 class Inputs:
-    table: Table
-    second: Table | None
+    tables: list[Table]
     metadata: pd.DataFrame | None
     warnings: list[str]
-    blanks_are_missing: bool
+    settings: InputSettings
     categorical: set[str]  # The columns of the metadata that it declares to be labels.
     checksums: dict[str, str]  # Of the metadata and the taxonomy; empty for a DataFrame.
+    kinds: list[str]  # Of input.more_tables.
 
     def describe_samples(self) -> pd.DataFrame | None:
         """The metadata, with the other columns of annotation that the tables hold."""
@@ -44,8 +45,14 @@ class Inputs:
         return described
 
     @property
-    def tables(self) -> list[Table]:
-        return [self.table] if self.second is None else [self.table, self.second]
+    def table(self) -> Table:
+        return self.tables[0]
+
+    @property
+    def paths(self) -> list[Path]:
+        given = self.settings
+        more = (more.table for more in given.more_tables)
+        return list(filter(None, (given.table, given.second_table, *more)))
 
 
 def read_inputs(
@@ -56,47 +63,57 @@ def read_inputs(
         raise InputError("No table is given. Set input.table to the path of your table.")
     _check_labels(settings)
 
-    checksums = {}
+    checksums: dict[str, str] = {}
 
-    def open_input(key: str) -> Source:
-        source = open_source(getattr(settings, key), is_for_run, (frames or {}).get(key))
-        checksums[key] = source.sha256
+    def open_input(key: str, path: Path | None = None) -> Source:
+        source = open_source(path or getattr(settings, key), is_for_run, (frames or {}).get(key))
+        if not key.endswith("table"):
+            checksums[key] = source.sha256
         return source
 
     reading = Reading.of(settings)
     sheet = Metadata(open_input("metadata"), settings.metadata_label) if settings.metadata else None
-    if sheet:
-        reading = replace(reading, ids_elsewhere=list(sheet.id_columns.values()))
-    table = read_table_file(open_input("table"), reading)
-    metadata, notes = sheet.index_by(table.samples) if sheet else (None, [])
-    warnings = (
-        *table.warnings,
-        *_warn_of_idle(settings, table),
-        *(sheet.warnings if sheet else ()),
-    )
-    tables = [replace(table, notes=(*table.notes, *notes), warnings=warnings)]
+    ids_elsewhere = list(sheet.id_columns.values()) if sheet else []
+    table = read_table_file(open_input("table"), replace(reading, ids_elsewhere=ids_elsewhere))
+    # The first table's sample ids settle the others' orientation; without them the run stops.
+    known = set(table.samples)
+    reading, tables = replace(reading, known_samples=known, ids_elsewhere=[known]), [table]
     if settings.second_table:
-        # The first table's sample ids settle its orientation; without them the run stops anyway.
-        known = set(table.samples)
-        reading = replace(reading, known_samples=known, ids_elsewhere=[known], is_second=True)
-        second = read_table_file(open_input("second_table"), reading)
+        second = read_table_file(open_input("second_table"), replace(reading, is_second=True))
         tables.append(_with_ids_of(table, second))
+    kinds = []
+    for number, more in enumerate(settings.more_tables):
+        source = open_input(f"more_tables.{number}.table", more.table)
+        further, kind = read_further(source, replace(reading, more=more))
+        tables.append(_with_ids_of(table, further))
+        kinds.append(kind)
     if settings.taxonomy:
         tables = add_taxonomy(tables, open_input("taxonomy"), settings.taxonomy_label)
+    for number, more in enumerate(settings.more_tables):
+        if more.taxonomy:
+            source = open_input(f"more_tables.{number}.taxonomy", more.taxonomy)
+            tables[number + 1] = add_taxonomy([tables[number + 1]], source, None)[0]
+        if more.kind == "auto" and holds_abundances(tables[number + 1]):
+            kinds[number] = ABUNDANCES
     reading.ignore.require_met()
     reading.keep.require_met()
-    first, *others = tables = list(map(_with_settled_ranks, tables))
+
+    samples = list_samples(tables) if settings.more_tables else table.samples
+    metadata, notes = sheet.index_by(samples) if sheet else (None, [])
+    warnings = (*_warn_of_idle(settings, table), *(sheet.warnings if sheet else ()))
+    first = tables[0]
+    tables[0] = replace(first, notes=first.notes + tuple(notes), warnings=first.warnings + warnings)
     inputs = Inputs(
-        first,
-        others[0] if others else None,
+        list(map(_with_settled_ranks, tables)),
         metadata,
         [warning for table in tables for warning in table.warnings],
-        settings.blank == "missing",
+        settings,
         sheet.categorical if sheet else set(),
-        {key: checksums[key] for key in ("metadata", "taxonomy") if key in checksums},
+        checksums,
+        kinds,
     )
     if is_for_run:
-        _require_sample_ids(inputs, settings)
+        _require_sample_ids(inputs)
     return inputs
 
 
@@ -115,11 +132,9 @@ def _with_settled_ranks(table: Table) -> Table:
     return replace(table, taxonomy=settled, notes=(*table.notes, note))
 
 
-def _require_sample_ids(inputs: Inputs, settings: InputSettings) -> None:
-    if inputs.metadata is not None or inputs.second is not None:
-        for path, table in zip(
-            (settings.table, settings.second_table), inputs.tables, strict=False
-        ):
+def _require_sample_ids(inputs: Inputs) -> None:
+    if inputs.metadata is not None or inputs.tables[1:]:
+        for path, table in zip(inputs.paths, inputs.tables, strict=True):
             if not table.has_sample_ids:
                 raise InputError(
                     f"{path} has no sample ids, and samples are never matched by position. "
@@ -128,6 +143,12 @@ def _require_sample_ids(inputs: Inputs, settings: InputSettings) -> None:
 
 
 def _check_labels(settings: InputSettings) -> None:
+    if settings.second_table and (settings.more_tables or settings.variables):
+        raise InputError(
+            "input.second_table tests only the pairs across two tables, and takes no further "
+            "tables or variables. Move it to input.more_tables: `fes network --tables across` "
+            "then keeps the edges across tables."
+        )
     for file in ("taxonomy", "metadata", "second_table"):
         key = f"{file.removesuffix('_table')}_label"
         path, label = getattr(settings, file), getattr(settings, key)

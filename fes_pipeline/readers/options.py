@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..errors import InputError, examples
-from ..settings.schema import InputSettings
+from ..settings.schema import InputSettings, MoreTable
 
 
 class Label(NamedTuple):
-    """Which sheet, mothur label or R object of a file to read."""
+    """A choice about a file, such as which sheet, mothur label or R object to read."""
 
     value: str | None
     setting: str  # The name of the setting that chooses it, for messages.
@@ -52,6 +52,7 @@ class Reading:
     known_samples: Collection[str] = ()  # From elsewhere; the table is expected to share them.
     is_second: bool = False
     ids_elsewhere: Sequence[Collection[str]] = ()  # Those, and each other column that may be ids.
+    more: MoreTable | None = None  # If it is one of input.more_tables.
 
     @staticmethod
     def of(settings: InputSettings) -> "Reading":
@@ -67,9 +68,17 @@ class Reading:
 
     @property
     def label(self) -> Label:
+        if self.more:
+            return Label(self.more.label, "its `label` in input.more_tables")
         if self.is_second:
             return Label(self.settings.second_label, "input.second_label")
         return Label(self.settings.label, "input.label")
+
+    @property
+    def orientation(self) -> Label:
+        if self.more:
+            return Label(self.more.orientation, "in input.more_tables its orientation")
+        return Label(None if self.is_second else self.settings.orientation, "input.orientation")
 
     @property
     def blank(self) -> float:

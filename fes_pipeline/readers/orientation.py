@@ -16,18 +16,19 @@ from ..tables.names import (
 )
 from ..tables.table import FEATURES_AS_ROWS, FRAME_FORMAT, SAMPLES_AS_ROWS
 from ..tables.vocabulary import names_taxon
+from .options import Label
 
 _LABEL_ROWS = ("label", "group", "condition", "treatment")
 
 
 def orient(
-    matrix: Matrix, name: str, chosen: str | None, elsewhere: Sequence[Collection[str]]
+    matrix: Matrix, name: str, setting: Label, elsewhere: Sequence[Collection[str]]
 ) -> Matrix:
     """The matrix with features as rows, and the file's `orientation`.
 
-    `chosen` is input.orientation, or None for a table that no setting can turn.
+    `setting` has no value for a table that none can turn.
     """
-    notes, warnings = list(matrix.notes), list(matrix.warnings)
+    chosen, notes, warnings = setting.value, list(matrix.notes), list(matrix.warnings)
     orientation = matrix.orientation if chosen in ("auto", None) else chosen
     if orientation is None:
         signs = _find_signs(matrix, elsewhere)
@@ -36,7 +37,7 @@ def orient(
         rows = "features" if orientation == FEATURES_AS_ROWS else "samples"
         other = SAMPLES_AS_ROWS if orientation == FEATURES_AS_ROWS else FEATURES_AS_ROWS
         against = [sign for sign, verdict in signs.items() if verdict == other]
-        remedy = f"If that is wrong, set input.orientation: {other}."
+        remedy = f"If that is wrong, set {setting.setting}: {other}."
         if chosen and not signs and not is_frame:
             warnings.append(
                 f"Nothing in {name} shows what its rows are; read as features. {remedy}"

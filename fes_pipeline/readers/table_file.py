@@ -22,9 +22,7 @@ def read_table_file(source: Source, reading: Reading) -> Table:
     settings, name = reading.settings, source.name
     content = read_content(source, reading)
     found = matrix_of_sheet(content, reading) if isinstance(content, Sheet) else content
-    matrix = orient(
-        found, name, None if reading.is_second else settings.orientation, reading.ids_elsewhere
-    )
+    matrix = orient(found, name, reading.orientation, reading.ids_elsewhere)
     if reading.is_second:
         _place_censored(matrix)
     elif "blank" not in settings.model_fields_set:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from .value_types import (
     MAX_DEPTH,
@@ -16,6 +16,7 @@ from .value_types import (
     Positive,
     Text,
     Texts,
+    as_list,
     choices_of,
 )
 
@@ -25,10 +26,12 @@ def _setting(default: Any, description: str, takes: str = "") -> Any:
 
 
 Auto = Literal["auto"]
+Orientation = Literal["auto", "features_as_rows", "samples_as_rows"]
 Rank = Literal[
     "domain", "kingdom", "phylum", "class", "order", "family", "genus", "species", "strain"
 ]
 _FROM_0, _FROM_1 = "a whole number from 0", "a whole number from 1"
+_TAXA = "names at any rank and in any case, in which * stands for anything"
 
 
 class Section(BaseModel):
@@ -57,11 +60,23 @@ class LongColumns(BaseModel):
     value: Text
 
 
+class MoreTable(Section):
+    table: Path
+    name: Text | None = None
+    taxonomy: Path | None = None
+    label: Text | None = None
+    orientation: Orientation = "auto"
+    kind: Literal["auto", "abundances", "measurements"] = "auto"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_path(cls, given: Any) -> Any:
+        return given if isinstance(given, Mapping | MoreTable) else {"table": given}
+
+
 class InputSettings(Section):
     table: Path | None = _setting(None, "The table of features and samples.", "a path")
-    orientation: Literal["auto", "features_as_rows", "samples_as_rows"] = _setting(
-        "auto", "What the rows of the table are."
-    )
+    orientation: Orientation = _setting("auto", "What the rows of the table are.")
     blank: Literal["missing", "zero"] = _setting("missing", "What an empty cell means.")
     label: Text | None = _setting(
         None, "The sheet, mothur label, or R object or assay to read.", "text"
@@ -90,6 +105,15 @@ class InputSettings(Section):
     taxonomy_label: Text | None = _setting(None, "Its sheet, in a workbook.", "text")
     metadata: Path | None = _setting(None, "Sample metadata, matched by id.", "a path")
     metadata_label: Text | None = _setting(None, "Its sheet, in a workbook.", "text")
+    more_tables: Annotated[list[MoreTable], BeforeValidator(as_list)] = _setting(
+        [],
+        "Further tables of the same network, such as fungi or metabolites. A table's kind is auto, "
+        "abundances or measurements.",
+        "paths, or {table, name, taxonomy, label, orientation, kind}",
+    )
+    variables: Names = _setting(
+        [], "Numbers or two labels that become nodes, such as pH.", "metadata columns"
+    )
     second_table: Path | None = _setting(
         None, "Test the table against this one, instead of all its own pairs.", "a path"
     )
@@ -102,6 +126,10 @@ class PrepareSettings(Section):
         "Keep samples by their metadata, such as {body-site: gut}.",
         "columns with values, such as {site: gut, year: [2008, 2009]}",
     )
+    exclude_taxa: Names = _setting(
+        [], "Leave these out first, such as chloroplast and mitochondria.", _TAXA
+    )
+    only_taxa: Names = _setting([], "Of the tables that have lineages, keep only these.", _TAXA)
     merge_samples: Text | None = _setting(
         None, "Sum the replicates that share a label into one sample.", "a metadata column"
     )
@@ -109,7 +137,9 @@ class PrepareSettings(Section):
         None, "Sum the features that share their lineage down to this rank, such as genus."
     )
     top_features: Positive | None = _setting(
-        None, "Keep this many features, those with the largest totals.", _FROM_1
+        None,
+        "Keep this many features of each table of abundances, those with the largest totals.",
+        _FROM_1,
     )
     max_zeros_per_sample: Count | None = _setting(
         None, "Drop samples with more zeros than this among the kept features.", _FROM_0

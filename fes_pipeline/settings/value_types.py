@@ -39,6 +39,10 @@ def _texts(value: Any) -> Any:
     return [_text(item) for item in (value if isinstance(value, list | tuple) else [value])]
 
 
+def as_list(value: Any) -> Any:
+    return [] if value is None else value if isinstance(value, list | tuple) else [value]
+
+
 def _names(value: Any) -> Any:
     if isinstance(value, dict):
         return value  # Validation explains it.

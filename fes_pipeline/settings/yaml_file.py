@@ -174,19 +174,26 @@ def _with_value(given: Any, path: list[str], value: Any) -> Any:
 def _anchor_paths(config: Config, folder: Path, overrides: Mapping[str, Any]) -> Config:
     """Paths in a file are relative to that file; those laid over it, to the working folder."""
     settings = config.model_dump(exclude_unset=True)
-    for key in (*_PATHS, "cluster.address"):
-        section, name = key.split(".")
-        value = attrgetter(key)(config)
-        if value is None or (key not in _PATHS and _is_address(value)):
-            continue
-        base = Path() if key in overrides or section in overrides else folder
-        path = base / Path(value).expanduser()
+
+    def anchor(value: Path | str, key: str) -> Path:
+        section = key.split(".")[0]
+        path = (Path() if {key, section} & {*overrides} else folder) / Path(value).expanduser()
         if section == "input" and not path.exists() and Path(value).exists():
             raise InputError(
                 f"{path} does not exist. Paths in a config are relative to that file, and {value} "
                 f"is in the working directory: correct {key}."
             )
-        settings.setdefault(section, {})[name] = path if key in _PATHS else str(path)
+        return path
+
+    for key in (*_PATHS, "cluster.address"):
+        section, name = key.split(".")
+        value = attrgetter(key)(config)
+        if value is not None and (key in _PATHS or not _is_address(value)):
+            path = anchor(value, key)
+            settings.setdefault(section, {})[name] = path if key in _PATHS else str(path)
+    for more in settings.get("input", {}).get("more_tables", ()):
+        for name in filter(more.get, ("table", "taxonomy")):
+            more[name] = anchor(more[name], "input.more_tables")
     return Config.model_validate(settings)
 
 

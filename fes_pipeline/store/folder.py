@@ -45,6 +45,11 @@ STORE, GROUP_FOLDERS = "fes-store", "groups-*"
 _PART = re.compile(r"part-\d{6}\.parquet")
 
 
+def is_across(summary: dict[str, Any]) -> bool:
+    """Whether only the pairs across two tables were tested."""
+    return bool(summary["settings"]["input"].get("second_table"))
+
+
 def has_group_networks(summary: dict[str, Any]) -> bool:
     return "networks" in summary.get("comparison", {})
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from .folder import PAIRS, list_parts
+from .folder import PAIRS, is_across, list_parts
 from .run_features import screened_features
 from .stored_run import StoredRun
 
@@ -21,7 +21,7 @@ def read_pairs(run: StoredRun, choose: Chooser) -> Iterator[pa.Table]:
     """The chosen rows, with the features' numbers as `a` and `b` in place of their names."""
     features = screened_features(run)
     names = pa.array(features.feature.tolist(), pa.string())
-    n_first = int((features.table == 1).sum())
+    n_first = int((features.table == 1).sum()) if is_across(run.summary) else len(names)
     first_b = n_first if n_first < len(names) else 0  # Two tables may use the same names.
 
     def numbered(side: str, column: pa.ChunkedArray) -> np.ndarray:

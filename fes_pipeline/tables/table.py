@@ -1,6 +1,6 @@
 """The table that every reader returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -82,3 +82,19 @@ def sum_rows(values: csr_array, groups: np.ndarray) -> csr_array:
     sums.eliminate_zeros()
     sums.sort_indices()
     return sums
+
+
+def list_samples(tables: list[Table]) -> list[str]:
+    """Those of any table, in the order in which they are met."""
+    return list(dict.fromkeys(sample for table in tables for sample in table.samples))
+
+
+def take_features(table: Table, rows: np.ndarray) -> Table:
+    features, taxonomy = [table.features[k] for k in rows], [table.taxonomy[k] for k in rows]
+    return replace(table, values=table.values[rows], features=features, taxonomy=taxonomy)
+
+
+def find_absent(values: csr_array) -> np.ndarray:
+    """The samples in which every value is missing."""
+    n_missing = np.bincount(values.indices[np.isnan(values.data)], minlength=values.shape[1])
+    return n_missing == values.shape[0]

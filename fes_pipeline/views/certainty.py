@@ -70,7 +70,7 @@ def _list_remedies(summary: dict[str, Any]) -> str:
     if summary["n_features"] > _FEW_FEATURES:
         remedies.append(f"fewer features (--set prepare.top_features={_FEW_FEATURES})")
     if summary["inputs"][0]["n_with_taxonomy"] and not any(summary.get("collapsed", ())):
-        remedies.append("summing them by a rank, such as genus (prepare.collapse)")
+        remedies.append("summing them by a rank, such as --collapse genus")
     if summary["settings"]["prepare"]["samples"]:
         remedies.append("all groups of samples together, with --group")
     if not remedies:

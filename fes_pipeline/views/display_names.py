@@ -25,7 +25,9 @@ def name_features(run: StoredRun) -> pd.DataFrame:
     ranks_of = {lineage: named_ranks(lineage) for lineage in set(lineages)}
     ranks = [ranks_of[lineage] for lineage in lineages]
     places = (run.features.groupby("table").cumcount()[run.features.screened] + 1).tolist()
-    names = display_names(features.feature.tolist(), ranks, places, features.table.tolist())
+    ids = features.get("id_in_table", features.feature).tolist()
+    table_names = features.table_name.tolist() if "table_name" in features else None
+    names = display_names(ids, ranks, places, features.table.tolist(), table_names)
     return features.assign(display_name=names, ranks=ranks)
 
 
@@ -36,7 +38,11 @@ def name_tables(summary: dict[str, Any]) -> list[str]:
 
 
 def display_names(
-    ids: list[str], ranks: list[dict[str, str]], places: list[int], tables: list[int]
+    ids: list[str],
+    ranks: list[dict[str, str]],
+    places: list[int],
+    tables: list[int],
+    table_names: list[str] | None = None,
 ) -> list[str]:
     """Each feature takes the first of its possible names that no other wants."""
     depths = [_depth(named) for named in ranks]
@@ -59,6 +65,12 @@ def display_names(
         names = [
             possible[min(turn, len(possible) - 1)] if wanted[name, table] > 1 else name
             for name, possible, table in zip(names, options, tables, strict=True)
+        ]
+    if table_names:
+        wanted_by = Counter(name for name, _ in set(zip(names, tables, strict=True)))
+        names = [
+            f"{name} ({one_line(table)})" if wanted_by[name] > 1 else name
+            for name, table in zip(names, table_names, strict=True)
         ]
     return number_repeats(names, "{} ({})")
 

@@ -19,7 +19,7 @@ def name_measure(measure: str) -> str:
     return names.get(measure, measure.replace("_", " "))
 
 
-def _labelled(label: str, texts: list[str]) -> Lines:
+def labelled(label: str, texts: list[str]) -> Lines:
     return [("" if place else label, text) for place, text in enumerate(texts)]
 
 
@@ -30,12 +30,23 @@ def describe_network(network: dict[str, Any]) -> Lines:
         f"{guild['guild']}: {guild['name']} ({guild['size']:,} features); hubs: {guild['hubs']}"
         for guild in network["largest_guilds"]
     ]
-    lines = _labelled("Guilds", texts + network["shortcuts"])
+    lines = _describe_tables(network) + labelled("Guilds", texts + network["shortcuts"])
     if network.get("traits") and network["n_guilds"]:
-        lines += _labelled("Metadata", _describe_traits(network["traits"]))
+        lines += labelled("Metadata", _describe_traits(network["traits"]))
     if network.get("n_rewired"):
-        lines += _labelled("Topology", [_describe_topology(network), *describe_estimates(network)])
+        lines += labelled("Topology", [_describe_topology(network), *describe_estimates(network)])
     return lines
+
+
+def _describe_tables(network: dict[str, Any]) -> Lines:
+    if not network.get("by_tables"):
+        return []
+    counts = [
+        f"{' and '.join(dict.fromkeys(own['tables']))}: {own['n_edges']:,}"
+        for own in network["by_tables"]
+    ]
+    whole = f"{network['n_within']:,} within tables, and {network['n_across']:,} across"
+    return labelled("Edges", [whole, "; ".join(counts)])
 
 
 def _describe_traits(traits: dict[str, Any]) -> list[str]:
@@ -74,8 +85,8 @@ def describe_comparison(summary: dict[str, Any]) -> Lines:
             f"{own['n_samples']:,} samples in which {count_of(own['n_features'], 'feature')} vary"
             for label, own in groups
         ]
-        lines += _labelled("Groups", texts + warn_of_unequal_sizes(comparison))
-        lines += _labelled("Whole nets", describe_tests(summary))
+        lines += labelled("Groups", texts + warn_of_unequal_sizes(comparison))
+        lines += labelled("Whole nets", describe_tests(summary))
     texts = [
         f"{comparison['n_different']:,} of {count_of(comparison['n_tested'], 'tested pair')}, "
         f"between {join_names(comparison['groups'])}"
@@ -85,7 +96,7 @@ def describe_comparison(summary: dict[str, Any]) -> Lines:
         spearman = " against ".join("none" if own is None else f"{own:.2f}" for own in sided)
         names = " and ".join(short_name(pair[f"name_{end}"], 60) for end in "ab")
         texts.append(f"{names}: Spearman {spearman}, p = {format_p(pair['log10_p'])}")
-    return lines + _labelled("Differences", texts)
+    return lines + labelled("Differences", texts)
 
 
 def warn_of_unequal_sizes(comparison: dict[str, Any]) -> list[str]:

@@ -4,10 +4,11 @@ from typing import Any
 
 from ..errors import examples
 from ..prepare.advice import describe_remedy
+from ..store.folder import is_across
 from ..text.formatting import count_of, format_p, join_names, shorten
 from .certainty import describe_run_certainty, explain_empty_network, has_adjusted_scores
-from .display_names import short_name
-from .network_description import describe_comparison, describe_network
+from .display_names import name_tables, short_name
+from .network_description import describe_comparison, describe_network, labelled
 
 _DENSE = 2  # Edges for each feature.
 CORRECTIONS = {
@@ -50,17 +51,17 @@ def describe_preparation(summary: dict[str, Any]) -> list[tuple[str, str]]:
         lines.append(("Merged", f"{counts}, by {merged['column']}"))
     for number, n_taxa in enumerate(summary["collapsed"]):
         if n_taxa:
-            which, rank = (
-                "the second table " if number else "",
-                summary["settings"]["prepare"]["collapse"],
-            )
+            which = "the second table " if number else ""
+            which = f"{name_tables(summary)[number]} " if "tables" in summary else which
+            rank = summary["settings"]["prepare"]["collapse"]
             names = summary["commonest_taxa"][number] if "commonest_taxa" in summary else []
             such = f", such as {examples(names)}" if names else ""
             lines.append(("Collapsed", f"{which}by {rank}, into {n_taxa:,} taxa{such}"))
-    for label, chosen in zip(
-        ("Normalised", "Second table"), summary["normalization"], strict=False
-    ):
-        lines.append((label, describe_normalization(chosen, summary)))
+    if "tables" in summary:
+        lines += labelled("Tables", _describe_tables(summary))
+    else:
+        hows = (describe_normalization(chosen, summary) for chosen in summary["normalization"])
+        lines += zip(("Normalised", "Second table"), hows, strict=False)
     for drop in summary["dropped"]:
         kind = drop["kind"].removesuffix("s" * (drop["count"] == 1))
         ids = f" ({examples(drop['ids'])})" if "ids" in drop and is_adjusted(summary) else ""
@@ -76,8 +77,26 @@ def describe_preparation(summary: dict[str, Any]) -> list[tuple[str, str]]:
     if scan["trend"]:
         how += ", with the trend test"
         how += " on adjusted scores" if has_adjusted_scores(summary) else ""
-    across = ", first table against second" * (len(summary["inputs"]) > 1)
+    across = ", first table against second" * is_across(summary)
     return [*lines, ("Scan", f"{kept}{across}; {how}")]
+
+
+def _describe_tables(summary: dict[str, Any]) -> list[str]:
+    texts = []
+    for table, chosen in zip(summary["tables"], summary["normalization"], strict=True):
+        name, n_features = table["name"], count_of(table["n_features"], "feature")
+        how = describe_normalization(chosen, summary)
+        if table["input"] is None:
+            texts.append(f"{name}: {join_names(summary['settings']['input']['variables'])}")
+        else:
+            texts.append(f"{name}: {n_features} to test, as {table['kind']}, {how}")
+        texts += table["notes"]
+        texts += [
+            f"{name} lacks {count_of(gap['count'], 'sample')}, which other tables keep: "
+            f"{gap['reason']} ({examples(gap['ids'])})"
+            for gap in table["missing"]
+        ]
+    return texts
 
 
 def is_adjusted(summary: dict[str, Any]) -> bool:
@@ -86,7 +105,11 @@ def is_adjusted(summary: dict[str, Any]) -> bool:
 
 def list_adjustments(summary: dict[str, Any]) -> str:
     adjust, kinds = summary["settings"]["adjust"], summary["adjustment"]["composition"]
-    composition = ["composition" + " of both tables" * all(kinds[1:] or [False])] * any(kinds)
+    whose = " of both tables" * all(kinds[1:] or [False])
+    if "tables" in summary:
+        scored = [name for name, kind in zip(name_tables(summary), kinds, strict=True) if kind]
+        whose = f" (of {join_names(scored)})"
+    composition = [f"composition{whose}"] * any(kinds)
     compared = [summary["comparison"]["column"]] if "comparison" in summary else []
     labels = [adjust.get("subject"), *adjust["groups"], *compared]
     numbers, idle = (
@@ -113,7 +136,7 @@ def _describe_adjustment(summary: dict[str, Any]) -> list[tuple[str, str]]:
         lines.append(("Adjusted", f"for {list_adjustments(summary)}: {how}"))
         if has_series(summary):
             lines.append(("", "what a feature's own past predicts was taken out too"))
-        if blocks["composition"][0] == "restored counts":
+        if "restored counts" in blocks["composition"]:
             lines.append(("", "values were turned into counts, with a sample's smallest as 1"))
         if alone := blocks["alone"]:
             count = count_of(len(alone), "sample")

@@ -124,9 +124,11 @@ class Regression(NamedTuple):
         left = centre_in_blocks(np.nan_to_num(rows), observed, self.bounds)
         is_whole = observed.all(axis=1)
         left -= (left @ self.basis.T * is_whole[:, None]) @ self.basis
+        bases: dict[bytes, np.ndarray] = {}  # A table that lacks a sample lacks it in every row.
         for row in np.flatnonzero(~is_whole):
-            basis = _span(self.basis, observed[row], self.bounds)
-            left[row] -= basis @ left[row] @ basis
+            if (gaps := observed[row].tobytes()) not in bases:
+                bases = {gaps: _span(self.basis, observed[row], self.bounds)}
+            left[row] -= bases[gaps] @ left[row] @ bases[gaps]
         left[~observed] = np.nan
         return left
 

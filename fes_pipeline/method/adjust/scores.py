@@ -192,7 +192,11 @@ class _Part:
         if np.count_nonzero(is_varied) < FEWEST_FEATURES // 2:
             return np.ones(left.shape[1]), 0.0
         units = left[is_varied] / np.sqrt(squares[is_varied, None])
-        return _weigh_samples(units, freedom), float(np.sqrt(squares.sum()))
+        weights, is_present = np.ones(left.shape[1]), ~np.isnan(units).all(axis=0)
+        if not is_present.all():
+            units, freedom = units[:, is_present], max(freedom - int(np.sum(~is_present)), 1)
+        weights[is_present] = _weigh_samples(units, freedom)
+        return weights, float(np.sqrt(squares.sum()))
 
     def _batches(self, rows: np.ndarray) -> list[np.ndarray]:
         step = max(1, _BATCH_VALUES // self._values.shape[1])

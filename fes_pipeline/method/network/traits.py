@@ -22,10 +22,11 @@ class Relation(NamedTuple):
 def relate(scores: np.ndarray, terms: np.ndarray, strata: Blocks, n_spent: int) -> Relation | None:
     """None if the terms do not vary within the strata, or leave no freedom.
 
-    Rows are guilds or terms, with NaN for missing. The scores were regressed on `n_spent` terms.
+    Rows are guilds or terms. A missing score counts as average. `n_spent` terms were
+    regressed out of the scores.
     The statistic is Mantel and Haenszel's, whose variance is that of permuting within strata.
     """
-    is_known = strata.arrange(~np.isnan(terms).any(axis=0) & ~np.isnan(scores).any(axis=0))
+    is_known = strata.arrange(~np.isnan(terms).any(axis=0))
     sizes = np.add.reduceat(is_known, strata.bounds[:-1], dtype=int)
     x, y = (
         centre_in_blocks(

@@ -49,7 +49,7 @@ def _choose_sheet(
         return title, read(title), f"read the sheet {title!r}"
     title, *others = [title for title in titles if is_visible[title]] or titles
     texts, which = read(title), f"the first of {len(titles)}"
-    needs_numbers = label.setting in ("input.label", "input.second_label")
+    needs_numbers = label.setting not in ("input.taxonomy_label", "input.metadata_label")
     if not _has_table(texts, needs_numbers):
         tables = {k: own for k in others if _has_table(own := read(k), needs_numbers)}
         if tables:

@@ -39,7 +39,7 @@ _MOST_COLUMNS = 2000
 
 def read_long_table(sheet: Sheet, reading: Reading) -> Matrix | None:
     """None if the table is not long."""
-    if reading.settings.long and not reading.is_second:
+    if reading.settings.long and not reading.is_second and not reading.more:
         return _pivot(sheet, reading.settings.long, reading)
     if len(sheet.header) > _MOST_COLUMNS:
         return None

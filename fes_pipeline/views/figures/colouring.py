@@ -9,6 +9,7 @@ from ...tables.lineage import RANKS
 from ...text.formatting import one_line, shorten
 from ..display_names import name_tables
 from ..network.build import Network
+from ..network.guild_traits import find_variables
 from ..network.guilds import SMALLEST_GUILD
 from ..network.palette import NODE_COLOURS, OTHER_COLOUR, marker_of
 from .drawing import CROWDED
@@ -30,6 +31,7 @@ class Colouring:
         n_turns = 1 if len(network.nodes) > CROWDED else None
         in_turns = list(zip_longest(*guilds.hub_numbers))[:n_turns]
         self.hubs = [hub for turn in in_turns for hub in turn if hub is not None]
+        self.hubs[:0] = find_variables(network.run, network.nodes).index
 
     def colour(self, nodes: pd.DataFrame) -> pd.DataFrame:
         colours = [self._colours.get(group, OTHER_COLOUR) for group in self._groups[nodes.index]]
@@ -55,11 +57,13 @@ class Colouring:
 def _group_nodes(network: Network, color_by: str) -> pd.Series:
     """By feature number, with NaN for a feature in no group."""
     features, nodes = network.features, network.nodes
+    if color_by == "table":
+        return features.table.map(dict(enumerate(name_tables(network.run.summary), 1)))
     if color_by in ("guild", "module", "role"):
         return nodes[color_by].reindex(features.index)
     rank = "kingdom" if color_by == "domain" else color_by
     known = [name for name in RANKS if any(name in ranks for ranks in features.ranks[nodes.index])]
     if rank not in known:
-        choices = ", ".join(["guild", "module", *known, "role"])
+        choices = ", ".join(["guild", "module", *known, "role", "table"])
         raise InputError(f"This network cannot be coloured by {color_by!r}. Choose from {choices}.")
     return pd.Series([ranks.get(rank) for ranks in features.ranks], features.index, object)

@@ -29,7 +29,7 @@ def draw_guilds(network: Network, style: Style) -> Figure:
     most = max(int((style.width - names_width - 10) // _LEAST_CELL), 1)
     tested = rows.dropna(subset="p_value")
     strongest = tested.groupby("column").p_value.min().nsmallest(most).index
-    columns = [name for name in tested.column.unique() if name in strongest]
+    columns = [name for name in rows.column.unique() if name in strongest]
     guilds = network.guilds[network.guilds["size"] >= SMALLEST_GUILD][:_MOST_GUILDS]
     cell = min((style.width - names_width - 10) / len(columns), _MOST_CELL)
     headings = [fit_text(one_line(name), _SIZE, _MOST_HEADING) for name in columns]
@@ -45,7 +45,7 @@ def draw_guilds(network: Network, style: Style) -> Figure:
     text: dict[str, Any] = {"size": _SIZE, "ha": "center", "parse_math": False}
     for place, heading in enumerate(headings):
         axes.text(names_width + (place + 0.5) * cell, top + 3, heading, rotation=90, **text)
-    cells = tested.set_index(["guild", "column"])
+    cells = rows.set_index(["guild", "column"])
     for line, guild in enumerate(guilds.itertuples(), 1):
         y, name = top - line * _ROW, fit_text(guild.name[:100], _SIZE, names_width - 55)
         lettering.write(
@@ -53,13 +53,15 @@ def draw_guilds(network: Network, style: Style) -> Figure:
         )
         for place, column in enumerate(columns):
             found, x = cells.loc[guild.guild, column], names_width + place * cell
-            effect = abs(found.effect) if found.note else found.effect
-            colour = _colour(effect, bool(found.note))
+            is_labels = found.note.startswith("highest in")
+            effect = abs(found.effect) if is_labels else found.effect
+            colour = _colour(effect, is_labels)
             axes.add_patch(Rectangle((x, y), cell - 0.8, _ROW - 0.8, color=colour, linewidth=0))
             number = f"{effect:.2f}".replace("-0.00", "0.00").replace("-", "−")
+            mark = "*" if found.significant else "†" if pd.isna(found.p_value) else ""
             look: dict[str, Any] = {"weight": "bold"} if found.significant else {"alpha": 0.6}
             look |= {"color": "white" if abs(effect) > 0.65 else INK, "size": 5.5}
-            axes.text(x + cell / 2, y + 4.5, number + "*" * bool(found.significant), **text | look)
+            axes.text(x + cell / 2, y + 4.5, number + mark, **text | look)
     key.draw(blank_axes(figure, (0, 0, style.width, key.height)), lettering)
     return figure
 
@@ -97,6 +99,8 @@ def _write_caption(network: Network, rows: pd.DataFrame, n_columns: int, n_guild
     ]
     if len(hidden := rows.column[rows.note.str.endswith("cannot show")].unique()):
         sentences.append(f"Adjusted for, and so unable to show: {examples(hidden, 8)}.")
+    if (rows.effect.notna() & rows.p_value.isna()).any():
+        sentences.append("† A member of that guild, and so not tested.")
     if n_columns < rows.dropna(subset="p_value").column.nunique() or n_guilds < rows.guild.max():
         sentences.append("Only the largest guilds and the strongest columns are drawn.")
     return one_line(" ".join(sentences))

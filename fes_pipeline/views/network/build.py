@@ -11,16 +11,17 @@ import pandas as pd
 import pyarrow as pa
 
 from ...method.graph.links import symmetric_matrix
+from ...store.folder import is_across
 from ...store.memory import release_memory
 from ...store.stored_run import StoredRun
 from ...tables.lineage import RANKS, split_ranks
-from ..display_names import name_features
+from ..display_names import name_features, name_tables
 from ..tsv import as_records
 from .centrality import ROLES, betweenness, guild_roles
 from .choice import EdgeChoice, read_edges
 from .edge_list import gather_edges, name_edges, read_all_edges
 from .graph import make_graph, node_ids
-from .groups import GroupNetwork, build_groups, is_across, list_topology
+from .groups import GroupNetwork, build_groups, list_topology
 from .guild_traits import relate_guilds, score_guilds
 from .guilds import SMALLEST_GUILD, describe_guilds, find_guilds, weigh_affinity
 from .id_order import IdOrder
@@ -43,6 +44,7 @@ class Network:
     n_edges: int
     expected_direct: float | None  # The sum of their probabilities, if all have one.
     shortcuts: list[str]  # What was not worked out on the whole network.
+    by_tables: np.ndarray  # As in `EdgeList`.
     measure: Callable[[], Shape]
 
     @property
@@ -63,7 +65,7 @@ class Network:
 
     @cached_property
     def guild_traits(self) -> pd.DataFrame | None:
-        return relate_guilds(self.run, self.guild_scores)
+        return relate_guilds(self.run, self.nodes, self.guild_scores)
 
     @cached_property
     def graph(self) -> nx.Graph:
@@ -80,7 +82,8 @@ def build_network(
     features = describe_ids(run) if features is None else features
     seed = run.summary["settings"]["prepare"]["seed"]
     batches = read_edges(run, choice) if batches is None else batches
-    analysed, edges, degree, counts, expected = gather_edges(run, choice, batches, len(features))
+    gathered = gather_edges(run, choice, batches, features.table.to_numpy())
+    analysed, edges, degree, counts, expected, by_tables = gathered
     release_memory()
     n_edges = int(counts.by_pattern.sum())
 
@@ -91,7 +94,7 @@ def build_network(
     modules = find_modules(drawn, seed)
     placed = by_id.restore(lay_out(drawn, roles.guild, seed).join(modules))
     own = modules if len(drawn) == len(numbered) else None
-    measure = cache(partial(describe_shape, numbered, counts, own, is_across(run), seed))
+    measure = cache(partial(describe_shape, numbered, counts, own, is_across(run.summary), seed))
     roles = by_id.restore(roles)
     if len(analysed) < n_edges:
         shortcuts.insert(
@@ -101,7 +104,18 @@ def build_network(
     nodes = nodes.join(features.display_name).join(roles.drop(columns="links_inside"))
     guilds = describe_guilds(roles.join(features).assign(degree=nodes.degree))
     return Network(
-        run, choice, features, nodes, guilds, analysed, edges, n_edges, expected, shortcuts, measure
+        run,
+        choice,
+        features,
+        nodes,
+        guilds,
+        analysed,
+        edges,
+        n_edges,
+        expected,
+        shortcuts,
+        by_tables,
+        measure,
     )
 
 
@@ -138,8 +152,12 @@ def _describe_nodes(features: pd.DataFrame, degree: np.ndarray) -> pd.DataFrame:
     )
     if not any(lineages):
         del described["taxonomy"]
-    numbers = ["table"] * int(features.table.max() - 1) + ["prevalence", "mean_abundance", "degree"]
-    return described.join(nodes[numbers])
+    tables = (
+        ["table", "table_name"]
+        if "table_name" in nodes
+        else ["table"] * (features.table.max() > 1).item()
+    )
+    return described.join(nodes[[*tables, "prevalence", "mean_abundance", "degree"]])
 
 
 def summarise_network(network: Network) -> dict[str, Any]:
@@ -154,6 +172,21 @@ def summarise_network(network: Network) -> dict[str, Any]:
         "topology": as_records(network.topology),
         "roles": {role: int((network.nodes.role == role).sum()) for role in ROLES},
         **_summarise_traits(network.guild_traits),
+        **_summarise_tables(network),
+    }
+
+
+def _summarise_tables(network: Network) -> dict[str, Any]:
+    if "tables" not in network.run.summary:
+        return {}
+    names, counts = name_tables(network.run.summary), network.by_tables
+    return {
+        "n_within": int(counts.trace()),
+        "n_across": int(counts.sum() - counts.trace()),
+        "by_tables": [
+            {"tables": [names[a], names[b]], "n_edges": int(counts[a, b])}
+            for a, b in np.argwhere(counts)
+        ],
     }
 
 

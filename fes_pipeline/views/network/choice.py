@@ -13,7 +13,13 @@ from ...settings.schema import CorrectionSettings
 from ...settings.validation import validate
 from ...store.folder import OutputFolder
 from ...store.pair_batches import read_pairs, strongest_pairs
-from ...store.run_features import count_blocks, edge_column, has_probabilities, scan_rules
+from ...store.run_features import (
+    count_blocks,
+    edge_column,
+    has_probabilities,
+    scan_rules,
+    screened_features,
+)
 from ...store.stored_run import StoredRun
 from .effects import median_split_effects
 from .patterns import PATTERNS, classify
@@ -34,6 +40,8 @@ class EdgeChoice:
     min_probability: float | None  # In place of `only_direct`.
     min_correlation: float
     split_effects: Callable[[np.ndarray, np.ndarray], np.ndarray]  # Of pairs without a window.
+    tables: str | None  # "within" or "across".
+    table_of: np.ndarray  # By feature.
 
     def passes(self, column: Callable[[str], np.ndarray]) -> np.ndarray:
         chosen = column("p_adjusted") <= self.alpha
@@ -43,6 +51,9 @@ class EdgeChoice:
             chosen &= column("probability") >= self.min_probability
         if self.min_correlation and chosen.any():
             chosen &= np.abs(column("spearman")) >= self.min_correlation
+        if self.tables and chosen.any():
+            is_within = self.table_of[column("a")] == self.table_of[column("b")]
+            chosen &= is_within == (self.tables == "within")
         if self.min_effect and chosen.any():
             effects = np.array(column("log_odds_ratio"))
             if (has_none := chosen & np.isnan(effects)).any():
@@ -63,6 +74,7 @@ def choose_edges(
     patterns: Sequence[str] = (),
     min_probability: float | None = None,
     min_correlation: float = 0,
+    tables: str | None = None,
 ) -> EdgeChoice:
     settings = run.summary["settings"]
     own_alpha = settings["correction"]["alpha"]
@@ -91,6 +103,9 @@ def choose_edges(
         raise InputError(f"The largest number of edges must be 1 or more, not {max_edges}.")
     if unknown := [pattern for pattern in patterns if pattern not in PATTERNS]:
         raise InputError(f"There is no pattern {unknown[0]!r}. Choose from {', '.join(PATTERNS)}.")
+    table_of = screened_features(run).table.to_numpy()
+    if tables is not None:
+        tables = _check_tables(str(tables).lower(), run)
     graph_edges = max_edges or settings["output"]["graph_edges"]
     return EdgeChoice(
         alpha,
@@ -104,7 +119,17 @@ def choose_edges(
         min_probability,
         min_correlation,
         partial(median_split_effects, run),
+        tables,
+        table_of,
     )
+
+
+def _check_tables(choice: str, run: StoredRun) -> str:
+    if choice not in ("within", "across"):
+        raise InputError(f"Edges lie within or across tables, not {choice!r}.")
+    if run.features.table.max() == 1:
+        raise InputError(f"The run in {run.path} has one table, so every edge is within it.")
+    return choice
 
 
 def _check_probability(run: StoredRun, least: float) -> None:

@@ -27,11 +27,14 @@ class EdgeList(NamedTuple):
     degree: np.ndarray  # By feature. This and the rest are of all edges.
     counts: Counts
     expected_direct: float | None  # The sum of their probabilities, if all have one.
+    by_tables: np.ndarray  # Counts, by the table of `a` and that of `b`.
 
 
 def gather_edges(
-    run: StoredRun, choice: EdgeChoice, batches: Iterable[pa.Table], n_features: int
+    run: StoredRun, choice: EdgeChoice, batches: Iterable[pa.Table], tables: np.ndarray
 ) -> EdgeList:
+    """`tables` has each feature's, from 1."""
+    n_features, by_tables = len(tables), np.zeros((tables.max(),) * 2, int)
     expected, most = 0.0, max(choice.graph_edges, _MOST_ANALYSED)
     degree, by_pattern = np.zeros(n_features, int), [Strongest(most) for _ in PATTERNS]
     n_by_pattern = np.zeros(len(PATTERNS), int)
@@ -42,6 +45,7 @@ def gather_edges(
             strongest.add(table.filter(columns["pattern"] == pattern))
         expected += np.sum(columns.get("probability", np.nan))
         n_by_pattern += np.bincount(columns["pattern"], minlength=len(PATTERNS))
+        np.add.at(by_tables, (tables[columns["a"]] - 1, tables[columns["b"]] - 1), 1)
         for side in "ab":
             degree += np.bincount(columns[side], minlength=n_features)
     kept = pa.concat_tables(strongest.to_table() for strongest in by_pattern)
@@ -54,6 +58,7 @@ def gather_edges(
         degree,
         Counts(int(np.count_nonzero(degree)), n_by_pattern),
         None if np.isnan(expected) else float(expected),
+        by_tables,
     )
 
 

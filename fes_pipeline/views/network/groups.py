@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...store.folder import has_network_tests
+from ...store.folder import has_network_tests, is_across
 from ...store.run_features import count_blocks
 from ...store.stored_run import StoredRun, open_groups
 from .choice import EdgeChoice, read_edges
@@ -30,9 +30,9 @@ def build_groups(run: StoredRun, choice: EdgeChoice, features: pd.DataFrame) -> 
     by_id, seed, built = IdOrder(features), run.summary["settings"]["prepare"]["seed"], []
     for label, group in open_groups(run).items():
         own = _choice_for(group, choice)
-        edges = gather_edges(group, own, read_edges(group, own), len(features))
+        edges = gather_edges(group, own, read_edges(group, own), features.table.to_numpy())
         numbered = by_id.number_edges(edges.analysed)
-        shape = describe_shape(numbered, edges.counts, None, is_across(run), seed)
+        shape = describe_shape(numbered, edges.counts, None, is_across(run.summary), seed)
         built.append(GroupNetwork(label, group.summary["n_samples"], edges, shape))
     return built
 
@@ -49,11 +49,6 @@ def list_group_edges(run: StoredRun, choice: EdgeChoice, features: pd.DataFrame)
 def _choice_for(group: StoredRun, choice: EdgeChoice) -> EdgeChoice:
     effects = partial(median_split_effects, group)
     return replace(choice, n_blocks=count_blocks(group), split_effects=effects)
-
-
-def is_across(run: StoredRun) -> bool:
-    """Whether only the pairs across two tables were tested."""
-    return bool(run.summary["settings"]["input"].get("second_table"))
 
 
 def list_topology(whole: Shape, groups: list[GroupNetwork]) -> pd.DataFrame:

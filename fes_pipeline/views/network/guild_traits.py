@@ -8,12 +8,13 @@ from ...method.blocks import Blocks, centre_in_blocks
 from ...method.correction import adjust, find_distinct
 from ...method.network.traits import relate
 from ...store.folder import OutputFolder
-from ...store.run_features import feature_scores, feature_values, sample_blocks
+from ...store.run_features import feature_scores, feature_values, sample_blocks, screened_features
 from ...store.stored_run import StoredRun
 from .guilds import SMALLEST_GUILD
 
 ADJUSTED = "adjusted for, and so cannot show"
 _BETWEEN = "varies only between groups that were adjusted for, and so cannot show"
+_MEMBER = "a member of this guild, which was chosen for following it"
 _MOST_LABELS = 30
 _BATCH_VALUES = 2**22
 _COLUMNS = ["guild", "column", "effect", "p_value", "p_adjusted", "significant", "note"]
@@ -24,6 +25,7 @@ def score_guilds(run: StoredRun, nodes: pd.DataFrame) -> pd.DataFrame:
     guild = nodes.guild[nodes.groupby("guild").guild.transform("size") >= SMALLEST_GUILD]
     n_samples = run.summary["n_samples"]
     sums, counts = np.zeros((2, guild.max() if len(guild) else 0, n_samples))
+    guild = guild.drop(find_variables(run, nodes).index, errors="ignore")
     step = max(_BATCH_VALUES // n_samples, 1)
     for some in (guild.iloc[at : at + step] for at in range(0, len(guild), step)):
         scores = _standard_scores(run, some.index.to_numpy())
@@ -32,6 +34,14 @@ def score_guilds(run: StoredRun, nodes: pd.DataFrame) -> pd.DataFrame:
     means = (sums / np.where(counts, counts, np.nan)).round(6)
     columns = {f"guild_{number}": own for number, own in enumerate(means, 1)}
     return pd.DataFrame({"sample": run.summary["samples"], **columns})
+
+
+def find_variables(run: StoredRun, nodes: pd.DataFrame) -> pd.DataFrame:
+    """The nodes that are metadata columns, which are the last table."""
+    if not run.summary["settings"]["input"].get("variables"):
+        return nodes.iloc[:0].assign(column="")
+    own = nodes[nodes.table == len(run.summary["tables"])]
+    return own.assign(column=screened_features(run).id_in_table)
 
 
 def _standard_scores(run: StoredRun, numbers: np.ndarray) -> np.ndarray:
@@ -47,7 +57,7 @@ def _standard_scores(run: StoredRun, numbers: np.ndarray) -> np.ndarray:
     return np.where(observed, ranks / np.maximum(spreads, 1e-9)[:, None], np.nan)
 
 
-def relate_guilds(run: StoredRun, scores: pd.DataFrame) -> pd.DataFrame | None:
+def relate_guilds(run: StoredRun, nodes: pd.DataFrame, scores: pd.DataFrame) -> pd.DataFrame | None:
     """The rows of guild_traits.tsv, or None if the run had no metadata."""
     if "n_traits" not in run.summary:
         return None
@@ -69,6 +79,9 @@ def relate_guilds(run: StoredRun, scores: pd.DataFrame) -> pd.DataFrame | None:
         for name, trait in pd.read_parquet(OutputFolder(run.path).traits).items()
     ).reindex(columns=_COLUMNS)
     rows = rows.sort_values("guild", kind="stable", ignore_index=True)
+    for variable in find_variables(run, nodes).itertuples():
+        is_own = (rows.guild == variable.guild) & (rows.column == variable.column)
+        rows.loc[is_own, ["p_value", "note"]] = np.nan, _MEMBER
     is_tested, correction = rows.p_value.notna(), summary["settings"]["correction"]
     distinct = find_distinct(np.log10(np.maximum(rows.p_value[is_tested].to_numpy(float), 1e-300)))
     p_adjusted = adjust(distinct, correction["method"], int(is_tested.sum()))

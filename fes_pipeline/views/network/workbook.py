@@ -67,6 +67,7 @@ def _list_settings(
         ("edges: least correlation", choice.min_correlation),
         ("edges: least probability", choice.min_probability),
         ("edges: only direct", choice.only_direct),
+        ("edges: tables", choice.tables or "within and across"),
         ("edges: patterns", ", ".join(choice.patterns or PATTERNS)),
         *(("note", shortcut) for shortcut in network.shortcuts),
     ]

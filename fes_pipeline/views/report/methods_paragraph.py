@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from ...store.folder import has_group_networks
+from ...store.folder import has_group_networks, is_across
 from ...text.formatting import count_of, join_names
 from ..certainty import describe_run_certainty, has_adjusted_scores
 from ..network_description import describe_estimates, describe_tests
@@ -45,6 +45,8 @@ def methods_paragraph(summary: dict[str, Any]) -> str:
 
 def _preparation(summary: dict[str, Any]) -> list[str]:
     first, *second = summary["inputs"]
+    if "tables" in summary:
+        return _several_tables(summary)
     sentences = [
         f"The table had {first['n_features']:,} features and {first['n_samples']:,} samples.",
         *_filters(summary["settings"]["prepare"]),
@@ -56,18 +58,7 @@ def _preparation(summary: dict[str, Any]) -> list[str]:
             f"Features were summed into {n_taxa:,} taxa by {rank}, or by their deepest known "
             "rank above it.",
         )
-    if merged := summary.get("merged"):
-        sentences.append(
-            f"Replicates that shared their {merged['column']} were merged, which made "
-            f"{merged['n_after']:,} samples of {merged['n_before']:,}."
-        )
-    reasons = [
-        f"{drop['count']:,} ({_SETTING.sub('', drop['reason'])})"
-        for drop in summary["dropped"]
-        if drop["kind"] == "samples"
-    ]
-    if reasons:
-        sentences.append(f"Samples were left out as follows: {'; '.join(reasons)}.")
+    sentences += _samples(summary)
     if summary["adjustment"]["composition"][0] == "restored counts":
         sentences.append("Each sample was divided by its smallest positive value, and rounded.")
     is_random = any(chosen["method"] in ("rarefy", "level") for chosen in summary["normalization"])
@@ -85,9 +76,49 @@ def _preparation(summary: dict[str, Any]) -> list[str]:
     return sentences
 
 
+def _samples(summary: dict[str, Any]) -> list[str]:
+    sentences = []
+    if merged := summary.get("merged"):
+        sentences.append(
+            f"Replicates that shared their {merged['column']} were merged, which made "
+            f"{merged['n_after']:,} samples of {merged['n_before']:,}."
+        )
+    reasons = [
+        f"{drop['count']:,} ({_SETTING.sub('', drop['reason'])})"
+        for drop in summary["dropped"]
+        if drop["kind"] == "samples"
+    ]
+    if reasons:
+        sentences.append(f"Samples were left out as follows: {'; '.join(reasons)}.")
+    return sentences
+
+
+def _several_tables(summary: dict[str, Any]) -> list[str]:
+    settings, described = summary["settings"], []
+    for table, n_taxa, chosen in zip(
+        summary["tables"], summary["collapsed"], summary["normalization"], strict=True
+    ):
+        if table["input"] is None:
+            described.append(f"the variables {join_names(settings['input']['variables'])}")
+            continue
+        facts = [f"{count_of(table['n_features'], 'testable feature')}", table["kind"]]
+        facts += [f"summed by {settings['prepare']['collapse']}"] * bool(n_taxa)
+        facts.append(describe_normalization(chosen, summary))
+        if n_missing := sum(gap["count"] for gap in table["missing"]):
+            facts.append(f"missing in {count_of(n_missing, 'sample')}")
+        described.append(f"{table['name']} ({', '.join(facts)})")
+    return [
+        f"One network was built from {join_names(described)}.",
+        "Samples were matched by id, and each table was normalised on its own "
+        f"(random seed {settings['prepare']['seed']}).",
+        *_filters(settings["prepare"]),
+        *_samples(summary),
+    ]
+
+
 def _tests(summary: dict[str, Any]) -> list[str]:
     scan, in_blocks = summary["settings"]["scan"], summary["adjustment"]["n_blocks"] > 1
-    which = "the pairs across the two tables among" if summary["inputs"][1:] else "all pairs of"
+    which = "the pairs across the two tables among" if is_across(summary) else "all pairs of"
     test = "exact Mantel–Haenszel" if in_blocks else "Fisher exact"
     sentences = [
         f"We tested {which} the remaining {summary['n_features']:,} testable features, in "
@@ -108,7 +139,8 @@ def _tests(summary: dict[str, Any]) -> list[str]:
             "four-moment approximation of its permutation distribution, and the two p-values were "
             "combined by a weighted Bonferroni correction (0.8 for the trend, 0.2 for the scan)."
         )
-    if any(table["n_missing"] for table in summary["inputs"]):
+    has_gaps = any(table["missing"] for table in summary.get("tables", ()))
+    if has_gaps or any(table["n_missing"] for table in summary["inputs"]):
         sentences.append("Each pair used the samples in which both features were observed.")
     return sentences
 
@@ -234,6 +266,8 @@ def _scores(summary: dict[str, Any]) -> list[str]:
             "under a Poisson model with a size factor for each sample and a distribution of "
             "abundance fitted to each feature."
         ]
+        if not all(summary["adjustment"]["composition"]):
+            sentences.append("Measurements were scored by their ranks.")
     if is_adjusted(summary):
         sentences.append(f"The scores were adjusted for {list_adjustments(summary)} by regression.")
     if has_series(summary):
@@ -294,6 +328,10 @@ def _filters(prepare: dict[str, Any]) -> list[str]:
         f"samples whose {name} was {' or '.join(values)}"
         for name, values in prepare["samples"].items()
     ]
+    if only := prepare.get("only_taxa"):
+        kept.append(f"only features of {join_names(only)}")
+    if excluded := prepare.get("exclude_taxa"):
+        kept.append(f"no features of {' or '.join(excluded)}")
     if prepare["top_features"] is not None:
         kept.append(f"the {prepare['top_features']:,} features with the largest totals")
     if prepare["max_zeros_per_sample"] is not None:

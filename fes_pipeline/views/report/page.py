@@ -53,7 +53,7 @@ def write_report(run: StoredRun, network: Network, highlights: Highlights) -> No
     while True:
         page = template.render(
             summary=run.summary,
-            name=Path(run.summary["inputs"][0]["path"]).name,
+            name=join_names([Path(table["path"]).name for table in run.summary["inputs"]]),
             steps=[(label, text[:1000]) for label, text in describe_preparation(run.summary)],
             guilds=guilds.to_dict("records"),
             certainty=describe_run_certainty(run.summary),
