@@ -14,7 +14,13 @@ from ..method.correction import adjust, find_distinct
 from ..method.pairs import Verdicts
 from ..method.scan.rules import Rules
 from ..prepare.confounders import probe_rows, warn_of_composition
-from ..settings.schema import AdjustSettings, ClusterSettings, CorrectionSettings, ScanSettings
+from ..settings.schema import (
+    AdjustSettings,
+    ClusterSettings,
+    CorrectionSettings,
+    OutputSettings,
+    ScanSettings,
+)
 from ..settings.validation import validate
 from ..store.pair_columns import pair_columns
 from .checks import as_numbers, match_by_index
@@ -36,6 +42,7 @@ def screen(
     subject: Any = None,
     time: Any = None,
     direct: bool = False,
+    keep: str = "all",
     **settings: Any,
 ) -> pd.DataFrame:
     """Scan every pair of columns, or every column of `frame` against every column of `other`.
@@ -43,6 +50,7 @@ def screen(
     Samples are rows, and `other` is matched to `frame` by index. Values are used as given, with
     NaN as missing. The result has one row for each pair that could be tested, corrected across
     pairs by `method`. `workers` is the number of threads, by default one for each allowed core.
+    `keep="significant"` gives only the significant rows, with the same values, and is faster.
     Other keywords are the `scan` settings, such as `trend`.
 
     Samples are compared only within blocks: of the same `groups` (a Series or frame of labels),
@@ -61,6 +69,7 @@ def screen(
         settings = {"scores": "adjusted"} | settings
     scan_settings = validate(ScanSettings, settings)
     correction = validate(CorrectionSettings, {"method": method, "alpha": alpha, "direct": direct})
+    keeps_all = validate(OutputSettings, {"keep": keep}).keep == "all"
     if composition is None:
         composition = "auto" if scan_settings.scores == "adjusted" else False
     wanted = validate(AdjustSettings, {"composition": composition}).composition
@@ -74,18 +83,21 @@ def screen(
     )
 
     in_memory = ThreadedScan(ready, cpu_count() if threads == "auto" else threads)
-    pairs = in_memory.scan()
+    pairs, n_tested, all_have_windows = in_memory.scan(1 if keeps_all else correction.alpha)
     distinct = find_distinct(pairs.log10_p)
-    p_adjusted = adjust(distinct, correction.method, len(pairs.a))[distinct.place]
+    p_adjusted = adjust(distinct, correction.method, n_tested)[distinct.place]
+    p_value = (10.0**distinct.log10_p)[distinct.place]
+    if not keeps_all:
+        kept = np.flatnonzero(p_adjusted <= correction.alpha)
+        pairs, p_adjusted, p_value = pairs.select(kept), p_adjusted[kept], p_value[kept]
     verdicts = Verdicts.of(p_adjusted, correction.alpha)
     if correction.direct:
         verdicts = in_memory.find_direct(pairs, verdicts)
     if not ready.has_composition and verdicts.significant.any():
-        _warn_of_composition(ready.tables, ready.blocks, len(pairs.a), ready.rules)
+        _warn_of_composition(ready.tables, ready.blocks, n_tested, ready.rules)
     labels = pd.Series(names).array
     columns = {"feature_a": labels.take(pairs.a), "feature_b": labels.take(pairs.b)}
-    p_value = (10.0**distinct.log10_p)[distinct.place]
-    return pd.DataFrame(columns | pair_columns(pairs, verdicts, p_value), copy=False)
+    return pd.DataFrame(columns | pair_columns(pairs, verdicts, p_value, all_have_windows), copy=False)
 
 
 def _read_frames(frame: Any, other: Any) -> tuple[list[str], list[np.ndarray], pd.Index | None]:

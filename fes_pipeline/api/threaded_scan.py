@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from ..kernel.tile import scan_tile, split_panel
+from ..kernel.tile import Scanned, scan_tile, split_panel
 from ..kernel.tiling import Tile, Tiling, plan_tiles
 from ..method.network.direct import (
     Evidence,
@@ -32,14 +32,15 @@ class ThreadedScan:
     ready: Ready
     n_threads: int
 
-    def scan(self) -> Pairs:
+    def scan(self, most_p: float = 1) -> Scanned:
         panels = self._map_panels(split_panel)
 
-        def scan(tile: Tile) -> Pairs:
+        def scan(tile: Tile) -> Scanned:
             partners = [panels[k] for k in tile.panels]
-            return scan_tile(tile.rows, panels[tile.home], partners, self.ready.rules)
+            return scan_tile(tile.rows, panels[tile.home], partners, self.ready.rules, most_p)
 
-        return merge_tiles(self._map(scan, self._tiling.tiles))[0]
+        pairs, counts, flags = zip(*self._map(scan, self._tiling.tiles), strict=True)
+        return Scanned(merge_tiles(pairs)[0], sum(counts), all(flags))
 
     def find_direct(self, pairs: Pairs, verdicts: Verdicts) -> Verdicts:
         doubts = weigh_evidence(self.gather_evidence(pairs.select(verdicts.significant)))

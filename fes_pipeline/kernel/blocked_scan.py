@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..method.compiling.jit import as_int, compiled
+from ..method.compiling.jit import compiled
 from ..method.scan.fisher import Fisher
 from ..method.scan.partition import Trees
 from ..method.scan.rules import Rules, count_resolutions
@@ -12,7 +12,7 @@ from .blocked_strongest import Finals, find_strongest_in_blocks
 from .blocked_survey import Pieces, Scratch, adjust_floors, survey_in_blocks
 from .bounds import Survey, find_live_nodes
 from .counting import Group, Tables, Tree, count_windows, lay_out
-from .grid import Grid, Groups, count_levels, largest
+from .grid import WEAK, Grid, Groups, count_levels, largest
 from .lanes import LANES
 from .segments import Segments
 
@@ -79,18 +79,21 @@ def _scan_groups(
             )
             count_windows(a, b, tables)
             n_listed = survey_in_blocks(a, pieces, b, tables, rules, survey, scratch)
-            wanted = as_int(0)
             for lane in range(LANES):
                 both = rows.deepest[row] + deepest[lane]
                 finals.n_resolutions[0, lane] = count_resolutions(both, rules)
-                wanted |= (features[lane] > max(row + diagonal, -1)) << lane
+                is_wanted = features[lane] > max(row + diagonal, -1)
+                cutoff = grid.score[row, at + features[lane]] if is_wanted else -math.inf
+                finals.cutoff[lane] = cutoff
             adjust_floors(survey, n_listed, b, finals.n_resolutions)
-            find_strongest_in_blocks(pieces, b, survey, n_listed, fisher, finals, wanted)
+            tested = find_strongest_in_blocks(pieces, b, survey, n_listed, fisher, finals)
             for lane in range(LANES):
-                if finals.score[lane] < math.inf:
-                    place, window = (row, at + features[lane]), finals.window[lane]
+                place, window = (row, at + features[lane]), finals.window[lane]
+                if finals.score[lane] <= finals.cutoff[lane]:
                     grid.score[place] = finals.score[lane]
                     grid.node_a[place] = survey.node_a[window]
                     grid.node_b[place] = survey.node_b[window]
                     grid.odds_ratio[place] = finals.odds_ratio[lane]
                     grid.n_samples[place] = tables.counts[1, lane]
+                elif finals.cutoff[lane] > -math.inf:
+                    grid.node_a[place] = WEAK * (tested >> lane & 1)

@@ -14,6 +14,7 @@ from .bounds import Survey
 from .counting import Group, aligned_rows
 from .lanes import (
     LANES,
+    Vector,
     floats,
     integers,
     lane_bits,
@@ -30,10 +31,11 @@ _TESTED = 1e30  # A floor that no limit reaches, and that is not the infinity of
 
 class Finals(NamedTuple):
     score: np.ndarray  # By lane: the lowest adjusted score so far, or infinity.
-    window: np.ndarray  # By lane: the window that has it,
+    cutoff: np.ndarray  # By lane. A score above it need not be the lowest.
+    window: np.ndarray  # By lane: the window that has the score,
     odds_ratio: np.ndarray  # and its odds ratio.
     n_resolutions: np.ndarray  # One row: R.
-    limit: np.ndarray  # One row: a float32 a little above `score`.
+    limit: np.ndarray  # One row: a float32 a little above `score` or `cutoff`.
     candidate: np.ndarray  # One row: the window to test next.
     ranges: np.ndarray  # Two rows: its b node, as `count_halves` takes it.
     counts: np.ndarray  # Four rows for each block: its table.
@@ -43,6 +45,7 @@ class Finals(NamedTuple):
     def allocate(n_blocks: int, n_samples: int, dtype: np.dtype) -> "Finals":
         return Finals(
             score=np.zeros(LANES),
+            cutoff=np.zeros(LANES),
             window=np.zeros(LANES, np.int64),
             odds_ratio=np.zeros(LANES),
             n_resolutions=aligned_rows(1, np.dtype(np.uint32)),
@@ -62,31 +65,32 @@ def find_strongest_in_blocks(
     n_listed: int,
     fisher: Fisher,
     finals: Finals,
-    wanted: int,
-) -> None:
-    """For the lanes whose bits are set in `wanted`."""
+) -> int:
+    """Returns a bit for each lane that has a window to test."""
     for lane in range(LANES):
-        finals.score[lane] = math.inf
-    store(finals.limit, 0, _TESTED)
-    is_last = False
+        finals.score[lane], cutoff = math.inf, max(finals.cutoff[lane], -_TESTED)
+        finals.limit[0, lane] = cutoff + abs(cutoff) * 1e-6 + 1e-4
+    is_last, tested = False, as_int(0)
     while not is_last:
-        lanes = _choose_candidates(survey, n_listed, finals) & wanted
+        lowest = _choose_candidates(survey, n_listed, finals)
+        tested, lanes = lane_bits(lowest < math.inf), lane_bits(lowest < load(finals.limit, 0))
         if not lanes:
             is_last, lanes = True, _choose_first_of_draws(survey, n_listed, fisher, finals)
         while lanes:
             node_a = survey.node_a[finals.candidate[0, lowest_lane(lanes)]]
             lanes = _test_candidates(pieces, node_a, b, survey, fisher, finals, lanes)
+    return tested
 
 
 @inlined
-def _choose_candidates(survey: Survey, n_listed: int, finals: Finals) -> int:
-    """Each lane's window with the lowest floor, if that is below its limit."""
+def _choose_candidates(survey: Survey, n_listed: int, finals: Finals) -> Vector:
+    """Each lane's window with the lowest floor. Returns those floors."""
     lowest, candidate = floats(math.inf), integers(0)
     for window in range(n_listed):
         floor = load(survey.floor, window)
         candidate, lowest = where(floor < lowest, window, candidate), minimum(floor, lowest)
     store(finals.candidate, 0, candidate)
-    return lane_bits(lowest < load(finals.limit, 0))
+    return lowest
 
 
 @inlined
@@ -94,7 +98,9 @@ def _choose_first_of_draws(survey: Survey, n_listed: int, fisher: Fisher, finals
     """At p = 1 all windows draw, so such a lane starts again with only its first."""
     lanes = as_int(0)
     for lane in range(LANES):
-        if finals.score[lane] < math.inf and is_certain(finals.score[lane], fisher.sidak):
+        if finals.score[lane] <= finals.cutoff[lane] and is_certain(
+            finals.score[lane], fisher.sidak
+        ):
             first = finals.window[lane]
             for window in range(n_listed):
                 if survey.floor[window, lane] < math.inf and _precedes(survey, window, first):
@@ -157,9 +163,8 @@ def _judge(
     if score < finals.score[lane] + margin:
         finals.score[lane], finals.window[lane] = score, window
         finals.odds_ratio[lane] = common_odds_ratio(finals.stack, n_tables)[0]
-        finals.limit[0, lane] = (
-            (score if fisher.sidak else min(score, 0)) + abs(score) * 1e-6 + 1e-4
-        )
+        limit = (score if fisher.sidak else min(score, 0)) + abs(score) * 1e-6 + 1e-4
+        finals.limit[0, lane] = min(limit, finals.limit[0, lane])
 
 
 @inlined

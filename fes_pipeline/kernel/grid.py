@@ -14,6 +14,8 @@ from .lanes import LANES
 # Features are grouped with others of their depth, but only within spans of this many, so
 # that groups on the wrong side of the diagonal can still be skipped whole.
 _SORTED_SPAN = 128
+WEAK = -1  # In place of a node.
+NO_CUTOFF = 1e20  # Finite, so that the floors of tested and listed windows stay above it.
 
 
 class Groups(NamedTuple):
@@ -28,7 +30,10 @@ class Groups(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """By feature a and feature b: the strongest window. `node_a` is 0 where there is none."""
+    """By feature a and feature b: the strongest window. `node_a` is 0 where there is none.
+
+    `score` comes with each pair's cutoff. A pair whose score is above that gets only WEAK.
+    """
 
     score: np.ndarray
     node_a: np.ndarray
@@ -37,10 +42,10 @@ class Grid(NamedTuple):
     n_samples: np.ndarray
 
     @staticmethod
-    def allocate(n_rows: int, n_columns: int) -> "Grid":
-        shape = (n_rows, n_columns)
+    def of_cutoffs(cutoffs: np.ndarray, n_samples: np.ndarray) -> "Grid":
+        shape = cutoffs.shape
         node_a, node_b = np.zeros(shape, np.int32), np.zeros(shape, np.int32)
-        return Grid(np.empty(shape), node_a, node_b, np.empty(shape), np.empty(shape, np.int32))
+        return Grid(cutoffs, node_a, node_b, np.empty(shape), n_samples)
 
 
 def group_features(split: Split) -> Groups:

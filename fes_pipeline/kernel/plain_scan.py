@@ -8,7 +8,7 @@ from ..method.scan.partition import Trees
 from ..method.scan.rules import Rules, count_resolutions
 from .bounds import Survey, find_live_nodes, survey_windows
 from .counting import Group, Tables, Tree, count_windows, lay_out
-from .grid import Grid, Groups, count_levels, largest
+from .grid import WEAK, Grid, Groups, count_levels, largest
 from .lanes import LANES
 from .strongest import Contest, find_strongest, window_counts
 
@@ -61,10 +61,15 @@ def _scan_groups(
             for lane in range(LANES):
                 both = rows.deepest[row] + deepest[lane]
                 contest.n_resolutions[0, lane] = count_resolutions(both, rules)
-            find_strongest(tables, survey, n_strata, fisher, contest)
+                is_wanted = features[lane] > max(row + diagonal, -1)
+                cutoff = grid.score[row, at + features[lane]] if is_wanted else -math.inf
+                contest.cutoff[lane] = cutoff
+            tested = find_strongest(tables, survey, n_strata, fisher, contest)
             for lane in range(LANES):
-                if contest.lowest[lane] < math.inf and features[lane] > row + diagonal:
+                if contest.lowest[lane] <= contest.cutoff[lane]:
                     _record(tables, survey, contest, lane, grid, row, at + features[lane])
+                elif contest.cutoff[lane] > -math.inf:
+                    grid.node_a[row, at + features[lane]] = WEAK * (tested >> lane & 1)
 
 
 @inlined

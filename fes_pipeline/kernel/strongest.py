@@ -33,6 +33,7 @@ from .lanes import (
     lane_bits,
     load,
     load_lane,
+    lowest_lane,
     minimum,
     store,
     where,
@@ -44,9 +45,10 @@ _LISTED = 1e30  # A floor that no limit reaches, and that is not the infinity of
 
 class Contest(NamedTuple):
     lowest: np.ndarray  # One row: the lowest adjusted score so far, or infinity.
+    cutoff: np.ndarray  # By lane. A `lowest` above it need not be exact.
     window: np.ndarray  # One row: the favourite, and in the end the strongest.
     n_resolutions: np.ndarray  # One row: R.
-    limit: np.ndarray  # One row: a float32 a little above `lowest`.
+    limit: np.ndarray  # One row: a float32 a little above `lowest` or `cutoff`.
     candidates: np.ndarray
     scores: np.ndarray  # By candidate: its adjusted score, if it was tested.
     logs: np.ndarray  # log k, for every L, T and R.
@@ -55,6 +57,7 @@ class Contest(NamedTuple):
     def allocate(most_windows: int) -> "Contest":
         return Contest(
             lowest=np.zeros(LANES),
+            cutoff=np.zeros(LANES),
             window=aligned_rows(1, np.dtype(np.uint32)),
             n_resolutions=aligned_rows(1, np.dtype(np.uint32)),
             limit=aligned_rows(1, np.dtype(np.float32)),
@@ -67,21 +70,29 @@ class Contest(NamedTuple):
 @step
 def find_strongest(
     tables: Tables, survey: Survey, n_strata: int, fisher: Fisher, contest: Contest
-) -> None:
+) -> int:
+    """Returns a bit for each lane that has a window to test."""
     for lane in range(LANES):
         contest.lowest[lane] = math.inf
-    store(contest.limit, 0, math.inf)
-    start = stop = as_int(0)
+    _set_limits(contest)
+    start, (stop, tested) = as_int(0), _list_favourites(survey, n_strata, contest)
+    if not stop:
+        return tested
     for is_second_round in (False, True):
         if is_second_round:
+            _set_limits(contest)
             start, stop = stop, _list_challengers(survey, n_strata, contest, stop)
-        else:
-            stop = _list_favourites(survey, n_strata, contest)
         _recall_scores(tables, survey, fisher, contest, start, stop)
         _judge(tables, survey, fisher, contest, start, stop)
-        for lane in range(LANES):
-            contest.limit[0, lane] = contest.lowest[lane] + abs(contest.lowest[lane]) * 1e-6 + 1e-4
     _settle_draws(survey, fisher, contest, stop)
+    return tested
+
+
+@inlined
+def _set_limits(contest: Contest) -> None:
+    for lane in range(LANES):
+        score = max(min(contest.lowest[lane], contest.cutoff[lane]), -_LISTED)
+        contest.limit[0, lane] = score + abs(score) * 1e-6 + 1e-4
 
 
 @inlined
@@ -98,20 +109,21 @@ def window_counts(
 
 
 @inlined
-def _list_favourites(survey: Survey, n_strata: int, contest: Contest) -> int:
-    """Each lane's window with the lowest adjusted floor."""
+def _list_favourites(survey: Survey, n_strata: int, contest: Contest) -> tuple[int, int]:
+    """Each lane's window with the lowest adjusted floor, if that is below its limit."""
     lowest, best = floats(math.inf), integers(0)
     for stratum in range(n_strata):
         floor = load(survey.lowest_floor, stratum) + _log_tests_below(survey, contest, stratum)
         best = where(floor < lowest, load(survey.lowest_window, stratum), best)
         lowest = minimum(floor, lowest)
     store(contest.window, 0, best)
-    n_listed, tested = as_int(0), lane_bits(lowest < math.inf)
-    for lane in range(LANES):
+    n_listed, lanes = as_int(0), lane_bits(lowest < load(contest.limit, 0))
+    while lanes:
+        lane, lanes = lowest_lane(lanes), lanes & (lanes - 1)
         contest.candidates[np.uint64(n_listed)] = contest.window[0, lane] * LANES + lane
-        n_listed += tested >> lane & 1
-        survey.floor[contest.window[0, lane], lane] = _LISTED if tested >> lane & 1 else math.inf
-    return n_listed
+        survey.floor[contest.window[0, lane], lane] = _LISTED
+        n_listed += 1
+    return n_listed, lane_bits(lowest < math.inf)
 
 
 @inlined

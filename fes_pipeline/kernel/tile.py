@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..method.adjust.scores import Scores, values_to_scan
 from ..method.blocked.windows import list_windows_in_blocks
@@ -14,13 +15,13 @@ from ..method.scan.partition import Split, split_features
 from ..method.scan.rules import Rules
 from ..method.scan.windows import Points
 from ..method.trend.spearman import Ranks, rank_correlations
-from ..method.trend.statistic import combine_tests, count_uncommon
+from ..method.trend.statistic import TREND_SHARE, combine_tests, count_uncommon
 from .blocked_bounds import MOST_BLOCKS
 from .blocked_scan import scan_panel_in_blocks
 from .bounds import MOST_SAMPLES
 from .correlations import Correlations, PowerSums, correlate
 from .counting import count_rows
-from .grid import Grid, Groups, count_levels, group_features
+from .grid import NO_CUTOFF, Grid, Groups, count_levels, group_features
 from .plain_scan import scan_panel
 from .score_correlations import ScorePanel, correlate_scores
 from .segments import Segments, find_segments
@@ -64,34 +65,60 @@ def split_panel(
     )
 
 
-def scan_tile(rows: range, home: Panel, panels: Sequence[Panel], rules: Rules) -> Pairs:
-    """Scan the features `rows`, all in `home`, against the later features of adjacent panels."""
+class Scanned(NamedTuple):
+    pairs: Pairs
+    n_tested: int  # With those that were left out as weak.
+    all_have_windows: bool  # Likewise.
+
+
+def scan_tile(
+    rows: range, home: Panel, panels: Sequence[Panel], rules: Rules, most_p: ArrayLike = 1.0
+) -> Scanned:
+    """Scan the features `rows`, all in `home`, against the later features of adjacent panels.
+
+    Pairs whose p-value is above `most_p`, which may differ by row, can be left out. Most of them
+    then need no exact test.
+    """
     inside = rows.start - home.start, rows.stop - home.start
-    own = home.split.rows(*inside)
     first, stop = max(panels[0].start, rows.start), panels[-1].start + len(panels[-1].split.ranks)
-    grid = Grid.allocate(len(rows), stop - first)
-    spearman = np.empty(grid.score.shape)
-    trend = np.empty(grid.score.shape if rules.trend else 0)
-    fisher = Fisher.of_this_thread(rules)
+    spearman = np.empty((len(rows), stop - first))
+    trend = np.empty(spearman.shape if rules.trend else 0)
+    n_samples = np.empty(spearman.shape, np.int32)
+    most = np.broadcast_to(most_p, len(rows))[:, None] * (1 + 1e-6)
     for panel in panels:
         at, diagonal = panel.start - first, rows.start - panel.start
-        _scan_windows(
-            own,
-            home.segments and home.segments.rows(*inside),
-            panel,
-            diagonal,
-            rules,
-            fisher,
-            grid,
-            at,
-        )
         later = max(-at, 0), len(panel.split.ranks)
         span = np.s_[:, max(at, 0) : at + later[1]]
         found = _correlate(home, inside, panel, later, diagonal - later[0], rules)
         spearman[span] = found.spearman
         if rules.trend:
-            trend[span], grid.n_samples[span] = found.log10_p, found.n_samples
-    return _collect(rows, range(first, stop), grid, spearman, trend, rules)
+            trend[span], n_samples[span] = found.log10_p, found.n_samples
+    cutoffs = np.broadcast_to(_as_cutoffs(most, rules), spearman.shape).copy()
+    is_trending = np.zeros((1, 1), bool)
+    if rules.trend and most.min() < 1:
+        # A pair that the trend keeps needs its scan, and any other a scan that passes by itself.
+        is_trending = trend <= np.log10(most)
+        shared = _as_cutoffs(np.where(most < 1, most * (1 - TREND_SHARE), 1), rules)
+        np.copyto(cutoffs, shared, where=~np.isnan(trend))
+        cutoffs[is_trending] = NO_CUTOFF
+    grid, fisher = Grid.of_cutoffs(cutoffs, n_samples), Fisher.of_this_thread(rules)
+    own, segments = home.split.rows(*inside), home.segments and home.segments.rows(*inside)
+    for panel in panels:
+        at, diagonal = panel.start - first, rows.start - panel.start
+        _scan_windows(own, segments, panel, diagonal, rules, fisher, grid, at)
+    is_kept, is_tested = grid.node_a > 0, grid.node_a != 0
+    if rules.trend:
+        is_tested |= ~np.isnan(trend)
+        is_kept = is_kept | is_trending if most.min() < 1 else is_tested
+    pairs = _collect(rows.start, first, is_kept, grid, spearman, trend, rules)
+    n_tested = int(np.count_nonzero(is_tested))
+    return Scanned(pairs, n_tested, n_tested == np.count_nonzero(grid.node_a))
+
+
+def _as_cutoffs(most_p: np.ndarray, rules: Rules) -> np.ndarray:
+    below_one = np.minimum(most_p, 1 - 1e-9)
+    scores = np.log(-np.log1p(-below_one) if rules.sidak else below_one)
+    return np.where(most_p < 1, scores, NO_CUTOFF)
 
 
 def _correlate(
@@ -137,29 +164,33 @@ def _scan_windows(
 
 
 def _collect(
-    rows: range, columns: range, grid: Grid, spearman: np.ndarray, trend: np.ndarray, rules: Rules
+    first_a: int,
+    first_b: int,
+    is_kept: np.ndarray,
+    grid: Grid,
+    spearman: np.ndarray,
+    trend: np.ndarray,
+    rules: Rules,
 ) -> Pairs:
-    tested = grid.node_a > 0
+    places, width = np.flatnonzero(is_kept), is_kept.shape[1]
+    rows = np.repeat(np.arange(len(is_kept), dtype=np.int32), np.count_nonzero(is_kept, axis=1))
+    score, node_a, node_b, odds_ratio, n_samples = (array.take(places) for array in grid)
     if rules.trend:
-        for column in (grid.score, grid.odds_ratio):
-            column[~tested] = np.nan
-        tested |= ~np.isnan(trend)
-    row_numbers, column_numbers = (
-        np.arange(r.start, r.stop, dtype=np.int32) for r in (rows, columns)
-    )
+        for column in (score, odds_ratio):
+            column[node_a == 0] = np.nan
     pairs = Pairs(
-        a=np.repeat(row_numbers, np.count_nonzero(tested, axis=1)),
-        b=np.broadcast_to(column_numbers, tested.shape)[tested],
-        n_samples=grid.n_samples[tested],
-        log10_p=log10_p_of_scores(grid.score[tested], rules.sidak),
-        spearman=spearman[tested],
-        node_a=grid.node_a[tested],
-        node_b=grid.node_b[tested],
-        log_odds_ratio=np.log(grid.odds_ratio[tested]),
+        a=rows + np.int32(first_a),
+        b=(places - rows * width + first_b).astype(np.int32),
+        n_samples=n_samples,
+        log10_p=log10_p_of_scores(score, rules.sidak),
+        spearman=spearman.take(places),
+        node_a=node_a,
+        node_b=node_b,
+        log_odds_ratio=np.log(odds_ratio),
     )
     if not rules.trend:
         return pairs
-    scan, trend = pairs.log10_p, trend[tested]
+    scan, trend = pairs.log10_p, trend.take(places)
     return pairs._replace(
         log10_p=combine_tests(scan, trend), log10_p_scan=scan, log10_p_trend=trend
     )

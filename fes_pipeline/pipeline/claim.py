@@ -22,6 +22,7 @@ from .plan import Plan
 from .progress import Reporter
 
 _REMEDY = "Use another folder (-o), or add --overwrite to replace that run."
+_MOST_COUNTED_PAIRS, _FEWEST_SAMPLED_FEATURES, _HISTOGRAM_STEP = 10**6, 1000, 32
 EARLIER_RESULTS = (
     "This folder is from an earlier release, and keeps that release's results. For adjusted scores "
     "and the probability of each edge, use another folder (-o) or add --overwrite."
@@ -70,7 +71,13 @@ def claim_folder(
     else:
         folder.require_free(names, own=())
         keep_up_to = config.correction.alpha if config.output.keep == "significant" else None
-        folder.record((), identity=identity, keep_up_to=keep_up_to)
+        is_sampled = keep_up_to is not None and plan.tiling.n_pairs > _MOST_COUNTED_PAIRS
+        step = (
+            _HISTOGRAM_STEP
+            if is_sampled and plan.prepared.sizes[0] >= _FEWEST_SAMPLED_FEATURES
+            else 1
+        )
+        folder.record((), identity=identity, keep_up_to=keep_up_to, histogram_step=step)
     return folder.state
 
 

@@ -72,7 +72,7 @@ def execute(plan: Plan, reporter: Reporter, client: "Client | None", overwrite: 
                         groups.permute(workers, reporter)
             release_memory()
         stages.remove_scratch(job)
-        summary = summarise(plan, outcome, job.scan_id)
+        summary = summarise(plan, outcome, job)
         if groups:
             summary["comparison"]["networks"] = groups.summarise()
         result = _finish(plan, folder, summary, seconds, reporter)
@@ -143,6 +143,7 @@ def _describe_job(plan: Plan, folder: OutputFolder, state: dict[str, Any]) -> Jo
         n_features=plan.prepared.values.shape[0],
         has_two_tables=plan.prepared.sizes[1] is not None,
         keep_up_to=state["keep_up_to"],
+        histogram_step=state.get("histogram_step", 1),
         method=plan.config.correction.method,
         alpha=plan.config.correction.alpha,
         direct=f"probability {plan.scores_digest}" if plan.config.correction.direct else None,

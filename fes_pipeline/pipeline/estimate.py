@@ -122,9 +122,10 @@ def _try_sample(plan: Plan) -> _Trial:
     compile_kernels(plan)
 
     started, part = time.perf_counter(), io.BytesIO()
-    pairs = scan_tile(range(len(first)), home, [partners], rules)
+    most_p = correction.alpha if plan.config.output.keep == "significant" else 1
+    pairs, n_tested, _ = scan_tile(range(len(first)), home, [partners], rules, most_p)
     distinct = find_distinct(pairs.log10_p)
-    adjusted = adjust(distinct, correction.method, len(pairs.a))[distinct.place]
+    adjusted = adjust(distinct, correction.method, n_tested)[distinct.place]
     verdicts = Verdicts.of(adjusted, correction.alpha)
     write_pairs(part, pairs, verdicts, names, "")
     if prepared.comparison:

@@ -125,6 +125,7 @@ class GroupWork:
             n_samples=len(screen.blocks.order),
             n_blocks=len(screen.blocks.sizes),
             keep_up_to=self._job.alpha,
+            histogram_step=self._job.n_features,  # Nobody reads a group's.
             scores=screen.scores and screen.scores.layout(),
             is_comparing=False,
         )

@@ -37,6 +37,7 @@ class Job:
     n_features: int
     has_two_tables: bool
     keep_up_to: float | None  # Tiles drop larger p-values; None keeps all rows to the end.
+    histogram_step: int  # Only the pairs of one feature in so many have every p-value worked out.
     method: str
     alpha: float
     direct: str | None  # With direct edges: a name for their rule and the scores that it takes.

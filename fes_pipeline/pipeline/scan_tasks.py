@@ -39,7 +39,12 @@ def split(job: Job, features: range) -> Panel:
 def scan(job: Job, tile: Tile, home: Panel, *panels: Panel) -> Facts:
     require_fit_worker(job)
     finished = read_receipt(job.tile_file(tile), job.receipts)
-    return finished or _write_tile(job, tile, scan_tile(tile.rows, home, panels, job.rules))
+    if finished:
+        return finished
+    is_counted = np.arange(tile.rows.start, tile.rows.stop) % job.histogram_step == 0
+    most_p = np.where(is_counted, 1, job.keep_up_to or 1)
+    scanned = scan_tile(tile.rows, home, panels, job.rules, most_p)
+    return _write_tile(job, tile, scanned.pairs, scanned.n_tested)
 
 
 def restore(job: Job, tile: Tile, columns: range) -> Facts:
@@ -53,16 +58,18 @@ def restore(job: Job, tile: Tile, columns: range) -> Facts:
     )
     inside = pc.is_valid(b)
     a, b = (numbers.filter(inside).to_numpy() for numbers in (a, b))
-    return _write_tile(
-        job, tile, pairs_of_table(rows.filter(inside), a + tile.rows.start, b + columns.start)
-    )
+    pairs = pairs_of_table(rows.filter(inside), a + tile.rows.start, b + columns.start)
+    return _write_tile(job, tile, pairs, len(a))
 
 
-def _write_tile(job: Job, tile: Tile, pairs: Pairs) -> Facts:
-    n_tested = len(pairs.a)
+def _write_tile(job: Job, tile: Tile, pairs: Pairs, n_tested: int) -> Facts:
     distinct = find_distinct(pairs.log10_p)
     p = 10.0**distinct.log10_p
-    histogram = np.histogram(p, HISTOGRAM_BINS, (0, 1), weights=distinct.counts)[0]
+    counts = distinct.counts
+    if job.histogram_step > 1:
+        counts = np.bincount(distinct.place[pairs.a % job.histogram_step == 0], minlength=len(p))
+    below = np.searchsorted(p, np.linspace(0, 1, HISTOGRAM_BINS + 1)[1:-1])
+    histogram = np.diff(np.append(0, np.cumsum(counts))[[0, *below, len(p)]])
     n_kept, index = len(p), distinct.place
     if job.keep_up_to is not None:  # No correction lowers a p-value, so the rest cannot pass.
         n_kept = int(np.count_nonzero(p <= job.keep_up_to * (1 + 1e-9)))

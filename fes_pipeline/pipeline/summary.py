@@ -12,7 +12,7 @@ import numpy as np
 from ..store.folder import part_name
 from ..store.sealed import Facts
 from ..version import __version__
-from .job import digest
+from .job import Job, digest
 from .plan import Plan
 
 
@@ -22,7 +22,7 @@ class Outcome(NamedTuple):
     compared: Facts
 
 
-def summarise(plan: Plan, outcome: Outcome, scan_id: str) -> dict[str, Any]:
+def summarise(plan: Plan, outcome: Outcome, job: Job) -> dict[str, Any]:
     parts, n_scanned, compared = outcome
     prepared = plan.prepared
     libraries = ("numpy", "scipy", "numba", "pandas", "pyarrow", "dask", "distributed")
@@ -39,9 +39,10 @@ def summarise(plan: Plan, outcome: Outcome, scan_id: str) -> dict[str, Any]:
             else {}
         ),
         "p_histogram": np.sum([part["histogram"] for part in parts], axis=0).tolist(),
+        **({"p_histogram_step": job.histogram_step} if job.histogram_step > 1 else {}),
         "n_tiles": len(plan.tiling.tiles),
         "n_tiles_scanned": n_scanned,
-        "scan_id": scan_id,
+        "scan_id": job.scan_id,
         "features_digest": digest(prepared.features.taxonomy.fillna("").tolist()),
         "samples": prepared.samples,
     }

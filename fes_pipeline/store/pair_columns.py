@@ -18,10 +18,13 @@ _VARIED = ("p_value", "log10_p", "spearman", *_OF_DIRECT, *_OF_TREND)
 
 
 def pair_columns(
-    pairs: Pairs, verdicts: Verdicts, p_value: np.ndarray | None = None
+    pairs: Pairs, verdicts: Verdicts, p_value: np.ndarray | None = None, may_be_whole: bool = True
 ) -> dict[str, np.ndarray]:
-    """Every column but the two names. NaN stands for null, as when pandas reads them."""
-    is_scanned = pairs.node_a.all()
+    """Every column but the two names. NaN stands for null, as when pandas reads them.
+
+    Without `may_be_whole`, a window's place is in floats, as it is beside rows that have none.
+    """
+    is_scanned = may_be_whole and pairs.node_a.all()
     level_a, level_b = (
         level_of(node if is_scanned else np.maximum(node, 1))
         for node in (pairs.node_a, pairs.node_b)

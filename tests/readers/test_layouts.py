@@ -515,14 +515,14 @@ def test_metadata_is_matched_by_the_column_that_has_the_ids(tmp_path):
 
 
 def test_values_beyond_a_limit_rank_beyond_all_others(tmp_path):
-    ranks = read_beside(tmp_path, "second_table", QIIME).second.to_frame().rank().fillna(0)
+    ranks = read_beside(tmp_path, "second_table", QIIME).tables[1].to_frame().rank().fillna(0)
     assert ranks.to_dict("list") == {"iron": [1.5, 0, 3, 1.5, 0], "zinc": [2, 1, 0, 3, 0]}
 
 
 def test_a_column_of_numbers_and_letters_is_left_out_of_a_second_table(tmp_path):
     frame = pd.DataFrame({"plot": [1, 2, "B"] * 4, "pH": PH, "age": AGE}, COUNTS.columns)
     inputs = read_beside(tmp_path, "second_table", tsv(frame))
-    assert inputs.second.features == ["pH", "age"] and "'plot'" in inputs.warnings[0]
+    assert inputs.tables[1].features == ["pH", "age"] and "'plot'" in inputs.warnings[0]
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -183,8 +183,8 @@ def test_renamed_ids_are_matched_with_a_note(ours, theirs, tmp_path):
     inputs = read_with(tmp_path, table, metadata=numbers, second_table=numbers)
     assert inputs.table.samples == ours and not inputs.warnings
     assert inputs.metadata.depth[ours].tolist() == list(map(str, range(24)))
-    assert inputs.second.to_frame().depth[ours].tolist() == list(range(24))
-    assert "but for" in inputs.table.notes[-1] and "but for" in inputs.second.notes[-1]
+    assert inputs.tables[1].to_frame().depth[ours].tolist() == list(range(24))
+    assert "but for" in inputs.table.notes[-1] and "but for" in inputs.tables[1].notes[-1]
 
 
 @pytest.mark.parametrize(
@@ -211,8 +211,8 @@ def test_one_taxonomy_serves_two_tables_unless_they_share_ids(tmp_path):
     second = COUNTS.add_prefix("f", axis=0)
     taxonomy = pd.DataFrame({"taxonomy": "k__A"}, [*COUNTS.index, *second.index]).rename_axis("id")
     inputs = read_with(tmp_path, COUNTS, second_table=second, taxonomy=taxonomy)
-    assert inputs.table.taxonomy == inputs.second.taxonomy == ["k__A"] * 12
-    alike = read_with(tmp_path, COUNTS, second_table=COUNTS, taxonomy=taxonomy).second
+    assert inputs.table.taxonomy == inputs.tables[1].taxonomy == ["k__A"] * 12
+    alike = read_with(tmp_path, COUNTS, second_table=COUNTS, taxonomy=taxonomy).tables[1]
     assert not any(alike.taxonomy) and "is not used for this table" in alike.notes[-1]
 
 

@@ -40,7 +40,9 @@ def write_workbook(run: StoredRun, choice: EdgeChoice, network: Network, file: B
     book = openpyxl.Workbook(write_only=True)
     for title, table in sheets.items():
         if table is not None:
-            _write_sheet(book.create_sheet(title), table[:MOST_ROWS])
+            _write_sheet(
+                book.create_sheet(title), table if title == "settings" else table[:MOST_ROWS]
+            )
     book.save(file)
 
 
