@@ -77,6 +77,10 @@ def ratios(given: Given) -> None:
             f"screen / Spearman + BH: {name}",
             f"{ratio:.2f}x  ({1e6 * seconds / count_pairs(frame):.2f} us a pair)",
         )
+        ratio, _ = paired_ratio(
+            partial(screen_on_one_core, frame, keep="significant"), partial(spearman_and_bh, frame)
+        )
+        show("the same with keep='significant'", f"{ratio:.2f}x")
 
 
 def peers(given: Given) -> None:

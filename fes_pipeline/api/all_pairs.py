@@ -97,7 +97,9 @@ def screen(
         _warn_of_composition(ready.tables, ready.blocks, n_tested, ready.rules)
     labels = pd.Series(names).array
     columns = {"feature_a": labels.take(pairs.a), "feature_b": labels.take(pairs.b)}
-    return pd.DataFrame(columns | pair_columns(pairs, verdicts, p_value, all_have_windows), copy=False)
+    return pd.DataFrame(
+        columns | pair_columns(pairs, verdicts, p_value, all_have_windows), copy=False
+    )
 
 
 def _read_frames(frame: Any, other: Any) -> tuple[list[str], list[np.ndarray], pd.Index | None]:

@@ -11,6 +11,7 @@ from ..api.runs import load
 from ..errors import InputError, examples
 from ..pipeline.claim import files_to_write, settle_preset
 from ..pipeline.driver import Terminated, execute
+from ..pipeline.head_start import compiling_ahead
 from ..pipeline.plan import Plan, make_plan, plan_from_inputs
 from ..pipeline.progress import Reporter
 from ..readers.inputs import describe_table, read_inputs
@@ -47,7 +48,7 @@ def configure(source: Path, assignments: Sequence[str], options: dict[str, Any])
 def run(config: Config, overwrite: bool, quiet: bool) -> None:
     reporter = ConsoleReporter(quiet)
     try:
-        with reporter.announcing_compilation():
+        with compiling_ahead(config), reporter.announcing_compilation():
             config = settle_preset(config, overwrite, reporter)
             result = execute(make_plan(config, reporter), reporter, None, overwrite)
     except (KeyboardInterrupt, Terminated):

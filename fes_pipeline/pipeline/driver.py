@@ -17,6 +17,7 @@ from ..store.memory import release_memory
 from ..store.sealed import Facts
 from ..store.stored_run import StoredRun
 from ..store.values import write_side_scores
+from ..threads import allowing_threads
 from ..version import __version__
 from ..views.outputs import write_views
 from . import stages
@@ -29,7 +30,7 @@ from .progress import Reporter, timed
 from .retries import retrying
 from .summary import Outcome, has_earlier_direct, summarise
 from .warm_up import compile_kernels
-from .workers import ThisThread, Workers
+from .workers import ThisThread, Workers, count_local_cores
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -44,7 +45,8 @@ class Terminated(SystemExit):
 
 def execute(plan: Plan, reporter: Reporter, client: "Client | None", overwrite: bool) -> StoredRun:
     folder = OutputFolder(plan.config.output.dir.absolute())
-    with _raising_on_termination(), folder.locked(), threadpool_limits(1):
+    threads = allowing_threads(count_local_cores(plan.config.cluster))
+    with _raising_on_termination(), folder.locked(), threadpool_limits(1), threads:
         job = _describe_job(plan, folder, claim_folder(folder, plan, overwrite, reporter))
         seconds, n_strips = dict(plan.seconds), len(plan.tiling.strips())
         retrying(_write_inputs, plan, job, folder)

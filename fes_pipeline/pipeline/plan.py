@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ..errors import InputError
 from ..kernel.tiling import Tiling, plan_tiles
@@ -16,9 +17,11 @@ from ..prepare.steps import Prepared, prepare
 from ..readers.inputs import Frames, Inputs, describe_table, read_inputs
 from ..settings.idle import warn_of_idle_settings
 from ..settings.schema import ClusterSettings, Config
+from ..threads import allowing_threads
 from .job import digest
 from .permutation_plan import PermutationPlan, plan_permutations
 from .progress import Reporter
+from .workers import count_local_cores
 
 _SAME_ROWS_SINCE = "0.1.0"  # Raise it with a release that changes any row for the same settings.
 _MOST_TILED_DEPTH = 14  # Up to here the setting decides the tiles, as in folders of format 1.
@@ -139,7 +142,8 @@ def plan_from_inputs(
     started = time.perf_counter()
     may_split = config.preset == "network" and config.scan.scores == "adjusted"
     sections = config.prepare, config.adjust, config.scan, config.compare
-    prepared = prepare(inputs, *sections, config.correction.direct, may_split)
+    with allowing_threads(count_local_cores(config.cluster)), threadpool_limits(1):
+        prepared = prepare(inputs, *sections, config.correction.direct, may_split)
     is_rarefied = prepared.normalization[0]["method"] == "rarefy"
     later = prepared.warnings + warn_of_idle_settings(config, is_rarefied)
     for warning in later:

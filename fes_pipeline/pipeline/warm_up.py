@@ -2,32 +2,50 @@
 
 import numpy as np
 
-from ..kernel.tile import scan_tile, split_panel
+from ..kernel.tile import Panel, scan_tile, split_panel
+from ..method.blocked.windows import list_windows_in_blocks
 from ..method.graph.links import Graph
 from ..method.graph.measures import QUICK, measure_graph
 from ..method.network.difference import compare_pairs, score_panel
 from ..method.network.direct import judge_ends
 from ..method.network.partners import Links
 from ..method.network.shapes import Shapes, shape_panel
+from ..method.scan.fisher import Fisher
+from ..method.scan.rules import Rules
+from ..method.scan.windows import Points
+from .head_start import await_head_start, is_compiling_ahead
 from .plan import Plan
 
 
 def compile_kernels(plan: Plan) -> None:
-    rules, blocks = plan.prepared.rules, plan.prepared.blocks
+    rules, blocks, compared = plan.prepared.rules, plan.prepared.blocks, plan.prepared.comparison
     values, scores = plan.prepared.rows(np.arange(2))
     panel = split_panel(values, 0, rules, blocks, scores)
-    scan_tile(range(1), panel, [panel], rules)
     if scores and plan.config.correction.direct:
         link = Links(*np.array([[0], [1], [-1], [0], [0]]))
         shapes = Shapes([shape_panel(values, 0, rules, blocks, scores)], rules, blocks)
         judge_ends(link, shapes, across=False)
-    if plan.prepared.comparison:
-        sided = score_panel(values, 0, plan.prepared.comparison.usable, 0)
+    if compared:
+        sided = score_panel(values, 0, compared.usable, 0)
         compare_pairs(sided, np.array([0]), sided, np.array([1]))
-    if plan.permutations:
-        for screen in plan.prepared.comparison.screens if plan.prepared.comparison else ():
-            some = screen.scores and screen.scores.select(slice(2))
-            panel = split_panel(screen.values[:2].toarray(), 0, screen.rules, screen.blocks, some)
-            scan_tile(range(1), panel, [panel], screen.rules)
+    if plan.permutations or is_compiling_ahead():
         edge = Graph.of(np.array([0]), np.array([1]), np.ones(1), np.ones(1, int))
-        measure_graph(edge, np.random.default_rng(0), QUICK)
+        measure_graph(
+            edge.rewired(np.random.default_rng(0), False), np.random.default_rng(0), QUICK
+        )
+    if is_compiling_ahead():
+        _compile_beside_the_scan(panel, rules)
+        await_head_start()
+    scan_tile(range(1), panel, [panel], rules)
+    for screen in compared.screens if compared else ():
+        some = screen.scores and screen.scores.select(slice(2))
+        panel = split_panel(screen.values[:2].toarray(), 0, screen.rules, screen.blocks, some)
+        scan_tile(range(1), panel, [panel], screen.rules)
+
+
+def _compile_beside_the_scan(panel: Panel, rules: Rules) -> None:
+    """The correlations, and the windows of the views."""
+    scan_tile(range(1), panel, [panel], rules._replace(min_window=panel.split.ranks.shape[1] + 1))
+    a, b = panel.split.rows(0, 1), panel.split.rows(1, 2)
+    fisher = Fisher.of_this_thread(rules)
+    list_windows_in_blocks(Points.of_samples(a, b), a.trees, b.trees, rules, fisher)

@@ -105,7 +105,7 @@ def _possible_names(label: str, ranks: dict[str, str], place: int, is_coarse: bo
         tag = label if len(label) <= _MOST_TAG or not taxon else f"#{place}"
     if not taxon:
         return [tag, f"{tag} #{place}"]
-    if len(lineage_parts(label)) > 1 or rank_of(label):
+    if not label.isalnum() and (len(lineage_parts(label)) > 1 or rank_of(label)):
         if named_ranks(label) == ranks:
             name = f"uncl. {taxon}" if is_coarse else taxon
             parent = [taxon, *ranks.values()][-2]

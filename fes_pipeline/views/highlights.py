@@ -12,6 +12,7 @@ from ..store.folder import PAIRS, list_parts
 from ..store.pair_batches import Strongest, read_pairs, strongest_pairs
 from ..store.run_features import count_blocks, count_edges, edge_column
 from ..store.stored_run import StoredRun
+from .strong_windows import find_windows
 
 N_LISTED, _N_MISSED, _N_SAMPLED = 500, 250, 2500
 _WEAK_CORRELATION = 0.05
@@ -40,6 +41,8 @@ class Highlights:
         self._strongest = Strongest(max(run.summary["settings"]["output"]["windows"], N_LISTED))
         self._missed = Strongest(_N_MISSED)
         self._sampled: list[pa.Table] = []
+        self._windows: list[pd.DataFrame] = []  # Indexed by a number for each pair.
+        self._have_windows = np.empty(0, np.int64)
 
     def watch_edges(self) -> Iterator[pa.Table]:
         for rows in read_pairs(self._run, lambda column: column(edge_column(self._run))):
@@ -50,6 +53,17 @@ class Highlights:
 
     def strongest(self) -> pd.DataFrame:
         return self._strongest.to_frame(self._run)
+
+    def windows(self, pairs: pd.DataFrame) -> pd.DataFrame:
+        """As `find_windows`. The windows table and the report share most of their pairs."""
+        keys = pairs.a.to_numpy(np.int64) << 32 | pairs.b.to_numpy(np.int64)
+        is_new = ~np.isin(keys, self._have_windows)
+        found = find_windows(self._run, pairs[is_new])
+        self._windows.append(found.set_axis(keys[is_new][found.index]))
+        self._have_windows = np.append(self._have_windows, keys[is_new])
+        known = pd.concat(self._windows)
+        known = known.set_axis(pd.Index(keys).get_indexer(known.index))
+        return known[known.index >= 0].sort_index(kind="stable")
 
     def listed(self, share: float) -> pd.DataFrame:
         """The strongest pairs, significant or not, and the strongest that correlation misses."""

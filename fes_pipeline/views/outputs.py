@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Collection
-from functools import partial
+from typing import Any
 
 import pandas as pd
 
@@ -12,12 +12,13 @@ from ..store.stored_run import StoredRun
 from .differences import list_differences
 from .display_names import name_features
 from .highlights import Highlights
-from .network.build import build_network, summarise_network
+from .network.build import Network, build_network, summarise_network
 from .network.choice import choose_edges
 from .network.files import write_network
 from .network.groups import list_topology_tests
+from .report.data import gather_page_data
 from .report.page import write_report
-from .strong_windows import find_windows, name_windows
+from .strong_windows import name_windows
 from .tsv import as_records, write_tsv
 
 
@@ -34,12 +35,26 @@ def write_views(
 
     highlights = Highlights(run)
     batches = highlights.watch_edges()
+    page_data: dict[str, Any] = {}
+
+    def list_pairs(network: Network | None = None) -> None:
+        strongest = highlights.strongest()[: output["windows"]]
+        with replacing(run.path / WINDOWS) as file:
+            windows = name_windows(run, highlights.windows(strongest), strongest)
+            windows.to_parquet(file, index=False)
+        if network and output["report"]:
+            page_data.update(gather_page_data(run, network, highlights, 1))
+
+    if output["network"]:
+        network = write_network(run, choose_edges(run), batches, formats, [list_pairs])
+    elif output["report"]:
+        list_pairs(network := build_network(run, choose_edges(run), batches))
+    else:
+        deque(batches, maxlen=0)
+        list_pairs()
     if output["network"] or output["report"]:
-        build = partial(write_network, formats=formats) if output["network"] else build_network
-        network = build(run, choose_edges(run), batches)
         run.summary["n_graph_edges"] = len(network.edges)
         run.summary["network"] = summarise_network(network)
-    deque(batches, maxlen=0)
 
     named = network.features if "network" in run.summary else name_features(run)
     strongest, ids, names = highlights.strongest(), named.feature, named.display_name
@@ -61,8 +76,5 @@ def write_views(
         run.summary["comparison"]["strongest"] = as_records(shown[:5])
     if (tests := list_topology_tests(run.summary)) is not None:
         write_tsv(run.path / TOPOLOGY_TESTS, tests)
-    with replacing(run.path / WINDOWS) as file:
-        windows = find_windows(run, strongest[: output["windows"]])
-        name_windows(run, windows, strongest).to_parquet(file, index=False)
     if output["report"]:
-        write_report(run, network, highlights)
+        write_report(run, network, highlights, page_data)

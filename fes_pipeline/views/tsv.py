@@ -1,6 +1,7 @@
 """Tables as text that a spreadsheet shows, and never runs."""
 
 import re
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +19,13 @@ def safe_cell(text: str) -> str:
 
 
 def write_tsv(path: Path, table: pd.DataFrame) -> None:
-    cells = table.astype(object).where(table.notna(), "")
+    safe = cache(safe_cell)
+    columns = (
+        [safe(cell) if isinstance(cell, str) else str(cell) for cell in (name, *cells.tolist())]
+        for name, cells in table.astype(object).where(table.notna(), "").items()
+    )
     with replacing(path) as file:
-        for row in (cells.columns, *cells.itertuples(index=False)):
-            texts = (safe_cell(cell) if isinstance(cell, str) else str(cell) for cell in row)
-            file.write("\t".join(texts).encode() + b"\n")
+        file.writelines("\t".join(row).encode() + b"\n" for row in zip(*columns, strict=True))
 
 
 def as_records(table: pd.DataFrame) -> list[dict[str, Any]]:

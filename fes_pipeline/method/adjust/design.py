@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from ..blocks import centre_in_blocks
 from .posterior import rank_scores
@@ -93,6 +92,8 @@ def _time_terms(times: np.ndarray) -> np.ndarray:
 
 def curve_terms(values: np.ndarray) -> np.ndarray:
     """A curve of the values' ranks, which may bend more often as samples grow."""
+    from scipy.interpolate import BSpline  # Slow to import, and seldom needed.
+
     places = rank_scores(values[None])[0]
     distinct = np.unique(places)
     n_terms = min(len(distinct) - 1, max(math.isqrt(len(values)) // 2, 1), _MOST_SPLINE_TERMS)

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtr, ndtri
-from scipy.stats import rankdata
 
 from ..compiling.jit import compiled, summing
 from .size_factors import MOST_COUNT
@@ -18,7 +18,7 @@ _N_SIZES = 32  # Zeros differ only in their size factor, so so many stand for al
 def rank_scores(values: np.ndarray) -> np.ndarray:
     """For measurements. Tied values share a band of quantiles, and NaN stays."""
     n_observed = np.count_nonzero(~np.isnan(values), axis=1)[:, None]
-    low, high = (rankdata(values, end, axis=1, nan_policy="omit") for end in ("min", "max"))
+    low, high = (pd.DataFrame(values.T).rank(method=end).to_numpy().T for end in ("min", "max"))
     return _score_of_band((low - 1) / n_observed, high / n_observed)
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from ...threads import map_threads
 from ..blocks import Blocks, centre_in_blocks
 from ..trend.statistic import count_uncommon
 from .composition import CONTINUOUS, FEWEST_FEATURES
@@ -22,7 +23,7 @@ MISSING, _LARGEST = -(2**15), 2**15 - 1
 _LEAST_PRESENT, _MOST_REFERENCES = 10, 2000  # Of the features that a sample is judged by.
 _MOST_WEIGHT = 2.0  # A nearly empty sample has only noise to magnify.
 _MOST_TIED = 0.1
-_BATCH_VALUES = 2**19
+_BATCH_VALUES, _BATCHES_AT_ONCE = 2**19, 8
 _ROUNDING = 1e-5
 
 
@@ -127,11 +128,11 @@ def adjust_scores(
             fits = _Fits(forecaster, Regression.on(terms[:0], strata.bounds))
         directions, start = _directions(parts, strata.bounds), 0
         for part, direction in zip(parts, directions, strict=True):
-            for raw, rows in part.adjusted(fits, regression.freedom, direction):
+            for rows, own_squares, own_counts in part.adjusted(fits, regression.freedom, direction):
                 own, start = slice(start, start + len(rows)), start + len(rows)
                 scores[own, members] = rows
-                squares[own] += np.nansum((raw - _mean_of_observed(raw.T)[:, None]) ** 2, axis=1)
-                counts[own] += np.count_nonzero(~np.isnan(raw), axis=1)
+                squares[own] += own_squares
+                counts[own] += own_counts
     reliability = squares / np.maximum(counts, 1) / FULL_VARIANCE
     strata = Blocks.of_numbers(design.strata)
     return Scores(_as_whole_numbers(scores), strata, n_terms, use, reliability.round(6))
@@ -150,7 +151,10 @@ class _Part:
         self._sizes = None if source.sizes is None else source.sizes[members]
         self._references = _choose_references(self._values) if source.kind else np.arange(0)
         self._known = np.vstack(
-            [np.empty((0, len(members))), *map(self._score, self._batches(self._references))]
+            [
+                np.empty((0, len(members))),
+                *map_threads(self._score, self._batches(self._references)),
+            ]
         )
         self.composition = np.empty((0, len(members)))
         if len(self._known):
@@ -159,11 +163,12 @@ class _Part:
 
     def adjusted(
         self, fits: _Fits, freedom: int, direction: np.ndarray
-    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Batches of the wanted features' scores, before and after."""
+    ) -> Iterator[tuple[np.ndarray, ...]]:
+        """Batches of the wanted features' scores, and the squares and counts of the raw ones."""
         known = fits.first.residuals(self._known)
         weights, total = self._weigh(known, freedom)
-        for rows in self._batches(self._source.wanted):
+
+        def adjust(rows: np.ndarray) -> tuple[np.ndarray, ...]:
             is_known = np.isin(rows, self._references)
             places = np.searchsorted(self._references, rows[is_known])
             raw, scores = np.empty((2, len(rows), self._values.shape[1]))
@@ -177,7 +182,15 @@ class _Part:
                 # A feature is part of the mean that it was regressed on, which tilts every pair
                 # towards negative. Its own expected share of that mean is put back.
                 scores += np.nansum(scores**2, axis=1, keepdims=True) / total * direction
-            yield raw, scores * self._varies_in_stratum(rows, fits.weighted.bounds)
+            return (
+                scores * self._varies_in_stratum(rows, fits.weighted.bounds),
+                np.nansum((raw - _mean_of_observed(raw.T)[:, None]) ** 2, axis=1),
+                np.count_nonzero(~np.isnan(raw), axis=1),
+            )
+
+        batches = self._batches(self._source.wanted)
+        for at in range(0, len(batches), _BATCHES_AT_ONCE):
+            yield from map_threads(adjust, batches[at : at + _BATCHES_AT_ONCE])
 
     def _varies_in_stratum(self, rows: np.ndarray, bounds: np.ndarray) -> np.ndarray:
         """Two taxa that a subject lacks would both follow that subject's depths."""

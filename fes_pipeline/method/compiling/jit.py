@@ -49,6 +49,12 @@ def compiled(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
+def awaits_caching(function: Any) -> bool:
+    """Whether a `compiled` function has a cache, and nothing in it yet."""
+    is_empty = getattr(function._cache, "is_empty", None)
+    return bool(is_empty and is_empty())
+
+
 def step(function: Function) -> Function:
     """Compile a function that only compiled code calls."""
     return cast(Function, _njit(function, **_STEP_OPTIONS))

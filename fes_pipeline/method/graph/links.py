@@ -8,8 +8,9 @@ from scipy.sparse import csr_array
 
 from ..compiling.jit import compiled, inlined
 
-_MOVES = 7  # Of an average edge, after which about one in a thousand has never moved.
-_SLOTS = 64  # For each edge. Pairs of nodes may share a slot, which only forbids a few swaps.
+_MOVES = 6  # Of an average edge, after which few in a thousand have never moved.
+_SLOTS = 16  # For each edge. Pairs of nodes may share a slot, which only forbids a few swaps.
+_FEWEST_SLOTS = 2**20
 _MOST_ROUNDS = 30  # A nearly complete graph allows few swaps.
 
 
@@ -50,12 +51,14 @@ class Graph:
         `across` two tables, every `a` is of the first, and so remains.
         """
         a, b, n_edges = self.a.astype(np.int64), self.b.astype(np.int64), len(self.a)
-        taken = np.zeros(min(self.n_nodes**2, _SLOTS * n_edges + 1), np.uint8)
-        np.add.at(taken, (np.minimum(a, b) * self.n_nodes + np.maximum(a, b)) % len(taken), 1)
+        size = 1 << min(self.n_nodes**2, max(_SLOTS * n_edges, _FEWEST_SLOTS)).bit_length()
+        slots = (np.minimum(a, b) * (self.n_nodes | 1) + np.maximum(a, b)) & (size - 1)
+        taken = np.zeros(size, np.uint8)
+        np.add.at(taken, slots, np.uint8(1))
         n_swaps = 0
         for _ in range(_MOST_ROUNDS):
             partners = generator.integers(n_edges * (1 if across else 2), size=n_edges)
-            n_swaps += _swap_ends(a, b, partners, taken, self.n_nodes)
+            n_swaps += _swap_ends(a, b, partners, taken, self.n_nodes | 1)
             if 2 * n_swaps >= _MOVES * n_edges:
                 break
         return replace(self, a=a, b=b)
@@ -68,7 +71,7 @@ def _swap_ends(
     """A partner beyond the last edge stands for an edge that is turned round."""
     n_swaps = 0
     for i in range(len(a)):
-        j = partners[i] % len(a)
+        j = partners[i] - len(a) * (partners[i] >= len(a))
         start, stop = (a[j], b[j]) if j == partners[i] else (b[j], a[j])
         one, other = _slot(a[i], stop, n_nodes, taken), _slot(start, b[i], n_nodes, taken)
         if a[i] != stop and start != b[i] and i != j and taken[one] + taken[other] == 0:
@@ -83,4 +86,4 @@ def _swap_ends(
 
 @inlined
 def _slot(a: int, b: int, n_nodes: int, taken: np.ndarray) -> int:
-    return (min(a, b) * n_nodes + max(a, b)) % len(taken)
+    return (min(a, b) * n_nodes + max(a, b)) & (len(taken) - 1)

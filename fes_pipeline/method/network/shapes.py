@@ -13,6 +13,7 @@ from ..scan.rules import Rules
 
 LINE, BEND, N_CURVES = 0, 1, 3  # The third is an S, which with the others can follow a step.
 _LEAST_OVERLAP = 0.25  # Below this, undoing it would only magnify noise.
+_LONG = 300  # Samples.
 _STEPS = 2.0**20  # Vectors hold multiples of one over this, so their products are exact.
 
 
@@ -75,6 +76,11 @@ class Shapes:
     def _gather(self, name: str, features: np.ndarray, kind: type) -> np.ndarray:
         homes = np.searchsorted(self._starts, features, side="right") - 1
         rows = np.empty((*features.shape, *getattr(self._panels[0], name).shape[1:]), kind)
+        if self.n_samples > _LONG:  # Indexing with an array would copy each row twice.
+            for place, home in np.ndenumerate(homes):
+                panel = self._panels[int(home)]
+                rows[place] = getattr(panel, name)[features[place] - panel.start]
+            return rows
         for home in np.unique(homes):
             panel, is_own = self._panels[home], homes == home
             rows[is_own] = getattr(panel, name)[features[is_own] - panel.start]

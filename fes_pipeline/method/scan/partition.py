@@ -129,6 +129,13 @@ def _split_in_order(
     return Split(trees, narrow_leaves, ranks, log_orders, bounds)
 
 
+def split_of_nothing() -> Split:
+    """One feature of two samples, with the usual types of a split, and nothing compiled for it."""
+    leaves, size = np.array([[2, 3]], np.uint16), np.array([[0, 0, 1, 1]], np.int32)
+    trees = _grow_trees(np.array([[0, 1]], np.uint16), size, 1, 1)
+    return Split(trees, leaves, np.array([[-1, 1]], np.int32), np.zeros(1), np.array([0, 2]))
+
+
 def split_totals(totals: np.ndarray, depth: int, rules: Rules) -> tuple[np.ndarray, Trees]:
     """Split ordered categories, valued by position. `totals` has a row for each block.
 

@@ -9,12 +9,14 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from scipy.sparse import csr_array
 
 from ...method.graph.links import symmetric_matrix
 from ...store.folder import is_across
 from ...store.memory import release_memory
 from ...store.stored_run import StoredRun
 from ...tables.lineage import RANKS, split_ranks
+from ...threads import side_by_side
 from ..display_names import name_features, name_tables
 from ..tsv import as_records
 from .centrality import ROLES, betweenness, guild_roles
@@ -90,9 +92,20 @@ def build_network(
     nodes = _describe_nodes(features, degree)
     by_id = IdOrder(features)
     numbered, drawn = by_id.number_edges(analysed), by_id.number_edges(edges)
-    roles, shortcuts = _find_roles(numbered, by_id.places(nodes.index).sort_values(), seed)
-    modules = find_modules(drawn, seed)
-    placed = by_id.restore(lay_out(drawn, roles.guild, seed).join(modules))
+    numbers = by_id.places(nodes.index).sort_values()
+    roles, links = _find_roles(numbered, numbers, seed)
+    (central, n_sources), modules, places = side_by_side(
+        partial(betweenness, links, seed),
+        partial(find_modules, drawn, seed),
+        partial(lay_out, drawn, roles.guild, seed),
+    )
+    roles.insert(1, "betweenness", central)
+    placed, shortcuts = by_id.restore(places.join(modules)), []
+    if n_sources < len(numbers):
+        shortcuts.append(
+            f"Betweenness is estimated from the paths of {n_sources:,} of the "
+            f"{len(numbers):,} nodes."
+        )
     own = modules if len(drawn) == len(numbered) else None
     measure = cache(partial(describe_shape, numbered, counts, own, is_across(run.summary), seed))
     roles = by_id.restore(roles)
@@ -126,20 +139,12 @@ def describe_ids(run: StoredRun) -> pd.DataFrame:
 
 def _find_roles(
     edges: pd.DataFrame, numbers: pd.Index, seed: int
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, csr_array]:
     a, b = (numbers.get_indexer(edges[side]) for side in "ab")
     affinities = weigh_affinity(edges.pattern.to_numpy(), edges.spearman.to_numpy())
     guild = find_guilds(symmetric_matrix(a, b, affinities, len(numbers)), seed)
     links = symmetric_matrix(a, b, np.ones(len(a)), len(numbers))
-    values, n_sources = betweenness(links, seed)
-    roles = pd.DataFrame(
-        {"guild": guild + 1, "betweenness": values, **guild_roles(links, guild)}, numbers
-    )
-    if n_sources == len(numbers):
-        return roles, []
-    return roles, [
-        f"Betweenness is estimated from the paths of {n_sources:,} of the {len(numbers):,} nodes."
-    ]
+    return pd.DataFrame({"guild": guild + 1, **guild_roles(links, guild)}, numbers), links
 
 
 def _describe_nodes(features: pd.DataFrame, degree: np.ndarray) -> pd.DataFrame:

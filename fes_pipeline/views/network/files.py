@@ -1,6 +1,7 @@
 """Write a network as tables, and in the formats of other tools."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import partial
 from typing import Any, BinaryIO
 
 import pyarrow as pa
@@ -22,11 +23,13 @@ from ...store.folder import (
 )
 from ...store.pair_batches import no_pairs
 from ...store.stored_run import StoredRun, open_groups
+from ...threads import side_by_side
 from ..tsv import safe_cell, write_tsv
 from .build import Network, build_network, describe_ids
 from .choice import EdgeChoice, choose_edges, read_edges
 from .edge_list import edge_columns
 from .graph import EDGE_ATTRIBUTES, GRAPH_WRITERS, later_columns
+from .graphml import write_graphml
 from .groups import list_group_edges
 from .patterns import PATTERNS
 from .workbook import write_workbook
@@ -38,8 +41,10 @@ def write_network(
     run: StoredRun,
     choice: EdgeChoice,
     batches: Iterable[pa.Table],
-    formats: Collection[str] = ("graphml",),
+    formats: Collection[str],
+    meanwhile: Sequence[Callable[[Network], object]] = (),
 ) -> Network:
+    """`meanwhile` are other tasks that need the network."""
     features = describe_ids(run)
     ids, names = (
         pa.array(map(safe_cell, features[k]), pa.string()) for k in ("id", "display_name")
@@ -56,21 +61,40 @@ def write_network(
         file.write("\t".join(header).encode() + b"\n")
         written = (_write_edges(file, rows, ids, names, choice.n_blocks) for rows in batches)
         network = build_network(run, choice, written, features)
-    write_tsv(run.path / NODES, network.nodes)
-    write_tsv(run.path / GUILDS, network.guilds.drop(columns="hub_numbers"))
+    side_by_side(
+        partial(_write_topology, network),
+        *(partial(task, network) for task in meanwhile),
+        partial(_write_guilds, network),
+        partial(_write_nodes, network, [name for name in formats if name != "xlsx"]),
+    )
+    if "xlsx" in formats:
+        with replacing(run.path / FORMAT_FILES["xlsx"]) as file:
+            write_workbook(run, choice, network, file)
+    return network
+
+
+def _write_topology(network: Network) -> None:
+    run = network.run
     write_tsv(run.path / TOPOLOGY, network.topology)
-    write_tsv(run.path / GUILD_SCORES, network.guild_scores)
-    if network.guild_traits is not None:
-        write_tsv(run.path / GUILD_TRAITS, network.guild_traits)
     if network.groups:
-        write_tsv(run.path / GROUP_EDGES, list_group_edges(run, choice, features))
+        write_tsv(run.path / GROUP_EDGES, list_group_edges(run, network.choice, network.features))
+
+
+def _write_guilds(network: Network) -> None:
+    write_tsv(network.run.path / GUILDS, network.guilds.drop(columns="hub_numbers"))
+    write_tsv(network.run.path / GUILD_SCORES, network.guild_scores)
+    if network.guild_traits is not None:
+        write_tsv(network.run.path / GUILD_TRAITS, network.guild_traits)
+
+
+def _write_nodes(network: Network, formats: list[str]) -> None:
+    write_tsv(network.run.path / NODES, network.nodes)
     for name in formats:
-        with replacing(run.path / FORMAT_FILES[name]) as file:
-            if name == "xlsx":
-                write_workbook(run, choice, network, file)
+        with replacing(network.run.path / FORMAT_FILES[name]) as file:
+            if name == "graphml":
+                write_graphml(network.nodes, network.edges, file)
             else:
                 GRAPH_WRITERS[name](network.graph, file)
-    return network
 
 
 def rebuild_network(

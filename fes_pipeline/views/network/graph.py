@@ -34,16 +34,18 @@ def make_graph(nodes: pd.DataFrame, edges: pd.DataFrame) -> nx.Graph:
         attributes = {name: as_portable(value) for name, value in node.items()}
         graph.add_node(attributes.pop("id"), **attributes)
     ends = (nodes.id[edges[side]] for side in "ab")
-    named = edges.assign(pattern=np.array(PATTERNS)[edges.pattern])[
-        [*EDGE_ATTRIBUTES, *later_columns(edges)]
-    ]
     # An edge that only the trend could test has no log odds ratio.
     known = (
         {k: as_portable(v) for k, v in record.items() if v == v}
-        for record in named.to_dict("records")
+        for record in edge_attributes(edges).to_dict("records")
     )
     graph.add_edges_from(zip(*ends, known, strict=True))
     return graph
+
+
+def edge_attributes(edges: pd.DataFrame) -> pd.DataFrame:
+    named = edges.assign(pattern=np.array(PATTERNS)[edges.pattern])
+    return named[[*EDGE_ATTRIBUTES, *later_columns(edges)]]
 
 
 def as_portable(value: Any) -> Any:
@@ -100,7 +102,6 @@ def _write_cytoscape(graph: nx.Graph, file: BinaryIO) -> None:
 
 
 GRAPH_WRITERS = {
-    "graphml": nx.write_graphml_xml,
     "gexf": _write_gexf,
     "cytoscape": _write_cytoscape,
 }

@@ -2,13 +2,21 @@
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
 from ...method.adjust.posterior import rank_scores
-from ...method.blocks import Blocks, centre_in_blocks
+from ...method.blocks import Blocks
 from ...method.correction import adjust, find_distinct
 from ...method.network.traits import relate
+from ...method.scan.partition import split_features
 from ...store.folder import OutputFolder
-from ...store.run_features import feature_scores, feature_values, sample_blocks, screened_features
+from ...store.run_features import (
+    feature_scores,
+    sample_blocks,
+    scan_rules,
+    scanned_values,
+    screened_features,
+)
 from ...store.stored_run import StoredRun
 from .guilds import SMALLEST_GUILD
 
@@ -16,7 +24,7 @@ ADJUSTED = "adjusted for, and so cannot show"
 _BETWEEN = "varies only between groups that were adjusted for, and so cannot show"
 _MEMBER = "a member of this guild, which was chosen for following it"
 _MOST_LABELS = 30
-_BATCH_VALUES = 2**22
+_BATCH_VALUES = 2**20
 _COLUMNS = ["guild", "column", "effect", "p_value", "p_adjusted", "significant", "note"]
 
 
@@ -25,12 +33,15 @@ def score_guilds(run: StoredRun, nodes: pd.DataFrame) -> pd.DataFrame:
     guild = nodes.guild[nodes.groupby("guild").guild.transform("size") >= SMALLEST_GUILD]
     n_samples = run.summary["n_samples"]
     sums, counts = np.zeros((2, guild.max() if len(guild) else 0, n_samples))
-    guild = guild.drop(find_variables(run, nodes).index, errors="ignore")
+    guild = guild.drop(find_variables(run, nodes).index, errors="ignore").sort_index()
     step = max(_BATCH_VALUES // n_samples, 1)
     for some in (guild.iloc[at : at + step] for at in range(0, len(guild), step)):
         scores = _standard_scores(run, some.index.to_numpy())
-        np.add.at(sums, some.to_numpy() - 1, np.nan_to_num(scores))
-        np.add.at(counts, some.to_numpy() - 1, ~np.isnan(scores))
+        members = (some.to_numpy() - 1, np.arange(len(some)))
+        by_guild = csr_array((np.ones(len(some)), members), (len(sums), len(some)))
+        scores[is_missing := np.isnan(scores)] = 0
+        sums += by_guild @ scores
+        counts += by_guild.sum(axis=1)[:, None] - by_guild @ csr_array(is_missing)
     means = (sums / np.where(counts, counts, np.nan)).round(6)
     columns = {f"guild_{number}": own for number, own in enumerate(means, 1)}
     return pd.DataFrame({"sample": run.summary["samples"], **columns})
@@ -47,14 +58,13 @@ def find_variables(run: StoredRun, nodes: pd.DataFrame) -> pd.DataFrame:
 def _standard_scores(run: StoredRun, numbers: np.ndarray) -> np.ndarray:
     if scores := feature_scores(run, numbers):
         return scores.standardised()
-    blocks, values = sample_blocks(run), feature_values(run, numbers)
-    observed = ~np.isnan(values)
-    ranks = np.nan_to_num(pd.DataFrame(values.T).rank().to_numpy().T)
-    ranks[:, blocks.order] = centre_in_blocks(
-        blocks.arrange(ranks), blocks.arrange(observed), blocks.bounds
-    )
+    blocks = sample_blocks(run)
+    split = split_features(scanned_values(run, numbers), 1, scan_rules(run), blocks.bounds)
+    ranks, observed = split.scores(), split.leaves > 0
     spreads = np.sqrt(np.vecdot(ranks, ranks) / np.maximum(observed.sum(axis=1), 1))
-    return np.where(observed, ranks / np.maximum(spreads, 1e-9)[:, None], np.nan)
+    ranks /= np.maximum(spreads, 1e-9)[:, None]
+    ranks[~observed] = np.nan
+    return ranks if len(blocks.sizes) == 1 else ranks[:, np.argsort(blocks.order)]
 
 
 def relate_guilds(run: StoredRun, nodes: pd.DataFrame, scores: pd.DataFrame) -> pd.DataFrame | None:

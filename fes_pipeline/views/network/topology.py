@@ -16,7 +16,7 @@ from ...method.graph.measures import (
 )
 from .patterns import DECREASING, INCREASING
 
-_MOST_REWIRED, _FEWEST_REWIRED, _REWIRED_EDGES = 20, 4, 40_000
+_MOST_REWIRED, _FEWEST_REWIRED, _REWIRED_EDGES = 20, 3, 40_000
 CURVE_SHARES = np.linspace(0, 1, 101)  # Of the nodes removed.
 
 

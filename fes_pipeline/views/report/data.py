@@ -25,7 +25,6 @@ from ..network.guilds import SMALLEST_GUILD
 from ..network.palette import EDGE_COLOURS, EDGE_DASHES, FAINTEST, NODE_COLOURS, OTHER_COLOUR
 from ..network.patterns import PATTERNS, classify_rows
 from ..quantiles import score_quantiles, spread_quantiles
-from ..strong_windows import find_windows
 
 _MOST_EDGES, _MOST_DRAWN, _WINDOWS = 330_000, 10_000, 8
 _LEAST_SHARE_WITH_ALL = 0.1
@@ -53,7 +52,7 @@ def gather_page_data(
     lineages, distinct = pd.factorize(shown.taxonomy.fillna(""))
     by_degree = network.nodes.degree.sort_values(ascending=False, kind="stable").index
     others = by_degree[by_degree.isin(shown.index)].difference(listed, sort=False)
-    described = _describe_pairs(run, pairs)
+    described = _describe_pairs(run, pairs, highlights.windows(pairs))
     boxed = [pair[side] for pair in described if pair["windows"] for side in "ab"]
     guilds = network.guilds[network.guilds["size"] >= SMALLEST_GUILD]
     roles = network.nodes[["degree", "guild"]].reindex(shown.index, fill_value=0)
@@ -139,8 +138,9 @@ def _as_text(array: np.ndarray) -> str:
     return base64.b64encode(array.tobytes()).decode()
 
 
-def _describe_pairs(run: StoredRun, pairs: pd.DataFrame) -> list[dict[str, Any]]:
-    windows = find_windows(run, pairs)
+def _describe_pairs(
+    run: StoredRun, pairs: pd.DataFrame, windows: pd.DataFrame
+) -> list[dict[str, Any]]:
     rows = (
         pairs[["a", "b", "log10_p", "p_adjusted", "significant", "spearman", "log_odds_ratio"]]
         .join(pairs.filter(["probability"]))

@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import jinja2
 from markupsafe import Markup
@@ -36,7 +37,10 @@ _SCRIPTS = (
 )
 
 
-def write_report(run: StoredRun, network: Network, highlights: Highlights) -> None:
+def write_report(
+    run: StoredRun, network: Network, highlights: Highlights, in_full: dict[str, Any]
+) -> None:
+    """`in_full` is what `gather_page_data` gives if all of it fits."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_PAGE), autoescape=True, undefined=jinja2.StrictUndefined
     )
@@ -59,7 +63,7 @@ def write_report(run: StoredRun, network: Network, highlights: Highlights) -> No
             certainty=describe_run_certainty(run.summary),
             why_empty=explain_empty_network(run.summary),
             methods=methods_paragraph(run.summary),
-            data=gather_page_data(run, network, highlights, share)
+            data=(in_full if share == 1 else gather_page_data(run, network, highlights, share))
             | {"differences": describe_differences(run, network.features, share)}
             | {"shapes": describe_shapes(network, share)},
             shapes=tabulate_shapes(network),
