@@ -186,17 +186,16 @@ def start_up(given: Given) -> None:
     for root in filter(None, (Path(__file__).parent.parent, given.against)):
         compileall.compile_dir(root / "fes_pipeline", quiet=1)  # As installing does.
     with tempfile.TemporaryDirectory() as name:
-        table = write_normal_table(Path(name) / "small.tsv", 100)
-        run = [*FES, "run", table, "--quiet", "--overwrite", "-o"]
-        seconds = np.zeros((5, 3, len(codes)))  # By new cache, by run on it, and by code.
+        table = Path(name) / "small.tsv"
+        counts = sparse(60, 100) + np.random.default_rng(1).poisson(3, (60, 100))
+        counts.T.add_prefix("OTU_", axis=0).add_prefix("sample_").to_csv(table, sep="\t")
+        run = [*FES, "run", table, "--preset=network", "--quiet", "--overwrite", "-o"]
+        seconds = np.zeros((3, 2, len(codes)))  # By new cache, by run on it, and by code.
         for cache, repeat, k in np.ndindex(seconds.shape):
             environment = codes[k] | {"NUMBA_CACHE_DIR": f"{name}/cache{cache}-{k}"}
             seconds[cache, repeat, k] = measure([*run, f"{name}/{k}"], **environment).seconds
-    warm = np.median(seconds[:, 1:], axis=(0, 1))
-    for label, (ours, *theirs) in {
-        "fes run, 100 features, warm": warm,
-        "first compilation": np.median(seconds[:, 0], axis=0) - warm,
-    }.items():
+    labels = "the preset on 100 features, first run", "the same, warm"
+    for label, (ours, *theirs) in zip(labels, np.median(seconds, axis=0), strict=True):
         show(label, f"{ours:.1f} s" + "".join(f"  ({ours / t:.2f}x of {t:.1f} s)" for t in theirs))
 
 

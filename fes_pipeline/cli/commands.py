@@ -33,7 +33,7 @@ from ..views.run_description import (
 )
 from .console import ConsoleReporter, print_lines
 from .demo import CONFIG, holds_other_demo, write_demo
-from .demo_study import STUDY_TABLE
+from .demo_trial import TRIAL_TABLE
 
 
 def configure(source: Path, assignments: Sequence[str], options: dict[str, Any]) -> Config:
@@ -127,7 +127,7 @@ def demo(folder: Path, preset: str, overwrite: bool) -> None:
                 "",
                 f"with the planted pattern: {n_named}; other edges: {len(graph.edges) - n_found}",
             ),
-            ("Next", f"{folder / STUDY_TABLE} is a simulated study, for docs/tutorial.md"),
+            ("Next", f"{folder / TRIAL_TABLE} is a simulated study, for docs/tutorial.md"),
         ]
     )
 

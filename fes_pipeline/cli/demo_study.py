@@ -44,7 +44,7 @@ _FAMILIES = {
     "Verrucomicrobia Verrucomicrobiae Verrucomicrobiales": {"Akkermansiaceae": "Akkermansia"},
 }
 # Each genus, with those that follow it. A leader comes before its followers.
-_FOLLOWERS = {
+FOLLOWERS = {
     "Bacteroides": "Parabacteroides Alistipes Bilophila Eggerthella",
     "Alistipes": "Odoribacter Barnesiella Butyricimonas",
     "Prevotella": "Paraprevotella Alloprevotella Mitsuokella Megamonas Butyrivibrio",
@@ -58,13 +58,24 @@ _FOLLOWERS = {
     "Lactobacillus": "Pediococcus Bifidobacterium",
     "Finegoldia": "Anaerococcus Peptoniphilus Porphyromonas",
 }
-_RIVALS = {"Prevotella": "Bacteroides", "Escherichia": "Faecalibacterium", "Finegoldia": "Dorea"}
+RIVALS = {"Prevotella": "Bacteroides", "Escherichia": "Faecalibacterium", "Finegoldia": "Dorea"}
 _HUMPS = {
     "Christensenella": "Barnesiella",
     "Streptococcus": "Enterococcus",
     "Slackia": "Collinsella",
 }
 _IN_PATIENTS = {"Roseburia": 0.0, "Coprococcus": 0.0, "Akkermansia": 0.0, "Bilophila": -0.5}
+
+
+def list_lineages() -> dict[str, str]:
+    return {
+        genus: join_ranks(
+            dict(zip(RANKS, ["Bacteria", *above.split(), family, genus], strict=False))
+        )
+        for above, families in _FAMILIES.items()
+        for family, genera in families.items()
+        for genus in genera.split()
+    }
 
 
 def simulate_study(seed: int = 0) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -77,17 +88,10 @@ def simulate_study(seed: int = 0) -> tuple[pd.DataFrame, pd.DataFrame]:
         },
         [f"sample_{number:03d}" for number in range(1, _N_SAMPLES + 1)],
     )
-    lineages = {
-        genus: join_ranks(
-            dict(zip(RANKS, ["Bacteria", *above.split(), family, genus], strict=False))
-        )
-        for above, families in _FAMILIES.items()
-        for family, genera in families.items()
-        for genus in genera.split()
-    }
+    lineages = list_lineages()
     logs = 0.8 * _link_genera(list(lineages), metadata.status == "patient", generator)
     logs += np.outer(metadata.clinic == "north", generator.normal(0, 0.9, len(lineages)))
-    logs += generator.normal(0, 0.5, len(lineages)) + logs.columns.isin(_FOLLOWERS)
+    logs += generator.normal(0, 0.5, len(lineages)) + logs.columns.isin(FOLLOWERS)
     genera = np.repeat(logs.columns, generator.integers(1, 5, len(lineages)))
     abundances = np.exp(
         logs[genera].to_numpy() + generator.normal(0, 0.3, (_N_SAMPLES, len(genera)))
@@ -106,12 +110,12 @@ def _link_genera(
     def follow(genus: str, cause: pd.Series, correlation: Any) -> None:
         latent[genus] = correlation * cause + np.sqrt(1 - correlation**2) * latent[genus]
 
-    for leader in (*_FOLLOWERS, "Slackia"):
-        if leader in _RIVALS:
-            follow(leader, latent[_RIVALS[leader]], -0.55)
+    for leader in (*FOLLOWERS, "Slackia"):
+        if leader in RIVALS:
+            follow(leader, latent[RIVALS[leader]], -0.55)
         if leader in _HUMPS:
             follow(leader, (1 - latent[_HUMPS[leader]] ** 2) / np.sqrt(2), 0.7)
-        for genus in _FOLLOWERS.get(leader, "").split():
+        for genus in FOLLOWERS.get(leader, "").split():
             usual = generator.uniform(0.55, 0.75)
             follow(
                 genus, latent[leader], np.where(is_patient, _IN_PATIENTS.get(genus, usual), usual)

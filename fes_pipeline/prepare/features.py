@@ -59,11 +59,7 @@ def drop_rare_features(table: Table, least: int | float, reason: np.ndarray) -> 
 def set_aside_untestable(
     tables: list[Table], rules: Rules, blocks: Blocks, reasons: list[np.ndarray]
 ) -> None:
-    why = f"too rare or too constant for two halves of {rules.min_margin} samples (scan.min_margin)"
-    if rules.trend:
-        why = (
-            f"fewer than {rules.min_margin} samples away from the commonest value (scan.min_margin)"
-        )
+    why = f"present in fewer than {rules.min_margin} samples, or nearly constant (scan.min_margin)"
     # Zeros stay in one half, so the other needs that many non-zero samples.
     for table, reason in zip(tables, reasons, strict=True):
         reason[(count_present(table.values) < rules.min_margin) & (reason == "")] = why

@@ -86,7 +86,7 @@ def describe_comparison(summary: dict[str, Any]) -> Lines:
             for label, own in groups
         ]
         lines += labelled("Groups", texts + warn_of_unequal_sizes(comparison))
-        lines += labelled("Whole nets", describe_tests(summary))
+        lines += labelled("As wholes", describe_tests(summary))
     texts = [
         f"{comparison['n_different']:,} of {count_of(comparison['n_tested'], 'tested pair')}, "
         f"between {join_names(comparison['groups'])}"

@@ -22,7 +22,7 @@ CORRECTIONS = {
 
 def describe_cut(n_in_graph: int, n_edges: int) -> str:
     return (
-        f"Graph files have the strongest {n_in_graph:,} of {n_edges:,} edges, with a share for "
+        f"Graph files have the strongest {n_in_graph:,} of {n_edges:,} edges, with some of "
         "each pattern (output.graph_edges); edges.tsv has all."
     )
 
@@ -73,12 +73,10 @@ def describe_preparation(summary: dict[str, Any]) -> list[tuple[str, str]]:
     lines += _describe_adjustment(summary)
     scan = summary["settings"]["scan"]
     kept = f"{summary['n_features']:,} features × {summary['n_samples']:,} samples"
-    how = f"{scan['splits']} splits, tree depth {scan['depth']}"
-    if scan["trend"]:
-        how += ", with the trend test"
-        how += " on adjusted scores" if has_adjusted_scores(summary) else ""
+    how = "for steady trends, and " if scan["trend"] else ""
+    how += f"for links of any shape (scan.depth: {scan['depth']})"
     across = ", first table against second" * is_across(summary)
-    return [*lines, ("Scan", f"{kept}{across}; {how}")]
+    return [*lines, ("Scan", f"{kept}{across}, {how}")]
 
 
 def _describe_tables(summary: dict[str, Any]) -> list[str]:
@@ -130,17 +128,21 @@ def has_series(summary: dict[str, Any]) -> bool:
 def _describe_adjustment(summary: dict[str, Any]) -> list[tuple[str, str]]:
     blocks, lines = summary["adjustment"], []
     if is_adjusted(summary):
-        how = describe_blocks(blocks)
-        if has_adjusted_scores(summary):
-            how = f"by regression, and for shapes in {how}"
-        lines.append(("Adjusted", f"for {list_adjustments(summary)}: {how}"))
+        how = f", by comparing only similar samples ({describe_blocks(blocks)})"
+        how = "" if has_adjusted_scores(summary) else how
+        lines.append(("Adjusted", f"for {list_adjustments(summary)}{how}"))
         if has_series(summary):
             lines.append(("", "what a feature's own past predicts was taken out too"))
         if "restored counts" in blocks["composition"]:
             lines.append(("", "values were turned into counts, with a sample's smallest as 1"))
         if alone := blocks["alone"]:
             count = count_of(len(alone), "sample")
-            lines.append(("", f"{count} alone in a block, and so unused: {examples(alone)}"))
+            lines.append(
+                (
+                    "",
+                    f"{count} with no similar one to compare with, and so unused: {examples(alone)}",
+                )
+            )
     unadjusted = [f"composition, because {blocks['composition_off']}"] * bool(
         blocks["composition_off"]
     )
@@ -170,9 +172,9 @@ def _describe_followed(entry: dict[str, Any]) -> str:
 
 def describe_normalization(chosen: dict[str, Any], summary: dict[str, Any]) -> str:
     if chosen["method"] == "level" and has_adjusted_scores(summary):
-        return "scored with allowance for each sample's depth"
+        return "judged against each sample's depth"
     if chosen["method"] == "level":
-        return "levelled within blocks by each sample's size factor"
+        return "brought to the same depth among similar samples"
     if chosen["method"] == "rarefy":
         return f"rarefied to {chosen['rarefy_depth']:,} reads per sample"
     return "divided by each sample's total" if chosen["method"] == "relative" else "used as given"
@@ -184,7 +186,7 @@ def describe_outcome(summary: dict[str, Any]) -> list[tuple[str, str]]:
         summary["settings"]["correction"],
         summary["settings"]["scan"].get("trend"),
     )
-    why = "too little variation" if has_trend else "no window with enough samples"
+    why = "too little variation" if has_trend else "too few samples vary in both"
     how = f"{CORRECTIONS[correction['method']]}, alpha {correction['alpha']:g}"
     lines = [
         ("Pairs", f"{summary['n_tested']:,} tested, {summary['n_untested']:,} untested ({why})"),

@@ -1,12 +1,13 @@
 """`scan`, `scan_table` and the arguments of `screen`."""
 
 import math
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 import twin
-from helpers import awkward_frame, random_settings, related_frame
+from helpers import assert_same_rows, awkward_frame, random_settings, related_frame
 from scipy import stats
 
 from fes_pipeline import InputError, scan, scan_table, screen
@@ -131,3 +132,19 @@ def test_screen_without_any_tested_pair_keeps_its_columns():
 def test_bad_arguments_are_explained(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_keeping_the_significant_gives_the_same_rows(seed):
+    frame = awkward_frame(seed, 150, 45, missing=seed % 3 == 0)
+    settings = random_settings(seed) | {
+        "trend": seed % 4 > 1,
+        "groups": np.arange(150) % 3 if seed % 2 else None,
+        "method": ("bh", "by", "holm", "sidak", "bonferroni")[seed % 5],
+        "alpha": (0.05, 0.9, 1e-4)[seed // 8],
+        "direct": seed % 7 == 0,
+    }
+    with warnings.catch_warnings(action="ignore"):
+        whole, kept = (screen(frame, keep=keep, **settings) for keep in ("all", "significant"))
+    assert_same_rows(kept, whole[whole.significant].reset_index(drop=True))
+    assert 0 < len(kept) < len(whole)

@@ -8,7 +8,8 @@ import sys
 import tomllib
 from importlib.metadata import packages_distributions
 
-from helpers import ROOT
+import pytest
+from helpers import ROOT, write_metadata
 
 from fes_pipeline.method.compiling.cache import _CheckedFiles
 from fes_pipeline.pipeline import worker_watchdog
@@ -89,3 +90,19 @@ def test_a_worker_that_hangs_while_closing_is_ended():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=60)
     assert (done.returncode, done.stdout) == (1, b"alive\n")
+
+
+def test_a_first_run_loads_the_scan_that_its_helper_compiled(tmp_path, table):
+    if sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2:
+        pytest.skip("the helper needs Linux and a second core")
+    script = (
+        "import atexit, sys\n"
+        "from fes_pipeline import cli\n"
+        "from fes_pipeline.kernel.blocked_scan import _scan_groups as scan\n"
+        "atexit.register(lambda: print(len(scan.stats.cache_hits), len(scan.stats.cache_misses)))\n"
+        f"sys.argv[1:] = ['run', {str(table)!r}, '-qo', {str(tmp_path / 'out')!r}]\n"
+        f"sys.argv += ['--metadata', {str(tmp_path / 'm.tsv')!r}, '--group', 'site']\n"
+        "cli.main()"
+    )
+    write_metadata(tmp_path / "m.tsv", site=["a", "b"] * 60)
+    assert python(script, tmp_path / "cache") == "1 0\n"

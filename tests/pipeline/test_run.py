@@ -217,3 +217,28 @@ def test_a_stored_run_of_format_1_still_opens(tmp_path):
     (folder / "run.json").write_text(json.dumps(stored.summary | {"format_version": 99}))
     with pytest.raises(InputError, match="format version 99"):
         load(folder)
+
+
+@pytest.mark.parametrize("preset", ["scan", "network"])
+def test_a_large_run_of_significant_pairs_samples_only_its_histogram(large, tmp_path, preset):
+    whole, kept = (
+        run(config_for(large[0], tmp_path / keep, output={"keep": keep}) | {"preset": preset})
+        for keep in ("all", "significant")
+    )
+    assert_same_rows(kept.pairs, whole.pairs.query("significant").reset_index(drop=True))
+    assert kept.summary["n_tested"] == whole.summary["n_tested"]
+    step = kept.summary["p_histogram_step"]
+    sampled = whole.pairs[whole.pairs.feature_a.isin(whole.features.feature[::step])]
+    assert kept.summary["p_histogram"] == np.histogram(sampled.p_value, 20, (0, 1))[0].tolist()
+
+
+def test_a_stored_run_of_format_3_still_opens(call, tmp_path):
+    folder = shutil.copytree(ROOT / "tests/stored/format_3", tmp_path / "run")
+    stored = load(folder)
+    assert stored.summary["format_version"] == 3 and len(stored.summary["tables"]) == 2
+    for name in ("edges", "group_edges", "differences", "topology_tests", "guild_scores"):
+        written = pd.read_csv(folder / f"{name}.tsv", sep="\t")
+        pd.testing.assert_frame_equal(getattr(stored, name), written, check_dtype=False)
+    assert len(stored.edges) == stored.pairs.direct.sum() > 0 and len(stored.guild_traits) > 0
+    call("network", folder, "--format", "xlsx", "--min-probability", 0.5)
+    call("plot", folder, "--kind", "groups")

@@ -53,7 +53,7 @@ def demo(tmp_path_factory):
     ("page", "result"),
     [
         ("README.md", "network.pdf"),
-        ("docs/tutorial.md", "compared/differences.tsv"),
+        ("docs/tutorial.md", "table1.csv"),
         ("docs/python.md", "scan.png"),
     ],
 )
@@ -69,6 +69,20 @@ def test_the_commands_and_examples_run(page, result, demo, tmp_path, environment
     ):
         subprocess.run(command, cwd=tmp_path, env=environment, check=True)
     assert (tmp_path / result).exists()
+
+
+def test_the_steps_in_r_run(tmp_path, environment):
+    check = ["Rscript", "-e", "invisible(find.package('phyloseq'))"]
+    check += ["-e", "invisible(find.package('igraph'))"]
+    if not shutil.which("Rscript") or subprocess.run(check).returncode:
+        pytest.skip("R with phyloseq and igraph is not installed")
+    (tmp_path / "steps.R").write_text(
+        blocks("docs/r-and-qiime.md", "r")
+        + "stopifnot(ecount(network) == nrow(edges), nrow(edges) > 0)\n"
+        + "stopifnot(setequal(V(network)$name, nodes$id), is.numeric(E(network)$probability))\n"
+        + "stopifnot(!anyNA(sample_data(ps)$guild_1), topology$value[2] == nrow(edges))\n"
+    )
+    subprocess.run(["Rscript", "steps.R"], cwd=tmp_path, env=environment, check=True)
 
 
 def test_the_settings_page_is_current():

@@ -135,7 +135,7 @@ def _list_panels(network: Network, marked: pd.DataFrame) -> list[_Panel]:
         shows = has_shape | (np.abs(spearman) * math.sqrt(freedom) > _SURE)
         pattern = np.where(has_shape, pairs.pattern, np.where(spearman > 0, INCREASING, DECREASING))
         edges = pairs.assign(spearman=spearman, pattern=pattern)[shows]
-        title = f"{comparison['column']} {label}: {size:,} samples"
+        title = f"{comparison['column']}: {label}, {size:,} samples"
         if network.groups:
             own = network.groups[side].edges
             edges = pd.concat([own.drawn[edges.columns], edges])
