@@ -140,7 +140,7 @@ def _describe_adjustment(summary: dict[str, Any]) -> list[tuple[str, str]]:
             lines.append(
                 (
                     "",
-                    f"{count} with no similar one to compare with, and so unused: {examples(alone)}",
+                    f"{count} unused, for lack of a similar one: {examples(alone)}",
                 )
             )
     unadjusted = [f"composition, because {blocks['composition_off']}"] * bool(

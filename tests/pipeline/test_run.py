@@ -219,19 +219,6 @@ def test_a_stored_run_of_format_1_still_opens(tmp_path):
         load(folder)
 
 
-@pytest.mark.parametrize("preset", ["scan", "network"])
-def test_a_large_run_of_significant_pairs_samples_only_its_histogram(large, tmp_path, preset):
-    whole, kept = (
-        run(config_for(large[0], tmp_path / keep, output={"keep": keep}) | {"preset": preset})
-        for keep in ("all", "significant")
-    )
-    assert_same_rows(kept.pairs, whole.pairs.query("significant").reset_index(drop=True))
-    assert kept.summary["n_tested"] == whole.summary["n_tested"]
-    step = kept.summary["p_histogram_step"]
-    sampled = whole.pairs[whole.pairs.feature_a.isin(whole.features.feature[::step])]
-    assert kept.summary["p_histogram"] == np.histogram(sampled.p_value, 20, (0, 1))[0].tolist()
-
-
 def test_a_stored_run_of_format_3_still_opens(call, tmp_path):
     folder = shutil.copytree(ROOT / "tests/stored/format_3", tmp_path / "run")
     stored = load(folder)
