@@ -137,6 +137,7 @@ def test_bad_arguments_are_explained(call, message):
 @pytest.mark.parametrize("seed", range(24))
 def test_keeping_the_significant_gives_the_same_rows(seed):
     frame = awkward_frame(seed, 150, 45, missing=seed % 3 == 0)
+    frame[["x", "y"]] = related_frame(150, 4)[["OTU_1", "OTU_3"]].cumsum(axis=1).to_numpy()
     settings = random_settings(seed) | {
         "trend": seed % 4 > 1,
         "groups": np.arange(150) % 3 if seed % 2 else None,

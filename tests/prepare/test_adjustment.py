@@ -189,9 +189,9 @@ def test_the_summary_tells_of_blocks_unused_samples_and_followed_columns(call, t
     command = ["run", "otus.tsv", "--metadata", "m.tsv", "--group", "site"]
     printed = call(*command, "--set", "scan.trend=true").out
     for expected in (
-        "for site: 3 blocks of 1 to 60 samples",
+        "for site, by comparing only similar samples (3 blocks of 1 to 60 samples)",
         "1 sample: no site (adjust.groups) ('s119')",
-        "so unused: 's118'",
+        "a similar one: 's118'",
         "batch, which",
         "--gradient age",
     ):

@@ -173,7 +173,7 @@ def test_an_idle_gradient_is_a_warning_and_no_claim(study, tmp_path):
     flags = "--group", "who", "--gradient", "day", "--set", "scan.scores=ranks"
     summary = study(*repeated_study(), *flags)
     assert "The gradient 'day' is hardly adjusted for" in summary["err"]
-    assert "for who and composition:" in summary["out"]
+    assert "for who and composition," in summary["out"]
     assert "adjust for who and composition," in (tmp_path / "results/report.html").read_text()
     assert advised(summary) == [["--time", "day", "--set", "scan.scores=adjusted"]]
     adjusted = study(*repeated_study(), *flags[:4])
@@ -186,7 +186,7 @@ def test_other_adjustments_without_effect_are_not_claimed(study):
     frame, metadata = repeated_study()
     metadata = metadata.assign(born=metadata.who.str[1:], lab="ours")
     summary = study(frame, metadata, "--subject", "who", "--time", "born", "--group", "lab")
-    assert "for who and composition:" in summary["out"] and "there is no series" in summary["err"]
+    assert "for who and composition\n" in summary["out"] and "there is no series" in summary["err"]
     ranks = "--set", "scan.scores=ranks", "--set", "prepare.normalize=none"
     assert "for who:" in study(frame, metadata, "--group", "who", *ranks)["out"]
 
