@@ -172,25 +172,24 @@ def _collect(
     trend: np.ndarray,
     rules: Rules,
 ) -> Pairs:
-    places, width = np.flatnonzero(is_kept), is_kept.shape[1]
-    rows = np.repeat(np.arange(len(is_kept), dtype=np.int32), np.count_nonzero(is_kept, axis=1))
-    score, node_a, node_b, odds_ratio, n_samples = (array.take(places) for array in grid)
+    rows, columns = (np.arange(size, dtype=np.int32) for size in is_kept.shape)
+    score, node_a, node_b, odds_ratio, n_samples = (array[is_kept] for array in grid)
     if rules.trend:
         for column in (score, odds_ratio):
             column[node_a == 0] = np.nan
     pairs = Pairs(
-        a=rows + np.int32(first_a),
-        b=(places - rows * width + first_b).astype(np.int32),
+        a=np.repeat(rows + first_a, np.count_nonzero(is_kept, axis=1)),
+        b=np.broadcast_to(columns + first_b, is_kept.shape)[is_kept],
         n_samples=n_samples,
         log10_p=log10_p_of_scores(score, rules.sidak),
-        spearman=spearman.take(places),
+        spearman=spearman[is_kept],
         node_a=node_a,
         node_b=node_b,
         log_odds_ratio=np.log(odds_ratio),
     )
     if not rules.trend:
         return pairs
-    scan, trend = pairs.log10_p, trend.take(places)
+    scan, trend = pairs.log10_p, trend[is_kept]
     return pairs._replace(
         log10_p=combine_tests(scan, trend), log10_p_scan=scan, log10_p_trend=trend
     )

@@ -188,7 +188,7 @@ def test_other_adjustments_without_effect_are_not_claimed(study):
     summary = study(frame, metadata, "--subject", "who", "--time", "born", "--group", "lab")
     assert "for who and composition\n" in summary["out"] and "there is no series" in summary["err"]
     ranks = "--set", "scan.scores=ranks", "--set", "prepare.normalize=none"
-    assert "for who:" in study(frame, metadata, "--group", "who", *ranks)["out"]
+    assert "for who, by" in study(frame, metadata, "--group", "who", *ranks)["out"]
 
 
 def test_mostly_single_samples_are_better_merged(study):
