@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..method.adjust.scores import Scores
-from ..method.correction import adjust, find_distinct
+from ..method.correction import adjust_each
 from ..method.graph.links import Graph
 from ..method.network.direct import both_ways, gather_evidence, judge_ends, weigh_evidence
 from ..method.network.shapes import Shapes, shape_panel
@@ -52,5 +52,4 @@ def _find_significant(scores: Scores, rule: EdgeRule) -> Pairs:
         none = np.zeros(len(a), np.int32)
         strips.append(Pairs(a + start, b + first, *numbers, none, none, none))
     pairs = merge_tiles(strips)[0]
-    distinct = find_distinct(pairs.log10_p)
-    return pairs.select(adjust(distinct, rule.method, n_tested)[distinct.place] <= rule.alpha)
+    return pairs.select(adjust_each(pairs.log10_p, rule.method, n_tested) <= rule.alpha)

@@ -105,6 +105,12 @@ def adjust(distinct: Distinct, method: str, n_tests: int, n_smaller: int = 0) ->
     return np.minimum(adjusted, 1.0)
 
 
+def adjust_each(log10_p: np.ndarray, method: str, n_tests: int) -> np.ndarray:
+    """In their own order. Any other tests must have larger p-values."""
+    distinct = find_distinct(log10_p)
+    return adjust(distinct, method, n_tests)[distinct.place]
+
+
 def range_limits(lowest: np.ndarray, highest: np.ndarray, method: str) -> np.ndarray:
     """For rising ranges, the interval to which the others confine each one's adjusted values.
 

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
-from ..kernel.tiling import Tiling
 from ..store.atomic_files import read_json, remove_temporary_files, write_json
 from ..store.edits import note_as_unwritten, note_as_written
 from ..store.folder import FORMAT_FILES, PAIRS, SUMMARY, OutputFolder, list_parts
@@ -64,8 +63,11 @@ def execute(plan: Plan, reporter: Reporter, client: "Client | None", overwrite: 
             with _open_workers(plan, client, folder, reporter) as workers:
                 workers.require_fit(job)
                 if not outcome:
-                    done = set(published)
-                    outcome = _run_stages(job, plan.tiling, done, workers, reporter, seconds)
+                    parts, n_scanned = stages.screen_pairs(
+                        job, plan.tiling, set(published), workers, reporter, seconds
+                    )
+                    compared = stages.compare_groups(job, plan.tiling, workers, reporter, seconds)
+                    outcome = Outcome(parts, n_scanned, compared)
                     _publish(job, folder)
                 if groups:
                     with timed(seconds, "groups"):
@@ -116,21 +118,6 @@ def _write_inputs(plan: Plan, job: Job, folder: OutputFolder) -> None:
     if compared and compared.scores:
         panels = plan.tiling.panels
         write_side_scores(folder, compared.sides, compared.usable, compared.scores, panels)
-
-
-def _run_stages(
-    job: Job,
-    tiling: Tiling,
-    published: set[int],
-    workers: Workers,
-    reporter: Reporter,
-    seconds: dict[str, float],
-) -> Outcome:
-    parts, n_scanned = stages.screen_pairs(job, tiling, published, workers, reporter, seconds)
-    if not job.is_comparing:
-        return Outcome(parts, n_scanned, {})
-    with timed(seconds, "compare"):
-        return Outcome(parts, n_scanned, stages.compare_groups(job, tiling, workers, reporter))
 
 
 def _describe_job(plan: Plan, folder: OutputFolder, state: dict[str, Any]) -> Job:

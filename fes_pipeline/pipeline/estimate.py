@@ -11,7 +11,7 @@ import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
 from ..kernel.tile import Panel, scan_tile, split_panel
-from ..method.correction import adjust, find_distinct
+from ..method.correction import adjust_each
 from ..method.network.difference import compare_pairs, score_panel
 from ..method.network.direct import both_ways, judge_ends
 from ..method.network.relabelling import PooledScores
@@ -124,8 +124,7 @@ def _try_sample(plan: Plan) -> _Trial:
     started, part = time.perf_counter(), io.BytesIO()
     most_p = correction.alpha if plan.config.output.keep == "significant" else 1
     pairs, n_tested, _ = scan_tile(range(len(first)), home, [partners], rules, most_p)
-    distinct = find_distinct(pairs.log10_p)
-    adjusted = adjust(distinct, correction.method, n_tested)[distinct.place]
+    adjusted = adjust_each(pairs.log10_p, correction.method, n_tested)
     verdicts = Verdicts.of(adjusted, correction.alpha)
     write_pairs(part, pairs, verdicts, names, "")
     if prepared.comparison:

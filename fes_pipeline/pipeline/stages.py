@@ -210,8 +210,12 @@ def make_parts(
     return complete(job, parts, submit, workers, Bar(reporter, "Correcting", sizes))
 
 
-def compare_groups(job: Job, tiling: Tiling, workers: Workers, reporter: Reporter) -> Facts:
-    """Write the differences to the staging folder."""
+def compare_groups(
+    job: Job, tiling: Tiling, workers: Workers, reporter: Reporter, seconds: dict[str, float]
+) -> Facts:
+    """Write the differences to the staging folder, if the run compares groups."""
+    if not job.is_comparing:
+        return {}
     strips = [[tiling.tiles[number] for number in strip] for strip in tiling.strips()]
 
     @cache
@@ -224,13 +228,15 @@ def compare_groups(job: Job, tiling: Tiling, workers: Workers, reporter: Reporte
         return workers.submit(comparison_tasks.compare, job, strip, first.rows, *panels)
 
     bar = Bar(reporter, "Comparing", [sum(tile.n_pairs for tile in strip) for strip in strips])
-    done = complete(job, map(job.comparison_file, range(len(strips))), compare, workers, bar)
+    with timed(seconds, "compare"):
+        done = complete(job, map(job.comparison_file, range(len(strips))), compare, workers, bar)
     n_tested = sum(facts["n_tested"] for facts in done)
 
     def correct(_: int) -> Pending:
         return workers.submit(comparison_tasks.correct, job, len(strips), n_tested)
 
-    return complete(job, [job.staged_differences], correct, workers)[0]
+    with timed(seconds, "compare"):
+        return complete(job, [job.staged_differences], correct, workers)[0]
 
 
 def _files_of_strips(job: Job, tiling: Tiling) -> list[dict[int, str]]:

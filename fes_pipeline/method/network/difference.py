@@ -14,7 +14,7 @@ import pandas as pd
 from ..adjust.scores import Scores
 from ..blocks import Blocks, block_of_places, centre_in_blocks
 from ..compiling.jit import compiled, step, summing, view
-from ..correction import adjust, find_distinct
+from ..correction import adjust_each
 from ..trend.statistic import count_uncommon, cumulant_weights
 from ..trend.tail import trend_log_p
 
@@ -175,8 +175,8 @@ def adjust_differences(found: Differences, n_tested: int, method: str) -> np.nda
     if 0 < n_edges < _EDGE_SHARE * n_tested:
         shares = _EDGE_SHARE / n_edges, (1 - _EDGE_SHARE) / (n_tested - n_edges)
         weights = n_tested * np.where(found.is_edge, *shares)
-    distinct = find_distinct(np.minimum(found.log10_p - np.log10(weights), 0))
-    return np.maximum(adjust(distinct, method, n_tested)[distinct.place], 10.0**found.log10_p)
+    weighted = np.minimum(found.log10_p - np.log10(weights), 0)
+    return np.maximum(adjust_each(weighted, method, n_tested), 10.0**found.log10_p)
 
 
 @compiled

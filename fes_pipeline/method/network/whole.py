@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..correction import adjust, find_distinct
+from ..correction import adjust_each
 
 _ROUNDING = 1e-9
 
@@ -19,6 +19,5 @@ def compare_measures(values: np.ndarray, method: str) -> tuple[np.ndarray, np.nd
     n_defined = np.count_nonzero(~np.isnan(spread), axis=0)
     p_values, p_adjusted = np.full((2, len(is_tested)), np.nan)
     p_values[is_tested] = n_as_large[is_tested] / n_defined[is_tested]
-    distinct = find_distinct(np.log10(p_values[is_tested]))
-    p_adjusted[is_tested] = adjust(distinct, method, int(is_tested.sum()))[distinct.place]
+    p_adjusted[is_tested] = adjust_each(np.log10(p_values[is_tested]), method, int(is_tested.sum()))
     return p_values, np.maximum(p_adjusted.round(12), p_values)

@@ -21,7 +21,6 @@ WHOLE = "all"
 
 class GroupNetwork(NamedTuple):
     label: str
-    n_samples: int
     edges: EdgeList
     shape: Shape
 
@@ -33,7 +32,7 @@ def build_groups(run: StoredRun, choice: EdgeChoice, features: pd.DataFrame) -> 
         edges = gather_edges(group, own, read_edges(group, own), features.table.to_numpy())
         numbered = by_id.number_edges(edges.analysed)
         shape = describe_shape(numbered, edges.counts, None, is_across(run.summary), seed)
-        built.append(GroupNetwork(label, group.summary["n_samples"], edges, shape))
+        built.append(GroupNetwork(label, edges, shape))
     return built
 
 

@@ -6,7 +6,7 @@ from scipy.sparse import csr_array
 
 from ...method.adjust.posterior import rank_scores
 from ...method.blocks import Blocks
-from ...method.correction import adjust, find_distinct
+from ...method.correction import adjust_each
 from ...method.network.traits import relate
 from ...method.scan.partition import split_features
 from ...store.folder import OutputFolder
@@ -93,9 +93,8 @@ def relate_guilds(run: StoredRun, nodes: pd.DataFrame, scores: pd.DataFrame) -> 
         is_own = (rows.guild == variable.guild) & (rows.column == variable.column)
         rows.loc[is_own, ["p_value", "note"]] = np.nan, _MEMBER
     is_tested, correction = rows.p_value.notna(), summary["settings"]["correction"]
-    distinct = find_distinct(np.log10(np.maximum(rows.p_value[is_tested].to_numpy(float), 1e-300)))
-    p_adjusted = adjust(distinct, correction["method"], int(is_tested.sum()))
-    rows.loc[is_tested, "p_adjusted"] = p_adjusted[distinct.place]
+    log10_p = np.log10(np.maximum(rows.p_value[is_tested].to_numpy(float), 1e-300))
+    rows.loc[is_tested, "p_adjusted"] = adjust_each(log10_p, correction["method"], len(log10_p))
     return rows.assign(significant=rows.p_adjusted <= correction["alpha"])
 
 
