@@ -9,7 +9,7 @@ from ..method.scan.fisher import Fisher
 from ..method.scan.partition import Trees
 from ..method.scan.rules import Rules, count_resolutions
 from .blocked_strongest import Finals, find_strongest_in_blocks
-from .blocked_survey import Pieces, Scratch, adjust_floors, survey_in_blocks
+from .blocked_survey import Pieces, Scratch, adjust_floors, allocate_totals, count_totals, survey_in_blocks
 from .bounds import Survey, find_live_nodes
 from .counting import Group, Tables, Tree, count_windows, lay_out
 from .grid import WEAK, Grid, Groups, count_levels, largest
@@ -41,6 +41,7 @@ def scan_panel_in_blocks(
         Survey.allocate(levels_a, levels_b, rules.max_resolution),
         Scratch.allocate(levels_b, dtype),
         Finals.allocate(n_blocks, rows.order.shape[1], dtype),
+        allocate_totals(n_blocks, levels_b, dtype),
     )
     _scan_groups(rows, segments, columns, group_levels, diagonal, rules, fisher, work, grid, at)
 
@@ -54,11 +55,11 @@ def _scan_groups(
     diagonal: int,
     rules: Rules,
     fisher: Fisher,
-    work: tuple[Tables, Survey, Scratch, Finals],
+    work: tuple[Tables, Survey, Scratch, Finals, np.ndarray],
     grid: Grid,
     at: int,
 ) -> None:
-    tables, survey, scratch, finals = work
+    tables, survey, scratch, finals, totals = work
     for group in range(len(columns.feature)):
         features, deepest = columns.feature[group], columns.deepest[group]
         levels_b = min(largest(deepest), rules.max_resolution) + 1
@@ -73,13 +74,15 @@ def _scan_groups(
         )
         lay_out(tables, levels_b, rules.max_resolution)
         find_live_nodes(b, rules.min_margin, survey)
+        count_totals(segments.order[0], segments.bounds, b, tables, totals)
         for row in range(min(len(rows.deepest), largest(features) - diagonal)):
             levels_a = min(rows.deepest[row], rules.max_resolution) + 1
             if levels_a == 0:
                 continue
             a = Tree(levels_a, rows.order[row], rows.first[row], rows.size[row], rows.state[row])
             pieces = Pieces(
-                segments.order[row], segments.first[row], segments.places, group_levels[group]
+                segments.order[row], segments.first[row], segments.places, group_levels[group],
+                totals[: len(totals) * (a.size[0] == 0)],  # They count samples that a may lack.
             )
             count_windows(a, b, tables)
             n_listed = survey_in_blocks(a, pieces, b, tables, rules, survey, scratch)

@@ -9,7 +9,7 @@ from ..method.blocked.convolution import Stack
 from ..method.blocked.mantel_haenszel import add_table, common_odds_ratio, stack_score
 from ..method.compiling.jit import as_int, inlined, step
 from ..method.scan.fisher import DRAW, Fisher, is_certain
-from .blocked_survey import Pieces, count_halves, lower_half, set_range, stratum_of, upper_half
+from .blocked_survey import Pieces, count_halves, first_total, has_totals, lower_half, set_range, stratum_of, upper_half
 from .bounds import Survey
 from .counting import Group, aligned_rows
 from .lanes import (
@@ -19,12 +19,14 @@ from .lanes import (
     integers,
     lane_bits,
     load,
+    load_lane,
     lowest_lane,
     minimum,
     node_level,
     store,
     where,
 )
+from .segments import BLOCK
 
 _TESTED = 1e30  # A floor that no limit reaches, and that is not the infinity of an untested window.
 
@@ -124,26 +126,33 @@ def _test_candidates(
     for lane in range(LANES):
         set_range(finals.ranges, 0, lane, as_int(survey.node_b[finals.candidate[0, lane]]), b.depth)
     low, half, counts = load(finals.ranges, 0), load(finals.ranges, 1), finals.counts
-    end = as_int(0)
-    for segment in range(pieces.first[node_a], pieces.first[node_a + 1]):
-        n00, n01 = count_halves(lower_half(pieces, segment), b.leaves, low, half)
+    first, stop, end = pieces.first[node_a], pieces.first[node_a + 1], as_int(0)
+    subtracts = has_totals(pieces, node_a)
+    node_b = survey.node_b[finals.candidate[0, lowest_lane(lanes)]]
+    for segment in range(first, stop):
         n10, n11 = count_halves(upper_half(pieces, segment), b.leaves, low, half)
+        if subtracts:
+            total = first_total(pieces.places[segment, BLOCK], b) + 2 * node_b
+            n00, n01 = load(pieces.totals, total) - n10, load(pieces.totals, total + 1) - n11
+        else:
+            n00, n01 = count_halves(lower_half(pieces, segment), b.leaves, low, half)
         for count in (n00, n01, n10, n11):
             store(counts, end, count)
             end += 1
-    for lane in range(LANES):
+    waiting = lanes
+    while waiting:
+        lane, waiting = lowest_lane(waiting), waiting & (waiting - 1)
         window = as_int(finals.candidate[0, lane])
-        if lanes >> lane & 1 and survey.node_a[window] == node_a:
+        if survey.node_a[window] == node_a and (not subtracts or survey.node_b[window] == node_b):
             n_tables = as_int(0)
             for at in range(0, end, 4):
-                table = counts[np.uint64(at) :, lane]
                 n_tables = add_table(
                     finals.stack,
                     n_tables,
-                    as_int(table[0]),
-                    as_int(table[1]),
-                    as_int(table[2]),
-                    as_int(table[3]),
+                    as_int(load_lane(counts, at, lane)),
+                    as_int(load_lane(counts, at + 1, lane)),
+                    as_int(load_lane(counts, at + 2, lane)),
+                    as_int(load_lane(counts, at + 3, lane)),
                 )
             _judge(survey, window, b, lane, fisher, finals, n_tables)
             lanes ^= 1 << lane

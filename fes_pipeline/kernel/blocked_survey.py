@@ -16,6 +16,7 @@ from .segments import BLOCK, MIDDLE, START, STOP
 
 # Comparing costs a little for each window and sample, and scattering a lot for each sample.
 _MOST_COMPARED_WINDOWS = 20
+_MOST_TOTALS = 2**18  # Rows, of 64 or 128 bytes.
 
 
 class Pieces(NamedTuple):
@@ -25,6 +26,7 @@ class Pieces(NamedTuple):
     first: np.ndarray
     places: np.ndarray
     levels_b: np.ndarray
+    totals: np.ndarray  # `count_totals`, or no rows where they do not serve.
 
 
 class Scratch(NamedTuple):
@@ -37,6 +39,34 @@ class Scratch(NamedTuple):
     def allocate(levels_b: int, dtype: np.dtype) -> "Scratch":
         moments = aligned_rows(N_MOMENTS << levels_b, np.dtype(np.float32))
         return Scratch(moments, *(aligned_rows(2 << levels_b, dtype) for _ in range(3)))
+
+
+def allocate_totals(n_blocks: int, levels_b: int, dtype: np.dtype) -> np.ndarray:
+    n_rows = n_blocks * (2 << levels_b)
+    return aligned_rows(n_rows * (n_rows <= _MOST_TOTALS), dtype)
+
+
+@step
+def count_totals(
+    samples: np.ndarray, bounds: np.ndarray, b: Group, tables: Tables, totals: np.ndarray
+) -> None:
+    """Each block's table of all its samples.
+
+    The lower half of a's root is then the rest, which spares a visit to each zero of a rare taxon.
+    """
+    for block in range((len(bounds) - 1) * (len(totals) > 0)):
+        table = totals[first_total(block, b) :]
+        scatter(samples[bounds[block] : bounds[block + 1]], b, b.levels, table, tables.places)
+
+
+@inlined
+def first_total(block: int, b: Group) -> int:
+    return as_int(block) * (2 << b.levels)
+
+
+@inlined
+def has_totals(pieces: Pieces, node_a: int) -> bool:
+    return node_a == 1 and len(pieces.totals) > 0
 
 
 @step
@@ -144,10 +174,13 @@ def _sum_moments(
         store(work.ranges, 2 * window + 1, 1 << (below - 1))
         for moment in range(N_MOMENTS):
             store(work.moments, N_MOMENTS * window + moment, 0)
-    levels = node_level(nodes_b[-1]) + 1
+    levels, subtracts = node_level(nodes_b[-1]) + 1, has_totals(pieces, node_a)
     for segment in range(pieces.first[node_a], pieces.first[node_a + 1]):
-        reach = min(levels, as_int(pieces.levels_b[pieces.places[segment, BLOCK]]))
+        block = pieces.places[segment, BLOCK]
+        reach = min(levels, as_int(pieces.levels_b[block]))
         lower, upper = lower_half(pieces, segment), upper_half(pieces, segment)
+        if subtracts:
+            lower = lower[:0]
         scatters = min(len(nodes_b), (1 << reach) - 1) > _MOST_COMPARED_WINDOWS
         if scatters:
             scatter(lower, b, reach, work.lower, tables.places)
@@ -162,6 +195,9 @@ def _sum_moments(
                 low, half = load(work.ranges, 2 * window), load(work.ranges, 2 * window + 1)
                 n00, n01 = count_halves(lower, b.leaves, low, half)
                 n10, n11 = count_halves(upper, b.leaves, low, half)
+            if subtracts:
+                total = first_total(block, b) + 2 * node_b
+                n00, n01 = load(pieces.totals, total) - n10, load(pieces.totals, total + 1) - n11
             if lane_bits(least_margin(n00, n01, n10, n11) >= 1):
                 at = N_MOMENTS * window
                 add_moments(work.moments, at, floats(n00), floats(n01), floats(n10), floats(n11))

@@ -11,9 +11,6 @@ from .bit_planes import as_paths
 from .counting import aligned_rows
 from .lanes import LANES
 
-# Features are grouped with others of their depth, but only within spans of this many, so
-# that groups on the wrong side of the diagonal can still be skipped whole.
-_SORTED_SPAN = 128
 WEAK = -1  # In place of a node.
 NO_CUTOFF = 1e20  # Finite, so that the floors of tested and listed windows stay above it.
 
@@ -27,6 +24,10 @@ class Groups(NamedTuple):
     leaves: np.ndarray  # By sample and lane.
     size: np.ndarray  # By node and lane.
     paths: np.ndarray  # By sample and lane.
+
+    def are_in_order(self) -> bool:
+        places = self.feature[self.feature >= 0]
+        return bool(np.all(places[1:] > places[:-1]))
 
 
 class Grid(NamedTuple):
@@ -49,9 +50,10 @@ class Grid(NamedTuple):
 
 
 def group_features(split: Split) -> Groups:
+    """Features of like depth and prevalence share a group, since its lanes wait for the slowest."""
     trees = split.trees
     n_features = len(trees.deepest)
-    feature = np.lexsort((trees.deepest, np.arange(n_features) // _SORTED_SPAN))
+    feature = np.lexsort((trees.size[:, 2:4].min(axis=1), trees.deepest))
     feature = np.pad(feature, (0, -n_features % LANES), constant_values=-1).reshape(-1, LANES)
 
     def in_lanes(by_feature: np.ndarray, dtype: np.dtype = split.leaves.dtype) -> np.ndarray:

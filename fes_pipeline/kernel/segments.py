@@ -15,10 +15,11 @@ class Segments(NamedTuple):
     first: np.ndarray  # By feature and node: its first row in `places`. The next node's ends it.
     places: np.ndarray  # Rows of a block, and where in `order` the node's two halves lie.
     levels: np.ndarray  # By feature and block: how many levels have a segment.
+    bounds: np.ndarray  # Where each block starts in `order`, and the last ends.
 
     def rows(self, start: int, stop: int) -> "Segments":
         some = slice(start, stop)
-        return Segments(self.order[some], self.first[some], self.places, self.levels[some])
+        return self._replace(order=self.order[some], first=self.first[some], levels=self.levels[some])
 
 
 def find_segments(split: Split) -> Segments:
@@ -50,4 +51,5 @@ def find_segments(split: Split) -> Segments:
         np.searchsorted(np.sort(by_node), nodes),
         np.stack(places, axis=1).astype(np.uint32),
         levels,
+        np.array(split.bounds, np.int64),
     )

@@ -103,7 +103,7 @@ def scan_tile(
         cutoffs[is_trending] = NO_CUTOFF
     grid, fisher = Grid.of_cutoffs(cutoffs, n_samples), Fisher.of_this_thread(rules)
     own, segments = home.split.rows(*inside), home.segments and home.segments.rows(*inside)
-    for panel in panels:
+    for panel in (_from_feature(panel, rows.start) for panel in panels):
         at, diagonal = panel.start - first, rows.start - panel.start
         _scan_windows(own, segments, panel, diagonal, rules, fisher, grid, at)
     is_kept, is_tested = grid.node_a > 0, grid.node_a != 0
@@ -113,6 +113,15 @@ def scan_tile(
     pairs = _collect(rows.start, first, is_kept, grid, spearman, trend, rules)
     n_tested = int(np.count_nonzero(is_tested))
     return Scanned(pairs, n_tested, n_tested == np.count_nonzero(grid.node_a))
+
+
+def _from_feature(panel: Panel, start: int) -> Panel:
+    """A panel for the windows of features from `start` on. Only whole groups can be skipped."""
+    if start <= panel.start or panel.groups.are_in_order():
+        return panel
+    later = start - panel.start, len(panel.split.ranks)
+    split, segments = panel.split.rows(*later), panel.segments and panel.segments.rows(*later)
+    return Panel(start, split, group_features(split), segments, None, None)
 
 
 def _as_cutoffs(most_p: np.ndarray, rules: Rules) -> np.ndarray:

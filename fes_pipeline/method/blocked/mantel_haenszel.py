@@ -7,6 +7,7 @@ import numpy as np
 from ..compiling.jit import inlined, step
 from ..scan.fisher import LOG_TOLERANCE, Fisher, score_of_log_p, table_score
 from .convolution import Span, Stack, convolve, describe_tilt
+from .fourier import weigh_observed_sum
 
 # A cutoff serves if the observed sum is this much likelier. Below the last, the tails are tilted.
 _CUTOFFS = (1e-15, 1e-62)
@@ -30,7 +31,13 @@ def stack_score(fisher: Fisher, stack: Stack, n_tables: int) -> float:
     if n_tables == 1:
         table = stack.tables[0]
         return table_score(fisher, table[0], table[1], table[2], table[3])
+    least = _CUTOFFS[0] * _HEADROOM
+    observed, likelier = weigh_observed_sum(stack, n_tables, least)
+    if observed >= least:
+        return _score_of_rest(likelier + 0.5 * observed * fisher.mid_p, fisher.sidak)
     for cutoff in _CUTOFFS:
+        if observed < least and cutoff == _CUTOFFS[0]:
+            continue
         span = convolve(stack, n_tables, 1.0, cutoff)
         if span.start <= span.observed < span.stop and (
             stack.sums[span.observed] >= cutoff * _HEADROOM
@@ -59,6 +66,14 @@ def common_odds_ratio(stack: Stack, n_tables: int) -> tuple[float, float]:
         falling_terms += q * s
     variance = rising_terms / rising**2 + mixed_terms / (rising * falling)
     return rising / falling, (variance + falling_terms / falling**2) / 2
+
+
+@inlined
+def _score_of_rest(rest: float, sidak: bool) -> float:
+    """Of the p-value 1 - `rest`."""
+    if sidak and rest > 0:
+        return math.log(-math.log(rest))
+    return score_of_log_p(math.log1p(-rest), sidak)
 
 
 @inlined
