@@ -87,15 +87,27 @@ def _count_eight(
 ) -> None:
     """The cells three levels below a b node."""
     lower = upper = (octets(0), octets(0), octets(0), octets(0))
+    path = (
+        _plane_above(node, level, 0),
+        _plane_above(node, level, 1),
+        _plane_above(node, level, 2),
+        _plane_above(node, level, 3),
+    )
     for at in range(words[0], words[1], _PLANES):
         inside = load(planes, at + _RUN)
-        for above in range(level):
-            inside = inside & load(planes, at + 2 * (level - above) + (node >> above & 1))
+        for plane in path:
+            inside = inside & load(planes, at + plane)
         below = at + 2 * (level + 1)
         lower = _add_quarters(lower, inside & load(planes, below), planes, below + 2)
         upper = _add_quarters(upper, inside & load(planes, below + 1), planes, below + 2)
     _add_to_table(table, 8 * node, lower, kept)
     _add_to_table(table, 8 * node + 4, upper, kept)
+
+
+@inlined
+def _plane_above(node: int, level: int, above: int) -> int:
+    """That of a b node's ancestor. A fixed number of them is faster than a loop over the levels."""
+    return 2 * (level - above) + (node >> above & 1) if above < level else _RUN
 
 
 @inlined

@@ -9,7 +9,14 @@ from ..method.scan.fisher import Fisher
 from ..method.scan.partition import Trees
 from ..method.scan.rules import Rules, count_resolutions
 from .blocked_strongest import Finals, find_strongest_in_blocks
-from .blocked_survey import Pieces, Scratch, adjust_floors, allocate_totals, count_totals, survey_in_blocks
+from .blocked_survey import (
+    Pieces,
+    Scratch,
+    adjust_floors,
+    allocate_totals,
+    count_totals,
+    survey_in_blocks,
+)
 from .bounds import Survey, find_live_nodes
 from .counting import Group, Tables, Tree, count_windows, lay_out
 from .grid import WEAK, Grid, Groups, count_levels, largest
@@ -81,7 +88,10 @@ def _scan_groups(
                 continue
             a = Tree(levels_a, rows.order[row], rows.first[row], rows.size[row], rows.state[row])
             pieces = Pieces(
-                segments.order[row], segments.first[row], segments.places, group_levels[group],
+                segments.order[row],
+                segments.first[row],
+                segments.places,
+                group_levels[group],
                 totals[: len(totals) * (a.size[0] == 0)],  # They count samples that a may lack.
             )
             count_windows(a, b, tables)

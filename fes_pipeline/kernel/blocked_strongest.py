@@ -9,7 +9,16 @@ from ..method.blocked.convolution import Stack
 from ..method.blocked.mantel_haenszel import add_table, common_odds_ratio, stack_score
 from ..method.compiling.jit import as_int, inlined, step
 from ..method.scan.fisher import DRAW, Fisher, is_certain
-from .blocked_survey import Pieces, count_halves, first_total, has_totals, lower_half, set_range, stratum_of, upper_half
+from .blocked_survey import (
+    Pieces,
+    count_halves,
+    first_total,
+    has_totals,
+    lower_half,
+    set_range,
+    stratum_of,
+    upper_half,
+)
 from .bounds import Survey
 from .counting import Group, aligned_rows
 from .lanes import (

@@ -29,6 +29,9 @@ values E, margins m and total n,
    t(0) = 1, the sum of t(k)(1 - r(k)) telescopes to 1. As r(k) falls, the tail from term k
    is at most t(k) S, so the sum of k t(k) is at most S (S - 1). Hence 1 <= (1 - r) S +
    g S (S - 1), and S >= 2 / (q + sqrt(q^2 + 4 g)) for any q >= 1 - r - g.
+
+Most windows are small, with no margin under a quarter of their samples. They have a cheaper floor
+in terms of the phi coefficient, whose proof is a test that tries every such table.
 """
 
 import math
@@ -59,6 +62,7 @@ _LOG_PER_BIT = math.log(2) / 2**23
 _LOG_GAP = 0.0861 * math.log(2)
 _ROUNDING = 1 + 1e-5
 _SLACK = 2e-3
+_MOST_IN_SMALL_TABLE = 255
 _WIDE_MARGIN = 48  # With smaller margins the tail adds too little to be worth bounding,
 _FEW_WINDOWS = 3  # unless the resolution is at most this.
 
@@ -135,7 +139,7 @@ def _survey_stratum(
     a: Tree, tables: Tables, rules: Rules, survey: Survey, stratum: int, level_a: int, level_b: int
 ) -> None:
     window, counts = np.uint64(survey.first_window[stratum]), tables.counts
-    n_windows, lowest_floor, lowest_window = integers(0), floats(math.inf), integers(0)
+    n_windows, lowest_floor, lowest_window = load(counts, 0) & 0, floats(math.inf), integers(0)
     nodes_b = survey.live_b[survey.first_live_b[level_b] : survey.first_live_b[level_b + 1]]
     left_out, log_rest = (0.5, math.log(0.5)) if rules.mid_p else (0.0, 0.0)
     wide = _WIDE_MARGIN * (rules.max_resolution > _FEW_WINDOWS)
@@ -150,12 +154,15 @@ def _survey_stratum(
             tested = passes_screening(n00, n01, n10, n11, rules)
             if not lane_bits(tested):
                 continue
-            cells = floats(n00), floats(n01), floats(n10), floats(n11)
-            floor = _log_probability_floor(*cells)
-            if lane_bits(least_margin(n00, n01, n10, n11) >= wide):
-                floor = floor + log_below(_tail_floor(*cells) - left_out)
+            if lane_bits(tested & _is_large_or_lopsided(n00, n01, n10, n11)):
+                cells = floats(n00), floats(n01), floats(n10), floats(n11)
+                floor = _log_probability_floor(*cells)
+                if lane_bits(least_margin(n00, n01, n10, n11) >= wide):
+                    floor = floor + log_below(_tail_floor(*cells) - left_out)
+                else:
+                    floor = floor + log_rest
             else:
-                floor = floor + log_rest
+                floor = _small_table_floor(n00, n01, n10, n11)
             floor = where(tested, floor, floats(math.inf))
             store(survey.floor, window, floor)
             survey.node_a[window], survey.node_b[window] = node_a, node_b
@@ -179,6 +186,22 @@ def passes_screening(a: Vector, b: Vector, c: Vector, d: Vector, rules: Rules) -
 @inlined
 def least_margin(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
     return minimum(minimum(a + b, c + d), minimum(a + c, b + d))
+
+
+@inlined
+def _is_large_or_lopsided(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
+    n = (a + b) + (c + d)
+    return (n >= _MOST_IN_SMALL_TABLE + 1) | (least_margin(a, b, c, d) << 2 < n)
+
+
+@inlined
+def _small_table_floor(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
+    """At most the log mid-p of a table that is neither. Its products fit the counts' 16 bits."""
+    n, least = (a + b) + (c + d), least_margin(a, b, c, d)
+    excess = floats(maximum(a * d, b * c) - minimum(a * d, b * c))
+    phi = excess / floats(least * (n - least))
+    weight = floats(n * 74 + (n - least - least) * 41)
+    return phi * phi * weight * (phi * phi * (-0.18 / 128) - 1 / 128) - 0.94
 
 
 @inlined

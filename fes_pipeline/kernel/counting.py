@@ -14,7 +14,7 @@ import numpy as np
 from ..method.compiling.jit import as_int, inlined, step, view
 from ..method.scan.partition import BARREN
 from .bit_planes import MOST_LEVELS, count_plane_rows, count_run, slice_planes, sum_upwards
-from .lanes import LANES, PACKED_ROWS, increment, load, load_packed, store
+from .lanes import LANES, PACKED_ROWS, increment, integers, load, load_packed, store
 
 
 class Tree(NamedTuple):
@@ -53,7 +53,7 @@ class Tables(NamedTuple):
             np.zeros(2 << levels_a, np.int64),
             np.zeros(levels_a + 1, np.int64),
             aligned_rows(2 << levels_b, dtype),
-            aligned_rows(64, dtype),
+            aligned_rows(64, np.dtype(np.uint32)),
             aligned_rows(count_plane_rows(n_samples), np.dtype(np.uint8)),
         )
 
@@ -88,6 +88,8 @@ def count_windows(a: Tree, b: Group, tables: Tables) -> None:
     scattered = 0
     while scattered < a.levels and tables.reach[scattered + 1] > MOST_LEVELS:
         scattered += 1
+    if scattered:  # Most samples are then visited anyway, and the next levels come cheap.
+        scattered = min(scattered + 2, a.levels)
     _count_top_levels(a, b, tables, scattered)
     start, stop = _span_to_count(a)
     if scattered < a.levels:
@@ -163,9 +165,10 @@ def scatter(
         length = min(len(batch), len(samples) - start)
         # Fetching a batch first lets its cache misses overlap.
         for row in range(length):
-            store(batch, row, load(b.leaves, samples[np.uint64(start + row)]) >> (b.depth - reach))
+            nodes = load(b.leaves, samples[np.uint64(start + row)]) >> (b.depth - reach)
+            store(batch, row, integers(nodes) * LANES)
         for row in range(length):
-            increment(table, load(batch, row))
+            increment(table, batch, row)
     sum_upwards(table, reach)
 
 

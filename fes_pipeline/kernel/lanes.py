@@ -56,7 +56,10 @@ def _convert(context: Any, builder: Any, value: Any, source: Any, target: Vector
     if source == target:
         return value
     if target.dtype == types.float32:
-        return builder.uitofp(value, llvm_type)
+        # No count reaches 2^31, and most processors convert only signed numbers in one step.
+        return (builder.sitofp if source.dtype == types.uint32 else builder.uitofp)(
+            value, llvm_type
+        )
     if source.dtype == types.float32:
         return builder.fptoui(value, llvm_type)
     widens = value.type.element.width < llvm_type.element.width
@@ -152,20 +155,22 @@ def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
 
 
 @intrinsic
-def increment(typing: Any, array: Any, rows: Any) -> Any:
-    """Add 1 in each lane, at the row that the lane names."""
+def increment(typing: Any, array: Any, starts: Any, row: Any) -> Any:
+    """Add 1 in each lane, in the row that starts at that lane's place in a row of `starts`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         data = context.make_array(array)(context, builder, args[0]).data
+        places = context.make_array(starts)(context, builder, args[1]).data
         index = ir.IntType(64)
+        places = builder.gep(places, [builder.mul(args[2], index(LANES))])
         for lane in range(LANES):
-            row = builder.zext(builder.extract_element(args[1], index(lane)), index)
-            cell = builder.gep(data, [builder.add(builder.mul(row, index(LANES)), index(lane))])
+            start = builder.zext(builder.load(builder.gep(places, [index(lane)])), index)
+            cell = builder.gep(data, [builder.add(start, index(lane))])
             count = builder.load(cell)
             builder.store(builder.add(count, count.type(1)), cell)
         return context.get_dummy_value()
 
-    return types.none(array, rows), emit
+    return types.none(array, starts, types.int64), emit
 
 
 @intrinsic

@@ -19,7 +19,9 @@ class Segments(NamedTuple):
 
     def rows(self, start: int, stop: int) -> "Segments":
         some = slice(start, stop)
-        return self._replace(order=self.order[some], first=self.first[some], levels=self.levels[some])
+        return self._replace(
+            order=self.order[some], first=self.first[some], levels=self.levels[some]
+        )
 
 
 def find_segments(split: Split) -> Segments:

@@ -131,9 +131,12 @@ def _list_challengers(survey: Survey, n_strata: int, contest: Contest, n_listed:
     """The other windows whose adjusted floor is below the favourite's score."""
     for stratum in range(n_strata):
         limit = load(contest.limit, 0) - _log_tests_below(survey, contest, stratum)
+        if not lane_bits(load(survey.lowest_floor, stratum) < limit):
+            continue
         for window in range(survey.first_window[stratum], survey.first_window[stratum + 1]):
             lanes = lane_bits(load(survey.floor, window) < limit)
-            n_listed = append_lanes(contest.candidates, n_listed, window * LANES, lanes)
+            if lanes:
+                n_listed = append_lanes(contest.candidates, n_listed, window * LANES, lanes)
     return n_listed
 
 

@@ -6,8 +6,14 @@ import numba
 import numpy as np
 import pytest
 
-from fes_pipeline.kernel.bounds import _log_probability_floor, _tail_floor, log_below
-from fes_pipeline.kernel.lanes import LANES, load, store
+from fes_pipeline.kernel.bounds import (
+    _is_large_or_lopsided,
+    _log_probability_floor,
+    _small_table_floor,
+    _tail_floor,
+    log_below,
+)
+from fes_pipeline.kernel.lanes import LANES, lane_bits, load, store
 from fes_pipeline.method.scan.fisher import Fisher, compute_score
 from fes_pipeline.method.scan.rules import Rules
 
@@ -41,3 +47,35 @@ def test_no_floor_is_above_its_p_value(mid_p):
     fisher = Fisher.of_this_thread(Rules(0, 1, 1, 0, 1, 1, mid_p, False))
     floors, log_p = floors_and_log_p(*cells, fisher)
     assert np.isfinite(floors).all() and (floors <= log_p).all()
+
+
+@numba.njit
+def try_small_tables(cells, floors, fisher):
+    """Every table that is not a reflection of another, a little beyond those that are small."""
+    n_small, least_gap = 0, np.inf
+    for n in range(2, 260):
+        for top in range(max(n // 4 - 1, 1), n // 2 + 1):
+            for left in range(top, n // 2 + 1):
+                for first in range(0, top + 1, LANES):
+                    for lane in range(LANES):
+                        a = min(first + lane, top)
+                        cells[0, lane], cells[1, lane] = a, top - a
+                        cells[2, lane], cells[3, lane] = left - a, n - top - left + a
+                    table = load(cells, 0), load(cells, 1), load(cells, 2), load(cells, 3)
+                    if lane_bits(_is_large_or_lopsided(*table)):
+                        continue
+                    store(floors, 0, _small_table_floor(*table))
+                    for a in range(first, min(first + LANES, top + 1)):
+                        log_p = compute_score(fisher, a, top - a, left - a, n - top - left + a)
+                        least_gap = min(least_gap, log_p - floors[0, a - first])
+                        n_small += 1
+    return n_small, least_gap
+
+
+def test_the_floor_of_every_small_table_is_below_its_mid_p_value():
+    fisher = Fisher.of_this_thread(Rules(0, 1, 1, 0, 1, 1, True, False))
+    cells, floors = np.zeros((4, LANES), np.uint16), np.zeros((1, LANES), np.float32)
+    n_small, least_gap = try_small_tables(cells, floors, fisher)
+    halves = ((n // 2, top) for n in range(2, 256) for top in range(-(-n // 4), n // 2 + 1))
+    assert n_small == sum((top + 1) * (half + 1 - top) for half, top in halves)
+    assert 0.002 < least_gap < 0.1
