@@ -1,8 +1,9 @@
 """Share the work that a run does outside its Dask graph among the cores that it may use."""
 
 import sys
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
@@ -34,6 +35,23 @@ def map_threads(work: Callable[[Given], Made], items: Iterable[Given]) -> list[M
     pool = ThreadPoolExecutor(_allowed.get())
     try:
         return list(pool.map(work, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def map_ahead(work: Callable[[Given], Made], items: Iterable[Given]) -> Iterator[Made]:
+    """As `map`, with only a few results made before the caller takes them."""
+    if _allowed.get() < 2:
+        yield from map(work, items)
+        return
+    pool, waiting = ThreadPoolExecutor(_allowed.get()), deque[Future[Made]]()
+    try:
+        for item in items:
+            waiting.append(pool.submit(work, item))
+            if len(waiting) > _allowed.get():
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..kernel.shortest_paths import follow_paths
 from ..kernel.tile import Panel, scan_tile, split_panel
 from ..method.blocked.windows import list_windows_in_blocks
 from ..method.graph.links import Graph
@@ -28,13 +29,14 @@ def compile_kernels(plan: Plan) -> None:
     if compared:
         sided = score_panel(values, 0, compared.usable, 0)
         compare_pairs(sided, np.array([0]), sided, np.array([1]))
+    edge = Graph.of(np.array([0]), np.array([1]), np.ones(1), np.ones(1, int))
     if plan.permutations or is_compiling_ahead():
-        edge = Graph.of(np.array([0]), np.array([1]), np.ones(1), np.ones(1, int))
         measure_graph(
             edge.rewired(np.random.default_rng(0), False), np.random.default_rng(0), QUICK
         )
     if is_compiling_ahead():
         _compile_beside_the_scan(panel, rules)
+        follow_paths(edge.links, edge.a)
         await_head_start()
     scan_tile(range(1), panel, [panel], rules)
     for screen in compared.screens if compared else ():

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from ..threads import map_ahead
 from .folder import PAIRS, is_across, list_parts
 from .run_features import screened_features
 from .stored_run import StoredRun
 
-# Picks rows, given a function that reads one of their columns.
+_NAMES = ["feature_a", "feature_b"]
+# Picks rows, given a function that reads one of their columns. Several threads may call it.
 Chooser = Callable[[Callable[[str], np.ndarray]], np.ndarray]
 
 
@@ -33,13 +36,18 @@ def read_pairs(run: StoredRun, choose: Chooser) -> Iterator[pa.Table]:
         column = file.read_row_group(group, [stored], use_threads=False)[0]
         return column.to_numpy() if stored == name else numbered(name, column)
 
-    for part in list_parts(run.path / PAIRS):
-        with pq.ParquetFile(part, read_dictionary=["feature_a", "feature_b"]) as file:
-            for group in range(file.num_row_groups):
-                if (chosen := choose(partial(read_column, file, group))).any():
-                    rows = file.read_row_group(group, use_threads=False).filter(chosen)
-                    a, b = numbered("a", rows["feature_a"]), numbered("b", rows["feature_b"])
-                    yield rows.set_column(0, "a", [a]).set_column(1, "b", [b])
+    def read_group(place: tuple[Path, pq.FileMetaData, int]) -> pa.Table | None:
+        part, metadata, group = place
+        with pq.ParquetFile(part, metadata=metadata, read_dictionary=_NAMES) as file:
+            if not (chosen := choose(partial(read_column, file, group))).any():
+                return None
+            rows = file.read_row_group(group, use_threads=False).filter(chosen)
+        a, b = numbered("a", rows["feature_a"]), numbered("b", rows["feature_b"])
+        return rows.set_column(0, "a", [a]).set_column(1, "b", [b])
+
+    parts = ((part, pq.read_metadata(part)) for part in list_parts(run.path / PAIRS))
+    groups = ((part, own, group) for part, own in parts for group in range(own.num_row_groups))
+    yield from (rows for rows in map_ahead(read_group, groups) if rows is not None)
 
 
 def strongest_pairs(run: StoredRun, most: int, choose: Chooser | None = None) -> pd.DataFrame:

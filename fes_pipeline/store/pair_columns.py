@@ -14,7 +14,7 @@ _OF_TREND = ("log10_p_scan", "log10_p_trend")
 _OF_DIRECT = ("p_direct", "probability")
 _PLACE = ("level_a", "level_b", "cell_a", "cell_b")
 # The others repeat, so dictionaries pay.
-_VARIED = ("p_value", "log10_p", "spearman", *_OF_DIRECT, *_OF_TREND)
+_VARIED = ("p_value", "log10_p", "spearman", "log_odds_ratio", *_OF_DIRECT, *_OF_TREND)
 
 
 def pair_columns(

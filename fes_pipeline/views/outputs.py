@@ -37,21 +37,23 @@ def write_views(
     batches = highlights.watch_edges()
     page_data: dict[str, Any] = {}
 
-    def list_pairs(network: Network | None = None) -> None:
+    def write_windows() -> None:
         strongest = highlights.strongest()[: output["windows"]]
         with replacing(run.path / WINDOWS) as file:
             windows = name_windows(run, highlights.windows(strongest), strongest)
             windows.to_parquet(file, index=False)
-        if network and output["report"]:
+
+    def fill_page(network: Network) -> None:
+        if output["report"]:
             page_data.update(gather_page_data(run, network, highlights, 1))
 
     if output["network"]:
-        network = write_network(run, choose_edges(run), batches, formats, [list_pairs])
+        network = write_network(run, choose_edges(run), batches, formats, write_windows, fill_page)
     elif output["report"]:
-        list_pairs(network := build_network(run, choose_edges(run), batches))
+        fill_page(network := build_network(run, choose_edges(run), batches, None, write_windows))
     else:
         deque(batches, maxlen=0)
-        list_pairs()
+        write_windows()
     if output["network"] or output["report"]:
         run.summary["n_graph_edges"] = len(network.edges)
         run.summary["network"] = summarise_network(network)

@@ -36,12 +36,12 @@ class _Views(NamedTuple):
     """By feature and link, the shapes that show it."""
 
     target: np.ndarray  # Of the feature: a curve, or else minus the node that is contrasted.
-    partners: np.ndarray  # Vectors.
-    curves: np.ndarray  # The partners'.
+    partners: np.ndarray  # Their numbers.
+    place: np.ndarray  # Of the partner's shape in `vectors`, or -1 if that is its line.
+    vectors: np.ndarray
 
     def of_features(self, rows: np.ndarray) -> "_Views":
-        is_all = np.array_equal(rows, np.arange(len(self.target)))
-        return self if is_all else _Views(*(array[rows] for array in self))
+        return _Views(self.target[rows], self.partners[rows], self.place[rows], self.vectors)
 
 
 def explain_features(links: Links, n_mediators: int, shapes: Shapes) -> np.ndarray:
@@ -60,11 +60,11 @@ def explain_features(links: Links, n_mediators: int, shapes: Shapes) -> np.ndarr
             target = own[rows, np.maximum(shape, 0)]
             if (is_node := shape < 0).any():
                 target[is_node] = shapes.contrasts(features[rows[is_node]], -shape[is_node])
-            offered = _follow(target, mediators.of_features(rows), shapes.freedom)
-            judged = _follow(target, views.of_features(rows), shapes.freedom) if start else offered
+            offered = _follow(target, mediators.of_features(rows), shapes)
+            judged = _follow(target, views.of_features(rows), shapes) if start else offered
             numbers = features[rows, None], links.b[rows, :n_mediators], some.b[rows]
-            strengths, left = _explain(target, offered, judged, numbers, shapes)
-            variance = _variance(target, judged, strengths, some.log10_p[rows])
+            strengths, left = _explain(offered, judged, numbers, shapes)
+            variance = _variance(judged, strengths, some.log10_p[rows])
             doubt = np.maximum(variance, 1 / shapes.freedom)
             z = left / np.sqrt(doubt + (_MEDIATOR_ERROR * (strengths - left)) ** 2)
             row, link = np.nonzero(views.target[rows] == shape[:, None])
@@ -83,46 +83,47 @@ def _list_targets(targets: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]
 
 def _view_links(own: np.ndarray, links: Links, shapes: Shapes) -> _Views:
     """A link is two lines, unless the scan found it and bends or its window show it better."""
-    curves = shapes.curves(links.b)
-    views = _Views(np.full(links.b.shape, LINE), curves[:, :, LINE].copy(), curves)
+    target, place = np.full(links.b.shape, LINE), np.full(links.b.shape, -1)
     shaped = np.nonzero(links.node_a)
     if not len(shaped[0]):
-        return views
+        return _Views(target, links.b, place, np.empty((0, shapes.n_samples)))
     some = links.select(shaped)
+    curves = shapes.curves(some.b)
     halves = shapes.contrasts(some.a, some.node_a), shapes.contrasts(some.b, some.node_b)
-    smooth = curves[shaped[0], shaped[1], : BEND + 1] @ own[shaped[0], : BEND + 1].mT
-    smooth = np.abs(smooth).reshape(len(smooth), -1)
+    smooth = np.abs(curves[:, : BEND + 1] @ own[shaped[0], : BEND + 1].mT).reshape(len(curves), -1)
     theirs, ours = np.divmod(smooth.argmax(axis=1), BEND + 1)
     is_local = np.abs(np.vecdot(*halves)) > smooth.max(axis=1)
-    views.target[shaped] = np.where(is_local, -some.node_a, ours)
-    views.partners[shaped] = np.where(is_local[:, None], halves[1], curves[*shaped, theirs])
-    return views
+    target[shaped], place[shaped] = np.where(is_local, -some.node_a, ours), np.arange(len(curves))
+    vectors = np.where(is_local[:, None], halves[1], curves[place[shaped], theirs])
+    return _Views(target, links.b, place, vectors)
 
 
-def _follow(target: np.ndarray, views: _Views, freedom: int) -> np.ndarray:
-    """Each partner as its link's shape or as a sum of its curves, whichever follows best."""
-    slopes = np.vecdot(views.curves, target[:, None, None])
-    slopes[..., BEND:] *= np.abs(slopes[..., BEND:]) * math.sqrt(freedom) > _SURE
-    better = np.nonzero(np.vecdot(slopes, slopes) > np.vecdot(views.partners, target[:, None]) ** 2)
-    if not len(better[0]):
-        return views.partners
-    vectors = views.partners.copy()
-    vectors[better] = unit((unit(slopes[better])[:, None] @ views.curves[better])[:, 0])
+def _follow(target: np.ndarray, views: _Views, shapes: Shapes) -> np.ndarray:
+    """The target, then each partner as its link's shape or a sum of its curves, if that is closer."""
+    vectors, slopes = shapes.project(target, views.partners)
+    partners, by_shape, shaped = vectors[:, 1:], slopes[..., LINE].copy(), views.place >= 0
+    if shaped.any():
+        partners[shaped] = own = views.vectors[views.place[shaped]]
+        by_shape[shaped] = np.vecdot(own, target[np.nonzero(shaped)[0]])
+    slopes[..., BEND:] *= np.abs(slopes[..., BEND:]) * math.sqrt(shapes.freedom) > _SURE
+    if (better := np.vecdot(slopes, slopes) > by_shape**2).any():
+        curves = shapes.curves(views.partners[better])
+        partners[better] = unit((unit(slopes[better])[:, None] @ curves)[:, 0])
     return vectors
 
 
 def _explain(
-    target: np.ndarray,
-    mediators: np.ndarray,
-    partners: np.ndarray,
+    vectors: np.ndarray,
+    judged: np.ndarray,
     features: tuple[np.ndarray, np.ndarray, np.ndarray],
     shapes: Shapes,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each partner's correlation with its target, and what all or the best mediator leave of it.
 
-    `features` are the numbers of the targets, the mediators and the partners.
+    `vectors` are the targets with their mediators, and `judged` the targets with their partners.
+    `features` are the numbers of those three.
     """
-    vectors, numbers = np.hstack([target[:, None], mediators]), np.hstack(features[:2])
+    numbers = np.hstack(features[:2])
     products = among = vectors @ vectors.mT
     if shapes.has_gaps:
         among = _nearest_valid(products / shapes.overlap(numbers, numbers))
@@ -131,7 +132,7 @@ def _explain(
     residual = np.hstack([np.ones((len(weights), 1)), -weights])
     unexplained = np.maximum(np.vecdot(np.vecdot(products, residual[:, None]), residual), 0.01)
 
-    correlations = products[:, 1:] if partners is mediators else partners @ vectors.mT
+    correlations = products[:, 1:] if judged is vectors else judged[:, 1:] @ vectors.mT
     correlations = np.clip(correlations / shapes.overlap(features[2], numbers), -1, 1)
     correlations *= np.where(correlations[..., :1] < 0, -1, 1)
     strengths, with_target = correlations[..., 0], among[:, :1, 1:]
@@ -142,16 +143,16 @@ def _explain(
     return strengths, np.array([given_all, np.minimum(given_each.min(axis=-1), strengths)])
 
 
-def _variance(
-    target: np.ndarray, partners: np.ndarray, strengths: np.ndarray, log10_p: np.ndarray
-) -> np.ndarray:
+def _variance(judged: np.ndarray, strengths: np.ndarray, log10_p: np.ndarray) -> np.ndarray:
     """Of each correlation. It is large for two rare taxa that meet in a few samples.
 
     Both estimates lean high: one by the link's p-value, the other by its samples' products.
+    It overwrites `judged`.
     """
     squared_z = ndtri_exp(log10_p * math.log(10) - math.log(2)) ** 2
     by_p = -np.log1p(-np.minimum(strengths**2, 0.9999)) / np.maximum(squared_z, 1e-9)
-    return np.minimum(by_p, np.vecdot(partners**2, target[:, None] ** 2))
+    squares = np.square(judged, out=judged)
+    return np.minimum(by_p, np.vecdot(squares[:, 1:], squares[:, :1]))
 
 
 def _nearest_valid(correlations: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from scipy.special import ndtr
 
 from ..adjust.scores import Scores, values_to_scan
 from ..blocks import Blocks, centre_in_blocks
+from ..compiling.jit import compiled, summing
 from ..scan.partition import level_of, split_features
 from ..scan.rules import Rules
 
@@ -59,6 +60,15 @@ class Shapes:
     def curves(self, features: np.ndarray) -> np.ndarray:
         return self._gather("curves", features, np.float64)
 
+    def project(self, targets: np.ndarray, partners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each target followed by its partners' lines, and its products with all their curves."""
+        vectors = np.empty((len(targets), 1 + partners.shape[1], self.n_samples))
+        vectors[:, 0], slopes = targets, np.empty((*partners.shape, N_CURVES))
+        for panel in self._panels:
+            places = np.subtract(partners, panel.start, dtype=np.int64, order="C")
+            _project(panel.curves, places, vectors, slopes)
+        return vectors, slopes
+
     def contrasts(self, features: np.ndarray, nodes: np.ndarray) -> np.ndarray:
         """The upper half of each node against its lower half."""
         leaves = self._gather("leaves", features, np.int32)
@@ -90,4 +100,28 @@ class Shapes:
 def unit(rows: np.ndarray) -> np.ndarray:
     """Rows of length 1, or 0 where they are nothing but rounding."""
     lengths = np.sqrt(np.vecdot(rows, rows))[..., None]
-    return np.rint(rows * (_STEPS * (lengths > 1e-3) / np.maximum(lengths, 1e-3))) / _STEPS
+    steps = rows * (_STEPS * (lengths > 1e-3) / np.maximum(lengths, 1e-3))
+    return np.multiply(np.rint(steps, out=steps), 1 / _STEPS, out=steps)
+
+
+@compiled
+def _project(
+    curves: np.ndarray, places: np.ndarray, vectors: np.ndarray, slopes: np.ndarray
+) -> None:
+    """For the partners that are in one panel. Copying all their curves would take longer."""
+    for row in range(len(places)):
+        for link, place in enumerate(places[row]):
+            if 0 <= place < len(curves):
+                for curve in range(N_CURVES):
+                    slopes[row, link, curve] = _multiply(curves[place, curve], vectors[row, 0])
+                line, copy = curves[place, LINE], vectors[row, 1 + link]
+                for sample in range(len(line)):
+                    copy[sample] = line[sample]
+
+
+@summing
+def _multiply(one: np.ndarray, other: np.ndarray) -> float:
+    total = 0.0
+    for sample in range(len(one)):
+        total += one[sample] * other[sample]
+    return total

@@ -9,7 +9,6 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from scipy.sparse import csr_array
 
 from ...method.graph.links import symmetric_matrix
 from ...store.folder import is_across
@@ -79,8 +78,12 @@ def build_network(
     choice: EdgeChoice,
     batches: Iterable[pa.Table] | None = None,
     features: pd.DataFrame | None = None,
+    once_read: Callable[[], object] = tuple,
 ) -> Network:
-    """The edges and `describe_ids` are read from the run, unless the caller has them at hand."""
+    """The edges and `describe_ids` are read from the run, unless the caller has them at hand.
+
+    `once_read` is a task that can start when the edges have been read.
+    """
     features = describe_ids(run) if features is None else features
     seed = run.summary["settings"]["prepare"]["seed"]
     batches = read_edges(run, choice) if batches is None else batches
@@ -93,13 +96,11 @@ def build_network(
     by_id = IdOrder(features)
     numbered, drawn = by_id.number_edges(analysed), by_id.number_edges(edges)
     numbers = by_id.places(nodes.index).sort_values()
-    roles, links = _find_roles(numbered, numbers, seed)
-    (central, n_sources), modules, places = side_by_side(
-        partial(betweenness, links, seed),
+    _, (roles, n_sources, places), modules = side_by_side(
+        once_read,
+        partial(_place_nodes, numbered, drawn, numbers, seed),
         partial(find_modules, drawn, seed),
-        partial(lay_out, drawn, roles.guild, seed),
     )
-    roles.insert(1, "betweenness", central)
     placed, shortcuts = by_id.restore(places.join(modules)), []
     if n_sources < len(numbers):
         shortcuts.append(
@@ -137,14 +138,17 @@ def describe_ids(run: StoredRun) -> pd.DataFrame:
     return features.assign(id=node_ids(features))
 
 
-def _find_roles(
-    edges: pd.DataFrame, numbers: pd.Index, seed: int
-) -> tuple[pd.DataFrame, csr_array]:
+def _place_nodes(
+    edges: pd.DataFrame, drawn: pd.DataFrame, numbers: pd.Index, seed: int
+) -> tuple[pd.DataFrame, int, pd.DataFrame]:
+    """Their roles, the number of sources behind their betweenness, and their `x` and `y`."""
     a, b = (numbers.get_indexer(edges[side]) for side in "ab")
     affinities = weigh_affinity(edges.pattern.to_numpy(), edges.spearman.to_numpy())
     guild = find_guilds(symmetric_matrix(a, b, affinities, len(numbers)), seed)
     links = symmetric_matrix(a, b, np.ones(len(a)), len(numbers))
-    return pd.DataFrame({"guild": guild + 1, **guild_roles(links, guild)}, numbers), links
+    central, n_sources = betweenness(links, seed)
+    roles = {"guild": guild + 1, "betweenness": central, **guild_roles(links, guild)}
+    return pd.DataFrame(roles, numbers), n_sources, lay_out(drawn, pd.Series(guild + 1, numbers), seed)
 
 
 def _describe_nodes(features: pd.DataFrame, degree: np.ndarray) -> pd.DataFrame:

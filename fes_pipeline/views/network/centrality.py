@@ -1,16 +1,15 @@
 """How central each node is, in the network and in its guild. Edges count alike."""
 
-from itertools import pairwise
-
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from ...kernel.shortest_paths import MOST_SOURCES, follow_paths
+
 ROLES = ("peripheral", "connector", "module hub", "network hub")
 HUB_Z, CONNECTOR_PARTICIPATION = 2.5, 0.62
-_BATCH = 64
-_MOST_WORK = 10**9  # Steps for one component: about a second, or three to finish it.
+_MOST_WORK = 10**9  # Steps for one component, or three times as many to finish it.
 
 
 def guild_roles(links: csr_array, guild: np.ndarray) -> dict[str, np.ndarray]:
@@ -45,25 +44,11 @@ def betweenness(links: csr_array, seed: int) -> tuple[np.ndarray, int]:
         among, sources = links[members][:, members], generator.permutation(len(members))
         n_done = work = 0
         while n_done < len(members) and (work < _MOST_WORK or 3 * n_done > len(members)):
-            batch = sources[n_done : n_done + _BATCH]
-            dependencies, n_levels = _follow_paths(among, batch)
+            batch = sources[n_done : n_done + MOST_SOURCES]
+            dependencies, n_levels = follow_paths(among, batch)
             totals[members] += dependencies
             n_done += len(batch)
             work += n_levels * len(batch) * (among.nnz + 8 * len(members))
         totals[members] *= len(members) / n_done
         n_skipped += len(members) - n_done
     return totals / max((n_nodes - 1) * (n_nodes - 2), 1), n_nodes - n_skipped
-
-
-def _follow_paths(links: csr_array, sources: np.ndarray) -> tuple[np.ndarray, int]:
-    """Brandes's algorithm from many sources at once, with a column for each."""
-    n_paths = np.zeros((links.shape[0], len(sources)))
-    n_paths[sources, np.arange(len(sources))] = 1
-    levels, front = [], n_paths.copy()
-    while (front := (links @ front) * (n_paths == 0)).any():
-        levels.append(front > 0)
-        n_paths += front
-    dependencies = np.zeros_like(n_paths)
-    for outer, inner in pairwise(reversed(levels)):
-        dependencies += (links @ (outer * (1 + dependencies) / n_paths)) * inner * n_paths
-    return dependencies.sum(axis=1), len(levels)

@@ -1,6 +1,6 @@
 """Write a network as tables, and in the formats of other tools."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable
 from functools import partial
 from typing import Any, BinaryIO
 
@@ -42,9 +42,10 @@ def write_network(
     choice: EdgeChoice,
     batches: Iterable[pa.Table],
     formats: Collection[str],
-    meanwhile: Sequence[Callable[[Network], object]] = (),
+    once_read: Callable[[], object] = tuple,
+    once_built: Callable[[Network], object] = id,
 ) -> Network:
-    """`meanwhile` are other tasks that need the network."""
+    """The last two are other tasks, which run beside those of the network."""
     features = describe_ids(run)
     ids, names = (
         pa.array(map(safe_cell, features[k]), pa.string()) for k in ("id", "display_name")
@@ -60,10 +61,10 @@ def write_network(
         header += tuple(later_columns(no_pairs(run)))
         file.write("\t".join(header).encode() + b"\n")
         written = (_write_edges(file, rows, ids, names, choice.n_blocks) for rows in batches)
-        network = build_network(run, choice, written, features)
+        network = build_network(run, choice, written, features, once_read)
     side_by_side(
         partial(_write_topology, network),
-        *(partial(task, network) for task in meanwhile),
+        partial(once_built, network),
         partial(_write_guilds, network),
         partial(_write_nodes, network, [name for name in formats if name != "xlsx"]),
     )
