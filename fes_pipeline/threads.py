@@ -1,4 +1,4 @@
-"""Share the work that a run does outside its Dask graph among the cores that it may use."""
+"""Share the work that a run does outside its graph of tasks among the cores that it may use."""
 
 import sys
 from collections import deque
@@ -54,6 +54,15 @@ def map_ahead(work: Callable[[Given], Made], items: Iterable[Given]) -> Iterator
             yield waiting.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def meanwhile(call: Callable[[], object]) -> Iterator[None]:
+    """For a call that mostly waits for the disk, and so needs no core of its own."""
+    with ThreadPoolExecutor(1) as pool:
+        future = pool.submit(call)
+        yield
+        future.result()
 
 
 def side_by_side(*calls: Callable[[], Any]) -> list[Any]:

@@ -17,7 +17,7 @@ from .batch_options import batch_options, count_jobs, import_jobqueue, walltime_
 from .dask_workers import DaskWorkers
 from .progress import Reporter
 
-LOOPBACK = "127.0.0.1:0"
+_LOOPBACK = "127.0.0.1:0"
 
 
 def start_batch_cluster(
@@ -53,11 +53,11 @@ def build_cluster(settings: ClusterSettings, store: Path, stack: ExitStack) -> A
         *("--lifetime", f"{0.85 * seconds:.0f}s", "--lifetime-stagger", f"{0.05 * seconds:.0f}s"),
         *("--preload", shlex.quote(str(watchdog))),
         *(options["worker_extra_args"] or []),
-        *("--no-dashboard", "--dashboard-address", LOOPBACK),
+        *("--no-dashboard", "--dashboard-address", _LOOPBACK),
     ]
     options["scheduler_options"] = (options["scheduler_options"] or {}) | {
         "dashboard": False,
-        "dashboard_address": LOOPBACK,
+        "dashboard_address": _LOOPBACK,
     }
     defaults = {"job_name": "fes-worker", "python": shlex.quote(sys.executable), "nanny": False}
     if shlex.quote(str(store)) == str(store):  # Job directives cannot be quoted portably.

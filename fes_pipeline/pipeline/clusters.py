@@ -1,22 +1,20 @@
 """Start or reach the Dask cluster that the settings describe, and stop only what we started."""
 
 import logging
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import dask
-from dask.system import cpu_count
-from distributed import Client, Scheduler, SpecCluster, Worker
-from distributed.comm import inproc
+from distributed import Client
 
 from ..errors import InputError, RunError
 from ..settings.schema import ClusterSettings
-from .batch import LOOPBACK, start_batch_cluster
+from .batch import start_batch_cluster
 from .batch_options import batch_options, count_jobs
 from .dask_workers import DaskWorkers
 from .progress import Reporter
+from .workers import count_local_cores
 
 _OWN_CLUSTER = {
     "distributed.scheduler.http.routes": [],
@@ -33,7 +31,7 @@ def count_cores(settings: ClusterSettings) -> int | None:
     if settings.kind == "scheduler":
         return None
     if settings.kind == "local":
-        return cpu_count() if settings.workers == "auto" else min(settings.workers, cpu_count())
+        return count_local_cores(settings)
     return count_jobs(settings) * batch_options(settings)["cores"]
 
 
@@ -57,23 +55,7 @@ def _start(
     if settings.kind == "scheduler":
         return DaskWorkers(stack.enter_context(_connect(settings)), settings.timeout)
     stack.enter_context(dask.config.set(_OWN_CLUSTER))
-    if settings.kind != "local":
-        return start_batch_cluster(settings, store, stack, reporter)
-
-    # Threads suffice because the kernel releases the GIL, and they need no port that runs code.
-    # Dask would look up this host's outside address only to name them.
-    inproc.global_manager._ip = inproc.global_manager._ip or "127.0.0.1"
-    scratch = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
-    stack.enter_context(dask.config.set({"temporary-directory": scratch}))
-    # Each server starts an HTTP listener even without a dashboard, by default on every interface.
-    private = {"protocol": "inproc://", "dashboard": False, "dashboard_address": LOOPBACK}
-    worker = private | {"nthreads": count_cores(settings), "memory_limit": 0}
-    cluster = SpecCluster(
-        scheduler={"cls": Scheduler, "options": private},
-        workers={"local": {"cls": Worker, "options": worker}},
-    )
-    stack.enter_context(cluster)
-    return DaskWorkers(stack.enter_context(Client(cluster, set_as_default=False)), settings.timeout)
+    return start_batch_cluster(settings, store, stack, reporter)
 
 
 def _connect(settings: ClusterSettings) -> Client:

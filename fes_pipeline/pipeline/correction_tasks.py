@@ -78,7 +78,7 @@ def write_part(
         write_pairs(file, pairs, verdicts, names, job.correction_id)
 
     facts["correction"] = job.correction_id
-    return write_sealed(job.staged_part(strip), job.receipts, write, facts, durable=True)
+    return write_sealed(job.staged_part(strip), job.receipts, write, facts)
 
 
 def read_strip(

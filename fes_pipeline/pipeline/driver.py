@@ -3,8 +3,9 @@
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
@@ -16,7 +17,7 @@ from ..store.memory import release_memory
 from ..store.sealed import Facts
 from ..store.stored_run import StoredRun
 from ..store.values import write_side_scores
-from ..threads import allowing_threads
+from ..threads import allowing_threads, meanwhile
 from ..version import __version__
 from ..views.outputs import write_views
 from . import stages
@@ -29,13 +30,10 @@ from .progress import Reporter, timed
 from .retries import retrying
 from .summary import Outcome, has_earlier_direct, summarise
 from .warm_up import compile_kernels
-from .workers import ThisThread, Workers, count_local_cores
+from .workers import Workers, count_local_cores, open_threads
 
 if TYPE_CHECKING:
     from distributed import Client
-
-_MOST_SMALL_TILES, _MOST_SMALL_WORK = 4, 2**27  # Pairs times samples: about half a second.
-_MOST_SMALL_DEALS = 200
 
 
 class Terminated(SystemExit):
@@ -75,11 +73,10 @@ def execute(plan: Plan, reporter: Reporter, client: "Client | None", overwrite: 
                     with timed(seconds, "permute"):
                         groups.permute(workers, reporter)
             release_memory()
-        stages.remove_scratch(job)
         summary = summarise(plan, outcome, job)
         if groups:
             summary["comparison"]["networks"] = groups.summarise()
-        result = _finish(plan, folder, summary, seconds, reporter)
+        result = _finish(plan, job, summary, seconds, reporter)
         remove_unused_groups(folder.store, result.summary)
         return result
 
@@ -100,12 +97,8 @@ def _find_outcome(
 def _open_workers(
     plan: Plan, client: "Client | None", folder: OutputFolder, reporter: Reporter
 ) -> AbstractContextManager[Workers]:
-    work = plan.tiling.n_pairs * len(plan.prepared.samples)
-    is_small = len(plan.tiling.tiles) <= _MOST_SMALL_TILES and work <= _MOST_SMALL_WORK
-    if plan.permutations and plan.permutations.n_permutations >= _MOST_SMALL_DEALS:
-        is_small = False
-    if is_small and client is None and plan.config.cluster.kind == "local":
-        return nullcontext(ThisThread())
+    if client is None and plan.config.cluster.kind == "local":
+        return open_threads(plan.config.cluster)
     from .clusters import open_workers  # Dask is slow to import.
 
     return open_workers(plan.config.cluster, client, folder.store, reporter)
@@ -152,17 +145,18 @@ def _publish(job: Job, folder: OutputFolder) -> None:
 
 def _finish(
     plan: Plan,
-    folder: OutputFolder,
+    job: Job,
     summary: dict[str, Any],
     seconds: dict[str, float],
     reporter: Reporter,
 ) -> StoredRun:
     """Write the other tables and the views, and run.json last."""
-    names = files_to_write(plan.config, summary)
+    folder, names = OutputFolder(job.folder), files_to_write(plan.config, summary)
     earlier = read_json(folder.path / SUMMARY) or {}
     summary["fingerprint"] = fingerprint(summary, plan.prepared.features)
     is_same = is_current(earlier, summary) and not folder.state.get("choice")  # By `fes network`.
     if is_same and _has_sizes(folder, names[:-1]):
+        stages.tidy_up(job)
         return StoredRun(folder.path, earlier)
 
     formats = [kind for kind, name in FORMAT_FILES.items() if name in (*names, *folder.own_files)]
@@ -171,7 +165,7 @@ def _finish(
     folder.remove(set(folder.own_files) - {PAIRS})
     note_as_unwritten(folder, names)
     result = StoredRun(folder.path, summary)
-    with timed(seconds, "views"):
+    with timed(seconds, "views"), meanwhile(partial(stages.tidy_up, job)):
         reporter.say(f"Writing {', '.join(names[1:])}.")
         retrying(write_views, result, plan.prepared.features, plan.prepared.traits, formats)
     summary["timings"] = {stage: round(value, 3) for stage, value in seconds.items()}

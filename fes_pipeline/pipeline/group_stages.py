@@ -61,7 +61,7 @@ class GroupWork:
             remove_temporary_files(job.staged_pairs)
             shutil.rmtree(job.folder / PAIRS, ignore_errors=True)
             job.staged_pairs.rename(job.folder / PAIRS)
-            stages.remove_scratch(replace(job, keep_up_to=None))
+            stages.tidy_up(replace(job, keep_up_to=None))
 
     def permute(self, workers: Workers, reporter: Reporter) -> None:
         job, tests = self._job, self._tests

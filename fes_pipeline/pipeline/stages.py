@@ -17,8 +17,8 @@ from ..method.adjust.scores import Scores
 from ..method.blocks import Blocks
 from ..method.correction import range_limits
 from ..method.network.direct import batch_features
-from ..store.atomic_files import remove_temporary_files, replacing
-from ..store.folder import OutputFolder
+from ..store.atomic_files import flush_to_disk, remove_temporary_files, replacing
+from ..store.folder import PAIRS, OutputFolder, list_parts
 from ..store.sealed import Facts, read_receipt
 from ..store.values import write_blocks, write_scores, write_values
 from . import comparison_tasks, correction_tasks, direct_tasks, scan_tasks
@@ -69,8 +69,13 @@ def _make_work_folders(job: Job) -> None:
     remove_temporary_files(job.work, job.receipts, job.tiles, job.correction, job.staged_pairs)
 
 
-def remove_scratch(job: Job) -> None:
-    """Published parts can give the tiles back, unless they keep only significant rows."""
+def tidy_up(job: Job) -> None:
+    """Bring the published parts safely to disk, and then remove the scratch files.
+
+    The parts can give the tiles back, unless they keep only significant rows.
+    """
+    for path in (*list_parts(job.folder / PAIRS), *job.receipts.glob("part-*")):
+        retrying(flush_to_disk, path)
     for correction in job.work.glob("correction-*"):
         shutil.rmtree(correction, ignore_errors=True)
     receipts = [

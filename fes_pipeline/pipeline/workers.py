@@ -1,11 +1,12 @@
-"""What the stages need of those who run their tasks, and the simplest such: this thread."""
+"""What the stages need of those who run their tasks, and the simplest such: local threads."""
 
-import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
+from contextlib import contextmanager
 from typing import Any, TypeAlias
+
+from dask.system import cpu_count
 
 from ..settings.schema import ClusterSettings
 from .job import Job
@@ -15,11 +16,10 @@ Pending: TypeAlias = Any  # A submitted task. As an argument of another, it stan
 
 
 def count_local_cores(settings: ClusterSettings) -> int:
-    """For the driver's own work. Beside a cluster it may well be on a login node."""
+    """Beside a cluster the driver takes one, since it may well be on a login node."""
     if settings.kind != "local":
         return 1
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(allowed or 1, settings.workers if isinstance(settings.workers, int) else 2**16)
+    return cpu_count() if settings.workers == "auto" else min(settings.workers, cpu_count())
 
 
 class Workers(ABC):
@@ -34,25 +34,32 @@ class Workers(ABC):
         """Yield each task's number and result as it finishes."""
 
 
-class ThisThread(Workers):
-    """For a job that would be done before Dask is imported."""
+class LocalThreads(Workers):
+    """Threads suffice because the kernel releases the GIL, and they need no port that runs code."""
+
+    def __init__(self, pool: ThreadPoolExecutor) -> None:
+        self._pool = pool
 
     def require_fit(self, job: Job) -> None:
         pass
 
     def submit(self, task: Callable[..., Any], *arguments: Any) -> Pending:
-        return _Call(task, arguments)
+        return self._pool.submit(_call, task, arguments)
 
     def gather(self, futures: dict[Pending, int]) -> Iterator[tuple[int, Any]]:
-        return ((number, call.result) for call, number in futures.items())
+        for future in as_completed(list(futures)):
+            yield futures.pop(future), future.result()
 
 
-@dataclass(eq=False)
-class _Call:
-    task: Callable[..., Any]
-    arguments: tuple[Any, ...]
+@contextmanager
+def open_threads(settings: ClusterSettings) -> Iterator[LocalThreads]:
+    pool = ThreadPoolExecutor(count_local_cores(settings))
+    try:
+        yield LocalThreads(pool)
+    finally:
+        pool.shutdown(cancel_futures=True)
 
-    @cached_property
-    def result(self) -> Any:
-        given = (one.result if isinstance(one, _Call) else one for one in self.arguments)
-        return retrying(self.task, *given)
+
+def _call(task: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    """Tasks start in order, so those that this one waits for are already running."""
+    return retrying(task, *(one.result() if isinstance(one, Future) else one for one in arguments))

@@ -30,6 +30,11 @@ def replacing(path: Path, durable: bool = True) -> Iterator[BinaryIO]:
         temporary.unlink(missing_ok=True)
 
 
+def flush_to_disk(path: Path) -> None:
+    with path.open("rb") as file:
+        os.fsync(file.fileno())
+
+
 def remove_temporary_files(*folders: Path) -> None:
     """Remove what killed writers left directly in these folders."""
     for folder in folders:

@@ -79,12 +79,19 @@ def _as_table(columns: dict[str, Any]) -> pa.Table:
     )
     nullable += tuple(name for name in _OF_DIRECT if name in columns)
     for name in nullable:
-        column = pa.array(columns[name], from_pandas=True)
-        columns[name] = column.cast(pa.int32()) if name in _PLACE else column
+        columns[name] = _with_nulls(columns[name], np.int32 if name in _PLACE else np.float64)
     table = pa.table(columns)
     return table.cast(
         pa.schema(field.with_nullable(field.name in nullable) for field in table.schema)
     )
+
+
+def _with_nulls(values: np.ndarray, kind: type) -> pa.Array:
+    """Null in place of NaN, several times as fast as by `pa.array`."""
+    is_valid = np.packbits(~np.isnan(values), bitorder="little")
+    with np.errstate(invalid="ignore"):
+        buffers = [pa.py_buffer(is_valid), pa.py_buffer(np.ascontiguousarray(values, kind))]
+    return pa.Array.from_buffers(pa.from_numpy_dtype(kind), len(values), buffers)
 
 
 def _coded(numbers: np.ndarray, names: pa.Array) -> pa.Array:

@@ -20,7 +20,7 @@ _SCHEMA = pa.schema({"samples": pa.large_list(pa.int32()), "values": pa.large_li
 
 def write_values(path: Path, values: csr_array, panels: Sequence[range]) -> None:
     """A panel is a row group, so that a task reads only its own."""
-    with _writing(path, _SCHEMA) as writer:
+    with _writing(path, _SCHEMA, "snappy") as writer:
         for panel in panels:
             rows = values[panel.start : panel.stop]
             columns = (rows.indices.astype(np.int32), rows.data)
@@ -44,7 +44,8 @@ def write_scores(folder: OutputFolder, scores: Scores, panels: Sequence[range]) 
 
 def _write_dense(path: Path, panels: Sequence[range], **arrays: np.ndarray) -> None:
     types = {name: pa.large_list(pa.from_numpy_dtype(own.dtype)) for name, own in arrays.items()}
-    with _writing(path, pa.schema(types)) as writer:
+    # Compressing would save a quarter, and take longer than all the rest of reading.
+    with _writing(path, pa.schema(types), "none") as writer:
         for panel in panels:
             starts = np.arange(len(panel) + 1)
             lists = [
@@ -72,10 +73,12 @@ def _read_dense(path: Path, features: Sequence[int], *shapes: tuple[int, type]) 
 
 
 @contextmanager
-def _writing(path: Path, schema: pa.Schema) -> Iterator[pq.ParquetWriter]:
+def _writing(path: Path, schema: pa.Schema, compression: str) -> Iterator[pq.ParquetWriter]:
     with (
         replacing(path) as file,
-        pq.ParquetWriter(file, schema, use_dictionary=False, write_page_checksum=True) as writer,
+        pq.ParquetWriter(
+            file, schema, compression=compression, use_dictionary=False, write_page_checksum=True
+        ) as writer,
     ):
         yield writer
 

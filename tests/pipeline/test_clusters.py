@@ -52,7 +52,7 @@ def test_a_killed_driver_resumes_where_it_was(large, tmp_path, stage):
             c.laddr.ip for c in psutil.Process(driver.pid).net_connections() if c.status == "LISTEN"
         }
         driver.kill()
-    assert listening <= {"127.0.0.1"}
+    assert not listening
     assert not (tmp_path / "pairs.parquet").exists() and not (tmp_path / "run.json").exists()
     tiles, parts = stamps(tmp_path, "tile-*.arrow"), stamps(tmp_path, "part-*.parquet")
     result = run(config_for(table, tmp_path, cluster={"workers": 2}))

@@ -33,16 +33,17 @@ def _fit_counts(by_sample: csr_array) -> np.ndarray:
     counts = np.minimum(np.nan_to_num(by_sample.data), MOST_COUNT)
     seen = np.bincount(by_sample.indices, counts, by_sample.shape[1]) > 0
     kept = seen[by_sample.indices]
-    sample, counts, is_missing = sample[kept], counts[kept], is_missing[kept]
+    sample, counts, missing = sample[kept], counts[kept], np.flatnonzero(is_missing[kept])
     feature = (np.cumsum(seen) - 1)[by_sample.indices[kept]]
 
     def refit(
         own: np.ndarray, places: np.ndarray, other: np.ndarray, across: np.ndarray
     ) -> np.ndarray:
-        fit = own[places] * other[across]
+        theirs = other[across]
+        fit = own[places] * theirs
         weights = 1 / (1 + fit)
         observed = np.bincount(places, weights * np.minimum(counts, 3 * fit + 3), len(own))
-        unseen = np.bincount(places, weights * other[across] * is_missing, len(own))
+        unseen = np.bincount(places[missing], weights[missing] * theirs[missing], len(own))
         exposure = _weighted_exposure(own, other)
         return observed / np.maximum(exposure - unseen, 1e-3 * exposure)
 

@@ -99,7 +99,7 @@ def _view_links(own: np.ndarray, links: Links, shapes: Shapes) -> _Views:
 
 
 def _follow(target: np.ndarray, views: _Views, shapes: Shapes) -> np.ndarray:
-    """The target, then each partner as its link's shape or a sum of its curves, if that is closer."""
+    """The target, then each partner as its link's shape or, if closer, as a sum of its curves."""
     vectors, slopes = shapes.project(target, views.partners)
     partners, by_shape, shaped = vectors[:, 1:], slopes[..., LINE].copy(), views.place >= 0
     if shaped.any():

@@ -148,7 +148,11 @@ def _place_nodes(
     links = symmetric_matrix(a, b, np.ones(len(a)), len(numbers))
     central, n_sources = betweenness(links, seed)
     roles = {"guild": guild + 1, "betweenness": central, **guild_roles(links, guild)}
-    return pd.DataFrame(roles, numbers), n_sources, lay_out(drawn, pd.Series(guild + 1, numbers), seed)
+    return (
+        pd.DataFrame(roles, numbers),
+        n_sources,
+        lay_out(drawn, pd.Series(guild + 1, numbers), seed),
+    )
 
 
 def _describe_nodes(features: pd.DataFrame, degree: np.ndarray) -> pd.DataFrame:
