@@ -22,10 +22,15 @@ class Distinct(NamedTuple):
     place: np.ndarray  # By original value: its place in `log10_p`.
 
 
+def is_repetitive(values: np.ndarray) -> bool:
+    """Whether so few are distinct that a hash table of them stays in the processor's cache."""
+    probe = values[:: max(len(values) // _PROBED, 1)]
+    return len(np.unique(probe)) < _REPETITIVE * len(probe)
+
+
 def find_distinct(log10_p: np.ndarray, counts: np.ndarray | None = None) -> Distinct:
     """The distinct values, where each original stands for `counts` tests, or for one."""
-    probe = log10_p[:: max(len(log10_p) // _PROBED, 1)]
-    if counts is None and len(np.unique(probe)) < _REPETITIVE * len(probe):
+    if counts is None and is_repetitive(log10_p):
         codes, values = pd.factorize(log10_p.view(np.int64))  # Hashing is faster than sorting.
         distinct = find_distinct(values.view(np.float64), np.bincount(codes))
         return distinct._replace(place=distinct.place[codes])

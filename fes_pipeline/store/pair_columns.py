@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ..method.correction import is_repetitive
 from ..method.pairs import Pairs, Verdicts
 from ..method.scan.partition import cell_of, level_of
 
@@ -13,8 +14,6 @@ _ROW_GROUP = 2**19
 _OF_TREND = ("log10_p_scan", "log10_p_trend")
 _OF_DIRECT = ("p_direct", "probability")
 _PLACE = ("level_a", "level_b", "cell_a", "cell_b")
-# The others repeat, so dictionaries pay.
-_VARIED = ("p_value", "log10_p", "spearman", "log_odds_ratio", *_OF_DIRECT, *_OF_TREND)
 
 
 def pair_columns(
@@ -57,12 +56,13 @@ def write_pairs(file: Any, pairs: Pairs, verdicts: Verdicts, names: pa.Array, ta
         rows = slice(start, start + _ROW_GROUP)
         some = pairs.select(rows)
         labels = {"feature_a": _coded(some.a, names), "feature_b": _coded(some.b, names)}
-        table = _as_table(labels | pair_columns(some, verdicts.select(rows)))
+        columns = pair_columns(some, verdicts.select(rows))
+        table = _as_table(labels | columns)
         writer = writer or pq.ParquetWriter(
             file,
             table.schema,
             compression="none",  # It saves a fifth, and doubles the time to write and to read.
-            use_dictionary=[name for name in table.column_names if name not in _VARIED],
+            use_dictionary=[*labels, *(name for name in columns if is_repetitive(columns[name]))],
             dictionary_pagesize_limit=2**30,
             write_statistics=["log10_p", "p_adjusted", "significant"],
             store_schema=False,  # So that names are read as strings, not as categories.
