@@ -190,8 +190,8 @@ def least_margin(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
 
 @inlined
 def _is_large_or_lopsided(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
-    n = (a + b) + (c + d)
-    return (n >= _MOST_IN_SMALL_TABLE + 1) | (least_margin(a, b, c, d) << 2 < n)
+    most = least_margin(a, b, c, d) << 2
+    return where(most >= _MOST_IN_SMALL_TABLE, _MOST_IN_SMALL_TABLE, most) < (a + b) + (c + d)
 
 
 @inlined

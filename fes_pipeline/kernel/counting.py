@@ -14,7 +14,7 @@ import numpy as np
 from ..method.compiling.jit import as_int, inlined, step, view
 from ..method.scan.partition import BARREN
 from .bit_planes import MOST_LEVELS, count_plane_rows, count_run, slice_planes, sum_upwards
-from .lanes import LANES, PACKED_ROWS, increment, integers, load, load_packed, store
+from .lanes import LANES, PACKED_ROWS, increment, integers, load, load_packed, prefetch, store
 
 
 class Tree(NamedTuple):
@@ -53,7 +53,7 @@ class Tables(NamedTuple):
             np.zeros(2 << levels_a, np.int64),
             np.zeros(levels_a + 1, np.int64),
             aligned_rows(2 << levels_b, dtype),
-            aligned_rows(64, np.dtype(np.uint32)),
+            aligned_rows(16, np.dtype(np.uint32)),
             aligned_rows(count_plane_rows(n_samples), np.dtype(np.uint8)),
         )
 
@@ -163,11 +163,11 @@ def scatter(
     _clear(table, reach)
     for start in range(0, len(samples), len(batch)):
         length = min(len(batch), len(samples) - start)
-        # Fetching a batch first lets its cache misses overlap.
         for row in range(length):
             nodes = load(b.leaves, samples[np.uint64(start + row)]) >> (b.depth - reach)
             store(batch, row, integers(nodes) * LANES)
         for row in range(length):
+            prefetch(b.leaves, samples[np.uint64(min(start + length + row, len(samples) - 1))])
             increment(table, batch, row)
     sum_upwards(table, reach)
 

@@ -105,6 +105,21 @@ def load_lane(typing: Any, array: Any, row: Any, lane: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typing: Any, array: Any, row: Any) -> Any:
+    """Start to bring a row into the cache, without waiting for it."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        place = _row_pointer(context, builder, signature, args, VectorType(array.dtype))
+        place, flag = builder.bitcast(place, ir.IntType(8).as_pointer()), ir.IntType(32)
+        function_type = ir.FunctionType(ir.VoidType(), [place.type, flag, flag, flag])
+        function = get_or_insert_function(builder.module, function_type, "llvm.prefetch")
+        builder.call(function, [place, flag(0), flag(3), flag(1)])  # Data to read, and to keep.
+        return context.get_dummy_value()
+
+    return types.none(array, row), emit
+
+
+@intrinsic
 def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
     """Set one row to a number or a vector, or several to a packed vector."""
     vector = VectorType(array.dtype, getattr(value, "width", LANES))

@@ -16,7 +16,7 @@ _SURE = 3.0  # Standard errors at which a partner, or a curve of it, enters a fi
 # Mediators are measured with noise, so what they explain is uncertain by this share.
 _MEDIATOR_ERROR = 0.35
 _RIDGE = 0.01  # Makes copies of a partner share its weight, whichever comes first.
-BATCH_VALUES = 2**16
+BATCH_VALUES = 2**20  # With less in each call to NumPy, threads mostly wait for each other.
 
 
 class Links(NamedTuple):
