@@ -4,6 +4,7 @@ import argparse
 import os
 import platform
 import re
+import shutil
 import subprocess
 import sys
 import time
@@ -68,6 +69,16 @@ def paired_ratio(
     """The median ratio of alternating runs, and the median of our seconds."""
     times = [(seconds_of(ours), seconds_of(theirs)) for _ in range(repeats)]
     return median(a / b for a, b in times), median(a for a, _ in times)
+
+
+def describe_ratios(ratios: Sequence[float]) -> str:
+    return f"{median(ratios):.2f}x  ({min(ratios):.2f} to {max(ratios):.2f})"
+
+
+def empty_folder(folder: Path) -> None:
+    """So that a run does not pay for the files of the one before."""
+    shutil.rmtree(folder, ignore_errors=True)
+    os.sync()
 
 
 def measure(command: Sequence[object], n_cores: int | None = None, **environment: str) -> Usage:

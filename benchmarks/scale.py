@@ -13,6 +13,8 @@ from measuring import (
     Given,
     Usage,
     choose_sections,
+    describe_ratios,
+    empty_folder,
     measure,
     print_machine,
     show,
@@ -24,7 +26,8 @@ from fes_pipeline import load
 
 
 def run(label: str, table: Path, folder: Path, *settings: str, **environment: str) -> Usage:
-    command = [*FES, "run", table, "-o", folder, "--quiet", "--overwrite"]
+    empty_folder(folder)
+    command = [*FES, "run", table, "-o", folder, "--quiet"]
     usage = measure([*command, *(f"--set={s}" for s in settings)], **environment)
     summary = load(folder).summary
     disk = sum(path.stat().st_size for path in folder.rglob("*")) / 1e9
@@ -43,31 +46,37 @@ def compile_kernels(**environment: str) -> None:
             measure([*FES, "demo", "-o", f"{folder}/{preset}", f"--preset={preset}"], **environment)
 
 
-def compare_with_other(code: Path, ours: Usage, table: Path, folder: Path, setting: str) -> None:
-    environment = {"PYTHONPATH": str(code)}
+def run_in_turns(label: str, table: Path, folder: Path, setting: str, other: Path | None) -> Usage:
+    """With another checkout, the two take turns, since the machine's speed drifts."""
+    if not other:
+        return run(label, table, folder, setting)
+    environment = {"PYTHONPATH": str(other)}
     compile_kernels(**environment)
-    theirs = run(f"{setting}, by the other commit", table, folder, setting, **environment)
-    show("this commit / the other", f"{ours.seconds / theirs.seconds:.2f}x")
+    turns = [
+        (
+            run(label, table, folder, setting),
+            run("the same by the other commit", table, folder, setting, **environment),
+        )
+        for _ in range(3)
+    ]
+    show("this commit / the other", describe_ratios([a.seconds / b.seconds for a, b in turns]))
+    return sorted(ours for ours, _ in turns)[1]
 
 
 def real_table(folder: Path, given: Given) -> None:
     if real := given.real:
-        whole = run(real.name, real, folder)
+        folder /= "out"
+        whole = run_in_turns(real.name, real, folder, "preset=scan", given.against)
         no_views = ("output.network=false", "output.report=false")
         bare = run("without network and report", real, folder, *no_views)
         show("network and report add", f"{whole[0] - bare[0]:.0f} s, {whole[1] - bare[1]:.2f} GB")
-        preset = run("with the preset", real, folder, "preset=network")
+        preset = run_in_turns("with the preset", real, folder, "preset=network", given.against)
         show("preset / plain", f"{preset.seconds / whole.seconds:.1f}x")
-        for name, ours in (("scan", whole), ("network", preset)) if given.against else ():
-            compare_with_other(given.against, ours, real, folder / name, f"preset={name}")
 
 
 def keep_all(folder: Path, given: Given) -> None:
-    run(
-        "14,143 features x 514 samples, keep: all",
-        write_normal_table(folder / "t.tsv", 14_143),
-        folder,
-    )
+    table, folder = write_normal_table(folder / "t.tsv", 14_143), folder / "out"
+    run("14,143 features x 514 samples, keep: all", table, folder)
     p_value, p_adjusted = (
         pq.read_table(folder / "pairs.parquet", columns=[name])[name].to_numpy()
         for name in ("p_value", "p_adjusted")
@@ -79,9 +88,7 @@ def keep_all(folder: Path, given: Given) -> None:
 def keep_significant(folder: Path, given: Given) -> None:
     table = write_normal_table(folder / "t.tsv", 27_774)
     label, keep = "27,774 features x 514 samples, keep: significant", "output.keep=significant"
-    ours = run(label, table, folder / "ours", keep)
-    if given.against:
-        compare_with_other(given.against, ours, table, folder / "theirs", keep)
+    run_in_turns(label, table, folder / "out", keep, given.against)
 
 
 def main() -> None:

@@ -22,6 +22,8 @@ from measuring import (
     FES,
     Given,
     choose_sections,
+    describe_ratios,
+    empty_folder,
     measure,
     paired_ratio,
     print_machine,
@@ -201,14 +203,19 @@ def start_up(given: Given) -> None:
 
 def two_cores(given: Given) -> None:
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        run = [*FES, "run", "--quiet", "--overwrite", "-o", folder / "out"]
-        large = [*run, write_normal_table(folder / "large.tsv", 10_001)]
-        two, one = measure(large, 2).seconds, measure(large, 1).seconds
-        stages = json.loads((folder / "out/run.json").read_text())["timings"]
-        rest = stages["read"] + stages["prepare"] + stages["correct"]
-        show("fes run, 50 million pairs: one core / two", f"{one / two:.2f}x  ({two:.0f} s on two)")
-        show("reading, correcting and writing / scanning", f"{rest / stages['scan']:.2f}x")
+        table, out = write_normal_table(Path(name) / "large.tsv", 10_001), Path(name) / "out"
+        seconds = np.zeros((3, 2, 3))  # By repeat and cores: the whole, the scan, and the rest.
+        for repeat, k in np.ndindex(3, 2):
+            empty_folder(out)
+            whole = measure([*FES, "run", table, "--quiet", "-o", out], k + 1).seconds
+            stages = json.loads((out / "run.json").read_text())["timings"]
+            rest = stages["read"] + stages["prepare"] + stages["correct"]
+            seconds[repeat, k] = whole, stages["scan"], rest
+    one, two = seconds[:, 0].T, seconds[:, 1].T
+    show("fes run, 50 million pairs, on two cores", f"{median(two[0]):.0f} s")
+    show("one core / two", describe_ratios(list(one[0] / two[0])))
+    show("the same for its scan alone", describe_ratios(list(one[1] / two[1])))
+    show("reading, correcting and writing / scanning", describe_ratios(list(one[2] / one[1])))
 
 
 def main() -> None:
