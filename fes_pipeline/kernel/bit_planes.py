@@ -88,10 +88,10 @@ def _count_eight(
     """The cells three levels below a b node."""
     lower = upper = (octets(0), octets(0), octets(0), octets(0))
     path = (
-        _plane_above(node, level, 0),
-        _plane_above(node, level, 1),
-        _plane_above(node, level, 2),
-        _plane_above(node, level, 3),
+        _plane_above(node, level, as_int(0)),
+        _plane_above(node, level, as_int(1)),
+        _plane_above(node, level, as_int(2)),
+        _plane_above(node, level, as_int(3)),
     )
     for at in range(words[0], words[1], _PLANES):
         inside = load(planes, at + _RUN)

@@ -88,7 +88,7 @@ def find_strongest_in_blocks(
         if not lanes:
             is_last, lanes = True, _choose_first_of_draws(survey, n_listed, fisher, finals)
         while lanes:
-            node_a = survey.node_a[finals.candidate[0, lowest_lane(lanes)]]
+            node_a = as_int(survey.node_a[finals.candidate[0, lowest_lane(lanes)]])
             lanes = _test_candidates(pieces, node_a, b, survey, fisher, finals, lanes)
     return tested
 

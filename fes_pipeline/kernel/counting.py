@@ -110,7 +110,7 @@ def count_windows(a: Tree, b: Group, tables: Tables) -> None:
 @inlined
 def _span_to_count(a: Tree) -> tuple[int, int]:
     """The part of a's order that has all the smaller children: for a rare taxon, no zeros."""
-    smaller = _smaller_child(a, 1)
+    smaller = _smaller_child(a, as_int(1))
     node = smaller if a.state[smaller ^ 1] == BARREN else 1
     return as_int(a.first[node]), as_int(a.first[node] + a.size[node])
 

@@ -56,8 +56,8 @@ def convolve(stack: Stack, n_tables: int, odds: float, cutoff: float) -> Span:
     home = len(weights) + CHUNK  # Leaves room for zeros in front.
     start, stop, observed = home, home + 1, home
     sums[start] = 1.0
-    for table in stack.tables[:n_tables]:
-        first, last, shift, total = weigh(table, odds, cutoff, weights)
+    for row in range(n_tables):
+        first, last, shift, total = weigh(read_table(stack, row), odds, cutoff, weights)
         n_weights = last - first + 1
         for zero in range(0, n_weights, CHUNK):
             clear_chunk(sums, start - zero - CHUNK)
@@ -85,7 +85,8 @@ def describe_tilt(
     """
     mean = scale = 0.0
     middle = len(stack.weights) // 2
-    for table in stack.tables[:n_tables]:
+    for row in range(n_tables):
+        table = read_table(stack, row)
         first, last, shift, total = weigh(table, math.exp(log_odds), 1e-20, stack.weights)
         a, b, c, d = table[0] + shift, table[1] - shift, table[2] - shift, table[3] + shift
         scale += log_probability(log_factorials, a, b, c, d) + shift * log_odds + math.log(total)
@@ -96,7 +97,7 @@ def describe_tilt(
 
 @inlined
 def weigh(
-    table: np.ndarray, odds: float, cutoff: float, weights: np.ndarray
+    table: tuple[int, int, int, int], odds: float, cutoff: float, weights: np.ndarray
 ) -> tuple[int, int, int, float]:
     """Fill `weights` outwards from 1 at the mode.
 

@@ -58,11 +58,11 @@ def weigh_observed_sum(stack: Stack, n_tables: int, least: float) -> tuple[float
 def _describe(stack: Stack, n_tables: int) -> tuple[int, float, float]:
     """The sum of the last cells, its excess over its mean, and its variance or else NaN."""
     observed, largest, mean, variance = as_int(0), as_int(0), 0.0, 0.0
-    for row in range(np.uint64(n_tables)):
+    for row in range(n_tables):
         a, b, c, d = read_table(stack, row)
         n, bottom, right = a + b + c + d, c + d, b + d
         observed, largest = observed + d, max(largest, n)
-        stack.margins[row] = n << 24 | min(bottom, right) << 16 | max(bottom, right) << 8
+        stack.margins[np.uint64(row)] = n << 24 | min(bottom, right) << 16 | max(bottom, right) << 8
         expected = bottom * right / n
         mean, variance = mean + expected, variance + expected * ((a + b) * (a + c) / (n * n - n))
     return observed, observed - mean, variance if largest <= _MOST_SAMPLES else math.nan
@@ -88,7 +88,7 @@ def _multiply(stack: Stack, n_tables: int, n_waves: int, wave: int) -> None:
 @step
 def _transform(stack: Stack, row: int, n_waves: int, wave: int, target: int) -> None:
     """One wave of a table's characteristic function. Its bits depend on the margins alone."""
-    table, waves = stack.tables[row], stack.waves
+    table, waves = read_table(stack, row), stack.waves
     first, last, shift, total = weigh(table, 1.0, _LEAST_WEIGHT, stack.weights)
     count = table[3] + shift + first - len(stack.weights) // 2
     _clear_wave(waves.memo, target)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..compiling.jit import inlined, step
 from ..scan.fisher import LOG_TOLERANCE, Fisher, score_of_log_p, table_score
-from .convolution import Span, Stack, convolve, describe_tilt
+from .convolution import Span, Stack, convolve, describe_tilt, read_table
 from .fourier import weigh_observed_sum
 
 # A cutoff serves if the observed sum is this much likelier. Below the last, the tails are tilted.
@@ -52,7 +52,7 @@ def common_odds_ratio(stack: Stack, n_tables: int) -> tuple[float, float]:
     rising = falling = rising_terms = mixed_terms = falling_terms = 0.0
     for row in range(n_tables + 1):
         if row < n_tables:
-            table = stack.tables[row]
+            table = read_table(stack, row)
             a, b, c, d = float(table[0]), float(table[1]), float(table[2]), float(table[3])
         elif rising > 0 and falling > 0:
             break
