@@ -135,37 +135,40 @@ def _test_candidates(
     for lane in range(LANES):
         set_range(finals.ranges, 0, lane, as_int(survey.node_b[finals.candidate[0, lane]]), b.depth)
     low, half, counts = load(finals.ranges, 0), load(finals.ranges, 1), finals.counts
-    first, stop, end = pieces.first[node_a], pieces.first[node_a + 1], as_int(0)
+    first, stop = pieces.first[node_a], pieces.first[node_a + 1]
     subtracts = has_totals(pieces, node_a)
-    node_b = survey.node_b[finals.candidate[0, lowest_lane(lanes)]]
     for segment in range(first, stop):
+        lower, at = lower_half(pieces, segment), 4 * (segment - first)
+        n00, n01 = count_halves(lower[:0] if subtracts else lower, b.leaves, low, half)
         n10, n11 = count_halves(upper_half(pieces, segment), b.leaves, low, half)
-        if subtracts:
-            total = first_total(pieces.places[segment, BLOCK], b) + 2 * node_b
-            n00, n01 = load(pieces.totals, total) - n10, load(pieces.totals, total + 1) - n11
-        else:
-            n00, n01 = count_halves(lower_half(pieces, segment), b.leaves, low, half)
         for count in (n00, n01, n10, n11):
-            store(counts, end, count)
-            end += 1
+            store(counts, at, count)
+            at += 1
     waiting = lanes
     while waiting:
         lane, waiting = lowest_lane(waiting), waiting & (waiting - 1)
         window = as_int(finals.candidate[0, lane])
-        if survey.node_a[window] == node_a and (not subtracts or survey.node_b[window] == node_b):
-            n_tables = as_int(0)
-            for at in range(0, end, 4):
-                n_tables = add_table(
-                    finals.stack,
-                    n_tables,
-                    as_int(load_lane(counts, at, lane)),
-                    as_int(load_lane(counts, at + 1, lane)),
-                    as_int(load_lane(counts, at + 2, lane)),
-                    as_int(load_lane(counts, at + 3, lane)),
-                )
-            _judge(survey, window, b, lane, fisher, finals, n_tables)
-            lanes ^= 1 << lane
+        if survey.node_a[window] != node_a:
+            continue
+        n_tables, halves = as_int(0), 2 * survey.node_b[window]
+        for segment in range(first, stop):
+            at = 4 * (segment - first)
+            bottom = _load_halves(counts, at + 2, lane)
+            if subtracts:
+                total = first_total(pieces.places[np.uint64(segment), BLOCK], b) + halves
+                both = _load_halves(pieces.totals, total, lane)
+                top = both[0] - bottom[0], both[1] - bottom[1]
+            else:
+                top = _load_halves(counts, at, lane)
+            n_tables = add_table(finals.stack, n_tables, top[0], top[1], bottom[0], bottom[1])
+        _judge(survey, window, b, lane, fisher, finals, n_tables)
+        lanes ^= 1 << lane
     return lanes
+
+
+@inlined
+def _load_halves(counts: np.ndarray, row: int, lane: int) -> tuple[int, int]:
+    return as_int(load_lane(counts, row, lane)), as_int(load_lane(counts, row + 1, lane))
 
 
 @inlined

@@ -11,8 +11,8 @@ import twin_blocks
 from helpers import awkward_frame, random_settings
 
 from fes_pipeline import scan, screen
+from fes_pipeline.kernel import blocked_survey, tiling
 from fes_pipeline.kernel import tile as tile_module
-from fes_pipeline.kernel import tiling
 from fes_pipeline.kernel.blocked_bounds import N_MOMENTS, add_moments, blocked_floor
 from fes_pipeline.kernel.lanes import LANES, load, store
 from fes_pipeline.method.blocked.convolution import Stack
@@ -84,6 +84,8 @@ def test_tiles_and_the_path_for_huge_tables_change_nothing(missing, monkeypatch)
     monkeypatch.setattr(tiling, "_MOST_PANEL_FEATURES", 16)
     monkeypatch.setattr(tiling, "_MOST_STRIP_FEATURES", 4)
     pd.testing.assert_frame_equal(screen(frame, workers=3, **settings), whole, atol=1e-7)
+    monkeypatch.setattr(blocked_survey, "_MOST_TOTALS", 0)
+    pd.testing.assert_frame_equal(screen(frame, **settings), whole, atol=1e-7)
     monkeypatch.setattr(tile_module, "_MOST_TABLE_ROWS", 0)
     pd.testing.assert_frame_equal(screen(frame, **settings), whole, atol=1e-7)
 

@@ -67,6 +67,15 @@ def test_betweenness_equals_networkx_or_says_that_it_is_estimated(monkeypatch):
     assert n_sources == 71 and np.corrcoef(values, expected)[0, 1] > 0.95
 
 
+@pytest.mark.parametrize(
+    "graph", [nx.path_graph(150), nx.complete_graph(70), nx.grid_2d_graph(9, 11), nx.star_graph(64)]
+)
+def test_betweenness_with_long_paths_no_paths_and_many_equal_ones(graph):
+    graph = nx.convert_node_labels_to_integers(graph)
+    expected = pd.Series(nx.betweenness_centrality(graph)).sort_index().to_numpy()
+    assert centrality.betweenness(links_of(graph), 0)[0] == pytest.approx(expected, abs=1e-12)
+
+
 def test_roles_in_guilds():
     roles = centrality.guild_roles(links_of(nx.star_graph(4)), np.array([0, 0, 0, 0, 1]))
     assert roles["participation"].tolist() == [1 - (9 + 1) / 16, 0, 0, 0, 0]

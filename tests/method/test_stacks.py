@@ -1,0 +1,78 @@
+"""The exact test of many small tables, through their characteristic functions."""
+
+import math
+
+import numba
+import numpy as np
+import pytest
+import twin_blocks
+
+from fes_pipeline.method.blocked.convolution import Stack
+from fes_pipeline.method.blocked.fourier import weigh_observed_sum
+from fes_pipeline.method.blocked.mantel_haenszel import stack_score
+from fes_pipeline.method.scan.fisher import Fisher
+from fes_pipeline.method.scan.rules import Rules
+
+
+@numba.njit
+def judge(fisher, stack, n_tables):
+    return weigh_observed_sum(stack, n_tables, 1e-5)[1], stack_score(fisher, stack, n_tables)
+
+
+def log_p_of(tables, mid_p=True):
+    """Also whether the characteristic functions served."""
+    stack = Stack.allocate(len(tables), int(np.sum(tables)))
+    stack.tables[:] = tables
+    fisher = Fisher.of_this_thread(Rules(0, 1, 1, 0, 1, 1, mid_p, False))
+    likelier, log_p = judge(fisher, stack, len(tables))
+    return log_p, not math.isnan(likelier)
+
+
+def draw_tables(rng, n_tables, size, shares, odds):
+    chances = np.outer(*([share, 1 - share] for share in shares)).ravel() * [odds, 1, 1, 1]
+    tables = rng.multinomial(size, chances / chances.sum(), n_tables).tolist()
+    return [table for table in tables if twin_blocks.is_free(table)]
+
+
+# Their variances, from under 1 to 190, need each of the four grids.
+@pytest.mark.parametrize(
+    ("n_tables", "size", "shares"),
+    [
+        (2, 6, (0.5, 0.5)),
+        (40, 30, (0.03, 0.02)),
+        (40, 30, (0.97, 0.4)),
+        (150, 2, (0.5, 0.5)),
+        (25, 30, (0.5, 0.4)),
+        (32, 96, (0.5, 0.5)),
+    ],
+)
+def test_p_values_equal_exact_fractions(n_tables, size, shares):
+    rng, n_served = np.random.default_rng(n_tables), 0
+    for odds in (1, 1, 1, 1, 1, 0.8, 1.3, 0.5, 2, 4):
+        tables, mid_p = draw_tables(rng, n_tables, size, shares, odds), odds != 1.3
+        if len(tables) > 1:
+            log_p, served = log_p_of(tables, mid_p)
+            expected = twin_blocks.exact_p(tables, mid_p)
+            assert log_p == pytest.approx(math.log(expected), abs=2e-10 if served else 1e-8)
+            n_served += served
+    assert n_served >= 5
+
+
+def test_a_sum_at_the_mode_or_level_with_it_is_certain():
+    assert log_p_of([[5, 5, 5, 5]] * 7, mid_p=False) == (0, True)
+    for last in ([1, 0, 0, 1], [0, 1, 1, 0]):  # Two sums are equally likely.
+        assert log_p_of([[5, 5, 5, 5], last], mid_p=False) == (0, True)
+
+
+def test_what_is_remembered_changes_no_bit():
+    rng = np.random.default_rng(0)
+    sizes = rng.integers(20, 97, 400)
+    stacks = [draw_tables(rng, 60, size, rng.uniform(0.1, 0.9, 2), 1) for size in sizes]
+    keys, cold = Stack.allocate(1, 1).waves.memo_keys, []
+    for tables in stacks:
+        keys[:] = 0
+        cold.append(log_p_of(tables))
+    for tables in stacks:  # The same margins, from other tables.
+        log_p_of([[a, c, b, d] for a, b, c, d in tables])
+    assert np.count_nonzero(keys) > len(keys) / 2
+    assert list(map(log_p_of, stacks)) == cold
