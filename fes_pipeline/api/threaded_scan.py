@@ -1,4 +1,4 @@
-"""The stages of a run for tables in memory, on threads in place of Dask."""
+"""The stages of a run for tables in memory, which need no files."""
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor

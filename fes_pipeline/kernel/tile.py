@@ -14,7 +14,7 @@ from ..method.scan.fisher import Fisher, log10_p_of_scores
 from ..method.scan.partition import Split, split_features
 from ..method.scan.rules import Rules
 from ..method.scan.windows import Points
-from ..method.trend.spearman import Ranks, rank_correlations
+from ..method.trend.spearman import Ranks, fill_correlations
 from ..method.trend.statistic import TREND_SHARE, combine_tests, count_uncommon
 from .blocked_bounds import MOST_BLOCKS
 from .blocked_scan import scan_panel_in_blocks
@@ -71,6 +71,19 @@ class Scanned(NamedTuple):
     all_have_windows: bool  # Likewise.
 
 
+class _Part(NamedTuple):
+    """The features of a panel that are columns of a tile."""
+
+    panel: Panel
+    later: tuple[int, int]  # Their places in the panel,
+    span: tuple[slice, slice]  # and in the tile's arrays.
+
+    @staticmethod
+    def of(panel: Panel, first_column: int) -> "_Part":
+        at, size = panel.start - first_column, len(panel.split.ranks)
+        return _Part(panel, (max(-at, 0), size), np.s_[:, max(at, 0) : at + size])
+
+
 def scan_tile(
     rows: range, home: Panel, panels: Sequence[Panel], rules: Rules, most_p: ArrayLike = 1.0
 ) -> Scanned:
@@ -85,22 +98,14 @@ def scan_tile(
     trend = np.empty(spearman.shape if rules.trend else 0)
     n_samples = np.empty(spearman.shape, np.int32)
     most = np.broadcast_to(most_p, len(rows))[:, None] * (1 + 1e-6)
-    for panel in panels:
-        at, diagonal = panel.start - first, rows.start - panel.start
-        later = max(-at, 0), len(panel.split.ranks)
-        span = np.s_[:, max(at, 0) : at + later[1]]
-        found = _correlate(home, inside, panel, later, diagonal - later[0], rules)
+    parts = [_Part.of(panel, first) for panel in panels]
+    is_plain = not (home.sums or home.scores)  # Then only the pairs that are kept are correlated.
+    for panel, later, span in () if is_plain else parts:
+        found = _correlate(home, inside, panel, later, rows.start - panel.start - later[0], rules)
         spearman[span] = found.spearman
         if rules.trend:
             trend[span], n_samples[span] = found.log10_p, found.n_samples
-    cutoffs = np.broadcast_to(_as_cutoffs(most, rules), spearman.shape).copy()
-    is_trending = np.zeros((1, 1), bool)
-    if rules.trend and most.min() < 1:
-        # A pair that the trend keeps needs its scan, and any other a scan that passes by itself.
-        is_trending = trend <= np.log10(most)
-        shared = _as_cutoffs(np.where(most < 1, most * (1 - TREND_SHARE), 1), rules)
-        np.copyto(cutoffs, shared, where=~np.isnan(trend))
-        cutoffs[is_trending] = NO_CUTOFF
+    cutoffs, is_trending = _choose_cutoffs(most, trend, spearman.shape, rules)
     grid, fisher = Grid.of_cutoffs(cutoffs, n_samples), Fisher.of_this_thread(rules)
     own, segments = home.split.rows(*inside), home.segments and home.segments.rows(*inside)
     for panel in (_from_feature(panel, rows.start) for panel in panels):
@@ -110,6 +115,9 @@ def scan_tile(
     if rules.trend:
         is_tested |= ~np.isnan(trend)
         is_kept = is_kept | is_trending if most.min() < 1 else is_tested
+    for panel, later, span in parts if is_plain else ():
+        ready, chosen = panel.ranks and panel.ranks.after(later[0]), is_kept[span]
+        fill_correlations(own, panel.split.rows(*later), ready, chosen, spearman[span])
     pairs = _collect(rows.start, first, is_kept, grid, spearman, trend, rules)
     n_tested = int(np.count_nonzero(is_tested))
     return Scanned(pairs, n_tested, n_tested == np.count_nonzero(grid.node_a))
@@ -122,6 +130,21 @@ def _from_feature(panel: Panel, start: int) -> Panel:
     later = start - panel.start, len(panel.split.ranks)
     split, segments = panel.split.rows(*later), panel.segments and panel.segments.rows(*later)
     return Panel(start, split, group_features(split), segments, None, None)
+
+
+def _choose_cutoffs(
+    most_p: np.ndarray, trend: np.ndarray, shape: tuple[int, ...], rules: Rules
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each pair's cutoff, and whether its trend alone keeps it."""
+    cutoffs = np.broadcast_to(_as_cutoffs(most_p, rules), shape).copy()
+    if not rules.trend or most_p.min() >= 1:
+        return cutoffs, np.zeros((1, 1), bool)
+    # A pair that the trend keeps needs its scan, and any other a scan that passes by itself.
+    is_trending = trend <= np.log10(most_p)
+    shared = _as_cutoffs(np.where(most_p < 1, most_p * (1 - TREND_SHARE), 1), rules)
+    np.copyto(cutoffs, shared, where=~np.isnan(trend))
+    cutoffs[is_trending] = NO_CUTOFF
+    return cutoffs, is_trending
 
 
 def _as_cutoffs(most_p: np.ndarray, rules: Rules) -> np.ndarray:
@@ -143,8 +166,7 @@ def _correlate(
         return correlate_scores(*sides, diagonal, rules.trend)
     rows, columns = home.split.rows(*inside), panel.split.rows(*later)
     ready = panel.ranks and panel.ranks.after(later[0])
-    if home.sums is None or panel.sums is None:
-        return Correlations(rank_correlations(rows, columns, ready), *np.empty((2, 0)))
+    assert home.sums and panel.sums
     row_sums, column_sums = home.sums.rows(*inside), panel.sums.rows(*later)
     return correlate(rows, row_sums, columns, column_sums, ready, diagonal)
 

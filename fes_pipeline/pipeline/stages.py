@@ -1,4 +1,4 @@
-"""The Dask graph: its stages in order, each skipping the work that is already whole."""
+"""The graph of tasks: its stages in order, each skipping the work that is already whole."""
 
 import shutil
 from collections.abc import Callable, Iterable

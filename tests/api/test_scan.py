@@ -11,6 +11,7 @@ from helpers import assert_same_rows, awkward_frame, random_settings, related_fr
 from scipy import stats
 
 from fes_pipeline import InputError, scan, scan_table, screen
+from fes_pipeline.kernel import tiling
 
 PLAIN = {"mid_p": False, "min_window": 1, "min_margin": 1, "depth": 1}
 
@@ -149,3 +150,14 @@ def test_keeping_the_significant_gives_the_same_rows(seed):
         whole, kept = (screen(frame, keep=keep, **settings) for keep in ("all", "significant"))
     assert_same_rows(kept, whole[whole.significant].reset_index(drop=True))
     assert 0 < len(kept) < len(whole)
+
+
+def test_correlating_only_the_kept_pairs_changes_no_bit(monkeypatch):
+    monkeypatch.setattr(tiling, "_MOST_PANEL_FEATURES", 64)
+    monkeypatch.setattr(tiling, "_MOST_STRIP_FEATURES", 16)
+    values = np.random.default_rng(0).normal(size=(400, 150)).round(1)
+    values[:, ::9] += values[:, :1]
+    whole, kept = (screen(values, keep=keep) for keep in ("all", "significant"))
+    expected = whole[whole.significant].reset_index(drop=True)
+    pd.testing.assert_frame_equal(kept, expected, check_exact=True)
+    assert len(kept) > 100

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..compiling.jit import compiled
+from ..compiling.jit import as_int, compiled
 from ..scan.partition import Split
 
 _MOST_SPARSE_SHARE = 0.2
-_MOST_SPARSE_SAMPLES = 2**17  # Sums of their products are exact.
+# With more pairs chosen or fewer samples, one matrix product is faster than a sum for each pair.
+_MOST_CHOSEN_SHARE, _FEWEST_CHOOSING = 0.15, 300
+_MOST_EXACT = 2**17  # Samples, for which sums of products are exact in any order.
 
 
 class Ranks(NamedTuple):
@@ -26,7 +28,7 @@ class Ranks(NamedTuple):
             return None
         raised = split.ranks - split.ranks.min(axis=1, keepdims=True)
         is_sparse = np.count_nonzero(raised) <= _MOST_SPARSE_SHARE * raised.size
-        is_exact = raised.shape[1] <= _MOST_SPARSE_SAMPLES
+        is_exact = raised.shape[1] <= _MOST_EXACT
         return Ranks(
             _exact_squares(split.ranks.astype(np.float64)),
             csr_array(raised).T.tocsr() if is_sparse and is_exact else None,
@@ -56,10 +58,39 @@ def rank_correlations(rows: Split, columns: Split, ready: Ranks | None) -> np.nd
             covariance = _exact_products(x, columns.ranks.astype(np.float64))
         else:
             covariance = _sparse_products(rows.ranks, ready.raised)
+    return _normalise(covariance, spread_x * spread_y)
+
+
+def fill_correlations(
+    rows: Split, columns: Split, ready: Ranks | None, chosen: np.ndarray, target: np.ndarray
+) -> None:
+    """As `rank_correlations` to the last bit, but perhaps only where `chosen`."""
+    is_long = _FEWEST_CHOOSING <= rows.ranks.shape[1] <= _MOST_EXACT
+    are_few = is_long and np.count_nonzero(chosen) <= _MOST_CHOSEN_SHARE * chosen.size
+    if not (are_few and ready and ready.raised is None) or rows.trees.size[:, 0].any():
+        target[:] = rank_correlations(rows, columns, ready)
+        return
+    b, a = np.divmod(np.flatnonzero(chosen.T), len(chosen))  # The rows stay in the cache.
+    products, squares = np.empty(len(a)), _exact_squares(rows.ranks.astype(np.float64))
+    _multiply_pairs(rows.ranks, columns.ranks, a, b, products)
+    target[a, b] = _normalise(products, squares[a] * ready.squares[b])
+
+
+def _normalise(covariance: np.ndarray, spread: np.ndarray) -> np.ndarray:
     with np.errstate(invalid="ignore", divide="ignore"):
-        spread = spread_x * spread_y
         np.divide(covariance, np.sqrt(spread, out=spread), out=spread)
     return np.clip(spread, -1, 1, out=spread)
+
+
+@compiled
+def _multiply_pairs(
+    rows: np.ndarray, columns: np.ndarray, a: np.ndarray, b: np.ndarray, products: np.ndarray
+) -> None:
+    for pair in range(len(products)):
+        x, y, total = rows[a[pair]], columns[b[pair]], 0
+        for sample in range(len(x)):
+            total += as_int(x[sample]) * y[sample]
+        products[pair] = total
 
 
 def _sparse_products(ranks: np.ndarray, raised: csr_array) -> np.ndarray:
