@@ -76,7 +76,8 @@ class JobKeeper:
         self._pause, self._last_query = _FIRST_QUERY, time.monotonic()
 
     def replace_lost(self) -> None:
-        self._cluster.sync(self._settle)
+        # Ctrl-C cancels what we wait for. If that is the cluster's own task, it cannot close.
+        self._cluster.sync(lambda: asyncio.shield(self._settle()))
 
     async def _settle(self) -> None:
         cluster = self._cluster

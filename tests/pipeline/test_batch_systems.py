@@ -1,5 +1,6 @@
 """PBS, SGE and LSF, through stand-in commands that run the job script on loopback."""
 
+import asyncio
 import os
 import re
 import subprocess
@@ -95,3 +96,29 @@ def test_a_job_that_never_starts_is_noticed_by_asking(commands, table, tmp_path,
     commands(bsub="echo 'Job <7> is submitted.'", bjobs="echo '7 me EXIT normal'", bkill="true")
     with pytest.raises(RunError, match="Job 7 left no log"):
         run_on("lsf", table, tmp_path)
+
+
+def test_ctrl_c_while_jobs_are_checked_still_cancels_them(commands, table, tmp_path, monkeypatch):
+    """Dask answers Ctrl-C by cancelling what the driver waits for."""
+    commands(qsub="echo 7", qdel=f"touch {tmp_path}/cancelled")
+    replace_lost = batch_jobs.JobKeeper.replace_lost
+
+    def interrupt(keeper):
+        replace_lost(keeper)
+        cluster, sync = keeper._cluster, keeper._cluster.sync
+
+        async def cancel_midway(work):
+            waiting = asyncio.ensure_future(work())
+            while not cluster._correct_state_waiting:
+                await asyncio.sleep(0)
+            waiting.cancel()
+
+        with monkeypatch.context() as patch:
+            patch.setattr(cluster, "sync", lambda work: sync(cancel_midway, work))
+            replace_lost(keeper)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(batch_jobs.JobKeeper, "replace_lost", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        run_on("pbs", table, tmp_path)
+    assert (tmp_path / "cancelled").exists()

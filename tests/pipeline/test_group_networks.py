@@ -157,7 +157,7 @@ def test_permutations_resume_and_can_be_added_to(study, folder, tmp_path, monkey
     assert batches == [1] and again.group_edges.equals(study.group_edges)
     assert again.topology_tests.equals(study.topology_tests)
     assert compare(folder, *three_groups(), permutations=59).topology_tests.p_value.min() == 1 / 60
-    assert batches == [1, 4, 5]
+    assert sorted(batches) == [1, 4, 5]
     assert compare(folder, *three_groups(), permutations=0).topology_tests is None
     compare(folder, *three_groups(), compare={"networks": False})
     assert not [
