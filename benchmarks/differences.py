@@ -20,8 +20,8 @@ from simulating import (
 )
 
 from fes_pipeline import read_table
+from fes_pipeline.analyses.comparison.statistics import Sides, compare_pairs, score_panel
 from fes_pipeline.method.blocks import Blocks
-from fes_pipeline.method.network.difference import Sides, compare_pairs, score_panel
 
 LEVELS = 10.0 ** -np.arange(2, 7)
 PRESETS = ("scan", "network")

@@ -18,7 +18,7 @@ from simulating import FECAL, Generator, most_prevalent, run_sections
 from sklearn.linear_model import LogisticRegression
 
 from fes_pipeline import read_table, screen
-from fes_pipeline.method.network import direct
+from fes_pipeline.analyses.direct import probability as direct
 
 REPEATS = {24: 8, 50: 6, 100: 5, 300: 4, 1000: 4}  # By samples: few give few pairs.
 

@@ -14,12 +14,11 @@ from measuring import show
 from simulating import FECAL, Generator, lognormal_depths, most_prevalent, run_sections, sequence
 
 from fes_pipeline import read_table
+from fes_pipeline.analyses.comparison.network_tasks import measure_permutation
+from fes_pipeline.analyses.comparison.permutation import PooledScores, compare_measures
+from fes_pipeline.analyses.comparison.statistics import score_panel
 from fes_pipeline.method.graph.measures import MEASURES
-from fes_pipeline.method.network.difference import score_panel
-from fes_pipeline.method.network.relabelling import PooledScores
-from fes_pipeline.method.network.whole import compare_measures
-from fes_pipeline.pipeline.graph.permutation_tasks import measure_permutation
-from fes_pipeline.pipeline.plan.run_plan import make_plan
+from fes_pipeline.pipeline.plan import make_plan
 from fes_pipeline.pipeline.progress import Reporter
 from fes_pipeline.settings.yaml_file import load_config
 

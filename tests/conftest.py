@@ -7,8 +7,8 @@ import pytest
 from helpers import HOSTILE_NAMES, related_frame, write_table
 
 from fes_pipeline import cli, run, screen
+from fes_pipeline.analyses.pairs import correction_tasks
 from fes_pipeline.kernel import tiling
-from fes_pipeline.pipeline.graph import correction_tasks
 
 # A shell's background jobs ignore Ctrl-C, and the runs that tests interrupt would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -42,7 +42,7 @@ class ScanResult:
 
     def plot(self, alpha: float = 0.05) -> "Figure":
         """Draw the data and each stratum's p-values, outlining windows significant at `alpha`."""
-        from ..views.figures.scan import draw_scan
+        from ..analyses.pairs.scan_figure import draw_scan
 
         return draw_scan(self._scanned, self._names, alpha)
 

@@ -9,6 +9,10 @@ from typing import TypeAlias
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from ..analyses.replication.files import list_rows
+from ..analyses.replication.other_study import Study
+from ..analyses.replication.testing import Replication, replicate_in
+from ..analyses.replication.words import list_cautions
 from ..errors import InputError
 from ..readers.formats.by_kind import read_sheet
 from ..readers.formats.source import open_source
@@ -16,10 +20,6 @@ from ..readers.options import Label
 from ..store.stored_run import StoredRun, open_groups, open_run
 from ..text.formatting import number_repeats
 from ..threads import allowing_threads, count_cores
-from ..views.replication.description import list_cautions
-from ..views.replication.files import list_rows
-from ..views.replication.study import Study
-from ..views.replication.testing import Replication, replicate_in
 
 Given = StoredRun | str | PathLike[str]
 Match: TypeAlias = str | PathLike[str] | Mapping[str, str] | pd.DataFrame | None

@@ -10,25 +10,25 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ..analyses.comparison.files import list_differences
+from ..analyses.factors.words import list_factor_scores, list_factors
+from ..analyses.lags.words import list_lags
+from ..analyses.network.choice import choose_edges, latest_choice
 from ..errors import InputError
 from ..pipeline.progress import Reporter
+from ..render.names import name_features
+from ..render.preparation import describe_cut, describe_outcome
 from ..settings.value_types import as_list
 from ..settings.yaml_file import load_config
 from ..store.folder import has_group_networks, lists_across
 from ..store.stored_run import StoredRun, open_run
-from ..views.differences import list_differences
-from ..views.display_names import name_features
-from ..views.factors import list_factor_scores, list_factors
-from ..views.lags import list_lags
-from ..views.network.choice import choose_edges, latest_choice
-from ..views.run_description import describe_cut, describe_outcome
 
 if TYPE_CHECKING:
     import networkx as nx
     from distributed import Client
     from matplotlib.figure import Figure
 
-    from ..views.network.build import Network
+    from ..analyses.network.build import Network
 
 _FILE_SETTINGS = ("table", "second_table", "metadata", "taxonomy")
 
@@ -39,7 +39,7 @@ class Run(StoredRun):
     @cached_property
     def edges(self) -> pd.DataFrame:
         """The rows of edges.tsv."""
-        from ..views.network.build import list_edges
+        from ..analyses.network.build import list_edges
 
         return list_edges(self, latest_choice(self))
 
@@ -61,15 +61,15 @@ class Run(StoredRun):
     @cached_property
     def topology_tests(self) -> pd.DataFrame | None:
         """The rows of topology_tests.tsv, or None if the run tested no whole networks."""
-        from ..views.network.groups import list_topology_tests
+        from ..analyses.comparison.networks import list_topology_tests
 
         return list_topology_tests(self.summary)
 
     @cached_property
     def group_edges(self) -> pd.DataFrame | None:
         """The rows of group_edges.tsv, or None if no group has its own network."""
-        from ..views.network.build import describe_ids
-        from ..views.network.groups import list_group_edges
+        from ..analyses.comparison.networks import list_group_edges
+        from ..analyses.network.build import describe_ids
 
         if not has_group_networks(self.summary):
             return None
@@ -93,8 +93,8 @@ class Run(StoredRun):
     @cached_property
     def across(self) -> pd.DataFrame | None:
         """The rows of across.tsv, or None if the run has one table."""
-        from ..views.network.across import list_across
-        from ..views.network.build import describe_ids
+        from ..analyses.network.across import list_across
+        from ..analyses.network.build import describe_ids
 
         return list_across(self, describe_ids(self)) if lists_across(self.summary) else None
 
@@ -130,9 +130,9 @@ class Run(StoredRun):
         `labels` is hubs, all, none or a list of names, and `width` is in millimetres.
         With the name or id of a `feature`, it draws that one with its partners.
         """
-        from ..views.figures.feature import draw_feature
-        from ..views.figures.kinds import draw_figure
-        from ..views.figures.style import choose_style
+        from ..analyses.network.partners_figure import draw_feature
+        from ..render.figures.kinds import draw_figure
+        from ..render.figures.style import choose_style
 
         style = choose_style(self, self._network.features, color_by, labels, node_size, width)
         if feature is not None:
@@ -151,7 +151,7 @@ class Run(StoredRun):
         tables: str | None = None,
     ) -> "nx.Graph":
         """The network as a graph, as in network.graphml. Arguments as `fes network`."""
-        from ..views.network.build import build_network
+        from ..analyses.network.build import build_network
 
         limits = alpha, min_effect, max_edges, all_edges, (), min_probability, min_correlation
         choice = choose_edges(self, *limits, tables)
@@ -163,7 +163,7 @@ class Run(StoredRun):
 
     @cached_property
     def _network(self) -> "Network":
-        from ..views.network.build import build_network
+        from ..analyses.network.build import build_network
 
         return build_network(self, latest_choice(self))
 

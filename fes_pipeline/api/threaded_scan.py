@@ -8,10 +8,10 @@ from typing import TypeVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ..analyses.direct.probability import find_doubts
+from ..analyses.direct.shapes import Shapes
 from ..kernel.tile import Scanned, scan_tile
 from ..kernel.tiling import Tile, Tiling, plan_tiles
-from ..method.network.direct import find_doubts
-from ..method.network.shapes import Shapes
 from ..method.pairs import Pairs, Verdicts, merge_tiles
 from ..prepare.screens import Screen
 from ..threads import open_pool

@@ -8,33 +8,30 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from ..analyses.direct.words import describe_certainty, explain_empty_network, has_factors
+from ..analyses.network.build import summarise_network
+from ..analyses.network.choice import choose_edges
+from ..analyses.network.files import rebuild_network
+from ..analyses.network.words import describe_network
 from ..api.runs import load
 from ..errors import InputError, examples
-from ..forks import forking
-from ..pipeline.cluster.local import count_local_cores
+from ..pipeline.claim import files_to_write
 from ..pipeline.driver import Terminated, carry_out
-from ..pipeline.plan.head_start import compiling_ahead
-from ..pipeline.plan.run_plan import Plan, make_plan, plan_from_inputs
+from ..pipeline.plan import Plan, make_plan, plan_from_inputs
 from ..pipeline.progress import Reporter
-from ..pipeline.resume.claim import files_to_write
 from ..readers.inputs import describe_table, read_inputs
-from ..settings.schema import Config
-from ..settings.yaml_file import load_config, parse_overrides
-from ..store.stored_run import open_run
-from ..summary import Summary
-from ..text.formatting import count_of, format_bytes, format_duration
-from ..views.certainty import describe_certainty, explain_empty_network, has_factors
-from ..views.network.build import summarise_network
-from ..views.network.choice import choose_edges
-from ..views.network.files import rebuild_network
-from ..views.network_description import describe_network
-from ..views.run_description import (
+from ..render.preparation import (
     describe_cut,
     describe_outcome,
     describe_preparation,
     describe_reading,
     describe_totals,
 )
+from ..settings.schema import Config
+from ..settings.yaml_file import load_config, parse_overrides
+from ..store.stored_run import open_run
+from ..summary import Summary
+from ..text.formatting import count_of, format_bytes, format_duration
 from .console import ConsoleReporter, print_lines
 from .demo import CONFIG, holds_other_demo, write_demo
 from .demo_trial import TRIAL_TABLE
@@ -57,11 +54,7 @@ def _printing_warnings() -> Iterator[None]:
 def run(config: Config, overwrite: bool, quiet: bool) -> None:
     reporter = ConsoleReporter(quiet)
     try:
-        with (
-            compiling_ahead(config),
-            forking(count_local_cores(config.cluster)),
-            reporter.announcing_compilation(),
-        ):
+        with reporter.announcing_compilation():
             result = carry_out(config, None, reporter, None, overwrite)
     except (KeyboardInterrupt, Terminated):
         again = "it again without --overwrite" if overwrite else "the same command again"
@@ -76,7 +69,7 @@ def run(config: Config, overwrite: bool, quiet: bool) -> None:
 
 
 def dry_run(config: Config) -> None:
-    from ..pipeline.plan.estimate import estimate  # It imports `distributed`, which is slow.
+    from ..pipeline.estimate import estimate  # It imports `distributed`, which is slow.
 
     reporter = ConsoleReporter()
     with reporter.announcing_compilation():
@@ -231,8 +224,8 @@ def plot(
     **style: Any,
 ) -> None:
     """`style` has the other keywords of `Run.plot`, with None for those that were not given."""
-    from ..views.figures.pair import draw_pair
-    from ..views.figures.saving import check_figure_path, save_figure
+    from ..analyses.pairs.figure import draw_pair
+    from ..render.figures.saving import check_figure_path, save_figure
 
     result, pair = load(path), [name for name in (a, b) if name is not None]
     style = {k: value for k, value in {"color_by": color_by, **style}.items() if value is not None}
@@ -252,9 +245,9 @@ def plot(
 def replicate(
     path: Path, others: list[Path], folder: Path, match: Path | None, overwrite: bool
 ) -> None:
+    from ..analyses.replication.files import NAMES, require_free, write_replication
+    from ..analyses.replication.words import describe_replication
     from ..api.replication import find_replications, gather_cautions
-    from ..views.replication.description import describe_replication
-    from ..views.replication.files import NAMES, require_free, write_replication
 
     require_free(folder, [path, *others], overwrite)
     with _printing_warnings(), ConsoleReporter().announcing_compilation():

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..method.compiling.jit import awaits_caching, compiled
+from ..method.compiling.jit import compiled
 from ..method.scan.fisher import Fisher
 from ..method.scan.partition import Trees
 from ..method.scan.rules import Rules, count_resolutions
@@ -22,10 +22,6 @@ from .counting import Group, Tables, Tree, count_windows, lay_out
 from .grid import WEAK, Grid, Groups, count_levels, largest
 from .lanes import LANES
 from .segments import Segments
-
-
-def is_uncached() -> bool:
-    return awaits_caching(_scan_groups)
 
 
 def scan_panel_in_blocks(

@@ -2,7 +2,7 @@
 
 import math
 
-from ..method.compiling.jit import awaits_caching, compiled, inlined
+from ..method.compiling.jit import compiled, inlined
 from ..method.scan.fisher import Fisher
 from ..method.scan.partition import Trees
 from ..method.scan.rules import Rules, count_resolutions
@@ -11,10 +11,6 @@ from .counting import Group, Tables, Tree, count_windows, lay_out
 from .grid import WEAK, Grid, Groups, count_levels, largest
 from .lanes import LANES
 from .strongest import Contest, find_strongest, window_counts
-
-
-def is_uncached() -> bool:
-    return awaits_caching(_scan_groups)
 
 
 def scan_panel(

@@ -93,12 +93,11 @@ def scan_tile(
     rules: Rules,
     most_p: ArrayLike = 1.0,
     families: Families = ONE_FAMILY,
-    one_by_one: bool = False,
 ) -> Scanned:
     """Scan the features `rows`, all in `home`, against the later features of adjacent panels.
 
     Pairs whose p-value is above `most_p`, which may differ by row, can be left out. Most of them
-    then need no exact test. `one_by_one` gives the same pairs slowly, with far less to compile.
+    then need no exact test.
     """
     inside = rows.start - home.start, rows.stop - home.start
     first, stop = max(panels[0].start, rows.start), panels[-1].start + len(panels[-1].split.ranks)
@@ -118,10 +117,7 @@ def scan_tile(
     own, segments = home.split.rows(*inside), home.segments and home.segments.rows(*inside)
     for panel in (_from_feature(panel, rows.start) for panel in panels):
         at, diagonal = panel.start - first, rows.start - panel.start
-        if one_by_one:
-            _scan_one_by_one(own, panel.split, diagonal, rules, fisher, grid, at)
-        else:
-            _scan_windows(own, segments, panel, diagonal, rules, fisher, grid, at)
+        _scan_windows(own, segments, panel, diagonal, rules, fisher, grid, at)
     is_kept, is_tested = grid.node_a > 0, grid.node_a != 0
     if rules.trend:
         is_tested |= ~np.isnan(trend)

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any, cast
 
 from threadpoolctl import threadpool_limits
 
+from ..analyses.comparison.network_tasks import Groups, remove_unused_groups
+from ..analyses.lags.tasks import Lags
 from ..errors import InputError
 from ..readers.inputs import Frames
 from ..settings.schema import Config
@@ -31,22 +33,18 @@ from ..store.values import write_factor_scores, write_moments, write_side_scores
 from ..summary import Summary
 from ..threads import allowing_threads, meanwhile
 from ..version import __version__
-from ..views.outputs import write_features
+from .claim import claim_folder, files_to_write
 from .cluster.local import compute_on_threads, count_local_cores
-from .graph.groups import Groups, remove_unused_groups
-from .graph.lags import Lags
-from .graph.outline import build_graph
+from .earlier_runs import find_earlier_run, find_run_of_command, fingerprint, is_current
 from .job import Job, digest
-from .plan.run_plan import Plan, make_plan
-from .plan.warm_up import compile_kernels, is_not_worth_compiling
+from .outline import build_graph
+from .outputs import write_features
+from .plan import Plan, make_plan
 from .progress import Reporter, timed, tracking
-from .resume.claim import claim_folder, files_to_write
-from .resume.currency import fingerprint, is_current
-from .resume.earlier_runs import find_earlier_run, find_run_of_command
-from .resume.work_files import find_finished, tidy_up, write_inputs
-from .retries import retrying
 from .summary import Outcome, summarise
 from .views import make_views
+from .warm_up import compile_kernels
+from .work_files import find_finished, retrying, tidy_up, write_inputs
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -86,7 +84,6 @@ def execute(plan: Plan, reporter: Reporter, client: "Client | None", overwrite: 
     ):
         earlier = None if overwrite else find_earlier_run(folder, plan)
         job = _describe_job(plan, folder, claim_folder(folder, plan, overwrite, reporter, earlier))
-        job = replace(job, scans_one_by_one=is_local and is_not_worth_compiling(plan))
         seconds, n_strips = dict(plan.seconds), len(plan.tiling.strips())
         retrying(_write_inputs, plan, job, folder)
         published = find_finished(job, map(job.published_part, range(n_strips)))
@@ -106,7 +103,7 @@ def execute(plan: Plan, reporter: Reporter, client: "Client | None", overwrite: 
         compute = None
         if not outcome or (groups and not groups.is_finished()) or due_lags:
             with timed(seconds, "start"):
-                compile_kernels(plan, job.scans_one_by_one)
+                compile_kernels(plan)
             if groups:
                 groups.write_inputs(reporter)
             if due_lags:

@@ -48,7 +48,6 @@ class Job:
     is_comparing: bool
     n_factor_terms: int = 0  # That are left in the scores, and that probabilities allow for.
     families: Families = ONE_FAMILY
-    scans_one_by_one: bool = False  # It spares a small first run the compiling of the kernel.
 
     @property
     def correction_id(self) -> str:

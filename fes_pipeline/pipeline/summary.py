@@ -14,7 +14,7 @@ from ..store.sealed import Facts
 from ..summary import Family, Summary
 from ..version import __version__
 from .job import Job, digest
-from .plan.run_plan import Plan
+from .plan import Plan
 
 
 class Outcome(NamedTuple):

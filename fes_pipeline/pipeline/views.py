@@ -9,10 +9,10 @@ from typing import Any
 from ..store.stored_run import StoredRun
 from ..summary import Summary
 from ..threads import allowing_threads
-from ..views.outputs import write_views
-from .graph.builder import Builder
+from .builder import Builder
 from .job import Job
-from .retries import retrying
+from .outputs import write_views
+from .work_files import retrying
 
 
 def make_views(

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from ..analyses.direct.shapes import PanelShapes, shape_panel
 from ..kernel.tile import Panel, split_panel
 from ..method.adjust.scores import Scores
 from ..method.blocks import Blocks
 from ..method.factors.model import Factors
-from ..method.network.shapes import PanelShapes, shape_panel
 from ..method.scan.rules import Rules
 
 

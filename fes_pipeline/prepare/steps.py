@@ -8,10 +8,17 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
+from ..analyses.lags.plan import (
+    Lagging,
+    list_moments,
+    plan_lags,
+    require_series,
+    with_unsampled_days,
+)
+from ..analyses.lags.statistics import Moments
 from ..errors import InputError
 from ..method.adjust.composition import why_not_composition
 from ..method.families import ONE_FAMILY, Families
-from ..method.lags import Moments
 from ..method.scan.rules import Rules, require_enough_samples, resolve_rules
 from ..readers.inputs import Inputs
 from ..settings.schema import AdjustSettings, CompareSettings, PrepareSettings, ScanSettings
@@ -30,7 +37,6 @@ from .advice.unadjusted import Advice, advise
 from .advice.variable_shares import warn_of_taken
 from .design.comparison import Comparison, number_sides, plan_comparison, select_groups
 from .design.covariates import Covariates
-from .design.lagging import Lagging, list_moments, plan_lags, require_series, with_unsampled_days
 from .design.series import describe_times
 from .screens import Screen
 from .select.features import FeatureChoice

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from ..analyses.comparison.statistics import PanelScores, Sides
 from ..method.adjust.scores import Layout, Scores, Use, values_to_scan
 from ..method.blocks import Blocks
-from ..method.network.difference import PanelScores, Sides
 from ..method.scan.rules import Rules, resolve_rules
 from .folder import OutputFolder
 from .stored_run import StoredRun

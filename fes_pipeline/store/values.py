@@ -9,11 +9,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from scipy.sparse import csr_array
 
+from ..analyses.comparison.statistics import PanelScores, Sides, score_panel
+from ..analyses.lags.statistics import Moments
 from ..method.adjust.scores import MISSING, Layout, Scores, Use
 from ..method.blocks import Blocks
 from ..method.factors.model import Factors
-from ..method.lags import Moments
-from ..method.network.difference import PanelScores, Sides, score_panel
 from .atomic_files import replacing
 from .folder import OutputFolder
 

@@ -10,9 +10,9 @@ from helpers import ROOT, config_for, related_frame, sequenced_frame, two_groups
 from scipy import stats
 
 from fes_pipeline import InputError, load, replicate, run
-from fes_pipeline.method.replication import judge_windows, pool_studies
-from fes_pipeline.views.network import graphml
-from fes_pipeline.views.replication import study as studies
+from fes_pipeline.analyses.network import formats as graphml
+from fes_pipeline.analyses.replication import other_study as studies
+from fes_pipeline.analyses.replication.statistics import judge_windows, pool_studies
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.special import ndtri_exp
 
+from fes_pipeline.analyses.comparison.trend_network import EdgeRule, find_trend_network
 from fes_pipeline.kernel.score_correlations import ScorePanel, correlate_scores, multiply_scores
 from fes_pipeline.kernel.trend_bounds import cap_deviates
-from fes_pipeline.kernel.trend_network import EdgeRule, find_trend_network
 from fes_pipeline.method.adjust.scores import MISSING, Scores, Use, as_whole_numbers
 from fes_pipeline.method.blocks import Blocks
 from fes_pipeline.method.correction import adjust_each

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fes_pipeline.method.blocks import Blocks
-from fes_pipeline.method.network.difference import (
+from fes_pipeline.analyses.comparison.statistics import (
     Differences,
     Sides,
     adjust_differences,
     compare_pairs,
     score_panel,
 )
+from fes_pipeline.method.blocks import Blocks
 
 
 def compare_all(values, sides, blocks=None):

@@ -7,7 +7,7 @@ from helpers import awkward_frame
 from sklearn.linear_model import ElasticNet
 
 from fes_pipeline import screen
-from fes_pipeline.method.network import partners
+from fes_pipeline.analyses.direct import partners
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

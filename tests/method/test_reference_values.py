@@ -9,7 +9,7 @@ import pytest
 from helpers import ROOT, config_for, fes, shared
 
 from fes_pipeline import load, read_table, scan, scan_table, screen
-from fes_pipeline.pipeline.plan.run_plan import make_plan
+from fes_pipeline.pipeline.plan import make_plan
 from fes_pipeline.pipeline.progress import Reporter
 from fes_pipeline.settings.yaml_file import load_config
 

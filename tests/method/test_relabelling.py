@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from fes_pipeline.analyses.comparison.permutation import Relabeller, compare_measures
+from fes_pipeline.analyses.guilds.traits import relate
 from fes_pipeline.method.adjust.posterior import rank_scores
 from fes_pipeline.method.blocks import Blocks
-from fes_pipeline.method.network.relabelling import Relabeller
-from fes_pipeline.method.network.traits import relate
-from fes_pipeline.method.network.whole import compare_measures
 
 
 def deals(sides, units=None, strata=None):

@@ -6,7 +6,7 @@ import pytest
 from helpers import assert_same_rows, config_for, related_frame, sequenced_frame, write_table
 
 from fes_pipeline import InputError, load, run, screen
-from fes_pipeline.method.network import direct
+from fes_pipeline.analyses.direct import probability as direct
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -10,8 +10,8 @@ from helpers import ROOT, assert_same_rows, config_for, linked_frame, sequenced_
 from scipy.stats import false_discovery_control
 
 from fes_pipeline import InputError, run
-from fes_pipeline.views.network import workbook
-from fes_pipeline.views.run_description import describe_outcome
+from fes_pipeline.render import workbook
+from fes_pipeline.render.preparation import describe_outcome
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

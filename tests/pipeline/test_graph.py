@@ -21,11 +21,12 @@ from helpers import (
 )
 
 from fes_pipeline import run, screen
+from fes_pipeline.analyses.direct import tasks as direct_tasks
+from fes_pipeline.analyses.pairs import correction_tasks
 from fes_pipeline.kernel.tiling import plan_tiles
 from fes_pipeline.pipeline import driver
-from fes_pipeline.pipeline.graph import correction_tasks, direct_tasks
-from fes_pipeline.pipeline.graph.outline import build_graph
-from fes_pipeline.pipeline.plan.run_plan import make_plan
+from fes_pipeline.pipeline.outline import build_graph
+from fes_pipeline.pipeline.plan import make_plan
 from fes_pipeline.pipeline.progress import Reporter
 from fes_pipeline.settings.yaml_file import load_config
 

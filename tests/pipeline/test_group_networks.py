@@ -13,7 +13,7 @@ from helpers import HOSTILE_NAMES, paired_study, planted, sequenced_frame, write
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from fes_pipeline import InputError, load, run
-from fes_pipeline.pipeline.graph import permutation_tasks
+from fes_pipeline.analyses.comparison import network_tasks as permutation_tasks
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
 

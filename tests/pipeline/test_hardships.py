@@ -27,10 +27,10 @@ from helpers import (
 )
 
 from fes_pipeline import RunError, load, run, screen
+from fes_pipeline.analyses.pairs import correction_tasks
 from fes_pipeline.api import frames
-from fes_pipeline.pipeline import retries
-from fes_pipeline.pipeline.graph import correction_tasks
-from fes_pipeline.pipeline.resume import work_files
+from fes_pipeline.pipeline import work_files
+from fes_pipeline.pipeline import work_files as retries
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}

@@ -7,7 +7,7 @@ import pytest
 from helpers import assert_same_rows, config_for, repeated_study, sequenced_frame, write_table
 
 from fes_pipeline import InputError, load, run, screen
-from fes_pipeline.pipeline.graph import lags as lag_tasks
+from fes_pipeline.analyses.lags import tasks as lag_tasks
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 LINKS = {("OTU_0", "OTU_1", 1, 1), ("OTU_3", "OTU_2", 1, -1), ("OTU_4", "OTU_5", 2, 1)}

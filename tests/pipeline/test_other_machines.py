@@ -15,9 +15,9 @@ from helpers import config_for, linked_frame, related_frame
 from PIL import Image
 
 from fes_pipeline import InputError, load, run, screen, threads
+from fes_pipeline.render.figures import saving as fonts
 from fes_pipeline.store import locking
 from fes_pipeline.store.folder import OutputFolder
-from fes_pipeline.views.figures import fonts
 
 
 @pytest.fixture(params=[errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS, 524])

@@ -6,8 +6,8 @@ import pytest
 from helpers import config_for, found_pairs, paired_study, planted, repeated_study, sequenced_frame
 
 from fes_pipeline import InputError, run
+from fes_pipeline.analyses.comparison.statistics import Sides, compare_pairs, score_panel
 from fes_pipeline.method.blocks import Blocks
-from fes_pipeline.method.network.difference import Sides, compare_pairs, score_panel
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -17,7 +17,7 @@ from helpers import (
 )
 
 from fes_pipeline import InputError, load, run, screen
-from fes_pipeline.pipeline.graph import correction_tasks
+from fes_pipeline.analyses.pairs import correction_tasks
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -1,7 +1,9 @@
 """Work that is shared among this machine's cores."""
 
 import pytest
+from helpers import config_for, fes, two_groups, write_table
 
+from fes_pipeline import run
 from fes_pipeline.threads import allowing_threads, map_ahead, meanwhile
 
 
@@ -20,3 +22,18 @@ def test_a_failure_beside_the_main_work_is_raised():
         pass
     with pytest.raises(ZeroDivisionError), allowing_threads(2):
         list(map_ahead(lambda x: 1 / x, range(-5, 5)))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_command_on_all_cores_writes_what_a_call_on_one_thread_does(tmp_path):
+    frame, metadata = two_groups(n_samples=120)
+    table, samples = write_table(tmp_path / "otus.tsv", frame), tmp_path / "m.tsv"
+    metadata.to_csv(samples, sep="\t", index_label="id")
+    flags = "--preset=network", "--compare=status", "--set=compare.permutations=29"
+    fes("run", table, "--metadata", samples, *flags, "-o", tmp_path / "two")
+    given = {"input": {"metadata": samples}, "output": {"network": True}, "cluster": {"workers": 1}}
+    compared = {"preset": "network", "compare": {"column": "status", "permutations": 29}}
+    written = list(run(config_for(table, tmp_path / "one", **given) | compared).path.glob("*.tsv"))
+    assert len(written) > 8
+    for path in written:
+        assert path.read_bytes() == (tmp_path / "two" / path.name).read_bytes(), path.name

@@ -6,9 +6,9 @@ import pytest
 from helpers import config_for, sequenced_frame
 
 from fes_pipeline import InputError, run, screen
+from fes_pipeline.render.names import display_names
 from fes_pipeline.store.run_features import sample_blocks
 from fes_pipeline.tables.lineage import named_ranks
-from fes_pipeline.views.display_names import display_names
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 TOP = "k__Bacteria; p__Firmicutes"

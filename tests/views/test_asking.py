@@ -9,7 +9,7 @@ from matplotlib.collections import PathCollection
 from matplotlib.image import imread
 
 from fes_pipeline import InputError, run
-from fes_pipeline.views.figures.pair import draw_pair
+from fes_pipeline.analyses.pairs.figure import draw_pair
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -7,10 +7,11 @@ import pytest
 from helpers import config_for, related_frame, shared
 
 from fes_pipeline import run
+from fes_pipeline.analyses.guilds.membership import find_guilds, weigh_affinity
+from fes_pipeline.analyses.network import centrality
+from fes_pipeline.analyses.network import edges as edge_list
+from fes_pipeline.analyses.network.choice import fair_share
 from fes_pipeline.method.graph.links import symmetric_matrix
-from fes_pipeline.views.network import centrality, edge_list
-from fes_pipeline.views.network.choice import fair_share
-from fes_pipeline.views.network.guilds import find_guilds, weigh_affinity
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -13,9 +13,9 @@ from helpers import HOSTILE_NAMES, config_for, related_frame, write_table
 from matplotlib.collections import PolyCollection
 
 from fes_pipeline import InputError, load, run, scan, scan_table
+from fes_pipeline.analyses.network import layout as layout
+from fes_pipeline.analyses.network.centrality import find_modules
 from fes_pipeline.cli import commands
-from fes_pipeline.views.network import places as layout
-from fes_pipeline.views.network.modules import find_modules
 
 STATISTICS = ["p_value", "p_adjusted", "log10_p", "spearman", "log_odds_ratio"]
 

@@ -15,8 +15,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from fes_pipeline import InputError, load, run
 from fes_pipeline.cli.demo_study import simulate_study
-from fes_pipeline.views.network import workbook
-from fes_pipeline.views.network.palette import EDGE_COLOURS, NODE_COLOURS
+from fes_pipeline.render import workbook
+from fes_pipeline.render.palette import EDGE_COLOURS, NODE_COLOURS
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

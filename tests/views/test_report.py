@@ -7,7 +7,7 @@ from browsing import browse, export, picture
 from helpers import HOSTILE_NAMES, config_for, related_frame, two_groups, write_table
 
 from fes_pipeline import run
-from fes_pipeline.views.report import page as report
+from fes_pipeline.render.report import page as report
 
 
 def test_search_sort_and_click(hostile_run):

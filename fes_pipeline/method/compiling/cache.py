@@ -41,9 +41,6 @@ class _CheckedFiles:
         finally:
             partial.unlink(missing_ok=True)
 
-    def is_empty(self) -> bool:
-        return not any(self._folder.glob(f"{self._stem}.*.nbc"))
-
     def _path(self, key: Any) -> Path:
         """The key has the signature, the processor and its features."""
         described = repr((key, numba.__version__, llvmlite.__version__))
@@ -57,9 +54,6 @@ class CheckedCache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._cache_file = _CheckedFiles(Path(self.cache_path), self._impl.filename_base)
-
-    def is_empty(self) -> bool:
-        return bool(self._cache_file.is_empty())
 
     def load_overload(self, *arguments: Any) -> Any:
         with suppress(Exception):  # Numba's own would first set up all that it needs to compile.

@@ -1,9 +1,11 @@
 """Numba's options, set in one place."""
 
 import hashlib
+import inspect
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -19,8 +21,6 @@ intrinsic: Callable[[Any], Any] = extending.intrinsic  # Callers leave out the f
 as_int = cast(Callable[[Any], int], np.int64)
 
 _PACKAGE = Path(__file__).parents[2]
-_SOURCES = sorted(path for name in ("method", "kernel") for path in (_PACKAGE / name).rglob("*.py"))
-_SOURCE_DIGEST = hashlib.sha256(b"".join(map(Path.read_bytes, _SOURCES))).hexdigest()[:12]
 
 _njit: Any = numba.njit
 _NEWEST_TESTED = (0, 68)
@@ -37,22 +37,24 @@ if tuple(map(int, re.findall(r"\d+", numba.__version__)[:2])) <= _NEWEST_TESTED:
         _STEP_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": StepCompiler}
 
 
+@cache
+def _digest_sources(folder: Path) -> str:
+    """Hash all files whose code a compiled function of this folder can call."""
+    folders = folder, _PACKAGE / "method", _PACKAGE / "kernel"
+    sources = sorted({path for parent in folders for path in parent.rglob("*.py")})
+    return hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:12]
+
+
 def compiled(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
     # Numba names the cache file after the function and misses edits in other files.
-    function.__qualname__ += f"_{_SOURCE_DIGEST}"
+    function.__qualname__ += f"_{_digest_sources(Path(inspect.getfile(function)).parent)}"
     dispatcher = _njit(function, nogil=True, **_OPTIONS)
     with suppress(Exception):  # No cache folder is writable, or Numba has changed.
         from .cache import CheckedCache
 
         dispatcher._cache = CheckedCache(function)
     return cast(Function, dispatcher)
-
-
-def awaits_caching(function: Any) -> bool:
-    """Whether a `compiled` function has a cache, and nothing in it yet."""
-    is_empty = getattr(function._cache, "is_empty", None)
-    return bool(is_empty and is_empty())
 
 
 def step(function: Function) -> Function:

@@ -11,7 +11,7 @@ from dask.callbacks import Callback
 
 from ...settings.schema import ClusterSettings
 from ...threads import count_cores, open_pool
-from ..graph.builder import Graph
+from ..builder import Graph
 
 
 def count_local_cores(settings: ClusterSettings) -> int:

@@ -11,7 +11,7 @@ from typing import Any
 from distributed import Client, Future, KilledWorker
 
 from ...errors import RunError
-from ..graph.builder import Graph
+from ..builder import Graph
 from ..job import Job
 
 _POLL_SECONDS = 2.0

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from ...analyses.factors.findings import find_apart
 from ...errors import InputError
 from ...method.adjust.scores import MISSING, Scores
 from ...method.factors.finding import find_factors, least_following
 from ...method.factors.model import Model, correlate_with
-from ...method.factors.splitting import find_apart
 from ...summary import Factor
 from ...tables.table import Table, count_present, observed_sums
 from ..design.covariates import USE_ADJUSTED

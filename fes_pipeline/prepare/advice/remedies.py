@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from ...analyses.comparison.design import design_sides
+from ...analyses.comparison.statistics import FEWEST_SAMPLES
 from ...errors import InputError
-from ...method.network.difference import FEWEST_SAMPLES
 from ...method.trend.statistic import count_uncommon
 from ...settings.yaml_file import as_yaml
 from ..adjust.blocking import LEAST_FREEDOM
 from ..design.covariates import Covariates
-from ..design.sides import design_sides
 from ..select.merging import tells_apart
 from .column_kinds import Column, Kind
 

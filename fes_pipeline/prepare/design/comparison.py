@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...analyses.comparison.design import SideDesigns, design_sides, join_scores, make_relabeller
+from ...analyses.comparison.permutation import Relabeller
+from ...analyses.comparison.statistics import FEWEST_SAMPLES, Sides
 from ...errors import InputError, examples
 from ...method.adjust.scores import Scores, Use
-from ...method.network.difference import FEWEST_SAMPLES, Sides
-from ...method.network.relabelling import Relabeller
 from ...settings.schema import CompareSettings
 from ...settings.yaml_file import as_yaml
 from ...summary import Compared
@@ -19,7 +20,6 @@ from ..screens import Screen
 from ..select.samples import Selection
 from .covariates import USE_ADJUSTED, Covariates
 from .metadata import as_labels, describe_lookalikes, find_column, find_lookalikes
-from .sides import SideDesigns, design_sides, join_scores, make_relabeller
 
 
 class Comparison(NamedTuple):

@@ -1,0 +1,1 @@
+"""Compare groups of samples, pair by pair and as whole networks."""

@@ -1,0 +1,1 @@
+"""Estimate how likely each significant pair is to be a direct link."""

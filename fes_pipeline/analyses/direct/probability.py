@@ -1,0 +1,204 @@
+"""The probability that a significant pair is a direct link, and the network that follows.
+
+Each pair is judged from both of its ends, and a logistic regression turns that into a probability.
+Where there are factors it is judged twice: as it is, which chooses the edges, and in what the
+factors leave, which gives the probability that is reported.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from scipy.special import expit
+
+from ...method.pairs import Pairs
+from .partners import BATCH_VALUES, MOST_PARTNERS, Judged, Links, explain_features
+from .shapes import Shapes
+from .verdicts import Doubts, pair_keys
+
+# The weights of `Evidence.terms` in the log odds. `benchmarks/probabilities.py` estimates them.
+COEFFICIENTS = (-1.47, 0.63, 1.01, -5.4, -0.66, -0.53)
+# Factors make pairs significant that are no likelier to be linked than any other. So the odds go
+# by the share of all pairs that stand out beyond the factors, against the share that so many
+# degrees of freedom would show of the networks behind `COEFFICIENTS`.
+_STANDING_OUT, _SHARE_FOR_EACH_FREEDOM, _MOST_FREEDOM, _RARITY_WEIGHT = 3.5, 1 / 6000, 300, 1.4
+_NO_CHANCE = 3.5, 6.0  # Between these z-scores that fades, since chance cannot reach so far.
+_LEAST_BATCH, _MOST_BATCHES = 512, 256
+_DECIMALS = 7  # Beyond these, the order of a pair's features can show in its p-value.
+
+
+class Ends(NamedTuple):
+    """A row for each judged end of some links, with `a` before `b`. See also `Judged`."""
+
+    a: np.ndarray
+    b: np.ndarray
+    is_beyond: np.ndarray  # 1 if the row is of what the factors leave.
+    cause: np.ndarray
+    explained: np.ndarray
+    strength: np.ndarray
+    z: np.ndarray
+    given_all: np.ndarray
+    given_one: np.ndarray
+    shortfall: np.ndarray  # How far its correlation is below that of the end's strongest link.
+    place: np.ndarray  # Its rank among the end's links, from 1 for the strongest.
+
+    def select(self, chosen: Any) -> "Ends":
+        return Ends(*(column[chosen] for column in self))
+
+
+class Evidence(NamedTuple):
+    """For each judged pair, in order of `a` and then `b`."""
+
+    terms: np.ndarray  # Of the regression.
+    weaker: Ends  # The end at which most of it is explained.
+
+
+class Scope(NamedTuple):
+    """What weighing needs to know of a screen."""
+
+    n_pairs: int
+    freedom: int
+    n_factor_terms: int
+    is_across: bool  # Only the pairs across two tables are tested.
+
+
+Columns = TypeVar("Columns", Links, Ends)
+
+
+def join(parts: Iterable[Columns]) -> Columns:
+    first, *rest = parts
+    return type(first)(*map(np.concatenate, zip(first, *rest, strict=True)))
+
+
+def batch_features(n_features: int) -> list[range]:
+    size = max(_LEAST_BATCH, -(-n_features // _MOST_BATCHES))
+    return [range(n_features)[at : at + size] for at in range(0, n_features, size)]
+
+
+def both_ways(pairs: Pairs) -> Links:
+    """Each pair from both of its ends, in order of `a`."""
+    is_shaped, log10_p = (pairs.node_a > 1) | (pairs.node_b > 1), pairs.log10_p
+    if pairs.log10_p_scan is not None and pairs.log10_p_trend is not None:
+        is_shaped &= ~(pairs.log10_p_trend < pairs.log10_p_scan)
+        log10_p = np.fmin(pairs.log10_p_scan, pairs.log10_p_trend)
+    log10_p = log10_p.round(_DECIMALS)
+    node_a, node_b = pairs.node_a * is_shaped, pairs.node_b * is_shaped
+    links = join(
+        [
+            Links(pairs.a, pairs.b, log10_p, node_a, node_b),
+            Links(pairs.b, pairs.a, log10_p, node_b, node_a),
+        ]
+    )
+    return links.select(np.argsort(links.a, kind="stable"))
+
+
+def find_doubts(
+    significant: Pairs,
+    shapes: Shapes,
+    n_pairs: int,
+    across: bool,
+    map_batches: Callable[..., Iterable] = map,
+) -> Doubts:
+    """The whole sequence in memory. A run's graph has a task for each of the same steps."""
+    judge = partial(judge_batch, lists=[both_ways(significant)], shapes=shapes, across=across)
+    ends = list(map_batches(judge, batch_features(shapes.n_features)))
+    n_terms = len(shapes.factors.terms) if shapes.factors else 0
+    return weigh_ends(ends, Scope(n_pairs, shapes.freedom, n_terms, across))
+
+
+def judge_batch(features: range, lists: Iterable[Links], shapes: Shapes, across: bool) -> Ends:
+    """`lists` are from `both_ways`, and together hold every significant pair."""
+    ends = [features.start, features.stop]
+    own = (links.select(slice(*np.searchsorted(links.a, ends))) for links in lists)
+    return judge_ends(join(own), shapes, across)
+
+
+def judge_ends(links: Links, shapes: Shapes, across: bool) -> Ends:
+    """`links` are all those that start at some features, which each judge their strongest.
+
+    `across` two tables they judge all, since only one end has a given mediator as its partner.
+    """
+    links = links.select(np.lexsort((links.log10_p, links.a)))
+    _, starts, counts = np.unique(links.a, return_index=True, return_counts=True)
+    is_new = (np.diff(links.a, prepend=-1) != 0) | (np.diff(links.log10_p, prepend=1) != 0)
+    places = np.maximum.accumulate(is_new * np.arange(len(is_new)))  # Ties share the best rank.
+    places -= np.repeat(starts - 1, counts)
+    n_mediators = np.add.reduceat(places <= MOST_PARTNERS, starts, dtype=int)
+    n_mediators = np.minimum(n_mediators, 8 * MOST_PARTNERS)
+    sizes = np.column_stack([n_mediators, counts if across else n_mediators])
+    found = [Ends(*np.empty((4, 0), np.int32), *np.empty((7, 0)))]
+    for size in np.unique(sizes, axis=0):
+        alike = starts[(sizes == size).all(axis=1), None] + np.arange(size[1])
+        step = max(BATCH_VALUES // (shapes.n_samples * size[1]), 1)
+        for rows in np.split(alike, range(step, len(alike), step)):
+            own = links.select(rows)
+            plain, *beyond = explain_features(own, size[0], shapes)
+            found.append(_as_ends(own, plain, places[rows], 0))
+            found += [_as_ends(own, judged, _rank(judged.z), 1) for judged in beyond]
+    return join(found)
+
+
+def _rank(z: np.ndarray) -> np.ndarray:
+    """In each row, from 1 for the largest. Ties share the best rank."""
+    order = np.argsort(-z, axis=1)
+    is_new = np.diff(np.take_along_axis(z.round(_DECIMALS), order, 1), prepend=np.inf) != 0
+    ranks = np.empty(z.shape)
+    np.put_along_axis(ranks, order, np.maximum.accumulate(is_new * np.arange(z.shape[1]), 1) + 1, 1)
+    return ranks
+
+
+def _as_ends(links: Links, judged: Judged, places: np.ndarray, is_beyond: int) -> Ends:
+    columns = Ends(
+        a=np.minimum(links.a, links.b),
+        b=np.maximum(links.a, links.b),
+        is_beyond=np.full(places.shape, is_beyond, np.int32),
+        **judged._replace(cause=judged.cause.astype(np.int32))._asdict(),
+        shortfall=judged.strength.max(axis=1, keepdims=True) - judged.strength,
+        place=places,
+    )
+    return Ends(*map(np.ravel, columns))
+
+
+def gather_evidence(ends: Ends, freedom: int, across: bool) -> Evidence:
+    """One end is enough to explain a link away, and enough to need it."""
+    order = np.argsort(keys := pair_keys(ends.a, ends.b), kind="stable")
+    _, first, counts = np.unique(keys[order], return_index=True, return_counts=True)
+    both = order[[first, first + counts - 1]]
+    terms = (
+        np.ones(len(first)),
+        ends.given_all[both].min(axis=0) if across else ends.given_all[both].mean(axis=0),
+        ends.given_one[both].min(axis=0),
+        ends.shortfall[both].min(axis=0),
+        np.log(ends.place[both].min(axis=0)),
+        np.full(len(first), math.log(max(freedom, 1))),
+    )
+    weaker = ends.select(np.where(np.greater(*ends.explained[both]), *both))
+    weaker = weaker._replace(z=ends.z[both].min(axis=0), strength=ends.strength[both].min(axis=0))
+    return Evidence(np.column_stack(terms), weaker)
+
+
+def choose_edges(ends: Ends, freedom: int, across: bool) -> tuple[Ends, np.ndarray, float]:
+    """Each pair's weaker end and its `p_direct`, and the largest of those that an edge has."""
+    terms, weaker = gather_evidence(ends, freedom, across)
+    p_direct = expit(-(terms @ np.array(COEFFICIENTS)).round(5))
+    n_edges = round(math.fsum(1 - p_direct))  # As many as the probabilities sum to.
+    return weaker, p_direct, float(np.sort(p_direct)[n_edges - 1]) if n_edges else 0.0
+
+
+def weigh_ends(parts: Sequence[Ends], scope: Scope) -> Doubts:
+    ends = join(parts)
+    weaker, p_direct, level = choose_edges(
+        ends.select(ends.is_beyond == 0), scope.freedom, scope.is_across
+    )
+    is_edge = p_direct <= level
+    if scope.n_factor_terms:
+        freedom = max(scope.freedom - scope.n_factor_terms, 1)
+        terms, weaker = gather_evidence(ends.select(ends.is_beyond == 1), freedom, scope.is_across)
+        share = (np.count_nonzero(weaker.z > _STANDING_OUT) + 1) / scope.n_pairs
+        usual = min(freedom, _MOST_FREEDOM) * _SHARE_FOR_EACH_FREEDOM
+        rarity = _RARITY_WEIGHT * min(math.log(share / usual), 0)
+        may_be_chance = np.interp(weaker.z, _NO_CHANCE, (1, 0))
+        p_direct = expit(-(terms @ np.array(COEFFICIENTS) + rarity * may_be_chance).round(5))
+    return Doubts.of(weaker, p_direct, is_edge, level)

@@ -1,0 +1,1 @@
+"""Describe the unmeasured causes that move many features at once."""

@@ -1,0 +1,1 @@
+"""Find the groups of features that rise and fall together."""

@@ -1,0 +1,106 @@
+"""Guilds against the metadata, as a coloured table. Lengths are in points."""
+
+from typing import Any
+
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+
+from ...errors import InputError, examples
+from ...render.figures.drawing import blank_axes
+from ...render.figures.labels import INK, fit_text, text_width
+from ...render.figures.legend import Key, node_symbol
+from ...render.figures.saving import PaperFigure
+from ...render.figures.style import Style
+from ...text.formatting import count_of, one_line
+from ..network.build import Network
+from ..network.figure import letter
+from .membership import SMALLEST_GUILD
+
+_ROW, _LEAST_CELL, _MOST_CELL, _SIZE, _MOST_HEADING = 14.0, 25.0, 44.0, 6.5, 100.0
+_MOST_GUILDS = 25
+
+
+def draw_guilds(network: Network, style: Style) -> Figure:
+    rows = _require_tests(network)
+    names_width = min(0.36 * style.width, 190)
+    most = max(int((style.width - names_width - 10) // _LEAST_CELL), 1)
+    tested = rows.dropna(subset="p_value")
+    strongest = tested.groupby("column").p_value.min().nsmallest(most).index
+    columns = [name for name in rows.column.unique() if name in strongest]
+    guilds = network.guilds[network.guilds["size"] >= SMALLEST_GUILD][:_MOST_GUILDS]
+    cell = min((style.width - names_width - 10) / len(columns), _MOST_CELL)
+    headings = [fit_text(one_line(name), _SIZE, _MOST_HEADING) for name in columns]
+
+    sections = {"Correlation": [swatch(value, False) for value in (-0.8, -0.4, 0, 0.4, 0.8)]}
+    if (tested.note[tested.column.isin(columns)] != "").any():
+        sections["With labels"] = [swatch(value, True) for value in (0, 0.4, 0.8)]
+    key = Key(style.width, sections, _write_caption(network, rows, len(columns), len(guilds)))
+    top = _ROW * len(guilds) + 4
+    height = top + max(text_width(heading, _SIZE) for heading in headings) + 10
+    figure, lettering = PaperFigure.of(style.width, key.height + height), letter(network)
+    axes = blank_axes(figure, (0, key.height, style.width, height))
+    text: dict[str, Any] = {"size": _SIZE, "ha": "center", "parse_math": False}
+    for place, heading in enumerate(headings):
+        axes.text(names_width + (place + 0.5) * cell, top + 3, heading, rotation=90, **text)
+    cells = rows.set_index(["guild", "column"])
+    for line, guild in enumerate(guilds.itertuples(), 1):
+        y, name = top - line * _ROW, fit_text(guild.name[:100], _SIZE, names_width - 55)
+        lettering.write(
+            axes, complex(8, y + 4.5), f"G{guild.guild}  {name} ({guild.size:,})", _SIZE
+        )
+        for place, column in enumerate(columns):
+            found, x = cells.loc[guild.guild, column], names_width + place * cell
+            is_labels = found.note.startswith("highest in")
+            effect = abs(found.effect) if is_labels else found.effect
+            colour = colour_of_effect(effect, is_labels)
+            axes.add_patch(Rectangle((x, y), cell - 0.8, _ROW - 0.8, color=colour, linewidth=0))
+            number = f"{effect:.2f}".replace("-0.00", "0.00").replace("-", "−")
+            mark = "*" if found.significant else "†" if pd.isna(found.p_value) else ""
+            look: dict[str, Any] = {"weight": "bold"} if found.significant else {"alpha": 0.6}
+            look |= {"color": "white" if abs(effect) > 0.65 else INK, "size": 5.5}
+            axes.text(x + cell / 2, y + 4.5, number + mark, **text | look)
+    key.draw(blank_axes(figure, (0, 0, style.width, key.height)), lettering)
+    return figure
+
+
+def _require_tests(network: Network) -> pd.DataFrame:
+    rows = network.guild_traits
+    if rows is None:
+        raise InputError(
+            "This run has no metadata to set its guilds against. Run it again with --metadata."
+        )
+    if rows.empty:
+        raise InputError(f"The network has no guild of {SMALLEST_GUILD} or more features to draw.")
+    if not rows.p_value.count():
+        reasons = rows.drop_duplicates("column")[:5].itertuples()
+        why = "; ".join(f"{row.column}: {row.note}" for row in reasons)
+        raise InputError(f"No metadata column could be tested against the guilds ({why}).")
+    return rows
+
+
+def colour_of_effect(effect: float, is_labels: bool) -> str:
+    return to_hex(
+        colormaps["Greys"](effect) if is_labels else colormaps["RdBu_r"]((effect + 1) / 2)
+    )
+
+
+def swatch(effect: float, is_labels: bool) -> Any:
+    return node_symbol(f"{effect:g}".replace("-", "−"), colour_of_effect(effect, is_labels), "s", 7)
+
+
+def _write_caption(network: Network, rows: pd.DataFrame, n_columns: int, n_guilds: int) -> str:
+    alpha = network.run.summary["settings"]["correction"]["alpha"]
+    sentences = [
+        "How each guild's score follows each column; its number of features is in brackets.",
+        f"* Adjusted p ≤ {alpha:g}, over {count_of(int(rows.p_value.count()), 'test')}.",
+    ]
+    if len(hidden := rows.column[rows.note.str.endswith("cannot show")].unique()):
+        sentences.append(f"Adjusted for, and so unable to show: {examples(hidden, 8)}.")
+    if (rows.effect.notna() & rows.p_value.isna()).any():
+        sentences.append("† A member of that guild, and so not tested.")
+    if n_columns < rows.dropna(subset="p_value").column.nunique() or n_guilds < rows.guild.max():
+        sentences.append("Only the largest guilds and the strongest columns are drawn.")
+    return one_line(" ".join(sentences))

@@ -1,0 +1,1 @@
+"""Build the network of a run's edges, measure it, and draw it."""

@@ -1,0 +1,193 @@
+"""An effect size for the pairs that only the trend could test, and that so have no window."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ...errors import InputError
+from ...render.patterns import PATTERNS, classify
+from ...settings.schema import CorrectionSettings
+from ...settings.validation import validate
+from ...store.folder import OutputFolder
+from ...store.pair_batches import read_pairs, strongest_pairs
+from ...store.run_features import (
+    count_blocks,
+    edge_column,
+    feature_scores,
+    feature_values,
+    has_probabilities,
+    sample_blocks,
+    scan_rules,
+    screened_features,
+)
+from ...store.stored_run import StoredRun
+
+_BATCH_VALUES = 2**22
+
+
+def median_split_effects(run: StoredRun, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The log odds ratio of each pair's median splits, with a half added to each cell."""
+    numbers, ends = np.unique([a, b], return_inverse=True)
+    halves, ends = _split(run, numbers), ends.reshape(2, -1)
+    effects, step = np.empty(len(a)), max(1, _BATCH_VALUES // halves.shape[1])
+    for rows in (slice(at, at + step) for at in range(0, len(a), step)):
+        x, y = halves[ends[0, rows]], halves[ends[1, rows]]
+        n00, n01, n10, n11 = (
+            np.count_nonzero((x == i) & (y == j), axis=1) + 0.5 for i in (-1, 1) for j in (-1, 1)
+        )
+        effects[rows] = np.log(n00 * n11 / (n01 * n10))
+    return effects
+
+
+def _split(run: StoredRun, numbers: np.ndarray) -> np.ndarray:
+    """1 in the upper half, -1 in the lower and 0 if missing. Ties stay together."""
+    if scores := feature_scores(run, numbers):
+        ranks = pd.DataFrame(scores.with_gaps().T).rank()
+        middle = ranks.mean()
+    else:
+        blocks = sample_blocks(run).numbers()
+        ranks = pd.DataFrame(feature_values(run, numbers).T).groupby(blocks).rank()
+        middle = ranks.groupby(blocks).transform("mean")
+    return ((ranks > middle).astype(np.int8) - (ranks <= middle).astype(np.int8)).to_numpy().T
+
+
+_RESERVED_SHARE = 0.5  # Of a graph's edges; the patterns have equal claims to it.
+
+
+@dataclass(frozen=True)
+class EdgeChoice:
+    alpha: float
+    min_effect: float
+    max_edges: int | None  # For the network as a whole.
+    graph_edges: int
+    only_direct: bool
+    patterns: tuple[str, ...]  # Empty for all.
+    n_blocks: int
+    has_trend: bool
+    min_probability: float | None  # In place of `only_direct`.
+    min_correlation: float
+    split_effects: Callable[[np.ndarray, np.ndarray], np.ndarray]  # Of pairs without a window.
+    tables: str | None  # "within" or "across".
+    table_of: np.ndarray  # By feature.
+
+    def passes(self, column: Callable[[str], np.ndarray]) -> np.ndarray:
+        chosen = column("p_adjusted") <= self.alpha
+        if self.only_direct and chosen.any():
+            chosen &= column("direct")
+        if self.min_probability is not None and chosen.any():
+            chosen &= column("probability") >= self.min_probability
+        if self.min_correlation and chosen.any():
+            chosen &= np.abs(column("spearman")) >= self.min_correlation
+        if self.tables and chosen.any():
+            is_within = self.table_of[column("a")] == self.table_of[column("b")]
+            chosen &= is_within == (self.tables == "within")
+        if self.min_effect and chosen.any():
+            effects = np.array(column("log_odds_ratio"))
+            if (has_none := chosen & np.isnan(effects)).any():
+                effects[has_none] = self.split_effects(column("a")[has_none], column("b")[has_none])
+            chosen &= np.abs(effects) >= self.min_effect
+        if self.patterns and chosen.any():
+            wanted = [PATTERNS.index(pattern) for pattern in self.patterns]
+            chosen &= np.isin(classify(column, self.n_blocks, self.has_trend), wanted)
+        return chosen
+
+
+def choose_edges(
+    run: StoredRun,
+    alpha: float | None = None,
+    min_effect: float = 0,
+    max_edges: int | None = None,
+    all_edges: bool = False,
+    patterns: Sequence[str] = (),
+    min_probability: float | None = None,
+    min_correlation: float = 0,
+    tables: str | None = None,
+) -> EdgeChoice:
+    settings = run.summary["settings"]
+    own_alpha = settings["correction"]["alpha"]
+    alpha = validate(CorrectionSettings, {"alpha": own_alpha if alpha is None else alpha}).alpha
+    if alpha > own_alpha and settings["output"]["keep"] == "significant":
+        raise InputError(
+            f"This run kept only the pairs significant at {own_alpha:g} (output.keep), so alpha "
+            "cannot be higher. Run it with that correction.alpha in another folder."
+        )
+    only_direct = edge_column(run) == "direct" and not all_edges
+    if min_probability is not None:
+        _check_probability(run, min_probability)
+    if alpha > own_alpha and (only_direct or min_probability is not None):
+        raise InputError(
+            f"Direct edges were sought among the pairs significant at {own_alpha:g}, so alpha "
+            "cannot be higher. Ask for all edges, or run again with that correction.alpha."
+        )
+    if not min_effect >= 0:
+        raise InputError(f"The least effect size must be 0 or more, not {min_effect}.")
+    if not 0 <= min_correlation <= 1:
+        raise InputError(
+            f"The least correlation is a size from 0 to 1, not {min_correlation}. For one sign, "
+            "choose a pattern."
+        )
+    if max_edges is not None and max_edges < 1:
+        raise InputError(f"The largest number of edges must be 1 or more, not {max_edges}.")
+    if unknown := [pattern for pattern in patterns if pattern not in PATTERNS]:
+        raise InputError(f"There is no pattern {unknown[0]!r}. Choose from {', '.join(PATTERNS)}.")
+    table_of = screened_features(run).table.to_numpy()
+    if tables is not None:
+        tables = _check_tables(str(tables).lower(), run)
+    graph_edges = max_edges or settings["output"]["graph_edges"]
+    return EdgeChoice(
+        alpha,
+        min_effect,
+        max_edges,
+        graph_edges,
+        only_direct and min_probability is None,
+        tuple(patterns),
+        count_blocks(run),
+        scan_rules(run).trend,
+        min_probability,
+        min_correlation,
+        partial(median_split_effects, run),
+        tables,
+        table_of,
+    )
+
+
+def _check_tables(choice: str, run: StoredRun) -> str:
+    if choice not in ("within", "across"):
+        raise InputError(f"Edges lie within or across tables, not {choice!r}.")
+    if run.features.table.max() == 1:
+        raise InputError(f"The run in {run.path} has one table, so every edge is within it.")
+    return choice
+
+
+def _check_probability(run: StoredRun, least: float) -> None:
+    if not 0 <= least <= 1:
+        raise InputError(f"The least probability must be from 0 to 1, not {least}.")
+    if not has_probabilities(run):
+        raise InputError(
+            f"The run in {run.path} has no probabilities. Run it with --preset network or "
+            "correction.direct: true, in another folder or with --overwrite."
+        )
+
+
+def read_edges(run: StoredRun, choice: EdgeChoice) -> Iterable[pa.Table]:
+    if choice.max_edges:
+        return [pa.Table.from_pandas(strongest_pairs(run, choice.max_edges, choice.passes))]
+    return read_pairs(run, choice.passes)
+
+
+def latest_choice(run: StoredRun) -> EdgeChoice:
+    """That of the network files in the folder, which `fes network` may have rebuilt."""
+    return choose_edges(run, **OutputFolder(run.path).state.get("choice") or {})
+
+
+def fair_share(edges: pd.DataFrame, most: int) -> pd.DataFrame:
+    """The strongest edges, with room for rarer patterns, whose p-values are seldom the smallest.
+
+    `edges` are in order of strength.
+    """
+    is_reserved = edges.groupby("pattern").cumcount() < int(_RESERVED_SHARE * most / len(PATTERNS))
+    return edges[is_reserved | ((~is_reserved).cumsum() <= most - is_reserved.sum())]

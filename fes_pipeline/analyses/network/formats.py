@@ -1,0 +1,177 @@
+"""The network as a networkx graph, and the files that graph tools open."""
+
+import json
+import math
+import re
+import sys
+from collections import Counter
+from typing import TYPE_CHECKING, Any, BinaryIO
+from xml.sax.saxutils import escape, quoteattr
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ...render.palette import EDGE_COLOURS, NODE_COLOURS
+from ...render.patterns import PATTERNS
+from ...store.pair_batches import has_column
+from ...tables.lineage import is_lineage
+from ..guilds.membership import SMALLEST_GUILD
+
+if TYPE_CHECKING:  # It is slow to import, and a run itself writes no file with it.
+    import networkx as nx
+
+STATISTICS = ("p_value", "p_adjusted", "log10_p", "spearman", "log_odds_ratio")
+EDGE_ATTRIBUTES = (*STATISTICS, "weight", "pattern")
+_NOT_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def later_columns(rows: pa.Table | pd.DataFrame) -> list[str]:
+    """Those that not every run has. They follow the others, whose places scripts may rely on."""
+    return ["probability"] if has_column(rows, "probability") else []
+
+
+def graph_nodes(nodes: pd.DataFrame) -> pd.DataFrame:
+    """Gephi shows the label, so a taxon whose id is its whole lineage gets its name there."""
+    nodes = nodes[nodes.module.notna()]
+    return nodes.assign(
+        label=nodes.label.mask(nodes.label.map(is_lineage).astype(bool), nodes.display_name)
+    )
+
+
+def make_graph(nodes: pd.DataFrame, edges: pd.DataFrame) -> "nx.Graph":
+    """Attributes are Python's own floats: networkx would write NumPy's as 32-bit."""
+    import networkx as nx
+
+    graph = nx.Graph()
+    for node in graph_nodes(nodes).to_dict("records"):
+        attributes = {name: as_portable(value) for name, value in node.items()}
+        graph.add_node(attributes.pop("id"), **attributes)
+    ends = (nodes.id[edges[side]] for side in "ab")
+    # An edge that only the trend could test has no log odds ratio.
+    known = (
+        {k: as_portable(v) for k, v in record.items() if v == v}
+        for record in edge_attributes(edges).to_dict("records")
+    )
+    graph.add_edges_from(zip(*ends, known, strict=True))
+    return graph
+
+
+def edge_attributes(edges: pd.DataFrame) -> pd.DataFrame:
+    named = edges.assign(pattern=np.array(PATTERNS)[edges.pattern])
+    return named[[*EDGE_ATTRIBUTES, *later_columns(edges)]]
+
+
+def as_portable(value: Any) -> Any:
+    """igraph refuses a whole file for one subnormal number, and Excel has none."""
+    if isinstance(value, str):
+        return as_xml_text(value)
+    return 0.0 if isinstance(value, float) and abs(value) < sys.float_info.min else value
+
+
+def node_ids(features: pd.DataFrame) -> list[str]:
+    """Feature ids. One changes only if XML cannot hold it, or if the first table has it too."""
+    ids: list[str] = []
+    taken, used = set(features.feature), set()
+    for name, table in zip(features.feature, features.table, strict=True):
+        label = as_xml_text(name)
+        while label in used or (label != name and label in taken):
+            label += " (second table)" if table == 2 else "'"
+        ids.append(label)
+        used.add(label)
+    return ids
+
+
+def as_xml_text(text: str) -> str:
+    return _NOT_XML.sub("\ufffd", text)
+
+
+def _write_gexf(graph: "nx.Graph", file: BinaryIO) -> None:
+    """Gephi shows the label, so that is the display name here, and the id is in `feature`."""
+    import networkx as nx
+
+    placed, sizes = graph.copy(), Counter(guild for _, guild in graph.nodes(data="guild"))
+    for name, node in placed.nodes(data=True):
+        has_colour = node["guild"] <= len(NODE_COLOURS) and sizes[node["guild"]] >= SMALLEST_GUILD
+        node["feature"], node["label"] = (
+            name if is_lineage(name) else node["label"],
+            node["display_name"],
+        )
+        node["viz"] = {
+            "position": {"x": node["x"], "y": node["y"], "z": 0.0},
+            "color": _as_channels(NODE_COLOURS[node["guild"] - 1] if has_colour else "#cccccc"),
+            "size": round(4 + 2 * math.sqrt(node["degree"]), 2),
+        }
+    for *_, edge in placed.edges(data=True):
+        edge["viz"] = {"color": _as_channels(EDGE_COLOURS[PATTERNS.index(edge["pattern"])])}
+    nx.write_gexf(placed, file)
+
+
+def _as_channels(colour: str) -> dict[str, float]:
+    return dict(zip("rgb", bytes.fromhex(colour[1:]), strict=True), a=1.0)
+
+
+def _write_cytoscape(graph: "nx.Graph", file: BinaryIO) -> None:
+    import networkx as nx
+
+    document = nx.cytoscape_data(graph)
+    document["data"] = {"name": "FES network"}
+    for node in document["elements"]["nodes"]:
+        node["data"]["name"] = node["data"]["display_name"]  # Cytoscape's label.
+        node["position"] = {"x": node["data"]["x"], "y": node["data"]["y"]}
+    file.write(json.dumps(document).encode())
+
+
+GRAPH_WRITERS = {"gexf": _write_gexf, "cytoscape": _write_cytoscape}
+
+
+_HEAD = (
+    "<?xml version='1.0' encoding='utf-8'?>\n"
+    '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n'
+)
+_TYPES = {"i": "long", "f": "double"}
+_BATCH = 2**15
+
+
+def write_graphml(nodes: pd.DataFrame, edges: pd.DataFrame, file: BinaryIO) -> None:
+    """`nodes` have an `id`. `a` and `b` of `edges` are in their index. The rest are attributes."""
+    ids = nodes.id.map(quoteattr)
+    # igraph garbles an & in an id, but takes a node's own attribute of that name instead.
+    spelled_out = nodes if any("&" in name for name in nodes.id) else nodes.drop(columns="id")
+    tables = {"node": spelled_out, "edge": edges.drop(columns=["a", "b"])}
+    keys = {"node": 0, "edge": spelled_out.shape[1]}
+    file.write(_HEAD.encode())
+    for kind, table in tables.items():
+        for key, (name, column) in enumerate(table.items(), keys[kind]):
+            described = f'for="{kind}" attr.name="{name}" attr.type="{_name_type(column)}"'
+            file.write(f'  <key id="d{key}" {described} />\n'.encode())
+    file.write(b'  <graph edgedefault="undirected">\n')
+    file.write(_spell("node", [f"id={name}" for name in ids.tolist()], spelled_out, 0))
+    for rows in (slice(at, at + _BATCH) for at in range(0, len(edges), _BATCH)):
+        ends = zip(*(ids[edges[end].iloc[rows]].tolist() for end in "ab"), strict=True)
+        starts = [f"source={a} target={b}" for a, b in ends]
+        file.write(_spell("edge", starts, tables["edge"].iloc[rows], keys["edge"]))
+    file.write(b"  </graph>\n</graphml>\n")
+
+
+def _spell(kind: str, starts: list[str], table: pd.DataFrame, first_key: int) -> bytes:
+    columns = (
+        ["" if k is None else f'      <data key="d{key}">{k}</data>\n' for k in _as_texts(column)]
+        for key, (_, column) in enumerate(table.items(), first_key)
+    )
+    rows = zip((f"    <{kind} {start}>\n" for start in starts), *columns, strict=True)
+    return "".join(f"{''.join(row)}    </{kind}>\n" for row in rows).encode()
+
+
+def _name_type(column: pd.Series) -> str:
+    return _TYPES.get(column.dtype.kind, "string")
+
+
+def _as_texts(column: pd.Series) -> list[str | None]:
+    """igraph refuses a whole file for one subnormal number."""
+    if (type_name := _name_type(column)) == "string":
+        text_of = {own: escape(as_xml_text(own), {"\r": "&#13;"}) for own in column.unique()}
+        return list(map(text_of.get, column.tolist()))
+    if type_name == "double":
+        column = column.mask(column.abs() < sys.float_info.min, 0.0)
+    return [repr(value) if value == value else None for value in column.tolist()]

@@ -1,0 +1,114 @@
+"""The significant pairs across tables, as a clustered heatmap. Lengths are in points."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+from scipy.cluster.hierarchy import leaves_list, linkage
+
+from ...errors import InputError
+from ...render.figures.drawing import blank_axes
+from ...render.figures.labels import INK, fit_text, text_width
+from ...render.figures.legend import Key, node_symbol
+from ...render.figures.saving import PaperFigure
+from ...render.figures.style import Style
+from ...render.names import name_tables
+from ...store.pair_batches import Strongest
+from ...store.run_features import edge_column
+from ...text.formatting import join_names, one_line
+from ..guilds.figure import colour_of_effect, swatch
+from .across import read_across
+from .build import Network
+from .figure import letter
+
+_SIZE, _LEAST_CELL, _MOST_CELL, _MOST_NAME = 6.0, 8.5, 11.0, 135.0
+_MOST_ROWS, _MOST_READ = 40, 100_000
+
+
+def draw_heatmap(network: Network, style: Style) -> Figure:
+    pairs, features = _read_strongest(network), network.features
+    most_name = min(_MOST_NAME, 0.35 * style.width)
+    shown = _choose(pairs, int((style.width - most_name - 16) // _LEAST_CELL))
+    cells = shown.pivot(index="a", columns="b", values="spearman")
+    cells = cells.iloc[_cluster(cells, features.table), _cluster(cells.T, features.table)]
+    rows, columns = (
+        [fit_text(name[:100], _SIZE, most_name) for name in features.display_name[own]]
+        for own in cells.axes
+    )
+    left, below = (max(text_width(name, _SIZE) for name in own) + 10 for own in (rows, columns))
+    cell = min((style.width - left - 6) / len(columns), _MOST_CELL)
+    sections = {
+        "Correlation": [swatch(value, False) for value in (-0.8, -0.4, 0.4, 0.8)],
+        "Marked": [node_symbol("an edge", INK, size=3.5)],
+    }
+    key = Key(style.width, sections, _write_caption(network, shown, len(pairs)))
+    height = below + cell * len(rows) + 6
+    figure, lettering = PaperFigure.of(style.width, key.height + height), letter(network)
+    axes = blank_axes(figure, (0, key.height, style.width, height))
+    x = left + cell * pd.Series(range(len(columns)), cells.columns)
+    y = below + cell * pd.Series(range(len(rows))[::-1], cells.index)
+    axes.add_patch(Rectangle((left, below), cell * len(columns), cell * len(rows), color="0.96"))
+    for pair in shown.itertuples():
+        place, colour = (x[pair.b] + 0.3, y[pair.a] + 0.3), colour_of_effect(pair.spearman, False)
+        axes.add_patch(Rectangle(place, cell - 0.6, cell - 0.6, color=colour, linewidth=0))
+    edges = shown[shown[edge_column(network.run)]]
+    axes.scatter(
+        x[edges.b] + cell / 2, y[edges.a] + cell / 2, 13, INK, edgecolors="w", linewidths=0.6
+    )
+    for name, bottom in zip(rows, y, strict=True):
+        start = complex(left - 3 - text_width(name, _SIZE), bottom + cell / 2 - 2)
+        lettering.write(axes, start, name, _SIZE)
+    for name, side in zip(columns, x, strict=True):
+        look = "italic" if all(is_italic for _, is_italic in lettering.pieces(name)) else "normal"
+        place = side + cell / 2, below - 3
+        axes.text(
+            *place,
+            name,
+            size=_SIZE,
+            style=look,
+            rotation=90,
+            ha="center",
+            va="top",
+            parse_math=False,
+        )
+    key.draw(blank_axes(figure, (0, 0, style.width, key.height)), lettering)
+    return figure
+
+
+def _read_strongest(network: Network) -> pd.DataFrame:
+    if network.features.table.nunique() == 1:
+        raise InputError("A heatmap shows the pairs across tables, and this run has one table.")
+    strongest = Strongest(_MOST_READ)
+    for rows in read_across(network.run):
+        strongest.add(rows)
+    if (pairs := strongest.to_frame(network.run)).empty:
+        raise InputError("No pair across tables is significant, so there is nothing to draw.")
+    return pairs
+
+
+def _choose(pairs: pd.DataFrame, most_columns: int) -> pd.DataFrame:
+    """The columns with the strongest pairs, and then the rows with the strongest among those."""
+    pairs = pairs[pairs.b.isin(pairs.b.unique()[:most_columns])]
+    return pairs[pairs.a.isin(pairs.a.unique()[:_MOST_ROWS])]
+
+
+def _cluster(cells: pd.DataFrame, table_of: pd.Series) -> np.ndarray:
+    """The order of the rows: by table, and then so that like ones are neighbours."""
+    if len(cells) < 3:
+        return np.arange(len(cells))
+    order = leaves_list(linkage(cells.fillna(0), "average", optimal_ordering=True))
+    return order[np.argsort(table_of[cells.index].to_numpy()[order], kind="stable")]
+
+
+def _write_caption(network: Network, shown: pd.DataFrame, n_read: int) -> str:
+    names, table_of = name_tables(network.run.summary), network.features.table
+    rows, columns = (
+        join_names([names[k - 1] for k in sorted(set(table_of[shown[end]]))]) for end in "ab"
+    )
+    text = f"Rows are of {rows}, and columns of {columns}. Only significant pairs are coloured."
+    if len(shown) < n_read:
+        text += (
+            f" The features with the strongest are drawn, with {len(shown):,} pairs; across.tsv "
+            "has all."
+        )
+    return one_line(text)

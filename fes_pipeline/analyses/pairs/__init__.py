@@ -1,0 +1,1 @@
+"""Test every pair of features, and correct the p-values across pairs."""

@@ -1,0 +1,1 @@
+"""Test whether the links of one study hold in others."""

@@ -1,1 +1,0 @@
-"""A run as one Dask graph, and its tasks."""

@@ -1,1 +1,0 @@
-"""What is settled, estimated and compiled before any task runs."""

@@ -1,1 +1,0 @@
-"""Use an output folder again: whose it is, and which of its files are whole."""

@@ -1,0 +1,1 @@
+"""The drawing that the figures of all analyses share."""

@@ -1,0 +1,240 @@
+"""A run in words, for the terminal and the report."""
+
+from typing import Any
+
+from ..analyses.direct.words import (
+    describe_run_certainty,
+    explain_empty_network,
+    has_adjusted_scores,
+    offer_wider_net,
+)
+from ..analyses.factors.words import count_removed, describe_factors
+from ..analyses.lags.words import describe_lags
+from ..analyses.network.words import describe_comparison, describe_network, labelled
+from ..analyses.pairs.words import describe_families
+from ..errors import examples
+from ..prepare.advice.unadjusted import describe_remedy
+from ..store.folder import is_across
+from ..summary import Adjusted, Compared, Normalization, Summary
+from ..text.formatting import count_of, format_gap, format_p, join_names, shorten
+from .names import name_tables, short_name
+
+_DENSE = 2  # Edges for each feature.
+CORRECTIONS = {
+    "bh": "Benjamini–Hochberg",
+    "by": "Benjamini–Yekutieli",
+    "sidak": "Šidák",
+    "bonferroni": "Bonferroni",
+    "holm": "Holm",
+}
+
+
+def describe_cut(n_in_graph: int, n_edges: int) -> str:
+    return (
+        f"Graph files have the strongest {n_in_graph:,} of {n_edges:,} edges, with some of "
+        "each pattern (output.graph_edges); edges.tsv has all."
+    )
+
+
+def describe_reading(table: dict[str, Any]) -> list[tuple[str, str]]:
+    rows = table["orientation"].replace("_", " ")
+    shape = f"{table['n_features']:,} features × {table['n_samples']:,} samples"
+    lines = [("Read", f"{table['path']} ({table['format']}, {rows}): {shape}")]
+    return lines + [("", note) for note in table["notes"]]
+
+
+def describe_totals(table: dict[str, Any]) -> tuple[str, str]:
+    low, high = table["min_depth"], table["max_depth"]
+    for whole, name in ((1, "proportions"), (100, "percentages")):
+        if 0.98 * whole <= low and high <= 1.02 * whole:
+            return "Totals", f"{whole} in each sample: these are {name}, which hide their depths"
+    label = "Depths" if float(table["total"]).is_integer() else "Totals"
+    return label, f"{low:,.10g} in each sample" if low == high else f"{low:,.10g} to {high:,.10g}"
+
+
+def describe_preparation(summary: Summary) -> list[tuple[str, str]]:
+    """Labelled lines on how the input was read, normalised and filtered."""
+    lines = [line for table in summary["inputs"] for line in describe_reading(table)]
+    if merged := summary.get("merged"):
+        counts = f"{merged['n_before']:,} samples into {merged['n_after']:,}"
+        lines.append(("Merged", f"{counts}, by {merged['column']}"))
+    for number, n_taxa in enumerate(summary["collapsed"]):
+        if n_taxa:
+            which = "the second table " if number else ""
+            which = f"{name_tables(summary)[number]} " if "tables" in summary else which
+            rank = summary["settings"]["prepare"]["collapse"]
+            names = summary["commonest_taxa"][number] if "commonest_taxa" in summary else []
+            such = f", such as {examples(names)}" if names else ""
+            lines.append(("Collapsed", f"{which}by {rank}, into {n_taxa:,} taxa{such}"))
+    if "tables" in summary:
+        lines += labelled("Tables", _describe_tables(summary))
+    else:
+        hows = (describe_normalization(chosen, summary) for chosen in summary["normalization"])
+        lines += zip(("Normalised", "Second table"), hows, strict=False)
+    for drop in summary["dropped"]:
+        kind = drop["kind"].removesuffix("s" * (drop["count"] == 1))
+        ids = f" ({examples(drop['ids'])})" if "ids" in drop and is_adjusted(summary) else ""
+        lines.append(("Dropped", f"{drop['count']:,} {kind}: {drop['reason']}{ids}"))
+    if comparison := summary.get("comparison"):
+        lines.append(("Compared", f"{comparison['column']}: {describe_groups(comparison)}"))
+        if "subject" in comparison:
+            lines.append(("", describe_units(comparison)))
+    if time := summary.get("time"):
+        gap = f", typically {format_gap(time['gap'], time['unit'])} apart" if time["gap"] else ""
+        lines.append(("Times", f"{time['column']}: from {time['first']} to {time['last']}{gap}"))
+    lines += _describe_adjustment(summary)
+    scan = summary["settings"]["scan"]
+    kept = f"{summary['n_features']:,} features × {summary['n_samples']:,} samples"
+    how = "for steady trends, and " if scan["trend"] else ""
+    how += f"for links of any shape (scan.depth: {scan['depth']})"
+    across = ", first table against second" * is_across(summary)
+    return [*lines, ("Scan", f"{kept}{across}, {how}")]
+
+
+def _describe_tables(summary: Summary) -> list[str]:
+    texts = []
+    for table, chosen in zip(summary["tables"], summary["normalization"], strict=True):
+        name, n_features = table["name"], count_of(table["n_features"], "feature")
+        how = describe_normalization(chosen, summary)
+        if table["input"] is None:
+            texts.append(f"{name}: {join_names(summary['settings']['input']['variables'])}")
+        else:
+            texts.append(f"{name}: {n_features} to test, as {table['kind']}, {how}")
+        texts += table["notes"]
+        texts += [
+            f"{name} lacks {count_of(gap['count'], 'sample')}, which other tables keep: "
+            f"{gap['reason']} ({examples(gap['ids'])})"
+            for gap in table["missing"]
+        ]
+    return texts
+
+
+def is_adjusted(summary: Summary) -> bool:
+    return bool(list_adjustments(summary))
+
+
+def list_adjustments(summary: Summary) -> str:
+    adjust, kinds = summary["settings"]["adjust"], summary["adjustment"]["composition"]
+    whose = " of both tables" * all(kinds[1:] or [False])
+    if "tables" in summary:
+        scored = [name for name, kind in zip(name_tables(summary), kinds, strict=True) if kind]
+        whose = f" (of {join_names(scored)})"
+    composition = [f"composition{whose}"] * any(kinds)
+    compared = [summary["comparison"]["column"]] if "comparison" in summary else []
+    labels = [adjust.get("subject"), *adjust["groups"], *compared]
+    numbers, idle = (
+        [*adjust["gradients"], adjust.get("time")],
+        summary["adjustment"].get("idle", ()),
+    )
+    first, last = (
+        [name for name in dict.fromkeys(names) if name is not None and name not in idle]
+        for names in (labels, numbers)
+    )
+    last += [count_of(n_removed, "factor")] if (n_removed := count_removed(summary)) else []
+    return join_names([*first, *composition * ("composition" not in idle), *last])
+
+
+def has_series(summary: Summary) -> bool:
+    return bool(summary["adjustment"].get("has_series"))
+
+
+def _describe_adjustment(summary: Summary) -> list[tuple[str, str]]:
+    blocks, lines = summary["adjustment"], []
+    if is_adjusted(summary):
+        how = f", by comparing only similar samples ({describe_blocks(blocks)})"
+        how = "" if has_adjusted_scores(summary) else how
+        lines.append(("Adjusted", f"for {list_adjustments(summary)}{how}"))
+        if has_series(summary):
+            lines.append(("", "what a feature's own past predicts was taken out too"))
+        if "restored counts" in blocks["composition"]:
+            lines.append(("", "values were turned into counts, with a sample's smallest as 1"))
+        if alone := blocks["alone"]:
+            count = count_of(len(alone), "sample")
+            lines.append(("", f"{count} unused, for lack of a similar one: {examples(alone)}"))
+    unadjusted = [f"composition, because {blocks['composition_off']}"] * bool(
+        blocks["composition_off"]
+    )
+    if "composition" in blocks.get("idle", ()):
+        unadjusted.append("composition, because the groups are too small to be cut along it")
+    unadjusted += map(_describe_followed, summary["unadjusted"])
+    return lines + [("" if k else "Not adjusted", text) for k, text in enumerate(unadjusted)]
+
+
+def describe_blocks(adjustment: Adjusted) -> str:
+    sizes = sorted({adjustment["smallest_block"], adjustment["largest_block"]})
+    span = " to ".join(f"{size:,}" for size in sizes)
+    return f"{count_of(adjustment['n_blocks'], 'block')} of {span} samples"
+
+
+def _describe_followed(entry: dict[str, Any]) -> str:
+    text = (
+        f"{shorten(entry['column'], 40)}, which {entry['share']:.0%} of the common features follow"
+    )
+    if "flags" not in entry:  # Of an earlier release.
+        return text
+    if entry["neighbours"]:
+        text = f"{shorten(entry['column'], 40)}, along which neighbouring samples are alike"
+    alike = f" (and with it {examples(entry['alike'], 5)})" * bool(entry["alike"])
+    return f"{text}{alike}: {describe_remedy(entry)}"
+
+
+def describe_normalization(chosen: Normalization, summary: Summary) -> str:
+    if chosen["method"] == "level" and has_adjusted_scores(summary):
+        return "judged against each sample's depth"
+    if chosen["method"] == "level":
+        return "brought to the same depth among similar samples"
+    if chosen["method"] == "rarefy":
+        return f"rarefied to {chosen['rarefy_depth']:,} reads per sample"
+    return "divided by each sample's total" if chosen["method"] == "relative" else "used as given"
+
+
+def describe_outcome(summary: Summary) -> list[tuple[str, str]]:
+    """Also of a folder of format 1, which lacks some keys."""
+    correction, has_trend = (
+        summary["settings"]["correction"],
+        summary["settings"]["scan"].get("trend"),
+    )
+    why = "too little variation" if has_trend else "too few samples vary in both"
+    how = f"{CORRECTIONS[correction['method']]}, alpha {correction['alpha']:g}"
+    how += ", in each family of pairs" * summary.get("by_family", False)
+    lines = [
+        ("Pairs", f"{summary['n_tested']:,} tested, {summary['n_untested']:,} untested ({why})"),
+        ("Significant", f"{summary['n_significant']:,} ({how})"),
+    ]
+    lines += [("", text) for text in describe_families(summary)]
+    n_edges = summary.get("n_direct", summary["n_significant"])
+    if "n_direct" in summary:
+        lines.append(
+            ("Direct", f"{n_edges:,} of those are edges: other features explain them least")
+        )
+    elif n_edges > _DENSE * summary["n_features"]:
+        lines.append(("", "In so dense a network most edges are indirect: try --preset network."))
+    if note := explain_empty_network(summary) or describe_run_certainty(summary):
+        lines.append(("", note))
+    if offer := offer_wider_net(summary):
+        lines.append(("", offer))
+    if summary["settings"]["output"]["network"] and summary["n_graph_edges"] < n_edges:
+        lines.append(("", describe_cut(summary["n_graph_edges"], n_edges)))
+    for place, pair in enumerate(summary["strongest"]):
+        a, b = (
+            short_name(pair.get(f"name_{side}") or pair[f"feature_{side}"], 60) for side in "ab"
+        )
+        text = f"{a} and {b}: p = {format_p(pair['log10_p'])}, Spearman {pair['spearman']:.2f}"
+        lines.append(("" if place else "Strongest", text))
+    lines += labelled("Factors", describe_factors(summary))
+    lines += labelled("Lags", describe_lags(summary))
+    if "network" in summary:
+        lines += describe_network(summary["network"])
+    return lines + (describe_comparison(summary) if "comparison" in summary else [])
+
+
+def describe_groups(comparison: Compared) -> str:
+    sizes = zip(comparison["groups"], comparison["sizes"], strict=True)
+    return join_names([f"{group} ({size:,} samples)" for group, size in sizes])
+
+
+def describe_units(comparison: Compared) -> str:
+    if n_paired := comparison["n_paired"]:
+        where = "several groups" if comparison["groups"][2:] else "both groups"
+        return f"paired by {comparison['subject']}, of which {n_paired:,} are in {where}"
+    return f"with each {comparison['subject']} counted once"

@@ -1,1 +1,0 @@
-"""Everything that is derived from a whole pairs table."""

@@ -1,1 +1,0 @@
-"""Figures, drawn with Matplotlib, which is imported only when one is asked for."""

@@ -1,1 +1,0 @@
-"""The edges of a run as a network: its guilds, layout and files."""

@@ -1,1 +1,0 @@
-"""Test the pairs of one finished run in others."""

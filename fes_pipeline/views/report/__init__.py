@@ -1,1 +1,0 @@
-"""report.html, and the data that its scripts draw."""
