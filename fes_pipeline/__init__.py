@@ -7,16 +7,20 @@ from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .api.all_pairs import screen
-    from .api.one_pair import scan, scan_table
+    from .api.one_pair import ScanResult, scan, scan_table
     from .api.reading import read_table
     from .api.replication import replicate
-    from .api.runs import load, run
+    from .api.runs import Run, load, run
     from .errors import InputError, RunError
     from .method.scan.sampler import sample_table
+    from .tables.table import Table
 
 __all__ = [
     "InputError",
+    "Run",
     "RunError",
+    "ScanResult",
+    "Table",
     "load",
     "read_table",
     "replicate",
@@ -30,7 +34,10 @@ __all__ = [
 # Imported on first use, so that `fes --help` does not wait for Numba, pandas and Dask.
 _MODULES = {
     "InputError": "errors",
+    "Run": "api.runs",
     "RunError": "errors",
+    "ScanResult": "api.one_pair",
+    "Table": "tables.table",
     "load": "api.runs",
     "read_table": "api.reading",
     "replicate": "api.replication",

@@ -3,7 +3,7 @@
 Where a type is not total, some of its keys depend on the run's settings, or on its format.
 """
 
-from typing import Any, NotRequired, TypedDict
+from typing import Any, NotRequired, TypedDict, cast
 
 Record = dict[str, Any]  # Its keys follow a table's columns, the settings or an input's format.
 
@@ -53,15 +53,6 @@ class TimeSpan(TypedDict):
     last: str
     gap: float | None  # The typical one within a series.
     unit: str
-
-
-class Lags(TypedDict, total=False):
-    step: float
-    unit: str
-    n_paired: list[int]  # By lag: the pairs of samples that lie so far apart.
-    n_tested: int
-    n_significant: int
-    strongest: list[Record]
 
 
 class Factor(TypedDict, total=False):
@@ -124,7 +115,7 @@ class Summary(TypedDict, total=False):
     commonest_taxa: list[list[str]]
     merged: Merged
     time: TimeSpan
-    lags: Lags
+    lags: Record
     normalization: list[Normalization]
     adjustment: Adjusted
     unadjusted: list[Record]
@@ -165,3 +156,40 @@ class Summary(TypedDict, total=False):
     network: Record
     strongest: list[Record]
     timings: dict[str, float]
+
+
+def merge(summary: Summary, additions: Summary) -> Summary:
+    """Add keys to a summary. Two mappings under one key are joined."""
+    merged: Record = dict(summary)
+    for key, value in additions.items():
+        known = merged.get(key)
+        merged[key] = (
+            known | value if isinstance(known, dict) and isinstance(value, dict) else value
+        )
+    return cast(Summary, merged)
+
+
+def is_across(summary: Summary) -> bool:
+    """Say whether only the pairs across two tables were tested."""
+    return bool(summary["settings"]["input"].get("second_table"))
+
+
+def has_adjusted_scores(summary: Summary) -> bool:
+    return bool(summary["settings"]["scan"].get("scores") == "adjusted")
+
+
+def has_series(summary: Summary) -> bool:
+    return bool(summary.get("adjustment", {}).get("has_series"))
+
+
+def count_removed_factors(summary: Summary) -> int:
+    return sum(factor["removed"] for factor in summary.get("factors", ()))
+
+
+def share_spent(summary: Summary) -> float:
+    """Return the share of the samples' degrees of freedom that adjusting took."""
+    adjustment = summary.get("adjustment", {})
+    n_spent = adjustment.get("n_blocks", 1)
+    if has_adjusted_scores(summary):
+        n_spent = adjustment["scores"]["n_strata"] + adjustment["scores"]["n_terms"]
+    return n_spent / summary["n_samples"]

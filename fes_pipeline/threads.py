@@ -1,92 +1,146 @@
-"""Share the work that a run does outside its graph of tasks among the cores that it may use."""
+"""Share work among this process's threads, and leave its settings as they were found."""
 
 import os
 import sys
-from collections import deque
+import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
-from functools import partial
-from typing import Any, TypeVar
+from functools import partial, wraps
+from importlib import import_module
+from typing import Any, Generic, TypeVar
 
-import threadpoolctl
+from threadpoolctl import ThreadpoolController
 
 Given = TypeVar("Given")
 Made = TypeVar("Made")
 
-_MOST_THREADS = 4  # Python's own share of this work leaves more with nothing to do.
+_MOST_THREADS = 4  # Outside the scan, Python's share of the work leaves more with nothing to do.
 _SWITCH_SECONDS = 2e-4
 _GRANTED_CORES = (
-    *("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NSLOTS", "PBS_NUM_PPN", "NCPUS"),
+    "SLURM_CPUS_PER_TASK",
+    "SLURM_CPUS_ON_NODE",
+    "NSLOTS",
+    "PBS_NUM_PPN",
+    "NCPUS",
     "LSB_DJOB_NUMPROC",
 )
-_allowed = ContextVar("threads", default=1)  # A new thread starts from 1, so none starts others.
+# A new thread starts from the defaults, so no thread of a pool starts others.
+_allowed_threads = ContextVar("allowed threads", default=1)
+_libraries = ContextVar[ThreadpoolController]("numerical libraries")
 
 
 def count_cores() -> int:
-    """Those that may be used. Not every batch system binds a job to the cores it grants."""
+    """Count the cores that may be used. Not every batch system binds a job to those it grants."""
     from dask.system import cpu_count
 
-    granted = (os.environ.get(name, "") for name in _GRANTED_CORES)
-    first = next((int(own) for own in granted if own.isdecimal() and int(own)), cpu_count())
-    return int(min(first, cpu_count()))
+    for name in _GRANTED_CORES:
+        granted = os.environ.get(name, "")
+        if granted.isdecimal() and int(granted):
+            return min(int(granted), cpu_count())
+    return int(cpu_count())
 
 
-def open_pool(n_threads: int) -> ThreadPoolExecutor:
-    """For use under `threadpool_limits`, which with MKL and OpenMP holds only in its own thread."""
-    return ThreadPoolExecutor(n_threads, initializer=partial(threadpoolctl.threadpool_limits, 1))
+class ProcessSetting(Generic[Made]):
+    """A change to the process that the first of overlapping calls makes, and the last undoes."""
+
+    def __init__(self, change: Callable[[], AbstractContextManager[Made]]) -> None:
+        self._change = change
+        self._lock = threading.Lock()
+        self._undo = ExitStack()
+        self._n_calls = 0
+
+    @contextmanager
+    def __call__(self) -> Iterator[Made]:
+        with self._lock:
+            if not self._n_calls:
+                self._value = self._undo.enter_context(self._change())
+            self._n_calls += 1
+        try:
+            yield self._value
+        finally:
+            with self._lock:
+                self._n_calls -= 1
+                if not self._n_calls:
+                    self._undo.close()
+
+
+@ProcessSetting
+@contextmanager
+def _tuned_for_threads() -> Iterator[ThreadpoolController]:
+    import_module(
+        "scipy.linalg"
+    )  # It has its own BLAS, which can only be limited once it is loaded.
+    libraries = ThreadpoolController()
+    usual_interval = sys.getswitchinterval()
+    # After each short call into NumPy, a thread would otherwise wait 5 ms for a busy one.
+    sys.setswitchinterval(min(usual_interval, _SWITCH_SECONDS))
+    try:
+        with libraries.limit(limits=1):
+            yield libraries
+    finally:
+        sys.setswitchinterval(usual_interval)
 
 
 @contextmanager
-def allowing_threads(count: int) -> Iterator[None]:
-    token, usual = _allowed.set(min(count, _MOST_THREADS)), sys.getswitchinterval()
-    # After each short call into NumPy, a thread would otherwise wait 5 ms for a busy one.
-    sys.setswitchinterval(min(usual, _SWITCH_SECONDS))
-    try:
+def using_threads(n_threads: int) -> Iterator[None]:
+    """Let `map_threads` use up to so many threads, and keep BLAS to one in each."""
+    with _tuned_for_threads() as libraries, ExitStack() as undo:
+        undo.callback(_libraries.reset, _libraries.set(libraries))
+        undo.callback(_allowed_threads.reset, _allowed_threads.set(min(n_threads, _MOST_THREADS)))
         yield
-    finally:
-        _allowed.reset(token)
-        sys.setswitchinterval(usual)
 
 
-def map_threads(work: Callable[[Given], Made], items: Iterable[Given]) -> list[Made]:
+def open_pool(n_threads: int) -> ThreadPoolExecutor:
+    """Start a pool inside `using_threads`. MKL and OpenMP need their limit in each thread."""
+    return ThreadPoolExecutor(n_threads, initializer=partial(_libraries.get().limit, limits=1))
+
+
+def map_threads(
+    work: Callable[[Given], Made], items: Iterable[Given], n_threads: int | None = None
+) -> list[Made]:
+    """Apply `work` to each item. They start in order, so the longest should come first."""
     items = list(items)
-    if min(_allowed.get(), len(items)) < 2:
+    n_threads = n_threads or _allowed_threads.get()
+    if min(n_threads, len(items)) < 2:
         return list(map(work, items))
-    pool = open_pool(_allowed.get())
+    pool = open_pool(n_threads)
     try:
         return list(pool.map(work, items))
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def map_ahead(work: Callable[[Given], Made], items: Iterable[Given]) -> Iterator[Made]:
-    """As `map`, with only a few results made before the caller takes them."""
-    if _allowed.get() < 2:
-        yield from map(work, items)
-        return
-    pool, waiting = open_pool(_allowed.get()), deque[Future[Made]]()
-    try:
-        for item in items:
-            waiting.append(pool.submit(work, item))
-            if len(waiting) > _allowed.get():
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-@contextmanager
-def meanwhile(call: Callable[[], object]) -> Iterator[None]:
-    """For a call that mostly waits for the disk, and so needs no core of its own."""
-    with ThreadPoolExecutor(1) as pool:
-        future = pool.submit(call)
-        yield
-        future.result()
-
-
 def side_by_side(*calls: Callable[[], Any]) -> list[Any]:
-    """They start in this order, so the longest should come first."""
+    """Make these calls through `map_threads`."""
     return map_threads(lambda call: call(), calls)
+
+
+class _Memo:
+    """The result of one function for one object."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.results: list[Any] = []
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return _Memo, ()  # A copy of the object starts afresh, since no lock can be pickled.
+
+
+def remembered(function: Callable[[Given], Made]) -> Callable[[Given], Made]:
+    """Compute a function of one object only once, however many threads ask for it.
+
+    The result is kept on that object, such as a run, and goes when the object does.
+    """
+    key = f"_{function.__module__}.{function.__qualname__}"
+
+    @wraps(function)
+    def recall(owner: Given) -> Made:
+        memo = vars(owner).setdefault(key, _Memo())
+        with memo.lock:
+            if not memo.results:
+                memo.results.append(function(owner))
+        return memo.results[0]
+
+    return recall

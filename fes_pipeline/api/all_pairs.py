@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from ..advice.confounders import probe_rows, warn_of_composition
+from ..analyses.pairs.columns import name_causes, pair_columns
+from ..analyses.pairs.in_memory import judge_in_memory, scan_in_memory
 from ..errors import InputError, examples
 from ..method.adjust.composition import FEWEST_FEATURES
 from ..method.correction import adjust, find_distinct
 from ..method.pairs import Verdicts
-from ..prepare.advice.confounders import probe_rows, warn_of_composition
 from ..prepare.screens import Screen
 from ..settings.schema import (
     AdjustSettings,
@@ -21,12 +23,10 @@ from ..settings.schema import (
     ScanSettings,
 )
 from ..settings.validation import validate
-from ..store.pair_columns import name_causes, pair_columns
-from ..threads import count_cores
+from ..threads import count_cores, using_threads
 from .checks import as_numbers, match_by_index, require_no_lags
 from .covariates import match_covariates
 from .frames import prepare_frames
-from .threaded_scan import ThreadedScan
 
 
 def screen(
@@ -85,8 +85,11 @@ def screen(
         tables, names, index, covariates, wanted, scan_settings, correction.direct
     )
 
-    in_memory = ThreadedScan(ready, count_cores() if threads == "auto" else threads)
-    pairs, counts, all_have_windows = in_memory.scan(1 if keeps_all else correction.alpha)
+    n_threads = count_cores() if threads == "auto" else threads
+    with using_threads(n_threads):
+        pairs, counts, all_have_windows = scan_in_memory(
+            ready, 1 if keeps_all else correction.alpha, n_threads
+        )
     n_tested = int(counts.sum())
     distinct = find_distinct(pairs.log10_p)
     p_adjusted = adjust(distinct, correction.method, n_tested)[distinct.place]
@@ -96,7 +99,8 @@ def screen(
         pairs, p_adjusted, p_value = pairs.select(kept), p_adjusted[kept], p_value[kept]
     verdicts = Verdicts.of(p_adjusted, correction.alpha)
     if correction.direct:
-        verdicts = in_memory.find_direct(pairs, verdicts)
+        with using_threads(n_threads):
+            verdicts = judge_in_memory(ready, pairs, verdicts, n_threads)
     if not has_composition and verdicts.significant.any():
         _warn_of_composition(ready, n_tested)
     labels = pd.Series(names).array

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array, vstack
 
+from ..advice.cautions import warn_of_weak_design
 from ..errors import examples
 from ..method.adjust.composition import RESTORED, as_abundances
 from ..method.scan.partition import fit_depth
@@ -17,7 +18,6 @@ from ..method.trend.statistic import count_uncommon
 from ..prepare.adjust.adjustment import choose_composition, find_shallow
 from ..prepare.adjust.blocking import choose_use, form_blocks, require_freedom
 from ..prepare.adjust.factoring import plan_factoring
-from ..prepare.advice.cautions import warn_of_weak_design
 from ..prepare.design.covariates import Covariates
 from ..prepare.screens import Screen
 from ..prepare.select.samples import take_samples

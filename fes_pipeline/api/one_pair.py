@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..advice.cautions import warn_of_weak_design
 from ..errors import InputError
 from ..method.adjust.scores import Use
 from ..method.blocks import Blocks
@@ -16,7 +17,6 @@ from ..method.scan.rules import MAX_SAMPLES, Rules, resolve_rules
 from ..method.scan.sampler import whole_counts
 from ..method.trend.statistic import count_uncommon
 from ..prepare.adjust.blocking import form_blocks, require_freedom
-from ..prepare.advice.cautions import warn_of_weak_design
 from ..settings.schema import ScanSettings
 from ..settings.validation import validate
 from .checks import as_numbers, match_by_index, require_no_lags

@@ -9,17 +9,18 @@ from typing import TypeAlias
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from ..analyses.comparison.networks import open_groups
 from ..analyses.replication.files import list_rows
-from ..analyses.replication.other_study import Study
+from ..analyses.replication.other_study import OtherStudy
 from ..analyses.replication.testing import Replication, replicate_in
 from ..analyses.replication.words import list_cautions
 from ..errors import InputError
 from ..readers.formats.by_kind import read_sheet
 from ..readers.formats.source import open_source
 from ..readers.options import Label
-from ..store.stored_run import StoredRun, open_groups, open_run
+from ..store.stored_run import StoredRun, open_run
 from ..text.formatting import number_repeats
-from ..threads import allowing_threads, count_cores
+from ..threads import count_cores, using_threads
 
 Given = StoredRun | str | PathLike[str]
 Match: TypeAlias = str | PathLike[str] | Mapping[str, str] | pd.DataFrame | None
@@ -46,15 +47,15 @@ def find_replications(run: Given, others: Sequence[Given], match: Match) -> list
     runs = list(map(_open, (run, *others)))
     if len({own.path.resolve() for own in runs}) < len(runs):
         raise InputError("The same folder is given twice. A study is no test of itself.")
-    with allowing_threads(count_cores()), threadpool_limits(1):
+    with using_threads(count_cores()), threadpool_limits(1):
         if not others:
             return _between_groups(runs[0])
-        first, *rest = map(Study, _name_runs(runs), runs)
+        first, *rest = map(OtherStudy, _name_runs(runs), runs)
         return replicate_in(first, rest, [own.name for own in rest], _read_match(match))
 
 
 def _between_groups(run: StoredRun) -> list[Replication]:
-    groups = [Study(label, own) for label, own in open_groups(run).items()]
+    groups = [OtherStudy(label, own) for label, own in open_groups(run).items()]
     if not groups:
         raise InputError(
             f"The run in {run.path} has no network for each group, so give the folder of another "

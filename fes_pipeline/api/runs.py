@@ -1,4 +1,7 @@
-"""Whole runs: `run` and `load`. Dask and networkx are slow to import, so they wait for a call."""
+"""Whole runs: `run`, `load` and the `Run` that both return.
+
+The analyses import Dask and Numba, which are slow to load, so they wait for a call that needs them.
+"""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -10,17 +13,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..analyses.comparison.files import list_differences
-from ..analyses.factors.words import list_factor_scores, list_factors
-from ..analyses.lags.words import list_lags
-from ..analyses.network.choice import choose_edges, latest_choice
 from ..errors import InputError
 from ..pipeline.progress import Reporter
-from ..render.names import name_features
-from ..render.preparation import describe_cut, describe_outcome
+from ..render.preparation import describe_outcome
+from ..render.section import OutputFile, Section, list_files
 from ..settings.value_types import as_list
 from ..settings.yaml_file import load_config
-from ..store.folder import has_group_networks, lists_across
 from ..store.stored_run import StoredRun, open_run
 
 if TYPE_CHECKING:
@@ -28,90 +26,80 @@ if TYPE_CHECKING:
     from distributed import Client
     from matplotlib.figure import Figure
 
-    from ..analyses.network.build import Network
-
 _FILE_SETTINGS = ("table", "second_table", "metadata", "taxonomy")
 
 
 class Run(StoredRun):
-    """An output folder. `summary` is its run.json; each table is read when first used."""
+    """The output folder of a finished run, as `run` and `load` return it.
+
+    Each table is read when it is first used, and has the rows of the file of its name. A table is
+    None if the run did not have its analysis.
+
+    Attributes
+    ----------
+    path : pathlib.Path
+        The folder.
+    summary : dict
+        Its run.json.
+    pairs, features, windows : pandas.DataFrame
+        Every stored pair, every feature of the input, and the windows of the strongest pairs.
+    edges, nodes, topology, guilds, guild_scores : pandas.DataFrame
+        The network.
+    guild_traits : pandas.DataFrame or None
+        The guilds against the metadata.
+    across : pandas.DataFrame or None
+        The significant pairs across tables.
+    factors, factor_scores : pandas.DataFrame or None
+        The causes that nobody measured.
+    differences, group_edges, topology_tests : pandas.DataFrame or None
+        The comparison of groups.
+    lags : pandas.DataFrame or None
+        The links with a delay.
+
+    Examples
+    --------
+    >>> import numpy as np, tempfile
+    >>> x = np.linspace(-1, 1, 200)
+    >>> table = pd.DataFrame({"x": x, "square": x**2}).add_prefix("sample_", axis=0)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     result = run({"input": {"table": table}, "output": {"dir": folder}})
+    ...     result.edges[["source", "target", "pattern"]].to_numpy().tolist()
+    [['x', 'square', 'non-monotone']]
+    """
+
+    # `__getattr__` gives these, and the table of any other file that an analysis declares.
+    edges: pd.DataFrame
+    nodes: pd.DataFrame
+    topology: pd.DataFrame
+    guilds: pd.DataFrame
+    guild_scores: pd.DataFrame
+    guild_traits: pd.DataFrame | None
+    across: pd.DataFrame | None
+    factors: pd.DataFrame | None
+    factor_scores: pd.DataFrame | None
+    differences: pd.DataFrame | None
+    group_edges: pd.DataFrame | None
+    topology_tests: pd.DataFrame | None
+    lags: pd.DataFrame | None
+
+    def __getattr__(self, name: str) -> pd.DataFrame | None:
+        """Read the table of this name."""
+        file = None if name.startswith("_") else _list_tables().get(name)
+        if not file or not file.table:
+            raise AttributeError(f"'Run' object has no attribute {name!r}")
+        has_file = file in list_files(_list_sections(), self.summary)
+        # A copy, so that a caller's edits reach no figure.
+        vars(self)[name] = file.table(self).copy() if has_file else None
+        return vars(self)[name]
+
+    def __dir__(self) -> list[str]:
+        """List the attributes, with the tables."""
+        return sorted({*super().__dir__(), *_list_tables()})
 
     @cached_property
-    def edges(self) -> pd.DataFrame:
-        """The rows of edges.tsv."""
-        from ..analyses.network.build import list_edges
-
-        return list_edges(self, latest_choice(self))
-
-    @cached_property
-    def nodes(self) -> pd.DataFrame:
-        """The rows of nodes.tsv."""
-        return self._network.nodes.reset_index(drop=True)
-
-    @cached_property
-    def differences(self) -> pd.DataFrame | None:
-        """The rows of differences.tsv, or None if the run compared no groups."""
-        return list_differences(self, name_features(self)) if "comparison" in self.summary else None
-
-    @cached_property
-    def topology(self) -> pd.DataFrame:
-        """The rows of topology.tsv."""
-        return self._network.topology
-
-    @cached_property
-    def topology_tests(self) -> pd.DataFrame | None:
-        """The rows of topology_tests.tsv, or None if the run tested no whole networks."""
-        from ..analyses.comparison.networks import list_topology_tests
-
-        return list_topology_tests(self.summary)
-
-    @cached_property
-    def group_edges(self) -> pd.DataFrame | None:
-        """The rows of group_edges.tsv, or None if no group has its own network."""
-        from ..analyses.comparison.networks import list_group_edges
-        from ..analyses.network.build import describe_ids
-
-        if not has_group_networks(self.summary):
-            return None
-        return list_group_edges(self, latest_choice(self), describe_ids(self))
-
-    @cached_property
-    def guilds(self) -> pd.DataFrame:
-        """The rows of guilds.tsv."""
-        return self._network.guilds.drop(columns="hub_numbers")
-
-    @cached_property
-    def guild_scores(self) -> pd.DataFrame:
-        """The rows of guild_scores.tsv."""
-        return self._network.guild_scores
-
-    @cached_property
-    def guild_traits(self) -> pd.DataFrame | None:
-        """The rows of guild_traits.tsv, or None if the run had no metadata."""
-        return self._network.guild_traits
-
-    @cached_property
-    def across(self) -> pd.DataFrame | None:
-        """The rows of across.tsv, or None if the run has one table."""
-        from ..analyses.network.across import list_across
-        from ..analyses.network.build import describe_ids
-
-        return list_across(self, describe_ids(self)) if lists_across(self.summary) else None
-
-    @cached_property
-    def lags(self) -> pd.DataFrame | None:
-        """The rows of lags.tsv, or None if the run sought no lags."""
-        return list_lags(self, name_features(self)) if "lags" in self.summary else None
-
-    @cached_property
-    def factors(self) -> pd.DataFrame | None:
-        """The rows of factors.tsv, or None if the run sought no factors."""
-        return list_factors(self.summary) if "factors" in self.summary else None
-
-    @cached_property
-    def factor_scores(self) -> pd.DataFrame | None:
-        """The rows of factor_scores.tsv, or None if the run sought no factors."""
-        return list_factor_scores(self) if "factors" in self.summary else None
+    def windows(self) -> pd.DataFrame:
+        """The significant windows of the strongest pairs."""
+        return pd.read_parquet(self.path / "windows.parquet")
 
     def plot(
         self,
@@ -123,21 +111,46 @@ class Run(StoredRun):
         width: float | None = None,
         feature: str | None = None,
     ) -> "Figure":
-        """Draw the network, as `fes plot` does, in the colours of guilds, modules or a rank.
+        """Draw a figure of the run, as `fes plot` does.
 
-        `kind` is network, groups (the default for a comparison), roles, robustness, guilds,
-        factors, heatmap or lags.
-        `labels` is hubs, all, none or a list of names, and `width` is in millimetres.
-        With the name or id of a `feature`, it draws that one with its partners.
+        Parameters
+        ----------
+        color_by : str
+            What the nodes' colours show: guild, module, role, table, or a rank such as phylum.
+        kind : str, optional
+            One of network, groups, roles, robustness, guilds, factors, heatmap and lags. The
+            default is network, or groups for a comparison.
+        labels : str or list of str
+            Which nodes are named: auto, hubs, all, none, or those with these names.
+        node_size : str
+            What the nodes' sizes show: degree or abundance.
+        width : float, optional
+            The figure's width in millimetres, by default 180.
+        feature : str, optional
+            The name or id of a feature, to draw only that one with its partners.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which is not shown or saved yet.
+
+        Examples
+        --------
+        >>> import numpy as np, tempfile
+        >>> x = np.linspace(-1, 1, 200)
+        >>> table = pd.DataFrame({"x": x, "square": x**2}).add_prefix("sample_", axis=0)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     result = run({"input": {"table": table}, "output": {"dir": folder}})
+        ...     result.plot(labels="all", width=90).savefig(f"{folder}/network.pdf")
         """
         from ..analyses.network.partners_figure import draw_feature
-        from ..render.figures.kinds import draw_figure
-        from ..render.figures.style import choose_style
+        from ..render.figures.style import choose_style, draw_figure
 
-        style = choose_style(self, self._network.features, color_by, labels, node_size, width)
+        style = choose_style(self, color_by, labels, node_size, width)
         if feature is not None:
-            return draw_feature(self._network, feature, style)
-        return draw_figure(self._network, kind, style)
+            return draw_feature(self, feature, style)
+        usual_kind = "groups" if "comparison" in self.summary else "network"
+        return draw_figure(self, _list_sections(), str(kind or usual_kind).lower(), style)
 
     def to_networkx(
         self,
@@ -150,34 +163,102 @@ class Run(StoredRun):
         min_correlation: float = 0,
         tables: str | None = None,
     ) -> "nx.Graph":
-        """The network as a graph, as in network.graphml. Arguments as `fes network`."""
-        from ..analyses.network.build import build_network
+        """Build the network as a graph, with the filters of `fes network`.
 
-        limits = alpha, min_effect, max_edges, all_edges, (), min_probability, min_correlation
-        choice = choose_edges(self, *limits, tables)
-        network = build_network(self, choice)
+        Parameters
+        ----------
+        alpha : float, optional
+            The largest adjusted p-value of an edge, by default the run's.
+        min_effect : float
+            The least absolute log odds ratio.
+        max_edges : int, optional
+            Keep only so many of the strongest edges.
+        all_edges : bool
+            Take every significant pair, also where the run chose its edges among them.
+        min_probability : float, optional
+            Take every significant pair that is at least this likely to be direct.
+        min_correlation : float
+            The least size of the correlation, whatever its sign.
+        tables : {"within", "across"}, optional
+            Keep only the edges within tables, or only those across them.
+
+        Returns
+        -------
+        networkx.Graph
+            The graph, with the attributes that network.graphml has.
+
+        Examples
+        --------
+        >>> import numpy as np, tempfile
+        >>> x = np.linspace(-1, 1, 200)
+        >>> table = pd.DataFrame({"x": x, "square": x**2}).add_prefix("sample_", axis=0)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     result = run({"input": {"table": table}, "output": {"dir": folder}})
+        ...     list(result.to_networkx(alpha=0.01).edges)
+        [('x', 'square')]
+        """
+        from ..analyses.network.build import network_of
+        from ..analyses.network.files import as_graph
+        from ..analyses.network.words import describe_cut
+
+        filters = {
+            "alpha": alpha,
+            "min_effect": min_effect,
+            "max_edges": max_edges,
+            "all_edges": all_edges,
+            "min_probability": min_probability,
+            "min_correlation": min_correlation,
+            "tables": tables,
+        }
+        filtered = StoredRun(self.path, self.summary, filters)
+        network = network_of(filtered)
         if len(network.edges) < network.n_edges:
             message = describe_cut(len(network.edges), network.n_edges)
             warnings.warn(f"{message} max_edges sets another limit.", stacklevel=2)
-        return network.graph
-
-    @cached_property
-    def _network(self) -> "Network":
-        from ..analyses.network.build import build_network
-
-        return build_network(self, latest_choice(self))
+        return as_graph(filtered)
 
     def _repr_html_(self) -> str:
         size = f"{self.summary['n_features']:,} features × {self.summary['n_samples']:,} samples"
-        lines = [("Run", f"{self.path}: {size}"), *describe_outcome(self.summary)]
+        lines = [("Run", f"{self.path}: {size}"), *describe_outcome(self.summary, _list_sections())]
         lines.append(("See", ".edges, .nodes, .pairs and .plot()"))
         cell = '<{0} style="text-align: left">{1}</{0}>'.format
         rows = (f"<tr>{cell('th', label)}{cell('td', escape(text))}</tr>" for label, text in lines)
         return f"<table>{''.join(rows)}</table>"
 
 
+def _list_sections() -> list[Section]:
+    from ..analyses.registry import ANALYSES
+
+    return [analysis.section for analysis in ANALYSES]
+
+
+def _list_tables() -> dict[str, OutputFile]:
+    return {file.stem: file for section in _list_sections() for file in section.files if file.table}
+
+
 def load(dir: str | PathLike[str]) -> Run:
-    """Open the output folder of a finished run."""
+    """Open the output folder of a finished run.
+
+    Parameters
+    ----------
+    dir : str or path
+        A folder that `fes run` or `run` wrote, in this release or in any earlier one.
+
+    Returns
+    -------
+    Run
+        The run, whose tables are read when they are first used.
+
+    Examples
+    --------
+    >>> import numpy as np, tempfile
+    >>> x = np.linspace(-1, 1, 200)
+    >>> table = pd.DataFrame({"x": x, "square": x**2}).add_prefix("sample_", axis=0)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = run({"input": {"table": table}, "output": {"dir": folder}})
+    ...     load(folder).summary["n_significant"]
+    1
+    """
     stored = open_run(Path(dir))
     return Run(stored.path, stored.summary)
 
@@ -188,16 +269,38 @@ def run(
     client: "Client | None" = None,
     overwrite: bool = False,
 ) -> Run:
-    """Run the whole pipeline, as `fes run` does, and return what `load` would.
+    """Run the whole pipeline, as `fes run` does. An interrupted run resumes.
 
-    `config` is a YAML file, a mapping of its sections, or a table to run with the defaults. In
-    a mapping, the files of `input` may be DataFrames. With `client`, the work goes to that
-    Dask cluster, which is left running. An interrupted run resumes; `overwrite` starts afresh.
+    Parameters
+    ----------
+    config : str, path, mapping or pandas.DataFrame
+        A YAML file, a mapping of its sections, or a table to run with the defaults. In a mapping,
+        the files of `input` may be DataFrames.
+    client : distributed.Client, optional
+        A Dask cluster to do the work, which is left running.
+    overwrite : bool
+        Replace the run in the output folder, instead of resuming it.
+
+    Returns
+    -------
+    Run
+        What `load` would return for the output folder.
+
+    Examples
+    --------
+    >>> import numpy as np, tempfile
+    >>> x = np.linspace(-1, 1, 200)
+    >>> table = pd.DataFrame({"x": x, "square": x**2}).add_prefix("sample_", axis=0)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     result = run({"input": {"table": table}, "output": {"dir": folder}})
+    ...     result.pairs.significant.tolist()
+    [True]
     """
+    from ..analyses.registry import ANALYSES
     from ..pipeline.driver import carry_out
 
     source, frames = _take_frames(config)
-    stored = carry_out(load_config(source), frames, Reporter(), client, overwrite)
+    stored = carry_out(load_config(source), ANALYSES, Reporter(), frames, client, overwrite)
     return Run(stored.path, stored.summary)
 
 

@@ -19,7 +19,7 @@ from typer import Argument, Option
 from ..errors import InputError, RunError
 from ..version import __version__
 from .escaping import printable
-from .study_options import NO_STUDY, Preset, Study, with_study_options
+from .study_options import NO_STUDY, Preset, StudySettings, with_study_options
 
 app = typer.Typer(
     add_completion=False,
@@ -76,7 +76,7 @@ def run(
         Path | None,
         Option("-o", "--output", metavar="DIR", help="The output folder.  [default: results]"),
     ] = None,
-    study: Study = NO_STUDY,
+    study: StudySettings = NO_STUDY,
     alpha: Annotated[
         float | None, Option(help="The error rate across pairs.  [default: 0.05]")
     ] = None,
@@ -121,7 +121,7 @@ def demo(
 @with_study_options
 def init(
     table: Annotated[Path | None, Argument(help="The table to name in it.")] = None,
-    study: Study = NO_STUDY,
+    study: StudySettings = NO_STUDY,
 ) -> None:
     """Print a commented config with every default."""
     from ..settings.yaml_file import render_config
@@ -134,7 +134,7 @@ def init(
 def inspect(
     table: Annotated[Path, Argument(help="A table, or a config.")],
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
-    study: Study = NO_STUDY,
+    study: StudySettings = NO_STUDY,
     assignments: Assignments = None,
 ) -> None:
     """Show how a table is read, and what a run would do."""

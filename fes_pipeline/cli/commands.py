@@ -8,30 +8,35 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..analyses.direct.words import describe_certainty, explain_empty_network, has_factors
-from ..analyses.network.build import summarise_network
-from ..analyses.network.choice import choose_edges
-from ..analyses.network.files import rebuild_network
-from ..analyses.network.words import describe_network
+from ..analyses.comparison.networks import open_groups
+from ..analyses.direct.words import describe_certainty, has_factors
+from ..analyses.guilds.analysis import describe_found_guilds, summarise_guilds
+from ..analyses.network.analysis import summarise_network
+from ..analyses.network.build import network_of
+from ..analyses.network.choice import choice_of
+from ..analyses.network.words import describe_cut, describe_shape_of_network
+from ..analyses.pairs.words import explain_empty_network
+from ..analyses.registry import ANALYSES
 from ..api.runs import load
 from ..errors import InputError, examples
-from ..pipeline.claim import files_to_write
+from ..pipeline.analysis import Cost, list_sections
 from ..pipeline.driver import Terminated, carry_out
-from ..pipeline.plan import Plan, make_plan, plan_from_inputs
+from ..pipeline.outputs import choose_files, name_files, rewrite_for_edges
+from ..pipeline.plan import make_plan, plan_from_inputs
 from ..pipeline.progress import Reporter
 from ..readers.inputs import describe_table, read_inputs
 from ..render.preparation import (
-    describe_cut,
     describe_outcome,
     describe_preparation,
     describe_reading,
     describe_totals,
 )
+from ..render.section import Lines, labelled
 from ..settings.schema import Config
 from ..settings.yaml_file import load_config, parse_overrides
-from ..store.stored_run import open_run
-from ..summary import Summary
-from ..text.formatting import count_of, format_bytes, format_duration
+from ..store.stored_run import StoredRun, open_run
+from ..summary import Summary, merge
+from ..text.formatting import format_bytes, format_duration
 from .console import ConsoleReporter, print_lines
 from .demo import CONFIG, holds_other_demo, write_demo
 from .demo_trial import TRIAL_TABLE
@@ -55,17 +60,18 @@ def run(config: Config, overwrite: bool, quiet: bool) -> None:
     reporter = ConsoleReporter(quiet)
     try:
         with reporter.announcing_compilation():
-            result = carry_out(config, None, reporter, None, overwrite)
+            result = carry_out(config, ANALYSES, reporter, overwrite=overwrite)
     except (KeyboardInterrupt, Terminated):
         again = "it again without --overwrite" if overwrite else "the same command again"
         ConsoleReporter().say(f"Stopped. Run {again} to resume.")
         raise
     if not quiet:
-        names = files_to_write(config, result.summary)
-        files = ("Files", f"{config.output.dir}: {', '.join(names)}")
-        print_lines(
-            [*describe_preparation(result.summary), *describe_outcome(result.summary), files]
-        )
+        summary = result.summary
+        sections = list_sections(ANALYSES)
+        names = name_files(choose_files(ANALYSES, summary))
+        print_lines(describe_preparation(summary, sections))
+        print_lines(describe_outcome(summary, sections))
+        print_lines([("Files", f"{config.output.dir}: {', '.join(names)}")])
 
 
 def dry_run(config: Config) -> None:
@@ -73,21 +79,20 @@ def dry_run(config: Config) -> None:
 
     reporter = ConsoleReporter()
     with reporter.announcing_compilation():
-        plan = make_plan(config, reporter)
+        plan = make_plan(config, ANALYSES, reporter)
         guess = estimate(plan)
     cores = f"{guess.n_cores} core{'s' * (guess.n_cores > 1)}"
     final, peak, free = map(format_bytes, (guess.final_bytes, guess.peak_bytes, guess.free_bytes))
     print_lines(
         [
-            *describe_preparation(plan.describe()),
+            *describe_preparation(plan.describe(), list_sections(ANALYSES)),
             ("Pairs", f"{plan.tiling.n_pairs:,}"),
-            *[("", f"and {plan.n_lagged:,} lagged tests")] * bool(plan.n_lagged),
             (
                 "Time",
                 f"about {format_duration(max(guess.seconds, 1))} on {cores} like this one, "
                 "without the network and report",
             ),
-            *_describe_permutations(plan, guess.permutation_seconds),
+            *_describe_costs(guess.costs),
             ("Disk", f"{final} at the end, and {peak} while running; {free} is free"),
         ]
     )
@@ -95,14 +100,13 @@ def dry_run(config: Config) -> None:
         reporter.warn("That will not fit. Set output.keep: significant, or use another disk.")
 
 
-def _describe_permutations(plan: Plan, seconds: float) -> list[tuple[str, str]]:
-    tests = plan.permutations
-    if tests and tests.why_none:
-        return [("", f"whole networks would not be tested, because {tests.why_none}")]
-    if not tests or not tests.n_permutations:
-        return []
-    permutations, duration = count_of(tests.n_permutations, "permutation"), max(seconds, 1)
-    return [("", f"of which {format_duration(duration)} for {permutations} (compare.permutations)")]
+def _describe_costs(costs: list[Cost]) -> Lines:
+    texts = [
+        f"of which {format_duration(max(cost.seconds, 1))} for {cost.what}"
+        for cost in costs
+        if cost.what
+    ]
+    return labelled("", texts + [cost.remark for cost in costs if cost.remark])
 
 
 def demo(folder: Path, preset: str, overwrite: bool) -> None:
@@ -138,7 +142,7 @@ def inspect(config: Config, as_json: bool) -> None:
     messages, plan = inputs.warnings, Summary()
     try:
         with warnings.catch_warnings(action="ignore"), ConsoleReporter().announcing_compilation():
-            plan = plan_from_inputs(config, inputs, Reporter()).describe()
+            plan = plan_from_inputs(config, ANALYSES, Reporter(), inputs).describe()
         messages = plan["warnings"]
         outcome: dict[str, Any] = {
             key: plan[key]
@@ -188,7 +192,10 @@ def inspect(config: Config, as_json: bool) -> None:
     if plan:
         print("\nWhat `fes run` would do:")
         print_lines(
-            [*describe_preparation(plan)[len(reading) :], ("Pairs", f"{plan['n_pairs']:,}")]
+            [
+                *describe_preparation(plan, list_sections(ANALYSES))[len(reading) :],
+                ("Pairs", f"{plan['n_pairs']:,}"),
+            ]
         )
     else:
         print("\n`fes run` would stop:")
@@ -196,9 +203,14 @@ def inspect(config: Config, as_json: bool) -> None:
 
 
 def network(path: Path, filters: dict[str, Any], formats: list[str], overwrite: bool) -> None:
-    result = open_run(path)
-    built, names = rebuild_network(result, filters, formats, overwrite, ConsoleReporter().warn)
-    alpha = choose_edges(result, **filters).alpha
+    opened = open_run(path)
+    result = StoredRun(opened.path, opened.summary, filters)
+    alpha = choice_of(result).alpha
+    warn = ConsoleReporter().warn
+    if open_groups(result) and alpha > result.summary["settings"]["correction"]["alpha"]:
+        warn("The groups' own networks stay at the run's alpha: they keep no other pairs.")
+    names = rewrite_for_edges(result, ANALYSES, formats, overwrite, warn)
+    built = network_of(result)
     lines = [
         ("Network", f"{len(built.nodes):,} nodes and {built.n_edges:,} edges at alpha {alpha:g}")
     ]
@@ -210,7 +222,8 @@ def network(path: Path, filters: dict[str, Any], formats: list[str], overwrite: 
         lines.append(("", describe_certainty(*counts, has_factors(result.summary))))
     if len(built.edges) < built.n_edges:
         lines.append(("", describe_cut(len(built.edges), built.n_edges)))
-    lines += describe_network(summarise_network(built))
+    findings = merge(summarise_network(result), summarise_guilds(result))["network"]
+    lines += describe_shape_of_network(findings) + describe_found_guilds({"network": findings})
     print_lines([*lines, ("Files", f"{path}: {', '.join(names)}")])
 
 
@@ -238,7 +251,12 @@ def plot(
     if file.exists() and not overwrite:
         raise InputError(f"{file} exists. Choose another name with -o, or add --overwrite.")
     with _printing_warnings(), ConsoleReporter().announcing_compilation():
-        save_figure(draw_pair(result, *pair) if pair[1:] else result.plot(feature=a, **style), file)
+        save_figure(
+            draw_pair(result, list_sections(ANALYSES), *pair)
+            if pair[1:]
+            else result.plot(feature=a, **style),
+            file,
+        )
     print_lines([("Wrote", str(file))])
 
 

@@ -8,8 +8,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-Study = Mapping[str, Any]  # The settings that were given, by dotted key.
-NO_STUDY: Study = {}
+StudySettings = Mapping[str, Any]  # The settings that were given, by dotted key.
+NO_STUDY: StudySettings = {}
 
 
 def _one(flag: str, what: str, text: str, kind: Any = str) -> Any:

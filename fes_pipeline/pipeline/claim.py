@@ -3,76 +3,53 @@
 from typing import Any
 
 from ..errors import InputError
-from ..settings.schema import Config, InputSettings
-from ..store.earlier_releases import IMPLIED_IDENTITY
-from ..store.edits import set_aside_edits
-from ..store.folder import (
-    ACROSS,
-    DIFFERENCES,
-    FACTOR_SCORES,
-    FACTORS,
-    FEATURES,
-    FORMAT_FILES,
-    LAGS,
-    PAIRS,
-    REPORT,
-    SUMMARY,
-    TOPOLOGY_TESTS,
-    WINDOWS,
-    OutputFolder,
-    has_network_tests,
-    list_network_tables,
-    lists_across,
-)
-from ..summary import Summary
-from .plan import Plan
+from ..settings.schema import InputSettings
+from ..store.folder import OutputFolder
+from ..store.values import STUDY_FILES
+from .earlier_runs import IMPLIED_IDENTITY
+from .job import WORK_FOLDERS
+from .plan import RunPlan
 from .progress import Reporter
 
 _REMEDY = "Use another folder (-o), or add --overwrite to replace that run."
-_MOST_COUNTED_PAIRS, _FEWEST_SAMPLED_FEATURES, _HISTOGRAM_STEP = 10**6, 1000, 32
-
-
-def files_to_write(config: Config, summary: Summary) -> list[str]:
-    views = [*list_network_tables(summary), FORMAT_FILES["graphml"]] * config.output.network
-    views += [ACROSS] * lists_across(summary)
-    views += [LAGS] * ("lags" in summary)
-    views += [FACTORS, FACTOR_SCORES] * ("factors" in summary)
-    views += [DIFFERENCES] * bool(config.compare.column)
-    views += [TOPOLOGY_TESTS] * has_network_tests(summary) + [REPORT] * config.output.report
-    return [PAIRS, FEATURES, WINDOWS, *views, SUMMARY]
+_MOST_COUNTED_PAIRS = 10**6
+_FEWEST_SAMPLED_FEATURES = 1000
+_HISTOGRAM_STEP = 32
 
 
 def claim_folder(
-    folder: OutputFolder, plan: Plan, overwrite: bool, reporter: Reporter, earlier: Summary | None
-) -> dict[str, Any]:
-    """Make the locked folder this run's, and return its state. It may keep an `earlier` run."""
-    config, identity, foreseen = plan.config, plan.identity(), plan.describe()
-    if plan.permutations:
-        networks: Any = {"tests": {"permutations": plan.permutations.n_permutations}}
-        foreseen["comparison"]["networks"] = networks
-    names = files_to_write(config, earlier or foreseen)
-    _protect_inputs(folder, config.input, [*names, *folder.own_files])
-    if "identity" in folder.state and not overwrite:
-        _require_same_scan(folder, config.correction.alpha, identity)
-    if "identity" in folder.state or overwrite:
-        for message in set_aside_edits(folder):
+    folder: OutputFolder, plan: RunPlan, names: list[str], overwrite: bool, reporter: Reporter
+) -> None:
+    """Make the locked folder this run's, which is to write the files with these names."""
+    config = plan.config
+    holds_run = "identity" in folder.state
+    _protect_inputs(folder, config.input, [*names, *folder.written_files])
+    if holds_run and not overwrite:
+        _require_same_scan(folder, config.correction.alpha, plan.identity())
+    if holds_run or overwrite:
+        for message in folder.set_aside_edits(folder.written_files):
             reporter.warn(message)
     if overwrite:
-        folder.clear(also=names)
-    if "identity" in folder.state:
-        folder.require_free(names, own=folder.own_files)
-        folder.require_removable(folder.own_files)
-    else:
-        folder.require_free(names, own=())
-        keep_up_to = config.correction.alpha if config.output.keep == "significant" else None
-        is_sampled = keep_up_to is not None and plan.tiling.n_pairs > _MOST_COUNTED_PAIRS
-        step = (
-            _HISTOGRAM_STEP
-            if is_sampled and plan.prepared.screen.sizes[0] >= _FEWEST_SAMPLED_FEATURES
-            else 1
-        )
-        folder.record((), identity=identity, keep_up_to=keep_up_to, histogram_step=step)
-    return folder.state
+        stored = [pattern for analysis in plan.analyses for pattern in analysis.stored]
+        folder.clear(names, [WORK_FOLDERS, *STUDY_FILES, *stored])
+    elif holds_run:
+        folder.require_free(names, replaceable=folder.written_files)
+        folder.require_removable(folder.written_files)
+        return
+    folder.require_free(names, replaceable=())
+    keeps_all = config.output.keep == "all"
+    folder.record(
+        identity=plan.identity(),
+        keep_up_to=None if keeps_all else config.correction.alpha,
+        histogram_step=1 if keeps_all else _choose_histogram_step(plan),
+    )
+
+
+def _choose_histogram_step(plan: RunPlan) -> int:
+    """Sample the histogram of a large run, so that most weak pairs need no exact p-value."""
+    has_many_pairs = plan.tiling.n_pairs > _MOST_COUNTED_PAIRS
+    has_many_features = plan.study.screen.sizes[0] >= _FEWEST_SAMPLED_FEATURES
+    return _HISTOGRAM_STEP if has_many_pairs and has_many_features else 1
 
 
 def _protect_inputs(folder: OutputFolder, given: InputSettings, names: list[str]) -> None:

@@ -1,53 +1,55 @@
-"""A run from start to finish."""
+"""A run from start to finish. It loops over the analyses that it is given, and knows none."""
 
+import hashlib
+import platform
 import signal
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
-from typing import TYPE_CHECKING, Any, cast
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import TYPE_CHECKING, cast
 
-from threadpoolctl import threadpool_limits
+import pandas as pd
 
-from ..analyses.comparison.network_tasks import Groups, remove_unused_groups
-from ..analyses.lags.tasks import Lags
 from ..errors import InputError
+from ..prepare.design.groups import number_sides
+from ..prepare.design.series import number_series
 from ..readers.inputs import Frames
 from ..settings.schema import Config
-from ..store.atomic_files import read_json, remove_temporary_files, write_json
-from ..store.earlier_releases import (
-    DIRECT_RULE_OF_FORMAT_2,
-    EARLIER_RESULTS,
-    READ_OTHERWISE,
-    has_earlier_direct,
-    settle_preset,
-    warn_of_format_3,
-)
-from ..store.edits import note_as_unwritten, note_as_written
-from ..store.folder import FORMAT_FILES, PAIRS, SUMMARY, OutputFolder, list_parts
+from ..store.atomic_files import read_json, replacing, write_json
+from ..store.folder import FEATURES, PAIRS, SUMMARY, OutputFolder
 from ..store.memory import release_memory
-from ..store.sealed import Facts
 from ..store.stored_run import StoredRun
-from ..store.values import write_factor_scores, write_moments, write_side_scores
-from ..summary import Summary
-from ..threads import allowing_threads, meanwhile
+from ..store.values import TRAITS, write_time_points
+from ..summary import Summary, merge
+from ..threads import using_threads
 from ..version import __version__
-from .claim import claim_folder, files_to_write
-from .cluster.local import compute_on_threads, count_local_cores
-from .earlier_runs import find_earlier_run, find_run_of_command, fingerprint, is_current
-from .job import Job, digest
-from .outline import build_graph
-from .outputs import write_features
-from .plan import Plan, make_plan
+from .analysis import Analysis, Tasks
+from .claim import claim_folder
+from .cluster.local import Scheduler, count_local_cores
+from .earlier_runs import (
+    KEPT_AS_FORMAT_2,
+    READ_OTHERWISE,
+    agrees_with_format_2,
+    find_earlier_run,
+    find_run_of_command,
+    settle_preset,
+    warn_of_kept_results,
+)
+from .graph import Builder, Result
+from .job import Job, digest, find_whole_parts, retrying
+from .outputs import choose_files, name_files, open_folder, write_outputs
+from .plan import RunPlan, make_plan
 from .progress import Reporter, timed, tracking
-from .summary import Outcome, summarise
-from .views import make_views
-from .warm_up import compile_kernels
-from .work_files import find_finished, retrying, tidy_up, write_inputs
 
 if TYPE_CHECKING:
     from distributed import Client
+
+_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "pyarrow", "dask", "distributed")
+_OF_THE_CALL = ("finished", "n_tiles_scanned")  # These differ when a finished run is repeated.
 
 
 class Terminated(SystemExit):
@@ -56,204 +58,205 @@ class Terminated(SystemExit):
 
 def carry_out(
     config: Config,
-    frames: Frames | None,
+    analyses: Sequence[Analysis],
     reporter: Reporter,
-    client: "Client | None",
-    overwrite: bool,
+    frames: Frames | None = None,
+    client: "Client | None" = None,
+    overwrite: bool = False,
 ) -> StoredRun:
+    """Plan a run and carry it out, or as much of it as its folder still lacks."""
     config = settle_preset(config, overwrite, reporter.warn)
     try:
-        return execute(make_plan(config, reporter, frames), reporter, client, overwrite)
+        plan = make_plan(config, analyses, reporter, frames)
+        folder = open_folder(config.output.dir.absolute(), analyses)
+        with (
+            _raising_on_termination(),
+            folder.locked(),
+            using_threads(count_local_cores(config.cluster)),
+            Scheduler(config.cluster, client, reporter) as scheduler,
+        ):
+            return _Driver(plan, folder, scheduler, reporter).run(overwrite)
     except InputError as error:
-        if overwrite or frames or not (earlier := find_run_of_command(config)):
+        earlier = None if overwrite or frames else find_run_of_command(config, analyses)
+        if not earlier:
             raise
         reporter.warn(f"{READ_OTHERWISE} It would have said: {error}")
         return earlier
 
 
-def execute(plan: Plan, reporter: Reporter, client: "Client | None", overwrite: bool) -> StoredRun:
-    folder = OutputFolder(plan.config.output.dir.absolute())
-    threads = allowing_threads(count_local_cores(plan.config.cluster))
-    is_local = client is None and plan.config.cluster.kind == "local"
-    with (
-        _raising_on_termination(),
-        folder.locked(),
-        threadpool_limits(1),
-        threads,
-        ExitStack() as scheduler,
-    ):
-        earlier = None if overwrite else find_earlier_run(folder, plan)
-        job = _describe_job(plan, folder, claim_folder(folder, plan, overwrite, reporter, earlier))
-        seconds, n_strips = dict(plan.seconds), len(plan.tiling.strips())
-        retrying(_write_inputs, plan, job, folder)
-        published = find_finished(job, map(job.published_part, range(n_strips)))
-        if earlier and len(published) == n_strips:
-            for message in warn_of_format_3(earlier):
-                reporter.warn(message)
-            return _finish(plan, job, earlier, seconds, reporter)
-        groups = plan.permutations and Groups(plan, plan.permutations, job)
-        if outcome := _find_outcome(job, folder, list(published.values()), n_strips):
-            reporter.say("Reusing the finished pairs table.")
-            if has_earlier_direct(outcome.parts):
-                groups = None
-                if not plan.config.is_implied("scan.scores"):
-                    reporter.warn(EARLIER_RESULTS)
-        lags = _describe_lags(plan, job)
-        due_lags = lags if lags and not lags.find_counts() else None
-        compute = None
-        if not outcome or (groups and not groups.is_finished()) or due_lags:
-            with timed(seconds, "start"):
-                compile_kernels(plan)
-            if groups:
-                groups.write_inputs(reporter)
-            if due_lags:
-                due_lags.write_inputs()
-            graph = build_graph(job, plan.tiling, None if outcome else published, groups, due_lags)
-            n_scanned = sum(
-                k.startswith("scan-") and v.stage == "scan" for k, v in graph.steps.items()
-            )
-            if not outcome and (n_reused := len(plan.tiling.tiles) - n_scanned):
-                reporter.say(f"Reusing {n_reused} of {len(plan.tiling.tiles)} scanned tiles.")
-            compute = scheduler.enter_context(_open_scheduler(plan, job, client, reporter))
-            with tracking(graph.tasks, graph.steps, reporter, seconds) as note_finished:
-                results = compute(graph, note_finished)
-            # No task moves a file, since Dask may run any task again until the last has finished.
-            if not outcome:
-                outcome = Outcome(results[0], n_scanned, results[1])
-                _publish(job, folder)
-            if groups:
-                groups.publish()
-            if due_lags:
-                due_lags.publish()
-            release_memory()
-        summary = summarise(plan, outcome, job)
-        if groups:
-            summary["comparison"]["networks"] = groups.summarise()
-        if lags:
-            summary["lags"] |= cast(Any, lags.find_counts())
-        result = _finish(plan, job, summary, seconds, reporter, None if is_local else compute)
-        remove_unused_groups(folder.store, result.summary)
-        return result
+class _Driver:
+    """The steps of a run in its locked folder."""
+
+    def __init__(
+        self, plan: RunPlan, folder: OutputFolder, scheduler: Scheduler, reporter: Reporter
+    ) -> None:
+        self._plan = plan
+        self._folder = folder
+        self._scheduler = scheduler
+        self._reporter = reporter
+        self._seconds = dict(plan.seconds)
+
+    def run(self, overwrite: bool) -> StoredRun:
+        earlier = None if overwrite else find_earlier_run(self._folder.path, self._plan)
+        keeps_summary = earlier and earlier["format_version"] > 2
+        foreseen = earlier if earlier and keeps_summary else self._plan.describe()
+        files = choose_files(self._plan.analyses, foreseen)
+        claim_folder(self._folder, self._plan, name_files(files), overwrite, self._reporter)
+        job = self._describe_job()
+        retrying(self._store_study, job)
+        if not earlier or not find_whole_parts(job, self._plan.tiling):
+            return self._analyse(job)
+        return self._keep_summary(earlier, job) if keeps_summary else self._keep_format_2(job)
+
+    def _analyse(self, job: Job) -> StoredRun:
+        tasks = self._start_analyses(job)
+        self._compute({name: each for name, each in tasks.items() if not each.is_finished()}, job)
+        summary = self._summarise(job)
+        for each in tasks.values():
+            summary = merge(summary, each.summarise())
+        summary["fingerprint"] = _fingerprint(summary, self._plan.study.features)
+        summary = self._finish(job, summary, list(tasks.values()))
+        unasked = [each for each in self._plan.analyses if each.name not in self._plan.planned]
+        self._folder.remove_stored(pattern for each in unasked for pattern in each.stored)
+        return StoredRun(job.folder, summary)
+
+    def _keep_summary(self, earlier: Summary, job: Job) -> StoredRun:
+        """Leave an earlier release's results as they are, and only write what is missing."""
+        self._reporter.warn(warn_of_kept_results(earlier, self._plan))
+        self._start_analyses(job)
+        return StoredRun(job.folder, self._finish(job, earlier, []))
+
+    def _keep_format_2(self, job: Job) -> StoredRun:
+        """Keep the results, but summarise them anew: the files need keys that format 2 lacks."""
+        plan = self._plan
+        if not plan.config.is_implied("scan.scores"):
+            self._reporter.warn(KEPT_AS_FORMAT_2)
+        known = {name: each for name, each in plan.planned.items() if each.format_version <= 2}
+        self._plan = replace(plan, planned=known)
+        return self._analyse(replace(job, format_version=2))
+
+    def _describe_job(self) -> Job:
+        state = self._folder.state
+        study = self._plan.study
+        screen = study.screen
+        return Job(
+            folder=self._folder.path,
+            version=__version__,
+            format_version=self._plan.format_version,
+            scan_id=digest([state["identity"], state["keep_up_to"]]),
+            rules=screen.rules,
+            n_samples=len(study.samples),
+            n_blocks=len(screen.blocks.sizes),
+            n_features=screen.values.shape[0],
+            scores=screen.scores and screen.scores.layout(),
+            is_across=screen.n_second is not None,
+            families=study.families,
+            method=self._plan.config.correction.method,
+            alpha=self._plan.config.correction.alpha,
+            keep_up_to=state["keep_up_to"],
+            histogram_step=state.get("histogram_step", 1),
+        )
+
+    def _store_study(self, job: Job) -> None:
+        study = self._plan.study
+        groups = None if study.groups is None else number_sides(study.groups).to_numpy()
+        job.write_screen(study.screen, self._plan.tiling, groups)
+        if study.time:
+            times = study.covariates.time.to_numpy(float)[:, 0]
+            write_time_points(job.store, number_series(study.covariates), times)
+
+    def _start_analyses(self, job: Job) -> dict[str, Tasks]:
+        started = {
+            name: retrying(planned.start, job, self._reporter)
+            for name, planned in self._plan.planned.items()
+        }
+        return {name: tasks for name, tasks in started.items() if tasks}
+
+    def _compute(self, unfinished: Mapping[str, Tasks], job: Job) -> None:
+        """Compute the tasks of all analyses as one graph, and then publish their results."""
+        if not unfinished:
+            return
+        builder = Builder(job, "start")
+        last_tasks: dict[str, Result] = {}
+        with timed(self._seconds, "start"):
+            for name, tasks in unfinished.items():
+                last_tasks[name] = tasks.add_to(replace(builder, stage=name), last_tasks)
+        graph = builder.finish(list(last_tasks.values()))
+        self._scheduler.connect(job)
+        with tracking(graph.tasks, graph.steps, self._reporter, self._seconds) as note_finished:
+            results = self._scheduler.compute(graph, note_finished)
+        for tasks, result in zip(unfinished.values(), results, strict=True):
+            tasks.publish(result, self._folder)
+        release_memory()
+
+    def _summarise(self, job: Job) -> Summary:
+        study = self._plan.study
+        versions = {"fes-pipeline": __version__, "python": platform.python_version()}
+        return {
+            "format_version": job.format_version,
+            "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+            "versions": versions | {name: version(name) for name in _LIBRARIES},
+            **self._plan.describe(),
+            "scan_id": job.scan_id,
+            "features_digest": digest(study.features.taxonomy.fillna("").tolist()),
+            "samples": study.samples,
+        }
+
+    def _finish(self, job: Job, summary: Summary, tasks: Sequence[Tasks]) -> Summary:
+        """Write the files beside the pairs unless they are up to date, and run.json last."""
+        folder = self._folder
+        # The formats that `fes network` added are written again, so that all files agree.
+        files = choose_files(self._plan.analyses, summary, folder.written_files)
+        names = name_files(files)
+        stored = cast(Summary, read_json(folder.path / SUMMARY) or {})
+        if self._is_up_to_date(stored, summary):
+            _tidy_up(tasks)
+            return stored
+
+        folder.remove(set(folder.written_files) - {PAIRS})
+        self._reporter.say(f"Writing {', '.join(name for name in names if name != PAIRS)}.")
+        with folder.writing(names), timed(self._seconds, "views"), ThreadPoolExecutor(1) as waiter:
+            tidying = waiter.submit(_tidy_up, tasks)  # It mostly waits for the disk.
+            retrying(self._write_features, job)
+            summary = write_outputs(job, summary, self._plan.analyses, files, self._scheduler)
+            tidying.result()
+        summary["timings"] = {stage: round(value, 3) for stage, value in self._seconds.items()}
+        folder.record(sizes=folder.sizes(set(names) - {SUMMARY}), choice=None)
+        write_json(folder.path / SUMMARY, summary)
+        return summary
+
+    def _is_up_to_date(self, stored: Summary, summary: Summary) -> bool:
+        """Say whether the folder has the very files that this summary would give."""
+        state = self._folder.state
+        if state.get("choice"):  # `fes network` chose other edges, which the run's then replace.
+            return False
+        sizes = state.get("sizes", {})
+        names = name_files(choose_files(self._plan.analyses, summary))
+        if not stored or self._folder.sizes({*names, *sizes} - {SUMMARY}) != sizes:
+            return False
+        if "fingerprint" not in stored and summary["format_version"] < self._plan.format_version:
+            return agrees_with_format_2(stored, summary, self._plan)
+        return stored.get("fingerprint") == summary["fingerprint"]
+
+    def _write_features(self, job: Job) -> None:
+        with replacing(job.folder / FEATURES) as file:
+            self._plan.study.features.to_parquet(file, index=False)
+        if len(self._plan.advice.traits.columns):
+            with replacing(job.store / TRAITS) as file:
+                self._plan.advice.traits.to_parquet(file, index=False)
 
 
-def _describe_lags(plan: Plan, job: Job) -> Lags | None:
-    lagging, n_first = plan.prepared.lagging, plan.prepared.screen.sizes[0]
-    return Lags(lagging, job, plan.tiling, n_first if job.is_across else None) if lagging else None
+def _tidy_up(tasks: Sequence[Tasks]) -> None:
+    for each in tasks:
+        each.tidy_up()
 
 
-def _find_outcome(
-    job: Job, folder: OutputFolder, parts: list[Facts], n_strips: int
-) -> Outcome | None:
-    """The outcome of an earlier call, if its published files are whole and of this correction."""
-    if job.direct and has_earlier_direct(parts):
-        job = replace(job, direct=DIRECT_RULE_OF_FORMAT_2)
-    compared = find_finished(job, [folder.differences]).get(0, {})
-    is_whole = len(parts) == n_strips == len(list_parts(folder.path / PAIRS))
-    needed = [*parts, compared] if job.is_comparing else parts
-    is_current = all(facts.get("correction") == job.correction_id for facts in needed)
-    return Outcome(parts, 0, compared) if is_whole and is_current else None
-
-
-@contextmanager
-def _open_scheduler(
-    plan: Plan, job: Job, client: "Client | None", reporter: Reporter
-) -> Iterator[Callable[..., Any]]:
-    """Yield a function that computes a graph."""
-    settings = plan.config.cluster
-    if client is None and settings.kind == "local":
-        yield partial(compute_on_threads, count_local_cores(settings))
-        return
-    from .cluster.connecting import open_workers  # `distributed` is slow to import.
-
-    with open_workers(settings, client, OutputFolder(job.folder).store, reporter) as workers:
-        workers.require_fit(job)
-        yield workers.compute
-
-
-def _write_inputs(plan: Plan, job: Job, folder: OutputFolder) -> None:
-    prepared, compared = plan.prepared, plan.prepared.comparison
-    sides = compared.sides if compared else None
-    write_inputs(job, plan.tiling, prepared.screen, prepared.names, sides)
-    if prepared.moments:
-        write_moments(folder, prepared.moments)
-    if prepared.findings:
-        write_factor_scores(folder, prepared.findings.sample_scores, prepared.findings.loadings)
-    if compared and compared.scores:
-        panels = plan.tiling.panels
-        write_side_scores(folder, compared.sides, compared.usable, compared.scores, panels)
-
-
-def _describe_job(plan: Plan, folder: OutputFolder, state: dict[str, Any]) -> Job:
-    screen = plan.prepared.screen
-    return Job(
-        folder=folder.path,
-        version=__version__,
-        scan_id=digest([state["identity"], state["keep_up_to"]]),
-        rules=screen.rules,
-        n_samples=len(plan.prepared.samples),
-        n_blocks=len(screen.blocks.sizes),
-        n_features=screen.values.shape[0],
-        is_across=screen.n_second is not None,
-        keep_up_to=state["keep_up_to"],
-        histogram_step=state.get("histogram_step", 1),
-        method=plan.config.correction.method,
-        alpha=plan.config.correction.alpha,
-        direct=f"given factors {plan.scores_digest}" if plan.config.correction.direct else None,
-        scores=screen.scores and screen.scores.layout(),
-        is_comparing=plan.prepared.comparison is not None,
-        n_factor_terms=screen.n_factor_terms,
-        families=plan.prepared.families,
-    )
-
-
-def _publish(job: Job, folder: OutputFolder) -> None:
-    remove_temporary_files(job.staged_pairs)
-    folder.remove(folder.own_files)
-    folder.record([PAIRS])
-    if job.is_comparing:
-        job.staged_differences.replace(folder.differences)
-    job.staged_pairs.rename(folder.path / PAIRS)
-
-
-def _finish(
-    plan: Plan,
-    job: Job,
-    summary: Summary,
-    seconds: dict[str, float],
-    reporter: Reporter,
-    on_cluster: Callable[..., Any] | None = None,
-) -> StoredRun:
-    """Write the other tables and the views, and run.json last."""
-    folder, names = OutputFolder(job.folder), files_to_write(plan.config, summary)
-    earlier = cast(Summary, read_json(folder.path / SUMMARY) or {})
-    if "fingerprint" not in summary:  # An earlier release's run keeps its own.
-        summary["fingerprint"] = fingerprint(summary, plan.prepared.features)
-    # `fes network` records its choice of edges, which the run's own then replace.
-    is_same = is_current(earlier, summary) and not folder.state.get("choice")
-    if is_same and _has_sizes(folder, names[:-1]):
-        tidy_up(job)
-        return StoredRun(folder.path, earlier)
-
-    formats = [kind for kind, name in FORMAT_FILES.items() if name in (*names, *folder.own_files)]
-    if plan.config.output.network:  # What `fes network` added is written again, so that all agree.
-        names[-1:-1] = [FORMAT_FILES[kind] for kind in formats if FORMAT_FILES[kind] not in names]
-    folder.remove(set(folder.own_files) - {PAIRS})
-    note_as_unwritten(folder, names)
-    with timed(seconds, "views"), meanwhile(partial(tidy_up, job)):
-        reporter.say(f"Writing {', '.join(names[1:])}.")
-        given = plan.prepared.features, plan.prepared.advice.traits
-        retrying(write_features, StoredRun(folder.path, summary), *given)
-        summary = make_views(job, summary, formats, on_cluster)
-    summary["timings"] = {stage: round(value, 3) for stage, value in seconds.items()}
-    note_as_written(folder, names)
-    folder.record((), sizes=folder.sizes(names[:-1]), choice=None)
-    write_json(folder.path / SUMMARY, summary)
-    return StoredRun(folder.path, summary)
-
-
-def _has_sizes(folder: OutputFolder, names: list[str]) -> bool:
-    recorded = folder.state.get("sizes", {})
-    return bool(folder.sizes({*names, *recorded}) == recorded)
+def _fingerprint(summary: Summary, features: pd.DataFrame) -> str:
+    """Hash all that the files are made of. The summary names the scan, and has every setting."""
+    content = hashlib.sha256(pd.util.hash_pandas_object(features).to_numpy().data).hexdigest()
+    facts = {key: value for key, value in summary.items() if key not in _OF_THE_CALL}
+    facts["settings"] = summary["settings"] | {"cluster": None}  # It changes no row.
+    return digest([content, facts])
 
 
 @contextmanager

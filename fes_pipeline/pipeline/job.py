@@ -1,24 +1,106 @@
-"""What a task needs to know about its run, and where its files go."""
+"""What a task knows of its run, and how it outlasts the passing faults of shared file systems."""
 
+import errno
 import hashlib
 import json
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
 
-from ..kernel.tiling import Tile
-from ..method.adjust.scores import Layout
+from ..errors import RunError
+from ..kernel.tiling import Tiling
+from ..method.adjust.scores import Layout, Scores
 from ..method.blocks import Blocks
-from ..method.factors.model import Factors
-from ..method.families import ONE_FAMILY, Families
+from ..method.families import Families
 from ..method.scan.rules import Rules
 from ..prepare.screens import Screen
-from ..store.folder import PAIRS, OutputFolder, part_name
-from ..store.values import read_blocks, read_factors, read_scores, read_values
+from ..store.atomic_files import remove_temporary_files
+from ..store.folder import PAIRS, STORE, list_parts, part_name
+from ..store.sealed import Facts, read_receipt
+from ..store.values import (
+    BLOCKS,
+    read_blocks,
+    read_scores,
+    read_values,
+    write_blocks,
+    write_scores,
+    write_values,
+)
+
+Made = TypeVar("Made")
+
+# NFS remembers for up to a minute that a file was not there.
+_PAUSES = (0.1, 0.4, 1, 2, 4, 8, 16, 32)
+_PASSING = ("ENOENT", "ESTALE", "EIO", "EAGAIN", "EBUSY", "ETIMEDOUT", "EREMOTEIO", "ENOTCONN")
+WORK_FOLDERS = "scan-*"
+
+
+@dataclass(frozen=True)
+class Job:
+    """The few facts that travel with every task. A task reads the rest from the store."""
+
+    folder: Path
+    version: str
+    format_version: int
+    scan_id: str  # In paths, so that workers left over from another run cannot mix theirs in.
+    rules: Rules
+    n_samples: int
+    n_blocks: int
+    n_features: int
+    scores: Layout | None
+    is_across: bool  # Only the pairs across two tables are tested.
+    families: Families
+    method: str
+    alpha: float
+    keep_up_to: float | None  # Tiles drop larger p-values; None keeps all rows to the end.
+    histogram_step: int  # Only the pairs of one feature in so many have every p-value worked out.
+
+    @property
+    def store(self) -> Path:
+        return self.folder / STORE
+
+    @property
+    def work(self) -> Path:
+        """The folder for scratch files."""
+        return self.store / WORK_FOLDERS.replace("*", self.scan_id)
+
+    @property
+    def receipts(self) -> Path:
+        return self.work / "receipts"
+
+    def published_part(self, strip: int) -> Path:
+        return self.folder / PAIRS / part_name(strip)
+
+    def write_screen(
+        self, screen: Screen, tiling: Tiling, groups: np.ndarray | None = None
+    ) -> None:
+        """Store the values and scores that the tasks read."""
+        self.receipts.mkdir(parents=True, exist_ok=True)
+        remove_temporary_files(self.work, self.receipts)
+        write_values(self.store, screen.values, tiling.panels)
+        write_blocks(self.store / BLOCKS, screen.blocks, groups)
+        if screen.scores:
+            write_scores(self.store, screen.scores, tiling.panels)
+
+    def read_screen(self, features: range) -> Screen:
+        """Read the values and scores of these features."""
+        values = read_values(self.store, features, self.n_samples)
+        scores = self.scores and read_scores(self.store, features, self.n_samples, self.scores)
+        return Screen(values, self.rules, self.read_blocks(), scores)
+
+    def read_blocks(self) -> Blocks:
+        return read_blocks(self.store / BLOCKS, self.n_samples, self.n_blocks)
+
+    def remove_receipts(self, *kinds: str) -> None:
+        """Remove the receipts of the scratch files whose names start with these words."""
+        for receipt in [path for kind in kinds for path in self.receipts.glob(f"{kind}-*")]:
+            receipt.unlink()
 
 
 def digest(content: Any) -> str:
@@ -26,100 +108,50 @@ def digest(content: Any) -> str:
 
 
 def digest_arrays(*arrays: np.ndarray) -> str:
-    return digest([hashlib.sha256(np.ascontiguousarray(own).data).hexdigest() for own in arrays])
+    return digest(
+        [hashlib.sha256(np.ascontiguousarray(array).data).hexdigest() for array in arrays]
+    )
 
 
-@dataclass(frozen=True)
-class Job:
-    folder: Path
-    version: str
-    scan_id: str  # In paths, so that workers left over from another run cannot mix theirs in.
-    rules: Rules
-    n_samples: int
-    n_blocks: int
-    n_features: int
-    is_across: bool  # Only the pairs across two tables are tested.
-    keep_up_to: float | None  # Tiles drop larger p-values; None keeps all rows to the end.
-    histogram_step: int  # Only the pairs of one feature in so many have every p-value worked out.
-    method: str
-    alpha: float
-    direct: str | None  # With direct edges: a name for their rule and the scores that it takes.
-    scores: Layout | None
-    is_comparing: bool
-    n_factor_terms: int = 0  # That are left in the scores, and that probabilities allow for.
-    families: Families = ONE_FAMILY
+def digest_scores(scores: Scores) -> str:
+    content = hashlib.sha256(scores.values.data).hexdigest()
+    return digest([content, scores.strata.numbers().tolist(), scores.n_terms])
 
-    @property
-    def correction_id(self) -> str:
-        rules = [self.direct, self.families.are_separate(self.method) and "by family"]
-        return digest([self.method, self.alpha, *filter(None, rules)])
 
-    def read_screen(self, features: range) -> Screen:
-        """With only these features."""
-        folder = OutputFolder(self.folder)
-        values = read_values(folder.values, features, self.n_samples)
-        scores = self.scores and read_scores(folder, features, self.n_samples, self.scores)
-        return Screen(values, self.rules, self.read_blocks(), scores)
+def retrying(work: Callable[..., Made], *arguments: Any) -> Made:
+    """Call something that is safe to repeat."""
+    pauses = iter(_PAUSES)
+    while True:
+        try:
+            return work(*arguments)
+        except OSError as error:
+            if error.errno is not None and errno.errorcode.get(error.errno) not in _PASSING:
+                raise
+            if (pause := next(pauses, None)) is None:
+                raise RunError(
+                    f"The file system kept failing for {sum(_PAUSES):.0f} s: {error}. "
+                    "Run the same command again to resume."
+                ) from error
+        time.sleep(pause)
 
-    def read_blocks(self) -> Blocks:
-        return read_blocks(OutputFolder(self.folder).blocks, self.n_samples, self.n_blocks)
 
-    def read_factors(self) -> Factors | None:
-        return read_factors(OutputFolder(self.folder)) if self.n_factor_terms else None
+def find_finished(job: Job, paths: Iterable[Path]) -> dict[int, Facts]:
+    """The facts of the files that are whole, by their place in `paths`."""
 
-    @property
-    def work(self) -> Path:
-        return OutputFolder(self.folder).store / f"scan-{self.scan_id}"
+    # Asking for a file by name would make NFS remember, for this host, that it is not there.
+    @cache
+    def names_in(folder: Path) -> set[str]:
+        return {path.name for path in folder.glob("*")}
 
-    @property
-    def names(self) -> Path:
-        return self.work / "names.parquet"
+    there = {k: path for k, path in enumerate(paths) if path.name in names_in(path.parent)}
+    with ThreadPoolExecutor(2) as pool:
+        receipts = pool.map(lambda path: retrying(read_receipt, path, job.receipts), there.values())
+        return {number: facts for number, facts in zip(there, receipts, strict=True) if facts}
 
-    def read_names(self) -> pa.Array:
-        return pq.read_table(self.names)["feature"].combine_chunks()
 
-    @property
-    def receipts(self) -> Path:
-        return self.work / "receipts"
-
-    @property
-    def tiles(self) -> Path:
-        return self.work / "tiles"
-
-    @property
-    def correction(self) -> Path:
-        return self.work / f"correction-{self.correction_id}"
-
-    @property
-    def staged_pairs(self) -> Path:
-        return self.correction / "pairs"
-
-    def tile_file(self, tile: Tile) -> Path:
-        # Up to format 3, the tiles of several tables did not keep their families apart.
-        return self.tiles / f"tile-{tile.name}{'-families' * (self.families.size > 1)}.arrow"
-
-    def bucket_file(self, bucket: int) -> Path:
-        return self.correction / f"bucket-{bucket:06d}.arrow"
-
-    def links_file(self, strip: int) -> Path:
-        return self.correction / f"links-{strip:06d}.arrow"
-
-    def ends_file(self, batch: int) -> Path:
-        return self.correction / f"ends-{batch:05d}.arrow"
-
-    @property
-    def doubts_file(self) -> Path:
-        return self.correction / "doubts-all.arrow"
-
-    def comparison_file(self, strip: int) -> Path:
-        return self.correction / f"comparison-{strip:06d}.arrow"
-
-    @property
-    def staged_differences(self) -> Path:
-        return self.correction / OutputFolder(self.folder).differences.name
-
-    def staged_part(self, strip: int) -> Path:
-        return self.staged_pairs / part_name(strip)
-
-    def published_part(self, strip: int) -> Path:
-        return self.folder / PAIRS / part_name(strip)
+def find_whole_parts(job: Job, tiling: Tiling) -> list[Facts]:
+    """Return the facts of the published parts of the pairs, or nothing unless all are whole."""
+    n_strips = len(tiling.strips())
+    parts = find_finished(job, map(job.published_part, range(n_strips)))
+    is_whole = len(parts) == n_strips == len(list_parts(job.folder / PAIRS))
+    return list(parts.values()) if is_whole else []

@@ -1,111 +1,149 @@
-"""Write the files that a run derives from its pairs."""
+"""Write the files that the analyses make of a run's pairs."""
 
-from collections import deque
-from collections.abc import Collection
-from typing import Any
+import shutil
+import uuid
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
+from pathlib import Path
 
-import pandas as pd
-
-from ..analyses.comparison.files import list_differences
-from ..analyses.comparison.networks import list_topology_tests
-from ..analyses.factors.words import add_names, list_factor_scores, list_factors, name_factors
-from ..analyses.lags.words import list_lags, read_lags
-from ..analyses.network.across import list_across
-from ..analyses.network.build import Network, build_network, describe_ids, summarise_network
-from ..analyses.network.choice import choose_edges
-from ..analyses.network.files import write_network
-from ..analyses.pairs.highlights import Highlights
-from ..analyses.pairs.report import gather_page_data
-from ..analyses.pairs.windows import name_windows
 from ..render.report.page import write_report
-from ..render.tsv import as_records, write_tsv
+from ..render.section import OutputFile, list_files
+from ..render.tsv import write_cells
+from ..render.workbook import write_workbook
 from ..store.atomic_files import replacing
-from ..store.folder import (
-    ACROSS,
-    DIFFERENCES,
-    FACTOR_SCORES,
-    FACTORS,
-    FEATURES,
-    LAGS,
-    TOPOLOGY_TESTS,
-    WINDOWS,
-    OutputFolder,
-    lists_across,
-)
+from ..store.folder import FEATURES, PAIRS, SUMMARY, OutputFolder
 from ..store.stored_run import StoredRun
+from ..summary import Summary, merge
+from ..threads import map_threads, side_by_side, using_threads
+from .analysis import Analysis, list_sections
+from .cluster.local import Scheduler
+from .graph import Builder
+from .job import Job, retrying
+
+WORKBOOK = "network.xlsx"
+REPORT = "report.html"
 
 
-def write_features(run: StoredRun, features: pd.DataFrame, traits: pd.DataFrame) -> None:
-    """What the views need of the input."""
-    with replacing(run.path / FEATURES) as file:
-        features.to_parquet(file, index=False)
-    if "n_traits" in run.summary:
-        with replacing(OutputFolder(run.path).traits) as file:
-            traits.to_parquet(file, index=False)
+def open_folder(path: Path, analyses: Sequence[Analysis]) -> OutputFolder:
+    names = [file.name for analysis in analyses for file in analysis.section.files]
+    return OutputFolder(path, [*names, WORKBOOK, REPORT])
 
 
-def write_views(run: StoredRun, formats: Collection[str]) -> None:
-    """Write the files beside the pairs, and add what they found to the run's summary."""
-    output, named = run.summary["settings"]["output"], describe_ids(run)
-    if "factors" in run.summary:
-        run.summary["factors"] = name_factors(run, named)
-        write_tsv(run.views_path / FACTORS, list_factors(run.summary))
-        write_tsv(run.views_path / FACTOR_SCORES, list_factor_scores(run))
-
-    if "keystones" in run.summary:
-        run.summary["keystones"] = add_names(run.summary["keystones"], named)
-
-    highlights = Highlights(run)
-    batches = highlights.watch_edges()
-    page_data: dict[str, Any] = {}
-
-    def write_windows() -> None:
-        strongest = highlights.strongest()[: output["windows"]]
-        with replacing(run.views_path / WINDOWS) as file:
-            windows = name_windows(run, highlights.windows(strongest), strongest)
-            windows.to_parquet(file, index=False)
-
-    def fill_page(network: Network) -> None:
-        if output["report"]:
-            page_data.update(gather_page_data(run, network, highlights, 1))
-
-    if output["network"]:
-        network = write_network(
-            run, choose_edges(run), batches, named, formats, write_windows, fill_page
-        )
-    elif output["report"]:
-        fill_page(network := build_network(run, choose_edges(run), batches, named, write_windows))
-    else:
-        deque(batches, maxlen=0)
-        write_windows()
-    if output["network"] or output["report"]:
-        run.summary["n_graph_edges"] = len(network.edges)
-        run.summary["network"] = summarise_network(network)
-
-    strongest, ids, names = highlights.strongest(), named.feature, named.display_name
-    run.summary["strongest"] = [
-        {
-            "feature_a": ids[pair.a],
-            "feature_b": ids[pair.b],
-            "name_a": names[pair.a],
-            "name_b": names[pair.b],
-            "log10_p": pair.log10_p,
-            "spearman": pair.spearman,
-        }
-        for pair in strongest[:5].itertuples()
+def choose_files(
+    analyses: Sequence[Analysis], summary: Summary, written: Collection[str] = ()
+) -> list[OutputFile]:
+    """List the files that a run writes. Of the formats, those are the ones `written` before."""
+    output = summary["settings"]["output"]
+    files = [
+        file
+        for file in _list_with_workbook(analyses, summary)
+        if (output["network"] or not file.follows_edges)
+        and (not file.format or file.name in written)
     ]
-    if lists_across(run.summary):
-        write_tsv(run.views_path / ACROSS, list_across(run, named))
-    if "lags" in run.summary:
-        write_tsv(run.views_path / LAGS, lags := list_lags(run, named))
-        strongest_lags = lags[:5].assign(log10_p=read_lags(run).log10_p[:5])
-        run.summary["lags"]["strongest"] = as_records(strongest_lags)
-    if "comparison" in run.summary:
-        differences = list_differences(run, named)
-        write_tsv(run.views_path / DIFFERENCES, differences)
-        shown = differences[differences.significant].filter(regex="^(name|spearman|log10)_")
-        run.summary["comparison"]["strongest"] = as_records(shown[:5])
-    if (tests := list_topology_tests(run.summary)) is not None:
-        write_tsv(run.views_path / TOPOLOGY_TESTS, tests)
     if output["report"]:
-        write_report(run, network, highlights, page_data)
+        files.append(OutputFile(REPORT, write=partial(write_report, list_sections(analyses))))
+    return files
+
+
+def name_files(files: Sequence[OutputFile]) -> list[str]:
+    """Name these files, together with those that every run has."""
+    return [PAIRS, FEATURES, *(file.name for file in files), SUMMARY]
+
+
+def write_outputs(
+    job: Job,
+    summary: Summary,
+    analyses: Sequence[Analysis],
+    files: Sequence[OutputFile],
+    scheduler: Scheduler,
+) -> Summary:
+    """Write the files here or on the run's cluster, and return the summary with all findings."""
+    for stale in job.work.glob("views-*"):
+        shutil.rmtree(stale, ignore_errors=True)
+    if not scheduler.has_cluster:
+        return retrying(_find_and_write, job.folder, summary, analyses, files, job.folder)
+    # A worker may outlive an interrupted run, so only the driver writes to the folder itself.
+    staging = job.work / f"views-{uuid.uuid4().hex}"
+    staging.mkdir()
+    builder = Builder(job, "views")
+    task = builder.add(write_on_worker, summary, analyses, files, staging)
+    (summary,) = scheduler.compute(builder.finish([task]))
+    for file in files:
+        retrying((staging / file.name).replace, job.folder / file.name)
+    shutil.rmtree(staging, ignore_errors=True)
+    return summary
+
+
+def write_on_worker(
+    job: Job,
+    summary: Summary,
+    analyses: Sequence[Analysis],
+    files: Sequence[OutputFile],
+    staging: Path,
+) -> Summary:
+    from distributed import get_worker
+
+    with using_threads(get_worker().state.nthreads):
+        return _find_and_write(job.folder, summary, analyses, files, staging)
+
+
+def rewrite_for_edges(
+    run: StoredRun,
+    analyses: Sequence[Analysis],
+    formats: Collection[str],
+    overwrite: bool,
+    warn: Callable[[str], None],
+) -> list[str]:
+    """Write a finished run's network again with its `edge_filters`, and name those files."""
+    folder = open_folder(run.path, analyses)
+    with folder.locked():
+        # The formats of an earlier choice are written again, so that all files agree.
+        files = [
+            file
+            for file in _list_with_workbook(analyses, run.summary)
+            if file.follows_edges
+            and (not file.format or file.format in formats or file.name in folder.written_files)
+        ]
+        names = [file.name for file in files]
+        folder.require_free(names, replaceable=names if overwrite else folder.written_files)
+        for message in folder.set_aside_edits(names):
+            warn(message)
+        with folder.writing(names):
+            folder.record(choice=run.edge_filters)
+            map_threads(partial(_write_file, run, run.path), files)
+    return names
+
+
+def _list_with_workbook(analyses: Sequence[Analysis], summary: Summary) -> list[OutputFile]:
+    sections = list_sections(analyses)
+    write = partial(write_workbook, sections)
+    workbook = OutputFile(WORKBOOK, write=write, follows_edges=True, format="xlsx")
+    return [*list_files(sections, summary), workbook]
+
+
+def _find_and_write(
+    path: Path,
+    summary: Summary,
+    analyses: Sequence[Analysis],
+    files: Sequence[OutputFile],
+    destination: Path,
+) -> Summary:
+    run = StoredRun(path, summary, edge_filters={})
+    finders = [
+        partial(analysis.findings, run)
+        for analysis in analyses
+        if analysis.findings and analysis.section.applies(summary)
+    ]
+    for findings in side_by_side(*finders):
+        run.summary = merge(run.summary, findings)
+    # The report comes last in the list and takes longest, so it starts first.
+    map_threads(partial(_write_file, run, destination), reversed(files))
+    return run.summary
+
+
+def _write_file(run: StoredRun, destination: Path, output: OutputFile) -> None:
+    with replacing(destination / output.name) as file:
+        if output.write:
+            output.write(run, file)
+        elif output.table:
+            write_cells(output.table(run), file)

@@ -1,211 +1,176 @@
-"""Everything that is settled before any work starts."""
+"""Settle all that can be settled before any work starts."""
 
 import hashlib
 import time
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import pairwise
-from typing import Any, cast
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from ..analyses.comparison.permutation_plan import PermutationPlan, plan_permutations
+from ..advice.review import review
+from ..advice.unadjusted import Advice
 from ..errors import InputError
 from ..kernel.tiling import Tiling, plan_tiles
-from ..method.adjust.scores import Scores
 from ..prepare.adjust.adjustment import LEVEL
-from ..prepare.steps import Prepared, prepare
+from ..prepare.circumstances import explaining_circumstances
+from ..prepare.steps import prepare
+from ..prepare.study import Study
 from ..readers.inputs import Frames, Inputs, describe_table, read_inputs
 from ..settings.idle import warn_of_idle_settings
 from ..settings.schema import ClusterSettings, Config
-from ..store.earlier_releases import MOST_TILED_DEPTH
-from ..summary import Summary
-from ..threads import allowing_threads
+from ..summary import Summary, merge
+from ..threads import using_threads
+from .analysis import Analysis, AnalysisPlan
 from .cluster.local import count_local_cores
-from .job import digest
+from .job import digest, digest_scores
 from .progress import Reporter
 
 _SAME_ROWS_SINCE = "0.1.0"  # Raise it with a release that changes any row for the same settings.
+_MOST_TILED_DEPTH = 14  # Up to here the setting decides the tiles, as in folders of format 1.
 
 
 @dataclass(frozen=True)
-class Plan:
+class RunPlan:
     config: Config
     inputs: list[dict[str, Any]]  # How each table was read.
-    prepared: Prepared
-    tiling: Tiling
-    warnings: list[str]
-    seconds: dict[str, float]
     checksums: dict[str, str]  # Of the metadata and taxonomy files.
+    study: Study
+    tiling: Tiling
+    advice: Advice
+    warnings: list[str]
+    analyses: Sequence[Analysis]  # All that there are.
+    planned: Mapping[str, AnalysisPlan] = field(default_factory=dict)  # Those asked for, by name.
+    seconds: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def format_version(self) -> int:
-        prepared = self.prepared
-        n_groups = len(prepared.comparison.groups) if prepared.comparison else 0
-        if prepared.findings or prepared.lagging or self.permutations or self.is_by_family:
-            return 4
-        if prepared.screen.scores or n_groups > 2 or prepared.parts:
-            return 3
-        is_plain = len(prepared.screen.blocks.sizes) == 1 and not any(
-            prepared.adjustment.normalised.kinds
-        )
-        return 1 if is_plain and not prepared.screen.rules.trend else 2
-
-    @property
-    def n_lagged(self) -> int:
-        """Each pair both ways, at each lag."""
-        return 2 * self.tiling.n_pairs * self.config.scan.lags
-
-    @property
-    def is_by_family(self) -> bool:
-        return self.prepared.families.are_separate(self.config.correction.method)
-
-    @cached_property
-    def shared_samples(self) -> np.ndarray:
-        """By two tables, the samples that a typical pair of their features has."""
-        screen = self.prepared.screen
-        starts = (0, screen.sizes[0]) if screen.n_second else self.prepared.families.starts
-        shares = []
-        for start, stop in pairwise([*starts, screen.values.shape[0]]):
-            own = slice(*screen.values.indptr[[start, stop]])
-            lacking = screen.values.indices[own][np.isnan(screen.values.data[own])]
-            counts = np.bincount(lacking, minlength=screen.values.shape[1])
-            shares.append(1 - counts / max(stop - start, 1))
-        return np.rint(np.inner(shares, shares)).astype(int)
-
-    @cached_property
-    def scores_digest(self) -> str | None:
-        scores = self.prepared.screen.scores
-        return _digest_of(scores) if scores else None
-
-    @cached_property
-    def permutations(self) -> PermutationPlan | None:
-        return plan_permutations(self.config, self.prepared)
+        """The lowest version of the folder's format that can hold this run."""
+        study = self.study
+        versions = [1, *(planned.format_version for planned in self.planned.values())]
+        is_adjusted = len(study.screen.blocks.sizes) > 1 or any(study.adjustment.normalised.kinds)
+        if is_adjusted or study.screen.rules.trend:
+            versions.append(2)
+        if study.screen.scores or study.parts:
+            versions.append(3)
+        return max(versions)
 
     def describe(self) -> Summary:
-        """The part of run.json that is known before the scan."""
-        prepared, screen, advice = self.prepared, self.prepared.screen, self.prepared.advice
-        keystones = prepared.findings.keystones if prepared.findings else []
-        known = {
+        """Return the part of run.json that is known before the scan."""
+        summary: Summary = {
             "settings": self._resolve_settings(),
             "inputs": self.inputs,
-            "tables": prepared.parts or None,
             "checksums": self.checksums,
-            "n_traits": len(advice.traits.columns) or None,
-            "collapsed": prepared.collapsed,
-            "commonest_taxa": [own[:3] for own in prepared.taxa] if any(prepared.taxa) else None,
-            "merged": prepared.merged,
-            "time": prepared.time,
-            "lags": prepared.time
-            and prepared.lagging
-            and prepared.lagging.describe(prepared.time["unit"]),
-            "normalization": prepared.adjustment.normalised.methods,
-            "adjustment": prepared.adjustment.describe(screen, prepared.samples),
-            "unadjusted": advice.followed,
-            "factors": prepared.findings.factors if prepared.findings else None,
-            "keystones": [{"number": k} for k in keystones] or None,
-            "comparison": prepared.comparison and prepared.comparison.describe(),
-            "dropped": prepared.dropped,
+            **self.study.describe(),
+            "unadjusted": self.advice.followed,
             "warnings": self.warnings,
-            "n_samples": len(prepared.samples),
-            "n_features": screen.values.shape[0],
-            "tree_depth": screen.rules.depth_a,
-            "n_pairs": self.tiling.n_pairs,
-            "n_pair_samples": int(self.shared_samples[0, -1 if screen.n_second else 0]),
-            "by_family": self.is_by_family if prepared.parts or screen.n_second else None,
         }
-        return cast(Summary, {key: value for key, value in known.items() if value is not None})
+        if n_traits := len(self.advice.traits.columns):
+            summary["n_traits"] = n_traits
+        for planned in self.planned.values():
+            summary = merge(summary, planned.facts)
+        return summary
+
+    def identity(self) -> dict[str, Any]:
+        """Return what decides the scan's rows. Work is reused only where all of it is equal."""
+        values, _, blocks, scores, *_ = self.study.screen
+        content = hashlib.sha256(digest(self.study.names).encode())
+        for array in (values.indptr.astype(np.int64), values.indices.astype(np.int64), values.data):
+            content.update(array.data)
+        has_blocks = len(blocks.sizes) > 1
+        identity = {
+            "the input file": [table["sha256"] for table in self.inputs],
+            **self.config.deciding_rows(),
+            "the variables": self.config.input.variables,
+            "output.keep": self.config.output.keep,
+            "the version of fes-pipeline": _SAME_ROWS_SINCE,
+            "the prepared values": [content.hexdigest(), list(values.shape)],
+            "the blocks of samples": digest(blocks.numbers().tolist()) if has_blocks else None,
+            "the adjusted scores": digest_scores(scores) if scores and scores.are_tested else None,
+            "the tiling": digest([(tile.name, tile.n_pairs) for tile in self.tiling.tiles]),
+        }
+        identity["adjust.composition"] = self.study.adjustment.normalised.kinds[0] is not None
+        for planned in self.planned.values():
+            identity |= planned.identity
+        return identity
 
     def _resolve_settings(self) -> dict[str, Any]:
-        """With what `auto` turned out to mean."""
-        settings, prepared = self.config.model_dump(mode="json"), self.prepared
-        methods, kinds, _ = prepared.adjustment.normalised
-        settings["scan"] |= {
-            "depth": _depth_as_set(self.config, prepared),
-            "max_resolution": prepared.screen.rules.max_resolution,
-        }
-        keys = ["normalize"] if prepared.parts else ["normalize", "normalize_second"]
+        """Return the settings, with what `auto` turned out to mean."""
+        settings = self.config.model_dump(mode="json")
+        methods, kinds, _ = self.study.adjustment.normalised
+        settings["scan"]["depth"] = _depth_as_set(self.config, self.study)
+        settings["scan"]["max_resolution"] = self.study.screen.rules.max_resolution
+        keys = ["normalize"] if self.study.parts else ["normalize", "normalize_second"]
         for key, chosen in zip(keys, methods, strict=False):
             settings["prepare"][key] = "auto" if chosen["method"] == LEVEL else chosen["method"]
         settings["adjust"]["composition"] = any(kinds)
         settings["prepare"]["rarefy_depth"] = methods[0]["rarefy_depth"] or "auto"
         return settings
 
-    def identity(self) -> dict[str, Any]:
-        """What decides the scan's rows. Work may be reused only where all of it is equal."""
-        settings, values = self.config.model_dump(mode="json"), self.prepared.screen.values
-        settings["adjust"]["composition"] = self.prepared.adjustment.normalised.kinds[0] is not None
-        blocks, comparison = self.prepared.screen.blocks, self.prepared.comparison
-        scores = self.prepared.screen.scores
-        content = hashlib.sha256(digest(self.prepared.names).encode())
-        for array in (values.indptr.astype(np.int64), values.indices.astype(np.int64), values.data):
-            content.update(array.data)
-        return {
-            "the input file": [table["sha256"] for table in self.inputs],
-            **{
-                f"{name}.{key}": value
-                for name in ("prepare", "adjust", "scan", "compare")
-                for key, value in settings[name].items()
-                if key not in ("networks", "permutations", "lags")  # These only add to a run.
-            },
-            "the variables": self.config.input.variables,
-            "output.keep": self.config.output.keep,
-            "the version of fes-pipeline": _SAME_ROWS_SINCE,
-            "the prepared values": [content.hexdigest(), list(values.shape)],
-            "the blocks of samples": digest(blocks.numbers().tolist())
-            if len(blocks.sizes) > 1
-            else None,
-            "the adjusted scores": self.scores_digest if scores and scores.are_tested else None,
-            "the compared groups": comparison and digest(comparison.sides.tolist()),
-            "the compared scores": comparison
-            and comparison.scores
-            and _digest_of(comparison.scores),
-            "the tiling": digest([(tile.name, tile.n_pairs) for tile in self.tiling.tiles]),
-        }
 
-
-def _digest_of(scores: Scores) -> str:
-    content = hashlib.sha256(scores.values.data).hexdigest()
-    return digest([content, scores.strata.numbers().tolist(), scores.n_terms])
-
-
-def make_plan(config: Config, reporter: Reporter, frames: Frames | None = None) -> Plan:
+def make_plan(
+    config: Config, analyses: Sequence[Analysis], reporter: Reporter, frames: Frames | None = None
+) -> RunPlan:
     _check_cluster_settings(config.cluster)
     started = time.perf_counter()
     inputs = read_inputs(config.input, frames)
-    return plan_from_inputs(config, inputs, reporter, time.perf_counter() - started)
+    read = time.perf_counter()
+    plan = plan_from_inputs(config, analyses, reporter, inputs)
+    return replace(plan, seconds={"read": read - started, "prepare": time.perf_counter() - read})
 
 
 def plan_from_inputs(
-    config: Config, inputs: Inputs, reporter: Reporter, read_seconds: float = 0
-) -> Plan:
+    config: Config, analyses: Sequence[Analysis], reporter: Reporter, inputs: Inputs
+) -> RunPlan:
     described = list(map(describe_table, inputs.tables, inputs.paths))
     for warning in inputs.warnings:
         reporter.warn(warning)
-    started = time.perf_counter()
-    if (column := inputs.cohort_column) and column not in config.adjust.groups:
-        adjust = config.adjust.model_copy(update={"groups": [*config.adjust.groups, column]})
-        config = config.model_copy(update={"adjust": adjust})
+    config = _with_cohorts_as_groups(config, inputs.cohort_column)
     may_split = config.preset == "network" and config.scan.scores == "adjusted"
     sections = config.prepare, config.adjust, config.scan, config.compare
-    with allowing_threads(count_local_cores(config.cluster)), threadpool_limits(1):
-        prepared = prepare(inputs, *sections, config.correction.direct, may_split)
-    is_rarefied = prepared.adjustment.normalised.methods[0]["method"] == "rarefy"
-    later = prepared.warnings + warn_of_idle_settings(config, is_rarefied)
-    for warning in later:
+    with using_threads(count_local_cores(config.cluster)):
+        sources = prepare(inputs, *sections, config.correction.direct, may_split)
+        study = sources.study
+        advice = review(study, sources, config.prepare.exclude_samples)
+        is_rarefied = study.adjustment.normalised.methods[0]["method"] == "rarefy"
+        warnings = advice.warnings + warn_of_idle_settings(config, is_rarefied)
+        plan = RunPlan(
+            config=config,
+            inputs=described,
+            checksums=inputs.checksums,
+            study=study,
+            tiling=_plan_tiling(config, study),
+            advice=advice,
+            warnings=inputs.warnings + warnings,
+            analyses=analyses,
+        )
+        planned = {}
+        with explaining_circumstances(config.adjust, config.compare, study.dropped):
+            for analysis in analyses:
+                if analysis.plan and (analysis_plan := analysis.plan(plan, sources)):
+                    planned[analysis.name] = analysis_plan
+    for warning in warnings:
         reporter.warn(warning)
-    depth = _depth_as_set(config, prepared)
-    depth = depth if depth <= MOST_TILED_DEPTH else prepared.screen.rules.depth_a
-    tiling = plan_tiles(*prepared.screen.sizes, len(prepared.samples), depth)
-    seconds = {"read": read_seconds, "prepare": time.perf_counter() - started}
-    return Plan(
-        config, described, prepared, tiling, inputs.warnings + later, seconds, inputs.checksums
-    )
+    return replace(plan, planned=planned)
 
 
-def _depth_as_set(config: Config, prepared: Prepared) -> int:
-    return prepared.screen.rules.depth_a if config.scan.depth == "auto" else config.scan.depth
+def _with_cohorts_as_groups(config: Config, column: str | None) -> Config:
+    """Adjust for the cohorts, where the tables of several were joined."""
+    if not column or column in config.adjust.groups:
+        return config
+    adjust = config.adjust.model_copy(update={"groups": [*config.adjust.groups, column]})
+    return config.model_copy(update={"adjust": adjust})
+
+
+def _plan_tiling(config: Config, study: Study) -> Tiling:
+    depth = _depth_as_set(config, study)
+    if depth > _MOST_TILED_DEPTH:
+        depth = study.screen.rules.depth_a
+    return plan_tiles(*study.screen.sizes, len(study.samples), depth)
+
+
+def _depth_as_set(config: Config, study: Study) -> int:
+    return study.screen.rules.depth_a if config.scan.depth == "auto" else config.scan.depth
 
 
 def _check_cluster_settings(settings: ClusterSettings) -> None:

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..analyses.direct.shapes import PanelShapes, shape_panel
 from ..kernel.tile import Panel, split_panel
 from ..method.adjust.scores import Scores
 from ..method.blocks import Blocks
@@ -42,7 +41,3 @@ class Screen(NamedTuple):
     def split(self, start: int = 0) -> Panel:
         """Of dense values. `start` is the number of the first feature."""
         return split_panel(self.values, start, self.rules, self.blocks, self.scores)
-
-    def shape(self, start: int = 0) -> PanelShapes:
-        assert self.scores
-        return shape_panel(self.values, start, self.rules, self.blocks, self.scores)

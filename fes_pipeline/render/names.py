@@ -1,5 +1,6 @@
 """A unique name for each feature. It is whole: only what draws it may shorten it."""
 
+import difflib
 import re
 from collections import Counter
 from collections.abc import Mapping
@@ -7,21 +8,26 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..errors import InputError, examples
 from ..store.run_features import screened_features
 from ..store.stored_run import StoredRun
 from ..summary import Summary
 from ..tables.lineage import RANKS, lineage_parts, named_ranks, rank_of
 from ..tables.table import FRAME_FORMAT
 from ..text.formatting import number_repeats, one_line, shorten
+from ..threads import remembered
+from .tsv import as_xml_text
 
 _MOST_LETTERS, _MOST_TAG = 40, 12
+_LONG_ID = 24  # Nobody types these whole.
 _HASH = re.compile(r"[0-9a-f]{32,64}")
 _SEQUENCE = re.compile(r"[ACGTUN]{30,}")
 _CODE = re.compile(rf"[\w.]{{0,30}}?[ _.-]?\d+|{_HASH.pattern}|{_SEQUENCE.pattern}")
 
 
+@remembered
 def name_features(run: StoredRun) -> pd.DataFrame:
-    """The screened features, with `display_name` and their `ranks`."""
+    """Return the screened features, with a unique `id`, a `display_name` and their `ranks`."""
     features = screened_features(run)
     lineages = features.taxonomy.fillna("").tolist()
     ranks_of = {lineage: named_ranks(lineage) for lineage in set(lineages)}
@@ -30,7 +36,7 @@ def name_features(run: StoredRun) -> pd.DataFrame:
     ids = features.get("id_in_table", features.feature).tolist()
     table_names = features.table_name.tolist() if "table_name" in features else None
     names = display_names(ids, ranks, places, features.table.tolist(), table_names)
-    return features.assign(display_name=names, ranks=ranks)
+    return features.assign(display_name=names, ranks=ranks, id=node_ids(features))
 
 
 def name_tables(summary: Summary) -> list[str]:
@@ -122,3 +128,36 @@ def _possible_names(label: str, ranks: dict[str, str], place: int, is_coarse: bo
         return [label]  # It is a name already.
     is_specific = _depth(ranks) >= RANKS.index("genus")
     return [taxon] * is_specific + [f"{taxon} {tag}", f"{taxon} #{place}"]
+
+
+def node_ids(features: pd.DataFrame) -> list[str]:
+    """Feature ids. One changes only if XML cannot hold it, or if the first table has it too."""
+    ids: list[str] = []
+    taken, used = set(features.feature), set()
+    for name, table in zip(features.feature, features.table, strict=True):
+        label = as_xml_text(name)
+        while label in used or (label != name and label in taken):
+            label += " (second table)" if table == 2 else "'"
+        ids.append(label)
+        used.add(label)
+    return ids
+
+
+def find_feature(run: StoredRun, name: str) -> list[int]:
+    """The features with this id or display name, or else the one whose long id contains it."""
+    features = name_features(run)
+    for column in (features.feature, features.display_name, features.id):
+        if numbers := list(features.index[column == name]):
+            return numbers
+    reasons = run.features.reason[run.features.feature == name]
+    if len(reasons):
+        raise InputError(f"{name!r} was not screened: {reasons.iloc[0]}.")
+    names, part = features.feature.tolist(), name.strip("…")
+    close = [known for known in names if part in known]
+    if len(close) == 1 and len(close[0]) > _LONG_ID:
+        return [names.index(close[0])]
+    shown = features.display_name.tolist()
+    close = [known for known in shown if part.lower() in known.lower()] or close
+    close = close or difflib.get_close_matches(name, list(dict.fromkeys(shown + names)))
+    hint = f"Did you mean {examples(close)}?" if close else f"Its names start {examples(shown)}."
+    raise InputError(f"This run has no feature {name!r}. {hint}")

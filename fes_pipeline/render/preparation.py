@@ -1,25 +1,22 @@
-"""A run in words, for the terminal and the report."""
+"""Describe a run in labelled lines, for the terminal and the report."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from ..analyses.direct.words import (
-    describe_run_certainty,
-    explain_empty_network,
-    has_adjusted_scores,
-    offer_wider_net,
-)
-from ..analyses.factors.words import count_removed, describe_factors
-from ..analyses.lags.words import describe_lags
-from ..analyses.network.words import describe_comparison, describe_network, labelled
-from ..analyses.pairs.words import describe_families
+from ..advice.unadjusted import describe_remedy
 from ..errors import examples
-from ..prepare.advice.unadjusted import describe_remedy
-from ..store.folder import is_across
-from ..summary import Adjusted, Compared, Normalization, Summary
-from ..text.formatting import count_of, format_gap, format_p, join_names, shorten
-from .names import name_tables, short_name
+from ..summary import (
+    Adjusted,
+    Normalization,
+    Summary,
+    count_removed_factors,
+    has_adjusted_scores,
+    has_series,
+)
+from ..text.formatting import count_of, format_gap, join_names, shorten
+from .names import name_tables
+from .section import Lines, Section, applying, labelled
 
-_DENSE = 2  # Edges for each feature.
 CORRECTIONS = {
     "bh": "Benjamini–Hochberg",
     "by": "Benjamini–Yekutieli",
@@ -27,13 +24,6 @@ CORRECTIONS = {
     "bonferroni": "Bonferroni",
     "holm": "Holm",
 }
-
-
-def describe_cut(n_in_graph: int, n_edges: int) -> str:
-    return (
-        f"Graph files have the strongest {n_in_graph:,} of {n_edges:,} edges, with some of "
-        "each pattern (output.graph_edges); edges.tsv has all."
-    )
 
 
 def describe_reading(table: dict[str, Any]) -> list[tuple[str, str]]:
@@ -52,7 +42,23 @@ def describe_totals(table: dict[str, Any]) -> tuple[str, str]:
     return label, f"{low:,.10g} in each sample" if low == high else f"{low:,.10g} to {high:,.10g}"
 
 
-def describe_preparation(summary: Summary) -> list[tuple[str, str]]:
+def describe_preparation(summary: Summary, sections: Sequence[Section]) -> Lines:
+    """Say how the study was prepared, and what each analysis is to do."""
+    lines = _describe_study(summary)
+    for section in applying(sections, summary):
+        lines += section.preparation(summary)
+    return lines
+
+
+def describe_outcome(summary: Summary, sections: Sequence[Section]) -> Lines:
+    """Say what each analysis found, and offer those that the run was not asked for."""
+    lines = []
+    for section in sections:
+        lines += section.outcome(summary) if section.applies(summary) else section.offer(summary)
+    return lines
+
+
+def _describe_study(summary: Summary) -> Lines:
     """Labelled lines on how the input was read, normalised and filtered."""
     lines = [line for table in summary["inputs"] for line in describe_reading(table)]
     if merged := summary.get("merged"):
@@ -75,20 +81,10 @@ def describe_preparation(summary: Summary) -> list[tuple[str, str]]:
         kind = drop["kind"].removesuffix("s" * (drop["count"] == 1))
         ids = f" ({examples(drop['ids'])})" if "ids" in drop and is_adjusted(summary) else ""
         lines.append(("Dropped", f"{drop['count']:,} {kind}: {drop['reason']}{ids}"))
-    if comparison := summary.get("comparison"):
-        lines.append(("Compared", f"{comparison['column']}: {describe_groups(comparison)}"))
-        if "subject" in comparison:
-            lines.append(("", describe_units(comparison)))
     if time := summary.get("time"):
         gap = f", typically {format_gap(time['gap'], time['unit'])} apart" if time["gap"] else ""
         lines.append(("Times", f"{time['column']}: from {time['first']} to {time['last']}{gap}"))
-    lines += _describe_adjustment(summary)
-    scan = summary["settings"]["scan"]
-    kept = f"{summary['n_features']:,} features × {summary['n_samples']:,} samples"
-    how = "for steady trends, and " if scan["trend"] else ""
-    how += f"for links of any shape (scan.depth: {scan['depth']})"
-    across = ", first table against second" * is_across(summary)
-    return [*lines, ("Scan", f"{kept}{across}, {how}")]
+    return lines + _describe_adjustment(summary)
 
 
 def _describe_tables(summary: Summary) -> list[str]:
@@ -120,7 +116,7 @@ def list_adjustments(summary: Summary) -> str:
         scored = [name for name, kind in zip(name_tables(summary), kinds, strict=True) if kind]
         whose = f" (of {join_names(scored)})"
     composition = [f"composition{whose}"] * any(kinds)
-    compared = [summary["comparison"]["column"]] if "comparison" in summary else []
+    compared = [summary["settings"]["compare"]["column"]]
     labels = [adjust.get("subject"), *adjust["groups"], *compared]
     numbers, idle = (
         [*adjust["gradients"], adjust.get("time")],
@@ -130,12 +126,8 @@ def list_adjustments(summary: Summary) -> str:
         [name for name in dict.fromkeys(names) if name is not None and name not in idle]
         for names in (labels, numbers)
     )
-    last += [count_of(n_removed, "factor")] if (n_removed := count_removed(summary)) else []
+    last += [count_of(n_removed, "factor")] if (n_removed := count_removed_factors(summary)) else []
     return join_names([*first, *composition * ("composition" not in idle), *last])
-
-
-def has_series(summary: Summary) -> bool:
-    return bool(summary["adjustment"].get("has_series"))
 
 
 def _describe_adjustment(summary: Summary) -> list[tuple[str, str]]:
@@ -186,55 +178,3 @@ def describe_normalization(chosen: Normalization, summary: Summary) -> str:
     if chosen["method"] == "rarefy":
         return f"rarefied to {chosen['rarefy_depth']:,} reads per sample"
     return "divided by each sample's total" if chosen["method"] == "relative" else "used as given"
-
-
-def describe_outcome(summary: Summary) -> list[tuple[str, str]]:
-    """Also of a folder of format 1, which lacks some keys."""
-    correction, has_trend = (
-        summary["settings"]["correction"],
-        summary["settings"]["scan"].get("trend"),
-    )
-    why = "too little variation" if has_trend else "too few samples vary in both"
-    how = f"{CORRECTIONS[correction['method']]}, alpha {correction['alpha']:g}"
-    how += ", in each family of pairs" * summary.get("by_family", False)
-    lines = [
-        ("Pairs", f"{summary['n_tested']:,} tested, {summary['n_untested']:,} untested ({why})"),
-        ("Significant", f"{summary['n_significant']:,} ({how})"),
-    ]
-    lines += [("", text) for text in describe_families(summary)]
-    n_edges = summary.get("n_direct", summary["n_significant"])
-    if "n_direct" in summary:
-        lines.append(
-            ("Direct", f"{n_edges:,} of those are edges: other features explain them least")
-        )
-    elif n_edges > _DENSE * summary["n_features"]:
-        lines.append(("", "In so dense a network most edges are indirect: try --preset network."))
-    if note := explain_empty_network(summary) or describe_run_certainty(summary):
-        lines.append(("", note))
-    if offer := offer_wider_net(summary):
-        lines.append(("", offer))
-    if summary["settings"]["output"]["network"] and summary["n_graph_edges"] < n_edges:
-        lines.append(("", describe_cut(summary["n_graph_edges"], n_edges)))
-    for place, pair in enumerate(summary["strongest"]):
-        a, b = (
-            short_name(pair.get(f"name_{side}") or pair[f"feature_{side}"], 60) for side in "ab"
-        )
-        text = f"{a} and {b}: p = {format_p(pair['log10_p'])}, Spearman {pair['spearman']:.2f}"
-        lines.append(("" if place else "Strongest", text))
-    lines += labelled("Factors", describe_factors(summary))
-    lines += labelled("Lags", describe_lags(summary))
-    if "network" in summary:
-        lines += describe_network(summary["network"])
-    return lines + (describe_comparison(summary) if "comparison" in summary else [])
-
-
-def describe_groups(comparison: Compared) -> str:
-    sizes = zip(comparison["groups"], comparison["sizes"], strict=True)
-    return join_names([f"{group} ({size:,} samples)" for group, size in sizes])
-
-
-def describe_units(comparison: Compared) -> str:
-    if n_paired := comparison["n_paired"]:
-        where = "several groups" if comparison["groups"][2:] else "both groups"
-        return f"paired by {comparison['subject']}, of which {n_paired:,} are in {where}"
-    return f"with each {comparison['subject']} counted once"

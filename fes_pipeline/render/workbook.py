@@ -1,67 +1,33 @@
-"""The network as one Excel workbook, for a paper's supplement."""
+"""Write all tables of a run as one Excel workbook, for a paper's supplement."""
 
 import re
+from collections.abc import Sequence
 from typing import Any, BinaryIO
 
 import pandas as pd
 
-from ..analyses.comparison.files import list_differences
-from ..analyses.comparison.networks import list_group_edges, list_topology_tests
-from ..analyses.factors.words import list_factor_scores, list_factors
-from ..analyses.lags.words import list_lags
-from ..analyses.network.across import list_across
-from ..analyses.network.build import Network
-from ..analyses.network.choice import EdgeChoice, fair_share
-from ..analyses.network.edges import name_edges
-from ..analyses.network.formats import as_portable, as_xml_text
 from ..settings.yaml_file import as_yaml
-from ..store.folder import lists_across
 from ..store.stored_run import StoredRun
-from .patterns import PATTERNS
+from .section import Section, applying, list_files
+from .tsv import as_portable, as_xml_text
 
 MOST_ROWS, _MOST_LETTERS = 1_048_575, 32_767  # Below a header; in a cell.
 _MOST_COLUMNS = 16_384
-_EDGE_ORDER = ["source_name", "target_name", "pattern"]
 
 
-def write_workbook(run: StoredRun, choice: EdgeChoice, network: Network, file: BinaryIO) -> None:
-    import openpyxl  # Slow to import, and seldom needed.
+def write_workbook(sections: Sequence[Section], run: StoredRun, file: BinaryIO) -> None:
+    """Write a sheet for each table of the run, and one with its settings."""
+    import openpyxl  # It is slow to import, and seldom needed.
 
-    edges = name_edges(network.features, fair_share(network.analysed, MOST_ROWS))
-    is_comparing = "comparison" in run.summary
-    sheets = {
-        "edges": _leading(edges, _EDGE_ORDER),
-        "across": _leading(list_across(run, network.features), _EDGE_ORDER)
-        if lists_across(run.summary)
-        else None,
-        "nodes": _leading(network.nodes, ["display_name", "guild"]),
-        "guilds": network.guilds.drop(columns="hub_numbers"),
-        "topology": network.topology,
-        "guild_scores": network.guild_scores,
-        "guild_traits": network.guild_traits,
-        "factors": list_factors(run.summary) if run.summary.get("factors") else None,
-        "factor_scores": list_factor_scores(run) if run.summary.get("factors") else None,
-        "lags": list_lags(run, network.features) if "lags" in run.summary else None,
-        "group_edges": list_group_edges(run, choice, network.features) if network.groups else None,
-        "topology_tests": list_topology_tests(run.summary),
-        "differences": list_differences(run, network.features) if is_comparing else None,
-    }
-    groups = run.summary["comparison"]["groups"] if is_comparing else []
-    headings = {
-        f"{name}_{k}": f"{name} in {label}"
-        for name in ("spearman", "value")
-        for k, label in enumerate(groups, 1)
-    }
-    tables = {
-        title: table.rename(columns=headings)
-        for title, table in sheets.items()
-        if table is not None
-    }
-    tables["settings"] = _list_settings(run, choice, network, len(edges), _note_cuts(tables))
+    tables = {}
+    for output in list_files(sections, run.summary):
+        make_sheet = output.sheet or output.table
+        if make_sheet and (table := make_sheet(run)) is not None:
+            tables[output.stem] = table
     book = openpyxl.Workbook(write_only=True)
     for title, table in tables.items():
-        own = table if title == "settings" else table.iloc[:MOST_ROWS, :_MOST_COLUMNS]
-        _write_sheet(book.create_sheet(title), own)
+        _write_sheet(book.create_sheet(title), table.iloc[:MOST_ROWS, :_MOST_COLUMNS])
+    _write_sheet(book.create_sheet("settings"), _list_settings(run, sections, _note_cuts(tables)))
     book.save(file)
 
 
@@ -77,38 +43,25 @@ def _note_cuts(tables: dict[str, pd.DataFrame]) -> list[str]:
     ]
 
 
-def _leading(table: pd.DataFrame, first: list[str]) -> pd.DataFrame:
+def leading_with(table: pd.DataFrame, first: list[str]) -> pd.DataFrame:
+    """Move these columns to the front."""
     return table[[*first, *table.columns.drop(first)]]
 
 
-def _list_settings(
-    run: StoredRun, choice: EdgeChoice, network: Network, n_rows: int, notes: list[str]
-) -> pd.DataFrame:
+def _list_settings(run: StoredRun, sections: Sequence[Section], notes: list[str]) -> pd.DataFrame:
     summary = run.summary
     rows: list[tuple[str, object]] = [("fes-pipeline", summary["versions"]["fes-pipeline"])]
     rows += [
         (key, summary[key]) for key in ("n_samples", "n_features", "n_tested", "n_significant")
     ]
-    rows += [
-        (
-            "edges",
-            f"{n_rows:,} of {network.n_edges:,}"
-            + "; edges.tsv has all" * (n_rows < network.n_edges),
-        ),
-        ("edges: largest p_adjusted", choice.alpha),
-        ("edges: least effect", choice.min_effect),
-        ("edges: least correlation", choice.min_correlation),
-        ("edges: least probability", choice.min_probability),
-        ("edges: only direct", choice.only_direct),
-        ("edges: tables", choice.tables or "within and across"),
-        ("edges: patterns", ", ".join(choice.patterns or PATTERNS)),
-        *(("note", note) for note in [*notes, *network.shortcuts]),
-    ]
-    for section, given in summary["settings"].items():
+    for section in applying(sections, summary):
+        rows += section.workbook_notes(run)
+    rows += [("note", note) for note in notes]
+    for name, given in summary["settings"].items():
         named = (
-            {f"{section}.{k}": v for k, v in given.items()}
+            {f"{name}.{k}": v for k, v in given.items()}
             if isinstance(given, dict)
-            else {section: given}
+            else {name: given}
         )
         rows += [(k, as_yaml(v) if isinstance(v, list | dict) else v) for k, v in named.items()]
     return pd.DataFrame(rows, columns=["setting", "value"], dtype=object)

@@ -34,7 +34,7 @@ _FROM_0, _FROM_1 = "a whole number from 0", "a whole number from 1"
 _TAXA = "names at any rank and in any case, in which * stands for anything"
 
 
-class Section(BaseModel):
+class SettingsGroup(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     @model_validator(mode="before")
@@ -60,7 +60,7 @@ class LongColumns(BaseModel):
     value: Text
 
 
-class MoreTable(Section):
+class MoreTable(SettingsGroup):
     table: Path
     name: Text | None = None
     taxonomy: Path | None = None
@@ -74,7 +74,7 @@ class MoreTable(Section):
         return given if isinstance(given, Mapping | MoreTable) else {"table": given}
 
 
-class InputSettings(Section):
+class InputSettings(SettingsGroup):
     table: Path | None = _setting(None, "The table of features and samples.", "a path")
     orientation: Orientation = _setting("auto", "What the rows of the table are.")
     blank: Literal["missing", "zero"] = _setting("missing", "What an empty cell means.")
@@ -123,7 +123,7 @@ class InputSettings(Section):
     second_label: Text | None = _setting(None, "Its sheet, label or object.", "text")
 
 
-class PrepareSettings(Section):
+class PrepareSettings(SettingsGroup):
     samples: dict[Text, Texts] = _setting(
         {},
         "Keep samples by their metadata, such as {body-site: gut}.",
@@ -171,7 +171,7 @@ class PrepareSettings(Section):
     )
 
 
-class AdjustSettings(Section):
+class AdjustSettings(SettingsGroup):
     composition: bool | Auto = _setting(
         False,
         "Compare only samples of like depth and composition; auto, where the table allows.",
@@ -202,7 +202,7 @@ class AdjustSettings(Section):
     )
 
 
-class ScanSettings(Section):
+class ScanSettings(SettingsGroup):
     splits: Literal["balanced", "ecdf", "range"] = _setting(
         "balanced", "How each feature is halved; ecdf is the paper's rule."
     )
@@ -241,7 +241,7 @@ class ScanSettings(Section):
         return {"trend": True, **given} if is_adjusted else given
 
 
-class CorrectionSettings(Section):
+class CorrectionSettings(SettingsGroup):
     method: Literal["bh", "by", "sidak", "bonferroni", "holm"] = _setting(
         "bh", "The correction across pairs."
     )
@@ -253,7 +253,7 @@ class CorrectionSettings(Section):
     )
 
 
-class CompareSettings(Section):
+class CompareSettings(SettingsGroup):
     column: Text | None = _setting(
         None,
         "Compare the groups of samples that it names, such as treatments.",
@@ -275,7 +275,7 @@ class CompareSettings(Section):
         return self.column is not None and (direct if self.networks == "auto" else self.networks)
 
 
-class ClusterSettings(Section):
+class ClusterSettings(SettingsGroup):
     kind: Literal["local", "slurm", "pbs", "sge", "lsf", "scheduler"] = _setting(
         "local", "Where the work runs."
     )
@@ -295,7 +295,7 @@ class ClusterSettings(Section):
     )
 
 
-class OutputSettings(Section):
+class OutputSettings(SettingsGroup):
     dir: Path = _setting(Path("results"), "The output folder.", "a path")
     keep: Literal["all", "significant"] = _setting("all", "Which tested pairs to store.")
     windows: Count = _setting(
@@ -309,6 +309,9 @@ class OutputSettings(Section):
     )
     report: bool = _setting(True, "Write report.html.", "true or false")
 
+
+# These add results to a run, and change none of its rows.
+_ADDITIONS = ("scan.lags", "compare.networks", "compare.permutations")
 
 PRESETS: dict[str, dict[str, Any]] = {
     "scan": {},
@@ -338,7 +341,7 @@ def implied_settings(given: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in implied.items() if key not in named}
 
 
-class Config(Section):
+class Config(SettingsGroup):
     preset: Literal["scan", "network"] = _setting(
         "scan", "network turns on composition, trend, adjusted scores and direct, unless set."
     )
@@ -355,6 +358,16 @@ class Config(Section):
     def is_implied(self, key: str) -> bool:
         """Whether the preset chose this setting, and not the user."""
         return key in self._implied
+
+    def deciding_rows(self) -> dict[str, Any]:
+        """Return the settings that decide the scan's rows, by their dotted keys."""
+        settings = self.model_dump(mode="json")
+        return {
+            f"{section}.{name}": value
+            for section in ("prepare", "adjust", "scan", "compare")
+            for name, value in settings[section].items()
+            if f"{section}.{name}" not in _ADDITIONS
+        }
 
     def implying(self, keys: Iterable[str]) -> "Config":
         self._implied = frozenset(keys)

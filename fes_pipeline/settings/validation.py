@@ -7,10 +7,10 @@ from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
 from ..errors import InputError
-from .schema import Config, Section
+from .schema import Config, SettingsGroup
 from .value_types import choices_of
 
-SomeSection = TypeVar("SomeSection", bound=Section)
+SomeSection = TypeVar("SomeSection", bound=SettingsGroup)
 _WORDS_FOR_COLLAPSE = ("rank", "level", "taxrank", "tax_glom", "glom", "agglomerate", "aggregate")
 
 
@@ -47,11 +47,11 @@ def validate(model: type[SomeSection], given: Any) -> SomeSection:
     raise SettingError(key, f"{key} cannot be {value}. It takes {allowed_values(fields[key])}.")
 
 
-def list_settings(model: type[Section] = Config) -> dict[str, FieldInfo]:
+def list_settings(model: type[SettingsGroup] = Config) -> dict[str, FieldInfo]:
     """Every setting by its dotted name."""
     found: dict[str, FieldInfo] = {}
     for name, field in model.model_fields.items():
-        if isinstance(field.default, Section):
+        if isinstance(field.default, SettingsGroup):
             inner = list_settings(type(field.default))
             found |= {f"{name}.{key}": setting for key, setting in inner.items()}
         else:
@@ -67,7 +67,7 @@ def allowed_values(field: FieldInfo) -> str:
     return f"{', '.join(others)} or {last}"
 
 
-def _suggest(key: str, model: type[Section]) -> str:
+def _suggest(key: str, model: type[SettingsGroup]) -> str:
     wanted = key.lower().replace("sheet", "label")
     if model is Config and wanted.split(".")[-1] in _WORDS_FOR_COLLAPSE:
         return "Did you mean prepare.collapse, which sums features by rank?"

@@ -1,78 +1,29 @@
-"""An output folder: its names, its lock, and which of its files are ours."""
+"""An output folder: its lock, which of its files a run wrote, and which a user has changed."""
 
 import os
 import re
 import shutil
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, examples
-from ..summary import Summary
 from .atomic_files import explaining_full_disk, read_json, remove_temporary_files, write_json
 from .locking import Busy, locking
+from .sealed import checksum_of
 
-# A run says the lowest version that describes it. 2 adds blocks, the trend and direct edges,
-# 3 adjusted scores and probabilities, and 4 factors, families and lags.
+# A run says the lowest version that describes it. docs/outputs.md lists what each one added.
 FORMAT_VERSIONS = (1, 2, 3, 4)
-SUMMARY, PAIRS, FEATURES, WINDOWS = (
-    "run.json",
-    "pairs.parquet",
-    "features.parquet",
-    "windows.parquet",
-)
-EDGES, NODES, GUILDS, REPORT = "edges.tsv", "nodes.tsv", "guilds.tsv", "report.html"
-TOPOLOGY, GUILD_SCORES, GUILD_TRAITS = "topology.tsv", "guild_scores.tsv", "guild_traits.tsv"
-DIFFERENCES, GROUP_EDGES, TOPOLOGY_TESTS = (
-    "differences.tsv",
-    "group_edges.tsv",
-    "topology_tests.tsv",
-)
-FACTORS, FACTOR_SCORES, ACROSS = "factors.tsv", "factor_scores.tsv", "across.tsv"
-LAGS = "lags.tsv"
-FORMAT_FILES = {
-    "graphml": "network.graphml",
-    "gexf": "network.gexf",
-    "cytoscape": "network.cyjs",
-    "xlsx": "network.xlsx",
-    "matrix": "adjacency.tsv",
-}
-_NETWORK_TABLES = (EDGES, NODES, GUILDS, TOPOLOGY, GUILD_SCORES)
-EDITABLE = (
-    *(*_NETWORK_TABLES, GUILD_TRAITS, GROUP_EDGES, DIFFERENCES, TOPOLOGY_TESTS, REPORT),
-    *(FACTORS, FACTOR_SCORES, ACROSS, LAGS),
-    *FORMAT_FILES.values(),
-)
-OWN_NAMES = (SUMMARY, PAIRS, FEATURES, WINDOWS, *EDITABLE)
-STORE, GROUP_FOLDERS = "fes-store", "groups-*"
+SUMMARY = "run.json"
+PAIRS = "pairs.parquet"
+FEATURES = "features.parquet"
+STORE = "fes-store"  # The folder of the files that only this package reads.
+
+_STATE = "state.json"
 _PART = re.compile(r"part-\d{6}\.parquet")
-
-
-def is_across(summary: Summary) -> bool:
-    """Whether only the pairs across two tables were tested."""
-    return bool(summary["settings"]["input"].get("second_table"))
-
-
-def lists_across(summary: Summary) -> bool:
-    """Whether it has several tables, and is no earlier release's."""
-    return "by_family" in summary
-
-
-def has_group_networks(summary: Summary) -> bool:
-    return "networks" in summary.get("comparison", {})
-
-
-def has_network_tests(summary: Summary) -> bool:
-    return has_group_networks(summary) and bool(
-        summary["comparison"]["networks"]["tests"]["permutations"]
-    )
-
-
-def list_network_tables(summary: Summary) -> list[str]:
-    """Those that follow the choice of edges."""
-    traits, groups = "n_traits" in summary, has_group_networks(summary)
-    return [*_NETWORK_TABLES, *[GUILD_TRAITS] * traits, *[GROUP_EDGES] * groups]
+_SLACK_SECONDS = 2  # Some file systems round the time of a change to this.
 
 
 def part_name(strip: int) -> str:
@@ -83,37 +34,32 @@ def list_parts(pairs: Path) -> list[Path]:
     return sorted(path for path in pairs.glob("*") if _PART.fullmatch(path.name))
 
 
-class OutputFolder:
-    """`state.json` in the store says which scan the folder holds and which files it wrote."""
+def read_state(folder: Path) -> dict[str, Any]:
+    """Read the record of which scan a folder holds, and which files its run wrote."""
+    return read_json(folder / STORE / _STATE) or {}
 
-    def __init__(self, path: Path) -> None:
+
+class OutputFolder:
+    """A folder that is being written to. It never removes a file that no run wrote."""
+
+    def __init__(self, path: Path, names: Iterable[str]) -> None:
+        """`names` are those of all other files that any run can write beside its pairs."""
         self.path = path
         self.store = path / STORE
-        self.values = self.store / "values.parquet"
-        self.blocks = self.store / "blocks.parquet"
-        self.scores = self.store / "scores.parquet"
-        self.strata = self.store / "strata.parquet"
-        self.sides = self.store / "sides.parquet"
-        self.side_scores = self.store / "side_scores.parquet"
-        self.differences = self.store / "differences.parquet"
-        self.traits = self.store / "traits.parquet"
-        self.factors = self.store / "factors.npz"
-        self.factor_scores = self.store / "factor_scores.npz"
-        self.lags = self.store / "lags.parquet"
-        self.moments = self.store / "moments.parquet"
-        self._state_file = self.store / "state.json"
+        self._names = [SUMMARY, PAIRS, FEATURES, *names]
 
     @property
     def state(self) -> dict[str, Any]:
-        return read_json(self._state_file) or {}
+        return read_state(self.path)
 
     @property
-    def own_files(self) -> list[str]:
+    def written_files(self) -> list[str]:
+        """The names of the files that a run wrote here, with run.json first."""
         listed = self.state.get("files")
         if listed is None:  # The store was lost, but run.json still shows what wrote the rest.
             is_run = "n_significant" in (read_json(self.path / SUMMARY) or {})
-            listed = OWN_NAMES if is_run else ()
-        return [name for name in OWN_NAMES if name in listed]
+            listed = self._names if is_run else ()
+        return [name for name in self._names if name in listed]
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -132,67 +78,102 @@ class OutputFolder:
             remove_temporary_files(self.path, self.store)
             yield
 
-    def require_free(self, names: Collection[str], own: Collection[str]) -> None:
-        taken = [name for name in names if name not in own and os.path.lexists(self.path / name)]
+    def record(self, names: Collection[str] = (), **state: Any) -> None:
+        """Note files as a run's before they are written, and add these keys to the state."""
+        files = sorted({*self.state.get("files", self.written_files), *names})
+        write_json(self.store / _STATE, self.state | state | {"files": files})
+
+    def sizes(self, names: Collection[str]) -> dict[str, int]:
+        paths = (self.path / name for name in names)
+        return {path.name: path.stat().st_size for path in paths if path.is_file()}
+
+    def require_free(self, names: Collection[str], replaceable: Collection[str]) -> None:
+        taken = [
+            name for name in names if name not in replaceable and os.path.lexists(self.path / name)
+        ]
         if taken:
             raise InputError(
                 f"{self.path} already has {examples(taken)}, which this run did not write. "
                 "Use another folder, or add --overwrite to replace that."
             )
 
-    def record(self, names: Collection[str], **state: Any) -> None:
-        """Note files as ours before they are written."""
-        files = sorted({*self.state.get("files", self.own_files), *names})
-        write_json(self._state_file, self.state | state | {"files": files})
-
-    def sizes(self, names: Collection[str]) -> dict[str, int]:
-        paths = (self.path / name for name in names)
-        return {path.name: path.stat().st_size for path in paths if path.is_file()}
-
     def require_removable(self, names: Collection[str]) -> None:
         for path in (self.path / name for name in names):
-            if path.is_dir() and not path.is_symlink():
-                ours = list_parts(path) if path.name == PAIRS else []
-                others = [entry.name for entry in path.iterdir() if entry not in ours]
-                if others := [name for name in others if name != ".DS_Store"]:
-                    raise InputError(
-                        f"{path} holds {examples(others)}, which no run wrote. Move that first."
-                    )
+            if not _is_folder(path):
+                continue
+            removable = [path / ".DS_Store", *(list_parts(path) if path.name == PAIRS else [])]
+            if others := [entry.name for entry in path.iterdir() if entry not in removable]:
+                raise InputError(
+                    f"{path} holds {examples(others)}, which no run wrote. Move that first."
+                )
 
     def remove(self, names: Collection[str]) -> None:
         """Remove files, run.json first, so that what is left never passes for a whole run."""
         self.require_removable(names)
-        for path in (self.path / name for name in OWN_NAMES if name in names):
-            if path.is_dir() and not path.is_symlink():
-                bin_ = self.store / "scan-removed"
-                shutil.rmtree(bin_, ignore_errors=True)
-                shutil.rmtree(path.rename(bin_))
+        for path in (self.path / name for name in self._names if name in names):
+            if _is_folder(path):
+                discarded = self.store / "scan-removed"
+                shutil.rmtree(discarded, ignore_errors=True)
+                shutil.rmtree(path.rename(discarded))
             else:
                 path.unlink(missing_ok=True)
-        kept = [name for name in self.own_files if name not in names]
-        write_json(self._state_file, self.state | {"files": kept})
+        kept = [name for name in self.written_files if name not in names]
+        write_json(self.store / _STATE, self.state | {"files": kept})
 
-    def clear(self, also: Collection[str]) -> None:
-        """Remove the run that is here, and whatever has the names in `also`."""
-        self.remove({*self.own_files, *also})
-        for work in (*self.store.glob("scan-*"), *self.store.glob(GROUP_FOLDERS)):
-            shutil.rmtree(work)
-        scored = (
-            self.scores,
-            self.strata,
-            self.sides,
-            self.side_scores,
-            self.factors,
-            self.factor_scores,
-        )
-        for path in (
-            self.values,
-            self.blocks,
-            self.differences,
-            self.traits,
-            self.lags,
-            self.moments,
-            *scored,
-        ):
-            path.unlink(missing_ok=True)
-        write_json(self._state_file, {"files": [], "checksums": {}})
+    def remove_stored(self, patterns: Iterable[str]) -> None:
+        """Remove the files and folders of the store that match these patterns."""
+        for path in [path for pattern in patterns for path in self.store.glob(pattern)]:
+            if _is_folder(path):
+                shutil.rmtree(path)
+            else:
+                path.unlink(missing_ok=True)
+
+    def clear(self, names: Collection[str], stored: Iterable[str]) -> None:
+        """Remove the run that is here, any files with these names, and these stored files."""
+        self.remove({*self.written_files, *names})
+        self.remove_stored(stored)
+        write_json(self.store / _STATE, {"files": [], "checksums": {}})
+
+    @contextmanager
+    def writing(self, names: Collection[str]) -> Iterator[None]:
+        """Note the checksums of the files that are written meanwhile, to tell later edits by."""
+        # Or a file that is replaced just before an interruption would be taken for edited.
+        known = self.state.get("checksums", {})
+        others = {name: checksum for name, checksum in known.items() if name not in names}
+        self.record(names, checksums=others)
+        yield
+        written = {name: checksum_of(self.path / name) for name in names if _is_editable(name)}
+        self.record(checksums=others | written)
+
+    def set_aside_edits(self, names: Collection[str]) -> list[str]:
+        """Rename those of these files that a user has changed, and return a message for each."""
+        messages = []
+        written = self.written_files
+        for path in (self.path / name for name in names if name in written and _is_editable(name)):
+            if path.is_file() and self._is_edited(path):
+                marks = chain(["edited"], (f"edited-{number}" for number in count(2)))
+                copies = (path.with_stem(f"{path.stem}.{mark}") for mark in marks)
+                kept = path.rename(next(copy for copy in copies if not os.path.lexists(copy)))
+                messages.append(
+                    f"{path.name} has changed since the run wrote it, and is kept as {kept}."
+                )
+        return messages
+
+    def _is_edited(self, path: Path) -> bool:
+        checksums = self.state.get("checksums")
+        if checksums is not None:
+            return path.name in checksums and checksums[path.name] != checksum_of(path)
+        # Format 1 noted only the sizes of its files, and wrote run.json last.
+        status = path.stat()
+        summary = self.path / SUMMARY
+        if summary.exists() and status.st_mtime > summary.stat().st_mtime + _SLACK_SECONDS:
+            return True
+        return bool(self.state.get("sizes", {}).get(path.name, status.st_size) != status.st_size)
+
+
+def _is_folder(path: Path) -> bool:
+    return path.is_dir() and not path.is_symlink()
+
+
+def _is_editable(name: str) -> bool:
+    return name != SUMMARY and not name.endswith(".parquet")

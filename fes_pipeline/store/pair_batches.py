@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +11,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from ..threads import map_ahead
-from .folder import PAIRS, is_across, list_parts
+from ..summary import is_across
+from ..threads import map_threads, remembered
+from .folder import PAIRS, list_parts
 from .run_features import screened_features
 from .stored_run import StoredRun
 
 _NAMES = ["feature_a", "feature_b"]
+_ROW_GROUPS_AT_ONCE = 16
+_MOST_ROWS_IN_MEMORY = 2_000_000
 # Picks rows, given a function that reads one of their columns. Several threads may call it.
 Chooser = Callable[[Callable[[str], np.ndarray]], np.ndarray]
 
@@ -47,7 +51,29 @@ def read_pairs(run: StoredRun, choose: Chooser) -> Iterator[pa.Table]:
 
     parts = ((part, pq.read_metadata(part)) for part in list_parts(run.path / PAIRS))
     groups = ((part, own, group) for part, own in parts for group in range(own.num_row_groups))
-    yield from (rows for rows in map_ahead(read_group, groups) if rows is not None)
+    while some := list(islice(groups, _ROW_GROUPS_AT_ONCE)):
+        yield from (rows for rows in map_threads(read_group, some) if rows is not None)
+
+
+def read_significant(run: StoredRun, choose: Chooser) -> Iterator[pa.Table]:
+    """Yield the chosen rows as `read_pairs` does, where only significant ones can be chosen."""
+    if run.summary["n_significant"] > _MOST_ROWS_IN_MEMORY:
+        yield from read_pairs(run, choose)
+        return
+    for rows in _significant_in_memory(run):
+        chosen = choose(partial(_take_column, rows))
+        if chosen.any():
+            yield rows.filter(chosen)
+
+
+@remembered
+def _significant_in_memory(run: StoredRun) -> list[pa.Table]:
+    """Read the significant pairs once, since several outputs each go through them."""
+    return list(read_pairs(run, lambda column: column("significant")))
+
+
+def _take_column(rows: pa.Table, name: str) -> np.ndarray:
+    return rows[name].to_numpy().copy()  # A chooser may write to it.
 
 
 def strongest_pairs(run: StoredRun, most: int, choose: Chooser | None = None) -> pd.DataFrame:

@@ -1,32 +1,39 @@
-"""The files of a finished run."""
+"""Open the output folder of a finished run."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 import pandas as pd
 
 from ..errors import InputError
 from ..summary import Summary
 from .atomic_files import read_json
-from .folder import (
-    FEATURES,
-    FORMAT_VERSIONS,
-    PAIRS,
-    STORE,
-    SUMMARY,
-    WINDOWS,
-    has_group_networks,
-    list_parts,
-)
+from .folder import FEATURES, FORMAT_VERSIONS, PAIRS, STORE, SUMMARY, list_parts, read_state
 
 
 class StoredRun:
-    """`summary` is the folder's run.json; each table is read when first used."""
+    """A run whose pairs are on disk. `summary` is its run.json."""
 
-    def __init__(self, path: Path, summary: Summary, views_path: Path | None = None) -> None:
-        self.path, self.summary = path, summary
-        self.views_path = views_path or path  # Where the files that derive from the pairs go.
+    def __init__(
+        self, path: Path, summary: Summary, edge_filters: Mapping[str, Any] | None = None
+    ) -> None:
+        self.path = path
+        self.summary = summary
+        self._edge_filters = edge_filters
+
+    @property
+    def store(self) -> Path:
+        """The folder of the files that only this package reads."""
+        return self.path / STORE
+
+    @property
+    def edge_filters(self) -> Mapping[str, Any]:
+        """The filters that choose its edges: by default, those of the files in its folder."""
+        if self._edge_filters is None:
+            return read_state(self.path).get("choice") or {}
+        return self._edge_filters
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
@@ -35,15 +42,13 @@ class StoredRun:
 
     @cached_property
     def features(self) -> pd.DataFrame:
+        """Every feature of the input, and why any was not screened."""
         return pd.read_parquet(self.path / FEATURES)
 
-    @cached_property
-    def windows(self) -> pd.DataFrame:
-        return pd.read_parquet(self.views_path / WINDOWS)
-
     def __repr__(self) -> str:
-        tested, significant = self.summary["n_tested"], self.summary["n_significant"]
-        return f"<Run in {self.path}: {significant:,} of {tested:,} tested pairs significant>"
+        n_tested = self.summary["n_tested"]
+        n_significant = self.summary["n_significant"]
+        return f"<Run in {self.path}: {n_significant:,} of {n_tested:,} tested pairs significant>"
 
 
 def open_run(path: Path) -> StoredRun:
@@ -59,29 +64,14 @@ def open_run(path: Path) -> StoredRun:
             f"{path} has format version {summary['format_version']}, and this release reads "
             f"up to version {FORMAT_VERSIONS[-1]}. Upgrade fes-pipeline."
         )
-    return _require_whole(StoredRun(path.absolute(), summary), path)
+    require_whole_pairs(path, summary)
+    return StoredRun(path.absolute(), summary)
 
 
-def open_groups(run: StoredRun) -> dict[str, StoredRun]:
-    """Each group's own run, by its label. It has only the significant pairs."""
-    if not has_group_networks(run.summary):
-        return {}
-    comparison, groups = run.summary["comparison"], {}
-    networks = comparison["networks"]
-    for number, (label, own) in enumerate(
-        zip(comparison["groups"], networks["groups"], strict=True), 1
-    ):
-        path = run.path / STORE / Path(networks["folder"]).name / str(number)
-        groups[label] = _require_whole(StoredRun(path, run.summary | own), path)
-        groups[label].features = run.features
-    return groups
-
-
-def _require_whole(run: StoredRun, path: Path) -> StoredRun:
+def require_whole_pairs(path: Path, summary: Summary) -> None:
     sizes = {part.name: part.stat().st_size for part in list_parts(path / PAIRS)}
-    if sizes != run.summary["parts"]:
+    if sizes != summary["parts"]:
         raise InputError(
             f"{path / PAIRS} is incomplete or damaged. Copy it again, or run the command that "
             "made it again to redo what is lost."
         )
-    return run

@@ -19,7 +19,7 @@ from fes_pipeline import InputError, RunError, load, run, screen
 from fes_pipeline.pipeline import views
 from fes_pipeline.pipeline.cluster.batch import build_cluster
 from fes_pipeline.pipeline.cluster.batch_options import walltime_seconds
-from fes_pipeline.pipeline.cluster.connecting import count_cores
+from fes_pipeline.pipeline.cluster.connecting import count_cluster_cores
 from fes_pipeline.settings.schema import ClusterSettings
 
 NO_VIEWS = ["--set", "output.network=false", "--set", "output.report=false"]
@@ -157,8 +157,8 @@ def test_no_workers_in_time_is_an_error(table, tmp_path):
 
 def test_a_local_cluster_stays_within_the_allowed_cores():
     allowed = len(os.sched_getaffinity(0))
-    assert count_cores(ClusterSettings(workers=1)) == 1
-    assert count_cores(ClusterSettings(workers=allowed + 5)) <= allowed
+    assert count_cluster_cores(ClusterSettings(workers=1)) == 1
+    assert count_cluster_cores(ClusterSettings(workers=allowed + 5)) <= allowed
 
 
 @pytest.mark.parametrize("kind", ["slurm", "pbs", "sge", "lsf"])

@@ -5,49 +5,75 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...method.adjust.design import Design
 from ...method.adjust.scores import Scores, Use
-from ...method.blocks import Blocks
 from ...prepare.design.covariates import Covariates, number_labels
+from ...prepare.design.groups import SideDesigns, design_groups, number_sides
 from ...prepare.screens import Screen
+from ...prepare.study import Sources
+from ...summary import Compared
+from ...threads import remembered
 from .permutation import Contrasts, Relabeller
-from .statistics import FEWEST_SAMPLES, Sides
+from .statistics import Sides
 
 
-class SideDesigns(NamedTuple):
-    members: list[np.ndarray]  # By side.
-    designs: list[Design]
-    unit: str | None  # The column whose labels are independent, where samples are not.
-    sides: Sides
-    strata: Blocks
+class Comparison(NamedTuple):
+    """The compared groups of a study, each prepared on its own as far as that is needed."""
+
+    column: str
+    labels: list[str]
+    numbers: np.ndarray  # For each sample, its place in `labels`.
+    usable: Sides
+    designs: SideDesigns | None  # Only with adjusted scores.
+    scores: Scores | None = None  # Adjusted within each group.
+    # The rest is only there if each group gets a network.
+    screens: Sequence[Screen] = ()
+    is_varied: Sequence[np.ndarray] = ()  # By group and feature: enough to be tested.
+    relabeller: Relabeller | None = None
+
+    @property
+    def shared(self) -> np.ndarray:
+        """Whether each feature varies in every group."""
+        return np.all(self.is_varied, axis=0)
+
+    def describe(self) -> Compared:
+        sizes = np.bincount(self.numbers).tolist()
+        described: Compared = {"column": self.column, "groups": self.labels, "sizes": sizes}
+        if self.designs and self.designs.unit is not None:
+            described |= {"subject": self.designs.unit, "n_paired": self.usable.n_paired}
+        return described
 
 
-def design_sides(covariates: Covariates, column: str, side_of_sample: np.ndarray) -> SideDesigns:
-    covariates = covariates.without_group(column)
-    members = [np.flatnonzero(side_of_sample == side) for side in range(side_of_sample.max() + 1)]
-    n_labels = covariates.groups.nunique()
-    unit = covariates.subject or (n_labels.idxmax() if len(n_labels) else None)
-    units = None if unit is None else number_labels(covariates.groups[unit])
-    if unit is not None and units is not None:
-        n_units = [len(np.unique(units[own])) for own in members]
-        if min(n_units) < FEWEST_SAMPLES:
-            unit = units = None
-        elif any(2 * n > len(own) for n, own in zip(n_units, members, strict=True)):
-            # Nothing would be left of a subject's only sample on a side.
-            time = covariates.time
-            covariates = Covariates(
-                covariates.groups.drop(columns=unit),
-                covariates.gradients.assign(**{str(name): own for name, own in time.items()}),
-                time.iloc[:, :0],
-            )
-    designs = [covariates.take(own).design() for own in members]
-    numbers = np.empty(len(side_of_sample), np.int64)
-    first = 0
-    for own, design in zip(members, designs, strict=True):
-        numbers[own] = first + design.strata
-        first += design.strata.max(initial=-1) + 1
-    strata = Blocks.of_numbers(numbers)
-    return SideDesigns(members, designs, unit, Sides.of(side_of_sample, strata, units), strata)
+@remembered
+def prepare_groups(sources: Sources) -> Comparison | None:
+    study = sources.study
+    if study.groups is None:
+        return None
+    has_networks = sources.has_group_networks
+    column = str(study.groups.name)
+    labels = list(study.groups.cat.categories)
+    numbers = number_sides(study.groups).to_numpy()
+    usable, designs = design_groups(study.groups, study.covariates, sources.blocked.blocking)
+    comparison = Comparison(column, labels, numbers, usable, designs)
+    if not designs and not has_networks:
+        return comparison
+
+    others = study.covariates.without_group(column)
+    screens, is_varied = [], []
+    for group in range(len(labels)):
+        members = np.flatnonzero(numbers == group)
+        design = designs.designs[group] if designs else others.take(members).design()
+        screen, varies = sources.recipe.screen_group(members, design, sources.kept, has_networks)
+        screens.append(screen)
+        is_varied.append(varies)
+    if designs:
+        usable_with_terms, scores = join_scores(designs, screens)
+        comparison = comparison._replace(usable=usable_with_terms, scores=scores)
+    if not has_networks:
+        return comparison
+    unit = others.subject or (designs.unit if designs else None)
+    seed = sources.recipe.settings.seed
+    relabeller = make_relabeller(usable, others, unit, seed, are_adjusted=bool(designs))
+    return comparison._replace(screens=screens, is_varied=is_varied, relabeller=relabeller)
 
 
 def join_scores(planned: SideDesigns, screens: Sequence[Screen]) -> tuple[Sides, Scores]:

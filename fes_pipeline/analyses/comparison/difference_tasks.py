@@ -4,6 +4,9 @@ Each strip tests all of its pairs, and keeps the edges and the other pairs that 
 """
 
 import math
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,22 +15,86 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from ...pipeline.job import Job
+from ...pipeline.graph import Builder, Result
+from ...pipeline.job import Job, find_finished
+from ...pipeline.plan import RunPlan
+from ...pipeline.progress import Bar, Reporter
+from ...prepare.screens import Screen
 from ...store.folder import OutputFolder
 from ...store.sealed import Facts, map_arrays, write_arrays, write_sealed
-from ...store.values import read_side_scores
-from .statistics import Differences, PanelScores, adjust_differences, compare_pairs
+from ...summary import Summary
+from ..pairs.job import PairJob
+from ..pairs.tasks import count_strip_pairs
+from .design import Comparison
+from .files import STORED_DIFFERENCES, read_side_scores, write_side_scores
+from .statistics import Differences, PanelScores, adjust_differences, compare_pairs, score_panel
 
 
-def score(job: Job, features: range) -> PanelScores:
-    scored = read_side_scores(
-        OutputFolder(job.folder), features, job.n_samples, job.rules.min_margin
-    )
+class DifferenceTasks:
+    def __init__(self, plan: RunPlan, comparison: Comparison, job: Job, reporter: Reporter) -> None:
+        self._screen = plan.study.screen
+        self._tiling = plan.tiling
+        self._comparison = comparison
+        self._job = PairJob.of(job, plan)
+        if comparison.scores:
+            groups = comparison.numbers, comparison.usable
+            write_side_scores(job.store, *groups, comparison.scores, plan.tiling.panels)
+        self._facts = find_finished(job, [job.store / STORED_DIFFERENCES]).get(0, {})
+
+    def is_finished(self) -> bool:
+        return self._facts.get("correction") == self._job.correction_id
+
+    def add_to(self, builder: Builder, earlier: Mapping[str, Result]) -> Result:
+        job = self._job
+        tiling = self._tiling
+        job.correction.mkdir(exist_ok=True)
+        compile_comparison(self._screen, self._comparison)
+        builder = replace(builder, job=job, stage="compare")
+        parts = earlier.get("pairs")
+        find_part = job.published_part if parts is None else job.staged_part
+        scores = [builder.add(score, panel, after=parts) for panel in tiling.panels]
+        strips = tiling.strips()
+
+        def describe(strip: int) -> tuple[Any, ...]:
+            tiles = [tiling.tiles[number] for number in strips[strip]]
+            panels = tiles[0].home, *(panel for tile in tiles for panel in tile.panels)
+            return compare, strip, find_part(strip), tiles[0].rows, *(scores[k] for k in panels)
+
+        files = [_strip_file(job, strip) for strip in range(len(strips))]
+        bar = Bar("Comparing", count_strip_pairs(tiling))
+        compared = builder.gather(builder.add_missing(files, describe, bar=bar))
+        staged = job.correction / STORED_DIFFERENCES
+        return builder.add_missing([staged], lambda _: (correct, compared))[0]
+
+    def publish(self, result: Facts, folder: OutputFolder) -> None:
+        self._facts = result
+        (self._job.correction / STORED_DIFFERENCES).replace(folder.store / STORED_DIFFERENCES)
+
+    def summarise(self) -> Summary:
+        return {"comparison": self._facts["counts"]}
+
+    def tidy_up(self) -> None:
+        self._job.remove_receipts("comparison")
+
+
+def compile_comparison(screen: Screen, comparison: Comparison) -> None:
+    scores = score_panel(screen.select(slice(2)).values, 0, comparison.usable, 0)
+    compare_pairs(scores, np.array([0]), scores, np.array([1]))
+
+
+def _strip_file(job: PairJob, strip: int) -> Path:
+    return job.correction / f"comparison-{strip:06d}.arrow"
+
+
+def score(job: PairJob, features: range) -> PanelScores:
+    scored = read_side_scores(job.store, features, job.n_samples, job.rules.min_margin)
     return scored._replace(start=features.start)
 
 
-def compare(job: Job, strip: int, rows: range, home: PanelScores, *panels: PanelScores) -> Facts:
-    edges, kept = _read_edges(job, strip, rows, panels[0].start), []
+def compare(
+    job: PairJob, strip: int, part: Path, rows: range, home: PanelScores, *panels: PanelScores
+) -> Facts:
+    edges, kept = _read_edges(job, part, rows, panels[0].start), []
     n_tested = np.zeros(job.families.size, int)
     own = np.array(rows)[home.is_testable[np.array(rows) - home.start]]
     for panel in panels:
@@ -43,15 +110,15 @@ def compare(job: Job, strip: int, rows: range, home: PanelScores, *panels: Panel
         kept.append(found.select(log10_p <= np.where(is_edge, 0, math.log10(job.alpha))))
     arrays = _join(kept).columns()
     facts = {"n_tested": n_tested.tolist()}
-    return write_arrays(job.comparison_file(strip), job.receipts, arrays, facts)
+    return write_arrays(_strip_file(job, strip), job.receipts, arrays, facts)
 
 
-def correct(job: Job, strips: list[Facts]) -> Facts:
+def correct(job: PairJob, strips: list[Facts]) -> Facts:
     """Store the tested edges, and the other pairs that differ."""
     n_tested = np.zeros(job.families.size, int)
     for tested in (np.atleast_1d(facts["n_tested"]) for facts in strips):
         n_tested[: len(tested)] += tested
-    files = map(job.comparison_file, range(len(strips)))
+    files = [_strip_file(job, strip) for strip in range(len(strips))]
     found = _join([Differences.of_columns(map_arrays(file)) for file in files])
     p_adjusted = np.ones(len(found.a))
     for own, n_tests in job.families.split(found.a, found.b, n_tested, job.method):
@@ -67,18 +134,20 @@ def correct(job: Job, strips: list[Facts]) -> Facts:
         pq.write_table(pa.Table.from_pandas(table, preserve_index=False), file)
 
     facts = {"counts": counts, "correction": job.correction_id}
-    return write_sealed(job.staged_differences, job.receipts, write, facts, durable=True)
+    return write_sealed(
+        job.correction / STORED_DIFFERENCES, job.receipts, write, facts, durable=True
+    )
 
 
 def _join(parts: list[Differences]) -> Differences:
     return Differences(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _read_edges(job: Job, strip: int, rows: range, first_partner: int) -> np.ndarray:
+def _read_edges(job: PairJob, path: Path, rows: range, first_partner: int) -> np.ndarray:
     """Whether each pair is an edge, with a row for each of the strip's features."""
     names, column = job.read_names(), "direct" if job.direct else "significant"
     part = pq.read_table(
-        job.staged_part(strip),
+        path,
         columns=["feature_a", "feature_b"],
         filters=[(column, "==", True)],
         use_threads=False,

@@ -9,20 +9,20 @@ from matplotlib.figure import Figure
 
 from ...errors import InputError
 from ...render.figures.drawing import CROWDED, Drawing, Frame, blank_axes
-from ...render.figures.labels import fit_text
+from ...render.figures.labels import Lettering, fit_text
 from ...render.figures.legend import Key, Symbol, key_edges, key_sizes
 from ...render.figures.saving import PaperFigure
 from ...render.figures.style import Style
 from ...render.patterns import DECREASING, INCREASING
-from ...store.folder import has_network_tests
-from ...store.run_features import read_differences, sample_sides
+from ...store.stored_run import StoredRun
 from ...text.formatting import count_of, one_line
-from ..network.build import Network
+from ..network.build import Network, network_of
 from ..network.colouring import Colouring
-from ..network.figure import describe_undrawn, letter, size_nodes
+from ..network.figure import describe_undrawn, size_nodes
 from ..network.layout import lay_out_groups
-from ..network.words import describe_tests, warn_of_unequal_sizes
-from .files import correlate_on_sides
+from .files import correlate_on_sides, read_differences, read_sides
+from .networks import group_networks_of, has_network_tests
+from .words import describe_tests, warn_of_unequal_sizes
 
 _TITLE, _LEAST_PANEL = 14.0, 165.0
 _MOST_MARKED, _MOST_NAMED = 20, 8
@@ -37,7 +37,10 @@ class _Panel(NamedTuple):
     shows: np.ndarray | None  # Whether each marked pair does; None where none is marked.
 
 
-def draw_comparison(network: Network, style: Style) -> Figure:
+def draw_comparison(run: StoredRun, style: Style) -> Figure:
+    if "comparison" not in run.summary:
+        raise InputError("This run compared no groups. Run it with --compare, in another folder.")
+    network = network_of(run)
     found = read_differences(network.run)
     marked = found[found.significant][:_MOST_MARKED]
     panels = _list_panels(network, marked)
@@ -46,12 +49,12 @@ def draw_comparison(network: Network, style: Style) -> Figure:
         raise InputError("No group has an edge and no pair differs, so there is nothing to draw.")
     n_columns = int(np.clip(style.width // _LEAST_PANEL, 1, len(panels)))
     n_columns = math.ceil(len(panels) / math.ceil(len(panels) / n_columns))
-    if len(panels) % n_columns and network.groups and len(network.edges):
+    if len(panels) % n_columns and group_networks_of(network.run) and len(network.edges):
         panels.append(
             _Panel(f"All together: {count_of(network.n_edges, 'edge')}", network.edges, None)
         )
 
-    colouring, lettering = Colouring(network, style.color_by), letter(network)
+    colouring, lettering = Colouring(network, style.color_by), Lettering(network.features.ranks)
     places = lay_out_groups(
         network.features, network.nodes, [marked, *(p.edges for p in panels)], network.seed
     )
@@ -119,9 +122,9 @@ def _list_panels(network: Network, marked: pd.DataFrame) -> list[_Panel]:
     pairs = marked[["a", "b"]].assign(pattern=INCREASING)
     if "probability" in network.edges:
         pairs["probability"] = 1.0
-    if not network.groups:
+    if not group_networks_of(network.run):
         pairs = pd.concat([pairs, network.edges[pairs.columns]])
-    sided, sides = correlate_on_sides(run, pairs), sample_sides(run)
+    sided, sides = correlate_on_sides(run, pairs), read_sides(run.store)
     for side, (label, size) in enumerate(
         zip(comparison["groups"], comparison["sizes"], strict=True)
     ):
@@ -132,8 +135,8 @@ def _list_panels(network: Network, marked: pd.DataFrame) -> list[_Panel]:
         pattern = np.where(has_shape, pairs.pattern, np.where(spearman > 0, INCREASING, DECREASING))
         edges = pairs.assign(spearman=spearman, pattern=pattern)[shows]
         title = f"{label}: {size:,} samples"
-        if network.groups:
-            own = network.groups[side].edges
+        if group_networks_of(network.run):
+            own = group_networks_of(network.run)[side].edges
             edges = pd.concat([own.drawn[edges.columns], edges])
             title += f", {count_of(int(own.counts.by_pattern.sum()), 'edge')}"
         panels.append(_Panel(title, edges.drop_duplicates(["a", "b"]), shows[: len(marked)]))
@@ -163,7 +166,7 @@ def _write_caption(network: Network, n_marked: int) -> str:
         f"Each panel is the network of one {one_line(comparison['column'])} alone, with the guilds "
         "and places of all groups together."
     )
-    if not network.groups:
+    if not group_networks_of(network.run):
         source = "An edge of all groups together is drawn where it shows in that group."
     sentences = [
         _write_verdict(network),

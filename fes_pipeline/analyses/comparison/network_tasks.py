@@ -1,37 +1,45 @@
-"""The tasks that permute the groups' labels, and measure each group's network."""
+"""The tasks that give each group its network, and that test whole networks by permuting the labels.
+
+Each group is a small run of its own, in a folder of the store, and keeps its significant pairs.
+"""
 
 import math
 import shutil
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
+from ...method.adjust.scores import Scores, Use
+from ...method.blocks import Blocks
+from ...method.families import ONE_FAMILY
+from ...method.graph.links import Graph
 from ...method.graph.measures import MEASURES, QUICK, measure_graph
-from ...pipeline.builder import Builder, Result
-from ...pipeline.job import Job, digest, digest_arrays
-from ...pipeline.plan import Plan
+from ...pipeline.graph import Builder, Result
+from ...pipeline.job import Job, digest, digest_arrays, find_finished, find_whole_parts, retrying
+from ...pipeline.plan import RunPlan
 from ...pipeline.progress import Bar, Reporter
-from ...pipeline.summary import count_pairs
-from ...pipeline.work_files import find_finished, retrying, tidy_up, write_inputs
 from ...prepare.screens import Screen
 from ...store.atomic_files import remove_temporary_files
-from ...store.folder import GROUP_FOLDERS, PAIRS, OutputFolder
+from ...store.folder import PAIRS, OutputFolder
 from ...store.sealed import Facts, map_arrays, write_arrays
-from ...store.values import read_side_scores
 from ...summary import GroupNetworks, NetworkTests, Summary
-from . import network_tasks as permutation_tasks
+from ..pairs.job import PairJob
+from ..pairs.tasks import Stages, count_pairs, get_ready, remove_scratch
+from .design import Comparison
+from .files import read_side_scores
 from .permutation import PooledScores, Relabeller, compare_measures
 from .permutation_plan import PermutationPlan
 from .trend_network import EdgeRule, find_trend_network
 
+GROUP_FOLDERS = "groups-*"
 PERMUTATIONS_IN_BATCH = 10
 
 
 def pool(job: Job, order: np.ndarray, relabeller: Relabeller, rule: EdgeRule) -> PooledScores:
-    folder, features = OutputFolder(job.folder), range(job.n_features)
-    scores = read_side_scores(folder, features, job.n_samples, job.rules.min_margin)
+    scores = read_side_scores(job.store, range(job.n_features), job.n_samples, job.rules.min_margin)
     return PooledScores.of(scores, order, relabeller, rule.families.starts)
 
 
@@ -39,14 +47,8 @@ def permute(
     job: Job, file: Path, batch: int, relabeller: Relabeller, rule: EdgeRule, pooled: PooledScores
 ) -> Facts:
     numbers = range(batch * PERMUTATIONS_IN_BATCH, (batch + 1) * PERMUTATIONS_IN_BATCH)
-    values = _measure_batch(numbers, relabeller, rule, pooled)
+    values = np.ravel([measure_permutation(number, relabeller, rule, pooled) for number in numbers])
     return write_arrays(file, job.receipts, {"values": values}, {})
-
-
-def _measure_batch(
-    numbers: range, relabeller: Relabeller, rule: EdgeRule, pooled: PooledScores
-) -> np.ndarray:
-    return np.ravel([measure_permutation(number, relabeller, rule, pooled) for number in numbers])
 
 
 def measure_permutation(
@@ -60,62 +62,86 @@ def measure_permutation(
     return np.array([measure_graph(graph, generator, QUICK).values for graph in graphs])
 
 
-"""A network for each group, and the tests of whole networks.
-
-Each group is a small run of its own, in a folder of the store, and keeps its significant pairs.
-"""
-
-
-class Groups:
-    def __init__(self, plan: Plan, tests: PermutationPlan, job: Job) -> None:
-        assert plan.prepared.comparison
-        self._plan, self._tests, self._job = plan, tests, job
-        self._comparison, self._screens = plan.prepared.comparison, plan.prepared.comparison.screens
-        # A folder of its own for each content, so that a finished run's stays until it is replaced.
-        contents = [*map(_digest_of, self._screens), digest_arrays(*tests.relabeller.digested())]
-        name = GROUP_FOLDERS.replace(
-            "*", digest([job.scan_id, job.correction_id, contents, "evened"])
-        )
-        self._folder = OutputFolder(job.folder).store / name
-        self._jobs = [self._describe_job(*own) for own in enumerate(self._screens, 1)]
+class GroupTasks:
+    def __init__(
+        self,
+        plan: RunPlan,
+        comparison: Comparison,
+        tests: PermutationPlan,
+        job: Job,
+        reporter: Reporter,
+    ) -> None:
+        self._plan = plan
+        self._comparison = comparison
+        self._tests = tests
+        self._reporter = reporter
+        self._job = PairJob.of(job, plan)
+        # Each content has its own folder, so that a finished run's stays until it is replaced.
+        contents = [
+            *map(_digest_of, comparison.screens),
+            digest_arrays(*tests.relabeller.digested()),
+        ]
+        name = digest([job.scan_id, self._job.correction_id, contents, "evened"])
+        self._folder = job.store / GROUP_FOLDERS.replace("*", name)
+        self._jobs = [
+            self._describe_job(*numbered) for numbered in enumerate(comparison.screens, 1)
+        ]
         n_batches = tests.n_permutations // PERMUTATIONS_IN_BATCH + 1 if tests.n_permutations else 0
         self._files = [self._folder / f"permutations-{k:05d}.arrow" for k in range(n_batches)]
 
     @cached_property
-    def unfinished(self) -> dict[int, Job]:
-        """The groups that still need their network, by their numbers from 1."""
-        return {k: job for k, job in enumerate(self._jobs, 1) if not self._find_parts(job)}
+    def _unfinished(self) -> list[int]:
+        """The groups that still need their network, counted from 0."""
+        return [group for group, job in enumerate(self._jobs) if not self._find_parts(job)]
 
     def is_finished(self) -> bool:
         n_permuted = len(find_finished(self._job, self._files))
-        return not self.unfinished and n_permuted == len(self._files)
+        return not self._unfinished and n_permuted == len(self._files)
 
-    def write_inputs(self, reporter: Reporter) -> None:
-        for number, job in self.unfinished.items():
-            reporter.say(f"Group {number} is {self._comparison.groups[number - 1]}.")
-            given = self._plan.tiling, self._screens[number - 1], self._plan.prepared.names
-            retrying(write_inputs, job, *given)
+    def add_to(self, builder: Builder, earlier: Mapping[str, Result]) -> Result:
+        tiling = self._plan.tiling
+        screens = []
+        for group in self._unfinished:
+            self._reporter.say(f"Group {group + 1} is {self._comparison.labels[group]}.")
+            job = self._jobs[group]
+            retrying(self._write_inputs, job, self._comparison.screens[group])
+            stages = Stages(replace(builder, stage="groups"), job, tiling, f"Group {group + 1}")
+            screens.append(stages.screen_pairs(published=()))
         remove_temporary_files(self._folder)
-
-    def permute(self, builder: Builder) -> list[Result]:
-        tests, files = self._tests, self._files
-        pooled = builder.add(permutation_tasks.pool, tests.order, tests.relabeller, tests.rule)
-        given = tests.relabeller, tests.rule, pooled
-        bar = Bar(
-            "Permuting", [PERMUTATIONS_IN_BATCH * len(self._jobs) * tests.n_pairs] * len(files)
+        return builder.gather(
+            [*screens, *self._add_permutations(replace(builder, stage="permute"))]
         )
+
+    def _write_inputs(self, job: PairJob, screen: Screen) -> None:
+        job.write_screen(screen, self._plan.tiling)
+        job.write_names(self._plan.study.names)
+        get_ready(job, screen)
+
+    def _add_permutations(self, builder: Builder) -> list[Result]:
+        tests = self._tests
+        files = self._files
+        if files:
+            compile_permutations()
+        pooled = builder.add(pool, tests.order, tests.relabeller, tests.rule)
+        n_pairs = PERMUTATIONS_IN_BATCH * len(self._jobs) * tests.n_pairs
         return builder.add_missing(
-            files, lambda batch: (permutation_tasks.permute, files[batch], batch, *given), bar=bar
+            files,
+            lambda batch: (permute, files[batch], batch, tests.relabeller, tests.rule, pooled),
+            bar=Bar("Permuting", [n_pairs] * len(files)),
         )
 
-    def publish(self) -> None:
-        for job in self.unfinished.values():
+    def publish(self, result: object, folder: OutputFolder) -> None:
+        for job in (self._jobs[group] for group in self._unfinished):
             remove_temporary_files(job.staged_pairs)
             shutil.rmtree(job.folder / PAIRS, ignore_errors=True)
             job.staged_pairs.rename(job.folder / PAIRS)
-            tidy_up(replace(job, keep_up_to=None))  # No group's tiles are used again.
+            remove_scratch(replace(job, keep_up_to=None))  # No group's tiles are used again.
 
-    def summarise(self) -> GroupNetworks:
+    def tidy_up(self) -> None:
+        for unused in set(self._job.store.glob(GROUP_FOLDERS)) - {self._folder}:
+            shutil.rmtree(unused, ignore_errors=True)
+
+    def summarise(self) -> Summary:
         groups: list[Summary] = [
             {
                 "n_samples": job.n_samples,
@@ -125,11 +151,14 @@ class Groups:
                     "n_blocks": job.n_blocks,
                     "scores": job.scores and job.scores._asdict(),
                 },
-                **count_pairs(self._plan, self._find_parts(job)),
+                **count_pairs(job, self._plan.tiling, self._find_parts(job)),
             }
             for job, is_varied in zip(self._jobs, self._comparison.is_varied, strict=True)
         ]
-        return {"folder": self._folder.name, "groups": groups, "tests": self._summarise_tests()}
+        networks = GroupNetworks(
+            folder=self._folder.name, groups=groups, tests=self._summarise_tests()
+        )
+        return {"comparison": {"networks": networks}}
 
     def _summarise_tests(self) -> NetworkTests:
         tests, rows = self._tests, []
@@ -153,7 +182,7 @@ class Groups:
             "measures": rows,
         }
 
-    def _describe_job(self, number: int, screen: Screen) -> Job:
+    def _describe_job(self, number: int, screen: Screen) -> PairJob:
         return replace(
             self._job,
             folder=self._folder / str(number),
@@ -163,24 +192,20 @@ class Groups:
             keep_up_to=self._job.alpha,
             histogram_step=self._job.n_features,  # Nobody reads a group's histogram.
             scores=screen.scores and screen.scores.layout(),
-            is_comparing=False,
             n_factor_terms=screen.n_factor_terms,
         )
 
     def _find_parts(self, job: Job) -> list[Facts]:
-        """The facts of a group's parts, or an empty list unless all are whole."""
-        n_strips = len(self._plan.tiling.strips())
-        parts = find_finished(job, map(job.published_part, range(n_strips)))
-        return list(parts.values()) if len(parts) == n_strips else []
-
-
-def remove_unused_groups(store: Path, summary: Summary) -> None:
-    used = summary.get("comparison", {}).get("networks", {}).get("folder")
-    for folder in store.glob(GROUP_FOLDERS):
-        if folder.name != used:
-            shutil.rmtree(folder, ignore_errors=True)
+        return find_whole_parts(job, self._plan.tiling)
 
 
 def _digest_of(screen: Screen) -> str:
     scores = [screen.scores.values] if screen.scores else []
     return digest_arrays(screen.values.data, screen.values.indices, *screen.blocks, *scores)
+
+
+def compile_permutations() -> None:
+    scores = Scores(np.array([[-1, 0, 1]] * 2, np.int16), Blocks.single(3), 0, Use.TREND)
+    find_trend_network(scores, EdgeRule("bh", 0.5, False, None, ONE_FAMILY))
+    edge = Graph.of(np.array([0]), np.array([1]), np.ones(1), np.ones(1, int))
+    measure_graph(edge, np.random.default_rng(0), QUICK)

@@ -1,23 +1,22 @@
-"""Each compared group's own network, and the tables of all networks together."""
+"""Open each compared group's own network, and list their edges and their tests."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...store.folder import has_network_tests, is_across
+from ...render.names import name_features
 from ...store.run_features import count_blocks
-from ...store.stored_run import StoredRun, open_groups
-from ...summary import Summary
-from ..network.choice import EdgeChoice, median_split_effects, read_edges
+from ...store.stored_run import StoredRun, require_whole_pairs
+from ...summary import Summary, is_across
+from ...threads import remembered
+from ..network.choice import EdgeChoice, choice_of, median_split_effects
 from ..network.edges import EdgeList, gather_edges, name_edges, read_all_edges
 from ..network.layout import IdOrder
 from ..network.topology import Shape, describe_shape
-
-WHOLE = "all"
 
 
 class GroupNetwork(NamedTuple):
@@ -26,26 +25,53 @@ class GroupNetwork(NamedTuple):
     shape: Shape
 
 
-def plan_groups(
-    run: StoredRun, choice: EdgeChoice, features: pd.DataFrame
-) -> list[Callable[[], GroupNetwork]]:
-    """For each group, a call that builds its network the first time."""
-    by_id, seed = IdOrder(features), run.summary["settings"]["prepare"]["seed"]
-
-    def build(label: str, group: StoredRun) -> GroupNetwork:
-        own = _choice_for(group, choice)
-        edges = gather_edges(group, own, read_edges(group, own), features.table.to_numpy())
-        numbered, across = by_id.number_edges(edges.analysed), is_across(run.summary)
-        shape = describe_shape(numbered, edges.counts, None, across, seed)
-        return GroupNetwork(label, edges, shape)
-
-    return [cache(partial(build, *own)) for own in open_groups(run).items()]
+def has_group_networks(summary: Summary) -> bool:
+    return "networks" in summary.get("comparison", {})
 
 
-def list_group_edges(run: StoredRun, choice: EdgeChoice, features: pd.DataFrame) -> pd.DataFrame:
+def has_network_tests(summary: Summary) -> bool:
+    return has_group_networks(summary) and bool(
+        summary["comparison"]["networks"]["tests"]["permutations"]
+    )
+
+
+@remembered
+def open_groups(run: StoredRun) -> dict[str, StoredRun]:
+    """Open each group's own run, by its label. It has only the significant pairs."""
+    if not has_group_networks(run.summary):
+        return {}
+    comparison = run.summary["comparison"]
+    folder = run.store / Path(comparison["networks"]["folder"]).name
+    groups = {}
+    for number, label in enumerate(comparison["groups"]):
+        path = folder / str(number + 1)
+        summary = run.summary | comparison["networks"]["groups"][number]
+        require_whole_pairs(path, summary)
+        groups[label] = StoredRun(path, summary)
+        groups[label].features = run.features
+    return groups
+
+
+@remembered
+def group_networks_of(run: StoredRun) -> list[GroupNetwork]:
+    """Build and measure each group's network, with the run's choice of edges."""
+    by_id = IdOrder(name_features(run))
+    seed = run.summary["settings"]["prepare"]["seed"]
+    networks = []
+    for label, group in open_groups(run).items():
+        edges = gather_edges(group, _choice_for(group, choice_of(run)))
+        numbered = by_id.number_edges(edges.analysed)
+        shape = describe_shape(numbered, edges.counts, None, is_across(run.summary), seed)
+        networks.append(GroupNetwork(label, edges, shape))
+    return networks
+
+
+def list_group_edges(run: StoredRun) -> pd.DataFrame:
     """The rows of group_edges.tsv, of a run that has group networks."""
     edges = {
-        label: name_edges(features, read_all_edges(group, _choice_for(group, choice)))
+        label: name_edges(
+            name_features(run), read_all_edges(group, _choice_for(group, choice_of(run)))
+        )
         for label, group in open_groups(run).items()
     }
     return pd.concat(edges, names=["group"]).reset_index(0).reset_index(drop=True)
@@ -56,18 +82,9 @@ def _choice_for(group: StoredRun, choice: EdgeChoice) -> EdgeChoice:
     return replace(choice, n_blocks=count_blocks(group), split_effects=effects)
 
 
-def list_topology(whole: Shape, groups: list[GroupNetwork]) -> pd.DataFrame:
-    """The rows of topology.tsv."""
-    named = [(WHOLE, whole)]
-    named += [(f"{g.label} (group)" if g.label == WHOLE else g.label, g.shape) for g in groups]
-    tables = (shape.measures.assign(network=name) for name, shape in named)
-    return pd.concat(tables, ignore_index=True)[["network", *whole.measures]]
-
-
-def list_topology_tests(summary: Summary) -> pd.DataFrame | None:
-    """The rows of topology_tests.tsv."""
-    if not has_network_tests(summary):
-        return None
+def list_topology_tests(run: StoredRun) -> pd.DataFrame:
+    """List the rows of topology_tests.tsv."""
+    summary = run.summary
     rows = pd.DataFrame(summary["comparison"]["networks"]["tests"]["measures"])
     values = np.array(rows.pop("values").tolist(), float).T
     rows = rows.astype({"p_value": float, "p_adjusted": float})

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...prepare.steps import Prepared
+from ...prepare.study import Study
 from ...settings.schema import Config
+from .design import Comparison
 from .permutation import Relabeller
 from .trend_network import EdgeRule
 
@@ -27,18 +28,16 @@ class PermutationPlan(NamedTuple):
     n_pairs: int  # Among those features.
 
 
-def plan_permutations(config: Config, prepared: Prepared) -> PermutationPlan | None:
-    """None unless the groups get networks."""
-    comparison, correction = prepared.comparison, config.correction
-    if not comparison or not comparison.relabeller:
-        return None
-    n_first, n_second = prepared.screen.sizes
+def plan_permutations(config: Config, study: Study, comparison: Comparison) -> PermutationPlan:
+    assert comparison.relabeller
+    correction = config.correction
+    n_first, n_second = study.screen.sizes
     n_shared, n_own = int(comparison.shared.sum()), int(comparison.shared[:n_first].sum())
     n_pairs = n_own * (n_shared - n_own) if n_second else math.comb(n_shared, 2)
     count, why_none = _choose_count(
-        config.compare.permutations, comparison.relabeller, n_pairs, len(comparison.groups)
+        config.compare.permutations, comparison.relabeller, n_pairs, len(comparison.labels)
     )
-    families = prepared.families.among(comparison.shared)
+    families = study.families.among(comparison.shared)
     rule = EdgeRule(
         correction.method,
         correction.alpha,
@@ -46,10 +45,10 @@ def plan_permutations(config: Config, prepared: Prepared) -> PermutationPlan | N
         n_own if n_second else None,
         families,
     )
-    screened = prepared.features[prepared.features.screened].reset_index()
+    screened = study.features[study.features.screened].reset_index()
     order = screened.sort_values(["table", "feature"]).index.to_numpy().copy()
-    if prepared.families.labels:  # They must stay where they are, beside each other.
-        order[prepared.families.starts[-1] :].sort()
+    if study.families.labels:  # They must stay where they are, beside each other.
+        order[study.families.starts[-1] :].sort()
     return PermutationPlan(count, why_none, comparison.relabeller, rule, order, n_shared, n_pairs)
 
 

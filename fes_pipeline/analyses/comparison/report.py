@@ -1,29 +1,42 @@
-"""The data behind the report's section on differences."""
+"""The comparison's parts of the report: the pairs that differ, and each group's network."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...render.names import short_name
 from ...render.quantiles import spread_quantiles
 from ...render.report.encoding import encode_columns, encode_shares
-from ...store.run_features import read_differences, side_scores
+from ...render.section import PagePart
 from ...store.stored_run import StoredRun
+from ...text.formatting import shorten
+from ..network.build import network_of
+from ..network.choice import fair_share
+from ..network.layout import lay_out_groups
+from .files import read_differences, side_scores
+from .networks import group_networks_of
 
+_HERE = Path(__file__).parent
+_MOST_GROUP_EDGES = 12_000
 _MOST_PAIRS, _MOST_POINTS, _POINT_BYTES = 50_000, 1000, 1_000_000
 
 
-def read_listed(run: StoredRun, share: float) -> pd.DataFrame:
-    if "comparison" not in run.summary:
-        return pd.DataFrame(columns=["a", "b"])
+def make_differences_page(run: StoredRun, share: float) -> PagePart:
     found = read_differences(run)
-    return found[found.significant][: int(_MOST_PAIRS * share)]
+    found = found[found.significant][: int(_MOST_PAIRS * share)]
+    return PagePart(
+        template=_HERE / "differences.html",
+        scripts=[_HERE / "differences.js"],
+        data={"differences": _encode_differences(run, found, share)},
+        features=[found.a, found.b],
+    )
 
 
-def describe_differences(run: StoredRun, share: float) -> dict[str, Any] | None:
-    if not (comparison := run.summary.get("comparison")):
-        return None
-    found, generator = read_listed(run, share), np.random.default_rng(0)
+def _encode_differences(run: StoredRun, found: pd.DataFrame, share: float) -> dict[str, Any]:
+    comparison = run.summary["comparison"]
+    generator = np.random.default_rng(0)
     n_points = sum(min(size, _MOST_POINTS) for size in comparison["sizes"])
     numbers = np.sort(
         pd.unique(found[["a", "b"]].to_numpy().ravel())[: int(_POINT_BYTES * share) // n_points]
@@ -58,3 +71,31 @@ def describe_differences(run: StoredRun, share: float) -> dict[str, Any] | None:
         ),
         "quantiles": quantiles,
     }
+
+
+def make_networks_page(run: StoredRun, share: float) -> PagePart:
+    network = network_of(run)
+    groups = group_networks_of(run)
+    most = int(_MOST_GROUP_EDGES * share / len(groups))
+    edges = [fair_share(group.edges.drawn, most) for group in groups]
+    places = lay_out_groups(network.features, network.nodes, edges, network.seed)
+    places = places.join(network.features.display_name.map(short_name)).join(network.features.table)
+    drawn = {
+        "nodes": places[["x", "y", "guild", "table", "display_name"]].to_numpy().tolist(),
+        "edges": [_list_edges(listed, places.index) for listed in edges],
+    }
+    titles = [
+        (shorten(group.label, 40), int(group.edges.counts.by_pattern.sum())) for group in groups
+    ]
+    return PagePart(
+        template=_HERE / "group_networks.html",
+        values={"groups": titles},
+        scripts=[_HERE / "group_networks.js"],
+        data={"groupNetworks": drawn},
+    )
+
+
+def _list_edges(edges: pd.DataFrame, numbers: pd.Index) -> list[list[float]]:
+    rows = edges.assign(a=numbers.get_indexer(edges.a), b=numbers.get_indexer(edges.b))
+    rows = rows.reindex(columns=["a", "b", "pattern", "spearman", "probability"])
+    return list(rows.fillna({"spearman": 0, "probability": 1}).round(2).to_numpy(object).tolist())

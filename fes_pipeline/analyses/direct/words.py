@@ -1,11 +1,15 @@
-"""How sure a network is, and why one is empty, in plain words."""
+"""Say in words how sure a network's edges are."""
 
+from ...render.section import Lines, labelled
 from ...summary import Summary
 from ...text.formatting import count_of
-from ..pairs.words import count_pair_samples, describe_families, least_correlation
 
+_ALLOWING_FOR_FACTORS = (
+    "The probabilities that are reported come from the same regression on what the factors leave."
+)
 _LOW_SHARE = 0.8  # Of direct edges.
-_FEW_FEATURES, _FEW_SAMPLES, _WIDER_ALPHA = 100, 120, 0.2
+_FEW_SAMPLES = 120
+_WIDER_ALPHA = 0.2
 
 
 def describe_certainty(n_edges: int, expected_direct: float, has_factors: bool = False) -> str:
@@ -53,48 +57,32 @@ def offer_wider_net(summary: Summary) -> str | None:
     )
 
 
-def explain_empty_network(summary: Summary) -> str | None:
-    """Why the run has no edge, and what to try."""
-    if summary.get("n_direct", summary["n_significant"]):
-        return None
-    if summary["n_significant"]:
-        return (
-            f"Of {count_of(summary['n_significant'], 'significant pair')}, none is likely to be "
-            "direct. `fes network` with --all-edges shows them all the same."
-        )
-    if not summary["n_tested"]:
-        return (
-            "No pair could be tested, since too few samples vary in both of its features. Lower "
-            "scan.min_margin and scan.min_window, or use fewer groups."
-        )
-    if describe_families(summary):
-        return (
-            f"No pair is significant, but weaker links may well be there. {_list_remedies(summary)}"
-        )
-    n_samples = count_pair_samples(summary)
-    least = least_correlation(summary, n_samples, summary["n_tested"])
-    return (
-        f"No pair is significant. With {n_samples:,} samples and "
-        f"{count_of(summary['n_tested'], 'pair')}, a lone link needs a correlation of at least "
-        f"{least:.2f} to stand out, so weaker ones may well be there. "
-        f"{_list_remedies(summary)}"
-    )
+def describe_direct(summary: Summary) -> Lines:
+    counted = f"{summary['n_direct']:,} pairs are edges: other features explain them least"
+    notes = filter(None, [describe_run_certainty(summary), offer_wider_net(summary)])
+    return labelled("Direct", [counted, *notes])
 
 
-def _list_remedies(summary: Summary) -> str:
-    remedies = []
-    if not has_adjusted_scores(summary):
-        remedies.append("--preset network, which has more power")
-    if summary["n_features"] > _FEW_FEATURES:
-        remedies.append(f"fewer features (--set prepare.top_features={_FEW_FEATURES})")
-    if summary["inputs"][0]["n_with_taxonomy"] and not any(summary.get("collapsed", ())):
-        remedies.append("summing them by a rank, such as --collapse genus")
-    if summary["settings"]["prepare"]["samples"]:
-        remedies.append("all groups of samples together, with --group")
-    if not remedies:
-        return "Only more samples would find them."
-    return f"In another folder (-o), try {', or '.join(remedies)}."
+def list_faults_of_probabilities(summary: Summary) -> list[str]:
+    if "expected_direct" not in summary or "factors" in summary:
+        return []
+    return ["Its probabilities ignore causes that nobody measured, and can be far too high."]
 
 
-def has_adjusted_scores(summary: Summary) -> bool:
-    return bool(summary["settings"]["scan"].get("scores") == "adjusted")
+def list_direct_methods(summary: Summary) -> list[str]:
+    if "expected_direct" in summary:
+        return [
+            "Each significant pair was then given a probability of being direct, by a logistic "
+            "regression, calibrated on simulated networks, on the correlation that its two "
+            "features' other partners leave unexplained and on its standing among their links.",
+            "The network has the likeliest pairs, as many as the probabilities sum to: "
+            f"{count_of(summary['n_direct'], 'edge')}.",
+            *[_ALLOWING_FOR_FACTORS] * has_factors(summary),
+            *filter(None, [describe_run_certainty(summary)]),
+        ]
+    return [  # A folder of format 2.
+        "Each significant pair was then scored for dependence given its two features' other "
+        "partners, by lasso regressions on ranks, their squares and the strongest windows. "
+        f"Those with an approximate p-value of at most {summary['direct_level']:.2g} gave "
+        f"{count_of(summary['n_direct'], 'direct edge')}."
+    ]

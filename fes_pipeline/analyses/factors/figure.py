@@ -12,36 +12,36 @@ from ...render.figures.drawing import blank_axes
 from ...render.figures.labels import INK, Lettering, fit_text, text_width, wrap_text
 from ...render.figures.saving import PaperFigure
 from ...render.figures.style import Style
+from ...render.names import name_features
 from ...render.palette import EDGE_COLOURS, NODE_COLOURS
-from ...store.folder import OutputFolder
-from ...store.values import read_factor_scores
+from ...store.stored_run import StoredRun
+from ...store.values import TRAITS
 from ...summary import Factor
 from ...text.formatting import one_line
-from ..network.build import Network
 from ..network.charts import add_chart
-from ..network.figure import letter
+from .findings import read_factor_scores
 from .words import describe_apart, describe_follows, describe_size
 
 _SIZE, _LINE, _AXIS, _GAP = 7.0, 9.0, 26.0, 10.0
 _MOST_FACTORS, _N_NAMED, _MOST_LABELS = 5, 4, 8
 
 
-def draw_factors(network: Network, style: Style) -> Figure:
-    summary = network.run.summary
+def draw_factors(run: StoredRun, style: Style) -> Figure:
+    summary = run.summary
     if "factors" not in summary:
         raise InputError("This run sought no factors. Use --preset network, in another folder.")
     if not summary["factors"]:
         raise InputError("This run found no factor, so there is nothing to draw.")
-    folder, factors = OutputFolder(network.run.path), summary["factors"][:_MOST_FACTORS]
-    traits = pd.read_parquet(folder.traits) if "n_traits" in summary else pd.DataFrame()
+    factors = summary["factors"][:_MOST_FACTORS]
+    traits = pd.read_parquet(run.store / TRAITS) if "n_traits" in summary else pd.DataFrame()
     notes = [_wrap_notes(factor, style.width) for factor in factors]
     chart = 2 * _N_NAMED * _LINE
     heights = [(1 + len(lines)) * _LINE + 4 + chart + _AXIS + _GAP for lines in notes]
     figure = PaperFigure.of(style.width, sum(heights))
     page, top = blank_axes(figure, (0, 0, style.width, sum(heights))), sum(heights)
-    lettering, half = letter(network), style.width / 2
+    lettering, half = Lettering(name_features(run).ranks), style.width / 2
     for factor, line, lines, height in zip(
-        factors, read_factor_scores(folder), notes, heights, strict=False
+        factors, read_factor_scores(run), notes, heights, strict=False
     ):
         title = f"Factor {factor['factor']}{' (taken out)' * factor['removed']}: "
         title = fit_text(title + describe_size(factor, summary), _SIZE, style.width - 8, "bold")

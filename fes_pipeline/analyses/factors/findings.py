@@ -1,11 +1,23 @@
-"""Whether a factor is a smooth gradient, or sets some samples apart from the rest."""
+"""Describe the factors that a study found: their followers, and the samples that they set apart."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from ...method.adjust.scores import MISSING
 from ...method.blocks import Blocks
-from ...method.factors.model import centre_in_strata
+from ...method.factors.finding import least_following
+from ...method.factors.model import centre_in_strata, correlate_with
+from ...pipeline.job import Job
+from ...pipeline.progress import Reporter
+from ...prepare.adjust.factoring import Factoring
+from ...prepare.study import Sources
+from ...store.atomic_files import replacing
+from ...store.stored_run import StoredRun
+from ...summary import Factor, Record
+from ..guilds.traits import relate_to_traits
 
 _TWO_KINDS = (
     0.85  # Of the variance. The best cut of a bell explains 0.64, and of an even spread 0.75.
@@ -13,10 +25,141 @@ _TWO_KINDS = (
 _FEW_SHARE, _FEW_HOLD = 0.05, 0.5  # A twentieth of a bell's samples hold 0.28 of its variance.
 
 
+_SURE, _LEAST_EFFECT, _MOST_FOLLOWED = 1e-3, 0.3, 5
+
+
+_N_NAMED = 8
+FACTOR_SCORES = "factor_scores.npz"
+
+
 class Apart(NamedTuple):
     samples: np.ndarray  # The smaller side, furthest first.
     are_few: bool  # The factor rests on these, and is no contrast of two kinds of sample.
     are_high: bool
+
+
+class FoundFactors(NamedTuple):
+    factors: list[Factor]
+    sample_scores: np.ndarray  # By factor, in standard deviations. NaN where its table lacks one.
+    loadings: np.ndarray  # By factor: each feature's correlation with it.
+    keystones: list[int]  # Features that themselves explain what would else be a factor.
+
+    def write(self, job: Job, reporter: Reporter) -> None:
+        with replacing(job.store / FACTOR_SCORES) as file:
+            np.savez(file, lines=self.sample_scores, loadings=self.loadings)
+
+
+def read_factor_scores(run: StoredRun) -> np.ndarray:
+    """Read the scores, by factor and sample."""
+    with np.load(run.store / FACTOR_SCORES) as arrays:
+        return arrays["lines"]
+
+
+def read_factor_loadings(run: StoredRun) -> np.ndarray:
+    """Read the loadings, by factor and feature."""
+    with np.load(run.store / FACTOR_SCORES) as arrays:
+        return arrays["loadings"]
+
+
+def describe_found(factoring: Factoring, sources: Sources, samples: Sequence[str]) -> FoundFactors:
+    """Find where the samples and features lie on each of a study's factors."""
+    model = factoring.model
+    sample_scores = _score_samples(factoring, sources)
+    loadings = correlate_with(factoring.scores, model.lines(factoring.scores)).T
+    factors = [
+        _describe_factor(factoring, number, sample_scores[number], loadings[number], samples)
+        for number in range(len(loadings))
+    ]
+    keystones = np.intersect1d(model.spared, model.features).tolist()
+    return FoundFactors(factors, sample_scores, loadings, keystones)
+
+
+def _score_samples(factoring: Factoring, sources: Sources) -> np.ndarray:
+    """Score with composition left in, since a batch or habitat often changes that too."""
+    model = factoring.model
+    if not len(model.weights):
+        return np.empty((0, factoring.scores.values.shape[1]))
+    used = np.union1d(model.features, model.spared)
+    starts = np.cumsum([0, *map(len, sources.kept)])
+    used_by_table = np.split(used, np.searchsorted(used, starts[1:-1]))
+    wanted = [
+        rows[numbers - start]
+        for rows, numbers, start in zip(sources.kept, used_by_table, starts, strict=False)
+    ]
+    scores = sources.blocked.blocking.score(sources.blocked.whole, wanted, keeps_composition=True)
+    assert scores
+    renumbered = model._replace(
+        features=np.searchsorted(used, model.features), spared=np.searchsorted(used, model.spared)
+    )
+    sample_scores = renumbered.lines(scores)
+    for factor_scores, table in zip(sample_scores, factoring.tables, strict=True):
+        is_lacking = (factoring.scores.values[factoring.common[table]] == MISSING).all(axis=0)
+        factor_scores[is_lacking] = np.nan
+    spreads = np.sqrt(np.nanmean(sample_scores**2, axis=1, keepdims=True))
+    return (sample_scores / np.maximum(spreads, 1e-9)).round(6) + 0.0  # Adding turns -0 into 0.
+
+
+def _describe_factor(
+    factoring: Factoring,
+    number: int,
+    sample_scores: np.ndarray,
+    loadings: np.ndarray,
+    samples: Sequence[str],
+) -> Factor:
+    least = least_following(factoring.scores.freedom)
+    table = int(factoring.tables[number])
+    rising = np.argsort(loadings, kind="stable")
+
+    def list_followers(features: np.ndarray, sign: int) -> list[Record]:
+        return [
+            {"number": int(feature), "correlation": round(float(loadings[feature]), 3)}
+            for feature in features[:_N_NAMED]
+            if sign * loadings[feature] >= least
+        ]
+
+    factor: Factor = {
+        "factor": number + 1,
+        "table": table,
+        "variance_share": round(float(np.mean(loadings[factoring.common[table]] ** 2)), 4),
+        "n_following": int(np.count_nonzero(np.abs(loadings) >= least)),
+        "highest": list_followers(rising[::-1], 1),
+        "lowest": list_followers(rising, -1),
+        "removed": number < factoring.n_removed,
+    }
+    closest = np.argsort(-np.abs(loadings), kind="stable")[:_N_NAMED]
+    values = factoring.values[closest].toarray()
+    apart = find_apart(sample_scores, values, np.sign(loadings[closest]), factoring.scores.strata)
+    if apart:
+        factor["apart"] = apart._asdict() | {"samples": [samples[k] for k in apart.samples]}
+    return factor
+
+
+def name_factors(run: StoredRun, features: pd.DataFrame) -> list[Factor]:
+    """With the names of their features, and the metadata that they follow."""
+    follows: dict[int, list[dict[str, Any]]] = {}
+    if "n_traits" in run.summary and run.summary["factors"]:
+        rows = relate_to_traits(run, read_factor_scores(run), "factor")
+        rows = rows[(rows.p_value <= _SURE) & (rows.effect.abs() >= _LEAST_EFFECT)]
+        for number, own in rows.sort_values("p_value", kind="stable").groupby("factor"):
+            follows[number] = own[["column", "effect", "note"]][:_MOST_FOLLOWED].to_dict("records")
+
+    return [
+        factor
+        | {
+            "highest": add_names(factor["highest"], features),
+            "lowest": add_names(factor["lowest"], features),
+            "follows": follows.get(factor["factor"], []),
+        }
+        for factor in run.summary["factors"]
+    ]
+
+
+def add_names(rows: list[dict[str, Any]], features: pd.DataFrame) -> list[dict[str, Any]]:
+    return [
+        row | {"feature": features.feature[k], "name": features.display_name[k]}
+        for row in rows
+        for k in [row["number"]]
+    ]
 
 
 def find_apart(

@@ -1,75 +1,17 @@
-"""A run's factors as findings: their tables, and their description in words."""
+"""Describe a run's factors in words."""
 
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from ...errors import examples
+from ...prepare.adjust.factoring import N_COMMON
 from ...render.names import name_tables, short_name
-from ...store.folder import OutputFolder
-from ...store.stored_run import StoredRun
-from ...store.values import read_factor_scores
-from ...summary import Factor, Summary
+from ...summary import Factor, Summary, count_removed_factors
 from ...text.formatting import count_of, join_names, shorten
-from ..guilds.traits import relate_to_traits
 
-_SURE, _LEAST_EFFECT, _MOST_FOLLOWED = 1e-3, 0.3, 5
 _MANY_EDGES = 0.2
 _N_LISTED = 5
-_COLUMNS = ["factor", "variance_share", "n_following", "highest", "lowest", "follows", "removed"]
 WITH_FACTORS = "who is found with whom, for whatever reason"
 WITHOUT_FACTORS = "who is still linked among samples that are alike in the factors"
-
-
-def name_factors(run: StoredRun, features: pd.DataFrame) -> list[Factor]:
-    """With the names of their features, and the metadata that they follow."""
-    follows: dict[int, list[dict[str, Any]]] = {}
-    if "n_traits" in run.summary and run.summary["factors"]:
-        rows = relate_to_traits(run, read_factor_scores(OutputFolder(run.path)), "factor")
-        rows = rows[(rows.p_value <= _SURE) & (rows.effect.abs() >= _LEAST_EFFECT)]
-        for number, own in rows.sort_values("p_value", kind="stable").groupby("factor"):
-            follows[number] = own[["column", "effect", "note"]][:_MOST_FOLLOWED].to_dict("records")
-
-    return [
-        factor
-        | {
-            "highest": add_names(factor["highest"], features),
-            "lowest": add_names(factor["lowest"], features),
-            "follows": follows.get(factor["factor"], []),
-        }
-        for factor in run.summary["factors"]
-    ]
-
-
-def add_names(rows: list[dict[str, Any]], features: pd.DataFrame) -> list[dict[str, Any]]:
-    return [
-        row | {"feature": features.feature[k], "name": features.display_name[k]}
-        for row in rows
-        for k in [row["number"]]
-    ]
-
-
-def list_factors(summary: Summary) -> pd.DataFrame:
-    """The rows of factors.tsv."""
-    rows = [
-        {
-            **factor,
-            "highest": ", ".join(own["name"] for own in factor["highest"]),
-            "lowest": ", ".join(own["name"] for own in factor["lowest"]),
-            "follows": ", ".join(own["column"] for own in factor["follows"]),
-            "note": describe_apart(factor, summary["n_samples"]),
-        }
-        for factor in summary["factors"]
-    ]
-    return pd.DataFrame(rows, columns=[*_COLUMNS, "note"])
-
-
-def list_factor_scores(run: StoredRun) -> pd.DataFrame:
-    """The rows of factor_scores.tsv."""
-    lines = read_factor_scores(OutputFolder(run.path))
-    columns = {f"factor_{number}": line for number, line in enumerate(lines, 1)}
-    return pd.DataFrame({"sample": run.summary["samples"], **columns})
 
 
 def describe_factors(summary: Summary) -> list[str]:
@@ -118,7 +60,7 @@ def tabulate_factors(summary: Summary) -> dict[str, Any] | None:
 
 
 def introduce_factors(summary: Summary) -> str:
-    n_factors, n_removed = len(summary["factors"]), count_removed(summary)
+    n_factors, n_removed = len(summary["factors"]), count_removed_factors(summary)
     fate = "left in" if not n_removed else "taken out"
     fate = f"the first {n_removed} taken out" if 0 < n_removed < n_factors else fate
     directions = count_of(n_factors, "direction")
@@ -164,7 +106,7 @@ def describe_apart(factor: Factor, most: int) -> str:
 
 
 def advise_on_factors(summary: Summary) -> str | None:
-    if count_removed(summary):
+    if count_removed_factors(summary):
         return (
             f"This network shows {WITHOUT_FACTORS}, and its p-values are approximate. Without "
             f"`--factors`, it shows {WITH_FACTORS}."
@@ -178,5 +120,16 @@ def advise_on_factors(summary: Summary) -> str | None:
     )
 
 
-def count_removed(summary: Summary) -> int:
-    return int(np.sum([factor["removed"] for factor in summary.get("factors", ())]))
+def list_factor_methods(summary: Summary) -> list[str]:
+    if not (factors := summary.get("factors")):
+        return []
+    fate = "They were left in, so edges include features that only follow the same factor."
+    if n_removed := count_removed_factors(summary):
+        which = "They were" if n_removed == len(factors) else f"The first {n_removed} were"
+        fate = f"{which} regressed out of the scores, which makes the p-values approximate."
+    return [
+        "Unmeasured causes were estimated as varimax-rotated, noise-weighted principal components "
+        f"of the scores of up to {2 * N_COMMON} common features of each table, which gave "
+        f"{count_of(len(factors), 'factor')}.",
+        fate,
+    ]

@@ -10,20 +10,23 @@ from matplotlib.patches import Rectangle
 
 from ...errors import InputError, examples
 from ...render.figures.drawing import blank_axes
-from ...render.figures.labels import INK, fit_text, text_width
+from ...render.figures.labels import INK, Lettering, fit_text, text_width
 from ...render.figures.legend import Key, node_symbol
 from ...render.figures.saving import PaperFigure
 from ...render.figures.style import Style
+from ...store.stored_run import StoredRun
 from ...text.formatting import count_of, one_line
 from ..network.build import Network
-from ..network.figure import letter
+from ..network.figure import require_edges
 from .membership import SMALLEST_GUILD
+from .traits import list_untestable, relate_guilds
 
 _ROW, _LEAST_CELL, _MOST_CELL, _SIZE, _MOST_HEADING = 14.0, 25.0, 44.0, 6.5, 100.0
 _MOST_GUILDS = 25
 
 
-def draw_guilds(network: Network, style: Style) -> Figure:
+def draw_guilds(run: StoredRun, style: Style) -> Figure:
+    network = require_edges(run)
     rows = _require_tests(network)
     names_width = min(0.36 * style.width, 190)
     most = max(int((style.width - names_width - 10) // _LEAST_CELL), 1)
@@ -35,12 +38,15 @@ def draw_guilds(network: Network, style: Style) -> Figure:
     headings = [fit_text(one_line(name), _SIZE, _MOST_HEADING) for name in columns]
 
     sections = {"Correlation": [swatch(value, False) for value in (-0.8, -0.4, 0, 0.4, 0.8)]}
-    if (tested.note[tested.column.isin(columns)] != "").any():
+    if tested.highest_in[tested.column.isin(columns)].notna().any():
         sections["With labels"] = [swatch(value, True) for value in (0, 0.4, 0.8)]
     key = Key(style.width, sections, _write_caption(network, rows, len(columns), len(guilds)))
     top = _ROW * len(guilds) + 4
     height = top + max(text_width(heading, _SIZE) for heading in headings) + 10
-    figure, lettering = PaperFigure.of(style.width, key.height + height), letter(network)
+    figure, lettering = (
+        PaperFigure.of(style.width, key.height + height),
+        Lettering(network.features.ranks),
+    )
     axes = blank_axes(figure, (0, key.height, style.width, height))
     text: dict[str, Any] = {"size": _SIZE, "ha": "center", "parse_math": False}
     for place, heading in enumerate(headings):
@@ -53,7 +59,7 @@ def draw_guilds(network: Network, style: Style) -> Figure:
         )
         for place, column in enumerate(columns):
             found, x = cells.loc[guild.guild, column], names_width + place * cell
-            is_labels = found.note.startswith("highest in")
+            is_labels = pd.notna(found.highest_in)
             effect = abs(found.effect) if is_labels else found.effect
             colour = colour_of_effect(effect, is_labels)
             axes.add_patch(Rectangle((x, y), cell - 0.8, _ROW - 0.8, color=colour, linewidth=0))
@@ -67,11 +73,11 @@ def draw_guilds(network: Network, style: Style) -> Figure:
 
 
 def _require_tests(network: Network) -> pd.DataFrame:
-    rows = network.guild_traits
-    if rows is None:
+    if "n_traits" not in network.run.summary:
         raise InputError(
             "This run has no metadata to set its guilds against. Run it again with --metadata."
         )
+    rows = relate_guilds(network.run)
     if rows.empty:
         raise InputError(f"The network has no guild of {SMALLEST_GUILD} or more features to draw.")
     if not rows.p_value.count():
@@ -97,7 +103,7 @@ def _write_caption(network: Network, rows: pd.DataFrame, n_columns: int, n_guild
         "How each guild's score follows each column; its number of features is in brackets.",
         f"* Adjusted p ≤ {alpha:g}, over {count_of(int(rows.p_value.count()), 'test')}.",
     ]
-    if len(hidden := rows.column[rows.note.str.endswith("cannot show")].unique()):
+    if hidden := list_untestable(rows):
         sentences.append(f"Adjusted for, and so unable to show: {examples(hidden, 8)}.")
     if (rows.effect.notna() & rows.p_value.isna()).any():
         sentences.append("† A member of that guild, and so not tested.")

@@ -12,7 +12,6 @@ from ...method.blocks import Blocks, centre_in_blocks
 from ...method.correction import adjust_each
 from ...method.scan.partition import split_features
 from ...prepare.select.variables import column_of
-from ...store.folder import OutputFolder
 from ...store.run_features import (
     feature_scores,
     sample_blocks,
@@ -21,6 +20,9 @@ from ...store.run_features import (
     screened_features,
 )
 from ...store.stored_run import StoredRun
+from ...store.values import TRAITS
+from ...threads import remembered
+from ..network.build import network_of
 from .membership import SMALLEST_GUILD
 
 _ROUNDING = 1e-9
@@ -67,7 +69,7 @@ def relate(scores: np.ndarray, terms: np.ndarray, strata: Blocks, n_spent: int) 
     return Relation(effect * np.sign(means[:, -1]) if len(axes) == 1 else effect, p_value, means)
 
 
-ADJUSTED = "adjusted for, and so cannot show"
+_ADJUSTED = "adjusted for, and so cannot show"
 _BETWEEN = "varies only between groups that were adjusted for, and so cannot show"
 _MEMBER = "a member of this guild, which was chosen for following it"
 _MOST_LABELS = 30
@@ -75,8 +77,10 @@ _BATCH_VALUES = 2**20
 _COLUMNS = ["guild", "column", "effect", "p_value", "p_adjusted", "significant", "note"]
 
 
-def score_guilds(run: StoredRun, nodes: pd.DataFrame) -> pd.DataFrame:
+@remembered
+def score_guilds(run: StoredRun) -> pd.DataFrame:
     """Samples by guilds: the mean of the members' standardised scores, as the run tested them."""
+    nodes = network_of(run).nodes
     guild = nodes.guild[nodes.groupby("guild").guild.transform("size") >= SMALLEST_GUILD]
     n_samples = run.summary["n_samples"]
     sums, counts = np.zeros((2, guild.max() if len(guild) else 0, n_samples))
@@ -115,14 +119,26 @@ def _standard_scores(run: StoredRun, numbers: np.ndarray) -> np.ndarray:
     return ranks if len(blocks.sizes) == 1 else ranks[:, np.argsort(blocks.order)]
 
 
-def relate_guilds(run: StoredRun, nodes: pd.DataFrame, scores: pd.DataFrame) -> pd.DataFrame | None:
-    """The rows of guild_traits.tsv, or None if the run had no metadata."""
-    if "n_traits" not in run.summary:
-        return None
-    values, summary = scores.iloc[:, 1:].to_numpy(float).T, run.summary
+def list_guild_traits(run: StoredRun) -> pd.DataFrame:
+    """List the rows of guild_traits.tsv."""
+    return relate_guilds(run)[_COLUMNS]
+
+
+def list_untestable(rows: pd.DataFrame) -> list[str]:
+    """Name the columns that the run's adjustment leaves nothing of, given `relate_guilds`."""
+    return rows.column[rows.is_adjusted.eq(True)].unique().tolist()
+
+
+@remembered
+def relate_guilds(run: StoredRun) -> pd.DataFrame:
+    """Test each guild against each metadata column, and correct over all those tests."""
+    summary = run.summary
+    nodes = network_of(run).nodes
+    values = score_guilds(run).iloc[:, 1:].to_numpy(float).T
+    columns = [*_COLUMNS, "is_adjusted", "highest_in"]
     if not len(values):
-        return pd.DataFrame(columns=_COLUMNS)
-    rows = relate_to_traits(run, values, "guild").reindex(columns=_COLUMNS)
+        return pd.DataFrame(columns=columns)
+    rows = relate_to_traits(run, values, "guild").reindex(columns=columns)
     for variable in find_variables(run, nodes).itertuples():
         is_own = (rows.guild == variable.guild) & (rows.column == variable.column)
         rows.loc[is_own, ["p_value", "note"]] = np.nan, _MEMBER
@@ -143,10 +159,14 @@ def relate_to_traits(run: StoredRun, values: np.ndarray, name: str) -> pd.DataFr
     rows = pd.concat(
         pd.DataFrame(
             {name: np.arange(len(values)) + 1, "column": column}
-            | ({"note": ADJUSTED} if column in used else _relate(values, trait, strata, n_spent))
+            | (
+                {"note": _ADJUSTED, "is_adjusted": True}
+                if column in used
+                else _relate(values, trait, strata, n_spent)
+            )
         )
-        for column, trait in pd.read_parquet(OutputFolder(run.path).traits).items()
-    ).reindex(columns=[name, "column", "effect", "p_value", "note"])
+        for column, trait in pd.read_parquet(run.store / TRAITS).items()
+    ).reindex(columns=[name, "column", "effect", "p_value", "note", "is_adjusted", "highest_in"])
     return rows.sort_values(name, kind="stable", ignore_index=True)
 
 
@@ -163,8 +183,12 @@ def _relate(
         terms = np.where(codes < 0, np.nan, codes == np.arange(len(labels))[:, None])
     if not (found := relate(scores, terms, strata, n_spent)):
         is_varied = trait.groupby(strata.numbers()).nunique().max() > 1
-        return {"note": "too few samples to test" if is_varied else _BETWEEN}
-    notes: object = ""
-    if labels is not None:
-        notes = [f"highest in {label}" for label in labels[found.means.argmax(axis=1)]]
-    return {"effect": found.effect.round(6), "p_value": found.p_value, "note": notes}
+        return {
+            "note": "too few samples to test" if is_varied else _BETWEEN,
+            "is_adjusted": not is_varied,
+        }
+    tested = {"effect": found.effect.round(6), "p_value": found.p_value, "note": ""}
+    if labels is None:
+        return tested
+    highest = list(labels[found.means.argmax(axis=1)])
+    return tested | {"highest_in": highest, "note": [f"highest in {label}" for label in highest]}

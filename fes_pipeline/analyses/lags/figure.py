@@ -8,26 +8,26 @@ from matplotlib.patches import FancyArrowPatch
 
 from ...errors import InputError
 from ...render.figures.drawing import blank_axes
-from ...render.figures.labels import INK, fit_text, text_width
+from ...render.figures.labels import INK, Lettering, fit_text, text_width
 from ...render.figures.legend import Key, Symbol, node_symbol
 from ...render.figures.saving import PaperFigure
 from ...render.figures.style import Style
+from ...render.names import name_features
 from ...render.palette import EDGE_COLOURS, NODE_COLOURS
+from ...store.stored_run import StoredRun
 from ...text.formatting import count_of
-from ..network.build import Network
-from ..network.figure import letter
 from .words import describe_step, read_lags
 
 _SIZE, _ROW, _RADIUS, _MOST_LINKS = 6.5, 10.0, 2.8, 55
 _DASHES = ("solid", (0, (4, 1.5)), (0, (1.2, 1.2)))
 
 
-def draw_lags(network: Network, style: Style) -> Figure:
+def draw_lags(run: StoredRun, style: Style) -> Figure:
     """Leaders stand on the left, and followers on the right, as time runs."""
-    summary, features = network.run.summary, network.features
+    summary, features = run.summary, name_features(run)
     if "lags" not in summary:
         raise InputError("This run sought no lags. Run it again with --time and --lags 1.")
-    if (found := read_lags(network.run)).empty:
+    if (found := read_lags(run)).empty:
         raise InputError("This run found no lagged link, so there is nothing to draw.")
     links = found[:_MOST_LINKS]
     line = {"linewidth": 1.2, "color": EDGE_COLOURS[0]}
@@ -50,7 +50,10 @@ def draw_lags(network: Network, style: Style) -> Figure:
     )
     key, sides = Key(style.width, sections, caption), _order_ends(links)
     height = _ROW * max(map(len, sides)) + 24
-    figure, lettering = PaperFigure.of(style.width, key.height + height), letter(network)
+    figure, lettering = (
+        PaperFigure.of(style.width, key.height + height),
+        Lettering(name_features(run).ranks),
+    )
     axes, places = blank_axes(figure, (0, key.height, style.width, height)), []
     for numbers, share, title in zip(sides, (0.33, 0.67), ("Earlier", "Later"), strict=True):
         x = share * style.width

@@ -6,14 +6,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...advice.lost_groups import is_on_purpose
 from ...errors import InputError
 from ...method.adjust.design import Design
 from ...method.adjust.scores import Scores, Source, Use, adjust_scores
+from ...prepare.adjust.factoring import plan_factoring
 from ...prepare.design.covariates import Covariates, read_covariates
-from ...prepare.design.series import typical_gap
+from ...prepare.design.series import number_series, typical_gap
 from ...prepare.select.variables import read_variables
+from ...prepare.study import Sources, Study
 from ...settings.schema import AdjustSettings
-from ...summary import Lags
+from ...summary import Record
 from ...text.formatting import format_gap
 from .statistics import Moments, Pairing
 
@@ -34,9 +37,35 @@ class Lagging(NamedTuple):
     factors: np.ndarray  # By factor and sample. A leader must say more than these do.
     leaders: list[Leaders]
 
-    def describe(self, unit: str) -> Lags:
+    def describe(self, unit: str) -> Record:
         counts = [len(pairing.targets) for pairing in self.leaders[0].pairings]
         return {"step": self.step, "unit": unit, "n_paired": counts}
+
+
+def prepare_lags(study: Study, sources: Sources, n_lags: int) -> Lagging:
+    """Score the features with their own past left in, and pair the samples at each lag."""
+    blocking = sources.blocked.blocking
+    require_series(blocking.design)
+    unforecast = replace(blocking, design=replace(blocking.design, forecasts=False))
+    scores = unforecast.score(sources.blocked.whole, sources.kept)
+    assert scores and study.time
+    if sources.factoring:
+        scores = sources.factoring.remove(scores)
+    variables = sources.inputs.settings.variables
+    sizes = list(map(len, sources.kept))
+    causes = plan_factoring(scores, sources.tested, sizes, bool(variables), 0, direct=True)
+    assert causes
+    factors = causes.model.terms(scores)
+    lagging = pair_samples(n_lags, scores, factors, study.covariates, study.time["unit"])
+
+    metadata = sources.selected.metadata
+    # Where samples were chosen by their metadata, its other rows may be of other habitats.
+    if metadata is None or not variables or study.merged or sources.recipe.settings.samples:
+        return lagging
+    unwanted = (drop["ids"] for drop in sources.selected.selection.dropped if is_on_purpose(drop))
+    others = sorted(set(metadata.index).difference(study.samples, *unwanted))
+    nodes = list(sources.variables.columns[sources.kept[-1]])
+    return with_unsampled_days(lagging, study.covariates, metadata, others, variables, nodes)
 
 
 def require_series(design: Design) -> float:
@@ -48,7 +77,7 @@ def require_series(design: Design) -> float:
     return step
 
 
-def plan_lags(
+def pair_samples(
     n_lags: int, scores: Scores, factors: np.ndarray, covariates: Covariates, unit: str
 ) -> Lagging:
     design = covariates.design()
@@ -107,18 +136,7 @@ def with_unsampled_days(
 
 
 def list_moments(covariates: Covariates) -> Moments:
-    """A series is a subject within its groups, even where the regression adds their effects."""
-    design = covariates.design()
-    assert design.times is not None
-    return Moments(
-        design.strata if covariates.subject is None else _by_subject(covariates, design),
-        design.times,
-    )
-
-
-def _by_subject(covariates: Covariates, design: Design) -> np.ndarray:
-    subjects = design.labels[list(covariates.groups).index(covariates.subject)]
-    return np.unique([subjects, design.strata], axis=1, return_inverse=True)[1].ravel()
+    return Moments(number_series(covariates), covariates.time.to_numpy(float)[:, 0])
 
 
 def _pair(

@@ -18,7 +18,8 @@ _TOLERANCE = 0.35  # Of a step: how far a gap may be from a whole number of them
 _SHORT = 7
 _FEWEST_ROWS = 5  # That a term of a regression needs.
 _MOST_DISTANCE = 8  # Of the autocorrelations that widen a pair's variance.
-_GUARD = 1.5  # The second test only guards the first, and has less power, so its log p counts more.
+# The second test only guards the first and has less power, so its p-value is raised to this.
+GUARD_POWER = 1.5
 _LEAST_Z = 1.0  # No pair below this comes near significance.
 
 
@@ -147,7 +148,7 @@ def find_lagged(
         trends.append(
             find_trends(own.vectors, a, y, b, pairing.bounds, freedom * (1 - kept / widening))
         )
-    log10_p = np.maximum(trends[0].log10_p, _GUARD * trends[1].log10_p)
+    log10_p = np.maximum(trends[0].log10_p, GUARD_POWER * trends[1].log10_p)
     is_kept = (trends[0].spearman * trends[1].spearman > 0) & (log10_p <= 0)
     columns = a, b, trends[0].n_samples.astype(np.int32), trends[0].spearman, log10_p
     return Lagged(*(column[is_kept] for column in columns)), is_tested

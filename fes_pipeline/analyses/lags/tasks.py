@@ -2,7 +2,7 @@
 
 import math
 import shutil
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,18 +11,22 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ...kernel.tiling import Tiling
+from ...method.adjust.scores import MISSING
 from ...method.correction import BY_FAMILY, adjust_each
-from ...pipeline.builder import Builder, Result
-from ...pipeline.job import Job, digest, digest_arrays
-from ...pipeline.progress import Bar
-from ...pipeline.work_files import find_finished
+from ...method.trend.listed import Vectors, find_trends
+from ...pipeline.graph import Builder, Result
+from ...pipeline.job import Job, digest, digest_arrays, find_finished
+from ...pipeline.plan import RunPlan
+from ...pipeline.progress import Bar, Reporter
 from ...store.folder import OutputFolder
 from ...store.sealed import Facts, map_arrays, write_arrays, write_sealed
-from ...store.values import read_lag_scores, write_lag_scores
+from ...store.values import read_rows, write_rows
+from ...summary import Summary
 from .plan import Lagging, Leaders
 from .statistics import Lagged, Pairing, Residuals, find_lagged, find_leads, find_surprises
 
+STORED_LAGS = "lags.parquet"
+_SCORES = "scores.parquet"
 _MOST_STRIP_PAIRS, _MOST_STRIP_FEATURES = 2**24, 256
 
 
@@ -36,26 +40,27 @@ class Strip(NamedTuple):
     n_first: int | None  # If only the pairs across two tables are tested.
 
 
-class Lags:
-    def __init__(self, lagging: Lagging, job: Job, tiling: Tiling, n_first: int | None) -> None:
-        self._lagging, self._job, self._panels, self._n_first = lagging, job, tiling.panels, n_first
+class LagTasks:
+    def __init__(self, plan: RunPlan, lagging: Lagging, job: Job, reporter: Reporter) -> None:
+        self._lagging = lagging
+        self._job = job
+        self._panels = plan.tiling.panels
+        self._n_first = plan.study.screen.sizes[0] if job.is_across else None
         arrays = [lagging.scores.values]
         for leaders in lagging.leaders:
             arrays += [array for own in leaders.pairings for array in own[1:]]
             arrays += [] if leaders.scores is None else [leaders.scores]
         self._id = digest([job.scan_id, job.method, job.alpha, digest_arrays(*arrays)])
-        self._work, self._published = job.work / f"lags-{self._id}", OutputFolder(job.folder).lags
+        self._work = job.work / f"lags-{self._id}"
+        self._facts = find_finished(job, [job.store / STORED_LAGS]).get(0, {})
 
-    def find_counts(self) -> Facts | None:
-        """Of the published links, if they are whole and of these settings."""
-        facts = find_finished(self._job, [self._published]).get(0, {})
-        return facts["counts"] if facts.get("id") == self._id else None
+    def is_finished(self) -> bool:
+        return self._facts.get("id") == self._id
 
-    def write_inputs(self) -> None:
+    def add_to(self, builder: Builder, earlier: Mapping[str, Result]) -> Result:
         self._work.mkdir(exist_ok=True)
-        write_lag_scores(self._work, self._lagging.scores, self._panels)
-
-    def add_tasks(self, builder: Builder) -> Result:
+        write_rows(self._work / _SCORES, self._panels, scores=self._lagging.scores.values)
+        compile_trends()
         calls = []
         for leaders in self._lagging.leaders:
             for pairing in leaders.pairings:
@@ -69,15 +74,20 @@ class Lags:
         strips = builder.add_missing(
             files, lambda k: (lead, files[k], calls[k][0], *calls[k][1]), bar=bar
         )
-        staged = self._work / self._published.name
+        staged = self._work / STORED_LAGS
         return builder.add(correct_lags, staged, self._id, files, builder.gather(strips))
 
-    def publish(self) -> None:
-        (self._work / self._published.name).replace(self._published)
+    def publish(self, result: Facts, folder: OutputFolder) -> None:
+        self._facts = result
+        (self._work / STORED_LAGS).replace(folder.store / STORED_LAGS)
+
+    def summarise(self) -> Summary:
+        return {"lags": self._facts["counts"]}
+
+    def tidy_up(self) -> None:
         for folder in self._job.work.glob("lags-*"):
             shutil.rmtree(folder, ignore_errors=True)
-        for receipt in self._job.receipts.glob("lagged-*"):
-            receipt.unlink()
+        self._job.remove_receipts("lagged")
 
     def _cut(self, leaders: Leaders, pairing: Pairing) -> list[Strip]:
         scores, features = self._lagging.scores, leaders.features
@@ -94,6 +104,18 @@ class Lags:
             )
             for own in (slice(at, at + height) for at in range(0, len(features), height))
         ]
+
+
+def compile_trends() -> None:
+    vectors = Vectors.of(np.ones((1, 2)))
+    no_rows = np.arange(0)
+    find_trends(vectors, no_rows, vectors, no_rows, np.array([0, 2]), no_rows)
+
+
+def read_lag_scores(work: Path, features: Sequence[int], n_samples: int) -> np.ndarray:
+    """Read the scores of these features, with NaN for missing."""
+    (values,) = read_rows(work / _SCORES, features, (n_samples, np.int16))
+    return np.where(values == MISSING, np.nan, values)
 
 
 def surprise(

@@ -4,21 +4,24 @@ from typing import Any
 
 import pandas as pd
 
-from ...render.names import short_name
-from ...store.folder import OutputFolder
+from ...render.names import name_features, short_name
+from ...render.section import Lines, PairNotes
 from ...store.stored_run import StoredRun
-from ...summary import Summary
+from ...summary import Summary, has_series
 from ...text.formatting import count_of, format_gap, format_p
+from .statistics import GUARD_POWER
+from .tasks import STORED_LAGS
 
 
 def read_lags(run: StoredRun) -> pd.DataFrame:
     """Strongest first, with the features' numbers as `leader` and `follower`."""
-    return pd.read_parquet(OutputFolder(run.path).lags)
+    return pd.read_parquet(run.store / STORED_LAGS)
 
 
-def list_lags(run: StoredRun, features: pd.DataFrame) -> pd.DataFrame:
+def list_lags(run: StoredRun) -> pd.DataFrame:
     """The rows of lags.tsv."""
     found = read_lags(run)
+    features = name_features(run)
     labels = {
         f"{end}{title}": features[column].array.take(found[end].to_numpy())
         for title, column in (("", "feature"), ("_name", "display_name"))
@@ -36,10 +39,15 @@ def describe_step(summary: Summary) -> str:
     return gap if " " in gap else f"{gap} in {summary['time']['column']}"
 
 
+def offer_lags(summary: Summary) -> Lines:
+    if not has_series(summary):
+        return []
+    return [
+        ("Lags", "not sought: links are of the same day. For those with a delay, add `--lags 1`.")
+    ]
+
+
 def describe_lags(summary: Summary) -> list[str]:
-    if "lags" not in summary:
-        hint = "not sought: links are of the same day. For those with a delay, add `--lags 1`."
-        return [hint] * bool(summary.get("adjustment", {}).get("has_series"))
     lags, counts = summary["lags"], summary["lags"]["n_paired"]
     texts = [
         f"{lags['n_significant']:,} of {count_of(lags['n_tested'], 'test')}, at up to "
@@ -52,16 +60,33 @@ def describe_lags(summary: Summary) -> list[str]:
     return texts + ["Coming first is no proof of cause."] * bool(lags["n_significant"])
 
 
-def describe_lags_between(run: StoredRun, names: dict[int, str]) -> list[str]:
-    """The strongest link in each direction. `names` are of two features, by their numbers."""
-    if "lags" not in run.summary:
-        return []
+def note_lags_between(run: StoredRun, a: int, b: int) -> PairNotes:
+    """Describe the strongest link in each direction between two features."""
     found = read_lags(run)
-    found = found[found.leader.isin(names) & found.follower.isin(names)].drop_duplicates("leader")
-    short = {number: short_name(name, 30) for number, name in names.items()}
+    found = found[found.leader.isin([a, b]) & found.follower.isin([a, b])].drop_duplicates("leader")
+    names = name_features(run).display_name[[a, b]].map(lambda name: short_name(name, 30))
+    return PairNotes(
+        along_time=[
+            f"After {_describe_link(link, names[link['leader']], names[link['follower']])}"
+            for link in found.to_dict("records")
+        ]
+    )
+
+
+def list_lag_methods(summary: Summary) -> list[str]:
+    lags = summary["lags"]
     return [
-        f"After {_describe_link(link, short[link['leader']], short[link['follower']])}"
-        for link in found.to_dict("records")
+        f"Links with a delay of up to {count_of(len(lags['n_paired']), 'step')} of "
+        f"{describe_step(summary)} were sought within each series.",
+        "Each follower's scores were regressed on their own past and on that of any factors.",
+        "The residuals were tested for correlation with each leader's earlier score twice: as it "
+        "was, and given the leader's later scores.",
+        "A link's p-value was the larger of the first p-value and the second raised to the power "
+        f"{GUARD_POWER:g}.",
+        "A link was left out if the two correlations differed in sign, or if the leader's score of "
+        "one more step back correlated more strongly.",
+        f"Of {count_of(lags['n_tested'], 'such test')}, which were corrected on their own, "
+        f"{lags['n_significant']:,} were significant.",
     ]
 
 

@@ -1,34 +1,27 @@
 """Gather a run's edges into a network, and describe its nodes."""
 
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
-from typing import TYPE_CHECKING, Any
+from functools import cache
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from ...method.graph.links import symmetric_matrix
-from ...render.names import name_features, name_tables
-from ...render.tsv import as_records
-from ...store.folder import is_across
+from ...render.names import name_features
 from ...store.memory import release_memory
 from ...store.stored_run import StoredRun
+from ...summary import Summary, is_across
 from ...tables.lineage import RANKS, split_ranks
-from ...threads import side_by_side
-from ..comparison.networks import GroupNetwork, list_topology, plan_groups
-from ..guilds.membership import SMALLEST_GUILD, describe_guilds, find_guilds, weigh_affinity
-from ..guilds.traits import relate_guilds, score_guilds
-from .centrality import ROLES, betweenness, find_modules, guild_roles
-from .choice import EdgeChoice, read_edges
-from .edges import gather_edges, name_edges, read_all_edges
-from .formats import make_graph, node_ids
+from ...threads import remembered
+from ..comparison.networks import group_networks_of
+from ..guilds.membership import describe_guilds, find_guilds, weigh_affinity
+from .centrality import betweenness, find_modules, guild_roles
+from .choice import EdgeChoice, choice_of
+from .edges import gather_edges
 from .layout import IdOrder, lay_out
-from .topology import Shape, describe_shape
+from .topology import Counts, Shape, describe_shape
 
-if TYPE_CHECKING:
-    import networkx as nx
+_WHOLE = "all"
 
 
 @dataclass(frozen=True)
@@ -46,100 +39,78 @@ class Network:
     expected_direct: float | None  # The sum of their probabilities, if all have one.
     shortcuts: list[str]  # What was not worked out on the whole network.
     by_tables: np.ndarray  # As in `EdgeList`.
-    measure: Callable[[], Shape]
+    counts: Counts
+    modules: pd.Series | None  # By the order of ids, if they are of all analysed edges.
 
     @property
     def seed(self) -> int:
         return int(self.run.summary["settings"]["prepare"]["seed"])
 
-    @cached_property
-    def group_builders(self) -> list[Callable[[], GroupNetwork]]:
-        return plan_groups(self.run, self.choice, self.features)
 
-    @cached_property
-    def groups(self) -> list[GroupNetwork]:
-        return [build() for build in self.group_builders]
-
-    @cached_property
-    def topology(self) -> pd.DataFrame:
-        return list_topology(self.measure(), self.groups)
-
-    @cached_property
-    def guild_scores(self) -> pd.DataFrame:
-        return score_guilds(self.run, self.nodes)
-
-    @cached_property
-    def guild_traits(self) -> pd.DataFrame | None:
-        return relate_guilds(self.run, self.nodes, self.guild_scores)
-
-    @cached_property
-    def graph(self) -> "nx.Graph":
-        return make_graph(self.nodes, self.edges)
-
-
-def build_network(
-    run: StoredRun,
-    choice: EdgeChoice,
-    batches: Iterable[pa.Table] | None = None,
-    features: pd.DataFrame | None = None,
-    once_read: Callable[[], object] = tuple,
-) -> Network:
-    """The edges and `describe_ids` are read from the run, unless the caller has them at hand.
-
-    `once_read` is a task that can start when the edges have been read.
-    """
-    features = describe_ids(run) if features is None else features
+@remembered
+def network_of(run: StoredRun) -> Network:
+    """Build the network of the edges that the run's filters choose."""
+    features = name_features(run)
+    choice = choice_of(run)
     seed = run.summary["settings"]["prepare"]["seed"]
-    batches = read_edges(run, choice) if batches is None else batches
-    gathered = gather_edges(run, choice, batches, features.table.to_numpy())
-    analysed, edges, degree, counts, expected, by_tables = gathered
+    gathered = gather_edges(run, choice)
     release_memory()
-    n_edges = int(counts.by_pattern.sum())
+    n_edges = int(gathered.counts.by_pattern.sum())
+    nodes = _describe_nodes(features, gathered.degree)
 
-    nodes = _describe_nodes(features, degree)
+    # Features are numbered by id, so that no random draw follows their order in the file.
     by_id = IdOrder(features)
-    numbered, drawn = by_id.number_edges(analysed), by_id.number_edges(edges)
+    drawn = by_id.number_edges(gathered.drawn)
     numbers = by_id.places(nodes.index).sort_values()
-    _, (roles, n_sources, places), modules = side_by_side(
-        once_read,
-        partial(_place_nodes, numbered, drawn, numbers, seed),
-        partial(find_modules, drawn, seed),
+    roles, n_sources, places = _place_nodes(
+        by_id.number_edges(gathered.analysed), drawn, numbers, seed
     )
-    placed, shortcuts = by_id.restore(places.join(modules)), []
+    modules = find_modules(drawn, seed)
+    roles = by_id.restore(roles)
+    nodes = nodes.join(by_id.restore(places.join(modules))[["module", "x", "y"]])
+    nodes = nodes.join(features.display_name).join(roles.drop(columns="links_inside"))
+
+    shortcuts = []
+    if len(gathered.analysed) < n_edges:
+        shortcuts.append(
+            f"Guilds and centralities are those of the strongest {len(gathered.analysed):,} edges."
+        )
     if n_sources < len(numbers):
         shortcuts.append(
             f"Betweenness is estimated from the paths of {n_sources:,} of the "
             f"{len(numbers):,} nodes."
         )
-    own = modules if len(drawn) == len(numbered) else None
-    measure = cache(partial(describe_shape, numbered, counts, own, is_across(run.summary), seed))
-    roles = by_id.restore(roles)
-    if len(analysed) < n_edges:
-        shortcuts.insert(
-            0, f"Guilds and centralities are those of the strongest {len(analysed):,} edges."
-        )
-    nodes = nodes.join(placed[["module", "x", "y"]])
-    nodes = nodes.join(features.display_name).join(roles.drop(columns="links_inside"))
-    guilds = describe_guilds(roles.join(features).assign(degree=nodes.degree))
     return Network(
-        run,
-        choice,
-        features,
-        nodes,
-        guilds,
-        analysed,
-        edges,
-        n_edges,
-        expected,
-        shortcuts,
-        by_tables,
-        measure,
+        run=run,
+        choice=choice,
+        features=features,
+        nodes=nodes,
+        guilds=describe_guilds(roles.join(features).assign(degree=nodes.degree)),
+        analysed=gathered.analysed,
+        edges=gathered.drawn,
+        n_edges=n_edges,
+        expected_direct=gathered.expected_direct,
+        shortcuts=shortcuts,
+        by_tables=gathered.by_tables,
+        counts=gathered.counts,
+        modules=modules if len(drawn) == len(gathered.analysed) else None,
     )
 
 
-def describe_ids(run: StoredRun) -> pd.DataFrame:
-    features = name_features(run)
-    return features.assign(id=node_ids(features))
+@remembered
+def shape_of(run: StoredRun) -> Shape:
+    """Measure the run's network."""
+    network = network_of(run)
+    edges = IdOrder(network.features).number_edges(network.analysed)
+    return describe_shape(
+        edges, network.counts, network.modules, is_across(run.summary), network.seed
+    )
+
+
+def has_network(summary: Summary) -> bool:
+    """Say whether the run builds its network, which only these two outputs need."""
+    output = summary["settings"]["output"]
+    return bool(output["network"] or output["report"])
 
 
 def _place_nodes(
@@ -177,49 +148,11 @@ def _describe_nodes(features: pd.DataFrame, degree: np.ndarray) -> pd.DataFrame:
     return described.join(nodes[[*tables, "prevalence", "mean_abundance", "degree"]])
 
 
-def summarise_network(network: Network) -> dict[str, Any]:
-    """For run.json and the terminal."""
-    guilds = network.guilds[network.guilds["size"] >= SMALLEST_GUILD]
-    return {
-        "n_nodes": len(network.nodes),
-        "n_guilds": len(guilds),
-        "largest_guilds": guilds[["guild", "name", "size", "hubs"]][:5].to_dict("records"),
-        "shortcuts": network.shortcuts,
-        "n_rewired": network.measure().n_rewired,
-        "topology": as_records(network.topology),
-        "roles": {role: int((network.nodes.role == role).sum()) for role in ROLES},
-        **_summarise_traits(network.guild_traits),
-        **_summarise_tables(network),
-    }
-
-
-def _summarise_tables(network: Network) -> dict[str, Any]:
-    if "tables" not in network.run.summary:
-        return {}
-    names, counts = name_tables(network.run.summary), network.by_tables
-    return {
-        "n_within": int(counts.trace()),
-        "n_across": int(counts.sum() - counts.trace()),
-        "by_tables": [
-            {"tables": [names[a], names[b]], "n_edges": int(counts[a, b])}
-            for a, b in np.argwhere(counts)
-        ],
-    }
-
-
-def _summarise_traits(rows: pd.DataFrame | None) -> dict[str, Any]:
-    if rows is None:
-        return {}
-    found = rows[rows.significant.astype(bool)].sort_values("p_value", kind="stable")
-    return {
-        "traits": {
-            "n_tested": int(rows.p_value.count()),
-            "n_significant": len(found),
-            "strongest": as_records(found[:3]),
-            "cannot_show": rows.column[rows.note.str.endswith("cannot show")].unique().tolist(),
-        }
-    }
-
-
-def list_edges(run: StoredRun, choice: EdgeChoice) -> pd.DataFrame:
-    return name_edges(describe_ids(run), read_all_edges(run, choice))
+def list_topology(run: StoredRun) -> pd.DataFrame:
+    """List the rows of topology.tsv: the measures of the whole network, and of each group's."""
+    shapes = [(_WHOLE, shape_of(run))]
+    for group in group_networks_of(run):
+        label = f"{group.label} (group)" if group.label == _WHOLE else group.label
+        shapes.append((label, group.shape))
+    tables = (shape.measures.assign(network=name) for name, shape in shapes)
+    return pd.concat(tables, ignore_index=True)[["network", *shape_of(run).measures]]

@@ -7,26 +7,29 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...render.figures.drawing import as_shares, blank_axes, draw_nodes, label_nodes
-from ...render.figures.labels import INK, Labeller, text_width
+from ...render.figures.labels import INK, Labeller, Lettering, text_width
 from ...render.figures.legend import Key, Symbol, node_symbol
 from ...render.figures.saving import PaperFigure
 from ...render.figures.style import Style
 from ...render.palette import NODE_COLOURS, OTHER_COLOUR
+from ...store.stored_run import StoredRun
 from ...text.formatting import one_line, shorten
-from .build import Network
+from ..comparison.networks import group_networks_of, has_group_networks
+from ..comparison.words import warn_of_unequal_sizes
+from .build import network_of, shape_of
 from .centrality import CONNECTOR_PARTICIPATION, HUB_Z, ROLES
 from .colouring import Colouring
-from .figure import describe_undrawn, letter
+from .figure import describe_undrawn, require_edges
 from .topology import CURVE_SHARES
-from .words import warn_of_unequal_sizes
 
 _LEFT, _BOTTOM, _TOP, _RIGHT, _SIZE = 38.0, 30.0, 16.0, 10.0, 7.0
 _MOST_NAMED = 20
 _DASHES = ("solid", (0, (5, 1.5)), (0, (1.5, 1.5)), (0, (5, 1.5, 1, 1.5)))
 
 
-def draw_roles(network: Network, style: Style) -> Figure:
-    colouring, lettering = Colouring(network, style.color_by), letter(network)
+def draw_roles(run: StoredRun, style: Style) -> Figure:
+    network = require_edges(run)
+    colouring, lettering = Colouring(network, style.color_by), Lettering(network.features.ranks)
     nodes = colouring.colour(network.nodes)
     guilds = colouring.guilds.dropna(subset="colour")
     symbols = [node_symbol(f"G{guild.guild}", guild.colour) for guild in guilds.itertuples()]
@@ -67,8 +70,9 @@ def draw_roles(network: Network, style: Style) -> Figure:
     return figure
 
 
-def draw_robustness(network: Network, style: Style) -> Figure:
-    shapes = {one_line(shorten(group.label, 40)): group.shape for group in network.groups}
+def draw_robustness(run: StoredRun, style: Style) -> Figure:
+    network = network_of(run) if has_group_networks(run.summary) else require_edges(run)
+    shapes = {one_line(shorten(group.label, 40)): group.shape for group in group_networks_of(run)}
     caption = (
         "The largest component as a share of the nodes that had an edge. Random loss is a mean "
         "over many orders. The key gives each curve's mean: random, and then by degree. "
@@ -76,7 +80,7 @@ def draw_robustness(network: Network, style: Style) -> Figure:
     if shapes:
         caption += " ".join(warn_of_unequal_sizes(network.run.summary["comparison"]))
     lines = []
-    for number, (name, shape) in enumerate((shapes or {"Network": network.measure()}).items()):
+    for number, (name, shape) in enumerate((shapes or {"Network": shape_of(run)}).items()):
         look = {"color": NODE_COLOURS[number % len(NODE_COLOURS)], "linewidth": 1.2}
         look["linestyle"] = _DASHES[number % len(_DASHES)]
         means = ", ".join(f"{value:.2f}" for value in shape.measures.value[-2:])
@@ -95,7 +99,7 @@ def draw_robustness(network: Network, style: Style) -> Figure:
         for symbol, curves in lines:
             if curves.size:
                 axes.plot(CURVE_SHARES, curves[side], **symbol.style)
-    key.draw(blank_axes(figure, (0, 0, style.width, key.height)), letter(network))
+    key.draw(blank_axes(figure, (0, 0, style.width, key.height)), Lettering(network.features.ranks))
     return figure
 
 

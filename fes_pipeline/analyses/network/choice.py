@@ -1,4 +1,4 @@
-"""An effect size for the pairs that only the trend could test, and that so have no window."""
+"""Choose which of a run's pairs are edges, by the filters of `fes network`."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -12,19 +12,18 @@ from ...errors import InputError
 from ...render.patterns import PATTERNS, classify
 from ...settings.schema import CorrectionSettings
 from ...settings.validation import validate
-from ...store.folder import OutputFolder
-from ...store.pair_batches import read_pairs, strongest_pairs
+from ...store.pair_batches import read_pairs, read_significant, strongest_pairs
 from ...store.run_features import (
     count_blocks,
-    edge_column,
     feature_scores,
     feature_values,
-    has_probabilities,
     sample_blocks,
     scan_rules,
     screened_features,
 )
 from ...store.stored_run import StoredRun
+from ...threads import remembered
+from ..pairs.edges import edge_column, has_probabilities
 
 _BATCH_VALUES = 2**22
 
@@ -176,12 +175,14 @@ def _check_probability(run: StoredRun, least: float) -> None:
 def read_edges(run: StoredRun, choice: EdgeChoice) -> Iterable[pa.Table]:
     if choice.max_edges:
         return [pa.Table.from_pandas(strongest_pairs(run, choice.max_edges, choice.passes))]
-    return read_pairs(run, choice.passes)
+    if choice.alpha > run.summary["settings"]["correction"]["alpha"]:
+        return read_pairs(run, choice.passes)
+    return read_significant(run, choice.passes)
 
 
-def latest_choice(run: StoredRun) -> EdgeChoice:
-    """That of the network files in the folder, which `fes network` may have rebuilt."""
-    return choose_edges(run, **OutputFolder(run.path).state.get("choice") or {})
+@remembered
+def choice_of(run: StoredRun) -> EdgeChoice:
+    return choose_edges(run, **run.edge_filters)
 
 
 def fair_share(edges: pd.DataFrame, most: int) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """A network's edges: read, counted and named."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterator
 from itertools import chain
 from typing import NamedTuple
 
@@ -10,12 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...method.trend.interval import find_interval
+from ...render.names import name_features
 from ...render.patterns import PATTERNS, classify_rows
-from ...store.pair_batches import Strongest, has_column, no_pairs
-from ...store.run_features import count_blocks
+from ...store.pair_batches import Strongest, has_column, no_pairs, read_significant
+from ...store.run_features import count_blocks, screened_features
 from ...store.stored_run import StoredRun
-from ..pairs.words import share_spent
-from .choice import EdgeChoice, fair_share, read_edges
+from ...summary import share_spent
+from .choice import EdgeChoice, choice_of, fair_share, read_edges
 from .formats import EDGE_ATTRIBUTES, STATISTICS, later_columns
 from .topology import Counts
 
@@ -33,15 +34,13 @@ class EdgeList(NamedTuple):
     by_tables: np.ndarray  # Counts, by the table of `a` and that of `b`.
 
 
-def gather_edges(
-    run: StoredRun, choice: EdgeChoice, batches: Iterable[pa.Table], tables: np.ndarray
-) -> EdgeList:
-    """`tables` has each feature's, from 1."""
+def gather_edges(run: StoredRun, choice: EdgeChoice) -> EdgeList:
+    tables = screened_features(run).table.to_numpy()
     n_features, by_tables = len(tables), np.zeros((tables.max(),) * 2, int)
     expected, most = 0.0, max(choice.graph_edges, _MOST_ANALYSED)
     degree, by_pattern = np.zeros(n_features, int), [Strongest(most) for _ in PATTERNS]
     n_by_pattern = np.zeros(len(PATTERNS), int)
-    for rows in chain([no_pairs(run)], batches):
+    for rows in chain([no_pairs(run)], read_edges(run, choice)):
         columns = edge_columns(rows, run) | {"n_samples": rows["n_samples"].to_numpy()}
         table = pa.table(columns)
         for pattern, strongest in enumerate(by_pattern):
@@ -104,3 +103,27 @@ def name_edges(features: pd.DataFrame, edges: pd.DataFrame) -> pd.DataFrame:
         }
         | {name: edges[name].to_numpy() for name in table_columns(edges)}
     )
+
+
+def read_across(run: StoredRun) -> Iterator[pa.Table]:
+    table_of = screened_features(run).table.to_numpy()
+
+    def choose(column: Callable[[str], np.ndarray]) -> np.ndarray:
+        chosen = column("significant")
+        return chosen & (table_of[column("a")] != table_of[column("b")]) if chosen.any() else chosen
+
+    return chain([no_pairs(run)], read_significant(run, choose))
+
+
+def list_across(run: StoredRun) -> pd.DataFrame:
+    """The rows of across.tsv, strongest first."""
+    rows = pa.concat_tables(read_across(run), promote_options="permissive").sort_by("log10_p")
+    named = name_edges(name_features(run), pd.DataFrame(edge_columns(rows, run)))
+    if not has_column(rows, "explained_by"):  # Every significant pair is an edge.
+        return named.assign(direct=True, explained_by=pd.Series(dtype="str"))
+    return named.assign(**{name: rows[name].to_pandas() for name in ("direct", "explained_by")})
+
+
+def list_edges(run: StoredRun) -> pd.DataFrame:
+    """List the rows of edges.tsv."""
+    return name_edges(name_features(run), read_all_edges(run, choice_of(run)))

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.sparse.csgraph import connected_components
 
-from ...errors import examples
+from ...errors import InputError, examples
 from ...method.graph.links import symmetric_matrix
 from ...render.figures.drawing import CROWDED, Drawing, Frame, blank_axes
 from ...render.figures.labels import Lettering
@@ -13,14 +13,17 @@ from ...render.figures.legend import Key, key_edges, key_sizes
 from ...render.figures.saving import PaperFigure
 from ...render.figures.style import Style
 from ...render.names import short_name
+from ...store.stored_run import StoredRun
 from ...text.formatting import count_of
-from .build import Network
+from ..pairs.words import explain_empty_network
+from .build import Network, network_of
 from .colouring import Colouring
 
 _LEAST_SHARE, _LARGE = 0.02, 400  # Of the largest component; and its nodes, for that to apply.
 
 
-def draw_network(network: Network, style: Style) -> Figure:
+def draw_network(run: StoredRun, style: Style) -> Figure:
+    network = require_edges(run)
     edges, colouring = without_specks(network.edges), Colouring(network, style.color_by)
     nodes = colouring.colour(network.nodes.loc[np.union1d(edges.a, edges.b)])
     nodes["size"] = size_nodes(nodes, style)
@@ -30,7 +33,10 @@ def draw_network(network: Network, style: Style) -> Figure:
     sections = {"Nodes": colouring.symbols(nodes.index)} | key_sizes(frame, style.node_size)
     caption = describe_drawn(network, edges) + describe_undrawn(network, style, nodes.index)
     key = Key(style.width, sections | key_edges(edges, frame), caption, colouring.guilds)
-    figure, lettering = PaperFigure.of(style.width, frame.height + key.height), letter(network)
+    figure, lettering = (
+        PaperFigure.of(style.width, frame.height + key.height),
+        Lettering(network.features.ranks),
+    )
     axes = blank_axes(figure, (0, key.height, style.width, frame.height))
     drawing = Drawing(axes, frame, nodes, lettering)
     drawing.draw_by_pattern(edges)
@@ -40,10 +46,6 @@ def draw_network(network: Network, style: Style) -> Figure:
     axes = blank_axes(figure, (0, 0, style.width, key.height))
     key.draw(axes, lettering, network.features.display_name, n_unplaced)
     return figure
-
-
-def letter(network: Network) -> Lettering:
-    return Lettering(network.features.ranks)
 
 
 def size_nodes(nodes: pd.DataFrame, style: Style) -> pd.Series:
@@ -78,3 +80,12 @@ def describe_drawn(network: Network, edges: pd.DataFrame) -> str:
     left_out = ["weak edges"] * (len(network.edges) < network.n_edges)
     left_out += ["tiny detached groups"] * (len(edges) < len(network.edges))
     return f"{whole}; {' and '.join(left_out)} are not drawn." if left_out else f"{whole}."
+
+
+def require_edges(run: StoredRun) -> Network:
+    """Return the run's network, or say why there is nothing to draw."""
+    network = network_of(run)
+    if network.edges.empty:
+        why = explain_empty_network(run.summary) or ""
+        raise InputError(f"The network has no edges, so there is nothing to draw. {why}".strip())
+    return network

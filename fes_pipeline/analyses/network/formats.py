@@ -2,10 +2,9 @@
 
 import json
 import math
-import re
 import sys
 from collections import Counter
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 from xml.sax.saxutils import escape, quoteattr
 
 import numpy as np
@@ -14,6 +13,7 @@ import pyarrow as pa
 
 from ...render.palette import EDGE_COLOURS, NODE_COLOURS
 from ...render.patterns import PATTERNS
+from ...render.tsv import as_portable, as_xml_text
 from ...store.pair_batches import has_column
 from ...tables.lineage import is_lineage
 from ..guilds.membership import SMALLEST_GUILD
@@ -23,7 +23,6 @@ if TYPE_CHECKING:  # It is slow to import, and a run itself writes no file with 
 
 STATISTICS = ("p_value", "p_adjusted", "log10_p", "spearman", "log_odds_ratio")
 EDGE_ATTRIBUTES = (*STATISTICS, "weight", "pattern")
-_NOT_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def later_columns(rows: pa.Table | pd.DataFrame) -> list[str]:
@@ -62,31 +61,7 @@ def edge_attributes(edges: pd.DataFrame) -> pd.DataFrame:
     return named[[*EDGE_ATTRIBUTES, *later_columns(edges)]]
 
 
-def as_portable(value: Any) -> Any:
-    """igraph refuses a whole file for one subnormal number, and Excel has none."""
-    if isinstance(value, str):
-        return as_xml_text(value)
-    return 0.0 if isinstance(value, float) and abs(value) < sys.float_info.min else value
-
-
-def node_ids(features: pd.DataFrame) -> list[str]:
-    """Feature ids. One changes only if XML cannot hold it, or if the first table has it too."""
-    ids: list[str] = []
-    taken, used = set(features.feature), set()
-    for name, table in zip(features.feature, features.table, strict=True):
-        label = as_xml_text(name)
-        while label in used or (label != name and label in taken):
-            label += " (second table)" if table == 2 else "'"
-        ids.append(label)
-        used.add(label)
-    return ids
-
-
-def as_xml_text(text: str) -> str:
-    return _NOT_XML.sub("\ufffd", text)
-
-
-def _write_gexf(graph: "nx.Graph", file: BinaryIO) -> None:
+def write_gexf(graph: "nx.Graph", file: BinaryIO) -> None:
     """Gephi shows the label, so that is the display name here, and the id is in `feature`."""
     import networkx as nx
 
@@ -111,7 +86,7 @@ def _as_channels(colour: str) -> dict[str, float]:
     return dict(zip("rgb", bytes.fromhex(colour[1:]), strict=True), a=1.0)
 
 
-def _write_cytoscape(graph: "nx.Graph", file: BinaryIO) -> None:
+def write_cytoscape(graph: "nx.Graph", file: BinaryIO) -> None:
     import networkx as nx
 
     document = nx.cytoscape_data(graph)
@@ -120,9 +95,6 @@ def _write_cytoscape(graph: "nx.Graph", file: BinaryIO) -> None:
         node["data"]["name"] = node["data"]["display_name"]  # Cytoscape's label.
         node["position"] = {"x": node["data"]["x"], "y": node["data"]["y"]}
     file.write(json.dumps(document).encode())
-
-
-GRAPH_WRITERS = {"gexf": _write_gexf, "cytoscape": _write_cytoscape}
 
 
 _HEAD = (

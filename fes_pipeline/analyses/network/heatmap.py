@@ -8,24 +8,25 @@ from scipy.cluster.hierarchy import leaves_list, linkage
 
 from ...errors import InputError
 from ...render.figures.drawing import blank_axes
-from ...render.figures.labels import INK, fit_text, text_width
+from ...render.figures.labels import INK, Lettering, fit_text, text_width
 from ...render.figures.legend import Key, node_symbol
 from ...render.figures.saving import PaperFigure
 from ...render.figures.style import Style
 from ...render.names import name_tables
 from ...store.pair_batches import Strongest
-from ...store.run_features import edge_column
+from ...store.stored_run import StoredRun
 from ...text.formatting import join_names, one_line
 from ..guilds.figure import colour_of_effect, swatch
-from .across import read_across
-from .build import Network
-from .figure import letter
+from ..pairs.edges import edge_column
+from .build import Network, network_of
+from .edges import read_across
 
 _SIZE, _LEAST_CELL, _MOST_CELL, _MOST_NAME = 6.0, 8.5, 11.0, 135.0
 _MOST_ROWS, _MOST_READ = 40, 100_000
 
 
-def draw_heatmap(network: Network, style: Style) -> Figure:
+def draw_heatmap(run: StoredRun, style: Style) -> Figure:
+    network = network_of(run)
     pairs, features = _read_strongest(network), network.features
     most_name = min(_MOST_NAME, 0.35 * style.width)
     shown = _choose(pairs, int((style.width - most_name - 16) // _LEAST_CELL))
@@ -43,7 +44,10 @@ def draw_heatmap(network: Network, style: Style) -> Figure:
     }
     key = Key(style.width, sections, _write_caption(network, shown, len(pairs)))
     height = below + cell * len(rows) + 6
-    figure, lettering = PaperFigure.of(style.width, key.height + height), letter(network)
+    figure, lettering = (
+        PaperFigure.of(style.width, key.height + height),
+        Lettering(network.features.ranks),
+    )
     axes = blank_axes(figure, (0, key.height, style.width, height))
     x = left + cell * pd.Series(range(len(columns)), cells.columns)
     y = below + cell * pd.Series(range(len(rows))[::-1], cells.index)

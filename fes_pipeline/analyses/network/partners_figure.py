@@ -8,26 +8,27 @@ from matplotlib.figure import Figure
 
 from ...errors import InputError
 from ...render.figures.drawing import blank_axes, draw_nodes
-from ...render.figures.labels import BACKING, fit_text, text_width
+from ...render.figures.labels import BACKING, Lettering, fit_text, text_width
 from ...render.figures.legend import Key, Symbol, node_symbol
 from ...render.figures.saving import PaperFigure, own_style
 from ...render.figures.style import Style
+from ...render.names import find_feature
 from ...render.palette import EDGE_COLOURS, line_style, opacity_of
 from ...render.patterns import DECREASING, PATTERNS
+from ...store.stored_run import StoredRun
 from ...text.formatting import count_of
-from ..pairs.figure import find_feature
-from .build import Network
+from .build import Network, network_of
 from .colouring import Colouring
-from .figure import letter
 
 _SIZE, _ROW, _RADIUS, _MOST_PARTNERS = 6.5, 12.0, 3.5, 120
 _FAINTEST = 0.35  # Here each line stands alone, and must show.
 
 
 @own_style()
-def draw_feature(network: Network, name: str, style: Style) -> Figure:
+def draw_feature(run: StoredRun, name: str, style: Style) -> Figure:
+    network = network_of(run)
     features, edges = network.features, network.analysed
-    number = find_feature(network.run, features, name)[0]
+    number = find_feature(run, name)[0]
     own, title = edges[(edges.a == number) | (edges.b == number)], features.display_name[number]
     if own.empty:
         raise InputError(
@@ -47,7 +48,10 @@ def draw_feature(network: Network, name: str, style: Style) -> Figure:
     x = style.width * (0.5 + np.where(side, 0.16, -0.16))
     y = (height - 28) * (1 - (row + 0.5) / np.bincount(side)[side]) + 6
     points = pd.Series([complex(style.width, height - 16) / 2, *(x + 1j * y)], nodes.index)
-    figure, lettering = PaperFigure.of(style.width, key.height + height), letter(network)
+    figure, lettering = (
+        PaperFigure.of(style.width, key.height + height),
+        Lettering(network.features.ranks),
+    )
     axes, centre = blank_axes(figure, (0, key.height, style.width, height)), points[number]
     for edge in own.itertuples():
         point, width = points[edge.Index], abs(edge.spearman) if edge.pattern <= DECREASING else 0.4

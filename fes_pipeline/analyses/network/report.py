@@ -1,83 +1,253 @@
-"""The report's sections on whole networks: topology, roles, groups, and guilds against metadata."""
+"""The network's part of the report: its picture, the tables of its pairs, and its topology."""
 
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ...method.graph.measures import MEASURES
-from ...render.names import short_name
+from ...method.pairs import NO_CAUSE
+from ...method.scan.partition import split_features
+from ...render.names import name_features, short_name
+from ...render.patterns import PATTERNS, classify_rows
+from ...render.quantiles import score_quantiles, spread_quantiles
+from ...render.report.encoding import encode_columns, encode_shares, keep_strongest_of_each
+from ...render.section import PagePart
 from ...render.tsv import as_records
+from ...store.pair_batches import Strongest, has_column, read_significant
+from ...store.run_features import (
+    count_blocks,
+    feature_scores,
+    sample_blocks,
+    scan_rules,
+    scanned_values,
+)
+from ...store.stored_run import StoredRun
+from ...summary import has_adjusted_scores
 from ...text.formatting import shorten
-from ..comparison.networks import list_topology_tests
-from .build import Network
+from ...threads import remembered
+from ..comparison.networks import group_networks_of, has_network_tests, list_topology_tests
+from ..comparison.words import describe_tests, warn_of_unequal_sizes
+from ..pairs.edges import edge_column, has_probabilities
+from ..pairs.highlights import is_missed, list_for_report, windows_of
+from .build import list_topology, network_of, shape_of
 from .centrality import CONNECTOR_PARTICIPATION, HUB_Z, ROLES
 from .choice import fair_share
-from .layout import lay_out_groups
-from .words import describe_estimates, describe_tests, name_measure, warn_of_unequal_sizes
+from .words import describe_estimates, name_measure
 
-_MOST_GROUP_EDGES, _MOST_POINTS, _MOST_TRAIT_ROWS = 12_000, 3000, 200
+_HERE = Path(__file__).parent
+_SCRIPTS = [_HERE / name for name in ("network.js", "detail.js", "listings.js", "topology.js")]
+_MOST_EDGES = 330_000
+_MOST_DRAWN = 10_000
+_LEAST_SHARE_WITH_ALL = 0.1  # With less room, the page lists only the edges that it draws.
+_MOST_OTHER_PAIRS = 100_000
+_MOST_READ_OTHER_PAIRS = 500_000
+_MOST_ROLES = 3000
+_MOST_POINTS = 2000
+_POINT_BYTES = 1_300_000
+_WINDOWS = 8
+_OF_OTHER_PAIRS = ["a", "b", "log10_p", "spearman", "probability", "explained_by"]
+_WINDOW_COLUMNS = [
+    *(f"quantile_{side}_{end}" for side in "ab" for end in ("low", "split", "high")),
+    *(f"value_{side}_{end}" for side in "ab" for end in ("low", "high")),
+    *("n00", "n01", "n10", "n11", "log10_p_adjusted", "log_odds_ratio"),
+]
 
 
-def tabulate_shapes(network: Network) -> dict[str, Any]:
-    """For the page's tables."""
-    summary, tests = network.run.summary, list_topology_tests(network.run.summary)
-    rows = as_records(network.topology)
-    described: dict[str, Any] = {
-        "networks": ["Whole network", *(shorten(group.label, 40) for group in network.groups)],
+def make_page(run: StoredRun, share: float) -> PagePart:
+    network = network_of(run)
+    drawn = fair_share(network.edges, int(_MOST_DRAWN * share))
+    edges = keep_strongest_of_each(network.analysed, int(_MOST_EDGES * share))
+    edges = pd.concat([drawn, edges[~edges.index.isin(drawn.index)]])
+    if share < _LEAST_SHARE_WITH_ALL:
+        edges = drawn = drawn[: int(len(drawn) * share)]
+    nodes = network.nodes.loc[np.union1d(drawn.a, drawn.b)].reset_index(names="number")
+    pairs = list_for_report(run, share)
+    other_pairs, n_other_pairs = _find_other_pairs(run)
+    other_pairs = keep_strongest_of_each(other_pairs, int(_MOST_OTHER_PAIRS * share**2))
+    causes = other_pairs.cause[other_pairs.cause >= 0]
+    return PagePart(
+        template=_HERE / "report.html",
+        values={
+            "has_probabilities": has_probabilities(run) and network.n_edges > 0,
+            "shapes": _tabulate_topology(run),
+        },
+        scripts=_SCRIPTS,
+        data={
+            **_describe_listed(run, pairs, share),
+            "nodes": nodes[["number", "x", "y", "module"]].to_dict("records"),
+            "edges": _encode_edges(edges, count_blocks(run)),
+            "nDrawn": len(drawn),
+            "nOnPage": len(edges),
+            "nEdges": network.n_edges,
+            "patterns": PATTERNS,
+            "indirect": _encode_other_pairs(other_pairs),
+            "shapes": _describe_topology(run, share),
+        },
+        features=[causes, *(rows[end] for rows in (pairs, edges, other_pairs) for end in "ab")],
+        counts={"degree": network.nodes.degree, "nIndirect": n_other_pairs},
+    )
+
+
+@remembered
+def _find_other_pairs(run: StoredRun) -> tuple[pd.DataFrame, pd.Series]:
+    """Find the strongest significant pairs that are no edge, and count all of them by feature.
+
+    Each has the number of its `cause`, as in `Verdicts`.
+    """
+    strongest = Strongest(_MOST_READ_OTHER_PAIRS)
+    counts = np.zeros(run.summary["n_features"], int)
+    if edge_column(run) != "significant":
+        for rows in read_significant(run, lambda column: column("significant") & ~column("direct")):
+            strongest.add(rows.select([name for name in _OF_OTHER_PAIRS if has_column(rows, name)]))
+            for end in "ab":
+                counts += np.bincount(rows[end].to_numpy(), minlength=len(counts))
+    pairs = strongest.to_frame(run).reindex(columns=_OF_OTHER_PAIRS)
+    codes, names = pd.factorize(pairs.pop("explained_by"))
+    n_factors = len(run.summary.get("factors", ()))
+    numbers = {f"factor {number}": -number for number in range(1, n_factors + 1)}
+    numbers |= {name: number for number, name in name_features(run).feature.items()}
+    causes = np.array([*map(numbers.get, names), NO_CAUSE])[codes]
+    return pairs.assign(cause=causes), pd.Series(counts)
+
+
+def _encode_other_pairs(pairs: pd.DataFrame) -> dict[str, list[str]]:
+    return encode_columns(
+        a=("int32", pairs.a),
+        b=("int32", pairs.b),
+        cause=("int32", pairs.cause),
+        log10_p=("float32", pairs.log10_p),
+        spearman=("int8", (100 * pairs.spearman.fillna(0)).round()),
+        probability=("uint8", np.floor(100 * pairs.probability.fillna(0))),
+    )
+
+
+def _describe_listed(run: StoredRun, pairs: pd.DataFrame, share: float) -> dict[str, Any]:
+    """Describe these pairs with their windows, and give the points of as many features as fit."""
+    described = _describe_pairs(run, pairs, windows_of(run, pairs))
+    boxed = np.unique([pair[end] for pair in described if pair["windows"] for end in "ab"])
+    listed = np.union1d(pairs.a, pairs.b)
+    counts = pd.DataFrame({"others": _find_other_pairs(run)[1]})
+    counts["edges"] = network_of(run).nodes.degree.reindex(counts.index, fill_value=0)
+    busiest = counts[counts.any(axis=1)].sort_values(
+        ["edges", "others"], ascending=False, kind="stable"
+    )
+    others = busiest.index.difference(listed, sort=False).to_numpy()
+    return {"pairs": described, **_encode_points(run, listed, others, boxed.astype(int), share)}
+
+
+def _encode_edges(edges: pd.DataFrame, n_blocks: int) -> dict[str, list[str]]:
+    whole = "uint16" if edges.b.to_numpy().max(initial=0) < 2**16 else "uint32"
+    with np.errstate(divide="ignore"):
+        penalty = np.log10(edges.p_adjusted) - edges.log10_p
+    missed = is_missed(edges.assign(significant=True), n_blocks)
+    columns = {
+        "a": (whole, edges.a),
+        "b": (whole, edges.b),
+        "log10_p": ("float32", edges.log10_p),
+        "penalty": ("int16", (1000 * penalty).clip(-1, 30_000).round()),
+        "spearman": ("int8", (100 * edges.spearman.fillna(0)).round()),
+        "effect": ("int16", (100 * edges.log_odds_ratio).fillna(-(2**15)).round()),
+        "kind": ("uint8", edges.pattern + len(PATTERNS) * missed),
+    }
+    if "probability" in edges:
+        columns["probability"] = "uint8", np.floor(100 * edges.probability + 1e-9)
+    return encode_columns(**columns)
+
+
+def _describe_pairs(
+    run: StoredRun, pairs: pd.DataFrame, windows: pd.DataFrame
+) -> list[dict[str, Any]]:
+    rows = (
+        pairs[["a", "b", "log10_p", "p_adjusted", "significant", "spearman", "log_odds_ratio"]]
+        .join(pairs.filter(["probability"]))
+        .assign(
+            pattern=classify_rows(pairs, count_blocks(run)),
+            missed=is_missed(pairs, count_blocks(run)),
+            n_windows=np.bincount(windows.index, minlength=len(pairs)),
+            windows=[[] for _ in range(len(pairs))],
+        )
+        .replace({"log_odds_ratio": {np.nan: None}, "probability": {np.nan: None}})
+        .to_dict("records")
+    )
+    shown = windows.groupby(level=0).head(_WINDOWS)
+    for row, window in zip(shown.index, shown[_WINDOW_COLUMNS].to_numpy().tolist(), strict=True):
+        rows[row]["windows"].append([float(f"{value:.7g}") for value in window])
+    return rows
+
+
+def _encode_points(
+    run: StoredRun, listed: np.ndarray, others: np.ndarray, boxed: np.ndarray, share: float
+) -> dict[str, Any]:
+    """One byte for each sample of the listed features, and of others while there is room.
+
+    With adjusted scores, only the features that are `boxed` by a window need the scan's ranks.
+    """
+    generator, n_samples = np.random.default_rng(0), run.summary["n_samples"]
+    n_points = min(n_samples, _MOST_POINTS, _POINT_BYTES // max(len(listed), 1))
+    numbers = np.sort(
+        np.append(listed, others)[: max(int(share * _POINT_BYTES) // n_points, len(listed))]
+    )
+    shown, weights = generator.choice(n_samples, n_points, replace=False), np.ones(n_samples)
+    rules, blocks = scan_rules(run), sample_blocks(run)
+    is_adjusted = has_adjusted_scores(run.summary)
+
+    def batches(some: np.ndarray) -> list[np.ndarray]:
+        return np.array_split(some, len(some) * max(n_samples, 4 << rules.depth_a) // 2**22 + 1)
+
+    ranked: dict[str, str] = {}
+    scored: dict[str, str] = {}
+    for batch in batches(boxed if is_adjusted else numbers):
+        split = split_features(scanned_values(run, batch), rules.depth_a, rules, blocks.bounds)
+        for number, scores, leaves in zip(batch, split.scores(), split.leaves, strict=True):
+            quantiles = spread_quantiles(scores, leaves, weights, shown, generator)
+            ranked[str(number)] = encode_shares(quantiles)
+    for batch in batches(numbers):
+        if adjusted := feature_scores(run, batch):
+            rows = score_quantiles(adjusted, shown, generator)
+            scored |= dict(zip(map(str, batch), map(encode_shares, rows), strict=True))
+    return {
+        "quantiles": ranked,
+        "scoreQuantiles": scored if is_adjusted else None,
+        "nPoints": n_points,
+    }
+
+
+def _tabulate_topology(run: StoredRun) -> dict[str, Any]:
+    summary = run.summary
+    groups = group_networks_of(run)
+    rows = as_records(list_topology(run))
+    table: dict[str, Any] = {
+        "networks": ["Whole network", *(shorten(group.label, 40) for group in groups)],
         "measures": [
             {"name": name_measure(name), "cells": rows[place :: len(MEASURES)]}
             for place, name in enumerate(MEASURES)
         ],
-        "tests": None if tests is None else as_records(tests),
+        "tests": as_records(list_topology_tests(run)) if has_network_tests(summary) else None,
         "notes": describe_estimates(summary["network"]),
         "verdict": "",
-        "traits": None,
     }
-    if network.groups:
-        described["notes"] += warn_of_unequal_sizes(summary["comparison"])
-        described["verdict"] = ", ".join(describe_tests(summary))
-    if network.guild_traits is not None:
-        tested = network.guild_traits.dropna(subset="p_value")
-        described["traits"] = as_records(
-            tested.sort_values("p_value", kind="stable")[:_MOST_TRAIT_ROWS]
-        )
-    return described
+    if groups:
+        table["notes"] += warn_of_unequal_sizes(summary["comparison"])
+        table["verdict"] = ", ".join(describe_tests(summary))
+    return table
 
 
-def describe_shapes(network: Network, share: float) -> dict[str, Any]:
-    """For its scripts. `share` scales down the numbers of nodes and edges."""
-    nodes = network.nodes.assign(is_plain=network.nodes.role == ROLES[0])
+def _describe_topology(run: StoredRun, share: float) -> dict[str, Any]:
+    """Give the scripts the nodes' roles, and each network's curves of robustness."""
+    nodes = network_of(run).nodes
+    nodes = nodes.assign(is_plain=nodes.role == ROLES[0])
     nodes = nodes.sort_values(["is_plain", "degree"], ascending=[True, False], kind="stable")
-    nodes = nodes[: int(_MOST_POINTS * share)]
-    shapes = [(shorten(group.label, 40), group.shape) for group in network.groups]
+    nodes = nodes[: int(_MOST_ROLES * share)]
+    roles = nodes.assign(name=nodes.display_name.map(short_name))
+    roles = roles[["name", "role", "guild", "participation", "within_guild_z"]]
+    shapes = [(shorten(group.label, 40), group.shape) for group in group_networks_of(run)]
     return {
-        "roles": nodes.assign(name=nodes.display_name.map(short_name))[
-            ["name", "role", "guild", "participation", "within_guild_z"]
-        ]
-        .round(3)
-        .to_numpy()
-        .tolist(),
+        "roles": roles.round(3).to_numpy().tolist(),
         "limits": [CONNECTOR_PARTICIPATION, HUB_Z],
         "curves": [
             [name, *shape.curves.round(3).tolist()]
-            for name, shape in shapes or [("Whole network", network.measure())]
+            for name, shape in shapes or [("Whole network", shape_of(run))]
         ],
-        "groups": _describe_groups(network, share) if network.groups else None,
     }
-
-
-def _describe_groups(network: Network, share: float) -> dict[str, Any]:
-    most = int(_MOST_GROUP_EDGES * share / len(network.groups))
-    edges = [fair_share(group.edges.drawn, most) for group in network.groups]
-    places = lay_out_groups(network.features, network.nodes, edges, network.seed)
-    places = places.join(network.features.display_name.map(short_name)).join(network.features.table)
-    return {
-        "nodes": places[["x", "y", "guild", "table", "display_name"]].to_numpy().tolist(),
-        "edges": [_list_edges(own, places.index) for own in edges],
-    }
-
-
-def _list_edges(edges: pd.DataFrame, numbers: pd.Index) -> list[list[float]]:
-    rows = edges.assign(a=numbers.get_indexer(edges.a), b=numbers.get_indexer(edges.b))
-    rows = rows.reindex(columns=["a", "b", "pattern", "spearman", "probability"])
-    return list(rows.fillna({"spearman": 0, "probability": 1}).round(2).to_numpy(object).tolist())

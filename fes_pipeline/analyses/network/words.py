@@ -1,14 +1,11 @@
-"""Networks, their groups and their guilds in words, for the terminal and the report."""
+"""Describe a network in words."""
 
 from typing import Any
 
-from ...render.names import short_name
-from ...store.folder import has_group_networks
-from ...summary import Compared, NetworkTests, Summary
-from ...text.formatting import count_of, format_p, join_names
-from ..pairs.words import describe_least_difference
+from ...render.section import Lines, labelled
+from ...summary import Record, Summary
+from ...text.formatting import join_names
 
-Lines = list[tuple[str, str]]
 _MAIN_MEASURES = ("clustering", "modularity", "mean_path_length")
 
 
@@ -21,20 +18,24 @@ def name_measure(measure: str) -> str:
     return names.get(measure, measure.replace("_", " "))
 
 
-def labelled(label: str, texts: list[str]) -> Lines:
-    return [("" if place else label, text) for place, text in enumerate(texts)]
+def describe_cut(n_in_graph: int, n_edges: int) -> str:
+    return (
+        f"Graph files have the strongest {n_in_graph:,} of {n_edges:,} edges, with some of "
+        "each pattern (output.graph_edges); edges.tsv has all."
+    )
 
 
-def describe_network(network: dict[str, Any]) -> Lines:
-    """`network` is that of run.json, which in an earlier release's folder lacks some keys."""
-    texts = [f"{network['n_guilds']:,} of three or more features"] * bool(network["n_guilds"])
-    texts += [
-        f"{guild['guild']}: {guild['name']} ({guild['size']:,} features); hubs: {guild['hubs']}"
-        for guild in network["largest_guilds"]
-    ]
-    lines = _describe_tables(network) + labelled("Guilds", texts + network["shortcuts"])
-    if network.get("traits") and network["n_guilds"]:
-        lines += labelled("Metadata", _describe_traits(network["traits"]))
+def describe_network(summary: Summary) -> Lines:
+    lines = describe_shape_of_network(summary.get("network", {}))
+    n_edges = summary.get("n_direct", summary["n_significant"])
+    if summary["settings"]["output"]["network"] and summary["n_graph_edges"] < n_edges:
+        lines.append(("Graph", describe_cut(summary["n_graph_edges"], n_edges)))
+    return lines
+
+
+def describe_shape_of_network(network: Record) -> Lines:
+    """Describe the `network` of run.json, which in an earlier release's folder lacks some keys."""
+    lines = _describe_tables(network)
     if network.get("n_rewired"):
         lines += labelled("Topology", [_describe_topology(network), *describe_estimates(network)])
     return lines
@@ -51,20 +52,6 @@ def _describe_tables(network: dict[str, Any]) -> Lines:
     return labelled("Edges", [whole, "; ".join(counts)])
 
 
-def _describe_traits(traits: dict[str, Any]) -> list[str]:
-    texts = [
-        f"{traits['n_significant']:,} of {count_of(traits['n_tested'], 'test')} of a guild against "
-        "a column are significant"
-    ] * bool(traits["n_tested"])
-    for row in traits["strongest"]:
-        how = row["note"] or f"correlation {row['effect']:.2f}"
-        texts.append(f"guild {row['guild']} and {row['column']}: {how}")
-    if hidden := traits["cannot_show"]:
-        names = join_names([*hidden[:5], *[f"{len(hidden) - 5} more"] * (len(hidden) > 5)])
-        texts.append(f"{names} cannot show, as the scores are adjusted for that")
-    return texts
-
-
 def _describe_topology(network: dict[str, Any]) -> str:
     rows = {row["measure"]: row for row in reversed(network["topology"])}
     return ", ".join(
@@ -78,54 +65,14 @@ def describe_estimates(network: dict[str, Any]) -> list[str]:
     return [f"For their size, networks have estimates of {join_names([*names])}."] * bool(names)
 
 
-def describe_comparison(summary: Summary) -> Lines:
-    comparison, lines = summary["comparison"], []
-    if has_group_networks(summary):
-        groups = zip(comparison["groups"], comparison["networks"]["groups"], strict=True)
-        texts = [
-            f"{label}: {count_of(own.get('n_direct', own['n_significant']), 'edge')}, from "
-            f"{own['n_samples']:,} samples in which {count_of(own['n_features'], 'feature')} vary"
-            for label, own in groups
-        ]
-        lines += labelled("Groups", texts + warn_of_unequal_sizes(comparison))
-        lines += labelled("As wholes", describe_tests(summary))
-    texts = [
-        f"{comparison['n_different']:,} of {count_of(comparison['n_tested'], 'tested pair')}, "
-        f"between {join_names(comparison['groups'])}"
-    ]
-    for pair in comparison["strongest"]:
-        sided = (value for key, value in pair.items() if key.startswith("spearman"))
-        spearman = " against ".join("none" if own is None else f"{own:.2f}" for own in sided)
-        names = " and ".join(short_name(pair[f"name_{end}"], 60) for end in "ab")
-        texts.append(f"{names}: Spearman {spearman}, p = {format_p(pair['log10_p'])}")
-    return lines + labelled("Differences", texts + describe_least_difference(summary))
-
-
-def warn_of_unequal_sizes(comparison: Compared) -> list[str]:
-    if max(comparison["sizes"]) <= 1.1 * min(comparison["sizes"]):
+def list_network_methods(summary: Summary) -> list[str]:
+    network = summary["network"]
+    if not network["n_rewired"]:
         return []
-    return ["More samples give more edges, so only the tests compare these groups fairly."]
-
-
-def count_tested(tests: NetworkTests) -> str:
-    return count_of(
-        tests["n_each"], "independent contrast" if tests.get("are_contrasts") else "sample"
-    )
-
-
-def describe_tests(summary: Summary) -> list[str]:
-    """The verdict on whole networks, and then what it rests on."""
-    tests = summary["comparison"]["networks"]["tests"]
-    if not tests["permutations"]:
-        return [f"not tested, because {tests['why_none']}"] * bool(tests["why_none"])
-    alpha = summary["settings"]["correction"]["alpha"]
-    rows = [row for row in tests["measures"] if row["p_value"] is not None]
-    differing = [name_measure(row["measure"]) for row in rows if row["p_adjusted"] <= alpha]
-    verdict = f"none of {len(rows)} measures differs"
-    if differing:
-        verdict = f"the groups differ in {join_names(differing)}"
     return [
-        verdict,
-        f"by {count_of(tests['permutations'], 'permutation')}, on {count_tested(tests)} a "
-        f"group and the {tests['n_features']:,} features that vary in every group",
+        "Topology was measured on the unweighted graph of the features with an edge, and set "
+        f"beside that of {network['n_rewired']} graphs rewired with the same degrees.",
+        *describe_estimates(network),
+        "Modules were found by the Louvain method on the graph's edges, weighted by −log10 p "
+        f"(seed {summary['settings']['prepare']['seed']}).",
     ]

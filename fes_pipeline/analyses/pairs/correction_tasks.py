@@ -15,12 +15,13 @@ import pyarrow as pa
 
 from ...method.correction import adjust, find_distinct, range_limits
 from ...method.pairs import NO_CAUSE, Pairs, Verdicts, merge_tiles
-from ...pipeline.job import Job
-from ...store.pair_columns import write_pairs
 from ...store.sealed import Facts, map_arrays, read_receipt, write_arrays, write_sealed
 from ..direct.verdicts import Doubts
+from .columns import write_pairs
+from .job import PairJob
 from .scan_tasks import Segment, list_segments
 
+VERDICTS_FILE = "doubts-all.arrow"  # The search for direct edges writes it.
 _BUCKET_VALUES, _MOST_TASKS = 2**22, 256
 
 
@@ -48,7 +49,7 @@ def share_buckets(n_pairs: int) -> list[slice]:
     return [slice(first, None, n_tasks) for first in range(n_tasks)]
 
 
-def cut_buckets(job: Job, tiles: Sequence[Facts]) -> Buckets:
+def cut_buckets(job: PairJob, tiles: Sequence[Facts]) -> Buckets:
     """Cut each pool's distinct p-values into buckets of similar size."""
     places, by_pool = [], dict[int, list[Segment]]()
     for number, tile in enumerate(tiles):
@@ -73,7 +74,7 @@ def _cut_values(segments: list[Segment]) -> list[float]:
     return [-math.inf, *np.unique(quantiles[order][1:][np.diff(buckets) > 0]).tolist(), math.inf]
 
 
-def adjust_bucket(job: Job, share: slice, tiles: list[str], cut: Buckets) -> dict[int, Facts]:
+def adjust_bucket(job: PairJob, share: slice, tiles: list[str], cut: Buckets) -> dict[int, Facts]:
     """Each bucket of this task's `share` in turn, so that only one is in memory."""
     return {
         k: read_receipt(job.bucket_file(k), job.receipts) or _adjust(job, k, tiles, cut)
@@ -81,7 +82,7 @@ def adjust_bucket(job: Job, share: slice, tiles: list[str], cut: Buckets) -> dic
     }
 
 
-def _adjust(job: Job, number: int, tiles: list[str], cut: Buckets) -> Facts:
+def _adjust(job: PairJob, number: int, tiles: list[str], cut: Buckets) -> Facts:
     bucket, sizes = cut.buckets[number], np.zeros(len(cut.segments) + 1, int)
     values, counts, n_smaller = [], [], 0
     for segment in np.flatnonzero(cut.segments[:, 1] == bucket.pool):
@@ -101,7 +102,7 @@ def _adjust(job: Job, number: int, tiles: list[str], cut: Buckets) -> Facts:
     return write_arrays(job.bucket_file(number), job.receipts, arrays, facts)
 
 
-def limit_buckets(job: Job, shares: Sequence[dict[int, Facts]], cut: Buckets) -> Limits:
+def limit_buckets(job: PairJob, shares: Sequence[dict[int, Facts]], cut: Buckets) -> Limits:
     buckets = [facts for _, facts in sorted(item for share in shares for item in share.items())]
     lowest, highest = (np.array([facts[end] for facts in buckets]) for end in ("lowest", "highest"))
     pools, bounds = np.array([own.pool for own in cut.buckets], int), np.empty((len(buckets), 2))
@@ -111,7 +112,7 @@ def limit_buckets(job: Job, shares: Sequence[dict[int, Facts]], cut: Buckets) ->
 
 
 def write_part(
-    job: Job, strip: int, tiles: dict[int, str], limits: Limits, *scanned: Facts
+    job: PairJob, strip: int, tiles: dict[int, str], limits: Limits, *scanned: Facts
 ) -> Facts:
     """Write the pairs of a strip. `tiles` are its file names, by tile number."""
     pairs, p_adjusted = read_strip(job, tiles, limits, only_significant=job.keep_up_to is not None)
@@ -129,7 +130,7 @@ def write_part(
         "n_significant": int(verdicts.significant.sum()),
     }
     if job.direct:
-        doubts = Doubts(**map_arrays(job.doubts_file))
+        doubts = Doubts(**map_arrays(job.correction / VERDICTS_FILE))
         verdicts = doubts.add_to(verdicts, pairs, job.read_factors())
         facts |= _count_edges(verdicts) | {"direct_level": float(doubts.level[0])}
     names: pa.Array = job.read_names()
@@ -152,7 +153,7 @@ def _count_edges(verdicts: Verdicts) -> Facts:
 
 
 def read_strip(
-    job: Job, tiles: dict[int, str], limits: Limits, only_significant: bool
+    job: PairJob, tiles: dict[int, str], limits: Limits, only_significant: bool
 ) -> tuple[Pairs, np.ndarray]:
     """A strip's pairs, and their adjusted p-values."""
     scanned, adjusted = [], []
@@ -169,7 +170,7 @@ def read_strip(
     return pairs, np.concatenate(adjusted)[order]
 
 
-def _adjusted_values(job: Job, tile: int, limits: Limits) -> np.ndarray:
+def _adjusted_values(job: PairJob, tile: int, limits: Limits) -> np.ndarray:
     """The adjusted value of each of a tile's distinct p-values."""
     pieces = [np.empty(0)]
     for segment in range(*np.searchsorted(limits.segments[:, 0], [tile, tile + 1])):

@@ -43,7 +43,7 @@ class Along(NamedTuple):
     series: np.ndarray
     times: np.ndarray
     values: np.ndarray
-    lags: list[str]  # Their strongest links with a delay, which the rest of the figure cannot show.
+    notes: list[str]
 
 
 def draw_along(part: SubFigure, along: Along, labels: list[str]) -> None:
@@ -68,7 +68,7 @@ def draw_along(part: SubFigure, along: Along, labels: list[str]) -> None:
         else "a line for each series"
     )
     title = "Along time" + f": {some}" * (len(numbers) > 1)
-    part.suptitle("\n".join([title, *along.lags]), fontsize=10, parse_math=False)
+    part.suptitle("\n".join([title, *along.notes]), fontsize=10, parse_math=False)
     panels[1].set_xlabel(along.column, parse_math=False)
 
 

@@ -10,9 +10,9 @@ from ...kernel.tile import Panel, scan_tile
 from ...kernel.tiling import Tile
 from ...method.correction import Distinct, find_distinct
 from ...method.pairs import Pairs
-from ...pipeline.job import Job
-from ...store.pair_columns import pairs_of_table
 from ...store.sealed import Facts, write_arrays
+from .columns import pairs_of_table
+from .job import PairJob
 
 HISTOGRAM_BINS = 20
 _N_QUANTILES = 16
@@ -31,11 +31,11 @@ def list_segments(tile: Facts) -> list[Segment]:
     return [Segment(0, tile["n_tested"], tile["n_distinct"], tile["quantiles"])]  # Up to format 3.
 
 
-def split(job: Job, features: range) -> Panel:
+def split(job: PairJob, features: range) -> Panel:
     return job.read_screen(features).split(features.start)
 
 
-def scan(job: Job, tile: Tile, home: Panel, *panels: Panel) -> Facts:
+def scan(job: PairJob, tile: Tile, home: Panel, *panels: Panel) -> Facts:
     # The histogram of p-values needs them exactly, even where they are too large to be kept.
     is_counted = np.arange(tile.rows.start, tile.rows.stop) % job.histogram_step == 0
     most_p = np.where(is_counted, 1, job.keep_up_to or 1)
@@ -43,7 +43,7 @@ def scan(job: Job, tile: Tile, home: Panel, *panels: Panel) -> Facts:
     return _write_tile(job, tile, scanned.pairs, scanned.n_tested)
 
 
-def restore(job: Job, tile: Tile, columns: range) -> Facts:
+def restore(job: PairJob, tile: Tile, columns: range) -> Facts:
     """Make a tile again from the rows that an earlier correction published."""
     names = job.read_names()
     rows = pq.read_table(job.published_part(tile.strip), use_threads=False)
@@ -57,7 +57,7 @@ def restore(job: Job, tile: Tile, columns: range) -> Facts:
     return _write_tile(job, tile, pairs, job.families.count_pairs(pairs.a, pairs.b))
 
 
-def _write_tile(job: Job, tile: Tile, pairs: Pairs, n_tested: np.ndarray) -> Facts:
+def _write_tile(job: PairJob, tile: Tile, pairs: Pairs, n_tested: np.ndarray) -> Facts:
     """Each family's distinct p-values are a *segment* of the tile, in rising order."""
     families = np.flatnonzero(n_tested)
     of_pairs = job.families.of_pairs(pairs.a, pairs.b) if len(families) > 1 else None

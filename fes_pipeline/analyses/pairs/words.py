@@ -1,12 +1,24 @@
-"""What each family of pairs gave, and what a study could have found, in words."""
+"""Describe the screen in words: what it tested, what it found, and what it could have found."""
 
 import math
 
-from scipy.special import ndtri, stdtrit
+from scipy.special import stdtrit
 
-from ...render.names import name_tables
-from ...summary import Family, Summary
-from ...text.formatting import count_of
+from ...method.correction import BY_FAMILY
+from ...method.trend.statistic import TREND_SHARE
+from ...render.names import name_tables, short_name
+from ...render.preparation import CORRECTIONS
+from ...render.section import Lines, labelled
+from ...summary import Family, Record, Summary, has_adjusted_scores, is_across, share_spent
+from ...text.formatting import count_of, format_p
+
+_DENSE = 2  # Edges for each feature.
+_FEW_FEATURES = 100
+_SPLITS = {
+    "balanced": "at medians that keep tied values together",
+    "ecdf": "on the scale of its empirical distribution function",
+    "range": "into equal intervals of its range",
+}
 
 
 def name_family(family: Family, summary: Summary) -> str:
@@ -49,28 +61,137 @@ def least_correlation(summary: Summary, n_samples: int, n_tests: int) -> float:
     return 1 / math.sqrt(1 + freedom / t**2)
 
 
-def share_spent(summary: Summary) -> float:
-    """Of the samples' degrees of freedom, the share that adjusting took."""
-    adjustment = summary.get("adjustment", {})
-    n_spent = adjustment.get("n_blocks", 1)
-    if summary["settings"]["scan"].get("scores") == "adjusted":
-        n_spent = adjustment["scores"]["n_strata"] + adjustment["scores"]["n_terms"]
-    return n_spent / summary["n_samples"]
+def explain_empty_network(summary: Summary) -> str | None:
+    """Why the run has no edge, and what to try."""
+    if summary.get("n_direct", summary["n_significant"]):
+        return None
+    if summary["n_significant"]:
+        return (
+            f"Of {count_of(summary['n_significant'], 'significant pair')}, none is likely to be "
+            "direct. `fes network` with --all-edges shows them all the same."
+        )
+    if not summary["n_tested"]:
+        return (
+            "No pair could be tested, since too few samples vary in both of its features. Lower "
+            "scan.min_margin and scan.min_window, or use fewer groups."
+        )
+    if describe_families(summary):
+        return (
+            f"No pair is significant, but weaker links may well be there. {_list_remedies(summary)}"
+        )
+    n_samples = count_pair_samples(summary)
+    least = least_correlation(summary, n_samples, summary["n_tested"])
+    return (
+        f"No pair is significant. With {n_samples:,} samples and "
+        f"{count_of(summary['n_tested'], 'pair')}, a lone link needs a correlation of at least "
+        f"{least:.2f} to stand out, so weaker ones may well be there. "
+        f"{_list_remedies(summary)}"
+    )
 
 
-def describe_least_difference(summary: Summary) -> list[str]:
-    """For a comparison that found nothing: by Fisher's z, between its two largest groups."""
-    comparison = summary["comparison"]
-    if comparison["n_different"] or not comparison["n_tested"]:
-        return []
-    left = count_pair_samples(summary) / summary["n_samples"]
-    left *= 1 if comparison.get("n_paired") else 1 - share_spent(summary)
-    sizes = sorted(comparison["sizes"])[-2:]
-    spread = math.sqrt(sum(1 / max(size * left - 2, 1) for size in sizes))
-    z = -ndtri(summary["settings"]["correction"]["alpha"] / comparison["n_tested"] / 2)
+def _list_remedies(summary: Summary) -> str:
+    remedies = []
+    if not has_adjusted_scores(summary):
+        remedies.append("--preset network, which has more power")
+    if summary["n_features"] > _FEW_FEATURES:
+        remedies.append(f"fewer features (--set prepare.top_features={_FEW_FEATURES})")
+    if summary["inputs"][0]["n_with_taxonomy"] and not any(summary.get("collapsed", ())):
+        remedies.append("summing them by a rank, such as --collapse genus")
+    if summary["settings"]["prepare"]["samples"]:
+        remedies.append("all groups of samples together, with --group")
+    if not remedies:
+        return "Only more samples would find them."
+    return f"In another folder (-o), try {', or '.join(remedies)}."
+
+
+def describe_scan(summary: Summary) -> Lines:
+    scan = summary["settings"]["scan"]
+    text = f"{summary['n_features']:,} features × {summary['n_samples']:,} samples, "
+    if is_across(summary):
+        text += "first table against second, "
+    if scan["trend"]:
+        text += "for steady trends, and "
+    return [("Scan", f"{text}for links of any shape (scan.depth: {scan['depth']})")]
+
+
+def describe_pairs(summary: Summary) -> Lines:
+    """Say what the screen found. A summary of format 1 lacks some keys."""
+    correction = summary["settings"]["correction"]
+    has_trend = summary["settings"]["scan"].get("trend")
+    why = "too little variation" if has_trend else "too few samples vary in both"
+    how = f"{CORRECTIONS[correction['method']]}, alpha {correction['alpha']:g}"
+    if summary.get("by_family"):
+        how += ", in each family of pairs"
+    significant = [f"{summary['n_significant']:,} ({how})", *describe_families(summary)]
+    if "n_direct" not in summary and summary["n_significant"] > _DENSE * summary["n_features"]:
+        significant.append("In so dense a network most edges are indirect: try --preset network.")
+    if why_empty := explain_empty_network(summary):
+        significant.append(why_empty)
     return [
-        f"With these samples and {count_of(comparison['n_tested'], 'pair')}, a lone link would "
-        "have "
-        f"to fall from about {math.tanh(z * spread):.2f} to 0 to stand out, so smaller changes may "
-        "well be there."
+        ("Pairs", f"{summary['n_tested']:,} tested, {summary['n_untested']:,} untested ({why})"),
+        *labelled("Significant", significant),
+        *labelled("Strongest", map(_describe_pair, summary["strongest"])),
+    ]
+
+
+def _describe_pair(pair: Record) -> str:
+    a, b = (short_name(pair.get(f"name_{end}") or pair[f"feature_{end}"], 60) for end in "ab")
+    return f"{a} and {b}: p = {format_p(pair['log10_p'])}, Spearman {pair['spearman']:.2f}"
+
+
+def list_faults_of_format_3(summary: Summary) -> list[str]:
+    has_families = "tables" in summary and summary["settings"]["correction"]["method"] in BY_FAMILY
+    if not has_families or "by_family" in summary:
+        return []
+    return [
+        "Its tables were corrected all together, so many of its pairs across tables may be false, "
+        "and a variable's links may be missed."
+    ]
+
+
+def list_pair_methods(summary: Summary) -> list[str]:
+    return _tests(summary) + _outcome(summary)
+
+
+def _tests(summary: Summary) -> list[str]:
+    scan, in_blocks = summary["settings"]["scan"], summary["adjustment"]["n_blocks"] > 1
+    which = "the pairs across the two tables among" if is_across(summary) else "all pairs of"
+    test = "exact Mantel–Haenszel" if in_blocks else "Fisher exact"
+    sentences = [
+        f"We tested {which} the remaining {summary['n_features']:,} testable features, in "
+        f"{summary['n_samples']:,} samples, for dependence by Fisher exact scanning (Ma and Mao, "
+        f"arXiv:1608.07885) with fes-pipeline {summary['versions']['fes-pipeline']}.",
+        f"Each feature was split recursively{' within each block' * in_blocks} to depth "
+        f"{scan['depth']}, {_SPLITS[scan['splits']]}.",
+        f"Windows up to resolution {scan['max_resolution']} with at least {scan['min_window']} "
+        f"samples and margins of at least {scan['min_margin']} were tested by the two-sided "
+        f"{test} test{' with mid-p values' * scan['mid_p']}, and combined by the three-stage "
+        f"{CORRECTIONS[scan['combine']]} correction.",
+    ]
+    if scan["trend"]:
+        tested = "rank correlation within blocks" if in_blocks else "rank correlation"
+        tested = "correlation of the scores" if has_adjusted_scores(summary) else tested
+        sentences.append(
+            f"The {tested} was also tested, against a "
+            "four-moment approximation of its permutation distribution, and the two p-values were "
+            f"combined by a weighted Bonferroni correction ({TREND_SHARE:g} for the trend, "
+            f"{1 - TREND_SHARE:g} for the scan)."
+        )
+    has_gaps = any(table["missing"] for table in summary.get("tables", ()))
+    if has_gaps or any(table["n_missing"] for table in summary["inputs"]):
+        sentences.append("Each pair used the samples in which both features were observed.")
+    return sentences
+
+
+def _outcome(summary: Summary) -> list[str]:
+    correction = summary["settings"]["correction"]
+    verb = "was" if summary["n_significant"] == 1 else "were"
+    rate = "false discovery" if correction["method"] in ("bh", "by") else "family-wise error"
+    tested = "could be tested" if summary["settings"]["scan"]["trend"] else "had a testable window"
+    return [
+        f"Of {count_of(summary['n_pairs'], 'pair')}, {summary['n_tested']:,} {tested}; "
+        f"{summary['n_significant']:,} of these {verb} significant at a {rate} rate of "
+        f"{correction['alpha']:g} ({CORRECTIONS[correction['method']]})."
+        + " That rate was controlled on its own within each table, and between each two."
+        * summary.get("by_family", False)
     ]

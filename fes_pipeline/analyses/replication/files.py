@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, examples
+from ...render.names import node_ids
 from ...render.tsv import write_tsv
 from ...store.atomic_files import explaining_full_disk, replacing
-from ..network.formats import node_ids, write_graphml
+from ..network.formats import write_graphml
 from .testing import Replication
 from .words import write_methods
 

@@ -9,7 +9,7 @@ import pandas as pd
 from ...errors import InputError, examples
 from ...render.names import taxon_name
 from ...tables.lineage import is_lineage, named_ranks, share_agreeing
-from .other_study import Study
+from .other_study import OtherStudy
 
 # Numbered within one study. Bare numbers may also be a reference database's, whose names change.
 _NUMBERED = re.compile(r"(z?otu|asv|esv|denovo|seq|feature|taxon)[ _.-]?\d+", re.IGNORECASE)
@@ -22,7 +22,7 @@ class Matched(NamedTuple):
     warnings: list[str]
 
 
-def match_features(study: Study, other: Study, listed: pd.DataFrame | None) -> Matched:
+def match_features(study: OtherStudy, other: OtherStudy, listed: pd.DataFrame | None) -> Matched:
     """`listed` has ids of the first study in its first column, and of others in the rest."""
     ours, theirs = study.features, other.run.features
     ids = pd.Series(theirs.index, theirs.feature.to_numpy(object))
@@ -57,7 +57,7 @@ def _fill(rows: np.ndarray, more: np.ndarray) -> np.ndarray:
     return np.where((rows < 0) & ~np.isin(more, rows), more, rows)
 
 
-def _by_list(study: Study, ids: pd.Series, ours: pd.Series, theirs: pd.Series) -> np.ndarray:
+def _by_list(study: OtherStudy, ids: pd.Series, ours: pd.Series, theirs: pd.Series) -> np.ndarray:
     found = pd.Series(_look_up(ids, theirs), ours.to_numpy(object))
     features = study.features
     return _fill(*(_look_up(found[found >= 0], features[k]) for k in ("feature", "display_name")))
@@ -75,7 +75,7 @@ def _name_taxa(features: pd.DataFrame) -> list[str]:
     return keys
 
 
-def _require_same_rank(study: Study, other: Study) -> None:
+def _require_same_rank(study: OtherStudy, other: OtherStudy) -> None:
     ranks = [own.run.summary["settings"]["prepare"].get("collapse") for own in (study, other)]
     if all(ranks) and ranks[0] != ranks[1]:
         raise InputError(
@@ -85,7 +85,7 @@ def _require_same_rank(study: Study, other: Study) -> None:
 
 
 def _check_numbered(
-    study: Study, other: Study, rows: np.ndarray, has_list: bool
+    study: OtherStudy, other: OtherStudy, rows: np.ndarray, has_list: bool
 ) -> tuple[np.ndarray, list[str]]:
     """Ids such as ASV1 mean nothing across studies, unless they were numbered together."""
     ours, warnings = study.features, []

@@ -13,7 +13,6 @@ from ...method.trend.interval import as_fisher_z
 from ...method.trend.listed import Vectors, find_trends
 from ...method.trend.statistic import count_uncommon
 from ...render.names import name_features
-from ...store.folder import OutputFolder
 from ...store.run_features import (
     feature_scores,
     feature_values,
@@ -22,8 +21,9 @@ from ...store.run_features import (
     scanned_values,
 )
 from ...store.stored_run import StoredRun
+from ...store.values import has_stored_values
+from ...summary import share_spent
 from ...threads import map_threads
-from ..pairs.words import share_spent
 from .statistics import Sided, judge_windows, split_tails
 
 _PANEL_VALUES, _BATCH_VALUES, _BATCH_PAIRS = 2**22, 2**18, 2**14
@@ -35,13 +35,14 @@ class Correlated(NamedTuple):
     sided: Sided
 
 
-class Study:
+class OtherStudy:
     def __init__(self, name: str, run: StoredRun) -> None:
-        folder, layout = OutputFolder(run.path), run.summary.get("adjustment", {}).get("scores")
-        if not folder.values.exists() or (layout and not folder.scores.exists()):
+        if not has_stored_values(
+            run.store, has_scores=bool(run.summary.get("adjustment", {}).get("scores"))
+        ):
             raise InputError(
                 f"{run.path} lacks the values that its run tested, which are in "
-                f"{folder.store.name}. "
+                f"{run.store.name}. "
                 "Copy the whole folder, or run its command again."
             )
         self.name, self.run = name, run

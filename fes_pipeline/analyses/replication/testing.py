@@ -13,18 +13,19 @@ from scipy.special import ndtri_exp
 from ...method.correction import adjust_each
 from ...render.patterns import DECREASING, INCREASING, classify_rows
 from ...store.pair_batches import no_pairs, read_pairs
-from ...store.run_features import count_blocks, edge_column
+from ...store.run_features import count_blocks
 from ..direct.verdicts import pair_keys
+from ..pairs.edges import edge_column
 from .matching import Matched, match_features
-from .other_study import Correlated, Study
+from .other_study import Correlated, OtherStudy
 from .statistics import VERDICTS, Sided, give_verdicts, pool_studies
 
 _N_BASELINE, _NEIGHBOURS = 20_000, 10
 
 
 class Replication(NamedTuple):
-    study: Study
-    other: Study
+    study: OtherStudy
+    other: OtherStudy
     label: str
     matched: Matched
     rows: pd.DataFrame  # Of replication.tsv, and `is_shaped`.
@@ -32,7 +33,10 @@ class Replication(NamedTuple):
 
 
 def replicate_in(
-    study: Study, others: Sequence[Study], labels: Sequence[str], listed: pd.DataFrame | None
+    study: OtherStudy,
+    others: Sequence[OtherStudy],
+    labels: Sequence[str],
+    listed: pd.DataFrame | None,
 ) -> list[Replication]:
     matches = [match_features(study, other, listed) for other in others]
     pairs = _read_significant(study)
@@ -41,7 +45,7 @@ def replicate_in(
         a[is_shaped], b[is_shaped], pairs[["node_a", "node_b"]].to_numpy()[is_shaped].T
     )
 
-    def test(own: Study, numbers: np.ndarray) -> tuple[Correlated, Sided]:
+    def test(own: OtherStudy, numbers: np.ndarray) -> tuple[Correlated, Sided]:
         trends = own.correlate(numbers[a], numbers[b])
         sided = np.array(trends.sided)
         sided[:, is_shaped] = own.judge_windows(numbers[a[is_shaped]], numbers[b[is_shaped]], cuts)
@@ -71,7 +75,7 @@ def replicate_in(
     return [own._replace(rows=own.rows.assign(**pooled, is_shaped=is_shaped)) for own in found]
 
 
-def _find_least_z(study: Study, log10_p: np.ndarray) -> float:
+def _find_least_z(study: OtherStudy, log10_p: np.ndarray) -> float:
     """About what a pair had to reach. All that did may lie far beyond it."""
     summary = study.run.summary
     correction = summary["settings"]["correction"]
@@ -80,7 +84,7 @@ def _find_least_z(study: Study, log10_p: np.ndarray) -> float:
     return float(-ndtri_exp(log10_p.max(initial=cutoff) * math.log(10) - math.log(2)))
 
 
-def _read_significant(study: Study) -> pd.DataFrame:
+def _read_significant(study: OtherStudy) -> pd.DataFrame:
     """Strongest first, each with the direction of its trend or of its window."""
     run, parts = study.run, []
     for rows in chain([no_pairs(run)], read_pairs(run, lambda column: column("significant"))):
@@ -101,7 +105,7 @@ def _find_nodes(rows: pa.Table, side: str) -> np.ndarray:
     return np.nan_to_num(2.0**level + cell).astype(np.int32)
 
 
-def _name_pairs(study: Study, pairs: pd.DataFrame) -> pd.DataFrame:
+def _name_pairs(study: OtherStudy, pairs: pd.DataFrame) -> pd.DataFrame:
     labels = {
         f"{title}_{side}": study.features[column].array.take(pairs[side].to_numpy())
         for title, column in (("feature", "feature"), ("name", "display_name"))
@@ -111,7 +115,7 @@ def _name_pairs(study: Study, pairs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _find_baseline(
-    study: Study, other: Study, numbers: np.ndarray, a: np.ndarray, b: np.ndarray
+    study: OtherStudy, other: OtherStudy, numbers: np.ndarray, a: np.ndarray, b: np.ndarray
 ) -> float | None:
     """Each end of a tested pair is swapped for an about as prevalent feature of its table."""
     generator, tested = (

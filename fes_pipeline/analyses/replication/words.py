@@ -6,10 +6,10 @@ import pandas as pd
 
 from ...errors import examples
 from ...render.preparation import CORRECTIONS
+from ...render.section import Lines, labelled
 from ...summary import Summary
 from ...text.formatting import count_of, join_names
 from ...version import __version__
-from ..network.words import Lines, labelled
 from .statistics import VERDICTS
 from .testing import Replication
 

@@ -10,6 +10,7 @@ from distributed import Client
 
 from ...errors import InputError, RunError
 from ...settings.schema import ClusterSettings
+from ...threads import ProcessSetting
 from ..progress import Reporter
 from .batch import start_batch_cluster
 from .batch_options import batch_options, count_jobs
@@ -26,7 +27,7 @@ _OWN_CLUSTER = {
 }
 
 
-def count_cores(settings: ClusterSettings) -> int | None:
+def count_cluster_cores(settings: ClusterSettings) -> int | None:
     """How many cores the run will have, if the settings tell."""
     if settings.kind == "scheduler":
         return None
@@ -54,7 +55,7 @@ def _start(
 ) -> DaskWorkers:
     if settings.kind == "scheduler":
         return DaskWorkers(stack.enter_context(_connect(settings)), settings.timeout)
-    stack.enter_context(dask.config.set(_OWN_CLUSTER))
+    stack.enter_context(_configuring_dask())
     return start_batch_cluster(settings, store, stack, reporter)
 
 
@@ -73,6 +74,12 @@ def _connect(settings: ClusterSettings) -> Client:
         ) from error
 
 
+@ProcessSetting
+def _configuring_dask() -> dask.config.set:
+    return dask.config.set(_OWN_CLUSTER)
+
+
+@ProcessSetting
 @contextmanager
 def _quiet_logs() -> Iterator[None]:
     """Failures reach the caller as exceptions, so Dask's log would only repeat or alarm."""

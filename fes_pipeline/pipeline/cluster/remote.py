@@ -11,7 +11,7 @@ from typing import Any
 from distributed import Client, Future, KilledWorker
 
 from ...errors import RunError
-from ..builder import Graph
+from ..graph import TaskGraph
 from ..job import Job
 
 _POLL_SECONDS = 2.0
@@ -53,7 +53,7 @@ class DaskWorkers:
         for address, (version, sees_folder) in answers.items():
             _require_fit(address, version, sees_folder, job.version, job.folder)
 
-    def compute(self, graph: Graph, note_finished: Callable[[str], None]) -> Any:
+    def compute(self, graph: TaskGraph, note_finished: Callable[[str], None]) -> Any:
         futures = self.client.get(graph.tasks, list(graph.steps), sync=False)
         finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self._pending.update(futures)

@@ -5,15 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...errors import InputError
-from ...method.adjust.blocking import holds_design, make_blocks
+from ...method.adjust.blocking import holds_design, make_blocks, share_left
 from ...method.adjust.composition import Abundances, composition_score
 from ...method.adjust.design import Design
 from ...method.adjust.scores import Scores, Source, Use, adjust_scores
 from ...method.blocks import Blocks
 from ...tables.table import Table
+from ..design.covariates import Covariates
 from .levelling import fit_sizes, level
 
 LEAST_FREEDOM = 5
+_MOST_LEFT = 0.5  # Of a gradient's variance, if blocks are said to adjust for it.
 
 
 @dataclass(frozen=True)
@@ -83,3 +85,22 @@ def choose_use(scores: str, direct: bool) -> Use | None:
     if scores == "adjusted":
         return Use.TREND
     return Use.DIRECT if direct else None
+
+
+def list_idle(covariates: Covariates, blocking: Blocking, is_levelled: bool) -> list[str]:
+    """What is named for adjusting, to little or no effect."""
+    idle = [*covariates.constant(), *list_uncut(covariates, blocking)]
+    if not blocking.design.has_series():
+        idle += list(covariates.time)
+    is_cut = len(blocking.blocks.sizes) > blocking.design.cells.max() + 1
+    if any(blocking.kinds) and not (is_cut or is_levelled or blocking.use in (Use.TREND, Use.SCAN)):
+        idle.append("composition")
+    return list(dict.fromkeys(idle))
+
+
+def list_uncut(covariates: Covariates, blocking: Blocking) -> list[str]:
+    if blocking.use in (Use.TREND, Use.SCAN):
+        return []
+    return list(
+        covariates.gradients.columns[share_left(blocking.blocks, blocking.design) > _MOST_LEFT]
+    )

@@ -1,4 +1,4 @@
-"""Find a screen's factors, describe them, and take them out if that is asked for."""
+"""Find a screen's factors, and take them out if that is asked for."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,26 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...analyses.factors.findings import find_apart
 from ...errors import InputError
-from ...method.adjust.scores import MISSING, Scores
-from ...method.factors.finding import find_factors, least_following
-from ...method.factors.model import Model, correlate_with
-from ...summary import Factor
-from ...tables.table import Table, count_present, observed_sums
+from ...method.adjust.scores import Scores
+from ...method.factors.finding import find_factors
+from ...method.factors.model import Model
+from ...tables.table import count_present, observed_sums
 from ..design.covariates import USE_ADJUSTED
 from ..screens import Screen
-from .blocking import Blocking
 
 N_COMMON = 300  # Of each table: so many by prevalence, and as many more by abundance.
-_N_NAMED = 8
-
-
-class Findings(NamedTuple):
-    factors: list[Factor]
-    sample_scores: np.ndarray  # By factor, in standard deviations. NaN where its table lacks one.
-    loadings: np.ndarray  # By factor: each feature's correlation with it.
-    keystones: list[int]  # Features that themselves explain what would else be a factor.
 
 
 class Factoring(NamedTuple):
@@ -45,63 +34,6 @@ class Factoring(NamedTuple):
 
     def remove(self, scores: Scores) -> Scores:
         return self.model.remove(scores, self.n_removed) if self.n_removed else scores
-
-    def find(self, blocking: Blocking, tables: list[Table], kept: list[np.ndarray]) -> Findings:
-        """`tables` and `kept` are as for `Blocking.score`."""
-        lines = self._score_samples(blocking, tables, kept)
-        loadings = correlate_with(self.scores, self.model.lines(self.scores)).T
-        keystones = np.intersect1d(self.model.spared, self.model.features).tolist()
-        described = self._describe(lines, loadings, tables[0].samples)
-        return Findings(described, lines, loadings, keystones)
-
-    def _score_samples(
-        self, blocking: Blocking, tables: list[Table], kept: list[np.ndarray]
-    ) -> np.ndarray:
-        """With composition left in, since a batch or habitat often changes that too."""
-        model = self.model
-        if not len(model.weights):
-            return np.empty((0, self.scores.values.shape[1]))
-        used, starts = np.union1d(model.features, model.spared), np.cumsum([0, *map(len, kept)])
-        by_table = np.split(used, np.searchsorted(used, starts[1:-1]))
-        wanted = [rows[own - at] for rows, own, at in zip(kept, by_table, starts, strict=False)]
-        scores = blocking.score(tables, wanted, keeps_composition=True)
-        assert scores
-        features, spared = (np.searchsorted(used, own) for own in (model.features, model.spared))
-        lines = model._replace(features=features, spared=spared).lines(scores)
-        for line, table in zip(lines, self.tables, strict=True):
-            line[(self.scores.values[self.common[table]] == MISSING).all(axis=0)] = np.nan
-        spreads = np.sqrt(np.nanmean(lines**2, axis=1, keepdims=True))
-        return (lines / np.maximum(spreads, 1e-9)).round(6) + 0.0
-
-    def _describe(
-        self, lines: np.ndarray, loadings: np.ndarray, samples: Sequence[str]
-    ) -> list[Factor]:
-        least, described = least_following(self.scores.freedom), []
-        for number, (own, line) in enumerate(zip(loadings, lines, strict=True)):
-            common, order = self.common[self.tables[number]], np.argsort(own, kind="stable")
-            lowest, highest = (
-                [
-                    (int(k), round(float(own[k]), 3))
-                    for k in end[:_N_NAMED]
-                    if sign * own[k] >= least
-                ]
-                for end, sign in ((order, -1), (order[::-1], 1))
-            )
-            factor: Factor = {
-                "factor": number + 1,
-                "table": int(self.tables[number]),
-                "variance_share": round(float(np.mean(own[common] ** 2)), 4),
-                "n_following": int(np.count_nonzero(np.abs(own) >= least)),
-                "highest": [{"number": k, "correlation": r} for k, r in highest],
-                "lowest": [{"number": k, "correlation": r} for k, r in lowest],
-                "removed": number < self.n_removed,
-            }
-            closest = np.argsort(-np.abs(own), kind="stable")[:_N_NAMED]
-            given = self.values[closest].toarray(), np.sign(own[closest]), self.scores.strata
-            if apart := find_apart(line, *given):
-                factor["apart"] = apart._asdict() | {"samples": [samples[k] for k in apart.samples]}
-            described.append(factor)
-        return described
 
 
 def plan_factoring(

@@ -5,6 +5,7 @@ import pandas as pd
 
 from ...method.adjust.design import Design
 from ...summary import TimeSpan
+from .covariates import Covariates
 from .times import read_times
 
 
@@ -24,3 +25,12 @@ def describe_times(cells: pd.Series, design: Design) -> TimeSpan:
     gap = typical_gap(design)
     unit = times.unit.removesuffix("s") if times.are_dates else times.unit
     return {"column": str(cells.name), "first": first, "last": last, "gap": gap, "unit": unit}
+
+
+def number_series(covariates: Covariates) -> np.ndarray:
+    """Number each sample's series, which is its subject within its groups."""
+    design = covariates.design()
+    if covariates.subject is None:
+        return design.strata
+    subjects = design.labels[list(covariates.groups).index(covariates.subject)]
+    return np.unique([subjects, design.strata], axis=1, return_inverse=True)[1].ravel()

@@ -31,6 +31,9 @@ const choice = {
   },
 };
 
+// Each analysis adds a function here, which gives labelled facts about the chosen feature.
+const featureFacts = [];
+
 const numbersWhere = (test) => [...features.keys()].filter((number) => test(features.get(number)));
 
 /** The best kind of match that there is: Bacillus is not Lentibacillus, unless nothing else fits. */
@@ -60,6 +63,15 @@ function addressOf(number) {
 function linkTo(number) {
   return Object.assign(element("a", nameOf(number)), { href: addressOf(number) });
 }
+
+const MOST_LINKS = 300;
+
+function listLinks(numbers) {
+  const links = numbers.slice(0, MOST_LINKS).flatMap((number, place) => [place ? ", " : "", linkTo(number)]);
+  return [...links, numbers.length > MOST_LINKS ? ` and ${count(numbers.length - MOST_LINKS)} more` : ""];
+}
+
+const jumpTo = (id, text) => button(text, () => byId(id).scrollIntoView({ block: "center" }));
 
 function readAddress() {
   const given = new URLSearchParams(location.hash.slice(1));

@@ -1,15 +1,5 @@
 // All that the run knows of the chosen feature or guild. It comes last, and shows the first choice.
 
-const loadings = decodeColumns(data.loadings);
-const MOST_LINKS = 300;
-
-function listLinks(numbers) {
-  const links = numbers.slice(0, MOST_LINKS).flatMap((number, place) => [place ? ", " : "", linkTo(number)]);
-  return [...links, numbers.length > MOST_LINKS ? ` and ${count(numbers.length - MOST_LINKS)} more` : ""];
-}
-
-const jumpTo = (id, text) => button(text, () => byId(id).scrollIntoView({ block: "center" }));
-
 function explainNoEdge({ nIndirect }) {
   if (!nIndirect) return "None. It was tested, and none of its pairs is significant.";
   return `None. It was tested, and has ${counted(nIndirect, "significant pair")}, but others are likelier to be direct.`;
@@ -26,14 +16,7 @@ function describeFeature(number) {
   ["Rises with", "Falls with", "Has a curve with", "Is linked in a corner with"].forEach((title, pattern) => facts.push([title, listLinks(partners(pattern))]));
   if (feature.nIndirect) facts.push(["No edge", [jumpTo("indirect", `See its ${counted(feature.nIndirect, "other significant pair")}, and what explains them`)]]);
   if (feature.guild) facts.push(["Guild", [Object.assign(element("a", nameGuild(feature.guild)), { href: `#guild=${feature.guild}` })]]);
-  const followed = Object.entries(loadings).filter(([, values]) => values[number]);
-  facts.push(["Factors", [followed.map(([factor, values]) => `${values[number] > 0 ? "rises" : "falls"} with factor ${factor} (${(values[number] / 100).toFixed(2)})`).join(", ")]]);
-  for (const [title, end, other] of [["Leads", "leader", "follower"], ["Follows", "follower", "leader"]]) {
-    facts.push([title, listLinks([...new Set((data.lags ?? []).filter((link) => link[end] === number).map((link) => link[other]))])]);
-  }
-  const nDifferent = differences.filter((pair) => choice.covers(pair.a, pair.b)).length;
-  if (data.differences) facts.push(["Between groups", [nDifferent ? jumpTo("differences", `See its ${counted(nDifferent, "difference")}`) : "No difference is listed."]]);
-  return facts;
+  return [...facts, ...featureFacts.flatMap((describe) => describe(number))];
 }
 
 function nameGuild(guild) {

@@ -3,9 +3,10 @@
 
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
-const features = new Map(Object.entries(data.features).map(([number, [id, name, lineage, degree, guild, nIndirect, nPresent, reason]]) => [
-  Number(number), { id, name, ranks: data.lineages[lineage], degree, guild, nIndirect, nPresent, reason },
-]));
+const features = new Map(Object.entries(data.features).map(([number, cells]) => {
+  const feature = Object.fromEntries(data.featureColumns.map((column, place) => [column, cells[place]]));
+  return [Number(number), { ...feature, ranks: data.lineages[feature.lineage] }];
+}));
 const nameOf = (number) => features.get(number).name;
 const bytesOf = (text) => {
   const letters = atob(text);

@@ -1,0 +1,153 @@
+"""Samples that may not belong: copies, blanks and mock communities, and replicates of one visit.
+
+Nothing is dropped on a guess. Each warning has the flags that would do it.
+"""
+
+import json
+import re
+import shlex
+from collections.abc import Sequence
+from itertools import takewhile
+
+import numpy as np
+import pandas as pd
+
+from ..errors import examples
+from ..method.adjust.composition import why_not_composition
+from ..method.adjust.following import Probe
+from ..prepare.design.covariates import Covariates
+from ..prepare.select.samples import match_samples
+from ..settings.yaml_file import as_yaml
+from ..tables.table import Table, find_absent, observed_sums
+from ..text.formatting import count_of, join_names
+
+_CONTROL = re.compile(
+    r"\b(blank|blk|ntc|mock|zymo\w*|(neg|pos)(ative|itive)? ?(control|ctrl|con)"
+    r"|(kit|extraction|pcr|reagent|water|h ?2 ?o) (control|ctrl|neg(ative)?)|no template)s?\b"
+)
+_MOST_CONTROLS = 0.25  # Of the samples. More are a treatment, such as mock inoculation.
+_FEWEST_VALUES, _MOST_FLAGS = 5, 12
+_N_FEATURES, _N_REFERENCES = 500, 400
+_UNLIKE = 0.3  # Of a usual sample's likeness to the nearest tenth of the others.
+_LEAST_SHARE = 0.1  # Of the features, in which replicates are alike.
+
+
+def warn_of_odd_samples(
+    table: Table, metadata: pd.DataFrame | None, strata: np.ndarray, excluded: list[str]
+) -> list[str]:
+    """`excluded` are the patterns in use, which a flag would replace."""
+    samples, warnings = np.array(table.samples, object), []
+
+    def remedy(chosen: np.ndarray) -> str:
+        return f"add `{_flags_to_exclude(list(samples[chosen]), table.samples, excluded)}`."
+
+    original = _find_originals(table)
+    if len(copies := np.flatnonzero(original != np.arange(len(samples)))):
+        warnings.append(
+            f"{count_of(len(copies), 'sample')} are exact copies of others, as "
+            f"{samples[copies[0]]!r} "
+            f"is of {samples[original[copies[0]]]!r}. Counted twice, they make false edges. To "
+            f"leave the copies out, {remedy(copies)}"
+        )
+    is_control = _are_named_as_controls(table.samples, metadata)
+    if is_control.any():
+        warnings.append(
+            f"Blanks or mock communities seem to be among the samples, going by the names of "
+            f"{is_control.sum():,}: {examples(samples[is_control], 12)}. They link the taxa that "
+            f"they share. To leave them out, {remedy(is_control)}"
+        )
+    if (is_unlike := _are_unlike_all(table, strata) & ~is_control).any():
+        warnings.append(
+            f"Unlike all other samples, as blanks, mock communities or another habitat would be: "
+            f"{examples(samples[is_unlike], 12)}. If they do not belong, {remedy(is_unlike)}"
+        )
+    return warnings
+
+
+def _find_originals(table: Table) -> np.ndarray:
+    """For each sample, the first with the same values. Poor ones could be equal by chance."""
+    by_sample, first = table.values.tocsc(), dict[bytes, int]()
+    originals = np.arange(len(table.samples))
+    for sample in range(len(originals)):
+        own = slice(*by_sample.indptr[sample : sample + 2])
+        values = by_sample.data[own]
+        if len(np.unique(values[:200])) >= _FEWEST_VALUES:
+            key = by_sample.indices[own].tobytes() + values.tobytes()
+            originals[sample] = first.setdefault(key, sample)
+    return originals
+
+
+def _are_named_as_controls(samples: list[str], metadata: pd.DataFrame | None) -> np.ndarray:
+    def is_control(name: str) -> bool:
+        words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W\d_]+", " ", name[:60].replace("H2O", "water"))
+        return bool(_CONTROL.search(words.lower()))
+
+    found = np.zeros(len(samples), bool)
+    columns = [] if metadata is None else [cells.dropna() for _, cells in metadata.items()]
+    for cells in [pd.Series(samples, samples), *(own for own in columns if own.nunique() <= 20)]:
+        named = cells.index[cells.isin([*filter(is_control, cells.unique())])]
+        if 0 < len(named) <= _MOST_CONTROLS * len(samples):
+            found |= pd.Index(samples).isin(named)
+    return found
+
+
+def _are_unlike_all(table: Table, strata: np.ndarray) -> np.ndarray:
+    """By the overlap of their shares (Bhattacharyya's). A group that is known may be unlike."""
+    n_samples, values = len(table.samples), table.values
+    if why_not_composition(values) or n_samples < 20:
+        return np.zeros(n_samples, bool)
+    totals, is_absent = observed_sums(values, axis=0), find_absent(values)
+    common = np.argsort(-observed_sums(values, axis=1), kind="stable")[:_N_FEATURES]
+    roots = np.sqrt(np.nan_to_num(values[common].toarray()) / np.maximum(totals, 1e-300)).T
+    present = np.flatnonzero(~is_absent)
+    references = present[np.argsort(np.array(table.samples, object)[present])]
+    references = references[:: len(references) // _N_REFERENCES + 1]
+    likeness = np.quantile(roots @ roots[references].T, 0.9, axis=1)
+    is_unlike = (likeness < _UNLIKE * np.median(likeness[present])) & ~is_absent
+    sizes = np.bincount(strata)
+    is_usual = (2 * np.bincount(strata, is_unlike) > sizes) & (sizes > 2)
+    return is_unlike & ~is_usual[strata] & (is_unlike.mean() <= 0.1)
+
+
+def _flags_to_exclude(chosen: list[str], samples: list[str], excluded: Sequence[str]) -> str:
+    """By patterns, where those match no other sample."""
+    start, end = _shared_start(chosen), _shared_start([name[::-1] for name in chosen])[::-1]
+    stems = [*dict.fromkeys(re.sub(r"\d+$", "*", name) for name in chosen)]
+    patterns = next(
+        (
+            own
+            for own in ([f"{start}*"], [f"*{end}"], stems)
+            if len(own) < len(chosen) and match_samples(samples, own).sum() == len(chosen)
+        ),
+        chosen,
+    )
+    if len(patterns := [*excluded, *patterns]) > _MOST_FLAGS:
+        listed = json.dumps(patterns, ensure_ascii=False)  # Its quotes need no escape in a shell.
+        return "--set " + shlex.quote(f"prepare.exclude_samples={listed}")
+    return " ".join(f"--exclude-sample {shlex.quote(pattern)}" for pattern in patterns)
+
+
+def _shared_start(names: list[str]) -> str:
+    same = takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
+    return "".join(letters[0] for letters in same)
+
+
+def warn_of_replicates(probe: Probe, covariates: Covariates) -> list[str]:
+    """Samples that agree in subject and visit, and are more alike than the design allows for."""
+    labels = pd.concat([covariates.groups, covariates.time], axis=1)
+    labels = labels.loc[:, ~labels.columns.duplicated()]
+    if labels.shape[1] < 2 and covariates.time.empty:
+        return []
+    visits = labels.groupby(list(labels), sort=False).ngroup().to_numpy()
+    names, sizes = list(map(str, labels)), np.bincount(visits)
+    # Forecasts hide the likeness of samples of one time, but two of one subject are replicates.
+    is_evident = covariates.subject is not None and not covariates.time.empty
+    is_evident &= bool(np.mean(sizes[visits] > 1) >= _LEAST_SHARE)
+    if not is_evident and probe.follows_labels(visits).share < _LEAST_SHARE:
+        return []
+    setting = shlex.quote(f"prepare.merge_samples={as_yaml(names)}")
+    return [
+        f"{sizes[sizes > 1].sum():,} samples share their {join_names(names)} with another, as "
+        f"{examples(labels.index[visits == sizes.argmax()], 2)} do, and seem to be replicates. "
+        f"Counted apart, they make false edges. To sum them, add `--set {setting}`."
+    ]

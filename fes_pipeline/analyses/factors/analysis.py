@@ -1,0 +1,117 @@
+"""Declare the factors: causes that nobody measured, which preparing a study has found."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ...method.factors.finding import least_following
+from ...pipeline.analysis import Analysis, AnalysisPlan
+from ...pipeline.plan import RunPlan
+from ...prepare.study import Sources
+from ...render.names import name_features
+from ...render.report.encoding import encode_columns
+from ...render.section import OutputFile, PagePart, Section, labelled
+from ...store.stored_run import StoredRun
+from ...summary import Summary, share_spent
+from .findings import (
+    FACTOR_SCORES,
+    add_names,
+    describe_found,
+    name_factors,
+    read_factor_loadings,
+    read_factor_scores,
+)
+from .words import (
+    describe_apart,
+    describe_factors,
+    describe_keystones,
+    list_factor_methods,
+    tabulate_factors,
+)
+
+_HERE = Path(__file__).parent
+_COLUMNS = ["factor", "variance_share", "n_following", "highest", "lowest", "follows", "removed"]
+
+
+def plan_factors(plan: RunPlan, sources: Sources) -> AnalysisPlan | None:
+    if not sources.factoring:
+        return None
+    found = describe_found(sources.factoring, sources, plan.study.samples)
+    facts: Summary = {"factors": found.factors}
+    if found.keystones:
+        facts["keystones"] = [{"number": number} for number in found.keystones]
+    return AnalysisPlan(facts, format_version=4, start=found.write)
+
+
+def find_names(run: StoredRun) -> Summary:
+    features = name_features(run)
+    findings: Summary = {"factors": name_factors(run, features)}
+    if "keystones" in run.summary:
+        findings["keystones"] = add_names(run.summary["keystones"], features)
+    return findings
+
+
+def list_factors(run: StoredRun) -> pd.DataFrame:
+    """The rows of factors.tsv."""
+    rows = [
+        {
+            **factor,
+            "highest": ", ".join(own["name"] for own in factor["highest"]),
+            "lowest": ", ".join(own["name"] for own in factor["lowest"]),
+            "follows": ", ".join(own["column"] for own in factor["follows"]),
+            "note": describe_apart(factor, run.summary["n_samples"]),
+        }
+        for factor in run.summary["factors"]
+    ]
+    return pd.DataFrame(rows, columns=[*_COLUMNS, "note"])
+
+
+def list_factor_scores(run: StoredRun) -> pd.DataFrame:
+    """The rows of factor_scores.tsv."""
+    lines = read_factor_scores(run)
+    columns = {f"factor_{number}": line for number, line in enumerate(lines, 1)}
+    return pd.DataFrame({"sample": run.summary["samples"], **columns})
+
+
+def make_page(run: StoredRun, share: float) -> PagePart:
+    summary = run.summary
+    return PagePart(
+        template=_HERE / "report.html",
+        values={"factors": tabulate_factors(summary), "keystones": describe_keystones(summary)},
+        scripts=[_HERE / "report.js"],
+        data={"loadings": _encode_loadings(run) if summary["factors"] and share >= 0.5 else {}},
+    )
+
+
+def _encode_loadings(run: StoredRun) -> dict[str, list[str]]:
+    """Give each factor's loadings in hundredths, with 0 for the features that do not follow it."""
+    loadings = read_factor_loadings(run)
+    least = least_following(round(run.summary["n_samples"] * (1 - share_spent(run.summary))))
+    rounded = (100 * loadings * (np.abs(loadings) >= least)).round()
+    return encode_columns(**{str(number): ("int8", row) for number, row in enumerate(rounded, 1)})
+
+
+def _as_file(name: str, table: Callable[[StoredRun], pd.DataFrame]) -> OutputFile:
+    """The workbook has no sheet for it if no factor was found."""
+    return OutputFile(name, table, sheet=lambda run: table(run) if run.summary["factors"] else None)
+
+
+FACTORS = Analysis(
+    name="factors",
+    plan=plan_factors,
+    findings=find_names,
+    stored=[FACTOR_SCORES],
+    section=Section(
+        applies=lambda summary: "factors" in summary,
+        files=[
+            _as_file("factors.tsv", list_factors),
+            _as_file("factor_scores.tsv", list_factor_scores),
+        ],
+        outcome=lambda summary: labelled("Factors", describe_factors(summary)),
+        page=make_page,
+        methods=list_factor_methods,
+        figures={"factors": f"{__package__}.figure:draw_factors"},
+    ),
+)

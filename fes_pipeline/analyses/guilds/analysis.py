@@ -1,0 +1,135 @@
+"""Declare the guilds, and their tests against the metadata. Building the network finds them."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...pipeline.analysis import Analysis
+from ...render.section import Lines, OutputFile, PagePart, Section, labelled
+from ...render.tsv import as_records
+from ...store.stored_run import StoredRun
+from ...summary import Summary
+from ...text.formatting import count_of, join_names, shorten
+from ..network.build import has_network, network_of
+from ..network.centrality import CONNECTOR_PARTICIPATION, HUB_Z
+from .membership import SMALLEST_GUILD
+from .traits import list_guild_traits, list_untestable, relate_guilds, score_guilds
+
+_N_IN_SUMMARY = 5
+_N_TRAITS_IN_SUMMARY = 3
+_MOST_ON_PAGE = 200
+
+
+def list_guilds(run: StoredRun) -> pd.DataFrame:
+    return network_of(run).guilds.drop(columns="hub_numbers")
+
+
+def _list_large_guilds(run: StoredRun) -> pd.DataFrame:
+    guilds = network_of(run).guilds
+    return guilds[guilds["size"] >= SMALLEST_GUILD]
+
+
+def _has_metadata(summary: Summary) -> bool:
+    return "n_traits" in summary
+
+
+def summarise_guilds(run: StoredRun) -> Summary:
+    guilds = _list_large_guilds(run)
+    largest = guilds[["guild", "name", "size", "hubs"]][:_N_IN_SUMMARY]
+    findings = {"n_guilds": len(guilds), "largest_guilds": largest.to_dict("records")}
+    if _has_metadata(run.summary):
+        rows = list_guild_traits(run)
+        found = rows[rows.significant.astype(bool)].sort_values("p_value", kind="stable")
+        findings["traits"] = {
+            "n_tested": int(rows.p_value.count()),
+            "n_significant": len(found),
+            "strongest": as_records(found[:_N_TRAITS_IN_SUMMARY]),
+            "cannot_show": list_untestable(relate_guilds(run)),
+        }
+    return {"network": findings}
+
+
+def describe_found_guilds(summary: Summary) -> Lines:
+    if not (network := summary.get("network")):
+        return []
+    texts = [
+        f"{guild['guild']}: {guild['name']} ({guild['size']:,} features); hubs: {guild['hubs']}"
+        for guild in network["largest_guilds"]
+    ]
+    if network["n_guilds"]:
+        texts.insert(0, f"{network['n_guilds']:,} of {SMALLEST_GUILD} or more features")
+    lines = labelled("Guilds", texts + network["shortcuts"])
+    if network.get("traits") and network["n_guilds"]:
+        lines += labelled("Metadata", _describe_traits(network["traits"]))
+    return lines
+
+
+def _describe_traits(traits: dict[str, Any]) -> list[str]:
+    texts = [
+        f"{traits['n_significant']:,} of {count_of(traits['n_tested'], 'test')} of a guild against "
+        "a column are significant"
+    ] * bool(traits["n_tested"])
+    for row in traits["strongest"]:
+        how = row["note"] or f"correlation {row['effect']:.2f}"
+        texts.append(f"guild {row['guild']} and {row['column']}: {how}")
+    if hidden := traits["cannot_show"]:
+        names = join_names([*hidden[:5], *[f"{len(hidden) - 5} more"] * (len(hidden) > 5)])
+        texts.append(f"{names} cannot show, as the scores are adjusted for that")
+    return texts
+
+
+def list_guild_methods(summary: Summary) -> list[str]:
+    if not summary["n_graph_edges"]:
+        return []
+    network = summary["network"]
+    sentences = [
+        "Guilds were found by Louvain optimisation of the modularity of the increasing edges, with "
+        "a penalty for decreasing edges inside a guild "
+        f"(seed {summary['settings']['prepare']['seed']}).",
+        "A guild's hubs are its members with most edges inside it.",
+        *network["shortcuts"],
+        f"Roles followed each node's within-guild degree z-score (a hub above {HUB_Z:g}) and "
+        f"participation coefficient (a connector above {CONNECTOR_PARTICIPATION:g}).",
+    ]
+    if n_tested := network.get("traits", {}).get("n_tested"):
+        sentences.append(
+            "A guild's score in a sample was the mean of its members' standardised scores. Its "
+            "ranks were tested against each metadata column that was not adjusted for, within the "
+            f"strata of the design, with the same correction over all {count_of(n_tested, 'test')}."
+        )
+    return sentences
+
+
+def make_page(run: StoredRun, share: float) -> PagePart:
+    guilds = _list_large_guilds(run)[:_MOST_ON_PAGE]
+    shortened = guilds.map(lambda cell: shorten(cell, 300) if isinstance(cell, str) else cell)
+    tested = []
+    if _has_metadata(run.summary):
+        rows = list_guild_traits(run).dropna(subset="p_value")
+        tested = as_records(rows.sort_values("p_value", kind="stable")[:_MOST_ON_PAGE])
+    return PagePart(
+        template=Path(__file__).parent / "report.html",
+        values={"guilds": shortened.to_dict("records"), "tested": tested},
+        data={"guilds": guilds[["guild", "name", "hub_numbers"]].to_dict("records")},
+        counts={"guild": network_of(run).nodes.guild},
+    )
+
+
+GUILDS = Analysis(
+    name="guilds",
+    findings=lambda run: summarise_guilds(run) if has_network(run.summary) else {},
+    section=Section(
+        files=[
+            OutputFile("guilds.tsv", list_guilds, follows_edges=True),
+            OutputFile("guild_scores.tsv", score_guilds, follows_edges=True),
+            OutputFile(
+                "guild_traits.tsv", list_guild_traits, applies=_has_metadata, follows_edges=True
+            ),
+        ],
+        outcome=describe_found_guilds,
+        page=make_page,
+        methods=list_guild_methods,
+        figures={"guilds": f"{__package__}.figure:draw_guilds"},
+    ),
+)

@@ -1,0 +1,91 @@
+"""Declare the search for links with a delay."""
+
+import time
+from functools import partial
+from pathlib import Path
+
+from ...pipeline.analysis import Analysis, AnalysisPlan, Cost
+from ...pipeline.plan import RunPlan
+from ...prepare.study import Sources
+from ...render.section import OutputFile, PagePart, Section, labelled
+from ...render.tsv import as_records
+from ...store.stored_run import StoredRun
+from ...summary import Summary
+from ...text.formatting import count_of
+from .plan import Lagging, prepare_lags
+from .statistics import find_lagged, find_leads, find_surprises
+from .tasks import STORED_LAGS, LagTasks, compile_trends
+from .words import (
+    describe_lags,
+    list_lag_methods,
+    list_lags,
+    note_lags_between,
+    offer_lags,
+    read_lags,
+)
+
+_HERE = Path(__file__).parent
+_N_IN_SUMMARY = 5
+_MOST_ON_PAGE = 10_000
+_MOST_TIMED = 768  # Features.
+
+
+def plan_lags(plan: RunPlan, sources: Sources) -> AnalysisPlan | None:
+    if not plan.config.scan.lags:
+        return None
+    lagging = prepare_lags(plan.study, sources, plan.config.scan.lags)
+    assert plan.study.time
+    return AnalysisPlan(
+        facts={"lags": lagging.describe(plan.study.time["unit"])},
+        format_version=4,
+        start=partial(LagTasks, plan, lagging),
+        estimate=partial(estimate_lags, plan, lagging),
+    )
+
+
+def estimate_lags(plan: RunPlan, lagging: Lagging) -> Cost:
+    """Time some features at the first lag, and scale that up."""
+    scores = lagging.scores.select(slice(_MOST_TIMED)).with_gaps()
+    pairing = lagging.leaders[0].pairings[0]
+    leads = find_leads(scores, pairing)
+    residuals = find_surprises(scores, pairing, lagging.factors)
+    compile_trends()
+    started = time.perf_counter()
+    find_lagged(leads, residuals, pairing, 0)
+    n_tests = 2 * plan.tiling.n_pairs * plan.config.scan.lags  # Each pair both ways, at each lag.
+    seconds = (time.perf_counter() - started) * n_tests / len(scores) ** 2
+    return Cost(seconds, count_of(n_tests, "lagged test"), most_cores=len(plan.tiling.tiles))
+
+
+def find_strongest_lags(run: StoredRun) -> Summary:
+    strongest = list_lags(run).assign(log10_p=read_lags(run).log10_p)[:_N_IN_SUMMARY]
+    return {"lags": {"strongest": as_records(strongest)}}
+
+
+def make_page(run: StoredRun, share: float) -> PagePart:
+    links = read_lags(run)[: int(_MOST_ON_PAGE * share)]
+    return PagePart(
+        template=_HERE / "report.html",
+        values={"counted": describe_lags(run.summary)[0]},
+        scripts=[_HERE / "report.js"],
+        data={"lags": links.round({"spearman": 3, "log10_p": 3}).to_dict("records")},
+        features=[links.leader, links.follower],
+    )
+
+
+LAGS = Analysis(
+    name="lags",
+    plan=plan_lags,
+    findings=find_strongest_lags,
+    stored=[STORED_LAGS],
+    section=Section(
+        applies=lambda summary: "lags" in summary,
+        files=[OutputFile("lags.tsv", list_lags)],
+        outcome=lambda summary: labelled("Lags", describe_lags(summary)),
+        offer=offer_lags,
+        page=make_page,
+        methods=list_lag_methods,
+        figures={"lags": f"{__package__}.figure:draw_lags"},
+        pair_notes=note_lags_between,
+    ),
+)

@@ -1,0 +1,16 @@
+"""Tell which of a run's pairs are edges."""
+
+from ...store.stored_run import StoredRun
+
+
+def has_probabilities(run: StoredRun) -> bool:
+    return "expected_direct" in run.summary
+
+
+def edge_column(run: StoredRun) -> str:
+    """The column of the pairs that says which are the network's edges."""
+    return "direct" if "n_direct" in run.summary else "significant"
+
+
+def count_edges(run: StoredRun) -> int:
+    return run.summary.get("n_direct", run.summary["n_significant"])

@@ -1,0 +1,21 @@
+"""The list of analyses. Their order is that of planning, of the summary and of the report."""
+
+from ..pipeline.analysis import Analysis
+from .comparison.analysis import DIFFERENCES, GROUP_NETWORKS
+from .direct.analysis import DIRECT
+from .factors.analysis import FACTORS
+from .guilds.analysis import GUILDS
+from .lags.analysis import LAGS
+from .network.analysis import NETWORK
+from .pairs.analysis import SCREEN
+
+ANALYSES: list[Analysis] = [
+    SCREEN,
+    DIRECT,
+    FACTORS,
+    NETWORK,
+    GUILDS,
+    DIFFERENCES,
+    GROUP_NETWORKS,
+    LAGS,
+]

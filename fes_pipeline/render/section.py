@@ -1,0 +1,115 @@
+"""The form in which an analysis tells a reader what it found.
+
+The terminal, the report, the workbook and the methods text are all made from these sections.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import pandas as pd
+
+from ..store.stored_run import StoredRun
+from ..summary import Summary
+
+Lines = list[tuple[str, str]]  # Each has a label, which is empty where the line before goes on.
+
+
+def labelled(label: str, texts: Iterable[str]) -> Lines:
+    """Make lines of these texts, of which only the first shows the label."""
+    return [("" if place else label, text) for place, text in enumerate(texts)]
+
+
+def _always(summary: Summary) -> bool:
+    return True
+
+
+def _nothing(source: Summary | StoredRun) -> list[Any]:
+    return []
+
+
+@dataclass(frozen=True)
+class OutputFile:
+    """A file of the output folder.
+
+    One that has a `table` is written as TSV, and is also a sheet of the workbook and an attribute
+    of `Run`. Both are named after the file.
+    """
+
+    name: str
+    table: Callable[[StoredRun], pd.DataFrame] | None = None
+    write: Callable[[StoredRun, BinaryIO], None] | None = None  # If not as TSV.
+    sheet: Callable[[StoredRun], pd.DataFrame | None] | None = None  # If it is not the table.
+    applies: Callable[[Summary], bool] = _always  # Whether a run with this analysis has the file.
+    follows_edges: bool = False  # `fes network` writes it again, and output.network can omit it.
+    format: str | None = None  # It is written only once `fes network --format` has asked for it.
+
+    @property
+    def stem(self) -> str:
+        return Path(self.name).stem
+
+
+@dataclass(frozen=True)
+class PagePart:
+    """An analysis's part of report.html. report/assets/report.html says what a template can add."""
+
+    template: Path
+    values: Mapping[str, Any] = field(default_factory=dict)  # For the template.
+    scripts: Sequence[Path] = ()
+    data: Mapping[str, Any] = field(default_factory=dict)  # For the scripts.
+    features: Iterable[Any] = ()  # Arrays with the numbers of the features that `data` refers to.
+    counts: Mapping[str, pd.Series] = field(default_factory=dict)  # By feature, for the scripts.
+
+
+@dataclass(frozen=True)
+class PairNotes:
+    """What an analysis adds to the figure of one pair."""
+
+    along_time: Sequence[str] = ()  # Lines above the plot of both features along time.
+    sample_groups: np.ndarray | None = (
+        None  # Each sample's place in `group_labels`, for its colour.
+    )
+    group_labels: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Section:
+    """All that a reader gets from one analysis. Each part is optional."""
+
+    applies: Callable[[Summary], bool] = _always  # Whether a run has this analysis.
+    files: Sequence[OutputFile] = ()
+
+    # For the terminal: what the run is to do, what it found, and what it could have been asked.
+    preparation: Callable[[Summary], Lines] = _nothing
+    outcome: Callable[[Summary], Lines] = _nothing
+    offer: Callable[[Summary], Lines] = _nothing
+
+    # For the report. With only a title, it shows the outcome and the first rows of each table.
+    # `page` also takes the share of its usual amount of data for which there is room.
+    title: str = ""
+    page: Callable[[StoredRun, float], PagePart] | None = None
+    methods: Callable[[Summary], list[str]] = _nothing
+
+    # For the workbook's sheet of settings.
+    workbook_notes: Callable[[StoredRun], list[tuple[str, object]]] = _nothing
+
+    # For `fes plot`. Each kind names a function of a run and a `Style` as "module:function",
+    # since Matplotlib is slow to import. `pair_notes` takes two features' numbers.
+    figures: Mapping[str, str] = field(default_factory=dict)
+    pair_notes: Callable[[StoredRun, int, int], PairNotes] | None = None
+
+    # For a folder of an earlier release: the faults of its results that a new run would not have.
+    outdated: Callable[[Summary], list[str]] = _nothing
+
+
+def applying(sections: Iterable[Section], summary: Summary) -> list[Section]:
+    """Keep the sections of the analyses that this run has."""
+    return [section for section in sections if section.applies(summary)]
+
+
+def list_files(sections: Iterable[Section], summary: Summary) -> list[OutputFile]:
+    """List the files that this run can give."""
+    files = (file for section in applying(sections, summary) for file in section.files)
+    return [file for file in files if file.applies(summary)]
