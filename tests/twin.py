@@ -15,9 +15,10 @@ from scipy.stats import rankdata
 
 
 def cells(values, depth, splits):
-    """Each sample's cell at the last level, or None if it is missing."""
+    """Return each sample's cell at the last level, or None if it is missing."""
     observed = sorted(value for value in values if not math.isnan(value))
-    n, cell_of = len(observed), {}
+    n = len(observed)
+    cell_of = {}
     if splits == "balanced":
         _halve(observed, Fraction(0), Fraction(n), depth, 0, cell_of)
     for rank, value in enumerate(observed, start=1):
@@ -57,7 +58,9 @@ def deepest_level(feature_cells, depth, min_margin):
 
 @cache
 def fisher_p(a, b, c, d, mid_p):
-    top, bottom, left = a + b, c + d, a + c
+    top = a + b
+    bottom = c + d
+    left = a + c
     first = max(0, left - bottom)
     ways = [math.comb(top, first) * math.comb(bottom, left - first)]
     for k in range(first, min(top, left)):
@@ -68,7 +71,7 @@ def fisher_p(a, b, c, d, mid_p):
 
 
 def _adjust(p, n_tests, combine):
-    """The adjusted p-value, and a number in the same order that does not round to 1."""
+    """Return the adjusted p-value, and a number in the same order that does not round to 1."""
     p = Decimal(p.numerator) / Decimal(p.denominator)
     if combine == "bonferroni":
         return min(p * n_tests, Decimal(1)), min(p * n_tests, Decimal(1))
@@ -89,7 +92,7 @@ def windows(
     combine="sidak",
     blocks=None,
 ):
-    """Every tested window as a dict, in the order that settles draws."""
+    """Return every tested window as a dict, in the order that breaks ties."""
     if depth == "auto":
         depth = max(1, math.floor(math.log2(len(x) / 10)))
     k1, k2 = depth if isinstance(depth, tuple) else (depth, depth)
@@ -138,15 +141,13 @@ def _cells_in(blocks, values, depth, splits):
 def _passes(stack, min_window, min_margin):
     a, b, c, d = map(sum, zip(*stack, strict=True))
     is_large = a + b + c + d >= min_window and min(a + b, c + d, a + c, b + d) >= min_margin
-    return is_large and any(map(twin_blocks.is_free, stack))
+    return is_large and any(map(twin_blocks.is_informative, stack))
 
 
 def _window(i, j, cell_a, cell_b, stack, n_tests, mid_p, combine, n_blocks):
-    table, free = (
-        tuple(map(sum, zip(*stack, strict=True))),
-        list(filter(twin_blocks.is_free, stack)),
-    )
-    p = fisher_p(*table, mid_p) if n_blocks == 1 else twin_blocks.exact_p(free, mid_p)
+    table = tuple(map(sum, zip(*stack, strict=True)))
+    informative = list(filter(twin_blocks.is_informative, stack))
+    p = fisher_p(*table, mid_p) if n_blocks == 1 else twin_blocks.exact_p(informative, mid_p)
     a, b, c, d = (count + 0.5 for count in table)
     with localcontext(prec=60, Emin=-(10**8)):
         adjusted, order = _adjust(p, n_tests, combine)
@@ -158,12 +159,12 @@ def _window(i, j, cell_a, cell_b, stack, n_tests, mid_p, combine, n_blocks):
             "order": float(order.ln()),
             "log_odds_ratio": math.log(a * d / (b * c))
             if n_blocks == 1
-            else twin_blocks.log_odds_ratio(free),
+            else twin_blocks.log_odds_ratio(informative),
         }
 
 
 def strongest(x, y, **settings):
-    """The window that gives the pair its p-value, or None."""
+    """Return the window that gives the pair its p-value, or None."""
     found = windows(x, y, **settings)
     lowest = min((window["order"] for window in found), default=None)
     return next((window for window in found if window["order"] <= lowest + 1e-11), None)

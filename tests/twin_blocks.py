@@ -10,10 +10,10 @@ from scipy.stats import rankdata
 
 
 def make_blocks(groups, gradients):
-    """The blocks as sets of samples. `gradients` is a list of lists."""
+    """Return the blocks as sets of samples. `gradients` is a list of lists."""
     found = []
     for label in set(groups):
-        members = [k for k, own in enumerate(groups) if own == label]
+        members = [k for k, group in enumerate(groups) if group == label]
         size = max(5, math.floor(0.75 * math.sqrt(len(members)) / max(len(gradients), 1) ** 2))
         found += _cut(members, gradients, size)
     return found
@@ -33,21 +33,21 @@ def _cut(members, gradients, size):
     return [frozenset(members)]
 
 
-def is_free(table):
+def is_informative(table):
     a, b, c, d = table
     return min(a + b, c + d, a + c, b + d) > 0
 
 
 def exact_p(tables, mid_p):
-    """Two-sided, for the sum of the first cells."""
+    """Return the two-sided p-value of the sum of the first cells."""
     ways = {0: 1}
     for a, b, c, d in tables:
-        own = {
+        table_ways = {
             k: math.comb(a + b, k) * math.comb(c + d, a + c - k)
             for k in range(max(0, a - d), min(a + b, a + c) + 1)
         }
         sums = Counter()
-        for (before, m), (k, n) in itertools.product(ways.items(), own.items()):
+        for (before, m), (k, n) in itertools.product(ways.items(), table_ways.items()):
             sums[before + k] += m * n
         ways = sums
     observed = ways[sum(table[0] for table in tables)]
@@ -56,7 +56,7 @@ def exact_p(tables, mid_p):
 
 
 def log_odds_ratio(tables):
-    """Mantel and Haenszel's."""
+    """Return Mantel and Haenszel's log odds ratio."""
     rising = sum(a * d / (a + b + c + d) for a, b, c, d in tables)
     falling = sum(b * c / (a + b + c + d) for a, b, c, d in tables)
     if rising and falling:
@@ -72,7 +72,7 @@ def members_of(blocks):
 
 
 def centred_scores(x, y, blocks):
-    """For each block, the two features' scores on the samples that have both."""
+    """Return, for each block, the two features' scores on the samples that have both."""
     found = []
     for members in members_of(blocks):
         ranks = rankdata([x[members], y[members]], axis=1, nan_policy="omit")
@@ -89,14 +89,14 @@ def spearman(x, y, blocks):
 
 
 def cumulants_by_enumeration(u, v):
-    """The second to fourth of one small block's statistic, over every permutation."""
+    """Return the second to fourth cumulants of a small block's statistic, by enumeration."""
     values = np.array(list(itertools.permutations(u))) @ v
     second, third, fourth = (np.mean(values**power) for power in (2, 3, 4))
     return second, third, fourth - 3 * second**2
 
 
 def permutation_p(x, y, blocks, n_draws, rng):
-    """Twice the smaller mid-p tail, by Monte Carlo."""
+    """Return twice the smaller mid-p tail, by Monte Carlo."""
     scores = centred_scores(x, y, blocks)
     observed = sum(u @ v for u, v in scores)
     drawn = sum(rng.permuted(np.tile(u, (n_draws, 1)), axis=1) @ v for u, v in scores)

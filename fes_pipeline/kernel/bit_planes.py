@@ -1,8 +1,9 @@
 """Count a run of feature a's samples in the b features' cells, eight samples at a time.
 
-The samples are taken in a's order, so that each of its nodes is a run. For each word of eight and
-each level, a *plane* has a bit for every sample that goes to the upper half there, and its twin for
-those that go to the lower. A cell's samples are those in one plane of each level above it.
+The samples are taken in a's order, so that each of its nodes is a run. A *word* is eight of them.
+For each word and each level of b, one *bit plane* marks the samples that go to the upper half
+there, and another those that go to the lower. A cell's samples are the intersection of one plane
+from each level above it.
 
 Words are bytes because all lanes then fit one register, and most processors count bits by the byte.
 """
@@ -12,8 +13,9 @@ import numpy as np
 from ..method.compiling.jit import as_int, inlined, step
 from .lanes import Vector, count_bits, load, octets, store
 
-MOST_LEVELS = 7  # That a byte has room for, below its leading 1.
-WORD, _PLANES = 8, 16
+MOST_LEVELS = 7  # A byte holds a node of at most this level.
+WORD = 8  # Samples.
+_PLANES = 16  # For each word.
 _RUN = 0  # A word's first plane marks the samples to count. Level k has planes 2k and 2k + 1.
 _BATCH = 255 // WORD * _PLANES  # The planes of as many samples as a byte can count.
 
@@ -21,7 +23,7 @@ Quarters = tuple[Vector, Vector, Vector, Vector]
 
 
 def as_paths(leaves: np.ndarray, depth: int) -> np.ndarray:
-    """Each sample's node at level MOST_LEVELS, as if the tree had that depth."""
+    """Return each sample's *path*: its node at level MOST_LEVELS, as if the tree had that depth."""
     return (leaves >> max(depth - MOST_LEVELS, 0) << max(MOST_LEVELS - depth, 0)).astype(np.uint8)
 
 
@@ -31,14 +33,15 @@ def count_plane_rows(n_samples: int) -> int:
 
 @step
 def slice_planes(samples: np.ndarray, paths: np.ndarray, planes: np.ndarray) -> None:
-    """Transpose the bits of each word's eight paths, by exchanging ever smaller squares."""
+    """Fill the bit planes, by transposing the 8 x 8 bits of each word's paths."""
     for start in range(0, len(samples), WORD):
         p0, p4 = _exchange(_path(samples, paths, start), _path(samples, paths, start + 4), 4)
         p1, p5 = _exchange(_path(samples, paths, start + 1), _path(samples, paths, start + 5), 4)
         p2, p6 = _exchange(_path(samples, paths, start + 2), _path(samples, paths, start + 6), 4)
         p3, p7 = _exchange(_path(samples, paths, start + 3), _path(samples, paths, start + 7), 4)
         lower, upper = _transpose_four(p0, p1, p2, p3), _transpose_four(p4, p5, p6, p7)
-        bits, at = lower + upper, start // WORD * _PLANES
+        bits = lower + upper
+        at = start // WORD * _PLANES
         for level in range(1, MOST_LEVELS + 1):
             store(planes, at + 2 * level, bits[MOST_LEVELS] ^ bits[MOST_LEVELS - level])
             store(planes, at + 2 * level + 1, bits[MOST_LEVELS - level])
@@ -46,14 +49,16 @@ def slice_planes(samples: np.ndarray, paths: np.ndarray, planes: np.ndarray) -> 
 
 @inlined
 def count_run(planes: np.ndarray, start: int, stop: int, reach: int, table: np.ndarray) -> None:
-    """Fill the table down to level `reach`."""
-    first, last = start // WORD * _PLANES, max(start, stop - 1) // WORD * _PLANES
+    """Count the samples from `start` to `stop` into `table`, down to level `reach`."""
+    first = start // WORD * _PLANES
+    last = max(start, stop - 1) // WORD * _PLANES
     for at in range(first, last + 1, _PLANES):
         store(planes, at + _RUN, -1)
     store(planes, first + _RUN, -1 << start % WORD)
     store(planes, last + _RUN, load(planes, last + _RUN) & ~(-1 << stop - last // _PLANES * WORD))
     for batch in range(first, last + 1, _BATCH):
-        words, kept = (batch, min(batch + _BATCH, last + 1)), -as_int(batch > first)
+        words = (batch, min(batch + _BATCH, last + 1))
+        kept = -as_int(batch > first)
         if reach < 3:
             _count_four(planes, words, reach, table, kept)
         else:
@@ -64,6 +69,7 @@ def count_run(planes: np.ndarray, start: int, stop: int, reach: int, table: np.n
 
 @inlined
 def sum_upwards(table: np.ndarray, level: int) -> None:
+    """Fill in each node above `level` as the sum of its children."""
     for node in range((1 << level) - 1, 0, -1):
         store(table, node, load(table, 2 * node) + load(table, 2 * node + 1))
 
@@ -72,6 +78,7 @@ def sum_upwards(table: np.ndarray, level: int) -> None:
 def _count_four(
     planes: np.ndarray, words: tuple[int, int], reach: int, table: np.ndarray, kept: int
 ) -> None:
+    """Count the cells of a table that has at most two levels."""
     cells = (octets(0), octets(0), octets(0), octets(0))
     for at in range(words[0], words[1], _PLANES):
         cells = _add_quarters(cells, load(planes, at + _RUN), planes, at + 2)
@@ -85,7 +92,7 @@ def _count_four(
 def _count_eight(
     planes: np.ndarray, words: tuple[int, int], node: int, level: int, table: np.ndarray, kept: int
 ) -> None:
-    """The cells three levels below a b node."""
+    """Count the eight cells three levels below a node of b."""
     lower = upper = (octets(0), octets(0), octets(0), octets(0))
     path = (
         _plane_above(node, level, as_int(0)),
@@ -106,14 +113,18 @@ def _count_eight(
 
 @inlined
 def _plane_above(node: int, level: int, above: int) -> int:
-    """That of a b node's ancestor. A fixed number of them is faster than a loop over the levels."""
+    """Return the plane of a node's ancestor.
+
+    Four fixed planes are faster than a loop over levels.
+    """
     return 2 * (level - above) + (node >> above & 1) if above < level else _RUN
 
 
 @inlined
 def _add_quarters(cells: Quarters, inside: Vector, planes: np.ndarray, at: int) -> Quarters:
-    """`at` is the first plane of the two levels that cut `inside` in four."""
-    lower, upper = inside & load(planes, at), inside & load(planes, at + 1)
+    """Add the samples `inside` to four cells. The planes of their two levels start at `at`."""
+    lower = inside & load(planes, at)
+    upper = inside & load(planes, at + 1)
     left, right = load(planes, at + 2), load(planes, at + 3)
     return (
         cells[0] + count_bits(lower & left),
@@ -125,14 +136,14 @@ def _add_quarters(cells: Quarters, inside: Vector, planes: np.ndarray, at: int) 
 
 @inlined
 def _add_to_table(table: np.ndarray, first: int, cells: tuple[Vector, ...], kept: int) -> None:
-    """`kept` masks the counts that are there: 0 for a run's first batch."""
+    """Add counts to the table. `kept` masks the counts already there: 0 in a run's first batch."""
     for k in range(len(cells)):
         store(table, first + k, (load(table, first + k) & kept) + cells[k])
 
 
 @inlined
 def _path(samples: np.ndarray, paths: np.ndarray, place: int) -> Vector:
-    """The last sample fills up a short word. No run looks at those places."""
+    """Load a sample's paths. The last sample pads a short word, where no run looks."""
     return load(paths, samples[np.uint64(min(place, len(samples) - 1))])
 
 

@@ -1,4 +1,4 @@
-"""A proved floor under the log p-value of a window in blocks, from three moments.
+"""A proved lower bound on the log p-value of a window in blocks, from three moments.
 
 A hypergeometric count is a sum of independent Bernoulli ones, and so is X, the sum over blocks.
 Let X have variance V and third cumulant K, and let the observed sum s lie D >= 0 above the mean
@@ -17,8 +17,8 @@ Let X have variance V and third cumulant K, and let the observed sum s lie D >= 
 4. Sums beyond s are no likelier than s, so for any J the mid-p is at least P(s) / 2 + P(s + 1)
    + ... + P(s + J). As I is convex, and an arithmetic mean is at least the geometric one, that is
    at least (J + 1/2) exp(-I(D) - (I(D + J) - I(D)) (J + 1) / (2 J + 1)) / sqrt(1 + 12 (V + D + J)).
-5. Where D p >= V, there is only this: a free block of n samples has at most 2^(n - 1) equally
-   likely arrangements, and the observed sum is no rarer than one arrangement of every block.
+5. Where D p >= V, there is only this: an informative block of n samples has at most 2^(n - 1)
+   equally likely arrangements, and the observed sum is no rarer than one arrangement of each block.
 
 `_ROUNDING`, `_SLACK` and `_MOST_FALL` cover float32, for sums over up to `MOST_BLOCKS` blocks.
 """
@@ -28,10 +28,11 @@ import math
 import numpy as np
 
 from ..method.compiling.jit import inlined
-from .bounds import log_below
+from .bounds import log_lower_bound
 from .lanes import Vector, floats, integers, load, maximum, minimum, square_root, store, where
 
 MOST_BLOCKS = 2**15
+# The rows of a window's moments. The excess is the observed sum minus its mean.
 EXCESS, VARIANCE, THIRD, LOG2_ARRANGEMENTS = range(4)
 N_MOMENTS = 4
 _ROUNDING = 1.005
@@ -41,45 +42,51 @@ _MOST_FALL = 0.97
 
 @inlined
 def add_moments(moments: np.ndarray, at: int, a: Vector, b: Vector, c: Vector, d: Vector) -> None:
-    """Add one block's table to the rows from `at`. A block that is not free adds 0."""
-    top, bottom, left, right = a + b, c + d, a + c, b + d
+    """Add one block's table to the moments in the rows from `at`. An uninformative one adds 0."""
+    top = a + b
+    bottom = c + d
+    left = a + c
+    right = b + d
     n = maximum(top + bottom, floats(2))
     less_two = maximum(n - 2, floats(1))
     inverse = floats(1) / (n * (n - 1) * less_two)
     per_sample = inverse * (n - 1) * less_two
     variance = (top * bottom * per_sample) * (left * right * (inverse * less_two))
-    lean = (bottom - top) * (right - left) * (inverse * (n - 1))
+    third_over_variance = (bottom - top) * (right - left) * (inverse * (n - 1))
     _add(moments, at + EXCESS, (a * d - b * c) * per_sample)
     _add(moments, at + VARIANCE, variance)
-    _add(moments, at + THIRD, variance * lean)
+    _add(moments, at + THIRD, variance * third_over_variance)
     _add(moments, at + LOG2_ARRANGEMENTS, where(floats(0) < variance, n - 1, floats(0)))
 
 
 @inlined
-def blocked_floor(moments: np.ndarray, at: int) -> Vector:
-    """At most the log mid-p, in the lanes whose variance is positive."""
+def bound_log_p_in_blocks(moments: np.ndarray, at: int) -> Vector:
+    """Return a lower bound on the log mid-p, in the lanes whose variance is positive."""
     excess, variance = load(moments, at + EXCESS), load(moments, at + VARIANCE)
     inverse = floats(1) / variance
-    lean = load(moments, at + THIRD) * inverse
-    q = (where(excess < 0, floats(0) - lean, lean) + 1) * 0.5
+    third_over_variance = load(moments, at + THIRD) * inverse
+    q = (where(excess < 0, floats(0) - third_over_variance, third_over_variance) + 1) * 0.5
     distance = maximum(excess, floats(0) - excess) * _ROUNDING
     p = maximum(floats(1) - q, floats(1e-4))
     reach = variance * _MOST_FALL / p - distance
     beyond = minimum(variance * 2 / (distance + square_root(variance)), maximum(reach, floats(0)))
     beyond = floats(integers(beyond))  # J
-    near, far = _rate(distance, inverse, p), _rate(distance + beyond, inverse, p)
+    near = _rate(distance, inverse, p)
+    far = _rate(distance + beyond, inverse, p)
     rate = near + (far - near) * (beyond + 1) / (beyond * 2 + 1)
     width = square_root((variance + distance + beyond) * 12 + 1)
-    floor = log_below((beyond + 0.5) / width) - rate * _ROUNDING - _SLACK
+    lower_bound = log_lower_bound((beyond + 0.5) / width) - rate * _ROUNDING - _SLACK
     least = (load(moments, at + LOG2_ARRANGEMENTS) + 1) * (-math.log(2) * _ROUNDING)
-    return where(reach >= 0, maximum(floor, least), least)
+    return where(reach >= 0, maximum(lower_bound, least), least)
 
 
 @inlined
 def _rate(distance: Vector, inverse_variance: Vector, p: Vector) -> Vector:
-    """At least I, by steps 1 and 2."""
-    q, ratio = floats(1) - p, distance * inverse_variance
-    rise, fall = ratio * q, ratio * p
+    """Return an upper bound on the rate I, by steps 1 and 2."""
+    q = floats(1) - p
+    ratio = distance * inverse_variance
+    rise = ratio * q
+    fall = ratio * p
     terms = q * (rise + 3) / (rise * 4 + 6) + p * (fall - 3) / (fall * 4 - 6)
     return distance * ratio * terms
 

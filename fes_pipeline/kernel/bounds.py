@@ -1,4 +1,4 @@
-"""Screen every window, and put a cheap, proved floor under its log p-value.
+"""Screen every window, and find a cheap, proved lower bound on its log p-value.
 
 The proof. Let P be the probability of the observed table, and S P that of its own tail, so
 S >= 1. The two-sided p-value is at least S P, and the mid-p at least (S - 1/2) P.
@@ -30,7 +30,7 @@ values E, margins m and total n,
    is at most t(k) S, so the sum of k t(k) is at most S (S - 1). Hence 1 <= (1 - r) S +
    g S (S - 1), and S >= 2 / (q + sqrt(q^2 + 4 g)) for any q >= 1 - r - g.
 
-Most windows are small, with no margin under a quarter of their samples. They have a cheaper floor
+Most windows are small, with no margin under a quarter of their samples. They have a cheaper bound
 in terms of the phi coefficient, whose proof is a test that tries every such table.
 """
 
@@ -42,7 +42,7 @@ import numpy as np
 from ..method.compiling.jit import as_int, inlined, step
 from ..method.scan.partition import TESTABLE
 from ..method.scan.rules import Rules
-from .counting import Group, Tables, Tree, aligned_rows
+from .counting import CountTables, LaneGroup, Tree, aligned_rows
 from .lanes import (
     Vector,
     float_bits,
@@ -57,125 +57,148 @@ from .lanes import (
     where,
 )
 
-MOST_SAMPLES = 2**24 - 1
+MOST_SAMPLES = 2**24 - 1  # Larger counts are not exact in float32.
 _LOG_PER_BIT = math.log(2) / 2**23
 _LOG_GAP = 0.0861 * math.log(2)
 _ROUNDING = 1 + 1e-5
 _SLACK = 2e-3
 _MOST_IN_SMALL_TABLE = 255
-_WIDE_MARGIN = 48  # With smaller margins the tail adds too little to be worth bounding,
-_FEW_WINDOWS = 3  # unless the resolution is at most this.
+# With smaller margins than this the tail adds too little to be worth bounding, unless the scan's
+# resolution is so low that there are few windows.
+_WIDE_MARGIN = 48
+_LOW_RESOLUTION = 3
 
 
-class Survey(NamedTuple):
-    """The windows that some lane tests, in the order that settles draws."""
+class WindowList(NamedTuple):
+    """The windows that pass screening in some lane, in the order that breaks ties."""
 
     node_a: np.ndarray  # By window.
     node_b: np.ndarray
     stratum: np.ndarray
-    lower: np.ndarray  # By window: the row of `Tables.counts` that has n00, before n01,
+    lower: np.ndarray  # By window: the row of `CountTables.counts` that has n00, before n01,
     upper: np.ndarray  # and n10, before n11.
-    floor: np.ndarray  # By window and lane: at most log p; infinite if untested.
+    lower_bound: np.ndarray  # By window and lane: at most log p, or infinity if not tested.
     first_window: np.ndarray  # By stratum, and one past the last.
     n_windows: np.ndarray  # By stratum and lane: L.
     n_strata: np.ndarray  # By stratum and lane: T, of its resolution.
-    lowest_floor: np.ndarray  # By stratum and lane.
-    lowest_window: np.ndarray  # By stratum and lane: the window with that floor.
-    live_b: np.ndarray  # The b nodes that are testable in some lane, level by level.
-    first_live_b: np.ndarray  # By b level, and one past the last.
+    lowest_bound: np.ndarray  # By stratum and lane.
+    lowest_window: np.ndarray  # By stratum and lane: the window with the lowest bound.
+    testable_b: np.ndarray  # The b nodes that are testable in some lane, level by level.
+    first_testable_b: np.ndarray  # By b level, and one past the last.
 
     @staticmethod
-    def allocate(levels_a: int, levels_b: int, max_resolution: int) -> "Survey":
+    def allocate(levels_a: int, levels_b: int, max_resolution: int) -> "WindowList":
         resolutions = [i + j for i in range(levels_a) for j in range(levels_b)]
         sizes = [1 << resolution for resolution in resolutions if resolution <= max_resolution]
-        real, whole = np.dtype(np.float32), np.dtype(np.uint32)
-        return Survey(
+        real = np.dtype(np.float32)
+        whole = np.dtype(np.uint32)
+        return WindowList(
             node_a=np.zeros(sum(sizes), whole),
             node_b=np.zeros(sum(sizes), whole),
             stratum=np.zeros(sum(sizes), whole),
             lower=np.zeros(sum(sizes), whole),
             upper=np.zeros(sum(sizes), whole),
-            floor=aligned_rows(sum(sizes), real),
+            lower_bound=aligned_rows(sum(sizes), real),
             first_window=np.zeros(len(sizes) + 1, np.int64),
             n_windows=aligned_rows(len(resolutions), whole),
             n_strata=aligned_rows(len(resolutions), whole),
-            lowest_floor=aligned_rows(len(sizes), real),
+            lowest_bound=aligned_rows(len(sizes), real),
             lowest_window=aligned_rows(len(sizes), whole),
-            live_b=np.zeros(1 << levels_b, np.int64),
-            first_live_b=np.zeros(levels_b + 1, np.int64),
+            testable_b=np.zeros(1 << levels_b, np.int64),
+            first_testable_b=np.zeros(levels_b + 1, np.int64),
         )
 
 
 @step
-def find_live_nodes(b: Group, min_margin: int, survey: Survey) -> None:
+def find_testable_nodes(b: LaneGroup, min_margin: int, windows: WindowList) -> None:
     """List the b nodes with two large halves. A window's margins are no larger than those."""
     found = 0
     for level in range(b.levels):
         for node in range(1 << level, 2 << level):
             halves = minimum(floats(load(b.size, 2 * node)), floats(load(b.size, 2 * node + 1)))
             if lane_bits(halves >= min_margin):
-                survey.live_b[found] = node
+                windows.testable_b[found] = node
                 found += 1
-        survey.first_live_b[level + 1] = found
+        windows.first_testable_b[level + 1] = found
 
 
 @step
-def survey_windows(a: Tree, b: Group, tables: Tables, rules: Rules, survey: Survey) -> int:
-    """Fill the survey, and return the number of strata in it."""
+def bound_windows(
+    a: Tree, b: LaneGroup, tables: CountTables, rules: Rules, windows: WindowList
+) -> int:
+    """List the windows that pass screening with their lower bounds. Return the number of strata."""
     stratum = as_int(0)
     for resolution in range(min(rules.max_resolution + 1, a.levels + b.levels - 1)):
-        first_stratum, n_strata = stratum, integers(0)
+        first_stratum = stratum
+        n_strata = integers(0)
         for level_a in range(max(0, resolution + 1 - b.levels), min(resolution + 1, a.levels)):
-            _survey_stratum(a, tables, rules, survey, stratum, level_a, resolution - level_a)
-            n_strata = where(load(survey.n_windows, stratum) >= 1, n_strata + 1, n_strata)
-            stratum += survey.first_window[stratum + 1] > survey.first_window[stratum]
+            _bound_stratum(a, tables, rules, windows, stratum, level_a, resolution - level_a)
+            n_strata = where(load(windows.n_windows, stratum) >= 1, n_strata + 1, n_strata)
+            stratum += windows.first_window[stratum + 1] > windows.first_window[stratum]
         for sibling in range(first_stratum, stratum):
-            store(survey.n_strata, sibling, n_strata)
+            store(windows.n_strata, sibling, n_strata)
     return stratum
 
 
 @inlined
-def _survey_stratum(
-    a: Tree, tables: Tables, rules: Rules, survey: Survey, stratum: int, level_a: int, level_b: int
+def _bound_stratum(
+    a: Tree,
+    tables: CountTables,
+    rules: Rules,
+    windows: WindowList,
+    stratum: int,
+    level_a: int,
+    level_b: int,
 ) -> None:
-    window, counts = np.uint64(survey.first_window[stratum]), tables.counts
-    n_windows, lowest_floor, lowest_window = load(counts, 0) & 0, floats(math.inf), integers(0)
-    nodes_b = survey.live_b[survey.first_live_b[level_b] : survey.first_live_b[level_b + 1]]
+    window = np.uint64(windows.first_window[stratum])
+    counts = tables.counts
+    n_windows = load(counts, 0) & 0
+    lowest_bound = floats(math.inf)
+    lowest_window = integers(0)
+    nodes_b = windows.testable_b[
+        windows.first_testable_b[level_b] : windows.first_testable_b[level_b + 1]
+    ]
     left_out, log_rest = (0.5, math.log(0.5)) if rules.mid_p else (0.0, 0.0)
-    wide = _WIDE_MARGIN * (rules.max_resolution > _FEW_WINDOWS)
+    wide = _WIDE_MARGIN if rules.max_resolution > _LOW_RESOLUTION else 0
     for node_a in range(1 << level_a, 2 << level_a):
         if a.state[node_a] != TESTABLE:
             continue
-        lower, upper = tables.start[2 * node_a], tables.start[2 * node_a + 1]
+        lower = tables.start[2 * node_a]
+        upper = tables.start[2 * node_a + 1]
         for node_b in nodes_b:
-            top, bottom = lower + 2 * node_b, upper + 2 * node_b
-            n00, n01 = load(counts, top), load(counts, top + 1)
-            n10, n11 = load(counts, bottom), load(counts, bottom + 1)
+            top = lower + 2 * node_b
+            bottom = upper + 2 * node_b
+            n00 = load(counts, top)
+            n01 = load(counts, top + 1)
+            n10 = load(counts, bottom)
+            n11 = load(counts, bottom + 1)
             tested = passes_screening(n00, n01, n10, n11, rules)
             if not lane_bits(tested):
                 continue
             if lane_bits(tested & _is_large_or_lopsided(n00, n01, n10, n11)):
                 cells = floats(n00), floats(n01), floats(n10), floats(n11)
-                floor = _log_probability_floor(*cells)
+                lower_bound = _bound_log_probability(*cells)
                 if lane_bits(least_margin(n00, n01, n10, n11) >= wide):
-                    floor = floor + log_below(_tail_floor(*cells) - left_out)
+                    lower_bound = lower_bound + log_lower_bound(_bound_tail(*cells) - left_out)
                 else:
-                    floor = floor + log_rest
+                    lower_bound = lower_bound + log_rest
             else:
-                floor = _small_table_floor(n00, n01, n10, n11)
-            floor = where(tested, floor, floats(math.inf))
-            store(survey.floor, window, floor)
-            survey.node_a[window], survey.node_b[window] = node_a, node_b
-            survey.lower[window], survey.upper[window] = top, bottom
-            survey.stratum[window] = stratum
+                lower_bound = _bound_small_table(n00, n01, n10, n11)
+            lower_bound = where(tested, lower_bound, floats(math.inf))
+            store(windows.lower_bound, window, lower_bound)
+            windows.node_a[window] = node_a
+            windows.node_b[window] = node_b
+            windows.lower[window] = top
+            windows.upper[window] = bottom
+            windows.stratum[window] = stratum
             n_windows = where(tested, n_windows + 1, n_windows)
-            lowest_window = where(floor < lowest_floor, window, lowest_window)
-            lowest_floor = minimum(floor, lowest_floor)
+            lowest_window = where(lower_bound < lowest_bound, window, lowest_window)
+            lowest_bound = minimum(lower_bound, lowest_bound)
             window += np.uint64(1)
-    survey.first_window[stratum + 1] = window
-    store(survey.n_windows, stratum, n_windows)
-    store(survey.lowest_floor, stratum, lowest_floor)
-    store(survey.lowest_window, stratum, lowest_window)
+    windows.first_window[stratum + 1] = window
+    store(windows.n_windows, stratum, n_windows)
+    store(windows.lowest_bound, stratum, lowest_bound)
+    store(windows.lowest_window, stratum, lowest_window)
 
 
 @inlined
@@ -190,14 +213,20 @@ def least_margin(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
 
 @inlined
 def _is_large_or_lopsided(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
+    """Tell where a table has over 255 samples, or a margin under a quarter of them."""
     most = least_margin(a, b, c, d) << 2
     return where(most >= _MOST_IN_SMALL_TABLE, _MOST_IN_SMALL_TABLE, most) < (a + b) + (c + d)
 
 
 @inlined
-def _small_table_floor(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
-    """At most the log mid-p of a table that is neither. Its products fit the counts' 16 bits."""
-    n, least = (a + b) + (c + d), least_margin(a, b, c, d)
+def _bound_small_table(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
+    """Return a lower bound on the log mid-p of a small, balanced table.
+
+    Its products fit the counts' 16 bits. The constants have no derivation: a test checks the bound
+    for every such table.
+    """
+    n = (a + b) + (c + d)
+    least = least_margin(a, b, c, d)
     excess = floats(maximum(a * d, b * c) - minimum(a * d, b * c))
     phi = excess / floats(least * (n - least))
     weight = floats(n * 74 + (n - least - least) * 41)
@@ -205,10 +234,11 @@ def _small_table_floor(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
 
 
 @inlined
-def _tail_floor(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
-    """At most S, by step 5."""
+def _bound_tail(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
+    """Return a lower bound on S, by step 5."""
     rising = a * d >= b * c
-    small, small_sum = minimum(a * d, b * c), where(rising, b + c, a + d)
+    small = minimum(a * d, b * c)
+    small_sum = where(rising, b + c, a + d)
     large_sum = where(rising, a + d, b + c)
     inverse = floats(1) / (maximum(a * d, b * c) + large_sum + 1)
     ratio = small * inverse
@@ -218,13 +248,17 @@ def _tail_floor(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
 
 
 @inlined
-def _log_probability_floor(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
-    """At most log P, by steps 1 to 4."""
-    top, bottom, left, right = a + b, c + d, a + c, b + d
+def _bound_log_probability(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
+    """Return a lower bound on log P, by steps 1 to 4."""
+    top = a + b
+    bottom = c + d
+    left = a + c
+    right = b + d
     n = top + bottom
     # These are n times the distance and the divisors of step 1, which spares a division.
     excess = a * d - b * c
-    above, below = maximum(excess, floats(0)), minimum(excess, floats(0))
+    above = maximum(excess, floats(0))
+    below = minimum(excess, floats(0))
     distance = (above - below) + n * n * 2.0**-24
     u, v = (top + top) * left + below, (top + top) * right - above
     w, x = (bottom + bottom) * left - above, (bottom + bottom) * right + below
@@ -239,6 +273,6 @@ def _log_probability_floor(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector
 
 
 @inlined
-def log_below(values: Vector) -> Vector:
-    """At most the logarithm, by step 3."""
+def log_lower_bound(values: Vector) -> Vector:
+    """Return a lower bound on the logarithm, by step 3."""
     return float_bits(values) * _LOG_PER_BIT - (127 * math.log(2) + _SLACK)

@@ -1,10 +1,13 @@
 """Count the windows of one feature against a group of 32 others.
 
-Each node of feature a gets a *table*: for each node of the b features, and each lane, how
-many samples are in both. A window's four counts are then in the tables of its a node's two
-children. Only the smaller child is counted; the larger is the parent minus the smaller,
-so the zeros of a rare taxon are never visited. Tables of up to 128 cells are counted in bit
-planes, whose cost grows with the cells, and finer ones by scattering, whose cost does not.
+Each node of feature a gets a *table*: for each node of the b features, and each lane, how many
+samples are in both. A window's four counts are then in the tables of its a node's two children.
+Only the smaller child is counted; the larger is the parent minus the smaller, so the zeros of a
+rare taxon are never visited.
+
+A table's *reach* is the deepest level of b that it holds. Tables of up to 128 cells are counted in
+bit planes, whose cost grows with the cells. Finer ones are counted by *scattering*, as a histogram
+is, whose cost does not.
 """
 
 from typing import NamedTuple
@@ -12,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..method.compiling.jit import as_int, inlined, step, view
-from ..method.scan.partition import BARREN
+from ..method.scan.partition import DEAD_END
 from .bit_planes import MOST_LEVELS, count_plane_rows, count_run, slice_planes, sum_upwards
 from .lanes import LANES, PACKED_ROWS, increment, integers, load, load_packed, prefetch, store
 
@@ -27,7 +30,7 @@ class Tree(NamedTuple):
     state: np.ndarray
 
 
-class Group(NamedTuple):
+class LaneGroup(NamedTuple):
     """The b features, one in each lane."""
 
     levels: int  # How many levels have windows in some lane.
@@ -37,7 +40,9 @@ class Group(NamedTuple):
     paths: np.ndarray  # By sample: see `as_paths`.
 
 
-class Tables(NamedTuple):
+class CountTables(NamedTuple):
+    """The tables of all nodes of feature a, and working memory for counting them."""
+
     counts: np.ndarray  # All tables, end to end; a row is a b node.
     start: np.ndarray  # By a node: the row where its table starts.
     reach: np.ndarray  # By a level: the last b level that its tables hold.
@@ -46,9 +51,12 @@ class Tables(NamedTuple):
     planes: np.ndarray
 
     @staticmethod
-    def allocate(levels_a: int, levels_b: int, max_resolution: int, leaves: np.ndarray) -> "Tables":
-        dtype, n_samples = leaves.dtype, leaves.shape[-2]
-        return Tables(
+    def allocate(
+        levels_a: int, levels_b: int, max_resolution: int, leaves: np.ndarray
+    ) -> "CountTables":
+        dtype = leaves.dtype
+        n_samples = leaves.shape[-2]
+        return CountTables(
             aligned_rows(count_rows(levels_a, levels_b, max_resolution), dtype),
             np.zeros(2 << levels_a, np.int64),
             np.zeros(levels_a + 1, np.int64),
@@ -59,12 +67,12 @@ class Tables(NamedTuple):
 
 
 def count_rows(levels_a: int, levels_b: int, max_resolution: int) -> int:
-    """The rows of all tables together."""
+    """Count the rows of all tables together."""
     return sum(2 << (i + min(levels_b, max_resolution + 2 - i)) for i in range(levels_a + 1))
 
 
 def aligned_rows(n_rows: int, dtype: np.dtype) -> np.ndarray:
-    """Zeroed rows of lanes, none of which straddles two cache lines."""
+    """Allocate zeroed rows of lanes, none of which straddles two cache lines."""
     n_bytes = n_rows * LANES * dtype.itemsize
     memory = np.zeros(n_bytes + 64, np.uint8)
     offset = -memory.ctypes.data % 64
@@ -72,7 +80,7 @@ def aligned_rows(n_rows: int, dtype: np.dtype) -> np.ndarray:
 
 
 @step
-def lay_out(tables: Tables, levels_b: int, max_resolution: int) -> None:
+def lay_out(tables: CountTables, levels_b: int, max_resolution: int) -> None:
     """Give each a node a table just fine enough for the windows of its parent."""
     row = 0
     for level in range(len(tables.reach)):
@@ -83,7 +91,8 @@ def lay_out(tables: Tables, levels_b: int, max_resolution: int) -> None:
 
 
 @step
-def count_windows(a: Tree, b: Group, tables: Tables) -> None:
+def count_windows(a: Tree, b: LaneGroup, tables: CountTables) -> None:
+    """Fill the table of every node of feature a that some window needs."""
     _count_root(a, b, tables)
     scattered = 0
     while scattered < a.levels and tables.reach[scattered + 1] > MOST_LEVELS:
@@ -97,7 +106,7 @@ def count_windows(a: Tree, b: Group, tables: Tables) -> None:
     for level in range(1, a.levels + 1):
         reach = tables.reach[level]
         for parent in range(1 << (level - 1), 1 << level):
-            if a.state[parent] == BARREN:
+            if a.state[parent] == DEAD_END:
                 continue
             smaller = _smaller_child(a, parent)
             table = _table(tables, smaller)
@@ -109,14 +118,15 @@ def count_windows(a: Tree, b: Group, tables: Tables) -> None:
 
 @inlined
 def _span_to_count(a: Tree) -> tuple[int, int]:
-    """The part of a's order that has all the smaller children: for a rare taxon, no zeros."""
+    """Return the span of a's order that has all smaller children. A rare taxon's has no zeros."""
     smaller = _smaller_child(a, as_int(1))
-    node = smaller if a.state[smaller ^ 1] == BARREN else 1
+    node = smaller if a.state[smaller ^ 1] == DEAD_END else 1
     return as_int(a.first[node]), as_int(a.first[node] + a.size[node])
 
 
 @inlined
-def _count_root(a: Tree, b: Group, tables: Tables) -> None:
+def _count_root(a: Tree, b: LaneGroup, tables: CountTables) -> None:
+    """Fill the root's table: the b features' sizes, minus the samples that a lacks."""
     if a.size[0]:
         scatter(_samples(a, 0), b, b.levels, tables.spare, tables.places)
     else:
@@ -125,26 +135,27 @@ def _count_root(a: Tree, b: Group, tables: Tables) -> None:
 
 
 @inlined
-def _count_top_levels(a: Tree, b: Group, tables: Tables, last_level: int) -> None:
+def _count_top_levels(a: Tree, b: LaneGroup, tables: CountTables, last_level: int) -> None:
     """Fill the smaller children's tables down to `last_level`, visiting no sample twice.
 
     That keeps the cost linear in the samples, however many levels need scattering.
     """
     for level in range(1, last_level + 1):
         for node in range(1 << level, 2 << level):
-            if a.state[node >> 1] == BARREN:
+            if a.state[node >> 1] == DEAD_END:
                 continue
             if node == _smaller_child(a, node >> 1):
                 _clear(_table(tables, node), tables.reach[level])
-            if level == last_level or a.state[node] == BARREN:
+            if level == last_level or a.state[node] == DEAD_END:
                 _add_to_ancestors(a, b, tables, node, level)
 
 
 @inlined
-def _add_to_ancestors(a: Tree, b: Group, tables: Tables, node: int, level: int) -> None:
+def _add_to_ancestors(a: Tree, b: LaneGroup, tables: CountTables, node: int, level: int) -> None:
     is_counted = False
     for ancestor_level in range(1, level + 1):
-        ancestor, reach = node >> (level - ancestor_level), tables.reach[ancestor_level]
+        ancestor = node >> (level - ancestor_level)
+        reach = tables.reach[ancestor_level]
         if ancestor != _smaller_child(a, ancestor >> 1):
             continue
         if not is_counted:  # The highest ancestor needs the finest table.
@@ -157,7 +168,7 @@ def _add_to_ancestors(a: Tree, b: Group, tables: Tables, node: int, level: int) 
 
 @step
 def scatter(
-    samples: np.ndarray, b: Group, reach: int, table: np.ndarray, batch: np.ndarray
+    samples: np.ndarray, b: LaneGroup, reach: int, table: np.ndarray, batch: np.ndarray
 ) -> None:
     """Count samples with one increment for each lane."""
     _clear(table, reach)
@@ -195,5 +206,5 @@ def _samples(a: Tree, node: int) -> np.ndarray:
 
 
 @view
-def _table(tables: Tables, node: int) -> np.ndarray:
+def _table(tables: CountTables, node: int) -> np.ndarray:
     return tables.counts[tables.start[node] :]

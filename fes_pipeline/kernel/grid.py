@@ -1,4 +1,4 @@
-"""What goes into a compiled scan, and what comes out."""
+"""The input and the output of a compiled scan: features laid out in lanes, and a grid of pairs."""
 
 from typing import NamedTuple
 
@@ -11,11 +11,14 @@ from .bit_planes import as_paths
 from .counting import aligned_rows
 from .lanes import LANES
 
-WEAK = -1  # In place of a node.
-NO_CUTOFF = 1e20  # Finite, so that the floors of tested and listed windows stay above it.
+ABOVE_CUTOFF = -1  # In `Grid.node_a`: the pair was tested, but its score is above its cutoff.
+NO_CUTOFF = 1e20  # It is finite, so that the marks of tested and listed windows stay above it.
+# A score is raised by this much before bounds are compared with it, to cover rounding to float32.
+RELATIVE_SLACK = 1e-6
+ABSOLUTE_SLACK = 1e-4
 
 
-class Groups(NamedTuple):
+class LaneGroups(NamedTuple):
     """A panel of features laid out in lanes; each array has one entry per group."""
 
     depth: int
@@ -31,9 +34,10 @@ class Groups(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """By feature a and feature b: the strongest window. `node_a` is 0 where there is none.
+    """Each pair's strongest window, by feature a and feature b. `node_a` is 0 if it has none.
 
-    `score` comes with each pair's cutoff. A pair whose score is above that gets only WEAK.
+    Before the scan, `score` holds each pair's cutoff. A pair whose score is above that gets only
+    `ABOVE_CUTOFF`.
     """
 
     score: np.ndarray
@@ -49,8 +53,8 @@ class Grid(NamedTuple):
         return Grid(cutoffs, node_a, node_b, np.empty(shape), n_samples)
 
 
-def group_features(split: Split) -> Groups:
-    """Features of like depth and prevalence share a group, since its lanes wait for the slowest."""
+def group_features(split: Split) -> LaneGroups:
+    """Group features of similar depth and prevalence, since lanes wait for the slowest."""
     trees = split.trees
     n_features = len(trees.deepest)
     feature = np.lexsort((trees.size[:, 2:4].min(axis=1), trees.deepest))
@@ -66,13 +70,13 @@ def group_features(split: Split) -> Groups:
 
     deepest = np.where(feature >= 0, trees.deepest[feature], -1)
     paths = in_lanes(as_paths(split.leaves, trees.depth), np.dtype(np.uint8))
-    return Groups(
+    return LaneGroups(
         trees.depth, feature, deepest, in_lanes(split.leaves), in_lanes(trees.size), paths
     )
 
 
 def count_levels(deepest: np.ndarray, rules: Rules) -> int:
-    """How many levels have windows in at least one of these features."""
+    """Count the levels that have windows in at least one of these features."""
     return min(int(deepest.max()), rules.max_resolution) + 1
 
 

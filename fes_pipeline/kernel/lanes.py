@@ -27,7 +27,8 @@ class VectorType(types.Type):
     """Numba's type for a vector of unsigned integers, float32 or booleans."""
 
     def __init__(self, dtype: Any, width: int = LANES) -> None:
-        self.dtype, self.width = dtype, width
+        self.dtype = dtype
+        self.width = width
         super().__init__(name=f"Vector({dtype} x {width})")
 
 
@@ -74,6 +75,8 @@ def _row_pointer(context: Any, builder: Any, signature: Any, args: Any, vector: 
 
 
 def _loader(rows: int) -> Any:
+    """Make a function that loads this many consecutive rows as one vector."""
+
     @intrinsic
     def load_rows(typing: Any, array: Any, row: Any) -> Any:
         vector = VectorType(array.dtype, rows * LANES)
@@ -92,7 +95,7 @@ load_packed = _loader(PACKED_ROWS)
 
 @intrinsic
 def load_lane(typing: Any, array: Any, row: Any, lane: Any) -> Any:
-    """array[row, lane], without looking up the array's strides."""
+    """Load array[row, lane], without looking up the array's strides."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         data = context.make_array(array)(context, builder, args[0]).data
@@ -110,7 +113,8 @@ def prefetch(typing: Any, array: Any, row: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         place = _row_pointer(context, builder, signature, args, VectorType(array.dtype))
-        place, flag = builder.bitcast(place, ir.IntType(8).as_pointer()), ir.IntType(32)
+        place = builder.bitcast(place, ir.IntType(8).as_pointer())
+        flag = ir.IntType(32)
         function_type = ir.FunctionType(ir.VoidType(), [place.type, flag, flag, flag])
         function = get_or_insert_function(builder.module, function_type, "llvm.prefetch")
         builder.call(function, [place, flag(0), flag(3), flag(1)])  # Data to read, and to keep.
@@ -133,6 +137,8 @@ def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
 
 
 def _caster(vector: VectorType) -> Any:
+    """Make a function that converts a number or a vector to this type of vector."""
+
     @intrinsic
     def cast(typing: Any, value: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -200,7 +206,7 @@ def square_root(typing: Any, vector: Any) -> Any:
 
 @intrinsic
 def lane_bits(typing: Any, mask: Any) -> Any:
-    """An integer whose bit k is set where lane k is true."""
+    """Return an integer whose bit k is set where lane k is true."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.zext(builder.bitcast(args[0], ir.IntType(LANES)), ir.IntType(64))
@@ -208,7 +214,7 @@ def lane_bits(typing: Any, mask: Any) -> Any:
     return types.int64(mask), emit
 
 
-# For each byte, the places of its set bits, a byte for each.
+# For each byte, the positions of its set bits, packed with a byte for each.
 _PACKED_PLACES = np.array(
     [
         sum(
@@ -223,7 +229,10 @@ _PACKED_PLACES = np.array(
 
 @inlined
 def append_lanes(numbers: np.ndarray, size: int, first: int, lanes: int) -> int:
-    """Append `first` + lane for each lane whose bit is set, without a branch. Returns the size."""
+    """Append `first` + lane for each lane whose bit is set, without a branch.
+
+    Return the new size.
+    """
     for half in range(0, LANES, 8):
         bits = lanes >> half & 255
         size += _store_eight(numbers, size, first + half, _PACKED_PLACES[np.uint64(bits)], bits)
@@ -248,7 +257,7 @@ def _store_eight(typing: Any, numbers: Any, at: Any, first: Any, places: Any, bi
 
 @intrinsic
 def lowest_lane(typing: Any, bits: Any) -> Any:
-    """The position of the lowest set bit."""
+    """Return the position of the lowest set bit."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.cttz(args[0], ir.IntType(1)(1))
@@ -258,7 +267,7 @@ def lowest_lane(typing: Any, bits: Any) -> Any:
 
 @intrinsic
 def node_level(typing: Any, node: Any) -> Any:
-    """The position of the highest set bit."""
+    """Return a node's level, which is the position of its highest set bit."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.sub(args[0].type(63), builder.ctlz(args[0], ir.IntType(1)(1)))
@@ -268,7 +277,7 @@ def node_level(typing: Any, node: Any) -> Any:
 
 @intrinsic
 def float_bits(typing: Any, vector: Any) -> Any:
-    """The bit patterns of positive floats, read as integers and rounded to floats."""
+    """Return the bit patterns of positive floats, read as integers and rounded to floats."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         patterns = builder.bitcast(args[0], ir.VectorType(ir.IntType(32), LANES))
@@ -280,6 +289,8 @@ def float_bits(typing: Any, vector: Any) -> Any:
 def _define_operator(
     function: Any, emit: Callable[[Any, bool, Any, Any], Any], *, gives_mask: bool = False
 ) -> None:
+    """Teach Numba an operator that has a vector on its left."""
+
     @type_callable(function)
     def make_typer(context: Any) -> Any:
         def result_type(left: Any, right: Any) -> Any:

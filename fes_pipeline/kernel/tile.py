@@ -17,27 +17,26 @@ from ..method.scan.partition import Split, split_features
 from ..method.scan.rules import Rules
 from ..method.scan.windows import Points
 from ..method.trend.spearman import Ranks, fill_correlations
-from ..method.trend.statistic import TREND_SHARE, combine_tests, count_uncommon
+from ..method.trend.statistic import SCAN_SHARE, combine_tests, count_uncommon
 from .blocked_bounds import MOST_BLOCKS
 from .blocked_scan import scan_panel_in_blocks
+from .blocked_windows import Segments, find_segments
 from .bounds import MOST_SAMPLES
-from .correlations import Correlations, PowerSums, correlate
+from .correlations import Correlations, PowerSums, ScorePanel, correlate, correlate_scores
 from .counting import count_rows
-from .grid import NO_CUTOFF, Grid, Groups, count_levels, group_features
+from .grid import NO_CUTOFF, Grid, LaneGroups, count_levels, group_features
 from .plain_scan import scan_panel
-from .score_correlations import ScorePanel, correlate_scores
-from .segments import Segments, find_segments
 
 # Beyond this (at default depth, 330,000 samples) tables for 32 pairs at once take too much memory.
 _MOST_TABLE_ROWS = 2**20
 
 
 class Panel(NamedTuple):
-    """Consecutive features, split and ready to be either side of a tile."""
+    """Consecutive features, split and ready to be the rows or the columns of a tile."""
 
     start: int
     split: Split
-    groups: Groups
+    groups: LaneGroups
     segments: Segments | None  # With more than one block.
     sums: PowerSums | None  # With more than one block, or the trend test.
     ranks: Ranks | None  # With one block and no missing value.
@@ -68,22 +67,25 @@ def split_panel(
 
 
 class Scanned(NamedTuple):
+    """The result of scanning a tile."""
+
     pairs: Pairs
-    n_tested: np.ndarray  # By family, with those that were left out as weak.
-    all_have_windows: bool  # Likewise.
+    n_tested: np.ndarray  # By family, including the pairs that were left out as weak.
+    all_have_windows: bool  # Whether every tested pair has a tested window.
 
 
-class _Part(NamedTuple):
+class _TileColumns(NamedTuple):
     """The features of a panel that are columns of a tile."""
 
     panel: Panel
-    later: tuple[int, int]  # Their places in the panel,
-    span: tuple[slice, slice]  # and in the tile's arrays.
+    column_range: tuple[int, int]  # Their start and stop in the panel.
+    span: tuple[slice, slice]  # Where they are in the tile's arrays.
 
     @staticmethod
-    def of(panel: Panel, first_column: int) -> "_Part":
-        at, size = panel.start - first_column, len(panel.split.ranks)
-        return _Part(panel, (max(-at, 0), size), np.s_[:, max(at, 0) : at + size])
+    def of(panel: Panel, first_column: int) -> "_TileColumns":
+        at = panel.start - first_column
+        size = len(panel.split.ranks)
+        return _TileColumns(panel, (max(-at, 0), size), np.s_[:, max(at, 0) : at + size])
 
 
 def scan_tile(
@@ -99,64 +101,84 @@ def scan_tile(
     Pairs whose p-value is above `most_p`, which may differ by row, can be left out. Most of them
     then need no exact test.
     """
-    inside = rows.start - home.start, rows.stop - home.start
-    first, stop = max(panels[0].start, rows.start), panels[-1].start + len(panels[-1].split.ranks)
+    row_range = rows.start - home.start, rows.stop - home.start
+    first = max(panels[0].start, rows.start)
+    stop = panels[-1].start + len(panels[-1].split.ranks)
     spearman = np.empty((len(rows), stop - first))
     trend = np.empty(spearman.shape if rules.trend else 0)
     n_samples = np.empty(spearman.shape, np.int32)
-    most = np.broadcast_to(most_p, len(rows))[:, None] * (1 + 1e-6)
-    parts = [_Part.of(panel, first) for panel in panels]
+    p_limits = np.broadcast_to(most_p, len(rows))[:, None] * (1 + 1e-6)
+    parts = [_TileColumns.of(panel, first) for panel in panels]
     is_plain = not (home.sums or home.scores)  # Then only the pairs that are kept are correlated.
-    for panel, later, span in () if is_plain else parts:
-        found = _correlate(home, inside, panel, later, rows.start - panel.start - later[0], rules)
-        spearman[span] = found.spearman
-        if rules.trend:
-            trend[span], n_samples[span] = found.log10_p, found.n_samples
-    cutoffs, is_trending = _choose_cutoffs(most, trend, spearman.shape, rules)
-    grid, fisher = Grid.of_cutoffs(cutoffs, n_samples), Fisher.of_this_thread(rules)
-    own, segments = home.split.rows(*inside), home.segments and home.segments.rows(*inside)
+    if not is_plain:
+        for panel, column_range, span in parts:
+            diagonal = rows.start - panel.start - column_range[0]
+            found = _correlate(home, row_range, panel, column_range, diagonal, rules)
+            spearman[span] = found.spearman
+            if rules.trend:
+                trend[span] = found.log10_p
+                n_samples[span] = found.n_samples
+
+    cutoffs, kept_by_trend = _choose_cutoffs(p_limits, trend, spearman.shape, rules)
+    grid = Grid.of_cutoffs(cutoffs, n_samples)
+    fisher = Fisher.of_this_thread(rules)
+    row_split = home.split.rows(*row_range)
+    segments = home.segments and home.segments.rows(*row_range)
     for panel in (_from_feature(panel, rows.start) for panel in panels):
-        at, diagonal = panel.start - first, rows.start - panel.start
-        _scan_windows(own, segments, panel, diagonal, rules, fisher, grid, at)
-    is_kept, is_tested = grid.node_a > 0, grid.node_a != 0
+        at = panel.start - first
+        diagonal = rows.start - panel.start
+        _scan_windows(row_split, segments, panel, diagonal, rules, fisher, grid, at)
+
+    is_kept = grid.node_a > 0
+    is_tested = grid.node_a != 0
     if rules.trend:
         is_tested |= ~np.isnan(trend)
-        is_kept = is_kept | is_trending if most.min() < 1 else is_tested
+        is_kept = is_kept | kept_by_trend if p_limits.min() < 1 else is_tested
     for chosen in (is_kept, is_tested):
         families.clear_labels(chosen, rows.start, first)
-    for panel, later, span in parts if is_plain else ():
-        ready, chosen = panel.ranks and panel.ranks.after(later[0]), is_kept[span]
-        fill_correlations(own, panel.split.rows(*later), ready, chosen, spearman[span])
+    if is_plain:
+        for panel, column_range, span in parts:
+            column_ranks = panel.ranks and panel.ranks.after(column_range[0])
+            fill_correlations(
+                row_split,
+                panel.split.rows(*column_range),
+                column_ranks,
+                is_kept[span],
+                spearman[span],
+            )
+
     pairs = _collect(rows.start, first, is_kept, grid, spearman, trend, rules)
     n_tested = families.count_in_grid(is_tested, rows.start, first)
     return Scanned(pairs, n_tested, bool(n_tested.sum() == np.count_nonzero(grid.node_a)))
 
 
 def _from_feature(panel: Panel, start: int) -> Panel:
-    """A panel for the windows of features from `start` on. Only whole groups can be skipped."""
+    """Drop a panel's features before `start`, since the scan can skip only whole lane groups."""
     if start <= panel.start or panel.groups.are_in_order():
         return panel
-    later = start - panel.start, len(panel.split.ranks)
-    split, segments = panel.split.rows(*later), panel.segments and panel.segments.rows(*later)
+    column_range = start - panel.start, len(panel.split.ranks)
+    split = panel.split.rows(*column_range)
+    segments = panel.segments and panel.segments.rows(*column_range)
     return Panel(start, split, group_features(split), segments, None, None)
 
 
 def _choose_cutoffs(
     most_p: np.ndarray, trend: np.ndarray, shape: tuple[int, ...], rules: Rules
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each pair's cutoff, and whether its trend alone keeps it."""
+    """Return each pair's cutoff for the scan, and whether its trend alone keeps it."""
     cutoffs = np.broadcast_to(_as_cutoffs(most_p, rules), shape).copy()
     if not rules.trend or most_p.min() >= 1:
         return cutoffs, np.zeros((1, 1), bool)
     # A pair that the trend keeps needs its scan, and any other a scan that passes by itself.
-    is_trending = trend <= np.log10(most_p)
-    shared = _as_cutoffs(np.where(most_p < 1, most_p * (1 - TREND_SHARE), 1), rules)
+    kept_by_trend = trend <= np.log10(most_p)
+    shared = _as_cutoffs(np.where(most_p < 1, most_p * SCAN_SHARE, 1), rules)
     np.copyto(cutoffs, shared, where=~np.isnan(trend))
-    cutoffs[is_trending] = NO_CUTOFF
-    return cutoffs, is_trending
+    cutoffs[kept_by_trend] = NO_CUTOFF
+    return cutoffs, kept_by_trend
 
 
 def _as_cutoffs(most_p: np.ndarray, rules: Rules) -> np.ndarray:
+    """Convert p-values to the scan's scores."""
     below_one = np.minimum(most_p, 1 - 1e-9)
     scores = np.log(-np.log1p(-below_one) if rules.sidak else below_one)
     return np.where(most_p < 1, scores, NO_CUTOFF)
@@ -164,20 +186,22 @@ def _as_cutoffs(most_p: np.ndarray, rules: Rules) -> np.ndarray:
 
 def _correlate(
     home: Panel,
-    inside: tuple[int, int],
+    row_range: tuple[int, int],
     panel: Panel,
-    later: tuple[int, int],
+    column_range: tuple[int, int],
     diagonal: int,
     rules: Rules,
 ) -> Correlations:
     if home.scores and panel.scores:
-        sides = home.scores.rows(*inside), panel.scores.rows(*later)
-        return correlate_scores(*sides, diagonal, rules.trend)
-    rows, columns = home.split.rows(*inside), panel.split.rows(*later)
-    ready = panel.ranks and panel.ranks.after(later[0])
+        panels = home.scores.rows(*row_range), panel.scores.rows(*column_range)
+        return correlate_scores(*panels, diagonal, rules.trend)
+    rows = home.split.rows(*row_range)
+    columns = panel.split.rows(*column_range)
+    column_ranks = panel.ranks and panel.ranks.after(column_range[0])
     assert home.sums and panel.sums
-    row_sums, column_sums = home.sums.rows(*inside), panel.sums.rows(*later)
-    return correlate(rows, row_sums, columns, column_sums, ready, diagonal)
+    row_sums = home.sums.rows(*row_range)
+    column_sums = panel.sums.rows(*column_range)
+    return correlate(rows, row_sums, columns, column_sums, column_ranks, diagonal)
 
 
 def _scan_windows(
@@ -190,8 +214,10 @@ def _scan_windows(
     grid: Grid,
     at: int,
 ) -> None:
+    """Fill the grid with the strongest windows, by the kernel that suits the table."""
     levels = count_levels(rows.trees.deepest, rules), count_levels(panel.groups.deepest, rules)
-    if min(levels) == 0 or rules.min_window > rows.ranks.shape[1]:  # It might not fit a count.
+    # No window can pass then, and such a `min_window` might overflow the kernel's counts.
+    if min(levels) == 0 or rules.min_window > rows.ranks.shape[1]:
         return
     too_large = count_rows(*levels, rules.max_resolution) > _MOST_TABLE_ROWS
     if too_large or rows.ranks.shape[1] > MOST_SAMPLES or len(rows.bounds) > MOST_BLOCKS:
@@ -212,6 +238,7 @@ def _collect(
     trend: np.ndarray,
     rules: Rules,
 ) -> Pairs:
+    """Turn the kept cells of the grid into a row for each pair."""
     rows, columns = (np.arange(size, dtype=np.int32) for size in is_kept.shape)
     score, node_a, node_b, odds_ratio, n_samples = (array[is_kept] for array in grid)
     if rules.trend:
@@ -229,7 +256,8 @@ def _collect(
     )
     if not rules.trend:
         return pairs
-    scan, trend = pairs.log10_p, trend[is_kept]
+    scan = pairs.log10_p
+    trend = trend[is_kept]
     return pairs._replace(
         log10_p=combine_tests(scan, trend), log10_p_scan=scan, log10_p_trend=trend
     )
@@ -238,18 +266,24 @@ def _collect(
 def _scan_one_by_one(
     rows: Split, columns: Split, diagonal: int, rules: Rules, fisher: Fisher, grid: Grid, at: int
 ) -> None:
+    """Scan pair by pair, for tables that are too large for the vector kernels."""
     singles = [columns.rows(column, column + 1) for column in range(len(columns.ranks))]
     for row in np.flatnonzero(rows.trees.deepest >= 0).tolist():
-        a, first = rows.rows(row, row + 1), max(row + diagonal + 1, 0)
+        a = rows.rows(row, row + 1)
+        first = max(row + diagonal + 1, 0)
         for column, b in enumerate(singles[first:], first):
             points = Points.of_samples(a, b)
             windows = list_windows_in_blocks(points, a.trees, b.trees, rules, fisher)
             if len(windows.score):
-                best, place = windows.strongest(rules), (row, at + column)
-                own, adjusted = windows.score[best], windows.adjusted_score[best]
-                if len(rows.bounds) > 2:  # The kernel takes one logarithm of L T R: the same bits.
-                    adjusted = own + math.log(round(math.exp(adjusted - own)))
+                best = windows.strongest(rules)
+                place = (row, at + column)
+                score = windows.score[best]
+                adjusted = windows.adjusted_score[best]
+                # Take one logarithm of L T R, as the kernel does, to get the same bits.
+                if len(rows.bounds) > 2:
+                    adjusted = score + math.log(round(math.exp(adjusted - score)))
                 grid.score[place] = adjusted
                 grid.odds_ratio[place] = windows.odds_ratio[best]
-                grid.node_a[place], grid.node_b[place] = windows.node_a[best], windows.node_b[best]
+                grid.node_a[place] = windows.node_a[best]
+                grid.node_b[place] = windows.node_b[best]
                 grid.n_samples[place] = np.count_nonzero((a.leaves > 0) & (b.leaves > 0))

@@ -17,6 +17,8 @@ _MOST_TILE_WORK = 2**32  # Pairs times samples: a few seconds.
 
 
 class Tile(NamedTuple):
+    """One task's pairs: a strip of features against some consecutive panels."""
+
     strip: int
     rows: range
     home: int  # The panel that holds the rows.
@@ -30,6 +32,8 @@ class Tile(NamedTuple):
 
 @dataclass(frozen=True)
 class Tiling:
+    """All panels and tiles of a table."""
+
     panels: list[range]
     tiles: list[Tile]
 
@@ -38,7 +42,7 @@ class Tiling:
         return sum(tile.n_pairs for tile in self.tiles)
 
     def strips(self) -> list[list[int]]:
-        """The numbers of the tiles in each strip."""
+        """List the numbers of the tiles in each strip."""
         strips: dict[int, list[int]] = {}
         for number, tile in enumerate(self.tiles):
             strips.setdefault(tile.strip, []).append(number)
@@ -63,13 +67,15 @@ def plan_tiles(n_first: int, n_second: int | None, n_samples: int, depth: int) -
         home = rows.start // panel_size
         partners = range(home if n_second is None else first_partner_panel, len(panels))
         for chosen in _chunks(partners, width):
-            first, stop = panels[chosen[0]].start, panels[chosen[-1]].stop
+            first = panels[chosen[0]].start
+            stop = panels[chosen[-1]].stop
             n_pairs = sum(max(stop - max(first, row + 1), 0) for row in rows)
             tiles.append(Tile(strip, rows, home, chosen, n_pairs))
     return Tiling(panels, tiles)
 
 
 def _power_of_two(most: int) -> int:
+    """Round down to a power of two."""
     return 1 << (max(most, 1).bit_length() - 1)
 
 

@@ -1,4 +1,4 @@
-"""A proved ceiling on a trend's normal deviate, which spares most pairs their tail.
+"""A proved upper bound on a trend's normal deviate, which spares most pairs their p-value.
 
 Both approximations of `method/trend/tail.py` have a deviance of at most z^2 times a weighted mean
 of 1 / W(m), for m from 0 to z, where W(m) = 1 + a m - b m^2 with b >= 0. If the mean of m is c z,
@@ -28,66 +28,75 @@ _SLACK = 0.02  # For rounding, and for the step that the tail takes around 0.
 
 
 def least_deviate(p_value: float) -> float:
-    """That of a pair with this p-value."""
+    """Return a lower bound on the normal deviate of a pair with this p-value."""
     return float(-ndtri(p_value / 2) - _SLACK)
 
 
-def cap_deviates(
+def bound_deviates(
     statistics: np.ndarray, rows: PowerSums, columns: PowerSums, n_samples: int, diagonal: int
 ) -> np.ndarray:
-    """For row r and column c > r + `diagonal`. NaN where the pair is not tested."""
-    ceilings = np.full(statistics.shape, np.nan, np.float32)
-    _cap(statistics, _standardise(rows), _standardise(columns), n_samples, diagonal, ceilings)
-    return ceilings
+    """Bound the deviate of row r and each column c > r + `diagonal`. An untested pair gets NaN."""
+    upper_bounds = np.full(statistics.shape, np.nan, np.float32)
+    _bound_each(
+        statistics, _standardise(rows), _standardise(columns), n_samples, diagonal, upper_bounds
+    )
+    return upper_bounds
 
 
 def find_tails(
     statistics: np.ndarray, sums: PowerSums, a: np.ndarray, b: np.ndarray, n_samples: int
 ) -> np.ndarray:
-    """The log10 p of the listed pairs."""
+    """Return the log10 p-values of the listed pairs."""
     log10_p = np.empty(len(a))
     _find_tails(statistics, np.hstack(sums[:3]), a, b, n_samples, log10_p)
     return log10_p
 
 
 def _standardise(sums: PowerSums) -> np.ndarray:
-    """Each feature's scale, and its third and fourth power sums at a length of 1."""
+    """Return each feature's scale, and its third and fourth power sums at a length of 1."""
     second = np.where(sums.is_varied, sums.second[:, 0], np.nan)
     return np.array([second**-0.5, sums.third[:, 0] * second**-1.5, sums.fourth[:, 0] / second**2])
 
 
 @compiled
-def _cap(
+def _bound_each(
     statistics: np.ndarray,
     rows: np.ndarray,
     columns: np.ndarray,
     n_samples: int,
     diagonal: int,
-    ceilings: np.ndarray,
+    upper_bounds: np.ndarray,
 ) -> None:
     w = cumulant_weights(float(n_samples))
     for a in range(len(statistics)):
         first = max(a + diagonal + 1, 0)
-        scale, lean = rows[0, a] / math.sqrt(w[0]), rows[1, a] * w[1] / w[0] ** 1.5
+        scale = rows[0, a] / math.sqrt(w[0])
+        skewness_scale = rows[1, a] * w[1] / w[0] ** 1.5
         slope = (w[2] * rows[2, a] + w[3]) / w[0] ** 2
-        level = (w[3] * rows[2, a] + w[4]) / w[0] ** 2
-        own, found = statistics[a, first:], ceilings[a, first:]
+        intercept = (w[3] * rows[2, a] + w[4]) / w[0] ** 2
+        row_statistics = statistics[a, first:]
+        found = upper_bounds[a, first:]
         scales, thirds, fourths = columns[0, first:], columns[1, first:], columns[2, first:]
-        for b in range(len(own)):
-            z = own[b] * scale * scales[b]
-            found[b] = _most_deviate(z, lean * thirds[b], level + slope * fourths[b])
+        for b in range(len(row_statistics)):
+            z = row_statistics[b] * scale * scales[b]
+            found[b] = _bound_deviate(z, skewness_scale * thirds[b], intercept + slope * fourths[b])
 
 
 @inlined
-def _most_deviate(z: float, skewness: float, kurtosis: float) -> float:
-    square, size = skewness * skewness, abs(z)
+def _bound_deviate(z: float, skewness: float, kurtosis: float) -> float:
+    square = skewness * skewness
+    size = abs(z)
     if is_like_beta(skewness, kurtosis):
-        bend = (1.5 * square - kurtosis) / (6 + 2 * kurtosis - 1.5 * square)
-        slope, centre, correction = skewness * (1 + bend) / 2, 2 / 3, 0.12 + size / 100
+        curvature = (1.5 * square - kurtosis) / (6 + 2 * kurtosis - 1.5 * square)
+        slope = skewness * (1 + curvature) / 2
+        centre = 2 / 3
+        correction = 0.12 + size / 100
     else:
-        bend = max(square - kurtosis, 0.0) / 2
-        slope, centre, correction = skewness, 1 / 3, MOST_CORRECTION
-    variance = max(1 + (slope - bend * z) * z, 1e-30)
+        curvature = max(square - kurtosis, 0.0) / 2
+        slope = skewness
+        centre = 1 / 3
+        correction = MOST_CORRECTION
+    variance = max(1 + (slope - curvature * z) * z, 1e-30)
     return size * math.sqrt(1 - centre + centre / variance) + correction
 
 
@@ -100,10 +109,11 @@ def _find_tails(
     n_samples: int,
     log10_p: np.ndarray,
 ) -> None:
-    w, log_orders = cumulant_weights(float(n_samples)), math.lgamma(n_samples + 1)
+    w = cumulant_weights(float(n_samples))
+    log_permutations = math.lgamma(n_samples + 1)
     for k in range(len(a)):
         x, y = sums[a[k]], sums[b[k]]
         k2, k3 = w[0] * x[0] * y[0], w[1] * x[1] * y[1]
         k4 = (w[2] * x[2] + w[3] * x[0] ** 2) * y[2] + (w[3] * x[2] + w[4] * x[0] ** 2) * y[0] ** 2
         log_p = trend_log_p(statistics[k], k2, k3, k4, math.sqrt(x[0]) * math.sqrt(y[0]))
-        log10_p[k] = trend_log10_p(log_p, k2, log_orders)
+        log10_p[k] = trend_log10_p(log_p, k2, log_permutations)

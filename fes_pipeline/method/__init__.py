@@ -1,1 +1,1 @@
-"""The statistics as defined, on arrays alone. Nothing here knows of Dask, files or YAML."""
+"""The statistics that the analyses share, as functions of arrays. They use no Dask and no files."""

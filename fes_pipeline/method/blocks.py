@@ -1,4 +1,4 @@
-"""Blocks: the sets of like samples within which features are compared."""
+"""Blocks: the sets of similar samples within which features are compared."""
 
 from typing import NamedTuple
 
@@ -6,12 +6,14 @@ import numpy as np
 
 
 class Blocks(NamedTuple):
+    """A partition of the samples. An array is in *block order* once it is indexed by `order`."""
+
     order: np.ndarray  # The samples, block by block.
     bounds: np.ndarray  # Where each block starts in `order`, and one past the last.
 
     @staticmethod
     def of_numbers(numbers: np.ndarray) -> "Blocks":
-        """From each sample's block, counted from 0 without gaps."""
+        """Make blocks from each sample's block number. The numbers count from 0, and skip none."""
         sizes = np.bincount(numbers, minlength=1)
         return Blocks(np.argsort(numbers, kind="stable"), np.append(0, np.cumsum(sizes)))
 
@@ -24,7 +26,7 @@ class Blocks(NamedTuple):
         return np.diff(self.bounds)
 
     def numbers(self) -> np.ndarray:
-        """Each sample's block."""
+        """Return each sample's block number."""
         numbers = np.empty(len(self.order), np.int64)
         numbers[self.order] = block_of_places(self.bounds)
         return numbers
@@ -35,11 +37,15 @@ class Blocks(NamedTuple):
 
 
 def block_of_places(bounds: np.ndarray) -> np.ndarray:
+    """Return the block number of each position in block order."""
     return np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
 
 
 def centre_in_blocks(rows: np.ndarray, observed: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    """Missing values are 0 before and after."""
+    """Subtract each block's mean from rows in block order.
+
+    Missing values are 0 before and after.
+    """
     counts = np.add.reduceat(observed, bounds[:-1], axis=1, dtype=rows.dtype)
     means = np.add.reduceat(rows, bounds[:-1], axis=1) / np.maximum(counts, 1)
     return (rows - np.repeat(means, np.diff(bounds), axis=1)) * observed

@@ -1,7 +1,7 @@
-"""Corrections across pairs, in a form that works on one range of p-values at a time.
+"""Multiple-testing corrections across pairs, which can work on one range of p-values at a time.
 
-An adjusted p-value depends only on the p-value and on how many are smaller, so each distinct
-value is adjusted once. FES p-values repeat a great deal.
+An adjusted p-value depends only on the p-value and on how many are smaller, so each distinct value
+is adjusted once. The scan's p-values repeat a great deal.
 """
 
 from typing import NamedTuple
@@ -12,25 +12,32 @@ import pandas as pd
 from .compiling.jit import compiled
 
 BY_FAMILY = ("bh", "by")  # These control a false discovery rate, in each family of pairs.
-_PROBED, _REPETITIVE = 2**13, 0.7
-_FEWEST_BY_RADIX = 2**18
-_DIGITS, _DIGIT_BITS = 4, 11
+_N_PROBED = 2**13  # Values that are sampled to tell whether p-values repeat.
+_MOST_DISTINCT_SHARE = 0.7  # They do if under this share of the sample is distinct.
+_FEWEST_BY_RADIX = 2**18  # Fewer values are sorted by NumPy.
+_DIGITS = 4  # Of the radix sort.
+_DIGIT_BITS = 11
 
 
 class Distinct(NamedTuple):
-    log10_p: np.ndarray  # Rising.
+    """The distinct values among some log10 p-values, and how often each occurs."""
+
+    log10_p: np.ndarray  # In ascending order.
     counts: np.ndarray
-    place: np.ndarray  # By original value: its place in `log10_p`.
+    place: np.ndarray  # For each original value, its index in `log10_p`.
 
 
 def is_repetitive(values: np.ndarray) -> bool:
-    """Whether so few are distinct that a hash table of them stays in the processor's cache."""
-    probe = values[:: max(len(values) // _PROBED, 1)]
-    return len(np.unique(probe)) < _REPETITIVE * len(probe)
+    """Tell whether so few values are distinct that their hash table fits the processor's cache."""
+    probe = values[:: max(len(values) // _N_PROBED, 1)]
+    return len(np.unique(probe)) < _MOST_DISTINCT_SHARE * len(probe)
 
 
 def find_distinct(log10_p: np.ndarray, counts: np.ndarray | None = None) -> Distinct:
-    """The distinct values, where each original stands for `counts` tests, or for one."""
+    """Find the distinct values.
+
+    Each given value stands for `counts` tests, or by default for one.
+    """
     if counts is None and is_repetitive(log10_p):
         codes, values = pd.factorize(log10_p.view(np.int64))  # Hashing is faster than sorting.
         distinct = find_distinct(values.view(np.float64), np.bincount(codes))
@@ -47,12 +54,13 @@ def find_distinct(log10_p: np.ndarray, counts: np.ndarray | None = None) -> Dist
 
 
 def _sort(log10_p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The order and the sorted values, several times as fast as by `argsort`.
+    """Return the sorting order and the sorted values, several times as fast as `argsort` would.
 
-    Each value carries its row in its last bits. Only values that close are then left to sort.
+    Each value's last bits are replaced by its index, and the results are sorted as integers. Only
+    values that differ in those bits alone are then left to sort.
     """
     row_bits = (1 << len(log10_p).bit_length()) - 1
-    order = ~log10_p.view(np.int64)  # For values up to 0, these rise with them if unsigned.
+    order = ~log10_p.view(np.int64)  # For values up to 0, these keys rise with them as unsigned.
     order &= ~row_bits
     order |= np.arange(len(order))
     if len(order) < _FEWEST_BY_RADIX:
@@ -67,19 +75,25 @@ def _sort(log10_p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         lowest_after = np.minimum.accumulate(values[::-1])[::-1]
         unsettled = np.flatnonzero(lowest_after < highest_before)
         settled = unsettled[np.argsort(values[unsettled], kind="stable")]
-        order[unsettled], values[unsettled] = order[settled], values[settled]
+        order[unsettled] = order[settled]
+        values[unsettled] = values[settled]
     return order, values
 
 
 @compiled
 def _sort_by_radix(keys: np.ndarray, spare: np.ndarray, counts: np.ndarray) -> None:
-    """By the leading digits alone. NumPy's sort is several times as slow on AMD's processors."""
-    mask, lowest = (1 << _DIGIT_BITS) - 1, 64 - _DIGITS * _DIGIT_BITS
+    """Sort keys in place by their leading digits.
+
+    NumPy is several times as slow on AMD processors.
+    """
+    mask = (1 << _DIGIT_BITS) - 1
+    lowest = 64 - _DIGITS * _DIGIT_BITS
     for key in keys:
         for digit in range(_DIGITS):
             counts[digit, np.uint64(key >> (lowest + digit * _DIGIT_BITS) & mask)] += 1
     for digit in range(_DIGITS):
-        places, total = counts[digit], 0
+        places = counts[digit]
+        total = 0
         for value in range(mask + 1):
             places[value], total = total, total + places[value]
         for key in keys:
@@ -112,15 +126,19 @@ def adjust(distinct: Distinct, method: str, n_tests: int, n_smaller: int = 0) ->
 
 
 def adjust_each(log10_p: np.ndarray, method: str, n_tests: int) -> np.ndarray:
-    """In their own order. Any other tests must have larger p-values."""
+    """Return the adjusted p-values in the order given.
+
+    Any other tests must have larger p-values.
+    """
     distinct = find_distinct(log10_p)
     return adjust(distinct, method, n_tests)[distinct.place]
 
 
 def range_limits(lowest: np.ndarray, highest: np.ndarray, method: str) -> np.ndarray:
-    """For rising ranges, the interval to which the others confine each one's adjusted values.
+    """Return the interval to which each range's adjusted p-values must be clipped.
 
-    `lowest` and `highest` are the extremes of `adjust` in each range, 1 and 0 if it is empty.
+    The ranges are in ascending order. `lowest` and `highest` are the extremes of `adjust` in each
+    range, or 1 and 0 if it is empty.
     """
     limits = np.tile([0.0, 1.0], (len(lowest), 1))
     if method == "holm":

@@ -5,21 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-NO_CAUSE = -(2**31)
+NO_CAUSE = -(2**31)  # In `Verdicts.explained_by`: nothing explains the pair.
 
 
 class Pairs(NamedTuple):
-    """By tested pair, in order of `a` and then `b`."""
+    """The results, as columns with a row for each tested pair, in order of `a` and then `b`."""
 
     a: np.ndarray
     b: np.ndarray
     n_samples: np.ndarray
     log10_p: np.ndarray
     spearman: np.ndarray
-    node_a: np.ndarray  # 0 where no window was tested.
+    node_a: np.ndarray  # The strongest window's nodes, or 0 where no window was tested.
     node_b: np.ndarray
     log_odds_ratio: np.ndarray
-    log10_p_scan: np.ndarray | None = None  # With the trend test; NaN where untested.
+    # These two are None without the trend test, and NaN where untested.
+    log10_p_scan: np.ndarray | None = None
     log10_p_trend: np.ndarray | None = None
 
     def columns(self) -> dict[str, np.ndarray]:
@@ -30,7 +31,7 @@ class Pairs(NamedTuple):
 
 
 class Verdicts(NamedTuple):
-    """What is decided across pairs, for each."""
+    """The results that depend on all pairs together, as columns with a row for each pair."""
 
     p_adjusted: np.ndarray
     significant: np.ndarray
@@ -51,7 +52,7 @@ class Verdicts(NamedTuple):
 
 
 def merge_tiles(tiles: Sequence[Pairs]) -> tuple[Pairs, np.ndarray | slice]:
-    """Join tiles in order of rows, then columns. Also returns how their rows were reordered."""
+    """Join tiles' pairs in order of `a` and then `b`. Also return how the rows were reordered."""
     if len(tiles) == 1:
         return tiles[0], slice(None)
     a = np.concatenate([tile.a for tile in tiles])

@@ -11,16 +11,14 @@ import twin_blocks
 from helpers import awkward_frame, random_settings
 
 from fes_pipeline import scan, screen
-from fes_pipeline.kernel import blocked_survey, tiling
+from fes_pipeline.kernel import blocked_windows, tiling
 from fes_pipeline.kernel import tile as tile_module
-from fes_pipeline.kernel.blocked_bounds import N_MOMENTS, add_moments, blocked_floor
+from fes_pipeline.kernel.blocked_bounds import N_MOMENTS, add_moments, bound_log_p_in_blocks
 from fes_pipeline.kernel.lanes import LANES, load, store
 from fes_pipeline.method.blocked.convolution import Stack
 from fes_pipeline.method.blocked.mantel_haenszel import add_table, stack_score
 from fes_pipeline.method.scan.fisher import Fisher
 from fes_pipeline.method.scan.rules import Rules
-
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 def random_groups(seed, n_samples):
@@ -33,7 +31,8 @@ def random_groups(seed, n_samples):
 @pytest.mark.parametrize("seed", range(20))
 def test_blocks_equal_twin(seed, missing):
     frame = awkward_frame(seed, [40, 65, 130, 257, 330][seed % 5], 6, missing)
-    settings, groups = random_settings(seed), random_groups(seed, len(frame))
+    settings = random_settings(seed)
+    groups = random_groups(seed, len(frame))
     rows = screen(frame, groups=groups, **settings).itertuples()
     for a, b in itertools.combinations(frame, 2):
         x, y = frame[a].to_numpy(), frame[b].to_numpy()
@@ -61,8 +60,13 @@ def test_skipped_windows_never_matter_and_trends_agree(seed):
 @pytest.mark.parametrize("trend", [False, True])
 @pytest.mark.parametrize("seed", range(4))
 def test_one_block_equals_the_plain_scan(seed, trend):
-    frame, settings = awkward_frame(seed, 200, 12, seed % 2), random_settings(seed)
-    one = screen(frame, groups=["all"] * 200, gradients=np.ones(200), trend=trend, **settings)
+    frame = awkward_frame(seed, 200, 12, seed % 2)
+    settings = random_settings(seed)
+    with (
+        pytest.warns(UserWarning, match="Every sample has the same 'groups'"),
+        pytest.warns(UserWarning, match="Every sample has the same 'gradients'"),
+    ):
+        one = screen(frame, groups=["all"] * 200, gradients=np.ones(200), trend=trend, **settings)
     pd.testing.assert_frame_equal(one, screen(frame, trend=trend, **settings), check_exact=True)
 
 
@@ -84,20 +88,21 @@ def test_tiles_and_the_path_for_huge_tables_change_nothing(missing, monkeypatch)
     monkeypatch.setattr(tiling, "_MOST_PANEL_FEATURES", 16)
     monkeypatch.setattr(tiling, "_MOST_STRIP_FEATURES", 4)
     pd.testing.assert_frame_equal(screen(frame, workers=3, **settings), whole, atol=1e-7)
-    monkeypatch.setattr(blocked_survey, "_MOST_TOTALS", 0)
+    monkeypatch.setattr(blocked_windows, "_MOST_TOTALS", 0)
     pd.testing.assert_frame_equal(screen(frame, **settings), whole, atol=1e-7)
     monkeypatch.setattr(tile_module, "_MOST_TABLE_ROWS", 0)
     pd.testing.assert_frame_equal(screen(frame, **settings), whole, atol=1e-7)
 
 
 @numba.njit
-def floors_and_log_p(cells, moments, fisher, stack):
+def bounds_and_log_p(cells, moments, fisher, stack):
     """`cells` has a, b, c and d, each by block and lane."""
     a, b, c, d = cells[0], cells[1], cells[2], cells[3]
-    floors, log_p = np.zeros((1, LANES), np.float32), np.full(LANES, np.inf)
+    lower_bounds = np.zeros((1, LANES), np.float32)
+    log_p = np.full(LANES, np.inf)
     for block in range(len(a)):
         add_moments(moments, 0, load(a, block), load(b, block), load(c, block), load(d, block))
-    store(floors, 0, blocked_floor(moments, 0))
+    store(lower_bounds, 0, bound_log_p_in_blocks(moments, 0))
     for lane in range(LANES):
         n = np.int64(0)
         for block in range(len(a)):
@@ -105,12 +110,13 @@ def floors_and_log_p(cells, moments, fisher, stack):
             n = add_table(stack, n, table[0], table[1], table[2], table[3])
         if n:
             log_p[lane] = stack_score(fisher, stack, n)
-    return floors[0], log_p
+    return lower_bounds[0], log_p
 
 
-def test_no_floor_is_above_its_p_value():
+def test_no_lower_bound_is_above_its_p_value():
     rng = np.random.default_rng(0)
-    fisher, n_free = Fisher.of_this_thread(Rules(0, 1, 1, 0, 1, 1, True, False)), 0
+    fisher = Fisher.of_this_thread(Rules(0, 1, 1, 0, 1, 1, True, False))
+    n_informative = 0
     for n_blocks in rng.choice([1, 2, 3, 10, 60], 1500):
         rows, columns = 10 ** rng.uniform(-0.5, rng.uniform(0, 1.3), (2, 2, 1, LANES))
         expected = (rows[:, None] * columns).reshape(4, 1, LANES)
@@ -118,8 +124,8 @@ def test_no_floor_is_above_its_p_value():
         cells = rng.poisson(expected, (4, n_blocks, LANES)).astype(np.float32)
         stack = Stack.allocate(n_blocks, int(cells.sum(axis=(0, 1)).max()))
         moments = np.zeros((N_MOMENTS, LANES), np.float32)
-        floors, log_p = floors_and_log_p(cells, moments, fisher, stack)
-        is_free = np.isfinite(log_p)
-        assert (floors[is_free] <= log_p[is_free]).all()
-        n_free += is_free.sum()
-    assert n_free > 15_000
+        lower_bounds, log_p = bounds_and_log_p(cells, moments, fisher, stack)
+        is_informative = np.isfinite(log_p)
+        assert (lower_bounds[is_informative] <= log_p[is_informative]).all()
+        n_informative += is_informative.sum()
+    assert n_informative > 15_000

@@ -70,7 +70,8 @@ def test_narrow_and_wide_leaves_equal_twin(depth):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_scanning_one_pair_at_a_time_gives_the_same_rows(seed, monkeypatch):
-    frame, settings = awkward_frame(seed, 300, 9, missing=seed % 2), random_settings(seed)
+    frame = awkward_frame(seed, 300, 9, missing=seed % 2)
+    settings = random_settings(seed)
     in_lanes = screen(frame, **settings)
     monkeypatch.setattr(tile_module, "_MOST_TABLE_ROWS", 0)
     pd.testing.assert_frame_equal(screen(frame, **settings), in_lanes, rtol=1e-13)
@@ -78,7 +79,7 @@ def test_scanning_one_pair_at_a_time_gives_the_same_rows(seed, monkeypatch):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_skipped_windows_never_matter(seed):
-    """`scan` tests every window, so it checks the floors on many more pairs than the twin can."""
+    """`scan` tests every window, so it checks the bounds on many more pairs than the twin can."""
     frame = awkward_frame(seed, [90, 200, 700, 3000][seed % 4], 36)
     settings = {"mid_p": seed < 4, "min_margin": [10, 2][seed % 3 == 0], "min_window": 5}
     for row in screen(frame, **settings).itertuples():
@@ -88,8 +89,10 @@ def test_skipped_windows_never_matter(seed):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_two_frames_equal_twin(seed):
-    both, settings = awkward_frame(seed, 150, 8, missing=seed % 2), random_settings(seed)
-    frame, other = both.iloc[:, :5], both.iloc[:, 5:].set_axis(["f0", "f1", "g"], axis=1)
+    both = awkward_frame(seed, 150, 8, missing=seed % 2)
+    settings = random_settings(seed)
+    frame = both.iloc[:, :5]
+    other = both.iloc[:, 5:].set_axis(["f0", "f1", "g"], axis=1)
     pairs = screen(frame, other.sample(frac=1, random_state=seed), **settings)
     assert_equals_twin(pairs, frame, other, **settings)
 

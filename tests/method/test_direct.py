@@ -9,15 +9,14 @@ from sklearn.linear_model import ElasticNet
 from fes_pipeline import screen
 from fes_pipeline.analyses.direct import partners
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-
 
 def hump(x, noise):
     return 0.8 * (1 - x**2) / np.sqrt(2) + 0.6 * noise
 
 
 def corner(x, noise):
-    y, inside = noise.copy(), np.flatnonzero((x > 0) & (noise > 0))
+    y = noise.copy()
+    inside = np.flatnonzero((x > 0) & (noise > 0))
     y[inside[np.argsort(x[inside])]] = np.sort(noise[inside])
     return y
 
@@ -72,7 +71,8 @@ def test_a_true_triangle_stays():
 
 
 def test_missing_values_and_blocks():
-    frame, rng = chain(line, line, 0), np.random.default_rng(1)
+    frame = chain(line, line, 0)
+    rng = np.random.default_rng(1)
     site = rng.integers(5, size=len(frame))
     frame = frame.add(3 * site, axis=0).mask(rng.random(frame.shape) < 0.15)
     assert edges(screen(frame, groups=site, trend=True, direct=True)) == {"ab", "bc"}
@@ -100,9 +100,12 @@ def test_the_descent_equals_scikit_learns_elastic_net():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(30, 200)) + rng.normal(size=200)
     y = x[:3].sum(axis=0) - x[3] + rng.normal(size=200)
-    x, y = x / np.linalg.norm(x, axis=1, keepdims=True), y / np.linalg.norm(y)
-    weights, penalty, ridge = np.zeros(30), 0.02, 0.01
-    partners._descend((x @ x.T)[None], penalty, ridge, weights[None], (x @ y)[None])
+    x = x / np.linalg.norm(x, axis=1, keepdims=True)
+    y = y / np.linalg.norm(y)
+    weights = np.zeros(30)
+    penalty = 0.02
+    ridge = 0.01
+    partners.fit_lasso((x @ x.T)[None], penalty, ridge, weights[None], (x @ y)[None])
     total = penalty + ridge
     fit = ElasticNet(total / 200, l1_ratio=penalty / total, fit_intercept=False, tol=1e-12)
     np.testing.assert_allclose(weights, fit.fit(x.T, y).coef_, atol=1e-5)

@@ -7,7 +7,12 @@ from helpers import found_pairs, linked_frame, planted, sequenced_frame, with_hi
 
 from fes_pipeline import InputError, screen
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+NEGATIVE_VALUES = pytest.mark.filterwarnings(
+    "ignore:Composition is not adjusted for. the table has negative values"
+)
+SHALLOW_SAMPLES = pytest.mark.filterwarnings(
+    "ignore:Left out .* with under a tenth of the median total"
+)
 NAMES = ["feature_a", "feature_b"]
 
 
@@ -34,15 +39,18 @@ def test_taking_the_cause_out_leaves_the_links(cause):
     assert not pairs.explained_by.str.startswith("factor").any()
 
 
+@SHALLOW_SAMPLES
 def test_niches_along_a_gradient_go_with_it():
     rng = np.random.default_rng(0)
-    latent, place = rng.normal(size=(300, 80)), rng.uniform(-1.7, 1.7, (300, 1))
+    latent = rng.normal(size=(300, 80))
+    place = rng.uniform(-1.7, 1.7, (300, 1))
     latent[:, :30] += 1 - (place - np.linspace(-1.7, 1.7, 30)) ** 2
     frame = sequenced_frame(latent=latent)
     assert len(found_pairs(direct(frame))) > 200
     assert len(found_pairs(direct(frame, factors="auto"))) <= 5
 
 
+@NEGATIVE_VALUES
 @pytest.mark.parametrize("seed", range(2))
 def test_a_keystone_and_a_few_near_copies_keep_their_links(seed):
     rng = np.random.default_rng(seed)
@@ -56,6 +64,7 @@ def test_a_keystone_and_a_few_near_copies_keep_their_links(seed):
     assert (explained == "0").mean() > 0.85
 
 
+@NEGATIVE_VALUES
 def test_a_chain_names_its_middle():
     rng = np.random.default_rng(0)
     a, b, c = np.cumsum(rng.normal(size=(3, 500)), axis=0)
@@ -63,12 +72,14 @@ def test_a_chain_names_its_middle():
     assert pairs.explained_by.fillna("").tolist() == ["", "b", ""]
 
 
+@SHALLOW_SAMPLES
 @pytest.mark.parametrize(("n_samples", "n_taxa"), [(20, 200), (2000, 30)])
 def test_forced_factors_make_no_pairs_of_nothing(n_samples, n_taxa):
     pairs = screen(sequenced_frame(3, n_samples, n_taxa), factors=3)
     assert not pairs.significant.any() and (pairs.p_value < 0.05).mean() < 0.065
 
 
+@NEGATIVE_VALUES
 def test_followers_are_not_tilted_against_each_other():
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(rng.normal(size=(3000, 20)) + rng.normal(size=(3000, 1)))
@@ -76,11 +87,13 @@ def test_followers_are_not_tilted_against_each_other():
 
 
 def test_taxa_that_a_group_lacks_are_not_given_its_factor():
-    frame, site = with_hidden_cause(2, 200)[0], np.arange(200) % 2
+    frame = with_hidden_cause(2, 200)[0]
+    site = np.arange(200) % 2
     frame.iloc[site == 1, 20:30] = 0
     assert len(found_pairs(screen(frame, groups=site, factors="auto")) - planted()) <= 4
 
 
+@NEGATIVE_VALUES
 def test_missing_values_leave_no_trace_of_the_cause():
     frame = with_hidden_cause(3, 240)[0].astype(float)
     frame = np.log1p(frame.div(frame.sum(axis=1), axis=0) * 1e4) - 20
@@ -94,8 +107,8 @@ def test_missing_values_leave_no_trace_of_the_cause():
 def test_rows_do_not_follow_the_order_of_features_or_samples(factors):
     frame = with_hidden_cause(4)[0]
 
-    def by_pair(own, workers):
-        pairs = direct(own, factors=factors, workers=workers)
+    def by_pair(table, workers):
+        pairs = direct(table, factors=factors, workers=workers)
         keys = [" ".join(sorted(names)) for names in pairs[NAMES].to_numpy()]
         return pairs.set_axis(keys).sort_index()[
             ["log10_p", "probability", "direct", "explained_by"]

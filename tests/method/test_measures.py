@@ -31,7 +31,8 @@ def measure(graph, steps=THOROUGH, modules=None):
 
 
 def robustness(graph, order):
-    left, sizes = graph.copy(), []
+    left = graph.copy()
+    sizes = []
     for node in order:
         left.remove_node(node)
         sizes.append(max(map(len, nx.connected_components(left)), default=0))
@@ -41,10 +42,13 @@ def robustness(graph, order):
 @pytest.mark.parametrize("name", GRAPHS)
 def test_measures_equal_their_definitions(name):
     graph = GRAPHS[name]()
-    ours, communities = convert(graph), nx.community.louvain_communities(graph, seed=0)
-    module_of = {node: number for number, own in enumerate(communities) for node in own}
+    ours = convert(graph)
+    communities = nx.community.louvain_communities(graph, seed=0)
+    module_of = {node: number for number, members in enumerate(communities) for node in members}
     found, estimated = measure(ours, modules=np.array([module_of[k] for k in ours.numbers]))
-    lengths = [k for _, own in nx.shortest_path_length(graph) for k in own.values() if k]
+    lengths = [
+        k for _, by_target in nx.shortest_path_length(graph) for k in by_target.values() if k
+    ]
     expected = {
         "nodes": len(graph),
         "edges": len(graph.edges),
@@ -78,7 +82,8 @@ def test_random_loss_from_a_complete_graph_leaves_the_rest_whole():
 @pytest.mark.parametrize("n_links", [1, 25])
 def test_estimates_say_so_and_are_close(n_links):
     graph = convert(nx.powerlaw_cluster_graph(1000, n_links, 0.5, seed=4))
-    (exact, none), (quick, estimated) = measure(graph), measure(graph, QUICK)
+    (exact, none) = measure(graph)
+    (quick, estimated) = measure(graph, QUICK)
     assert not none and "mean_path_length" in estimated
     assert ("clustering" if n_links > 1 else "natural_connectivity") in estimated
     assert quick == pytest.approx(exact, rel=0.06, abs=0.01)

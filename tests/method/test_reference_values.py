@@ -25,7 +25,8 @@ def test_cases_from_the_authors_code(combine):
     lines = shared("expected/authors_r_code.jsonl").read_text().splitlines()
     assert len(lines) == 43
     for case in map(json.loads, lines):
-        expected, settings = case[f"p_{combine}"], case["options"] | {"combine": combine}
+        expected = case[f"p_{combine}"]
+        settings = case["options"] | {"combine": combine}
         if expected is not None:
             frame = pd.DataFrame({"x": case["x"], "y": case["y"]})
             expected = pytest.approx(expected, rel=1e-6, abs=0)
@@ -55,7 +56,8 @@ def test_american_gut_with_the_papers_settings(tmp_path):
     command += ["--set", f"input.table={shared('data/american_gut_2016_top75.tsv.gz')}"]
     command += ["--set", "prepare.max_zeros_per_sample=7"]
     fes(*command)
-    run, expected = load(tmp_path), read_expected("american_gut_paper_settings.tsv")
+    run = load(tmp_path)
+    expected = read_expected("american_gut_paper_settings.tsv")
     assert run.pairs[NAMES].to_numpy().tolist() == expected[NAMES].to_numpy().tolist()
     np.testing.assert_allclose(run.pairs.log10_p, expected.log10_p, rtol=0, atol=1e-6)
     assert (run.summary["n_samples"], run.summary["n_significant"]) == (512, 782)
@@ -92,12 +94,12 @@ def global_gut():
     return read_table(shared("data/global_gut.biom")).to_frame(), metadata
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
     "column", ["country", "country_age", "country_composition", "country_composition_age"]
 )
 def test_global_gut_in_blocks(column, global_gut, tmp_path):
-    expected, (frame, _) = read_expected("global_gut_blocked.tsv"), global_gut
+    expected = read_expected("global_gut_blocked.tsv")
+    (frame, _) = global_gut
     named = frame[pd.unique(expected[NAMES].to_numpy().ravel())]
     config = config_for(
         shared("data/global_gut.biom"),
@@ -117,9 +119,9 @@ def test_global_gut_in_blocks(column, global_gut, tmp_path):
     np.testing.assert_allclose(looked_up, expected[column], rtol=0, atol=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_global_gut_trends(global_gut):
-    (frame, metadata), ratios = global_gut, []
+    (frame, metadata) = global_gut
+    ratios = []
     for row in read_expected("global_gut_trend.tsv").itertuples():
         n_samples = len(frame) if row.samples.startswith("all") else int(row.samples.split("_")[1])
         groups = metadata.country if row.samples.endswith("country") else None

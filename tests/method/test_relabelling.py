@@ -10,38 +10,43 @@ from fes_pipeline.method.adjust.posterior import rank_scores
 from fes_pipeline.method.blocks import Blocks
 
 
-def deals(sides, units=None, strata=None):
-    own = np.arange(len(sides))
+def permutations(labels, units=None, strata=None):
+    samples = np.arange(len(labels))
     relabeller = Relabeller.of(
-        sides, own if units is None else units, own * 0 if strata is None else strata, own, 0
+        labels,
+        samples if units is None else units,
+        samples * 0 if strata is None else strata,
+        samples,
+        0,
     )
     return [relabeller.permute(number) for number in range(20)]
 
 
-def test_groups_are_dealt_at_one_size_and_the_first_deal_is_the_study():
-    sides = np.repeat([0, 1, 2], [20, 50, 30])
-    own, *others = deals(sides)
-    assert [set(sides[group]) for group in own] == [{0}, {1}, {2}]
-    for groups in [own, *others]:
+def test_groups_are_cut_to_one_size_and_the_first_permutation_is_the_study():
+    labels = np.repeat([0, 1, 2], [20, 50, 30])
+    study, *others = permutations(labels)
+    assert [set(labels[group]) for group in study] == [{0}, {1}, {2}]
+    for groups in [study, *others]:
         assert list(map(len, groups)) == [20] * 3 and len(set(np.concatenate(groups))) == 60
-    assert all(len(set(sides[groups[0]])) > 1 for groups in others)
+    assert all(len(set(labels[groups[0]])) > 1 for groups in others)
 
 
 def test_paired_samples_only_change_places_with_each_other():
     subjects = np.arange(60) // 3
-    for groups in deals(np.arange(60) % 3, subjects):
+    for groups in permutations(np.arange(60) % 3, subjects):
         assert all(sorted(subjects[group]) == list(range(20)) for group in groups)
 
 
 def test_subjects_move_whole_and_sites_keep_their_share():
     subjects = np.arange(80) // 4
-    sites, sides = subjects // 10, np.isin(subjects, [0, 1, 2, 10, 11, 12, 13, 14, 15, 16]) * 1
-    for first, second in deals(sides, subjects, sites):
+    sites = subjects // 10
+    labels = np.isin(subjects, [0, 1, 2, 10, 11, 12, 13, 14, 15, 16]) * 1
+    for first, second in permutations(labels, subjects, sites):
         assert set(subjects[first]).isdisjoint(subjects[second])
         assert np.bincount(sites[second]).tolist() == [12, 28]
 
 
-def test_a_p_value_counts_the_deals_that_differ_as_much():
+def test_a_p_value_counts_the_permutations_that_differ_as_much():
     values = np.zeros((10, 2, 3))
     values[:, 0] = np.arange(10)[:, None]
     values[0, 0] = 7, 20, np.nan
@@ -53,7 +58,9 @@ def test_a_p_value_counts_the_deals_that_differ_as_much():
 
 def test_without_strata_a_trait_gets_the_usual_tests():
     rng = np.random.default_rng(0)
-    scores, labels, number = rng.normal(size=(1, 40)), np.arange(40) % 3, rng.normal(size=40)
+    scores = rng.normal(size=(1, 40))
+    labels = np.arange(40) % 3
+    number = rng.normal(size=40)
     ranks = rank_scores(scores)[0]
     found = relate(scores, -number[None], Blocks.single(40), 0)
     assert (found.effect[0], found.p_value[0]) == pytest.approx(
@@ -65,7 +72,8 @@ def test_without_strata_a_trait_gets_the_usual_tests():
 
 
 def test_a_trait_that_differs_between_subjects_is_not_taken_for_a_link():
-    rng, subjects = np.random.default_rng(0), np.arange(90) // 6
+    rng = np.random.default_rng(0)
+    subjects = np.arange(90) // 6
     scores = rng.normal(size=(2000, 90)) + 3 * rng.normal(size=(2000, 15))[:, subjects]
     trait = rng.normal(size=90) + 3 * rng.normal(size=15)[subjects]
     strata = Blocks.of_numbers(subjects)

@@ -74,7 +74,8 @@ def test_the_likelihood_factorises_exactly(rows, columns):
 
 @pytest.mark.parametrize(("rows", "columns"), MARGINS[:2])
 def test_draws_follow_scipys_distribution(rows, columns):
-    rng, tables = np.random.default_rng(0), all_tables(rows, columns)
+    rng = np.random.default_rng(0)
+    tables = all_tables(rows, columns)
     seen = Counter(sample_table(rows, columns, rng).tobytes() for _ in range(3000))
     observed = [seen[table.tobytes()] for table in tables]
     assert (
@@ -84,11 +85,9 @@ def test_draws_follow_scipys_distribution(rows, columns):
 
 
 def test_large_draws_are_like_scipys():
-    rows, columns, rng = (
-        [50, 10, 200, 7, 33],
-        [100, 1, 59, 20, 20, 60, 40],
-        np.random.default_rng(1),
-    )
+    rows = [50, 10, 200, 7, 33]
+    columns = [100, 1, 59, 20, 20, 60, 40]
+    rng = np.random.default_rng(1)
     law = stats.random_table(rows, columns)
     ours = np.array([sample_table(rows, columns, rng) for _ in range(1000)])
     assert (ours.sum(axis=2) == rows).all() and (ours.sum(axis=1) == columns).all()

@@ -8,11 +8,14 @@ from scipy import integrate, stats
 from scipy.sparse import csr_array
 
 from fes_pipeline import InputError, scan, scan_table, screen
-from fes_pipeline.method.adjust.design import Design, Regression
+from fes_pipeline.method.adjust.design import Design
 from fes_pipeline.method.adjust.posterior import count_scores, rank_scores
 from fes_pipeline.method.adjust.scores import Source, Use, adjust_scores
+from fes_pipeline.method.linear_algebra import Regression
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+NEGATIVE_VALUES = pytest.mark.filterwarnings(
+    "ignore:Composition is not adjusted for. the table has negative values"
+)
 
 
 def score_of_quantile(q):
@@ -30,7 +33,8 @@ def test_tied_values_get_the_mean_score_of_their_quantiles():
 
 
 def test_counts_score_nearly_as_under_their_true_distribution():
-    rng, grid = np.random.default_rng(0), np.linspace(-6, 6, 601)
+    rng = np.random.default_rng(0)
+    grid = np.linspace(-6, 6, 601)
     sizes = rng.lognormal(0, 0.8, 3000)
     counts = rng.poisson(sizes * np.exp(1.5 * rng.normal(size=3000))).astype(float)
     posterior = stats.poisson.pmf(counts[:, None], np.outer(sizes, np.exp(1.5 * grid)))
@@ -43,11 +47,12 @@ def test_counts_score_nearly_as_under_their_true_distribution():
 
 
 def test_residuals_are_those_of_least_squares_on_the_observed_samples():
-    rng, stratum = np.random.default_rng(0), np.repeat([0, 1, 2], [7, 3, 20])
+    rng = np.random.default_rng(0)
+    stratum = np.repeat([0, 1, 2], [7, 3, 20])
     terms, rows = rng.normal(size=(2, 30)), rng.normal(size=(3, 30))
     rows[1, ::4] = np.nan
     regression = Regression.on(np.vstack([terms, terms.sum(axis=0)]), np.array([0, 7, 10, 30]))
-    assert regression.freedom == 25
+    assert regression.dof == 25
     for row, found in zip(rows, regression.residuals(rows), strict=True):
         seen = ~np.isnan(row)
         x = np.column_stack([np.eye(3)[stratum], terms.T])[seen]
@@ -55,8 +60,10 @@ def test_residuals_are_those_of_least_squares_on_the_observed_samples():
         assert np.isnan(found[~seen]).all()
 
 
+@NEGATIVE_VALUES
 def test_spearman_is_the_correlation_of_the_scores_within_groups():
-    rng, group = np.random.default_rng(0), np.arange(36) % 3
+    rng = np.random.default_rng(0)
+    group = np.arange(36) % 3
     frame = pd.DataFrame(rng.normal(size=(36, 4)) + rng.normal(size=(36, 1)) + group[:, None])
     scores = pd.DataFrame(rank_scores(frame.to_numpy().T).T)
     expected = (scores - scores.groupby(group).transform("mean")).corr().to_numpy()
@@ -64,6 +71,7 @@ def test_spearman_is_the_correlation_of_the_scores_within_groups():
     np.testing.assert_allclose(pairs.spearman, expected[np.triu_indices(4, 1)], atol=1e-4)
 
 
+@NEGATIVE_VALUES
 def test_the_trend_is_near_its_permutation_test():
     rng = np.random.default_rng(1)
     x = rng.normal(size=20)
@@ -84,10 +92,12 @@ def test_a_constant_feature_has_no_scores_whatever_the_depths():
     assert adjust_scores([source], design, Use.TREND).is_varied().tolist() == [False] + [True] * 59
 
 
+@pytest.mark.filterwarnings("ignore:Left out .* with under a tenth of the median total")
 @pytest.mark.parametrize("n_samples", [16, 24, 50])
 @pytest.mark.parametrize("form", ["counts", "percentages", "near Poisson", "missing"])
 def test_tables_without_links_hold_the_error_rate(form, n_samples):
-    p, rng = [], np.random.default_rng(n_samples)
+    p = []
+    rng = np.random.default_rng(n_samples)
     for seed in range(3):
         latent = rng.normal(size=(n_samples, 200)) * (0.2 if form == "near Poisson" else 1)
         frame = sequenced_frame(seed, blooms=3, latent=latent)
@@ -128,6 +138,7 @@ def test_rows_depend_on_no_order_and_no_workers(seed):
     pd.testing.assert_frame_equal(by_pair(shuffled, 2), expected, rtol=1e-7, atol=1e-9)
 
 
+@NEGATIVE_VALUES
 @pytest.mark.parametrize("seed", range(8))
 def test_awkward_data_gives_p_values_and_probabilities(seed):
     frame = awkward_frame(seed, [14, 40, 200, 400][seed % 4], 40, missing=seed % 2)
@@ -138,6 +149,7 @@ def test_awkward_data_gives_p_values_and_probabilities(seed):
     assert pairs.probability[~pairs.significant].isna().all()
 
 
+@NEGATIVE_VALUES
 def test_what_cannot_be_scored_is_refused():
     with pytest.raises(InputError, match="Adjusted scores are for samples"):
         scan_table([[30, 5], [4, 40]], scores="adjusted")

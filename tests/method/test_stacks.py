@@ -8,7 +8,7 @@ import pytest
 import twin_blocks
 
 from fes_pipeline.method.blocked.convolution import Stack
-from fes_pipeline.method.blocked.fourier import weigh_observed_sum
+from fes_pipeline.method.blocked.fourier import probabilities_by_fourier
 from fes_pipeline.method.blocked.mantel_haenszel import stack_score
 from fes_pipeline.method.scan.fisher import Fisher
 from fes_pipeline.method.scan.rules import Rules
@@ -16,7 +16,7 @@ from fes_pipeline.method.scan.rules import Rules
 
 @numba.njit
 def judge(fisher, stack, n_tables):
-    return weigh_observed_sum(stack, n_tables, 1e-5)[1], stack_score(fisher, stack, n_tables)
+    return probabilities_by_fourier(stack, n_tables, 1e-5)[1], stack_score(fisher, stack, n_tables)
 
 
 def log_p_of(tables, mid_p=True):
@@ -31,7 +31,7 @@ def log_p_of(tables, mid_p=True):
 def draw_tables(rng, n_tables, size, shares, odds):
     chances = np.outer(*([share, 1 - share] for share in shares)).ravel() * [odds, 1, 1, 1]
     tables = rng.multinomial(size, chances / chances.sum(), n_tables).tolist()
-    return [table for table in tables if twin_blocks.is_free(table)]
+    return [table for table in tables if twin_blocks.is_informative(table)]
 
 
 # Their variances, from under 1 to 190, need each of the four grids.
@@ -47,9 +47,11 @@ def draw_tables(rng, n_tables, size, shares, odds):
     ],
 )
 def test_p_values_equal_exact_fractions(n_tables, size, shares):
-    rng, n_served = np.random.default_rng(n_tables), 0
+    rng = np.random.default_rng(n_tables)
+    n_served = 0
     for odds in (1, 1, 1, 1, 1, 0.8, 1.3, 0.5, 2, 4):
-        tables, mid_p = draw_tables(rng, n_tables, size, shares, odds), odds != 1.3
+        tables = draw_tables(rng, n_tables, size, shares, odds)
+        mid_p = odds != 1.3
         if len(tables) > 1:
             log_p, served = log_p_of(tables, mid_p)
             expected = twin_blocks.exact_p(tables, mid_p)
@@ -68,7 +70,8 @@ def test_what_is_remembered_changes_no_bit():
     rng = np.random.default_rng(0)
     sizes = rng.integers(20, 97, 400)
     stacks = [draw_tables(rng, 60, size, rng.uniform(0.1, 0.9, 2), 1) for size in sizes]
-    keys, cold = Stack.allocate(1, 1).waves.memo_keys, []
+    keys = Stack.allocate(1, 1).waves.memo_keys
+    cold = []
     for tables in stacks:
         keys[:] = 0
         cold.append(log_p_of(tables))

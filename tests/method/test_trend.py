@@ -13,7 +13,8 @@ from fes_pipeline.method.trend.statistic import cumulant_weights
 @pytest.mark.parametrize("n", range(2, 8))
 def test_cumulants_equal_those_of_all_permutations(n):
     u, v = np.random.default_rng(n).exponential(size=(2, n))
-    u, v = u - u.mean(), v - v.mean()
+    u = u - u.mean()
+    v = v - v.mean()
     (x2, x3, x4), (y2, y3, y4) = ([np.sum(z**power) for power in (2, 3, 4)] for z in (u, v))
     w = cumulant_weights(float(n))
     fourth = w[2] * x4 * y4 + w[3] * (x4 * y2**2 + x2**2 * y4) + w[4] * (x2 * y2) ** 2
@@ -25,7 +26,8 @@ def test_cumulants_equal_those_of_all_permutations(n):
     ("n", "block_size", "zeros"), [(14, 14, 0), (40, 40, 0.5), (60, 3, 0), (120, 30, 0.8)]
 )
 def test_p_values_are_near_those_of_permutation(n, block_size, zeros):
-    rng, groups = np.random.default_rng(n), np.arange(n) // block_size
+    rng = np.random.default_rng(n)
+    groups = np.arange(n) // block_size
     values = rng.normal(size=(n, 8)) + 0.7 * rng.normal(size=(n, 1)) * [1, 1, 1, 1, 1, 1, -1, -1]
     frame = pd.DataFrame(np.maximum(values, np.quantile(values, zeros, axis=0))).add_prefix("f")
     frame.iloc[:2, 0] = np.nan
@@ -40,7 +42,8 @@ def test_p_values_are_near_those_of_permutation(n, block_size, zeros):
 def test_the_tail_holds_for_rare_taxa_where_spearmans_fails():
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(rng.poisson(3, (600, 1200)) * (rng.random((600, 1200)) < 0.03))
-    pairs, by_t = screen(frame, trend=True), spearmanr(frame).pvalue[np.triu_indices(1200, 1)]
+    pairs = screen(frame, trend=True)
+    by_t = spearmanr(frame).pvalue[np.triu_indices(1200, 1)]
     for alpha in (0.05, 1e-2, 1e-3, 1e-4):
         assert (pairs.p_value <= alpha).mean() <= 1.3 * alpha
     assert (by_t <= 1e-4).mean() > 10e-4
@@ -50,8 +53,10 @@ def test_the_two_tests_share_the_error_rate():
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(rng.normal(size=(100, 12)) + rng.normal(size=(100, 1)) / 2)
     frame.iloc[20:, 0] = np.nan
-    pairs, plain = screen(frame, trend=True), screen(frame)
-    alone, both = pairs[pairs.feature_a == "0"], pairs[pairs.feature_a != "0"]
+    pairs = screen(frame, trend=True)
+    plain = screen(frame)
+    alone = pairs[pairs.feature_a == "0"]
+    both = pairs[pairs.feature_a != "0"]
     assert len(alone) == 11 and (alone.log10_p == alone.log10_p_trend).all()
     assert alone[["log10_p_scan", "level_a", "cell_b", "log_odds_ratio"]].isna().all(axis=None)
     assert both.log10_p_scan.tolist() == plain.log10_p.tolist()

@@ -1,4 +1,9 @@
-"""How much of each link of a feature is left once its other partners have explained it."""
+"""How much of each link of a feature is left once its other partners have explained it.
+
+A feature's *partners* are those with which it is significant. The feature is the *target* of a
+regression on its strongest partners, the *mediators*. A link is *judged* by the correlation that
+they leave.
+"""
 
 import math
 from collections.abc import Iterator
@@ -10,13 +15,14 @@ from scipy.special import ndtri_exp
 
 from ...method.compiling.jit import compiled
 from ...method.factors.model import Factors
-from .shapes import BEND, LINE, Shapes, unit
+from .shapes import LINEAR, QUADRATIC, Shapes, unit
 
-MOST_PARTNERS = 24  # That may explain a link. It bounds the work, and few have more.
-_SURE = 3.0  # Standard errors at which a partner, or a curve of it, enters a fit.
+MOST_PARTNERS = 24  # Mediators of one feature. It bounds the work, and few have more direct links.
+ENTRY_Z = 3.0  # Standard errors at which a partner, or a curve of it, enters a fit.
 # Mediators are measured with noise, so what they explain is uncertain by this share.
 _MEDIATOR_ERROR = 0.35
 _RIDGE = 0.01  # Makes copies of a partner share its weight, whichever comes first.
+_MOST_LASSO_ROUNDS = 5000
 BATCH_VALUES = 2**20  # With less in each call to NumPy, threads mostly wait for each other.
 
 
@@ -33,20 +39,20 @@ class Links(NamedTuple):
         return Links(*(column[chosen] for column in self))
 
 
-class _Views(NamedTuple):
-    """By feature and link, the shapes that show it."""
+class _LinkShapes(NamedTuple):
+    """The pair of vectors that shows each link best, by feature and link."""
 
-    target: np.ndarray  # The feature's own: a curve's number, or minus a node of its tree.
+    target: np.ndarray  # The feature's vector: a curve's number, or minus a node of its tree.
     partners: np.ndarray  # The partner's number among the features.
-    place: np.ndarray  # The row of `vectors` with the partner's shape, or -1 for its line.
+    place: np.ndarray  # The row of `vectors` with the partner's vector, or -1 for its scores.
     vectors: np.ndarray
 
-    def of_features(self, rows: np.ndarray) -> "_Views":
-        return _Views(self.target[rows], self.partners[rows], self.place[rows], self.vectors)
+    def of_features(self, rows: np.ndarray) -> "_LinkShapes":
+        return _LinkShapes(self.target[rows], self.partners[rows], self.place[rows], self.vectors)
 
 
 class Judged(NamedTuple):
-    """By feature and link."""
+    """What is left of each link when other features explain it, by feature and link."""
 
     strength: np.ndarray  # The correlation of the link's two shapes.
     given_all: np.ndarray  # Its z-score, given all the feature's other partners.
@@ -57,33 +63,40 @@ class Judged(NamedTuple):
 
 
 def explain_features(links: Links, n_mediators: int, shapes: Shapes) -> list[Judged]:
-    """The links as they are, and then, if there are factors, in what those leave.
+    """Judge the links as they are and then, if there are factors, with those regressed out.
 
     The columns of `links` have a row for each feature, whose first links are its mediators.
     """
-    features, n_links = links.a[:, 0], links.a.shape[1]
-    own = shapes.curves(features)
+    features = links.a[:, 0]
+    n_links = links.a.shape[1]
+    curves = shapes.curves(features)
     found = np.empty((2 if shapes.factors else 1, len(Judged._fields), *links.a.shape))
-    mediators = _view_links(own, links.select(np.s_[:, :n_mediators]), shapes)
+    mediators = _choose_link_shapes(curves, links.select(np.s_[:, :n_mediators]), shapes)
     step = max(BATCH_VALUES // shapes.n_samples // len(features), n_mediators)
     for start, stop in pairwise([0, *range(n_mediators, n_links, step), n_links]):
         some = links.select(np.s_[:, start:stop])
-        views = _view_links(own, some, shapes) if start else mediators
-        for rows, shape in _list_targets(views.target):
-            target = own[rows, np.maximum(shape, 0)]
+        link_shapes = _choose_link_shapes(curves, some, shapes) if start else mediators
+        for rows, shape in _list_targets(link_shapes.target):
+            target = curves[rows, np.maximum(shape, 0)]
             if (is_node := shape < 0).any():
                 target[is_node] = shapes.contrasts(features[rows[is_node]], -shape[is_node])
-            offered = _follow(target, mediators.of_features(rows), shapes)
-            judged = _follow(target, views.of_features(rows), shapes) if start else offered
-            numbers = _Numbers(features[rows, None], links.b[rows, :n_mediators], some.b[rows])
-            results = np.array(_judge(offered, judged, numbers, some.log10_p[rows], shapes))
-            row, link = np.nonzero(views.target[rows] == shape[:, None])
+            with_mediators = _stack_vectors(target, mediators.of_features(rows), shapes)
+            judged = (
+                _stack_vectors(target, link_shapes.of_features(rows), shapes)
+                if start
+                else with_mediators
+            )
+            numbers = _FeatureNumbers(
+                features[rows, None], links.b[rows, :n_mediators], some.b[rows]
+            )
+            results = np.array(_judge(with_mediators, judged, numbers, some.log10_p[rows], shapes))
+            row, link = np.nonzero(link_shapes.target[rows] == shape[:, None])
             found[..., rows[row], start + link] = results[..., row, link]
     return [Judged(*columns) for columns in found]
 
 
-class _Numbers(NamedTuple):
-    """Of the features, with a row for each target."""
+class _FeatureNumbers(NamedTuple):
+    """The numbers of the features in a batch, with a row for each target."""
 
     targets: np.ndarray
     mediators: np.ndarray
@@ -91,61 +104,75 @@ class _Numbers(NamedTuple):
 
 
 def _judge(
-    offered: np.ndarray, judged: np.ndarray, numbers: _Numbers, log10_p: np.ndarray, shapes: Shapes
+    with_mediators: np.ndarray,
+    judged: np.ndarray,
+    numbers: _FeatureNumbers,
+    log10_p: np.ndarray,
+    shapes: Shapes,
 ) -> list[Judged]:
-    """`offered` are the targets with their mediators, and `judged` the same with their partners."""
-    products, factors = _multiply(offered, judged), shapes.factors
+    """Judge a batch of links, before and after any factors are regressed out.
+
+    `with_mediators` has the vectors of each target and its mediators, and `judged` those of each
+    target and the partners to judge.
+    """
+    products = _multiply(with_mediators, judged)
+    factors = shapes.factors
     signs = np.where(products[1][..., 0] < 0, -1, 1)
-    found = [(_explain(*products, numbers, signs, shapes, shapes.freedom), shapes.freedom)]
+    found = [(_explain(*products, numbers, signs, shapes, shapes.dof), shapes.dof)]
     if factors:
-        freedom, own = max(shapes.freedom - len(factors.terms), 1), judged @ factors.terms.T
-        if shapes.has_gaps:
-            both = (offered, np.hstack(numbers[:2])), (judged, np.hstack(numbers[::2]))
+        dof = max(shapes.dof - len(factors.terms), 1)
+        loadings = judged @ factors.terms.T
+        if shapes.has_missing:
+            both = (with_mediators, np.hstack(numbers[:2])), (judged, np.hstack(numbers[::2]))
             products = _multiply(*(shapes.beyond_factors(*given) for given in both))
         else:
-            theirs = own if judged is offered else offered @ factors.terms.T
-            products = (
-                _partial(products[0], theirs, theirs),
-                _partial(products[1], own[:, 1:], theirs),
+            mediator_loadings = (
+                loadings if judged is with_mediators else with_mediators @ factors.terms.T
             )
-        beyond = _explain(*products, numbers, signs, shapes, freedom)
-        found.append((_blame_factors(beyond, own, signs, factors), freedom))
+            products = (
+                _partial_correlations(products[0], mediator_loadings, mediator_loadings),
+                _partial_correlations(products[1], loadings[:, 1:], mediator_loadings),
+            )
+        beyond = _explain(*products, numbers, signs, shapes, dof)
+        found.append((_attribute_to_factors(beyond, loadings, signs, factors), dof))
     variance = _variance(judged, found[0][0].strength, log10_p)
-    return [_as_z_scores(own, variance, freedom) for own, freedom in found]
+    return [_as_z_scores(correlations, variance, dof) for correlations, dof in found]
 
 
-def _multiply(offered: np.ndarray, judged: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The products among the first, and those of the judged partners with them."""
-    among = offered @ offered.mT
-    return among, among[:, 1:] if judged is offered else judged[:, 1:] @ offered.mT
+def _multiply(with_mediators: np.ndarray, judged: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the products among target and mediators, and the judged partners' with them."""
+    among = with_mediators @ with_mediators.mT
+    return among, among[:, 1:] if judged is with_mediators else judged[:, 1:] @ with_mediators.mT
 
 
-def _partial(products: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """The correlations that factors leave, given the loadings of the rows and of the columns."""
-    left_a, left_b = (np.sqrt(np.maximum(1 - np.vecdot(own, own), 1e-4)) for own in (rows, columns))
+def _partial_correlations(
+    products: np.ndarray, rows: np.ndarray, columns: np.ndarray
+) -> np.ndarray:
+    """Return the correlations that factors leave, given the rows' and the columns' loadings."""
+    left_a, left_b = (
+        np.sqrt(np.maximum(1 - np.vecdot(loadings, loadings), 1e-4)) for loadings in (rows, columns)
+    )
     return (products - rows @ columns.mT) / (left_a[..., None] * left_b[:, None])
 
 
-def _as_z_scores(found: Judged, variance: np.ndarray, freedom: int) -> Judged:
-    """`_explain` gives correlations."""
-    doubt = np.maximum(variance, 1 / freedom)
+def _as_z_scores(found: Judged, variance: np.ndarray, dof: int) -> Judged:
+    """Turn the correlations that `_explain` gives into z-scores."""
+    sampling_variance = np.maximum(variance, 1 / dof)
     given_all, given_one, z = (
-        left / np.sqrt(doubt + (_MEDIATOR_ERROR * (found.strength - left)) ** 2)
+        left / np.sqrt(sampling_variance + (_MEDIATOR_ERROR * (found.strength - left)) ** 2)
         for left in (found.given_all, found.given_one, found.z)
     )
     return found._replace(given_all=given_all, given_one=given_one, z=z)
 
 
-def _blame_factors(
+def _attribute_to_factors(
     beyond: Judged, loadings: np.ndarray, signs: np.ndarray, factors: Factors
 ) -> Judged:
-    """The cause of a link is a factor if the factors carry more of it than any partner does."""
+    """Name a factor as a link's cause if the factors carry more of it than any partner does."""
     carried = loadings[:, 1:] * loadings[:, :1] * signs[..., None]
     spreads = np.sqrt(np.maximum(1 - np.vecdot(loadings, loadings), 0))
-    by_partner, by_factors = (
-        beyond.explained * spreads[:, 1:] * spreads[:, :1],
-        carried.sum(axis=-1),
-    )
+    by_partner = beyond.explained * spreads[:, 1:] * spreads[:, :1]
+    by_factors = carried.sum(axis=-1)
     cause = np.where(
         by_factors > by_partner, -factors.numbers[carried.argmax(axis=-1)], beyond.cause
     )
@@ -153,7 +180,7 @@ def _blame_factors(
 
 
 def _list_targets(targets: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Rounds of features with one of their shapes each, until every shape has had its turn."""
+    """Yield rounds of features with one of their vectors each, until all have had a turn."""
     is_due = np.ones(targets.shape, bool)
     while len(rows := np.flatnonzero(is_due.any(axis=1))):
         shape = targets[rows, is_due[rows].argmax(axis=1)]
@@ -161,33 +188,48 @@ def _list_targets(targets: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]
         yield rows, shape
 
 
-def _view_links(own: np.ndarray, links: Links, shapes: Shapes) -> _Views:
-    """A link is two lines, unless the scan found it and bends or its window show it better."""
-    target, place = np.full(links.b.shape, LINE), np.full(links.b.shape, -1)
+def _choose_link_shapes(target_curves: np.ndarray, links: Links, shapes: Shapes) -> _LinkShapes:
+    """Choose the two vectors that show each link best.
+
+    They are the features' scores, unless the scan found the link and a quadratic curve or its
+    window correlates better.
+    """
+    target = np.full(links.b.shape, LINEAR)
+    place = np.full(links.b.shape, -1)
     shaped = np.nonzero(links.node_a)
     if not len(shaped[0]):
-        return _Views(target, links.b, place, np.empty((0, shapes.n_samples)))
+        return _LinkShapes(target, links.b, place, np.empty((0, shapes.n_samples)))
     some = links.select(shaped)
     curves = shapes.curves(some.b)
     halves = shapes.contrasts(some.a, some.node_a), shapes.contrasts(some.b, some.node_b)
-    smooth = np.abs(curves[:, : BEND + 1] @ own[shaped[0], : BEND + 1].mT).reshape(len(curves), -1)
-    theirs, ours = np.divmod(smooth.argmax(axis=1), BEND + 1)
+    smooth = np.abs(
+        curves[:, : QUADRATIC + 1] @ target_curves[shaped[0], : QUADRATIC + 1].mT
+    ).reshape(len(curves), -1)
+    partner_curve, target_curve = np.divmod(smooth.argmax(axis=1), QUADRATIC + 1)
     is_local = np.abs(np.vecdot(*halves)) > smooth.max(axis=1)
-    target[shaped], place[shaped] = np.where(is_local, -some.node_a, ours), np.arange(len(curves))
-    vectors = np.where(is_local[:, None], halves[1], curves[place[shaped], theirs])
-    return _Views(target, links.b, place, vectors)
+    target[shaped] = np.where(is_local, -some.node_a, target_curve)
+    place[shaped] = np.arange(len(curves))
+    vectors = np.where(is_local[:, None], halves[1], curves[place[shaped], partner_curve])
+    return _LinkShapes(target, links.b, place, vectors)
 
 
-def _follow(target: np.ndarray, views: _Views, shapes: Shapes) -> np.ndarray:
-    """The target, then each partner as its link's shape or, if closer, as a sum of its curves."""
-    vectors, slopes = shapes.project(target, views.partners)
-    partners, by_shape, shaped = vectors[:, 1:], slopes[..., LINE].copy(), views.place >= 0
+def _stack_vectors(target: np.ndarray, link_shapes: _LinkShapes, shapes: Shapes) -> np.ndarray:
+    """Stack each target's vector and its partners'.
+
+    A partner enters as its link's vector, or as a sum of its curves if that follows the target more
+    closely.
+    """
+    vectors, slopes = shapes.project(target, link_shapes.partners)
+    partners = vectors[:, 1:]
+    by_shape = slopes[..., LINEAR].copy()
+    shaped = link_shapes.place >= 0
     if shaped.any():
-        partners[shaped] = own = views.vectors[views.place[shaped]]
-        by_shape[shaped] = np.vecdot(own, target[np.nonzero(shaped)[0]])
-    slopes[..., BEND:] *= np.abs(slopes[..., BEND:]) * math.sqrt(shapes.freedom) > _SURE
+        link_vectors = link_shapes.vectors[link_shapes.place[shaped]]
+        partners[shaped] = link_vectors
+        by_shape[shaped] = np.vecdot(link_vectors, target[np.nonzero(shaped)[0]])
+    slopes[..., QUADRATIC:] *= np.abs(slopes[..., QUADRATIC:]) * math.sqrt(shapes.dof) > ENTRY_Z
     if (better := np.vecdot(slopes, slopes) > by_shape**2).any():
-        curves = shapes.curves(views.partners[better])
+        curves = shapes.curves(link_shapes.partners[better])
         partners[better] = unit((unit(slopes[better])[:, None] @ curves)[:, 0])
     return vectors
 
@@ -195,27 +237,29 @@ def _follow(target: np.ndarray, views: _Views, shapes: Shapes) -> np.ndarray:
 def _explain(
     products: np.ndarray,
     with_partners: np.ndarray,
-    features: _Numbers,
+    features: _FeatureNumbers,
     signs: np.ndarray,
     shapes: Shapes,
-    freedom: int,
+    dof: int,
 ) -> Judged:
-    """Each partner's correlation with its target, and what all or the best mediator leave of it.
+    """Return each link's correlation, and what all mediators or the best one leave of it.
 
-    The products are from `_multiply`. `signs` turn each link, as it was found, to positive.
+    The products are from `_multiply`. `signs` make each link positive as it was first found.
     """
     numbers = np.hstack(features[:2])
     among = products
-    if shapes.has_gaps:
+    if shapes.has_missing:
         among = _nearest_valid(products / shapes.overlap(numbers, numbers))
-    weights, penalty = np.zeros(features.mediators.shape), _SURE / math.sqrt(freedom)
-    _descend(among[:, 1:, 1:].copy(), penalty, _RIDGE, weights, among[:, 0, 1:].copy())
+    weights = np.zeros(features.mediators.shape)
+    penalty = ENTRY_Z / math.sqrt(dof)
+    fit_lasso(among[:, 1:, 1:].copy(), penalty, _RIDGE, weights, among[:, 0, 1:].copy())
     residual = np.hstack([np.ones((len(weights), 1)), -weights])
     unexplained = np.maximum(np.vecdot(np.vecdot(products, residual[:, None]), residual), 0.01)
 
     correlations = np.clip(with_partners / shapes.overlap(features.partners, numbers), -1, 1)
     correlations *= signs[..., None]
-    strengths, with_target = correlations[..., 0], among[:, :1, 1:]
+    strengths = correlations[..., 0]
+    with_target = among[:, :1, 1:]
     shared = correlations[..., 1:] * (features.partners[..., None] != features.mediators[:, None])
     given_all = (strengths - np.vecdot(shared, weights[:, None])) / np.sqrt(unexplained)[:, None]
     spread = np.sqrt(np.maximum((1 - with_target**2) * (1 - shared**2), 1e-6))
@@ -226,10 +270,10 @@ def _explain(
 
 
 def _variance(judged: np.ndarray, strengths: np.ndarray, log10_p: np.ndarray) -> np.ndarray:
-    """Each correlation's variance, which is large for two rare taxa that meet in a few samples.
+    """Estimate each correlation's variance, which is large if two rare taxa meet in a few samples.
 
-    Both estimates lean high: one by the link's p-value, the other by its samples' products.
-    It overwrites `judged`.
+    One estimate comes from the link's p-value and one from its samples' products. Both tend to be
+    too high, so the lower is taken. `judged` is overwritten.
     """
     squared_z = ndtri_exp(log10_p * math.log(10) - math.log(2)) ** 2
     by_p = -np.log1p(-np.minimum(strengths**2, 0.9999)) / np.maximum(squared_z, 1e-9)
@@ -238,7 +282,9 @@ def _variance(judged: np.ndarray, strengths: np.ndarray, log10_p: np.ndarray) ->
 
 
 def _nearest_valid(correlations: np.ndarray) -> np.ndarray:
-    """Correlations from different samples need not fit together."""
+    """Make correlation matrices positive semidefinite, which missing values can keep them from
+    being.
+    """
     values, axes = np.linalg.eigh(correlations)
     valid = axes * np.maximum(values, 0)[:, None] @ axes.mT
     lengths = np.sqrt(np.maximum(valid.diagonal(axis1=1, axis2=2), 1e-12))
@@ -246,21 +292,26 @@ def _nearest_valid(correlations: np.ndarray) -> np.ndarray:
 
 
 @compiled
-def _descend(
+def fit_lasso(
     grams: np.ndarray, penalty: float, ridge: float, weights: np.ndarray, left: np.ndarray
 ) -> None:
-    """A lasso for each row, by coordinate descent. `left` has correlations with the residual."""
+    """Fit a lasso with a ridge for each row, by coordinate descent, into `weights`.
+
+    `left` starts as the predictors' correlations with the target, and follows those with the
+    residual.
+    """
     n_rows, size = weights.shape
     for row in range(n_rows):
-        for _ in range(5000):
+        for _ in range(_MOST_LASSO_ROUNDS):
             largest = 0.0
             for j in range(size):
-                free = left[row, j] + weights[row, j] * grams[row, j, j]
-                shrunk = math.copysign(max(abs(free) - penalty, 0), free)
+                unpenalised = left[row, j] + weights[row, j] * grams[row, j, j]
+                shrunk = math.copysign(max(abs(unpenalised) - penalty, 0), unpenalised)
                 shrunk /= grams[row, j, j] + ridge
                 change = shrunk - weights[row, j]
                 if change != 0:
-                    weights[row, j], largest = shrunk, max(largest, abs(change))
+                    weights[row, j] = shrunk
+                    largest = max(largest, abs(change))
                     for k in range(size):
                         left[row, k] -= change * grams[row, j, k]
             if largest < 1e-12:

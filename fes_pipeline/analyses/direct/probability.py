@@ -18,23 +18,33 @@ from .partners import BATCH_VALUES, MOST_PARTNERS, Judged, Links, explain_featur
 from .shapes import Shapes
 from .verdicts import Doubts, pair_keys
 
-# The weights of `Evidence.terms` in the log odds. `benchmarks/probabilities.py` estimates them.
+# The weights of `Predictors.terms` in the log odds. `benchmarks/probabilities.py` estimates them.
 COEFFICIENTS = (-1.47, 0.63, 1.01, -5.4, -0.66, -0.53)
-# Factors make pairs significant that are no likelier to be linked than any other. So the odds go
-# by the share of all pairs that stand out beyond the factors, against the share that so many
-# degrees of freedom would show of the networks behind `COEFFICIENTS`.
-_STANDING_OUT, _SHARE_FOR_EACH_FREEDOM, _MOST_FREEDOM, _RARITY_WEIGHT = 3.5, 1 / 6000, 300, 1.4
-_NO_CHANCE = 3.5, 6.0  # Between these z-scores that fades, since chance cannot reach so far.
-_LEAST_BATCH, _MOST_BATCHES = 512, 256
-_DECIMALS = 7  # Beyond these, the order of a pair's features can show in its p-value.
+
+# Factors make pairs significant that are no likelier to be linked than any other. So the log odds
+# get a *rarity penalty* if fewer pairs stand out beyond the factors than would in the simulated
+# networks behind `COEFFICIENTS`.
+_STANDING_OUT_Z = 3.5
+_USUAL_SHARE_PER_DOF = 1 / 6000  # Of all pairs, in those networks.
+_MOST_DOF = 300  # The usual share grows no further.
+_RARITY_WEIGHT = 1.4
+# The penalty falls linearly to 0 between these z-scores, since chance cannot reach so far.
+_PENALTY_FADES = 3.5, 6.0
+
+_LEAST_BATCH = 512  # Features.
+_MOST_BATCHES = 256
+_DECIMALS = 7  # Further decimals of a p-value can depend on the order of the pair's features.
 
 
 class Ends(NamedTuple):
-    """A row for each judged end of some links, with `a` before `b`. See also `Judged`."""
+    """Links as judged from one end, with a row for each judged end and `a` before `b`.
+
+    `Judged` describes the other columns.
+    """
 
     a: np.ndarray
     b: np.ndarray
-    is_beyond: np.ndarray  # 1 if the row is of what the factors leave.
+    is_beyond: np.ndarray  # 1 if the factors were regressed out for this row.
     cause: np.ndarray
     explained: np.ndarray
     strength: np.ndarray
@@ -48,18 +58,18 @@ class Ends(NamedTuple):
         return Ends(*(column[chosen] for column in self))
 
 
-class Evidence(NamedTuple):
-    """For each judged pair, in order of `a` and then `b`."""
+class Predictors(NamedTuple):
+    """The predictors of each judged pair's probability, in order of `a` and then `b`."""
 
-    terms: np.ndarray  # Of the regression.
+    terms: np.ndarray  # A column for each of `COEFFICIENTS`.
     weaker: Ends  # The end at which most of it is explained.
 
 
 class Scope(NamedTuple):
-    """What weighing needs to know of a screen."""
+    """What the probabilities need to know about the whole screen."""
 
     n_pairs: int
-    freedom: int
+    dof: int
     n_factor_terms: int
     is_across: bool  # Only the pairs across two tables are tested.
 
@@ -68,18 +78,21 @@ Columns = TypeVar("Columns", Links, Ends)
 
 
 def join(parts: Iterable[Columns]) -> Columns:
+    """Concatenate records of columns."""
     first, *rest = parts
     return type(first)(*map(np.concatenate, zip(first, *rest, strict=True)))
 
 
 def batch_features(n_features: int) -> list[range]:
+    """Cut the features into the ranges that are judged together."""
     size = max(_LEAST_BATCH, -(-n_features // _MOST_BATCHES))
     return [range(n_features)[at : at + size] for at in range(0, n_features, size)]
 
 
 def both_ways(pairs: Pairs) -> Links:
-    """Each pair from both of its ends, in order of `a`."""
-    is_shaped, log10_p = (pairs.node_a > 1) | (pairs.node_b > 1), pairs.log10_p
+    """List each pair as a link from each of its ends, in order of `a`."""
+    is_shaped = (pairs.node_a > 1) | (pairs.node_b > 1)
+    log10_p = pairs.log10_p
     if pairs.log10_p_scan is not None and pairs.log10_p_trend is not None:
         is_shaped &= ~(pairs.log10_p_trend < pairs.log10_p_scan)
         log10_p = np.fmin(pairs.log10_p_scan, pairs.log10_p_trend)
@@ -101,47 +114,53 @@ def find_doubts(
     across: bool,
     map_batches: Callable[..., Iterable] = map,
 ) -> Doubts:
-    """The whole sequence in memory. A run's graph has a task for each of the same steps."""
+    """Find each significant pair's probability of being indirect, all in memory.
+
+    A run does the same steps as separate tasks.
+    """
     judge = partial(judge_batch, lists=[both_ways(significant)], shapes=shapes, across=across)
     ends = list(map_batches(judge, batch_features(shapes.n_features)))
     n_terms = len(shapes.factors.terms) if shapes.factors else 0
-    return weigh_ends(ends, Scope(n_pairs, shapes.freedom, n_terms, across))
+    return weigh_ends(ends, Scope(n_pairs, shapes.dof, n_terms, across))
 
 
 def judge_batch(features: range, lists: Iterable[Links], shapes: Shapes, across: bool) -> Ends:
-    """`lists` are from `both_ways`, and together hold every significant pair."""
+    """Judge the links of these features. `lists`, from `both_ways`, hold every significant pair."""
     ends = [features.start, features.stop]
-    own = (links.select(slice(*np.searchsorted(links.a, ends))) for links in lists)
-    return judge_ends(join(own), shapes, across)
+    parts = (links.select(slice(*np.searchsorted(links.a, ends))) for links in lists)
+    return judge_ends(join(parts), shapes, across)
 
 
 def judge_ends(links: Links, shapes: Shapes, across: bool) -> Ends:
-    """`links` are all those that start at some features, which each judge their strongest.
+    """Judge each feature's strongest links. `links` must be all those that start at the features.
 
-    `across` two tables they judge all, since only one end has a given mediator as its partner.
+    If pairs are `across` two tables, every link is judged, since only one end has a given mediator
+    as its partner.
     """
     links = links.select(np.lexsort((links.log10_p, links.a)))
     _, starts, counts = np.unique(links.a, return_index=True, return_counts=True)
     is_new = (np.diff(links.a, prepend=-1) != 0) | (np.diff(links.log10_p, prepend=1) != 0)
-    places = np.maximum.accumulate(is_new * np.arange(len(is_new)))  # Ties share the best rank.
-    places -= np.repeat(starts - 1, counts)
-    n_mediators = np.add.reduceat(places <= MOST_PARTNERS, starts, dtype=int)
-    n_mediators = np.minimum(n_mediators, 8 * MOST_PARTNERS)
+    ranks = np.maximum.accumulate(is_new * np.arange(len(is_new)))  # Ties share the best rank.
+    ranks -= np.repeat(starts - 1, counts)
+    n_mediators = np.add.reduceat(ranks <= MOST_PARTNERS, starts, dtype=int)
+    n_mediators = np.minimum(
+        n_mediators, 8 * MOST_PARTNERS
+    )  # Ties may add some, but not any number.
     sizes = np.column_stack([n_mediators, counts if across else n_mediators])
     found = [Ends(*np.empty((4, 0), np.int32), *np.empty((7, 0)))]
     for size in np.unique(sizes, axis=0):
         alike = starts[(sizes == size).all(axis=1), None] + np.arange(size[1])
         step = max(BATCH_VALUES // (shapes.n_samples * size[1]), 1)
         for rows in np.split(alike, range(step, len(alike), step)):
-            own = links.select(rows)
-            plain, *beyond = explain_features(own, size[0], shapes)
-            found.append(_as_ends(own, plain, places[rows], 0))
-            found += [_as_ends(own, judged, _rank(judged.z), 1) for judged in beyond]
+            batch = links.select(rows)
+            plain, *beyond = explain_features(batch, size[0], shapes)
+            found.append(_as_ends(batch, plain, ranks[rows], 0))
+            found += [_as_ends(batch, judged, _rank(judged.z), 1) for judged in beyond]
     return join(found)
 
 
 def _rank(z: np.ndarray) -> np.ndarray:
-    """In each row, from 1 for the largest. Ties share the best rank."""
+    """Rank each row from 1 for the largest. Ties share the best rank."""
     order = np.argsort(-z, axis=1)
     is_new = np.diff(np.take_along_axis(z.round(_DECIMALS), order, 1), prepend=np.inf) != 0
     ranks = np.empty(z.shape)
@@ -161,8 +180,11 @@ def _as_ends(links: Links, judged: Judged, places: np.ndarray, is_beyond: int) -
     return Ends(*map(np.ravel, columns))
 
 
-def gather_evidence(ends: Ends, freedom: int, across: bool) -> Evidence:
-    """One end is enough to explain a link away, and enough to need it."""
+def gather_evidence(ends: Ends, dof: int, across: bool) -> Predictors:
+    """Combine each pair's two ends into its predictors.
+
+    One end is enough to explain a link away, and one is enough to rank it among the strongest.
+    """
     order = np.argsort(keys := pair_keys(ends.a, ends.b), kind="stable")
     _, first, counts = np.unique(keys[order], return_index=True, return_counts=True)
     both = order[[first, first + counts - 1]]
@@ -172,33 +194,37 @@ def gather_evidence(ends: Ends, freedom: int, across: bool) -> Evidence:
         ends.given_one[both].min(axis=0),
         ends.shortfall[both].min(axis=0),
         np.log(ends.place[both].min(axis=0)),
-        np.full(len(first), math.log(max(freedom, 1))),
+        np.full(len(first), math.log(max(dof, 1))),
     )
     weaker = ends.select(np.where(np.greater(*ends.explained[both]), *both))
     weaker = weaker._replace(z=ends.z[both].min(axis=0), strength=ends.strength[both].min(axis=0))
-    return Evidence(np.column_stack(terms), weaker)
+    return Predictors(np.column_stack(terms), weaker)
 
 
-def choose_edges(ends: Ends, freedom: int, across: bool) -> tuple[Ends, np.ndarray, float]:
-    """Each pair's weaker end and its `p_direct`, and the largest of those that an edge has."""
-    terms, weaker = gather_evidence(ends, freedom, across)
+def choose_edges(ends: Ends, dof: int, across: bool) -> tuple[Ends, np.ndarray, float]:
+    """Return each pair's weaker end, its `p_direct`, and the largest `p_direct` of an edge.
+
+    Like a p-value, `p_direct` is small for a direct link: it is the probability of being indirect.
+    """
+    terms, weaker = gather_evidence(ends, dof, across)
     p_direct = expit(-(terms @ np.array(COEFFICIENTS)).round(5))
     n_edges = round(math.fsum(1 - p_direct))  # As many as the probabilities sum to.
     return weaker, p_direct, float(np.sort(p_direct)[n_edges - 1]) if n_edges else 0.0
 
 
 def weigh_ends(parts: Sequence[Ends], scope: Scope) -> Doubts:
+    """Choose the edges, and find each judged pair's probability of being indirect."""
     ends = join(parts)
     weaker, p_direct, level = choose_edges(
-        ends.select(ends.is_beyond == 0), scope.freedom, scope.is_across
+        ends.select(ends.is_beyond == 0), scope.dof, scope.is_across
     )
     is_edge = p_direct <= level
     if scope.n_factor_terms:
-        freedom = max(scope.freedom - scope.n_factor_terms, 1)
-        terms, weaker = gather_evidence(ends.select(ends.is_beyond == 1), freedom, scope.is_across)
-        share = (np.count_nonzero(weaker.z > _STANDING_OUT) + 1) / scope.n_pairs
-        usual = min(freedom, _MOST_FREEDOM) * _SHARE_FOR_EACH_FREEDOM
+        dof = max(scope.dof - scope.n_factor_terms, 1)
+        terms, weaker = gather_evidence(ends.select(ends.is_beyond == 1), dof, scope.is_across)
+        share = (np.count_nonzero(weaker.z > _STANDING_OUT_Z) + 1) / scope.n_pairs
+        usual = min(dof, _MOST_DOF) * _USUAL_SHARE_PER_DOF
         rarity = _RARITY_WEIGHT * min(math.log(share / usual), 0)
-        may_be_chance = np.interp(weaker.z, _NO_CHANCE, (1, 0))
+        may_be_chance = np.interp(weaker.z, _PENALTY_FADES, (1, 0))
         p_direct = expit(-(terms @ np.array(COEFFICIENTS) + rarity * may_be_chance).round(5))
     return Doubts.of(weaker, p_direct, is_edge, level)

@@ -1,4 +1,8 @@
-"""Each feature as a few unit vectors, so that a link of any shape becomes a correlation."""
+"""Each feature as a few unit vectors, so that a link of any shape becomes a correlation.
+
+A feature's *curves* are its scores, and a quadratic and a cubic function of them. A *contrast* is
+one half of a node of its tree against the other.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,44 +13,49 @@ from scipy.special import ndtr
 from ...method.adjust.scores import MISSING, Scores, values_to_scan
 from ...method.blocks import Blocks, centre_in_blocks
 from ...method.compiling.jit import compiled, dot
-from ...method.factors.model import STEPS, Factors, take_out
+from ...method.factors.model import FIXED_POINT, Factors
+from ...method.linear_algebra import take_out
 from ...method.scan.partition import level_of, split_features
 from ...method.scan.rules import Rules
 
-LINE, BEND, N_CURVES = 0, 1, 3  # The third is an S, which with the others can follow a step.
+# The third curve is cubic. With the others it can follow a step.
+LINEAR = 0
+QUADRATIC = 1
+N_CURVES = 3
 _LEAST_OVERLAP = 0.25  # Correcting for a smaller overlap of samples would only magnify noise.
-_LONG = 300  # With more samples, rows are copied one by one.
+_MANY_SAMPLES = 300  # With more samples than this, rows are copied one by one.
 
 
 class PanelShapes(NamedTuple):
     """Consecutive features, with their samples in block order."""
 
     start: int
-    curves: np.ndarray  # By feature, curve and sample. A feature's are at right angles.
+    curves: np.ndarray  # By feature, curve and sample. A feature's curves are orthogonal.
     leaves: np.ndarray  # By feature and sample, its leaf in the scan's tree; 0 if missing.
-    has_gaps: bool
-    freedom: int
+    has_missing: bool
+    dof: int
 
 
 def shape_panel(
     values: np.ndarray, start: int, rules: Rules, blocks: Blocks, scores: Scores
 ) -> PanelShapes:
+    """Make the curves and leaves of the features in `values`, the first of which is `start`."""
     scanned = blocks.arrange(values_to_scan(values, scores))
     leaves = split_features(scanned, rules.depth_a, rules, blocks.bounds).leaves
     return _with_curves(start, leaves, blocks, scores)
 
 
 def shape_without_windows(scores: Scores) -> PanelShapes:
-    """For links that only the trend found. Their leaves only tell which values are there."""
+    """Make curves for links that only the trend found. The leaves only mark observed values."""
     return _with_curves(0, scores.strata.arrange(scores.values != MISSING), scores.strata, scores)
 
 
 def _with_curves(start: int, leaves: np.ndarray, blocks: Blocks, scores: Scores) -> PanelShapes:
-    """The curves are a feature's scores, and the square and cube of their quantiles."""
-    lines = scores.strata.arrange(scores.with_gaps())
-    observed = ~np.isnan(lines)
-    curves = [unit(np.nan_to_num(lines))]
-    quantiles = ndtr(curves[LINE] * np.sqrt(observed.sum(axis=1, keepdims=True))) - 0.5
+    """Add the curves: each feature's scores, and the square and cube of their quantiles."""
+    vectors = scores.strata.arrange(scores.with_gaps())
+    observed = ~np.isnan(vectors)
+    curves = [unit(np.nan_to_num(vectors))]
+    quantiles = ndtr(curves[LINEAR] * np.sqrt(observed.sum(axis=1, keepdims=True))) - 0.5
     for power in (quantiles * quantiles, quantiles * quantiles * quantiles):
         curve = centre_in_blocks(power, observed, scores.strata.bounds)
         for earlier in curves:
@@ -68,75 +77,82 @@ class Shapes:
         factors: Factors | None = None,
     ) -> None:
         self.factors = factors and factors._replace(terms=blocks.arrange(factors.terms))
-        self._panels, self._starts = panels, [panel.start for panel in panels]
-        self._depth, self._bounds = rules.depth_a, blocks.bounds
+        self._panels = panels
+        self._starts = [panel.start for panel in panels]
+        self._depth = rules.depth_a
+        self._bounds = blocks.bounds
         self.n_features = panels[-1].start + len(panels[-1].leaves)
-        self.has_gaps = any(panel.has_gaps for panel in panels)
-        self.n_samples, self.freedom = len(blocks.order), max(panels[0].freedom, 1)
+        self.has_missing = any(panel.has_missing for panel in panels)
+        self.n_samples = len(blocks.order)
+        self.dof = max(panels[0].dof, 1)
 
     def curves(self, features: np.ndarray) -> np.ndarray:
         return self._gather("curves", features, np.float64)
 
     def project(self, targets: np.ndarray, partners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each target followed by its partners' lines, and its products with all their curves."""
+        """Return each target stacked on its partners' scores, and its slopes on their curves."""
         vectors = np.empty((len(targets), 1 + partners.shape[1], self.n_samples))
-        vectors[:, 0], slopes = targets, np.empty((*partners.shape, N_CURVES))
+        vectors[:, 0] = targets
+        slopes = np.empty((*partners.shape, N_CURVES))
         for panel in self._panels:
             places = np.subtract(partners, panel.start, dtype=np.int64, order="C")
             _project(panel.curves, places, vectors, slopes)
         return vectors, slopes
 
     def contrasts(self, features: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-        """The upper half of each node against its lower half."""
+        """Return unit vectors that set the upper half of each node against its lower half."""
         leaves = self._gather("leaves", features, np.int32)
         half = (leaves >> (self._depth - level_of(nodes) - 1)[:, None]) - 2 * nodes[:, None]
         signs = (half == 1).astype(np.float64) - (half == 0)
         return unit(centre_in_blocks(signs, leaves > 0, self._bounds))
 
     def beyond_factors(self, vectors: np.ndarray, features: np.ndarray) -> np.ndarray:
-        """What the factors leave of these features' vectors, at length 1 again."""
+        """Regress the factors out of these features' vectors, and scale them to length 1 again."""
         assert self.factors
-        observed = self._gather("leaves", features, np.bool_) if self.has_gaps else None
+        observed = self._gather("leaves", features, np.bool_) if self.has_missing else None
         return unit(take_out(vectors, self.factors.terms, observed))
 
     def overlap(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray | float:
-        """The factor by which missing values shrink the product of two features' vectors."""
-        if not self.has_gaps:
+        """Return the factor by which missing values shrink the product of two features' vectors."""
+        if not self.has_missing:
             return 1.0
         x, y = (unit(self._gather("leaves", k, np.bool_) * 1.0) for k in (rows, columns))
         return np.maximum(x @ y.mT, _LEAST_OVERLAP)
 
     def _gather(self, name: str, features: np.ndarray, kind: type) -> np.ndarray:
-        homes = np.searchsorted(self._starts, features, side="right") - 1
+        """Collect these features' rows of one field of the panels."""
+        panel_numbers = np.searchsorted(self._starts, features, side="right") - 1
         rows = np.empty((*features.shape, *getattr(self._panels[0], name).shape[1:]), kind)
-        if self.n_samples > _LONG:  # Indexing with an array would copy each row twice.
-            for place, home in np.ndenumerate(homes):
-                panel = self._panels[int(home)]
+        if self.n_samples > _MANY_SAMPLES:  # Indexing with an array would copy each row twice.
+            for place, number in np.ndenumerate(panel_numbers):
+                panel = self._panels[int(number)]
                 rows[place] = getattr(panel, name)[features[place] - panel.start]
             return rows
-        for home in np.unique(homes):
-            panel, is_own = self._panels[home], homes == home
-            rows[is_own] = getattr(panel, name)[features[is_own] - panel.start]
+        for number in np.unique(panel_numbers):
+            panel = self._panels[number]
+            is_in_panel = panel_numbers == number
+            rows[is_in_panel] = getattr(panel, name)[features[is_in_panel] - panel.start]
         return rows
 
 
 def unit(rows: np.ndarray) -> np.ndarray:
-    """Rows of length 1, or 0 where they are nothing but rounding."""
+    """Scale rows to length 1, in fixed point. A row that is only rounding error becomes 0."""
     lengths = np.sqrt(np.vecdot(rows, rows))[..., None]
-    steps = rows * (STEPS * (lengths > 1e-3) / np.maximum(lengths, 1e-3))
-    return np.multiply(np.rint(steps, out=steps), 1 / STEPS, out=steps)
+    steps = rows * (FIXED_POINT * (lengths > 1e-3) / np.maximum(lengths, 1e-3))
+    return np.multiply(np.rint(steps, out=steps), 1 / FIXED_POINT, out=steps)
 
 
 @compiled
 def _project(
     curves: np.ndarray, places: np.ndarray, vectors: np.ndarray, slopes: np.ndarray
 ) -> None:
-    """For the partners that are in one panel. Copying all their curves would take longer."""
+    """Do `Shapes.project` for the partners in one panel, without copying all their curves."""
     for row in range(len(places)):
         for link, place in enumerate(places[row]):
             if 0 <= place < len(curves):
                 for curve in range(N_CURVES):
                     slopes[row, link, curve] = dot(curves[place, curve], vectors[row, 0])
-                line, copy = curves[place, LINE], vectors[row, 1 + link]
-                for sample in range(len(line)):
-                    copy[sample] = line[sample]
+                linear = curves[place, LINEAR]
+                copy = vectors[row, 1 + link]
+                for sample in range(len(linear)):
+                    copy[sample] = linear[sample]

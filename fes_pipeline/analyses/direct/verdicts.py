@@ -16,11 +16,14 @@ _BATCH_PAIRS = 2**14
 
 
 class Doubts(NamedTuple):
-    """Of the judged pairs, in order of `a` and then `b`. All are flat arrays, to be stored."""
+    """The judged pairs' probabilities of being indirect, in order of `a` and then `b`.
+
+    All fields are flat arrays, so that they can be stored.
+    """
 
     a: np.ndarray
     b: np.ndarray
-    p_direct: np.ndarray
+    p_direct: np.ndarray  # The probability of being indirect.
     is_edge: np.ndarray
     cause: np.ndarray  # A feature's number, minus a factor's number, or `NO_CAUSE`.
     level: np.ndarray  # One value: the largest `p_direct` of an edge, leaving the factors aside.
@@ -35,48 +38,69 @@ class Doubts(NamedTuple):
         size = ends.b.max(initial=0) + 1
         links = csr_array((np.maximum(ends.strength, 0), (ends.a, ends.b)), (size, size))
         links = links + links.T
-        own = ends.a, ends.b, p_direct, is_edge.astype(np.uint8), cause, np.array([level])
-        return Doubts(*own, links.data, links.indices, links.indptr)
+        return Doubts(
+            a=ends.a,
+            b=ends.b,
+            p_direct=p_direct,
+            is_edge=is_edge.astype(np.uint8),
+            cause=cause,
+            level=np.array([level]),
+            strengths=links.data,
+            partners=links.indices,
+            starts=links.indptr,
+        )
 
     def add_to(self, verdicts: Verdicts, pairs: Pairs, factors: Factors | None) -> Verdicts:
-        """`pairs` are all those of some features `a`. One that was too weak to be judged gets 1."""
+        """Add the columns on direct edges to the verdicts.
+
+        `pairs` must be all those of some features `a`. A significant pair that was too weak to be
+        judged gets a `p_direct` of 1.
+        """
         rows = np.flatnonzero(verdicts.significant)
-        keys, own = pair_keys(pairs.a[rows], pairs.b[rows]), slice(0)
+        keys = pair_keys(pairs.a[rows], pairs.b[rows])
+        span = slice(0)
         if len(rows):
-            own = slice(*np.searchsorted(self.a, [pairs.a[rows[0]], pairs.a[rows[-1]] + 1]))
-        judged = rows[np.searchsorted(keys, pair_keys(self.a[own], self.b[own]))]
+            span = slice(*np.searchsorted(self.a, [pairs.a[rows[0]], pairs.a[rows[-1]] + 1]))
+        judged = rows[np.searchsorted(keys, pair_keys(self.a[span], self.b[span]))]
         p_direct = np.where(verdicts.significant, 1.0, np.nan)
-        direct, cause = np.zeros(len(p_direct), bool), np.full(len(p_direct), NO_CAUSE, np.int32)
-        p_direct[judged], direct[judged] = self.p_direct[own], self.is_edge[own]
-        cause[judged] = np.where(self.p_direct[own] > 0.5, self.cause[own], NO_CAUSE)
+        direct = np.zeros(len(p_direct), bool)
+        cause = np.full(len(p_direct), NO_CAUSE, np.int32)
+        p_direct[judged] = self.p_direct[span]
+        direct[judged] = self.is_edge[span]
+        cause[judged] = np.where(self.p_direct[span] > 0.5, self.cause[span], NO_CAUSE)
         others = np.setdiff1d(rows, judged, assume_unique=True)
         for some in np.split(others, range(_BATCH_PAIRS, len(others), _BATCH_PAIRS)):
             cause[some] = self._explain_weak(pairs.select(some), factors)
         return Verdicts(*verdicts[:2], p_direct, direct, 1 - p_direct, cause)
 
     def _explain_weak(self, pairs: Pairs, factors: Factors | None) -> np.ndarray:
-        """By a factor, or by a feature with which both ends have a judged link."""
-        cause, most = np.full(len(pairs.a), NO_CAUSE), np.zeros(len(pairs.a))
+        """Find the causes of unjudged pairs: a factor, or a feature with a judged link to both
+        ends.
+        """
+        cause = np.full(len(pairs.a), NO_CAUSE)
+        most_carried = np.zeros(len(pairs.a))
         size = len(self.starts) - 1
         inside = np.flatnonzero(pairs.b < size)
         links = csr_array((self.strengths, self.partners, self.starts), (size, size))
         paths = (links[pairs.a[inside]] * links[pairs.b[inside]]).tocoo()
         rising = np.argsort(paths.data, kind="stable")  # So that the strongest path is set last.
         rows = inside[paths.row[rising]]
-        cause[rows], most[rows] = paths.col[rising], paths.data[rising]
+        cause[rows] = paths.col[rising]
+        most_carried[rows] = paths.data[rising]
         if factors:
-            own, other = factors.loadings[pairs.a], factors.loadings[pairs.b]
-            carried = own * other * np.where(pairs.spearman < 0, -1, 1)[:, None]
-            for loadings in (own, other):
-                most *= np.sqrt(np.maximum(1 - np.vecdot(loadings, loadings), 0))
-            is_more = carried.sum(axis=1) > most
+            loadings_a, loadings_b = factors.loadings[pairs.a], factors.loadings[pairs.b]
+            carried = loadings_a * loadings_b * np.where(pairs.spearman < 0, -1, 1)[:, None]
+            for loadings in (loadings_a, loadings_b):
+                most_carried *= np.sqrt(np.maximum(1 - np.vecdot(loadings, loadings), 0))
+            is_more = carried.sum(axis=1) > most_carried
             cause[is_more] = -factors.numbers[carried.argmax(axis=1)[is_more]]
-            most = np.maximum(most, carried.sum(axis=1))
-        # These pairs are weak, so a little is much of them.
+            most_carried = np.maximum(most_carried, carried.sum(axis=1))
+        # These pairs are weak, so a quarter of their correlation is enough.
         return np.where(
-            most > np.minimum(_LEAST_EXPLAINED, np.abs(pairs.spearman) / 4), cause, NO_CAUSE
+            most_carried > np.minimum(_LEAST_EXPLAINED, np.abs(pairs.spearman) / 4), cause, NO_CAUSE
         )
 
 
 def pair_keys(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Pack each pair into one integer, which sorts by `a` and then `b`."""
     return a.astype(np.int64) << 32 | b

@@ -1,4 +1,8 @@
-"""Number a network by its ids, so that nothing random follows the order of the file."""
+"""Lay a network out in the plane, the same way whatever the order of the input file.
+
+Nodes are gathered into *districts*: a guild with the loose nodes that lead to it, or a component
+without a guild. Each district fills a disc, the discs are packed, and springs then relax the whole.
+"""
 
 import math
 from typing import Any
@@ -12,37 +16,43 @@ from scipy.sparse.csgraph import connected_components
 from ...method.graph.links import symmetric_matrix
 from ..guilds.membership import SMALLEST_GUILD, by_size
 
-_DECIMALS = 6  # Beyond these, the order of a pair's features can show in its numbers.
+_DECIMALS = 6  # Further decimals can depend on the order of a pair's features.
+_SPACING = 30.0  # Room for each node, in the units of Gephi and Cytoscape.
+_MOST_BY_FORCE = 499  # Larger districts gain little for the time that forces take.
+_MOST_PLACED_BY_LINKS = 40  # Further districts, which are smaller, go on rings around these.
+_STEPS = 120  # Of relaxing.
+# Each pair of numbers is for two nodes of one district, and for two of different districts.
+_EDGE_LENGTHS = 1.3, 3  # In spacings.
+_EDGE_STIFFNESSES = 0.25, 0.03
+_LEAST_DISTANCES = 1.4, 2.2  # In spacings. Nearer nodes push each other apart.
+_GRAVITY = 0.05  # The pull towards the middle of a district, and of the whole.
+_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
 class IdOrder:
+    """A numbering of the features by their ids, so that nothing random follows the file's order."""
+
     def __init__(self, features: pd.DataFrame) -> None:
         self._features = features.sort_values(["table", "feature"]).index.to_numpy()
         self._places = np.argsort(self._features)
 
     def places(self, features: pd.Index) -> pd.Index:
+        """Return the new numbers of these features."""
         return pd.Index(self._places[features])
 
     def number_edges(self, edges: pd.DataFrame) -> pd.DataFrame:
-        """In order of strength, and then of their ends."""
-        a, b = np.sort([self._places[edges[side].to_numpy(int)] for side in "ab"], axis=0)
+        """Renumber the edges' ends, and sort the edges by strength and then by their ends."""
+        a, b = np.sort([self._places[edges[end].to_numpy(int)] for end in "ab"], axis=0)
         edges = edges.filter(["pattern", "spearman", "weight"]).round(_DECIMALS).assign(a=a, b=b)
         return edges.iloc[np.lexsort((b, a, -edges.weight))] if "weight" in edges else edges
 
     def restore(self, nodes: pd.DataFrame) -> pd.DataFrame:
-        """Under the features' own numbers, but still in the order of their ids."""
+        """Index the nodes by their original feature numbers, still in the order of their ids."""
         return nodes.set_axis(self._features[nodes.index.to_numpy(int)])
 
 
-_SPACING = 30.0  # Room for each node, in the units of Gephi and Cytoscape.
-_MOST_BY_FORCE = 499  # Larger districts gain little for the time that forces take.
-_MOST_PLACED_BY_LINKS = 40
-_STEPS = 120
-_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
-
-
 def lay_out(edges: pd.DataFrame, guilds: pd.Series, seed: int) -> pd.DataFrame:
-    """`x` and `y` of the edges' ends, by feature number."""
+    """Return `x` and `y` of each node that has an edge, indexed by feature number."""
     numbers, ends = np.unique(edges[["a", "b"]].to_numpy(), return_inverse=True)
     if not len(numbers):
         return pd.DataFrame({"x": [], "y": []}, numbers)
@@ -62,11 +72,12 @@ def lay_out(edges: pd.DataFrame, guilds: pd.Series, seed: int) -> pd.DataFrame:
 def lay_out_groups(
     features: pd.DataFrame, nodes: pd.DataFrame, edge_lists: list[pd.DataFrame], seed: int
 ) -> pd.DataFrame:
-    """One place for each end of several networks' edges, with its guild among `nodes`, or 0.
+    """Lay out several networks together, and give each node its guild among `nodes`, or 0.
 
-    Those that are `nodes` keep their places, so that the figures can be laid side by side.
+    Those in `nodes` keep their positions, so that the figures can be compared side by side.
     """
-    by_id, pairs = IdOrder(features), pd.concat([own[["a", "b"]] for own in edge_lists])
+    by_id = IdOrder(features)
+    pairs = pd.concat([edge_list[["a", "b"]] for edge_list in edge_lists])
     edges = by_id.number_edges(pairs.drop_duplicates()).sort_values(["a", "b"])
     guilds = pd.Series(nodes.guild.to_numpy(), by_id.places(nodes.index))
     places = by_id.restore(lay_out(edges, guilds, seed))
@@ -77,12 +88,15 @@ def lay_out_groups(
 
 
 def _surround(known: pd.DataFrame, apart: pd.DataFrame) -> pd.DataFrame:
-    """Nodes without a place stand on rings around the rest, in the order that they have `apart`."""
-    points, own = known.x + 1j * known.y, (apart.x + 1j * apart.y)[known.x.isna()]
+    """Put nodes without a position on rings around the rest, in the order that they have in
+    `apart`.
+    """
+    points = known.x + 1j * known.y
+    unplaced = (apart.x + 1j * apart.y)[known.x.isna()]
     middle = complex(known.x.min() + known.x.max(), known.y.min() + known.y.max()) / 2
     radius = np.nanmax(np.abs(points.to_numpy() - middle)) + _SPACING
-    centre = own.to_numpy().sum() / max(len(own), 1)
-    order = own.index[np.argsort(np.angle(own.to_numpy() - centre), kind="stable")]
+    centre = unplaced.to_numpy().sum() / max(len(unplaced), 1)
+    order = unplaced.index[np.argsort(np.angle(unplaced.to_numpy() - centre), kind="stable")]
     turns = np.arange(len(order)) / max(len(order), 1)
     n_rings = math.ceil(len(order) * _SPACING / (2 * math.pi * radius))
     radii = radius + _SPACING * (np.arange(len(order)) % max(n_rings, 1))
@@ -91,9 +105,10 @@ def _surround(known: pd.DataFrame, apart: pd.DataFrame) -> pd.DataFrame:
 
 
 def _find_districts(a: np.ndarray, b: np.ndarray, guild: np.ndarray) -> np.ndarray:
-    """A guild with the loose nodes that lead to it, or else a component that has no guild."""
+    """Number each node's district, from the largest."""
     district = np.where((np.bincount(guild)[guild] >= SMALLEST_GUILD) & (guild > 0), guild, 0)
-    starts, stops = np.column_stack([a, b]).ravel(), np.column_stack([b, a]).ravel()
+    starts = np.column_stack([a, b]).ravel()
+    stops = np.column_stack([b, a]).ravel()
     while (leads_in := (district[starts] == 0) & (district[stops] > 0)).any():
         loose, first = np.unique(starts[leads_in], return_index=True)
         district[loose] = district[stops[leads_in][first]]
@@ -102,15 +117,19 @@ def _find_districts(a: np.ndarray, b: np.ndarray, guild: np.ndarray) -> np.ndarr
 
 
 def _relax(points: np.ndarray, a: np.ndarray, b: np.ndarray, district: np.ndarray) -> np.ndarray:
-    """Edges pull, and near nodes push, the more so across districts. The last steps only push."""
+    """Let edges pull and near nodes push, the more so across districts.
+
+    The last steps only push.
+    """
     from scipy.spatial import KDTree  # Slow to import.
 
-    z, size = points[:, 0] + 1j * points[:, 1], np.bincount(district)
+    z = points[:, 0] + 1j * points[:, 1]
+    size = np.bincount(district)
 
     def sums(places: np.ndarray, moves: np.ndarray, length: int = len(z)) -> np.ndarray:
-        return np.bincount(places, moves.real, length) + 1j * np.bincount(
-            places, moves.imag, length
-        )
+        along_x = np.bincount(places, moves.real, length)
+        along_y = np.bincount(places, moves.imag, length)
+        return along_x + 1j * along_y
 
     def spring(
         a: np.ndarray, b: np.ndarray, rest: np.ndarray, stiffness: Any, most: Any
@@ -120,21 +139,22 @@ def _relax(points: np.ndarray, a: np.ndarray, b: np.ndarray, district: np.ndarra
         pulls = gaps / lengths * np.minimum(lengths - rest, most) * stiffness
         return sums(a, pulls) - sums(b, pulls)
 
-    degree, is_inside = np.bincount(np.append(a, b)), district[a] == district[b]
-    rest = _SPACING * np.where(is_inside, 1.3, 3)
-    stiffness = np.where(is_inside, 0.25, 0.03) / np.maximum(degree[a], degree[b])
+    degree = np.bincount(np.append(a, b))
+    is_inside = district[a] == district[b]
+    rest = _SPACING * np.where(is_inside, *_EDGE_LENGTHS)
+    stiffness = np.where(is_inside, *_EDGE_STIFFNESSES) / np.maximum(degree[a], degree[b])
     for step in range(_STEPS):
         if step % 4 == 0:
             tree = KDTree(np.column_stack([z.real, z.imag]))
             i, j = tree.query_pairs(2.8 * _SPACING, output_type="ndarray").T
-            room = _SPACING * np.where(district[i] == district[j], 1.4, 2.2)
+            room = _SPACING * np.where(district[i] == district[j], *_LEAST_DISTANCES)
         moves = spring(i, j, room, 0.25, most=0)
         if step < 0.8 * _STEPS:
             centres = (sums(district, z, len(size)) / size)[district]
             moves += spring(a, b, rest, stiffness, most=2 * rest)
-            moves += (centres - z) * 0.05 / np.sqrt(size)[district] - centres * 0.05 / math.sqrt(
-                len(z)
-            )
+            to_district = (centres - z) * _GRAVITY / np.sqrt(size)[district]
+            to_middle = centres * _GRAVITY / math.sqrt(len(z))
+            moves += to_district - to_middle
         z += moves / np.maximum(np.abs(moves) / (_SPACING / 2), 1)
     return np.column_stack([z.real, z.imag])
 
@@ -146,21 +166,23 @@ def _fill_disc(graph: csr_array, members: np.ndarray, radius: float, seed: int) 
         angles = 2 * math.pi * np.arange(n) / n
         return 0.6 * radius * np.column_stack([np.cos(angles), np.sin(angles)])
     turns = np.arange(n) * _GOLDEN_ANGLE
-    seats = np.sqrt((np.arange(n) + 0.5) / n)[:, None] * np.column_stack(
+    positions = np.sqrt((np.arange(n) + 0.5) / n)[:, None] * np.column_stack(
         [np.cos(turns), np.sin(turns)]
     )
     if n > _MOST_BY_FORCE:  # The best connected sit in the middle.
         by_degree = np.argsort(-np.diff(graph.indptr)[members], kind="stable")
-        return radius * seats[np.argsort(by_degree)]
+        return radius * positions[np.argsort(by_degree)]
 
     district = rustworkx.PyGraph.from_adjacency_matrix(graph[members][:, members].toarray())
     forced = rustworkx.spring_layout(district, num_iter=50, seed=seed % 2**32)
-    wishes = _evenly_spread(np.array([forced[node] for node in range(n)]))
-    taken, chosen = np.zeros(n, bool), np.zeros(n, int)
-    for node in np.argsort(np.hypot(*wishes.T)):  # From the middle outwards, the nearest free seat.
-        chosen[node] = np.argmin(np.where(taken, np.inf, np.hypot(*(seats - wishes[node]).T)))
+    wanted = _evenly_spread(np.array([forced[node] for node in range(n)]))
+    taken = np.zeros(n, bool)
+    chosen = np.zeros(n, int)
+    # From the middle outwards, each node takes the nearest free position.
+    for node in np.argsort(np.hypot(*wanted.T)):
+        chosen[node] = np.argmin(np.where(taken, np.inf, np.hypot(*(positions - wanted[node]).T)))
         taken[chosen[node]] = True
-    return radius * seats[chosen]
+    return radius * positions[chosen]
 
 
 def _evenly_spread(points: np.ndarray) -> np.ndarray:
@@ -172,7 +194,8 @@ def _evenly_spread(points: np.ndarray) -> np.ndarray:
 
 def _place_discs(radii: np.ndarray, links: np.ndarray) -> np.ndarray:
     """Pack the large discs near those they are linked to, and the rest in rings around them."""
-    centres, n_large = np.zeros((len(radii), 2)), min(len(radii), _MOST_PLACED_BY_LINKS)
+    centres = np.zeros((len(radii), 2))
+    n_large = min(len(radii), _MOST_PLACED_BY_LINKS)
     angles = np.linspace(0, 2 * math.pi, 48, endpoint=False)
     directions = np.column_stack([np.cos(angles), np.sin(angles)])
     for disc in range(1, n_large):
@@ -191,5 +214,6 @@ def _place_discs(radii: np.ndarray, links: np.ndarray) -> np.ndarray:
         step = 2 * math.asin(radii[disc] / ring)
         turns = step * np.arange(min(int(2 * math.pi / step), len(radii) - disc))
         centres[disc : disc + len(turns)] = ring * np.column_stack([np.cos(turns), np.sin(turns)])
-        edge, disc = ring + radii[disc], disc + len(turns)
+        edge = ring + radii[disc]
+        disc += len(turns)
     return centres

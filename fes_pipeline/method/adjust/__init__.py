@@ -1,1 +1,1 @@
-"""Allowing for depth, composition and the design of a study."""
+"""Adjustment for sequencing depth, composition and the design of a study."""

@@ -3,25 +3,29 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy.sparse import csr_array
 
-FEWEST_FEATURES = 20
-COUNTS, RESTORED, CONTINUOUS = "counts", "restored counts", "continuous"
-_LEAST_ZEROS = 0.1
-_FIXED_POINT = 2.0**30
+from ..linear_algebra import rank_rows
+
+FEWEST_FEATURES = 20  # A table needs this many features to have a composition score.
+# The kinds of table. Restored counts are recovered from proportions, such as percentages.
+COUNTS = "counts"
+RESTORED = "restored counts"
+CONTINUOUS = "continuous"
+_LEAST_ZEROS = 0.1  # Fractions with at least this share of zeros are taken to come from counts.
+_FIXED_POINT = 2.0**30  # Terms are rounded to multiples of 1 / this, so that their sums are exact.
 _BATCH_VALUES = 2**22
 
 
 class Abundances(NamedTuple):
-    """A table as composition scores and ranks it."""
+    """A table's values, in the form in which the composition score uses them."""
 
     kind: str  # COUNTS, RESTORED or CONTINUOUS.
     values: csr_array  # Features by samples, with NaN for missing.
 
 
 def why_not_composition(values: csr_array) -> str | None:
-    """What keeps a table from having a composition score."""
+    """Return the reason why a table can have no composition score, or None if it can."""
     if np.any(values.data < 0):
         return "has negative values"
     if values.shape[0] < FEWEST_FEATURES:
@@ -30,6 +34,7 @@ def why_not_composition(values: csr_array) -> str | None:
 
 
 def as_abundances(values: csr_array) -> Abundances:
+    """Classify a table, and turn proportions back into counts where they seem to come from them."""
     if not np.any(np.floor(values.data) < values.data):
         return Abundances(COUNTS, values)
     n_cells = values.shape[0] * values.shape[1]
@@ -44,7 +49,10 @@ def as_abundances(values: csr_array) -> Abundances:
 
 
 def composition_score(table: Abundances) -> np.ndarray:
-    """By sample. Its terms are whole numbers, so the order of features breaks no tie."""
+    """Return each sample's mean of log(1 + count), or its mean rank in a continuous table.
+
+    The sums are exact, so the order of the features cannot break a tie between samples.
+    """
     values = table.values
     n_features, n_samples = values.shape
     is_missing = np.isnan(values.data)
@@ -60,7 +68,7 @@ def composition_score(table: Abundances) -> np.ndarray:
 
 
 def _rank_sums(values: np.ndarray) -> np.ndarray:
-    """Mid-ranks are stretched where values are missing, so that every feature has one scale."""
-    ranks = pd.DataFrame(values).rank(axis=1).to_numpy()
+    """Sum each sample's mid-ranks, stretched to one scale for features with missing values."""
+    ranks = rank_rows(values)
     stretch = (values.shape[1] + 1) / (np.count_nonzero(~np.isnan(values), axis=1) + 1)
     return np.nansum(np.rint(ranks * stretch[:, None] * 2) / 2, axis=0)

@@ -1,8 +1,8 @@
 """The distribution of the sum of the first cells of several 2x2 tables, given their margins.
 
-Probabilities under a `cutoff` are dropped as they arise. That only lowers the others, by no more
-in all than what was dropped. `odds` tilts the distribution: it weighs the sum k by odds^k, which
-brings a far tail into the range of doubles.
+Probabilities under a `cutoff` are dropped as they arise. That only lowers the others, by no more in
+all than what was dropped. `odds` *tilts* the distribution (exponential tilting): it multiplies the
+probability of the sum k by odds^k, which brings a far tail into the range of doubles.
 """
 
 import math
@@ -12,19 +12,18 @@ import numpy as np
 
 from ..compiling.jit import inlined, step
 from ..scan.fisher import log_probability
-from .chunks import CHUNK, clear_chunk, convolve_chunk
-from .waves import Waves
+from .waves import CHUNK, Waves, clear_chunk, convolve_chunk
 
 
 class Stack(NamedTuple):
-    """Room for one window's tables and for their distribution. One thread may use it."""
+    """Working memory for one window's tables and their distribution. Only one thread may use it."""
 
-    tables: np.ndarray  # A row for each free block: n00, n01, n10, n11.
+    tables: np.ndarray  # A row for each informative block: n00, n01, n10, n11.
     weights: np.ndarray  # One table's distribution, with its mode in the middle.
     sums: np.ndarray  # Two distributions, which take turns as source and target.
     waves: Waves
-    margins: np.ndarray  # By table: its margins in one number, for the memo of waves,
-    starts: np.ndarray  # and where its wave is there.
+    margins: np.ndarray  # By table: its margins packed into one number, as a key of the memo.
+    starts: np.ndarray  # By table: the position of its wave in the memo.
 
     @staticmethod
     def allocate(n_blocks: int, n_samples: int) -> "Stack":
@@ -38,7 +37,8 @@ class Stack(NamedTuple):
 
 @inlined
 def read_table(stack: Stack, row: int) -> tuple[int, int, int, int]:
-    tables, at = stack.tables, np.uint64(row)
+    tables = stack.tables
+    at = np.uint64(row)
     return tables[at, 0], tables[at, 1], tables[at, 2], tables[at, 3]
 
 
@@ -52,22 +52,30 @@ class Span(NamedTuple):
 
 @step
 def convolve(stack: Stack, n_tables: int, odds: float, cutoff: float) -> Span:
-    sums, weights, half = stack.sums, stack.weights, len(stack.sums) // 2
-    home = len(weights) + CHUNK  # Leaves room for zeros in front.
-    start, stop, observed = home, home + 1, home
+    """Convolve the distributions of the first `n_tables` tables, and return where the result is."""
+    sums = stack.sums
+    weights = stack.weights
+    half = len(stack.sums) // 2
+    origin = len(weights) + CHUNK  # Leaves room for zeros in front.
+    start = origin
+    stop = origin + 1
+    observed = origin
     sums[start] = 1.0
     for row in range(n_tables):
-        first, last, shift, total = weigh(read_table(stack, row), odds, cutoff, weights)
+        first, last, shift, total = fill_table_weights(
+            read_table(stack, row), odds, cutoff, weights
+        )
         n_weights = last - first + 1
         for zero in range(0, n_weights, CHUNK):
             clear_chunk(sums, start - zero - CHUNK)
             clear_chunk(sums, stop + zero)
-        target = home + half * (start < half)
+        target = origin + half if start < half else origin
         length = stop - start + n_weights - 1
         for at in range(0, length, CHUNK):
             convolve_chunk(sums, target + at, start + at, weights, first, n_weights, 1 / total)
         observed += target - start + (len(weights) // 2 - shift - first)
-        start, stop = target, target + length
+        start = target
+        stop = target + length
         while sums[start] < cutoff:
             start += 1
         while sums[stop - 1] < cutoff:
@@ -79,15 +87,17 @@ def convolve(stack: Stack, n_tables: int, odds: float, cutoff: float) -> Span:
 def describe_tilt(
     stack: Stack, n_tables: int, log_odds: float, log_factorials: np.ndarray
 ) -> tuple[float, float]:
-    """The tilted mean of the sum, counted from the observed one, and the scale of the tilt.
+    """Return the tilted mean of the sum, counted from the observed sum, and the tilt's log scale.
 
-    A sum that is k above the observed has log P = log(tilted P) + scale - k * log_odds.
+    A sum that is k above the observed one has log P = log(tilted P) + scale - k * log_odds.
     """
     mean = scale = 0.0
     middle = len(stack.weights) // 2
     for row in range(n_tables):
         table = read_table(stack, row)
-        first, last, shift, total = weigh(table, math.exp(log_odds), 1e-20, stack.weights)
+        first, last, shift, total = fill_table_weights(
+            table, math.exp(log_odds), 1e-20, stack.weights
+        )
         a, b, c, d = table[0] + shift, table[1] - shift, table[2] - shift, table[3] + shift
         scale += log_probability(log_factorials, a, b, c, d) + shift * log_odds + math.log(total)
         for place in range(first, last + 1):
@@ -96,40 +106,49 @@ def describe_tilt(
 
 
 @inlined
-def weigh(
+def fill_table_weights(
     table: tuple[int, int, int, int], odds: float, cutoff: float, weights: np.ndarray
 ) -> tuple[int, int, int, float]:
-    """Fill `weights` outwards from 1 at the mode.
+    """Fill `weights` with one table's probabilities, relative to 1 at the mode.
 
-    Returns their first and last places, the mode less the observed cell, and their total.
+    Return their first and last positions, the mode minus the observed first cell, and their total.
     """
     a, b, c, d = float(table[0]), float(table[1]), float(table[2]), float(table[3])
     shift = _find_mode(a, b, c, d, odds)
-    a, b, c, d = a + shift, b - shift, c - shift, d + shift
+    a += shift
+    b -= shift
+    c -= shift
+    d += shift
     middle = len(weights) // 2
     weights[middle] = total = 1.0
-    last, weight = middle, 1.0
+    last = middle
+    weight = 1.0
     for k in range(int(min(b, c))):
         weight *= odds * (b - k) * (c - k) / ((a + k + 1) * (d + k + 1))
         if weight < cutoff:
             break
-        last, total = last + 1, total + weight
+        last += 1
+        total += weight
         weights[np.uint64(last)] = weight
-    first, weight = middle, 1.0
+    first = middle
+    weight = 1.0
     for k in range(int(min(a, d))):
         weight *= (a - k) * (d - k) / (odds * (b + k + 1) * (c + k + 1))
         if weight < cutoff:
             break
-        first, total = first - 1, total + weight
+        first -= 1
+        total += weight
         weights[np.uint64(first)] = weight
     return first, last, int(shift), total
 
 
 @inlined
 def _find_mode(a: float, b: float, c: float, d: float, odds: float) -> float:
+    """Return how far the first cell's mode is above `a`, by bisection if there is a tilt."""
     if odds == 1:
         return np.floor((a + b + 1) * (a + c + 1) / (a + b + c + d + 2)) - a
-    low, high = -min(a, d), min(b, c)
+    low = -min(a, d)
+    high = min(b, c)
     while low < high:
         k = np.floor((low + high) / 2)
         rises = odds * (b - k) * (c - k) > (a + k + 1) * (d + k + 1)

@@ -1,6 +1,7 @@
-"""A cache of compiled code that can be damaged, or shared by unlike machines, without harm.
+"""A cache of compiled code that can be damaged, or shared by different machines, without harm.
 
-Numba's own numbers its files, which two machines can do at once, and runs what it finds in them.
+Numba's cache numbers its files, so two machines can write to the same one, and it runs whatever it
+finds in them.
 """
 
 import hashlib
@@ -20,10 +21,11 @@ _DIGEST_BYTES = 32
 
 
 class _CheckedFiles:
-    """Each file is named after all that its code depends on, and starts with a checksum."""
+    """Cache files, which are named after all that their code depends on and have a checksum."""
 
     def __init__(self, folder: Path, stem: str) -> None:
-        self._folder, self._stem = folder, stem
+        self._folder = folder
+        self._stem = stem
 
     def load(self, key: Any) -> Any:
         content = self._path(key).read_bytes()
@@ -34,7 +36,8 @@ class _CheckedFiles:
         return data if stored_key == key else None
 
     def save(self, key: Any, data: Any) -> None:
-        payload, partial = dumps((key, data)), self._folder / f"{uuid.uuid4().hex}.tmp"
+        payload = dumps((key, data))
+        partial = self._folder / f"{uuid.uuid4().hex}.tmp"
         try:
             partial.write_bytes(hashlib.sha256(payload).digest() + payload)
             partial.replace(self._path(key))
@@ -42,21 +45,22 @@ class _CheckedFiles:
             partial.unlink(missing_ok=True)
 
     def _path(self, key: Any) -> Path:
-        """The key has the signature, the processor and its features."""
+        """Name the file for a key, which holds the signature, the processor and its features."""
         described = repr((key, numba.__version__, llvmlite.__version__))
         name = hashlib.sha256(described.encode()).hexdigest()[:24]
         return self._folder / f"{self._stem}.{name}.nbc"
 
 
 class CheckedCache(FunctionCache):
-    """Whatever goes wrong with it only costs a compilation."""
+    """Numba's function cache with checked files. A failure of it only costs a compilation."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._cache_file = _CheckedFiles(Path(self.cache_path), self._impl.filename_base)
 
     def load_overload(self, *arguments: Any) -> Any:
-        with suppress(Exception):  # Numba's own would first set up all that it needs to compile.
+        # Skip Numba's `load_overload`, which first sets up all that it needs to compile.
+        with suppress(Exception):
             return self._load_overload(*arguments)
         return None
 

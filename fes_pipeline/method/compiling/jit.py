@@ -1,4 +1,7 @@
-"""Numba's options, set in one place."""
+"""The decorators that compile functions with Numba, and all of their options.
+
+Compiled code cannot allocate memory, so callers pass in arrays for its results and scratch work.
+"""
 
 import hashlib
 import inspect
@@ -17,7 +20,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 intrinsic: Callable[[Any], Any] = extending.intrinsic  # Callers leave out the first argument.
 
-# Widens a count, or keeps Numba from compiling a step once more for the literal 0.
+# Widens a count to 64 bits. `as_int(0)` also keeps Numba from compiling a function a second time,
+# for the literal 0.
 as_int = cast(Callable[[Any], int], np.int64)
 
 _PACKAGE = Path(__file__).parents[2]
@@ -26,15 +30,12 @@ _njit: Any = numba.njit
 _NEWEST_TESTED = (0, 68)
 _OPTIONS: dict[str, Any] = {"error_model": "numpy"}
 _STEP_OPTIONS = dict(_OPTIONS)
-# These options and classes are private. Without them, compiling and running only take longer.
+# These options are private to Numba. Without them, compiling and running only take longer.
 if tuple(map(int, re.findall(r"\d+", numba.__version__)[:2])) <= _NEWEST_TESTED:
-    with suppress(ImportError):
-        from .step_compiler import StepCompiler
-
-        # Compiled code allocates nothing, so it needs no reference counts (`_nrt`): they would
-        # cost more than many of the steps themselves.
-        _OPTIONS |= {"no_cfunc_wrapper": True, "_nrt": False}
-        _STEP_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": StepCompiler}
+    # Compiled code allocates nothing, so it needs no reference counts (`_nrt`). They would cost
+    # more than many of the small functions themselves.
+    _OPTIONS |= {"no_cfunc_wrapper": True, "_nrt": False}
+    _STEP_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True}
 
 
 @cache
@@ -63,17 +64,20 @@ def step(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Compile a step that is too small to be worth a call."""
+    """Compile a `step` that is too small to be worth a call."""
     return cast(Function, _njit(function, forceinline=True, **_STEP_OPTIONS))
 
 
 def summing(function: Function) -> Function:
-    """Compile a step whose sums may be taken in any order, which lets them use vectors."""
+    """Compile a `step` whose sums may be taken in any order, so that they can be vectorised."""
     return cast(Function, _njit(function, fastmath={"reassoc", "contract"}, **_STEP_OPTIONS))
 
 
 def view(function: Function) -> Function:
-    """Paste a step into its callers: without reference counts, no call can return an array."""
+    """Compile a function that returns part of an array, by pasting it into its callers.
+
+    Without reference counts, a real call cannot return an array.
+    """
     return cast(Function, _njit(function, inline="always"))
 
 

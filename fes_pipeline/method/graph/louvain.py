@@ -7,11 +7,13 @@ from ..compiling.jit import compiled
 
 
 def find_communities(affinity: csr_array, generator: np.random.Generator) -> np.ndarray:
-    """Raises the modularity of the positive weights, less the negative ones inside communities.
+    """Return each node's community, maximising modularity with a penalty for negative weights.
 
-    It ends on a pass over single nodes, so none is repelled by its community.
+    The positive weights give the modularity, and the negative ones inside communities are
+    subtracted from it. The last pass moves single nodes, so none is repelled by its community.
     """
-    strengths, community = affinity.maximum(0).sum(axis=1), np.arange(affinity.shape[0])
+    strengths = affinity.maximum(0).sum(axis=1)
+    community = np.arange(affinity.shape[0])
     while strengths.any():
         community = _move_nodes(affinity, strengths, community, generator)
         members = csr_array((np.ones(len(community)), (community, np.arange(len(community)))))
@@ -31,11 +33,15 @@ def _move_nodes(
     generator: np.random.Generator,
 ) -> np.ndarray:
     """Move each node to the community that gains most, or to one of its own, until none moves."""
-    n_nodes, shares = len(community), strengths / strengths.sum()
-    starts, neighbours = affinity.indptr.astype(np.int64), affinity.indices.astype(np.int64)
-    community, is_due = community.astype(np.int64), np.diff(starts) > 0
+    n_nodes = len(community)
+    shares = strengths / strengths.sum()
+    starts = affinity.indptr.astype(np.int64)
+    neighbours = affinity.indices.astype(np.int64)
+    community = community.astype(np.int64)
+    is_due = np.diff(starts) > 0
     graph = starts, neighbours, affinity.data, strengths, shares
-    sizes, totals = np.bincount(community, None, n_nodes), np.bincount(community, shares, n_nodes)
+    sizes = np.bincount(community, None, n_nodes)
+    totals = np.bincount(community, shares, n_nodes)
     while is_due.any():
         order = generator.permutation(np.flatnonzero(is_due))
         _sweep(graph, order, community, sizes, totals, is_due, np.zeros(n_nodes))
@@ -52,27 +58,33 @@ def _sweep(
     is_due: np.ndarray,
     links: np.ndarray,
 ) -> None:
+    """Visit the nodes in `order` once, and mark the neighbours of each that moves as due again."""
     starts, neighbours, weights, strengths, shares = graph
     for node in order:
-        is_due[node], own, row = False, community[node], range(starts[node], starts[node + 1])
+        is_due[node] = False
+        current = community[node]
+        row = range(starts[node], starts[node + 1])
         for at in row:
             links[community[neighbours[at]]] += weights[at]
-        totals[own] -= shares[node]
-        best, most = -1, 0.0
+        totals[current] -= shares[node]
+        best = -1
+        best_gain = 0.0
         for at in row:
-            theirs = community[neighbours[at]]
-            gain = links[theirs] - strengths[node] * totals[theirs]
-            if gain > most:
-                best, most = theirs, gain
-        moves = most > links[own] - strengths[node] * totals[own] + 1e-9
+            candidate = community[neighbours[at]]
+            gain = links[candidate] - strengths[node] * totals[candidate]
+            if gain > best_gain:
+                best = candidate
+                best_gain = gain
+        moves = best_gain > links[current] - strengths[node] * totals[current] + 1e-9
         for at in row:
             links[community[neighbours[at]]] = 0
             is_due[neighbours[at]] |= moves
         if moves:
-            if best < 0:
+            if best < 0:  # No community attracts the node, so it gets an empty one.
                 best = 0
                 while best < len(sizes) - 1 and sizes[best]:
                     best += 1
-            community[node], sizes[own] = best, sizes[own] - 1
+            community[node] = best
+            sizes[current] -= 1
             sizes[best] += 1
         totals[community[node]] += shares[node]

@@ -14,18 +14,19 @@ from ..compiling.jit import compiled, inlined, step
 from .rules import Rules
 
 LOG_TOLERANCE = math.log1p(1e-7)  # Probabilities this close count as equal.
-_NEGLIGIBLE = 1e-18
+_NEGLIGIBLE = 1e-18  # A tail is summed until its terms are this small.
 _SMALL_LOG = -40.0  # Below this, log p and its score are the same double.
-_TABULATED = 2**16
+_TABULATED = 2**16  # The number of log factorials in the table.
 _CERTAIN_SCORE = 1000.0  # Stands for the infinite Šidák score of p = 1.
+# For multiplicative hashing: 2^64 over the golden ratio, negated.
 _HASH_FACTOR = 0x61C8864680B583EB
 _MEMO_BITS = 19
 _THREAD = threading.local()
-DRAW = 1e-11  # Scores this close are equal but for rounding.
+TIE_TOLERANCE = 1e-11  # Scores this close are equal but for rounding.
 
 
 def _tabulate_log_factorials() -> np.ndarray:
-    """log k! as two parts, kept in a complex number.
+    """Tabulate log k! in two parts, kept as the real and imaginary parts of a complex number.
 
     Sums of the first parts are exact, so differences of large factorials lose nothing.
     """
@@ -38,7 +39,7 @@ _LOG_FACTORIALS = _tabulate_log_factorials()
 
 
 class Fisher(NamedTuple):
-    """The test's options and its memory of recent tables. One thread may use it."""
+    """The test's options, and a memo of recently tested tables. Only one thread may use it."""
 
     mid_p: bool
     sidak: bool
@@ -48,7 +49,10 @@ class Fisher(NamedTuple):
 
     @staticmethod
     def of_this_thread(rules: Rules) -> "Fisher":
-        """Its memory lasts from tile to tile, since the same tables come again."""
+        """Return this thread's instance.
+
+        Its memo lasts across tiles, since the same tables recur.
+        """
         options = rules.mid_p, rules.sidak
         if getattr(_THREAD, "options", None) != options:
             keys = np.zeros(2 << _MEMO_BITS, np.int64)
@@ -58,9 +62,11 @@ class Fisher(NamedTuple):
 
 
 def log10_p_of_scores(scores: np.ndarray, sidak: bool) -> np.ndarray:
+    """Convert scores to log10 p-values."""
     if not sidak:
         return np.minimum(scores, 0.0) / math.log(10)
     log_p = np.clip(scores, _SMALL_LOG, -_SMALL_LOG)
+    # log(1 - exp(-exp(score))), in place.
     for operation in (np.exp, np.negative, np.expm1, np.negative, np.log):
         operation(log_p, out=log_p)
     np.copyto(log_p, scores, where=scores < _SMALL_LOG)
@@ -69,20 +75,21 @@ def log10_p_of_scores(scores: np.ndarray, sidak: bool) -> np.ndarray:
 
 @compiled
 def is_certain(adjusted_score: float, sidak: bool) -> bool:
-    """Whether the adjusted p-value is exactly 1."""
-    return adjusted_score >= (_CERTAIN_SCORE if sidak else 0.0) - DRAW
+    """Tell whether the adjusted p-value is exactly 1."""
+    return adjusted_score >= (_CERTAIN_SCORE if sidak else 0.0) - TIE_TOLERANCE
 
 
 @inlined
 def memo_key(a: int, b: int, c: int, d: int) -> int:
-    """One number for the eight reflections of a table, or -1 if its counts are too large."""
-    one, other = min(a, d) << 16 | max(a, d), min(b, c) << 16 | max(b, c)
+    """Return one key for the eight reflections of a table, or -1 if its counts are too large."""
+    one = min(a, d) << 16 | max(a, d)
+    other = min(b, c) << 16 | max(b, c)
     return min(one, other) << 32 | max(one, other) if a | b | c | d < 2**15 else -1
 
 
 @inlined
 def recall_score(fisher: Fisher, key: int) -> float:
-    """The score of a table that was tested lately, or else NaN."""
+    """Return the score of a table that is in the memo, or else NaN."""
     slot = _memo_slot(fisher, key)
     score = fisher.memo_scores[slot + np.uint64(1)]
     return score if fisher.memo_keys[slot] == key else math.nan
@@ -90,7 +97,8 @@ def recall_score(fisher: Fisher, key: int) -> float:
 
 @step
 def compute_score(fisher: Fisher, a: int, b: int, c: int, d: int) -> float:
-    # The reflections of a table have one p-value; one form gives them the same bits.
+    """Test a table, put its score in the memo, and return it."""
+    # The reflections of a table have one p-value. A canonical form gives them the same bits.
     a, b, c, d = min(a, d), min(b, c), max(b, c), max(a, d)
     if a * d < b * c or (a * d == b * c and a < b):
         a, b, c, d = b, a, d, c
@@ -98,12 +106,14 @@ def compute_score(fisher: Fisher, a: int, b: int, c: int, d: int) -> float:
     key = memo_key(a, b, c, d)
     if key >= 0:
         slot = _memo_slot(fisher, key)
-        fisher.memo_keys[slot], fisher.memo_scores[slot + np.uint64(1)] = key, score
+        fisher.memo_keys[slot] = key
+        fisher.memo_scores[slot + np.uint64(1)] = score
     return score
 
 
 @inlined
 def table_score(fisher: Fisher, a: int, b: int, c: int, d: int) -> float:
+    """Return a table's score, from the memo if it is there."""
     score = recall_score(fisher, memo_key(a, b, c, d))
     return compute_score(fisher, a, b, c, d) if math.isnan(score) else score
 
@@ -123,7 +133,7 @@ def _memo_slot(fisher: Fisher, key: int) -> np.uint64:
 
 @step
 def log_probability(log_factorials: np.ndarray, a: int, b: int, c: int, d: int) -> float:
-    """The hypergeometric probability of a table, given its margins."""
+    """Return the log of a table's hypergeometric probability, given its margins."""
     if a + b + c + d >= _TABULATED:
         return _log_probability_of_large(a, b, c, d)
     total = -log_factorials[np.uint64(a + b + c + d)]
@@ -134,7 +144,7 @@ def log_probability(log_factorials: np.ndarray, a: int, b: int, c: int, d: int) 
 
 @step
 def _log_probability_of_large(a: int, b: int, c: int, d: int) -> float:
-    """The same by Stirling's series, arranged so that no large terms cancel."""
+    """Compute `log_probability` by Stirling's series, arranged so that no large terms cancel."""
     n = a + b + c + d
     excess = (a * d - b * c) / n
     total = -_stirling_remainder(n)
@@ -153,7 +163,7 @@ def _log_probability_of_large(a: int, b: int, c: int, d: int) -> float:
 
 @step
 def _stirling_remainder(k: int) -> float:
-    """log k! - (k log k - k), for k >= 1."""
+    """Return log k! - (k log k - k), for k >= 1."""
     x = float(k)
     if k < 100:
         return math.lgamma(x + 1) - x * math.log(x) + x
@@ -163,43 +173,49 @@ def _stirling_remainder(k: int) -> float:
 
 @inlined
 def _score(fisher: Fisher, a: int, b: int, c: int, d: int) -> float:
-    """For a table with ad >= bc, which puts `a` at or above the mode.
+    """Return the score of a table with ad >= bc, which puts `a` at or above the mode.
 
-    Tables with the same margins are named by their `drop`: how far their `a` is below ours.
+    Other tables with the same margins are named by their `drop`: how far their first cell is below
+    `a`.
     """
     observed = log_probability(fisher.log_factorials, a, b, c, d)
     limit = observed + LOG_TOLERANCE
     left_out = 0.5 if fisher.mid_p else 0.0
     table = (a, b, c, d)
     mode = a - (a + b + 1) * (a + c + 1) // (a + b + c + d + 2)
-    # Near the mode, and further from it with huge counts, neighbours count as equal.
-    has_equals = a * d <= (b + 1) * (c + 1) * (1 + 2 * LOG_TOLERANCE)
-    if has_equals and _after_drop(fisher, table, mode) <= limit:
+    # Neighbouring tables can be equally likely near the mode, and further out with huge counts.
+    may_tie = a * d <= (b + 1) * (c + 1) * (1 + 2 * LOG_TOLERANCE)
+    if may_tie and _log_probability_at(fisher, table, mode) <= limit:
         if fisher.sidak and fisher.mid_p:  # 1 - p is half of the observed probability.
             return math.log(math.log(2) - observed)
         return score_of_log_p(math.log1p(-left_out * math.exp(observed)), fisher.sidak)
 
     total = _tail(a, b, c, d) - left_out  # In units of the observed probability.
-    for drop in range(1, mode * has_equals):
-        nearer = _after_drop(fisher, table, drop)
+    for drop in range(1, mode if may_tie else 0):
+        nearer = _log_probability_at(fisher, table, drop)
         if nearer > limit:
             break
         total += math.exp(nearer - observed)
 
-    # The other tail starts near our mirror image, so the search strides out from there.
-    likelier, drop = mode, min(a, d) + 1
-    probe, stride = min(2 * mode, drop - 1), 1
+    # The other tail starts near the observed table's mirror image, so search outwards from there.
+    likelier = mode
+    drop = min(a, d) + 1
+    probe = min(2 * mode, drop - 1)
+    stride = 1
     while drop - likelier > 1:
         if not likelier < probe < drop:
-            probe, stride = (drop + likelier) >> 1, 0
-        if _after_drop(fisher, table, probe) <= limit:
-            drop, probe = probe, probe - stride
+            probe = (drop + likelier) >> 1
+            stride = 0
+        if _log_probability_at(fisher, table, probe) <= limit:
+            drop = probe
+            probe -= stride
         else:
-            likelier, probe = probe, probe + stride
+            likelier = probe
+            probe += stride
         stride *= 2
     if drop <= min(a, d):
         opposite = _tail(b + drop, a - drop, d - drop, c + drop)
-        total += math.exp(_after_drop(fisher, table, drop) - observed) * opposite
+        total += math.exp(_log_probability_at(fisher, table, drop) - observed) * opposite
     p = math.exp(max(observed, _SMALL_LOG)) * total
     if fisher.sidak and observed > _SMALL_LOG and p < 1:
         return math.log(-math.log1p(-p))
@@ -207,18 +223,20 @@ def _score(fisher: Fisher, a: int, b: int, c: int, d: int) -> float:
 
 
 @inlined
-def _after_drop(fisher: Fisher, table: tuple[int, int, int, int], drop: int) -> float:
+def _log_probability_at(fisher: Fisher, table: tuple[int, int, int, int], drop: int) -> float:
     a, b, c, d = table
     return log_probability(fisher.log_factorials, a - drop, b + drop, c + drop, d - drop)
 
 
 @step
 def _tail(a: int, b: int, c: int, d: int) -> float:
-    """P(first cell >= a) / P(first cell = a), where the terms fall from the first."""
+    """Return P(first cell >= a) / P(first cell = a), for an `a` at or above the mode."""
     total = term = 1.0
     while term > _NEGLIGIBLE:
-        a, d = a + 1, d + 1
+        a += 1
+        d += 1
         term *= float(b * c) / float(a * d)
-        b, c = b - 1, c - 1
+        b -= 1
+        c -= 1
         total += term
     return total

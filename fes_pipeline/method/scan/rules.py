@@ -12,7 +12,9 @@ _MAX_AUTOMATIC_DEPTH = 20
 
 
 class Rules(NamedTuple):
-    splits: int
+    """The settings of a scan, in a form for compiled code. docs/method.md defines them."""
+
+    splits: int  # BALANCED, ECDF or RANGE.
     depth_a: int
     depth_b: int
     max_resolution: int
@@ -23,7 +25,7 @@ class Rules(NamedTuple):
     trend: bool = False
 
 
-# For code that takes rules but tests no window, and for calls that only compile.
+# For code that takes rules but tests no window.
 SMALLEST_RULES = Rules(BALANCED, 1, 1, 0, 1, 1, True, True)
 
 
@@ -42,7 +44,7 @@ def resolve_rules(
     scores: str = "ranks",
     lags: int = 0,
 ) -> Rules:
-    """It takes all of the scan's settings, though `scores` and `lags` change no rule."""
+    """Turn the scan's settings into rules. `scores` and `lags` are accepted, but change none."""
     # floor(log2(N / 10)), in integer arithmetic.
     automatic = min(max(1, (n_samples // 10).bit_length() - 1), _MAX_AUTOMATIC_DEPTH)
     first, second = (automatic if k == "auto" else int(k) for k in (depth, depth_b or depth))
@@ -61,6 +63,7 @@ def resolve_rules(
 
 
 def require_enough_samples(n_samples: int, rules: Rules, advice: str = "") -> None:
+    """Raise an InputError that names a remedy, if no test is possible with so few samples."""
     if rules.trend:
         if n_samples <= rules.min_margin:
             remedy = f"Lower scan.min_margin (now {rules.min_margin}) to {n_samples - 1} or less"
@@ -77,13 +80,14 @@ def require_enough_samples(n_samples: int, rules: Rules, advice: str = "") -> No
     if changes:
         remedy = f"Lower {' and '.join(changes)} or less, or add samples."
         remedy = remedy if n_samples >= 2 else "A scan needs more samples."
-        remedy += " Or set scan.trend: true, which needs fewer." * (n_samples > rules.min_margin)
+        if n_samples > rules.min_margin:
+            remedy += " Or set scan.trend: true, which needs fewer."
         raise InputError(f"Too few samples ({n_samples}) for any window. {remedy} {advice}".strip())
 
 
 @compiled
 def count_resolutions(deepest_of_both: int, rules: Rules) -> int:
-    """R, from the sum of the two features' deepest testable levels."""
+    """Return R, the number of resolutions to adjust for, from the sum of two `Trees.deepest`."""
     if rules.splits == BALANCED:
         return min(rules.max_resolution, deepest_of_both) + 1
     return rules.max_resolution + 1

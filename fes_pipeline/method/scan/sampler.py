@@ -14,10 +14,34 @@ def sample_table(
     """Draw a table of counts with these margins, under independence.
 
     The draw follows Fisher's multivariate hypergeometric distribution. By Theorem 3 of Ma and
-    Mao that is a product of one hypergeometric law for each window, so the table is refined
-    from one cell down, with one draw for each window. `rng` is a generator or a seed.
+    Mao that is a product of one hypergeometric distribution for each window, so the table is
+    refined from a single cell, with one draw for each window.
 
-    >>> sample_table([3, 2], [1, 2, 2], rng=0).sum(axis=0).tolist()
+    Parameters
+    ----------
+    row_totals, column_totals : array_like
+        The margins: one-dimensional, with whole numbers of at least 0. Both must have the same
+        sum, which must be below a billion.
+    rng : numpy.random.Generator or int, optional
+        A generator, or a seed for one. By default every call gives another table.
+
+    Returns
+    -------
+    numpy.ndarray
+        The counts, of shape ``(len(row_totals), len(column_totals))``.
+
+    Raises
+    ------
+    InputError
+        If the totals are not counts, or their sums differ or are too large.
+
+    Examples
+    --------
+    >>> from fes_pipeline import sample_table
+    >>> table = sample_table([3, 2], [1, 2, 2], rng=0)
+    >>> table.sum(axis=1).tolist()
+    [3, 2]
+    >>> table.sum(axis=0).tolist()
     [1, 2, 2]
     """
     rows = whole_counts(row_totals, "row_totals", dimensions=(1,))
@@ -55,7 +79,7 @@ def whole_counts(counts: ArrayLike, name: str, dimensions: tuple[int, ...]) -> n
 
 
 def _coarsenings(totals: np.ndarray) -> list[np.ndarray]:
-    """The totals at each level from the root down, padded with zeros to a power of two."""
+    """List the totals at each level from the root down, padded with zeros to a power of two."""
     levels = [np.pad(totals, (0, (1 << (len(totals) - 1).bit_length()) - len(totals)))]
     while len(levels[0]) > 1:
         levels.insert(0, levels[0][::2] + levels[0][1::2])
@@ -66,9 +90,13 @@ def _split_windows(
     column_halves: np.ndarray, row_halves: np.ndarray, generator: np.random.Generator
 ) -> np.ndarray:
     """Draw the 2x2 table of every window in a stratum, given its margins."""
-    left, right, top = column_halves[:, ::2], column_halves[:, 1::2], row_halves[::2]
+    left = column_halves[:, ::2]
+    right = column_halves[:, 1::2]
+    top = row_halves[::2]
     corner = generator.hypergeometric(left, right, top)
     table = np.empty((len(row_halves), column_halves.shape[1]), np.int64)
-    table[::2, ::2], table[::2, 1::2] = corner, top - corner
-    table[1::2, ::2], table[1::2, 1::2] = left - corner, right - top + corner
+    table[::2, ::2] = corner
+    table[::2, 1::2] = top - corner
+    table[1::2, ::2] = left - corner
+    table[1::2, 1::2] = right - top + corner
     return table

@@ -1,4 +1,10 @@
-"""Every tested window of one pair, each with its exact p-value."""
+"""List and test every window of one pair.
+
+A *window* is a node of feature a crossed with a node of feature b, and their halves form its 2x2
+table. A *stratum* holds the windows of one level of a and one level of b, and its *resolution* is
+the sum of those levels. A window's p-value is adjusted for L T R tests: L tested windows in its
+stratum, T strata with a tested window at its resolution, and R resolutions.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,24 +13,24 @@ import numpy as np
 
 from ..blocks import block_of_places
 from ..compiling.jit import as_int, compiled, step
-from .fisher import DRAW, Fisher, is_certain, log10_p_of_scores, table_score
+from .fisher import TIE_TOLERANCE, Fisher, is_certain, log10_p_of_scores, table_score
 from .partition import Split, Trees, cell_of, level_of
 from .rules import Rules, count_resolutions
 
-_NORMAL_975 = 1.959963984540054
+_NORMAL_975 = 1.959963984540054  # The 97.5% quantile of the normal distribution.
 
 
 class Points(NamedTuple):
-    """Samples, or the cells of a table, with equal values of `leaf_a` together."""
+    """The samples of a pair, or the cells of its table, with equal values of `leaf_a` together."""
 
     leaf_a: np.ndarray
     leaf_b: np.ndarray
-    weight: np.ndarray
+    weight: np.ndarray  # How many samples the point stands for.
     block: np.ndarray
 
     @staticmethod
     def of_samples(a: Split, b: Split) -> "Points":
-        """The samples of two single features."""
+        """Make a point of each sample. `a` and `b` hold one feature each."""
         order = a.trees.order[0]
         leaf_a, leaf_b = (split.leaves[0, order].astype(np.int64) for split in (a, b))
         return Points(
@@ -33,7 +39,7 @@ class Points(NamedTuple):
 
 
 class Windows(NamedTuple):
-    """By tested window, in the order that settles draws."""
+    """A pair's tested windows, ordered by resolution, then by a's node, then by b's."""
 
     node_a: np.ndarray
     node_b: np.ndarray
@@ -44,26 +50,27 @@ class Windows(NamedTuple):
     variance: np.ndarray  # Of its logarithm.
 
     def strongest(self, rules: Rules) -> int:
+        """Return the index of the window with the lowest adjusted score, or the first of a tie."""
         lowest = self.adjusted_score.min()
         if is_certain(lowest, rules.sidak):
             return 0
-        return int(np.argmax(self.adjusted_score <= lowest + DRAW))
+        return int(np.argmax(self.adjusted_score <= lowest + TIE_TOLERANCE))
 
     def select(self, chosen: np.ndarray) -> "Windows":
         return Windows(*(column[chosen] for column in self))
 
 
 class Axis(NamedTuple):
-    """One side of some windows: features' trees, and the range of values in each node."""
+    """One end of some windows: the features' trees, and the range of values in each node."""
 
     trees: Trees
     lowest: np.ndarray
     highest: np.ndarray
-    feature: np.ndarray | int = 0  # By window, or one for all.
+    feature: np.ndarray | int = 0  # The feature of each window, or one for all.
 
     @staticmethod
     def of_values(trees: Trees, leaves: np.ndarray, values: np.ndarray) -> "Axis":
-        """`leaves` and `values` have a row for each feature."""
+        """Find the range of each node. `leaves` and `values` have a row for each feature."""
         ends = np.full((2, *trees.size.shape), np.nan)
         places = (np.arange(len(leaves))[:, None] * trees.size.shape[1] + leaves).ravel()
         for by_node, extreme in zip(ends, (np.fmin, np.fmax), strict=True):
@@ -83,10 +90,12 @@ def list_windows(points: Points, a: Trees, b: Trees, rules: Rules, fisher: Fishe
         halves = np.zeros((2, 4 << deepest_b), np.int64)
         _count_windows(points, a.depth, b.depth, rules, halves, n_windows, unsorted)
     total = n_windows.sum()
-    found, scores = np.empty((total, 6), np.int32), np.empty((2, total))
+    found = np.empty((total, 6), np.int32)
+    scores = np.empty((2, total))
     if total:
-        cursor, log_tests = np.zeros_like(n_windows), np.zeros(n_windows.shape)
-        weigh_strata(n_windows, rules, cursor, log_tests)
+        cursor = np.zeros_like(n_windows)
+        log_tests = np.zeros(n_windows.shape)
+        count_tests_by_stratum(n_windows, rules, cursor, log_tests)
         _score_windows(fisher, unsorted[:total], cursor, log_tests, found, scores)
     n00, n01, n10, n11 = padded = found[:, 2:].T + 0.5
     effect = n00 * n11 / (n01 * n10), (1 / padded).sum(axis=0)
@@ -94,6 +103,7 @@ def list_windows(points: Points, a: Trees, b: Trees, rules: Rules, fisher: Fishe
 
 
 def most_windows(points: Points, a: Trees, b: Trees, rules: Rules) -> int:
+    """Return an upper bound on the number of tested windows."""
     finest = min(rules.max_resolution, int(a.deepest[0]) + int(b.deepest[0]))
     # Windows of a stratum share no sample, and a tested one has at least two points.
     most = min(len(points.weight) // 2, int(a.size[0, 1]) // rules.min_window)
@@ -101,7 +111,7 @@ def most_windows(points: Points, a: Trees, b: Trees, rules: Rules) -> int:
 
 
 def describe_windows(windows: Windows, a: Axis, b: Axis, rules: Rules) -> dict[str, np.ndarray]:
-    """The columns that users see."""
+    """Return the columns of the windows table, as users see them."""
     level_a, level_b = level_of(windows.node_a), level_of(windows.node_b)
     columns = {
         "level_a": level_a,
@@ -110,8 +120,10 @@ def describe_windows(windows: Windows, a: Axis, b: Axis, rules: Rules) -> dict[s
         "cell_b": cell_of(windows.node_b, level_b),
     }
     for name, axis, nodes in (("a", a, windows.node_a), ("b", b, windows.node_b)):
-        first, size = axis.trees.first, axis.trees.size
-        low, split = first[axis.feature, nodes], first[axis.feature, 2 * nodes + 1]
+        first = axis.trees.first
+        size = axis.trees.size
+        low = first[axis.feature, nodes]
+        split = first[axis.feature, 2 * nodes + 1]
         high = low + size[axis.feature, nodes]
         for end, position in (("low", low), ("split", split), ("high", high)):
             columns[f"quantile_{name}_{end}"] = position / size[axis.feature, 1]
@@ -124,7 +136,8 @@ def describe_windows(windows: Windows, a: Axis, b: Axis, rules: Rules) -> dict[s
         ("p_adjusted", "log10_p_adjusted", windows.adjusted_score),
     ):
         log10_p = log10_p_of_scores(score, rules.sidak)
-        columns[name], columns[log_name] = 10.0**log10_p, log10_p
+        columns[name] = 10.0**log10_p
+        columns[log_name] = log10_p
     log_odds = np.log(windows.odds_ratio)
     half_width = _NORMAL_975 * np.sqrt(windows.variance)
     return columns | {
@@ -147,32 +160,35 @@ def _count_windows(
     """Write the tested windows to `found`, and count those of each stratum."""
     n_found = as_int(0)
     for level_a in range(min(n_windows.shape[0], rules.max_resolution + 1)):
-        reach = min(n_windows.shape[1], rules.max_resolution + 1 - level_a)
+        levels_b = min(n_windows.shape[1], rules.max_resolution + 1 - level_a)
         for index in range(len(points.weight)):
             child = points.leaf_a[index] >> (depth_a - level_a - 1)
             if child == 0:
                 continue
-            halves[child & 1, points.leaf_b[index] >> (depth_b - reach)] += points.weight[index]
+            halves[child & 1, points.leaf_b[index] >> (depth_b - levels_b)] += points.weight[index]
             is_last = index + 1 == len(points.weight)
             if is_last or points.leaf_a[index + 1] >> (depth_a - level_a) != child >> 1:
                 by_level_b = n_windows[level_a]
-                n_found = _flush_node(child >> 1, reach, rules, halves, by_level_b, found, n_found)
+                n_found = _flush_node(
+                    child >> 1, levels_b, rules, halves, by_level_b, found, n_found
+                )
 
 
 @step
 def _flush_node(
     node_a: int,
-    reach: int,
+    levels_b: int,
     rules: Rules,
     halves: np.ndarray,
     n_windows: np.ndarray,
     found: np.ndarray,
     n_found: int,
 ) -> int:
-    """Screen the windows of one a node, and leave `halves` empty again."""
-    for level_b in range(reach - 1, -1, -1):
+    """Screen the windows of one node of feature a, and leave `halves` empty again."""
+    for level_b in range(levels_b - 1, -1, -1):
         for node_b in range(1 << level_b, 2 << level_b):
-            lower, upper = 2 * node_b, 2 * node_b + 1
+            lower = 2 * node_b
+            upper = 2 * node_b + 1
             a, b, c, d = halves[0, lower], halves[0, upper], halves[1, lower], halves[1, upper]
             halves[0, lower] = halves[0, upper] = halves[1, lower] = halves[1, upper] = 0
             if node_b > 1:
@@ -187,14 +203,16 @@ def _flush_node(
 
 
 @compiled
-def weigh_strata(
+def count_tests_by_stratum(
     n_windows: np.ndarray, rules: Rules, first: np.ndarray, log_tests: np.ndarray
 ) -> None:
-    """For each stratum: log(L T R), and where its windows start in the order of draws."""
+    """Fill in each stratum's log(L T R), and the index of its first window in `Windows`."""
     levels_a, levels_b = n_windows.shape
-    log_resolutions, total = math.log(count_resolutions(levels_a + levels_b - 2, rules)), 0
+    log_resolutions = math.log(count_resolutions(levels_a + levels_b - 2, rules))
+    total = 0
     for resolution in range(levels_a + levels_b - 1):
-        lowest, stop = max(0, resolution + 1 - levels_b), min(resolution + 1, levels_a)
+        lowest = max(0, resolution + 1 - levels_b)
+        stop = min(resolution + 1, levels_a)
         n_strata = 0
         for i in range(lowest, stop):
             n_strata += n_windows[i, resolution - i] > 0
@@ -223,5 +241,6 @@ def _score_windows(
         place = cursor[i, j]
         for column in range(len(row)):
             found[place, column] = row[column]
-        scores[0, place], scores[1, place] = score, score + log_tests[i, j]
+        scores[0, place] = score
+        scores[1, place] = score + log_tests[i, j]
         cursor[i, j] += 1

@@ -10,19 +10,21 @@ from .statistic import trend_of_pair
 
 
 class Vectors(NamedTuple):
-    """By feature and sample, with the samples in block order."""
+    """Score vectors by feature and sample, with the samples in block order."""
 
     scores: np.ndarray  # 0 where missing.
     observed: np.ndarray  # 1 or 0.
 
     @staticmethod
     def of(scores: np.ndarray) -> "Vectors":
-        """From scores with NaN for missing."""
+        """Make vectors from scores that have NaN for missing."""
         given = np.nan_to_num(scores), ~np.isnan(scores)
-        return Vectors(*(np.ascontiguousarray(own, np.float64) for own in given))
+        return Vectors(*(np.ascontiguousarray(array, np.float64) for array in given))
 
 
 class Trends(NamedTuple):
+    """The trend test's results, for each listed pair."""
+
     n_samples: np.ndarray
     spearman: np.ndarray
     log10_p: np.ndarray  # Two-sided, or NaN if the pair cannot be tested.
@@ -31,9 +33,12 @@ class Trends(NamedTuple):
 def find_trends(
     x: Vectors, a: np.ndarray, y: Vectors, b: np.ndarray, bounds: np.ndarray, n_terms: np.ndarray
 ) -> Trends:
-    """Row `a` of `x` against row `b` of `y`. `n_terms` is the freedom spent, by pair."""
+    """Test row `a[k]` of `x` against row `b[k]` of `y`, for each k.
+
+    `n_terms` is the number of terms that were regressed out, for each pair or for all.
+    """
     found = np.empty((3, len(a)))
-    rows, columns = (np.ascontiguousarray(own, np.int64) for own in (a, b))
+    rows, columns = (np.ascontiguousarray(array, np.int64) for array in (a, b))
     spent = np.array(np.broadcast_to(n_terms, len(a)), np.float64)
     _test_each(x, rows, y, columns, np.ascontiguousarray(bounds, np.int64), spent, found)
     return Trends(*found)

@@ -1,4 +1,7 @@
-"""The trend test: a rank correlation within blocks, against permutation within blocks."""
+"""The trend test: a rank correlation within blocks, against permutation within blocks.
+
+Its statistic T is the sum of the products of two features' scores, centred in each block.
+"""
 
 import math
 from typing import NamedTuple
@@ -8,25 +11,29 @@ import numpy as np
 from ..compiling.jit import compiled, inlined, summing
 from .tail import trend_log_p
 
-TREND_SHARE = 0.8  # Of a pair's error rate; the scan has the rest.
-_CONSTANT = 1e-12  # A spread this small, against the sum of squares, is rounding.
+# A pair's error rate is divided between its two tests, by a weighted Bonferroni correction.
+TREND_SHARE = 0.8
+SCAN_SHARE = 1 - TREND_SHARE
+_CONSTANT = 1e-12  # A spread this small, relative to the sum of squares, is rounding error.
 
 
 class Trend(NamedTuple):
+    """The trend test's result for one pair."""
+
     n_samples: int
     spearman: float
     log10_p: float  # NaN if the statistic cannot vary.
 
 
 def combine_tests(log10_p_scan: np.ndarray, log10_p_trend: np.ndarray) -> np.ndarray:
-    """A pair's log10 p, where NaN is untested."""
-    both = np.minimum(log10_p_scan - math.log10(1 - TREND_SHARE), 0)
+    """Combine each pair's two tests into one log10 p-value. NaN stands for untested."""
+    both = np.minimum(log10_p_scan - math.log10(SCAN_SHARE), 0)
     np.minimum(both, log10_p_trend - math.log10(TREND_SHARE), out=both)
     return np.fmin(log10_p_scan, log10_p_trend, out=both, where=np.isnan(both))
 
 
 def count_uncommon(values: np.ndarray) -> np.ndarray:
-    """For each row, the observed samples away from its commonest value."""
+    """Count, in each row, the observed samples that differ from its commonest value."""
     ordered = np.sort(values)
     places = np.arange(values.shape[1], dtype=np.int32)
     starts = np.where(ordered[:, 1:] == ordered[:, :-1], 0, places[1:])
@@ -36,7 +43,7 @@ def count_uncommon(values: np.ndarray) -> np.ndarray:
 
 @compiled
 def cumulant_weights(n: float) -> tuple[float, float, float, float, float]:
-    """What a block of n samples multiplies its two features' power sums by.
+    """Return the weights that turn a block's power sums into cumulants, for n samples.
 
     With X2, X3 and X4 the sums of powers of centred scores, the cumulants of T are w0 X2 Y2,
     w1 X3 Y3 and w2 X4 Y4 + w3 (X4 Y2^2 + X2^2 Y4) + w4 X2^2 Y2^2.
@@ -58,9 +65,9 @@ def cumulant_weights(n: float) -> tuple[float, float, float, float, float]:
 
 
 @inlined
-def trend_log10_p(log_p: float, variance: float, log_orders: float) -> float:
-    """No p-value is below the chance of one of a feature's distinct orders."""
-    return max(log_p, -log_orders) / math.log(10) if variance > 0 else math.nan
+def trend_log10_p(log_p: float, variance: float, log_permutations: float) -> float:
+    """Return the log10 p-value, raised to at least the chance of one distinct permutation."""
+    return max(log_p, -log_permutations) / math.log(10) if variance > 0 else math.nan
 
 
 @compiled
@@ -70,15 +77,18 @@ def trend_of_pair(
     weight_x: np.ndarray,
     weight_y: np.ndarray,
     bounds: np.ndarray,
-    log_orders: float,
+    log_permutations: float,
     n_terms: float,
 ) -> Trend:
-    """From scores in block order. A point stands for the product of its weights in samples.
+    """Test one pair's trend, from scores in block order.
 
-    Scores from which `n_terms` were regressed out have that many fewer degrees of freedom.
+    A point stands for as many samples as the product of its two weights. Scores from which
+    `n_terms` were regressed out have that many fewer degrees of freedom.
     """
-    freedom = 0.0
-    n_samples = statistic = k2 = k3 = k4 = bound = spread_x = spread_y = log_shared_orders = 0.0
+    dof = 0.0
+    n_samples = statistic = k2 = k3 = k4 = bound = spread_x = spread_y = log_shared_permutations = (
+        0.0
+    )
     for block in range(len(bounds) - 1):
         inside = slice(bounds[block], bounds[block + 1])
         n, products, sums_x, sums_y = _raw_sums(
@@ -87,20 +97,22 @@ def trend_of_pair(
         n_samples += n
         if n < 2:
             continue
-        freedom += n - 1
+        dof += n - 1
         (x2, x3, x4), (y2, y3, y4) = _centred(n, sums_x), _centred(n, sums_y)
-        spread_x, spread_y = spread_x + x2, spread_y + y2
+        spread_x += x2
+        spread_y += y2
         if x2 > 0 and y2 > 0:
             w = cumulant_weights(n)
             statistic += products - sums_x[0] * sums_y[0] / n
-            k2, k3 = k2 + w[0] * x2 * y2, k3 + w[1] * x3 * y3
+            k2 += w[0] * x2 * y2
+            k3 += w[1] * x3 * y3
             k4 += w[2] * x4 * y4 + w[3] * (x4 * y2**2 + x2**2 * y4) + w[4] * (x2 * y2) ** 2
             bound += math.sqrt(x2 * y2)
-            if log_shared_orders < log_orders:
-                log_shared_orders += math.lgamma(n + 1)
-    shrinkage = math.sqrt(max(freedom - n_terms, 0) / freedom)
+            if log_shared_permutations < log_permutations:
+                log_shared_permutations += math.lgamma(n + 1)
+    shrinkage = math.sqrt(max(dof - n_terms, 0) / dof)
     log_p = trend_log_p(statistic * shrinkage, k2, k3, k4, bound)
-    log10_p = trend_log10_p(log_p, k2, min(log_orders, log_shared_orders))
+    log10_p = trend_log10_p(log_p, k2, min(log_permutations, log_shared_permutations))
     return Trend(int(n_samples), statistic / math.sqrt(spread_x * spread_y), log10_p)
 
 
@@ -111,18 +123,29 @@ Sums = tuple[float, float, float, float]
 def _raw_sums(
     x: np.ndarray, y: np.ndarray, weight_x: np.ndarray, weight_y: np.ndarray
 ) -> tuple[float, float, Sums, Sums]:
+    """Return the number of samples, the sum of products, and each feature's four power sums."""
     n = products = x1 = x2 = x3 = x4 = y1 = y2 = y3 = y4 = 0.0
     for point in range(len(x)):
-        u, v, weight = x[point], y[point], weight_x[point] * weight_y[point]
+        u = x[point]
+        v = y[point]
+        weight = weight_x[point] * weight_y[point]
         wu, wv, uu, vv = weight * u, weight * v, u * u, v * v
-        n, products = n + weight, products + wu * v
-        x1, x2, x3, x4 = x1 + wu, x2 + wu * u, x3 + wu * uu, x4 + wu * u * uu
-        y1, y2, y3, y4 = y1 + wv, y2 + wv * v, y3 + wv * vv, y4 + wv * v * vv
+        n += weight
+        products += wu * v
+        x1 += wu
+        x2 += wu * u
+        x3 += wu * uu
+        x4 += wu * u * uu
+        y1 += wv
+        y2 += wv * v
+        y3 += wv * vv
+        y4 += wv * v * vv
     return n, products, (x1, x2, x3, x4), (y1, y2, y3, y4)
 
 
 @inlined
 def _centred(n: float, sums: Sums) -> tuple[float, float, float]:
+    """Turn raw power sums into the second, third and fourth sums about the mean."""
     first, second, third, fourth = sums
     mean = first / n
     spread = second - mean * first
