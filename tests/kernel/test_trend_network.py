@@ -45,7 +45,7 @@ def test_no_deviate_is_above_its_upper_bound(n_samples):
 
 @pytest.mark.parametrize("method", ["bh", "by", "holm", "sidak", "bonferroni"])
 @pytest.mark.parametrize(("n_samples", "alpha"), [(30, 0.05), (20, 0.9), (300, 1e-6)])
-@pytest.mark.parametrize("has_gaps", [False, True])
+@pytest.mark.parametrize("has_missing", [False, True])
 def test_the_network_is_that_of_testing_every_pair(method, n_samples, alpha, has_missing):
     scores = awkward_scores(1, n_samples)
     families = Families((0, 280))

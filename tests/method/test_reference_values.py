@@ -34,6 +34,7 @@ def test_cases_from_the_authors_code(combine):
             assert screen(frame, **settings).p_value[0] == expected, case["name"]
 
 
+@pytest.mark.filterwarnings("ignore:Depth or composition is likely to be making edges")
 @pytest.mark.parametrize("splits", ["balanced", "ecdf"])
 def test_global_gut_pairs(splits):
     expected = read_expected("global_gut_pairs.tsv")
@@ -94,6 +95,13 @@ def global_gut():
     return read_table(shared("data/global_gut.biom")).to_frame(), metadata
 
 
+@pytest.mark.filterwarnings(
+    "ignore:The run keeps 15 features of chloroplast and mitochondria",
+    "ignore:The metadata lacks 1 of the samples",
+    "ignore:Depth or composition is likely to be making edges",
+    "ignore:Unlike all other samples",
+    "ignore:.*of the common features follow 'age'",
+)
 @pytest.mark.parametrize(
     "column", ["country", "country_age", "country_composition", "country_composition_age"]
 )
@@ -119,6 +127,7 @@ def test_global_gut_in_blocks(column, global_gut, tmp_path):
     np.testing.assert_allclose(looked_up, expected[column], rtol=0, atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:Left out 1 sample.* a group, gradient or time")
 def test_global_gut_trends(global_gut):
     (frame, metadata) = global_gut
     ratios = []

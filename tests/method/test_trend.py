@@ -22,6 +22,7 @@ def test_cumulants_equal_those_of_all_permutations(n):
     assert (w[0] * x2 * y2, w[1] * x3 * y3, fourth) == pytest.approx(expected, abs=1e-10)
 
 
+@pytest.mark.filterwarnings("ignore:Every sample has the same 'groups'")
 @pytest.mark.parametrize(
     ("n", "block_size", "zeros"), [(14, 14, 0), (40, 40, 0.5), (60, 3, 0), (120, 30, 0.8)]
 )
