@@ -18,13 +18,12 @@ from fes_pipeline import read_table
 
 
 def write_hdf5_biom(path: Path, values: csr_array) -> tuple[list[str], list[str]]:
-    """Returns the ids of its features and samples."""
-    rows, columns = (
-        [f"{kind}_{k}" for k in range(n)]
-        for kind, n in zip(("OTU", "sample"), values.shape, strict=True)
-    )
+    """Write a BIOM 2 file, and return the ids of its features and samples."""
+    rows = [f"OTU_{k}" for k in range(values.shape[0])]
+    columns = [f"sample_{k}" for k in range(values.shape[1])]
     with h5py.File(path, "w") as file:
-        file["observation/ids"], file["sample/ids"] = rows, columns
+        file["observation/ids"] = rows
+        file["sample/ids"] = columns
         for name in ("data", "indices", "indptr"):
             file[f"observation/matrix/{name}"] = getattr(values, name)
     return rows, columns
@@ -52,7 +51,7 @@ def write_sparse_bioms(folder: Path) -> list[Path]:
 
 
 def write_tsv(path: Path, cells: np.ndarray, n_samples: int) -> Path:
-    """200 MB of cells drawn from the given ones."""
+    """Write a table of 200 MB whose cells are drawn from the given ones."""
     rng = np.random.default_rng(0)
     with path.open("w") as file:
         print("#OTU ID", *(f"sample_{k}" for k in range(n_samples)), sep="\t", file=file)

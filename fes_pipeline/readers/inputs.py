@@ -13,38 +13,52 @@ from ..settings.schema import InputSettings
 from ..tables.matching import match_ids
 from ..tables.ranking import settle_ranks
 from ..tables.table import Table, list_samples, observed_sums
-from .annotations import Metadata, add_taxonomy
-from .cohorts import have_other_samples, have_same_features, join_cohorts, warn_of_twins
-from .formats.source import Source, open_source
+from .annotations import MetadataSheet, add_taxonomy
+from .formats.source import InputFile, open_source
 from .missing_codes import blank_measurements, blank_metadata, warn_of_codes
-from .more_tables import ABUNDANCES, MEASUREMENTS, holds_abundances, name_tables, read_further
-from .options import Reading
-from .table_file import read_table_file
+from .more_tables import (
+    ABUNDANCES,
+    MEASUREMENTS,
+    have_other_samples,
+    have_same_features,
+    holds_abundances,
+    join_cohorts,
+    name_tables,
+    read_further,
+    warn_of_copies,
+)
+from .options import ReadOptions
+from .table_file import TableFile, read_table_file
 
 Frames = Mapping[str, pd.DataFrame]
 
 
 @dataclass(frozen=True)
 class Inputs:
+    """All the files of a config as they were read, with their sample ids matched."""
+
     tables: list[Table]
     metadata: pd.DataFrame | None
     warnings: list[str]
     settings: InputSettings
     categorical: set[str]  # The columns of the metadata that it declares to be labels.
-    checksums: dict[str, str]  # Of the metadata and the taxonomy; empty for a DataFrame.
-    kinds: list[str]  # Of input.more_tables.
-    cohort_column: str | None = None  # If files were joined: it says which each sample is from.
+    checksums: dict[str, str]  # By setting, for the files that are not in `tables`.
+    kinds: list[str]  # For each of input.more_tables: abundances or measurements.
+    cohort_column: str | None = None  # After joining files, it names each sample's file.
 
     def describe_samples(self) -> pd.DataFrame | None:
-        """The metadata, with the other columns of annotation that the tables hold."""
+        """Return the metadata, with any further sample metadata that the tables hold."""
         described = self.metadata
-        for table in (table for table in self.tables if table.sample_data):
-            own = pd.DataFrame(table.sample_data, table.samples)
-            if described is not None:
-                ids = described.index.union(own.index, sort=False)
-                own = own.drop(columns=described.columns, errors="ignore")
-                own = pd.concat([described.reindex(ids), own.reindex(ids)], axis=1).fillna("")
-            described = own
+        for table in self.tables:
+            if not table.sample_data:
+                continue
+            in_table = pd.DataFrame(table.sample_data, table.samples)
+            if described is None:
+                described = in_table
+                continue
+            ids = described.index.union(in_table.index, sort=False)
+            added = in_table.drop(columns=described.columns, errors="ignore")
+            described = pd.concat([described.reindex(ids), added.reindex(ids)], axis=1).fillna("")
         return described
 
     @property
@@ -58,123 +72,168 @@ class Inputs:
         return list(filter(None, (given.table, given.second_table, *more)))
 
 
+class _Opener:
+    """The opener of each setting's file, which collects the checksums that no table carries."""
+
+    def __init__(self, frames: Frames, with_checksums: bool) -> None:
+        self._frames = frames
+        self._with_checksums = with_checksums
+        self.checksums: dict[str, str] = {}
+
+    def table(self, setting: str, path: Path) -> InputFile:
+        return open_source(path, self._with_checksums, self._frames.get(setting))
+
+    def annotation(self, setting: str, path: Path) -> InputFile:
+        source = self.table(setting, path)
+        self.checksums[setting] = source.sha256
+        return source
+
+
 def read_inputs(
     settings: InputSettings, frames: Frames | None = None, is_for_run: bool = True
 ) -> Inputs:
-    """`frames` stand in for the files of some settings."""
+    """Read the tables, taxonomy and metadata. `frames` stand in for the files of some settings."""
     if settings.table is None:
         raise InputError("No table is given. Set input.table to the path of your table.")
-    _check_labels(settings)
+    _check_settings(settings)
+    opener = _Opener(frames or {}, with_checksums=is_for_run)
+    options = ReadOptions.of(settings)
 
-    checksums: dict[str, str] = {}
-
-    def open_input(key: str, path: Path | None = None) -> Source:
-        source = open_source(path or getattr(settings, key), is_for_run, (frames or {}).get(key))
-        if not key.endswith("table"):
-            checksums[key] = source.sha256
-        return source
-
-    reading = Reading.of(settings)
-    sheet = Metadata(open_input("metadata"), settings.metadata_label) if settings.metadata else None
-    ids_elsewhere = list(sheet.id_columns.values()) if sheet else []
-    table = read_table_file(open_input("table"), replace(reading, ids_elsewhere=ids_elsewhere))
-    # The first table's sample ids settle the others' orientation; without them the run stops.
-    known = set(table.samples)
-    reading, tables = (
-        replace(reading, known_samples=known, ids_elsewhere=[known, *ids_elsewhere]),
-        [table],
-    )
-    if settings.second_table:
-        second = read_table_file(open_input("second_table"), replace(reading, is_second=True))
-        tables.append(_with_ids_of(table, second, sheet))
-    kinds = []
+    # The metadata comes first, because its sample ids show which way round the tables are.
+    sheet = None
+    if settings.metadata:
+        source = opener.annotation("metadata", settings.metadata)
+        sheet = MetadataSheet(source, settings.metadata_label)
+        options = replace(options, ids_in_other_files=list(sheet.id_columns.values()))
+    first = read_table_file(opener.table("table", settings.table), options)
+    later_tables, kinds = _read_later_tables(first.table, sheet, opener, options)
+    tables = _add_taxonomies([first.table, *later_tables], settings, opener)
     for number, more in enumerate(settings.more_tables):
-        source = open_input(f"more_tables.{number}.table", more.table)
-        further, kind = read_further(source, replace(reading, more=more))
-        tables.append(_with_ids_of(table, further, sheet))
-        kinds.append(kind)
-    if settings.taxonomy:
-        tables = add_taxonomy(tables, open_input("taxonomy"), settings.taxonomy_label)
-    for number, more in enumerate(settings.more_tables):
-        if more.taxonomy:
-            source = open_input(f"more_tables.{number}.taxonomy", more.taxonomy)
-            tables[number + 1] = add_taxonomy([tables[number + 1]], source, None)[0]
-        if more.kind == "auto" and holds_abundances(tables[number + 1]):
+        if more.kind == "auto" and holds_abundances(tables[number + 1]):  # It may have taxa now.
             kinds[number] = ABUNDANCES
-    reading.ignore.require_met()
-    reading.keep.require_met()
+    options.ignore.require_all_found()
+    options.keep.require_all_found()
 
-    samples = list_samples(tables) if settings.more_tables else table.samples
-    metadata, notes = sheet.index_by(samples) if sheet else (None, [])
-    warnings = (*_warn_of_idle(settings, table), *(sheet.warnings if sheet else ()))
-    metadata = None if metadata is None else blank_metadata(metadata, settings.missing)
-    tables = [blank_measurements(own, settings.missing) for own in tables]
-    warnings += (*warn_of_codes(metadata, tables, settings.missing),)
-    first = tables[0]
-    tables[0] = replace(first, notes=first.notes + tuple(notes), warnings=first.warnings + warnings)
+    metadata = None
+    notes: list[str] = []
+    warnings = list(_warn_of_unused_settings(settings, first))
+    if sheet:
+        samples = list_samples(tables) if settings.more_tables else first.table.samples
+        metadata, notes = sheet.index_by(samples)
+        metadata = blank_metadata(metadata, settings.missing)
+        warnings += sheet.warnings
+    tables = [blank_measurements(table, settings.missing) for table in tables]
+    warnings += warn_of_codes(metadata, tables, settings.missing)
+    tables[0] = replace(
+        tables[0], notes=(*tables[0].notes, *notes), warnings=(*tables[0].warnings, *warnings)
+    )
     inputs = Inputs(
-        list(map(_with_settled_ranks, tables)),
-        metadata,
-        [warning for table in tables for warning in table.warnings],
-        settings,
-        sheet.categorical if sheet else set(),
-        checksums,
-        kinds,
+        tables=list(map(_with_settled_ranks, tables)),
+        metadata=metadata,
+        warnings=[warning for table in tables for warning in table.warnings],
+        settings=settings,
+        categorical=sheet.categorical if sheet else set(),
+        checksums=opener.checksums,
+        kinds=kinds,
     )
     if is_for_run:
         _require_sample_ids(inputs)
     return _join_cohorts(inputs) if settings.more_tables else inputs
 
 
-def _join_cohorts(inputs: Inputs) -> Inputs:
-    """Further tables with the first one's features, in other samples, become part of it."""
-    tables, settings, metadata = inputs.tables, inputs.settings, inputs.metadata
-    names, warnings, joined = name_tables(settings, tables), list(inputs.warnings), [0]
-    for number, table in enumerate(tables[1:], 1):
-        if settings.more_tables[number - 1].kind == MEASUREMENTS or not have_same_features(
-            tables[0], table
-        ):
-            continue
-        if all(have_other_samples(tables[k], table) for k in joined):
-            joined.append(number)
-        else:
-            warnings += warn_of_twins(tables[0], table, [names[0], names[number]])
-    if not joined[1:]:
-        return replace(inputs, warnings=warnings)
-    columns = [] if metadata is None else list(metadata.columns)
-    whole, column, renamed = join_cohorts(
-        [tables[k] for k in joined], [names[k] for k in joined], columns
+def _read_later_tables(
+    first: Table, sheet: MetadataSheet | None, opener: _Opener, options: ReadOptions
+) -> tuple[list[Table], list[str]]:
+    """Read input.second_table or input.more_tables. Return them, and the kinds of the latter."""
+    settings = options.settings
+    known = set(first.samples)
+    options = replace(
+        options, known_samples=known, ids_in_other_files=[known, *options.ids_in_other_files]
     )
-    if metadata is not None and renamed:
-        copies = metadata.reindex(list(renamed.values())).set_axis(list(renamed))
+    tables = []
+    kinds = []
+    if settings.second_table:
+        source = opener.table("second_table", settings.second_table)
+        second = read_table_file(source, replace(options, is_second=True)).table
+        tables.append(_with_ids_of(first, second, sheet))
+    for number, more in enumerate(settings.more_tables):
+        source = opener.table(f"more_tables.{number}.table", more.table)
+        further, kind = read_further(source, replace(options, more=more))
+        tables.append(_with_ids_of(first, further, sheet))
+        kinds.append(kind)
+    return tables, kinds
+
+
+def _add_taxonomies(tables: list[Table], settings: InputSettings, opener: _Opener) -> list[Table]:
+    if settings.taxonomy:
+        source = opener.annotation("taxonomy", settings.taxonomy)
+        tables = add_taxonomy(tables, source, settings.taxonomy_label)
+    for number, more in enumerate(settings.more_tables):
+        if more.taxonomy:
+            source = opener.annotation(f"more_tables.{number}.taxonomy", more.taxonomy)
+            tables[number + 1] = add_taxonomy([tables[number + 1]], source, None)[0]
+    return tables
+
+
+def _join_cohorts(inputs: Inputs) -> Inputs:
+    """Join to the first table each further one that has the same features in other samples."""
+    tables = inputs.tables
+    more_tables = inputs.settings.more_tables  # Table number k has the entry k - 1.
+    names = name_tables(inputs.settings, tables)
+    warnings = list(inputs.warnings)
+    cohorts = [0]
+    for number, table in enumerate(tables[1:], 1):
+        if more_tables[number - 1].kind == MEASUREMENTS or not have_same_features(tables[0], table):
+            continue
+        if all(have_other_samples(tables[k], table) for k in cohorts):
+            cohorts.append(number)
+        else:
+            warnings += warn_of_copies(tables[0], table, [names[0], names[number]])
+    if len(cohorts) == 1:
+        return replace(inputs, warnings=warnings)
+
+    metadata = inputs.metadata
+    columns = [] if metadata is None else list(metadata.columns)
+    joined = join_cohorts([tables[k] for k in cohorts], [names[k] for k in cohorts], columns)
+    if metadata is not None and joined.renamed:
+        copies = metadata.reindex(list(joined.renamed.values())).set_axis(list(joined.renamed))
         metadata = pd.concat([metadata, copies.dropna(how="all")])
-    others = [k for k in range(len(tables)) if k not in joined]
+    others = [k for k in range(len(tables)) if k not in cohorts]
+    checksums = {f"more_tables.{k - 1}.table": tables[k].sha256 for k in cohorts[1:]}
     return replace(
         inputs,
-        tables=[whole, *(tables[k] for k in others)],
+        tables=[joined.table, *(tables[k] for k in others)],
         metadata=metadata,
-        warnings=list(dict.fromkeys([*warnings, *whole.warnings])),
-        settings=settings.model_copy(
-            update={"more_tables": [settings.more_tables[k - 1] for k in others]}
+        warnings=list(dict.fromkeys([*warnings, *joined.table.warnings])),
+        settings=inputs.settings.model_copy(
+            update={"more_tables": [more_tables[k - 1] for k in others]}
         ),
-        checksums=inputs.checksums
-        | {f"more_tables.{k - 1}.table": tables[k].sha256 for k in joined[1:]},
+        checksums=inputs.checksums | checksums,
         kinds=[inputs.kinds[k - 1] for k in others],
-        cohort_column=column,
+        cohort_column=joined.column,
     )
 
 
-def _with_ids_of(first: Table, second: Table, sheet: Metadata | None) -> Table:
-    ours, how = match_ids(first.samples, second.samples)
-    note = how and f"sample ids match those of the first table but for {how}"
-    if sheet and 2 * len(ours) <= min(len(first.samples), len(second.samples)):
-        mapped, column = sheet.translate(first.samples, second.samples)
-        if len(mapped) > len(ours):
-            ours, note = mapped, f"samples are matched through {column!r} of the metadata"
-    samples = list(map(ours.get, second.samples, second.samples))
-    if not note or len(set(samples)) < len(samples):
-        return second
-    return replace(second, samples=samples, notes=(*second.notes, note))
+def _with_ids_of(first: Table, later: Table, sheet: MetadataSheet | None) -> Table:
+    """Give a later table the first one's sample ids, if it names the same samples otherwise."""
+    match = match_ids(first.samples, later.samples)
+    new_ids = match.ours
+    column = None
+    if sheet and 2 * len(new_ids) <= min(len(first.samples), len(later.samples)):
+        translated, heading = sheet.translate(first.samples, later.samples)
+        if len(translated) > len(new_ids):
+            new_ids = translated
+            column = heading
+    samples = [new_ids.get(sample, sample) for sample in later.samples]
+    if len(set(samples)) < len(samples):
+        return later
+    if column is not None:
+        note = f"samples are matched through {column!r} of the metadata"
+    elif match.overlooked:
+        note = f"sample ids match those of the first table but for {match.how}"
+    else:
+        return later
+    return replace(later, samples=samples, notes=(*later.notes, note))
 
 
 def _with_settled_ranks(table: Table) -> Table:
@@ -195,7 +254,8 @@ def _require_sample_ids(inputs: Inputs) -> None:
                 )
 
 
-def _check_labels(settings: InputSettings) -> None:
+def _check_settings(settings: InputSettings) -> None:
+    """Refuse settings that contradict each other, before any file is read."""
     if settings.second_table and (settings.more_tables or settings.variables):
         raise InputError(
             "input.second_table tests only the pairs across two tables, and takes no further "
@@ -204,7 +264,8 @@ def _check_labels(settings: InputSettings) -> None:
         )
     for file in ("taxonomy", "metadata", "second_table"):
         key = f"{file.removesuffix('_table')}_label"
-        path, label = getattr(settings, file), getattr(settings, key)
+        path = getattr(settings, file)
+        label = getattr(settings, key)
         if label is not None and path is None:
             raise InputError(f"input.{key} needs input.{file}, which may be the same workbook.")
         if (
@@ -215,18 +276,18 @@ def _check_labels(settings: InputSettings) -> None:
             raise InputError(f"input.{file} is the table's own sheet. Name another in input.{key}.")
 
 
-def _warn_of_idle(settings: InputSettings, table: Table) -> Iterator[str]:
-    if settings.rank != InputSettings().rank and not any("(input.rank)" in n for n in table.notes):
+def _warn_of_unused_settings(settings: InputSettings, first: TableFile) -> Iterator[str]:
+    if settings.rank != InputSettings().rank and not first.used_rank:
         yield (
             f"input.rank has no effect, because {settings.table} does not stack ranks. To sum its "
             f"features by {settings.rank}, set prepare.collapse: {settings.rank}."
         )
-    if settings.label and not any(note.startswith("read ") for note in table.notes):
+    if settings.label and not first.used_label:
         yield f"input.label has no effect, because {settings.table} has no sheets or labels."
 
 
 def describe_table(table: Table, path: Path | None) -> dict[str, Any]:
-    """How a table was read, for `fes inspect` and run.json."""
+    """Describe how a table was read, for `fes inspect` and run.json."""
     totals = observed_sums(table.values, axis=0)
     n_cells = len(table.features) * len(table.samples)
     return {

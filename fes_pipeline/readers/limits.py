@@ -10,8 +10,8 @@ from ..errors import InputError
 
 MOST_UNPACKED_BYTES = 2 * 2**30
 MOST_LINE_BYTES = 2**28
-TEXT_COPIES = 6  # Of a cell's text, that reading it may hold at once.
-_LINE_COST = 64  # Bytes of memory, beyond its text.
+TEXT_COPIES = 6  # Reading may hold this many copies of a cell's text at once.
+_LINE_COST = 64  # A line of text takes this many bytes of memory beyond its characters.
 
 
 def check_size(n_bytes: int, name: str, stored_bytes: int = 0) -> None:
@@ -37,24 +37,41 @@ def explaining_damage(name: str, kind: str) -> Iterator[None]:
         ) from error
 
 
+# The libraries have no common exception for a damaged file.
 _DAMAGE = (
-    *(OSError, EOFError, ValueError, LookupError, TypeError, AttributeError, OverflowError),
-    *(RuntimeError, AssertionError, SyntaxError, zlib.error, lzma.LZMAError, zipfile.BadZipFile),
+    OSError,
+    EOFError,
+    ValueError,
+    LookupError,
+    TypeError,
+    AttributeError,
+    OverflowError,
+    RuntimeError,
+    AssertionError,
+    SyntaxError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
 )
 
 
-class LineWatch:
-    """Follows text as it is unpacked, so that absurd lines are refused before they are held."""
+class LineLimits:
+    """A check on text as it is unpacked, which refuses too many or too long lines early."""
 
     def __init__(self, name: str) -> None:
-        self._name, self._length, self._n_lines = name, 0, 0
+        self._name = name
+        self._line_length = 0
+        self._n_lines = 0
 
-    def see(self, chunk: bytes) -> None:
-        last = max(chunk.rfind(b"\n"), chunk.rfind(b"\r"))
-        self._length = len(chunk) - last - 1 + (self._length if last < 0 else 0)
-        self._n_lines += chunk.count(b"\n") or chunk.count(b"\r") if last >= 0 else 0
+    def check(self, chunk: bytes) -> None:
+        last_line_end = max(chunk.rfind(b"\n"), chunk.rfind(b"\r"))
+        if last_line_end < 0:
+            self._line_length += len(chunk)
+        else:
+            self._line_length = len(chunk) - last_line_end - 1
+            self._n_lines += chunk.count(b"\n") or chunk.count(b"\r")
         check_size(self._n_lines * _LINE_COST, self._name)
-        if self._length > MOST_LINE_BYTES:
+        if self._line_length > MOST_LINE_BYTES:
             raise InputError(
                 f"{self._name}, line {self._n_lines + 1}: this line is longer than the limit of "
                 f"{MOST_LINE_BYTES / 2**20:g} MiB. Check that the file is a table, with line ends."

@@ -1,72 +1,78 @@
-"""How the user wants a table to be read."""
+"""The user's choices about how a table is read."""
 
 import math
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from functools import cached_property
 
 from ..errors import InputError, examples
 from ..settings.schema import InputSettings, MoreTable
 
 
-class Label(NamedTuple):
-    """A choice about a file, such as which sheet, mothur label or R object to read."""
+@dataclass
+class Label:
+    """The user's choice of a part of a file: a sheet, a mothur label, an R object or an assay."""
 
     value: str | None
-    setting: str  # The name of the setting that chooses it, for messages.
+    setting: str  # The name of the setting that makes the choice, for messages.
+    is_for_annotation: bool = False  # The part holds metadata or taxonomy, so it needs no numbers.
+    was_used: bool = False  # Set once it has chosen a part, to warn of a label without effect.
 
 
 @dataclass
-class NamedLines:
-    """The rows and columns that one setting names. It remembers which names were met."""
+class NameList:
+    """The rows and columns that input.ignore or input.keep names, and which of them were found."""
 
     setting: str
     names: list[str]
-    met: set[str] = field(default_factory=set)
+    found: set[str] = field(default_factory=set)
 
     def find(self, labels: Sequence[str]) -> set[int]:
-        found: set[int] = set()
+        """Return the positions of the labels that are listed. In a name, * stands for anything."""
+        positions: set[int] = set()
         for name in self.names:
-            places = {at for at, label in enumerate(labels) if label == name}
-            if not places and "*" in name:
+            matches = {k for k, label in enumerate(labels) if label == name}
+            if not matches and "*" in name:
                 pattern = re.compile(".*".join(map(re.escape, name.split("*"))), re.DOTALL)
-                places = {at for at, label in enumerate(labels) if pattern.fullmatch(label)}
-            found |= places
-            self.met |= {name} if places else set()
-        return found
+                matches = {k for k, label in enumerate(labels) if pattern.fullmatch(label)}
+            if matches:
+                positions |= matches
+                self.found.add(name)
+        return positions
 
-    def require_met(self) -> None:
-        if unmet := [name for name in self.names if name not in self.met]:
+    def require_all_found(self) -> None:
+        if unknown := [name for name in self.names if name not in self.found]:
             raise InputError(
-                f"{self.setting} names {examples(unmet)}, but no row or column is called so. "
+                f"{self.setting} names {examples(unknown)}, but no row or column is called so. "
                 "Check the spelling and the case."
             )
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadOptions:
+    """The settings for reading one table, and what the files read before it have shown."""
+
     settings: InputSettings
-    ignore: NamedLines
-    keep: NamedLines
-    known_samples: Collection[str] = ()  # From elsewhere; the table is expected to share them.
-    is_second: bool = False
-    ids_elsewhere: Sequence[Collection[str]] = ()  # Those, and each other column that may be ids.
-    more: MoreTable | None = None  # If it is one of input.more_tables.
+    ignore: NameList
+    keep: NameList
+    known_samples: Collection[str] = ()  # The first table's, which a later one should share.
+    # Each set of ids that may be this table's samples: the first table's, and metadata columns.
+    ids_in_other_files: Sequence[Collection[str]] = ()
+    is_second: bool = False  # It is read as input.second_table is: as measurements.
+    more: MoreTable | None = None  # Its entry in input.more_tables, if it has one.
 
     @staticmethod
-    def of(settings: InputSettings) -> "Reading":
+    def of(settings: InputSettings) -> "ReadOptions":
         if both := set(settings.ignore) & set(settings.keep):
             raise InputError(
                 f"{examples(both)} is in both input.ignore and input.keep. Choose one."
             )
-        ignore, keep = (
-            NamedLines("input.ignore", settings.ignore),
-            NamedLines("input.keep", settings.keep),
-        )
-        return Reading(settings, ignore, keep)
+        ignore = NameList("input.ignore", settings.ignore)
+        keep = NameList("input.keep", settings.keep)
+        return ReadOptions(settings, ignore, keep)
 
-    @property
+    @cached_property
     def label(self) -> Label:
         if self.more:
             return Label(self.more.label, "its `label` in input.more_tables")
@@ -75,19 +81,28 @@ class Reading:
         return Label(self.settings.label, "input.label")
 
     @property
-    def orientation(self) -> Label:
+    def orientation(self) -> str | None:
+        """The orientation that is set, or None for a second table, which has no such setting."""
         if self.more:
-            return Label(self.more.orientation, "in input.more_tables its orientation")
-        return Label(None if self.is_second else self.settings.orientation, "input.orientation")
+            return self.more.orientation
+        return None if self.is_second else self.settings.orientation
+
+    @property
+    def orientation_setting(self) -> str:
+        return "in input.more_tables its orientation" if self.more else "input.orientation"
 
     @property
     def blank(self) -> float:
+        """The value of an empty cell."""
         return 0.0 if self.settings.blank == "zero" and not self.is_second else math.nan
 
 
-def choose_by_label(names: list[str], label: Label, file: str, kind: str) -> str:
-    """The one that the label names, or else the only one."""
-    if label.value in names or (label.value is None and len(names) == 1):
-        return names[0] if label.value is None else label.value
-    problem = f"has several {kind}s" if label.value is None else f"has no {kind} {label.value!r}"
+def choose_by_label(names: list[str], label: Label, file: str, noun: str) -> str:
+    """Return the part of a file that the label names, or else its only part."""
+    if label.value is None and len(names) == 1:
+        return names[0]
+    if label.value in names:
+        label.was_used = True
+        return label.value
+    problem = f"has several {noun}s" if label.value is None else f"has no {noun} {label.value!r}"
     raise InputError(f"{file} {problem}. Set {label.setting} to one of: {', '.join(names)}.")

@@ -2,111 +2,141 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from ..tables.lineage import is_lineage, lineage_parts, plain_name
 from ..tables.matching import match_ids
 from ..tables.matrix import Matrix
 from ..tables.names import (
-    heads_features,
-    heads_samples,
+    is_feature_heading,
+    is_sample_heading,
     look_like_features,
     look_like_samples,
     mostly,
-    stem_of,
+    names_taxon,
+    series_pattern,
 )
 from ..tables.table import FEATURES_AS_ROWS, FRAME_FORMAT, SAMPLES_AS_ROWS
-from ..tables.vocabulary import names_taxon
-from .options import Label
+from .options import ReadOptions
 
-_LABEL_ROWS = ("label", "group", "condition", "treatment")
-
-
-def orient(
-    matrix: Matrix, name: str, setting: Label, elsewhere: Sequence[Collection[str]]
-) -> Matrix:
-    """The matrix with features as rows, and the file's `orientation`.
-
-    `setting` has no value for a table that none can turn.
-    """
-    chosen, notes, warnings = setting.value, list(matrix.notes), list(matrix.warnings)
-    orientation = matrix.orientation if chosen in ("auto", None) else chosen
-    if orientation is None:
-        signs = _find_signs(matrix, elsewhere)
-        is_frame = matrix.format == FRAME_FORMAT
-        orientation = next(iter(signs.values()), SAMPLES_AS_ROWS if is_frame else FEATURES_AS_ROWS)
-        rows = "features" if orientation == FEATURES_AS_ROWS else "samples"
-        other = SAMPLES_AS_ROWS if orientation == FEATURES_AS_ROWS else FEATURES_AS_ROWS
-        against = [sign for sign, verdict in signs.items() if verdict == other]
-        remedy = f"If that is wrong, set {setting.setting}: {other}."
-        if chosen and not signs and not is_frame:
-            warnings.append(
-                f"Nothing in {name} shows what its rows are; read as features. {remedy}"
-            )
-        elif chosen and against:
-            warnings.append(
-                f"The rows of {name} were read as {rows}, going by {next(iter(signs))} and "
-                f"against {against[0]}. {remedy}"
-            )
-        elif signs and not against:
-            notes.append(f"rows are {rows}, going by {next(iter(signs))}")
-
-    oriented = matrix if orientation == FEATURES_AS_ROWS else matrix.transposed()
-    oriented.values.sum_duplicates()
-    if not oriented.values.data.all():
-        oriented.values.eliminate_zeros()
-    return replace(oriented, orientation=orientation, notes=notes, warnings=warnings)
+_GROUP_HEADINGS = ("label", "group", "condition", "treatment")
 
 
-def _find_signs(matrix: Matrix, elsewhere: Sequence[Collection[str]]) -> dict[str, str]:
-    """Each sign and the orientation that it points to, the surest first."""
-    rows, columns = matrix.rows.ids, matrix.columns.ids
-    in_rows, in_columns = (_count_known(set(ids), elsewhere) for ids in (rows, columns))
-    # In PCL files and MetaboAnalyst's, the corner heads the sample ids to its right.
-    heads_its_row = _has_lineages(rows) or any(
-        plain_name(name) in _LABEL_ROWS for name in (*matrix.columns.annotation, *rows[:1])
+class _Clue(NamedTuple):
+    """One thing in a file that may show which way round it is."""
+
+    description: str
+    says_features_in_rows: bool
+    says_samples_in_rows: bool
+
+    @property
+    def orientation(self) -> str:
+        return FEATURES_AS_ROWS if self.says_features_in_rows else SAMPLES_AS_ROWS
+
+
+def orient(matrix: Matrix, name: str, options: ReadOptions) -> Matrix:
+    """Return the matrix with features as rows. Its `orientation` records how the file had them."""
+    matrix = replace(matrix, notes=list(matrix.notes), warnings=list(matrix.warnings))
+    if options.orientation not in ("auto", None):
+        matrix.orientation = options.orientation
+    elif matrix.orientation is None:
+        clues = _find_clues(matrix, options.ids_in_other_files)
+        default = SAMPLES_AS_ROWS if matrix.format == FRAME_FORMAT else FEATURES_AS_ROWS
+        matrix.orientation = clues[0].orientation if clues else default
+        _explain(matrix, clues, name, options)
+    if matrix.orientation != FEATURES_AS_ROWS:
+        matrix = matrix.transposed()
+    matrix.values.sum_duplicates()
+    if not matrix.values.data.all():
+        matrix.values.eliminate_zeros()
+    return matrix
+
+
+def _explain(matrix: Matrix, clues: list[_Clue], name: str, options: ReadOptions) -> None:
+    """Note why the orientation was chosen, or warn if it is in doubt and a setting can turn it."""
+    has_features_in_rows = matrix.orientation == FEATURES_AS_ROWS
+    rows = "features" if has_features_in_rows else "samples"
+    opposite = SAMPLES_AS_ROWS if has_features_in_rows else FEATURES_AS_ROWS
+    against = [clue for clue in clues if clue.orientation == opposite]
+    can_be_set = options.orientation is not None
+    remedy = f"If that is wrong, set {options.orientation_setting}: {opposite}."
+    if clues and not against:
+        matrix.notes.append(f"rows are {rows}, going by {clues[0].description}")
+    elif can_be_set and against:
+        matrix.warnings.append(
+            f"The rows of {name} were read as {rows}, going by {clues[0].description} and "
+            f"against {against[0].description}. {remedy}"
+        )
+    elif can_be_set and matrix.format != FRAME_FORMAT:
+        matrix.warnings.append(
+            f"Nothing in {name} shows what its rows are; read as features. {remedy}"
+        )
+
+
+def _find_clues(matrix: Matrix, other_ids: Sequence[Collection[str]]) -> list[_Clue]:
+    """List the clues that point one way only, the surest first."""
+    rows = matrix.rows.ids
+    columns = matrix.columns.ids
+    n_known_rows = _count_known(set(rows), other_ids)
+    n_known_columns = _count_known(set(columns), other_ids)
+    # In PCL files and MetaboAnalyst's, the corner names the sample ids to its right, not below it.
+    corner_names_header = _has_lineages(rows) or any(
+        plain_name(name) in _GROUP_HEADINGS for name in (*matrix.columns.annotation, *rows[:1])
     )
-    # Numbered features may meet numbered samples by chance, so one side must win clearly.
-    for_and_against = {
-        "the sample ids of the other file": (in_columns > 4 * in_rows, in_rows > 4 * in_columns),
-        "the names of the features": (
+    corner_says_samples = is_sample_heading(matrix.corner)
+    clues = (
+        # Numbered features may match numbered samples by chance, so one axis must win clearly.
+        _Clue(
+            "the sample ids of the other file",
+            n_known_columns > 4 * n_known_rows,
+            n_known_rows > 4 * n_known_columns,
+        ),
+        _Clue(
+            "the names of the features",
             look_like_features(rows) or _has_lineages(rows),
             look_like_features(columns) or _has_lineages(columns),
         ),
-        "the taxonomy": (_has_ranks(matrix.rows.lineages), _has_ranks(matrix.columns.lineages)),
-        "the names of the samples": (look_like_samples(columns), look_like_samples(rows)),
-        "the Latin names": (_are_taxa_against(rows, columns), _are_taxa_against(columns, rows)),
-        f"the heading {matrix.corner!r}": (
-            heads_features(matrix.corner) or (heads_samples(matrix.corner) and heads_its_row),
-            heads_samples(matrix.corner) and not heads_its_row,
+        _Clue(
+            "the taxonomy", _has_ranks(matrix.rows.lineages), _has_ranks(matrix.columns.lineages)
         ),
-    }
-    return {
-        sign: FEATURES_AS_ROWS if for_features else SAMPLES_AS_ROWS
-        for sign, (for_features, for_samples) in for_and_against.items()
-        if for_features != for_samples
-    }
-
-
-def _count_known(ids: set[str], elsewhere: Sequence[Collection[str]]) -> int:
-    """Far more ids than the other file has are not worth renaming."""
-    counts = (
-        len(ids.intersection(own) if len(ids) > 20 * len(own) else match_ids(ids, own).ours)
-        for own in elsewhere
+        _Clue("the names of the samples", look_like_samples(columns), look_like_samples(rows)),
+        _Clue("the Latin names", _are_taxa(rows, columns), _are_taxa(columns, rows)),
+        _Clue(
+            f"the heading {matrix.corner!r}",
+            is_feature_heading(matrix.corner) or (corner_says_samples and corner_names_header),
+            corner_says_samples and not corner_names_header,
+        ),
     )
-    return max(counts, default=0)
+    return [clue for clue in clues if clue.says_features_in_rows != clue.says_samples_in_rows]
 
 
-def _are_taxa_against(ids: list[str], others: list[str]) -> bool:
-    """Places and people end as Latin names do, so the other side must be a numbered series."""
-    is_series = len(set(map(stem_of, others))) <= len(others) / 3
-    return is_series and mostly(lambda name: names_taxon(name) and stem_of(name) == name, ids)
+def _count_known(ids: set[str], other_ids: Sequence[Collection[str]]) -> int:
+    """Count the ids that are also in the best matching set of another file."""
+    counts = [0]
+    for known in other_ids:
+        if len(ids) > 20 * len(known):  # These are hardly samples, and loose matching is slow.
+            counts.append(len(ids.intersection(known)))
+        else:
+            counts.append(len(match_ids(ids, known).ours))
+    return max(counts)
+
+
+def _are_taxa(ids: list[str], other_axis: list[str]) -> bool:
+    """Tell whether ids are Latin names, while the other axis is a numbered series.
+
+    Names of places and people can look Latin too, so the names alone are not enough.
+    """
+    is_series = len(set(map(series_pattern, other_axis))) <= len(other_axis) / 3
+    return is_series and mostly(
+        lambda name: names_taxon(name) and series_pattern(name) == name, ids
+    )
 
 
 def _has_lineages(ids: list[str]) -> bool:
-    """Even among more numerous metadata."""
+    """Tell whether some ids are lineages, even among more numerous metadata."""
     return sum(map(is_lineage, ids[:500])) > 1
 
 
 def _has_ranks(lineages: list[str | None] | None) -> bool:
-    """One column called Class or Species may as well describe samples."""
+    """Tell whether a lineage has several ranks. A lone column "Class" may describe samples."""
     return any(len(lineage_parts(lineage)) > 1 for lineage in lineages or () if lineage)

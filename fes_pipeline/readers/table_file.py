@@ -1,83 +1,111 @@
 """Read a table in any supported format, recognised by its content."""
 
-import numpy as np
+import itertools
+from collections import Counter
+from dataclasses import replace
+from typing import NamedTuple
 
-from ..errors import InputError
-from ..tables.matrix import Matrix
-from ..tables.stacked_ranks import cut_stacked_ranks
-from ..tables.table import Table, count_missing, locate, observed_sums
-from .duplicates import settle_duplicates
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, examples
+from ..tables.lineage import lineage_parts
+from ..tables.matrix import AxisLabels, Matrix
+from ..tables.names import look_like_features
+from ..tables.table import Table, count_missing, locate, observed_sums, sum_rows
+from ..text.formatting import number_repeats
 from .formats.by_kind import read_content
-from .formats.source import Source
-from .options import Reading
+from .formats.source import InputFile
+from .options import ReadOptions
 from .orientation import orient
-from .rules.proofs import is_humann
-from .rules.table import CONVENTIONS, PROOFS, SIGNS, SUMS, Judge
-from .sheets.cells import BEYOND, settle_censored
+from .rules.checks import is_humann
+from .rules.stacked_ranks import cut_stacked_ranks
+from .rules.table import CONVENTIONS, PROOFS, SIGNS, SUMS, RuleApplier
+from .sheets.cells import CENSORED, settle_censored
 from .sheets.data_columns import matrix_of_sheet
 from .sheets.sheet import Sheet
 
-_STRAY_ZEROS = 0.05  # For each empty cell. Shares may have been rounded to 0.
+# Where empty cells are zeros, this many written zeros for each may still come from rounding.
+_MAX_ZEROS_PER_BLANK = 0.05
+_LONG_TABLE_ADVICE = " If the table has a row for each value, name its columns in input.long."
 
 
-def read_table_file(source: Source, reading: Reading) -> Table:
-    settings, name = reading.settings, source.name
-    content = read_content(source, reading)
-    found = matrix_of_sheet(content, reading) if isinstance(content, Sheet) else content
-    matrix = orient(found, name, reading.orientation, reading.ids_elsewhere)
-    if reading.is_second:
-        _place_censored(matrix)
-    elif "blank" not in settings.model_fields_set:
+class TableFile(NamedTuple):
+    """A table, and which settings had an effect on reading it."""
+
+    table: Table
+    used_rank: bool
+    used_label: bool
+
+
+def read_table_file(source: InputFile, options: ReadOptions) -> TableFile:
+    content = read_content(source, options)
+    matrix = matrix_of_sheet(content, options) if isinstance(content, Sheet) else content
+    matrix = orient(matrix, source.name, options)
+    if options.is_second:
+        _replace_censored(matrix)
+    elif "blank" not in options.settings.model_fields_set:
         _fill_blank_shares(matrix)
-    _leave_out(matrix, name, reading)
-    settle_duplicates(matrix, name, settings.duplicates)
-    matrix.values.sort_indices()
-    return Table(
-        matrix.values,
-        matrix.rows.ids,
-        matrix.columns.ids,
-        matrix.rows.lineages or [None] * len(matrix.rows.ids),
-        "qiime2" if source.artifact else matrix.format,
-        str(matrix.orientation),
-        tuple(matrix.notes),
-        tuple(matrix.warnings),
-        source.sha256,
-        matrix.columns.has_ids,
-        {heading: cells for heading, cells in matrix.columns.annotation.items() if heading},
-    )
+    _recognise_humann(matrix, source.name)
 
-
-def _leave_out(matrix: Matrix, name: str, reading: Reading) -> None:
-    judge = Judge(matrix, name, reading)
-    if matrix.tool == "humann" or is_humann(matrix.rows.ids):
-        if all("|" in label for label in matrix.rows.ids):
-            raise InputError(
-                f"{name} has only stratified HUMAnN rows. Give the unstratified table."
-            )
-        matrix.tool = "humann"
-        matrix.format = "humann" if matrix.format == "delimited" else matrix.format
-    judge.obey_user()
-    judge.leave_out(CONVENTIONS)
+    rules = RuleApplier(matrix, source.name, options)
+    rules.leave_out_ignored()
+    rules.leave_out(CONVENTIONS)
     if not matrix.is_all_data:
-        judge.leave_out(PROOFS)
-    _check(matrix, name)
-    cut_stacked_ranks(matrix, name, reading.settings.rank)
+        rules.leave_out(PROOFS)
+    _require_usable(matrix, source.name)
+    used_rank = cut_stacked_ranks(matrix, source.name, options.settings.rank)
     if not matrix.is_all_data and matrix.tool != "humann":
-        judge.leave_out(SUMS)
-        judge.warn(SIGNS)
+        rules.leave_out(SUMS)
+        rules.warn(SIGNS)
+
+    _number_samples_under_groups(matrix)
+    _settle_duplicates(matrix, source.name, options.settings.duplicates)
+    matrix.values.sort_indices()
+    table = Table(
+        values=matrix.values,
+        features=matrix.rows.ids,
+        samples=matrix.columns.ids,
+        taxonomy=matrix.rows.lineages or [None] * len(matrix.rows.ids),
+        format="qiime2" if source.artifact else matrix.format,
+        orientation=str(matrix.orientation),
+        notes=tuple(matrix.notes),
+        warnings=tuple(matrix.warnings),
+        sha256=source.sha256,
+        has_sample_ids=matrix.columns.has_ids,
+        sample_data={name: cells for name, cells in matrix.columns.annotation.items() if name},
+    )
+    return TableFile(table, used_rank, options.label.was_used)
+
+
+def _recognise_humann(matrix: Matrix, name: str) -> None:
+    """Mark a HUMAnN table as one, even if another program has changed its header."""
+    if matrix.tool != "humann" and not is_humann(matrix.rows.ids):
+        return
+    if all("|" in label for label in matrix.rows.ids):
+        raise InputError(f"{name} has only stratified HUMAnN rows. Give the unstratified table.")
+    matrix.tool = "humann"
+    if matrix.format == "delimited":
+        matrix.format = "humann"
 
 
 def _fill_blank_shares(matrix: Matrix) -> None:
-    """Where zeros are left empty, and each sample's values make a whole, nothing is missing."""
+    """Read empty cells as zeros if hardly any zero is written and each sample sums to 1 or 100."""
     values = matrix.values
-    if not (is_blank := np.isnan(values.data)).any():
+    is_blank = np.isnan(values.data)
+    if not is_blank.any():
         return
-    n_zeros, n_blank = values.shape[1] - np.diff(values.indptr), count_missing(values)
-    # A tool may spell out the zeros of a row of its own, such as the unassigned reads.
-    if n_zeros[n_blank > 0].sum() > _STRAY_ZEROS * n_blank.sum() or n_zeros.sum() > n_blank.sum():
+    n_zeros = values.shape[1] - np.diff(values.indptr)
+    n_blank = count_missing(values)
+    # Rows without gaps may have zeros: Emu writes them in its row of unassigned reads.
+    n_zeros_beside_blanks = n_zeros[n_blank > 0].sum()
+    if (
+        n_zeros_beside_blanks > _MAX_ZEROS_PER_BLANK * n_blank.sum()
+        or n_zeros.sum() > n_blank.sum()
+    ):
         return
     totals = observed_sums(values, axis=0)
-    if any(np.allclose(totals, whole, 1e-3, 0) for whole in (1, 100)):
+    if any(np.allclose(totals, whole, rtol=1e-3, atol=0) for whole in (1, 100)):
         is_heading = (n_blank == values.shape[1]) & ~matrix.rows.is_annotated()
         values.data[is_blank & np.repeat(~is_heading, np.diff(values.indptr))] = 0
         values.eliminate_zeros()
@@ -86,11 +114,13 @@ def _fill_blank_shares(matrix: Matrix) -> None:
         )
 
 
-def _check(matrix: Matrix, name: str) -> None:
-    features, samples = matrix.rows.ids, matrix.columns.ids
-    for kind, ids in (("feature", features), ("sample", samples)):
+def _require_usable(matrix: Matrix, name: str) -> None:
+    """Refuse a matrix that is empty or has an infinite value."""
+    features = matrix.rows.ids
+    samples = matrix.columns.ids
+    for noun, ids in (("feature", features), ("sample", samples)):
         if not ids:
-            raise InputError(f"{name} has no {kind}s. Check that it is the table of abundances.")
+            raise InputError(f"{name} has no {noun}s. Check that it is the table of abundances.")
     if (is_infinite := np.isinf(matrix.values.data)).any():
         place = locate(matrix.values, features, samples, int(is_infinite.argmax()))
         raise InputError(
@@ -99,15 +129,80 @@ def _check(matrix: Matrix, name: str) -> None:
         )
 
 
-def _place_censored(matrix: Matrix) -> None:
+def _replace_censored(matrix: Matrix) -> None:
+    """Give values such as <LOD a number that ranks below, or above, the feature's others."""
     values = matrix.values
-    found = np.flatnonzero(np.abs(values.data) == BEYOND)
-    for row in np.unique(np.searchsorted(values.indptr, found, side="right") - 1).tolist():
-        dense, stored = values[[row]].toarray()[0], slice(*values.indptr[row : row + 2])
+    censored = np.flatnonzero(np.abs(values.data) == CENSORED)
+    for row in np.unique(np.searchsorted(values.indptr, censored, side="right") - 1).tolist():
+        dense = values[[row]].toarray()[0]
         settle_censored(dense)
+        stored = slice(*values.indptr[row : row + 2])
         values.data[stored] = dense[values.indices[stored]]
-    if found.size:
+    if censored.size:
         values.eliminate_zeros()
         matrix.notes.append(
-            f"{found.size:,} values beyond a limit, such as <LOD, rank beyond all others"
+            f"{censored.size:,} values beyond a limit, such as <LOD, rank beyond all others"
         )
+
+
+def _number_samples_under_groups(matrix: Matrix) -> None:
+    """Number the samples of a LEfSe file, whose header may hold their classes and no ids."""
+    features = matrix.rows.ids
+    samples = matrix.columns.ids
+    are_groups = len(samples) >= 4 * len(set(samples))
+    if are_groups and look_like_features(features) and not _repeated(features):
+        annotation = {matrix.corner or "class": samples} | matrix.columns.annotation
+        matrix.columns = replace(AxisLabels.numbered(len(samples)), annotation=annotation)
+        matrix.notes.append("the header holds groups and not ids, so the samples are numbered")
+
+
+def _settle_duplicates(matrix: Matrix, name: str, remedy: str) -> None:
+    """Refuse repeated sample ids, and treat repeated feature ids as input.duplicates says."""
+    if _repeated(matrix.columns.ids):
+        advice = "Rename or merge them, so that each id is unique."
+        raise _duplicates_error(name, "sample", matrix.columns.ids, advice)
+    repeated = _repeated(matrix.rows.ids)
+    if not repeated:
+        return
+    if remedy == "error":
+        advice = "Set input.duplicates to sum or to number, or rename them."
+        raise _duplicates_error(name, "feature", matrix.rows.ids, advice)
+    if remedy == "number":
+        matrix.rows.ids = number_repeats(matrix.rows.ids, "{} ({})")
+    else:
+        _sum_duplicates(matrix)
+    done = "numbered" if remedy == "number" else "summed"
+    matrix.notes.append(
+        f"{done} the features that share an id (input.duplicates): {examples(repeated)}"
+    )
+
+
+def _duplicates_error(name: str, noun: str, ids: list[str], advice: str) -> InputError:
+    if len(ids) >= 2 * len(set(ids)) > 2:
+        advice += _LONG_TABLE_ADVICE
+    return InputError(f"{name} has duplicate {noun} ids: {examples(_repeated(ids))}. {advice}")
+
+
+def _sum_duplicates(matrix: Matrix) -> None:
+    features = matrix.rows
+    groups = pd.factorize(np.array(features.ids, object))[0]
+    matrix.values = sum_rows(matrix.values, groups)
+    matrix.rows = features.take(np.unique(groups, return_index=True)[1].tolist())
+    if features.lineages:
+        by_group = pd.Series(features.lineages, dtype=object).groupby(groups)
+        matrix.rows.lineages = [_common_lineage(lineages) or None for _, lineages in by_group]
+
+
+def _repeated(ids: list[str]) -> list[str]:
+    return [label for label, count in Counter(ids).items() if count > 1]
+
+
+def _common_lineage(lineages: pd.Series) -> str:
+    """Return the ranks from the top down on which the lineages agree."""
+    distinct = set(lineages.dropna())
+    if len(distinct) == 1:
+        return distinct.pop()
+    levels = zip(*map(lineage_parts, distinct), strict=False)
+    return "; ".join(
+        names[0] for names in itertools.takewhile(lambda names: len({*names}) == 1, levels)
+    )

@@ -1,1 +1,1 @@
-"""Tables and lineages in memory."""
+"""Tables in memory, with their ids and taxonomic lineages."""

@@ -1,4 +1,9 @@
-"""Taxonomic lineages, as the usual tools write them."""
+"""Parse and write taxonomic lineages, in the notations of the usual tools.
+
+A lineage such as `k__Bacteria; p__Firmicutes` has a part for each rank. A part may be marked with
+its rank, by a prefix such as `p__` or a word such as `{phylum}`. If not, its position gives the
+rank.
+"""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -7,7 +12,10 @@ from itertools import islice
 
 RANKS = ("kingdom", "phylum", "class", "order", "family", "genus", "species", "strain")
 _LETTER_OF = dict(zip(RANKS, "kpcofgst", strict=True))
-_LETTERS = {letter: rank for rank, letter in _LETTER_OF.items()} | {"d": "kingdom", "sk": "kingdom"}
+_RANK_OF_PREFIX = {letter: rank for rank, letter in _LETTER_OF.items()} | {
+    "d": "kingdom",
+    "sk": "kingdom",
+}
 _PREFIX = re.compile(r"(sk|[a-z])(?:__|:)|D_(\d+)__")
 _RANK_WORD = rf"((?:sub|super|infra)?(?:{'|'.join(RANKS)}|domain)|clade|tribe|no ?rank|rootrank)"
 _WORD = re.compile(rf"(?i)^{_RANK_WORD}(?:__|[:=] ?)|[{{(\[]{_RANK_WORD}(?:, ?[\d.]+%?)?[}})\]]$")
@@ -23,14 +31,14 @@ _NO_NAME = re.compile(
     r"|^un(cultured|identified|known|assigned)|unclassified|metagenome",
     re.IGNORECASE,
 )
-_MOST_REMEMBERED = 2**15  # Lineages share their parts, and a run parses each many times.
+_CACHE_SIZE = 2**15  # Lineages share their parts, and a run parses each many times.
 
 LINEAGE_COLUMNS = ("taxonomy", "lineage", "consensuslineage", "taxon", "classification")
 _OTHER_RANKS = ("domain", "superkingdom", "supergroup", "division", "subdivision", "subspecies")
 
 
 def plain_name(name: str) -> str:
-    """A column name without case, spaces or punctuation."""
+    """Return a name in lower case, without spaces or punctuation."""
     return _PUNCTUATION.sub("", name.lower())
 
 
@@ -40,24 +48,25 @@ def is_rank_name(name: str) -> bool:
 
 
 def lineage_parts(lineage: str) -> list[str]:
-    # R turns the separators in column names into dots.
-    lineage = re.sub(r"\.+(?=[a-z]__)", ";", lineage) if not re.search("[;|]", lineage) else lineage
+    """Split a lineage at its semicolons, bars or commas."""
+    if not re.search("[;|]", lineage):  # R turns the separators in column names into dots.
+        lineage = re.sub(r"\.+(?=[a-z]__)", ";", lineage)
     separator = next((mark for mark in ";|" if mark in lineage), ",")
     return [part.strip() for part in lineage.strip().rstrip(";").split(separator)]
 
 
 def rank_of(part: str) -> str | None:
-    """The rank that a mark such as `g__` or `{genus}` names."""
+    """Return the rank that a mark such as `g__` or `{genus}` names."""
     return parse_part(part)[0]
 
 
-@lru_cache(_MOST_REMEMBERED)
+@lru_cache(_CACHE_SIZE)
 def parse_part(part: str) -> tuple[str | None, str]:
-    """Its rank, if it is marked with one of ours, and the bare name."""
+    """Return the rank of a lineage's part, if it is marked with one of RANKS, and its name."""
     part = _CONFIDENCE.sub("", part)
     if prefix := _PREFIX.match(part):
         by_number = dict(enumerate(RANKS)).get(int(prefix[2] or -1))
-        return by_number or _LETTERS.get(prefix[1]), part[prefix.end() :].strip()
+        return by_number or _RANK_OF_PREFIX.get(prefix[1]), part[prefix.end() :].strip()
     if word := _WORD.search(part):
         rank = (word[1] or word[2]).lower()
         rank = "kingdom" if rank in ("domain", "superkingdom") else rank
@@ -66,7 +75,7 @@ def parse_part(part: str) -> tuple[str | None, str]:
 
 
 def has_marks(parts: Sequence[str]) -> bool:
-    """Whether marks give the ranks. A lone remark, as in Actinobacteria (phylum), does not."""
+    """Tell whether marks give the ranks. A lone remark, as in "Bacilli (class)", does not."""
     marked = [part for part in parts if rank_of(part)]
     are_remarks = all(_CONFIDENCE.sub("", part).endswith((")", "]", "}")) for part in marked)
     n_bare = sum(bool(part) and not _WORD.search(_CONFIDENCE.sub("", part)) for part in parts)
@@ -74,7 +83,7 @@ def has_marks(parts: Sequence[str]) -> bool:
 
 
 def split_ranks(lineage: str | None) -> dict[str, str]:
-    """Names by rank, which marks give, or else position. The domain counts as the kingdom."""
+    """Return a lineage's names by rank. The domain counts as the kingdom."""
     texts = [part for part in lineage_parts(lineage or "") if part.lower() != "root"]
     parts = list(map(parse_part, texts))
     if not has_marks(texts):
@@ -87,6 +96,7 @@ def split_ranks(lineage: str | None) -> dict[str, str]:
 
 
 def join_parts(parts: Sequence[str]) -> str | None:
+    """Join names to a lineage, with placeholders such as NA left empty. Return None if all are."""
     # A lineage that was split with its quotes on leaves one at each end.
     bare = [part.strip().strip('"') if part.count('"') % 2 else part.strip() for part in parts]
     names = ["" if part.lower() in _ABSENT else part for part in bare]
@@ -94,7 +104,10 @@ def join_parts(parts: Sequence[str]) -> str | None:
 
 
 def lineages_of_columns(columns: Mapping[str, Sequence[str]]) -> list[str | None] | None:
-    """Lineages from one column of them, or from a column for each rank; None without either."""
+    """Make lineages from one column of them, or from a column for each rank.
+
+    Return None if no heading names a lineage or a rank.
+    """
     for name, cells in columns.items():
         if plain_name(name) in LINEAGE_COLUMNS:
             return [join_parts([cell]) for cell in cells]
@@ -106,60 +119,64 @@ def lineages_of_columns(columns: Mapping[str, Sequence[str]]) -> list[str | None
     ranks = ["kingdom" if name in ("domain", "superkingdom") else name for name in ranked]
     is_positional = ranks == list(RANKS[: len(ranks)]) or not set(ranks) & set(RANKS)
 
-    def marked(rank: str, cell: str) -> str:
+    def add_prefix(rank: str, cell: str) -> str:
         if is_positional or rank not in _LETTER_OF or rank_of(cell) or cell.lower() in _ABSENT:
             return cell
         return f"{_LETTER_OF[rank]}__{cell}"
 
-    rows = _fill_outline(list(zip(*ranked.values(), strict=True)))
-    return [join_parts(list(map(marked, ranks, row))) for row in rows]
+    rows = _fill_merged_parents(list(zip(*ranked.values(), strict=True)))
+    return [join_parts(list(map(add_prefix, ranks, row))) for row in rows]
 
 
-def _fill_outline(rows: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
-    """Merged cells and pivot tables name a parent only beside its first child."""
-    tops = [row[0] for row in rows if row[0]]
-    if not rows or not rows[0][0] or len(set(tops)) < len(tops):
+def _fill_merged_parents(rows: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
+    """Fill in the parents that merged cells and pivot tables name only beside their first child."""
+    top_names = [row[0] for row in rows if row[0]]
+    if not rows or not rows[0][0] or len(set(top_names)) < len(top_names):
         return rows
     filled = rows[:1]
     for row in rows[1:]:
-        first = next((k for k, cell in enumerate(row) if cell), 0)
-        filled.append(filled[-1][:first] + row[first:])
+        first_named = next((column for column, cell in enumerate(row) if cell), 0)
+        filled.append(filled[-1][:first_named] + row[first_named:])
     return filled
 
 
 def named_ranks(lineage: str | None) -> dict[str, str]:
-    """`split_ranks` in order of rank, less the words that stand in for a name."""
+    """Return a lineage's names in order of rank, without placeholders such as "uncultured"."""
     return dict(_name_ranks(lineage))
 
 
-@lru_cache(_MOST_REMEMBERED)
+@lru_cache(_CACHE_SIZE)
 def _name_ranks(lineage: str | None) -> dict[str, str]:
     names = split_ranks(lineage)
     return {rank: names[rank] for rank in RANKS if _is_name(names.get(rank, ""))}
 
 
-@lru_cache(_MOST_REMEMBERED)
+@lru_cache(_CACHE_SIZE)
 def _is_name(text: str) -> bool:
     return not _NO_NAME.search(text)
 
 
 def share_agreeing(ours: Iterable[str | None], theirs: Iterable[str | None]) -> float | None:
-    """Of these pairs of lineages, at the finest rank that both name. None if they name none."""
-    agree = []
-    for mine, yours in islice(
-        zip(map(named_ranks, ours), map(named_ranks, theirs), strict=True), 1000
-    ):
-        if ranks := [rank for rank in mine if rank in yours and rank not in ("species", "strain")]:
-            agree.append(mine[ranks[-1]].casefold() == yours[ranks[-1]].casefold())
-    return sum(agree) / len(agree) if agree else None
+    """Return the share of pairs of lineages that agree, or None if no pair can be compared.
+
+    Each of the first 1,000 pairs is compared at the finest rank above species that both name.
+    """
+    agreements = []
+    pairs = zip(map(named_ranks, ours), map(named_ranks, theirs), strict=True)
+    for one, other in islice(pairs, 1000):
+        ranks = [rank for rank in one if rank in other and rank not in ("species", "strain")]
+        if ranks:
+            agreements.append(one[ranks[-1]].casefold() == other[ranks[-1]].casefold())
+    return sum(agreements) / len(agreements) if agreements else None
 
 
 def join_ranks(names: Mapping[str, str]) -> str:
+    """Write names by rank as a lineage with prefixes, such as `f__Bacillaceae; g__Bacillus`."""
     return "; ".join(f"{_LETTER_OF[rank]}__{name}" for rank, name in names.items())
 
 
 def is_lineage(label: str) -> bool:
-    """Whether an id spells out ranks, with prefixes or without."""
+    """Tell whether an id spells out ranks, with prefixes or without."""
     if "__" in label and rank_of(lineage_parts(label)[0]):
         return True
     return bool(_BARE_LINEAGE.fullmatch(label))

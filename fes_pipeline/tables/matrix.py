@@ -1,4 +1,4 @@
-"""What a format's reader finds, before rows and columns are told apart."""
+"""The numbers and labels that a reader finds, before features are told from samples."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -11,57 +11,57 @@ from .lineage import lineages_of_columns
 
 
 @dataclass
-class Lines:
-    """The rows or the columns of a matrix."""
+class AxisLabels:
+    """The ids and annotation of a matrix's rows, or of its columns."""
 
     ids: list[str]
-    annotation: dict[str, list[str]] = field(default_factory=dict)  # By heading.
-    lineages: list[str | None] | None = None  # Found in the annotation, unless given.
+    annotation: dict[str, list[str]] = field(default_factory=dict)  # Cells, by their heading.
+    lineages: list[str | None] | None = None  # By default, taken from the annotation.
     has_ids: bool = True  # If not, they are numbered.
 
     def __post_init__(self) -> None:
         self.lineages = self.lineages or lineages_of_columns(self.annotation)
 
     @staticmethod
-    def numbered(count: int) -> "Lines":
-        return Lines([str(number) for number in range(1, count + 1)], has_ids=False)
+    def numbered(count: int) -> "AxisLabels":
+        return AxisLabels([str(number) for number in range(1, count + 1)], has_ids=False)
 
     def is_annotated(self) -> np.ndarray:
-        """Whether each line has a word beside its id."""
+        """Flag the rows or columns whose annotation says more than their id."""
         cells = np.array(list(self.annotation.values()), object).reshape(-1, len(self.ids))
         return np.asarray(((cells != "") & (cells != np.array(self.ids, object))).any(axis=0))
 
-    def take(self, places: Sequence[int]) -> "Lines":
-        def some(cells: list[Any]) -> list[Any]:
-            return [cells[at] for at in places]
+    def take(self, positions: Sequence[int]) -> "AxisLabels":
+        def select(cells: list[Any]) -> list[Any]:
+            return [cells[position] for position in positions]
 
-        annotation = {name: some(cells) for name, cells in self.annotation.items()}
-        return Lines(
-            some(self.ids), annotation, self.lineages and some(self.lineages), self.has_ids
-        )
+        annotation = {heading: select(cells) for heading, cells in self.annotation.items()}
+        lineages = select(self.lineages) if self.lineages else self.lineages
+        return AxisLabels(select(self.ids), annotation, lineages, self.has_ids)
 
 
 @dataclass
 class Matrix:
+    """A file's numbers with their labels, which later steps turn and trim to a `Table`."""
+
     values: csr_array
-    rows: Lines
-    columns: Lines
+    rows: AxisLabels
+    columns: AxisLabels
     format: str
-    orientation: str | None = None  # Where the format fixes it.
-    corner: str = ""  # The heading of the ids.
-    is_all_data: bool = True  # Whether the format has no room for other numbers.
+    orientation: str | None = None  # None until the format or the ids settle it.
+    corner: str = ""  # The heading of the column of ids.
+    is_all_data: bool = True  # The format has no room for totals or numeric metadata.
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    tool: str = ""  # That wrote it, where its conventions matter.
+    tool: str = ""  # The program that wrote the file, if its conventions matter.
 
     def transposed(self) -> "Matrix":
         return replace(self, values=self.values.T.tocsr(), rows=self.columns, columns=self.rows)
 
-    def keep_rows(self, places: Sequence[int]) -> None:
-        self.values, self.rows = self.values[np.asarray(places, int)], self.rows.take(places)
+    def keep_rows(self, positions: Sequence[int]) -> None:
+        self.values = self.values[np.asarray(positions, int)]
+        self.rows = self.rows.take(positions)
 
-    def keep_columns(self, places: Sequence[int]) -> None:
-        self.values, self.columns = (
-            self.values[:, np.asarray(places, int)],
-            self.columns.take(places),
-        )
+    def keep_columns(self, positions: Sequence[int]) -> None:
+        self.values = self.values[:, np.asarray(positions, int)]
+        self.columns = self.columns.take(positions)

@@ -1,4 +1,8 @@
-"""Check ranks that only their position gives against the names, which end as their rank does."""
+"""Find the ranks in lineages without prefixes, from endings such as -ales and -aceae.
+
+Position alone misleads where a lineage starts at "cellular organisms" or has extra ranks. Its shift
+is the number of positions by which its order and family come later than usual.
+"""
 
 import re
 from collections import Counter
@@ -14,11 +18,10 @@ _ENDINGS = {
 }
 _PATTERNS = {rank: re.compile(ending) for rank, ending in _ENDINGS.items()}
 _ROOTS = ("root", "cellular organisms", "cellular_organisms", "biota")
-_BETWEEN = re.compile(
-    r"[A-Z][a-z]+(ineae|oideae|[^c]eae|idae|otina)|.*/.* group"
-)  # Suborders, say.
+# Names of intermediate ranks, such as suborders and subfamilies.
+_INTERMEDIATE = re.compile(r"[A-Z][a-z]+(ineae|oideae|[^c]eae|idae|otina)|.*/.* group")
 _ORDER = RANKS.index("order")
-_AGREEING = 0.9  # Of the lineages, for their layout to count as the table's.
+_MIN_SHARE_AGREEING = 0.9  # A shift that this share of lineages has holds for the whole table.
 
 
 def rank_by_ending(name: str) -> str | None:
@@ -26,34 +29,42 @@ def rank_by_ending(name: str) -> str | None:
 
 
 def settle_ranks(lineages: Sequence[str | None]) -> list[str | None]:
-    """Lineages whose ranks are not in their usual places get prefixes. Others stay as they are."""
-    parsed = {line: list(map(parse_part, lineage_parts(line))) for line in set(lineages) if line}
-    bare = {
-        line: [name for _, name in parts if name.lower() not in _ROOTS]
-        for line, parts in parsed.items()
+    """Add prefixes to the lineages whose ranks are not in their usual positions."""
+    parsed = {
+        lineage: list(map(parse_part, lineage_parts(lineage)))
+        for lineage in set(lineages)
+        if lineage
+    }
+    unmarked = {
+        lineage: [name for _, name in parts if name.lower() not in _ROOTS]
+        for lineage, parts in parsed.items()
         if not any(rank for rank, _ in parts)
     }
-    shifts = {line: _find_shift(names) for line, names in bare.items()}
+    shifts = {lineage: _find_shift(names) for lineage, names in unmarked.items()}
     counts = Counter(shift for shift in shifts.values() if shift is not None)
-    usual, n_agreeing = counts.most_common(1)[0] if counts else (0, 0)
-    is_regular = n_agreeing >= _AGREEING * counts.total()
+    usual_shift, n_agreeing = counts.most_common(1)[0] if counts else (0, 0)
+    is_regular = n_agreeing >= _MIN_SHARE_AGREEING * counts.total()
     settled = {}
-    for line, names in bare.items():
-        shift, is_short = shifts[line], len(names) <= len(RANKS) - 1 + usual
-        is_plain = not any("/" in name and name.endswith(" group") for name in names[:-1])
-        if is_regular and is_plain and (shift is None or is_short):
-            places = _shifted(names, usual)
+    for lineage, names in unmarked.items():
+        shift = shifts[lineage]
+        is_short = len(names) <= len(RANKS) - 1 + usual_shift
+        has_ncbi_group = any("/" in name and name.endswith(" group") for name in names[:-1])
+        if is_regular and not has_ncbi_group and (shift is None or is_short):
+            ranks = _rank_by_shift(names, usual_shift)
         else:
-            places = _anchored(names, shift)
-        has_root = parsed[line][0][1].lower() in _ROOTS[1:]
-        if has_root or any(RANKS.index(rank) != at for at, rank in places.items()):
-            marked = (join_ranks({places[k]: n}) if k in places else n for k, n in enumerate(names))
-            settled[line] = "; ".join(marked) or None
-    return [settled.get(line, line) if line else None for line in lineages]
+            ranks = _rank_irregular(names, shift)
+        has_root = parsed[lineage][0][1].lower() in _ROOTS[1:]
+        if has_root or any(RANKS.index(rank) != position for position, rank in ranks.items()):
+            marked = (
+                join_ranks({ranks[position]: name}) if position in ranks else name
+                for position, name in enumerate(names)
+            )
+            settled[lineage] = "; ".join(marked) or None
+    return [settled.get(lineage, lineage) if lineage else None for lineage in lineages]
 
 
 def _find_shift(names: list[str]) -> int | None:
-    """By how many places the order and the family come late."""
+    """Return by how many positions the order and the family come late, if either is there."""
     ranks = list(map(rank_by_ending, names))
     if ranks[_ORDER : _ORDER + 1] == ["order"] and "family" not in ranks[_ORDER + 2 :]:
         return 0
@@ -63,29 +74,33 @@ def _find_shift(names: list[str]) -> int | None:
     return None
 
 
-def _shifted(names: list[str], shift: int) -> dict[int, str]:
-    """The first name stays the kingdom, unless the lineage starts below that."""
-    places = {at + shift: rank for at, rank in enumerate(RANKS) if at or shift < 0}
+def _rank_by_shift(names: list[str], shift: int) -> dict[int, str]:
+    """Return ranks by position. The first name is the kingdom, unless the lineage starts lower."""
+    ranks = {position + shift: rank for position, rank in enumerate(RANKS) if position or shift < 0}
     if shift >= 0 or (names and names[0].lower() in ("bacteria", "archaea", "eukaryota", "fungi")):
-        places[0] = "kingdom"
-    places = {at: rank for at, rank in places.items() if 0 <= at < len(names)}
-    return _with_endings(names, places) if shift else places
+        ranks[0] = "kingdom"
+    ranks = {position: rank for position, rank in ranks.items() if 0 <= position < len(names)}
+    return _with_endings(names, ranks) if shift else ranks
 
 
-def _anchored(names: list[str], shift: int | None) -> dict[int, str]:
-    """For lineages of any depth, as NCBI's. Names between the main ranks are passed over."""
-    main = [at for at, name in enumerate(names) if not _BETWEEN.fullmatch(name)]
-    own = [names[at] for at in main]
-    if shift is None or (shift == 0 and len(own) == len(names)):
-        phyla = [at for at, name in enumerate(names) if rank_by_ending(name) == "phylum"]
-        return _shifted(names, phyla[0] - 1 if phyla and shift is None else 0)
-    return {main[at]: rank for at, rank in _shifted(own, _find_shift(own) or 0).items()}
+def _rank_irregular(names: list[str], shift: int | None) -> dict[int, str]:
+    """Return ranks by position for a lineage like NCBI's, skipping intermediate ranks."""
+    main_positions = [k for k, name in enumerate(names) if not _INTERMEDIATE.fullmatch(name)]
+    main_names = [names[position] for position in main_positions]
+    if shift is None:
+        phyla = [k for k, name in enumerate(names) if rank_by_ending(name) == "phylum"]
+        return _rank_by_shift(names, phyla[0] - 1 if phyla else 0)
+    if shift == 0 and len(main_names) == len(names):
+        return _rank_by_shift(names, 0)
+    ranks = _rank_by_shift(main_names, _find_shift(main_names) or 0)
+    return {main_positions[position]: rank for position, rank in ranks.items()}
 
 
-def _with_endings(names: list[str], places: dict[int, str]) -> dict[int, str]:
-    """The first name with a rank's ending has that rank, wherever it stands."""
+def _with_endings(names: list[str], ranks: dict[int, str]) -> dict[int, str]:
+    """Give each rank to the first name that has its ending, wherever that name stands."""
+    by_ending = list(map(rank_by_ending, names))
     for rank in _PATTERNS:
-        at = next((at for at, name in enumerate(names) if rank_by_ending(name) == rank), None)
-        if at is not None:
-            places = {k: own for k, own in places.items() if own != rank} | {at: rank}
-    return places
+        if rank in by_ending:
+            ranks = {position: other for position, other in ranks.items() if other != rank}
+            ranks[by_ending.index(rank)] = rank
+    return ranks

@@ -1,1 +1,1 @@
-"""Bytes to text, and numbers to text."""
+"""The conversion of bytes to text, and of numbers and names to text for people."""

@@ -1,4 +1,4 @@
-"""Numbers and names as people read them."""
+"""Write numbers and names as people read them."""
 
 import math
 from collections import Counter
@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 
 def format_p(log10_p: float) -> str:
-    """Also below the smallest double."""
+    """Write a p-value from its logarithm, even if it is too small for a float."""
     if log10_p >= -3:
         return f"{10**log10_p:.3g}"
     mantissa, carry = f"{10 ** (log10_p % 1):.2e}".split("e")
@@ -14,7 +14,7 @@ def format_p(log10_p: float) -> str:
 
 
 def shorten(name: str, most: int) -> str:
-    """Keep the start of a hash or a sequence, and the end of a lineage."""
+    """Cut a name to `most` characters: keep the end of a lineage, and the start of others."""
     if len(name) <= most:
         return name
     return f"…{name[1 - most :]}" if "|" in name or ";" in name else f"{name[: most - 1]}…"
@@ -23,12 +23,16 @@ def shorten(name: str, most: int) -> str:
 def format_duration(seconds: float) -> str:
     if seconds < 100:
         return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+    if seconds < 6000:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.1f} h"
 
 
 def format_gap(gap: float, unit: str) -> str:
-    """Only a unit that is a word is named, and not the T of T0."""
-    return f"{gap:.4g}" + f" {unit}{'s' * (gap != 1)}" * (len(unit) > 2)
+    """Write a time gap, with its unit if that is a word such as "day" and not the T of T0."""
+    if len(unit) <= 2:
+        return f"{gap:.4g}"
+    return f"{gap:.4g} {_inflect(unit, gap)}"
 
 
 def format_bytes(n_bytes: float) -> str:
@@ -39,8 +43,10 @@ def format_bytes(n_bytes: float) -> str:
 
 
 def number_repeats(names: Sequence[str], pattern: str) -> list[str]:
-    """Make names unique. The first of each stays, and `pattern` joins the others to a number."""
-    taken, seen, unique = set(names), Counter[str](), []
+    """Make names unique by numbering each repeat with a `pattern` such as "{} ({})"."""
+    taken = set(names)
+    seen = Counter[str]()
+    unique = []
     for name in names:
         label = name
         seen[name] += 1
@@ -53,15 +59,27 @@ def number_repeats(names: Sequence[str], pattern: str) -> list[str]:
 
 
 def one_line(name: str) -> str:
-    """With spaces for line ends and tabs, and other invisible characters spelled out."""
-    if name.isprintable():
-        return name
-    return "".join(c if c.isprintable() else " " if c.isspace() else ascii(c)[1:-1] for c in name)
+    """Replace line ends and tabs by spaces, and spell out other invisible characters."""
+    return name if name.isprintable() else "".join(map(_make_visible, name))
+
+
+def _make_visible(character: str) -> str:
+    if character.isprintable():
+        return character
+    return " " if character.isspace() else ascii(character)[1:-1]
 
 
 def count_of(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    """Write a count with its noun, as in "1 sample" and "1,200 samples"."""
+    return f"{number:,} {_inflect(noun, number)}"
+
+
+def _inflect(noun: str, number: float) -> str:
+    return noun if number == 1 else f"{noun}s"
 
 
 def join_names(names: Sequence[str]) -> str:
-    return f"{', '.join(names[:-1])} and {names[-1]}" if names[1:] else "".join(names)
+    """List names as in "a, b and c"."""
+    if len(names) < 2:
+        return "".join(names)
+    return f"{', '.join(names[:-1])} and {names[-1]}"

@@ -39,7 +39,7 @@ def write_rds(path, n_rows):
     path.write_bytes(gzip.compress(b"X\n" + numbers(2, 0x40200, 0x20300) + cells + shape))
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.filterwarnings("ignore:Nothing in .* shows what its rows are")
 @pytest.mark.parametrize(
     ("name", "write"),
     [("t.parquet", write_parquet), ("t.xlsx", write_workbook), ("t.rds", write_rds)],

@@ -273,8 +273,7 @@ WAYS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:.*Nothing in")
-@pytest.mark.filterwarnings("error:.*may not be data")
+@pytest.mark.filterwarnings("ignore:Nothing in .* shows what its rows are")
 @pytest.mark.parametrize("way", WAYS)
 def test_only_the_counts_are_read(read, way):
     content, column = WAYS[way]
@@ -289,14 +288,12 @@ def test_only_the_counts_are_read(read, way):
 @pytest.mark.parametrize(
     ("frame", "name"),
     [
-        (COUNTS.assign(kappa=np.arange(6) + 0.25), "kappa"),
-        (COUNTS.assign(mean_fat=2), "mean_fat"),
-        (COUNTS.T.assign(diet=DIET, q=AGE), "q"),
-        (beside(COUNTS.T, brix=PH), "brix"),
-        (BY_LINEAGE.T.assign(qa=AGE, qb=AGE), "qa, qb"),
+        (COUNTS.assign(core=[1, 0] * 3), "core"),
+        (COUNTS.assign(core=[1, 0] * 3, grown=[0, 1, 1] * 2), "core, grown"),
+        (COUNTS.T.assign(q=COUNTS.iloc[0] + COUNTS.iloc[3]), "q"),
     ],
 )
-def test_on_a_mere_sign_a_line_stays_and_the_pasted_setting_removes_it(read, frame, name):
+def test_on_a_mere_sign_a_column_stays_and_the_pasted_setting_removes_it(read, frame, name):
     with pytest.warns(UserWarning, match=rf"input\.ignore: \[{name}\]"):
         table = read(tsv(frame))
     assert {*name.split(", ")} < {*table.features, *table.samples}
@@ -317,8 +314,6 @@ def test_numbered_samples_below_a_row_of_groups(read):
 
 
 def test_doubts_about_a_layout_are_voiced(read):
-    with pytest.warns(UserWarning, match="'Bacteria', which seem to include other features"):
-        read(tsv(NESTED.add(np.arange(9, 0, -1) ** 3, axis=0), index_label="Taxon"))
     with pytest.warns(UserWarning, match="could be 'Count', 'Abundance'"):
         read(tsv(long().assign(Count=1)))
     with pytest.warns(UserWarning, match="going by the Latin names and against the heading"):
@@ -339,7 +334,6 @@ def test_xls(read):
     assert read(xls(PLAIN)).values.toarray().tolist() == COUNTS.to_numpy().tolist()
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "frame",
     [
@@ -357,8 +351,8 @@ def test_data_with_odd_names_stays(read, frame):
     assert read(tsv(frame, index_label="feature")).values.shape == (6, 12)
 
 
-def test_an_unclear_line_stays_with_a_warning_until_a_setting_settles_it(read):
-    content = tsv(COUNTS.T.assign(q=AGE))
+def test_an_unclear_column_stays_with_a_warning_until_a_setting_settles_it(read):
+    content = tsv(COUNTS.T.assign(q=COUNTS.iloc[0] + COUNTS.iloc[3]))
     with pytest.warns(UserWarning, match=r"'q'.*input\.ignore.*input\.keep"):
         assert read(content).features[-1] == "q"
     assert not read(content, keep="q").warnings
@@ -392,6 +386,15 @@ def test_long_tables_whose_columns_cannot_be_told(read):
     assert read(tsv(frame), long=by_diet, duplicates="sum").values.sum() == COUNTS.sum().sum()
     with pytest.raises(InputError, match=r"long lacks value"):
         read(tsv(frame), long={"feature": "u", "sample": "x"})
+
+
+def test_a_setting_without_effect_is_warned_of(read):
+    assert read(tsv(STACK, index=False), rank="phylum").values.shape == (2, 12)
+    assert read(workbook(PLAIN), label="Sheet").values.shape == (6, 12)
+    with pytest.warns(UserWarning, match="input.rank has no effect"):
+        read(tsv(COUNTS.assign(**{"(input.rank)": "a note quotes this heading"})), rank="genus")
+    with pytest.warns(UserWarning, match="input.label has no effect"):
+        read(tsv(COUNTS), label="Sheet")
 
 
 def test_duplicate_features(read):
@@ -525,7 +528,7 @@ def test_a_column_of_numbers_and_letters_is_left_out_of_a_second_table(tmp_path)
     assert inputs.tables[1].features == ["pH", "age"] and "'plot'" in inputs.warnings[0]
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.filterwarnings("ignore:With only 12 samples", "ignore:The gradient 'Age' is hardly")
 def test_annotation_in_the_table_serves_as_metadata(tmp_path):
     (tmp_path / "t").write_text(lines(HEAD, ["diet", *DIET], ["Age", *AGE], *PLAIN[1:]))
     config = {

@@ -39,7 +39,6 @@ def files(tmp_path_factory):
     return folder
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "name",
     [

@@ -8,7 +8,6 @@ from fes_pipeline import read_table, run
 from fes_pipeline.tables.lineage import split_ranks
 from fes_pipeline.tables.ranking import settle_ranks
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 LOWER = "Bacillota;Clostridia;Lachnospirales;Lachnospiraceae;Blautia"
 BLAUTIA = dict(zip(("phylum", "class", "order", "family", "genus"), LOWER.split(";"), strict=True))
 
@@ -49,7 +48,7 @@ def test_lineages_of_any_depth_are_each_told_by_their_own_names():
     ]
     ranks = list(map(split_ranks, settle_ranks(lineages)))
     genera = ["Blautia", "Fusobacterium", "Alistipes", "Rhizobium", "Penicillium"]
-    assert [own["genus"] for own in ranks] == genera
+    assert [names["genus"] for names in ranks] == genera
     assert (ranks[4]["phylum"], ranks[4]["class"]) == ("Ascomycota", "Eurotiomycetes")
 
 
@@ -83,5 +82,6 @@ def test_collapsing_names_its_taxa_and_warns_of_another_rank(call, tmp_path):
     assert "into 6 taxa, such as 'Blautia" in printed.out and "not named like" not in printed.err
     shifted = pd.DataFrame({"taxonomy": [f"k__B;g__Fam{c}aceae" for c in "abc" * 10]}, frame.index)
     sections = {"input": {"taxonomy": shifted}, "prepare": {"collapse": "genus"}}
-    summary = run(config_for(frame, tmp_path / "out", **sections)).summary
+    with pytest.warns(UserWarning, match="not named like a genus"):
+        summary = run(config_for(frame, tmp_path / "out", **sections)).summary
     assert any("not named like a genus: 'Fam" in text for text in summary["warnings"])

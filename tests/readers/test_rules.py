@@ -12,7 +12,6 @@ from fes_pipeline import InputError, read_table
 from fes_pipeline.readers.inputs import read_inputs
 from fes_pipeline.settings.yaml_file import load_config
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 COUNTS = sequenced_frame(n_samples=24, n_taxa=12).T.rename_axis("OTU ID")
 SHARES = COUNTS / COUNTS.sum()
 STYLES = {
@@ -66,15 +65,15 @@ def test_a_table_of_abundances_keeps_every_feature_and_sample(style, seed, read)
 def test_a_few_exact_sums_and_equal_neighbours_stay(read):
     frame = COUNTS.set_axis([f"gene{k}" for k in range(12)]).rename_axis("gene")
     frame.iloc[1], frame.iloc[6] = frame.iloc[0], frame.iloc[4] + frame.iloc[5]
-    table = read(frame)
-    assert len(table.features) == 12 and "input.ignore: [gene6]" in table.warnings[0]
+    with pytest.warns(UserWarning, match=r"exact sums of others.*input\.ignore: \[gene6\]"):
+        assert len(read(frame).features) == 12
 
 
 def test_design_columns_and_scattered_sums_are_warned_of(read):
     frame = (SHARES.T * 100).round(3).set_axis([f"acid_{c}" for c in "abcdefghijkl"], axis=1)
     frame = frame.assign(Cycle=np.arange(24) % 3, Gram=frame.acid_a + frame.acid_f + frame.acid_h)
-    table = read(frame.rename_axis("SampleID"))
-    assert len(table.features) == 14 and "input.ignore: [Cycle, Gram]" in table.warnings[0]
+    with pytest.warns(UserWarning, match=r"look like labels.*input\.ignore: \[Cycle, Gram\]"):
+        assert len(read(frame.rename_axis("SampleID")).features) == 14
 
 
 def with_other_measures(template, *others):
@@ -139,9 +138,10 @@ def test_what_is_proved_no_data_goes_with_a_note(tool, read):
     assert not table.warnings and table.notes
 
 
-def test_other_measures_of_an_unknown_tool_are_warned_of(read):
-    table = read(with_other_measures("{}_count", "{}_TPM"))
-    assert len(table.samples) == 48 and "input.ignore: [s0_TPM, s1_TPM" in table.warnings[0]
+def test_other_measures_of_an_unknown_tool_stay_until_they_are_ignored(read):
+    frame = with_other_measures("{}_count", "{}_TPM")
+    assert len(read(frame).samples) == 48
+    assert read(frame, ignore="*_TPM").values.toarray().tolist() == COUNTS.to_numpy().tolist()
 
 
 def test_a_long_table_that_cannot_be_told_gives_the_setting(read):
@@ -201,8 +201,10 @@ def test_ids_that_could_be_other_samples_are_not_matched(ours, theirs, tmp_path)
 
 
 def test_the_column_that_matches_best_has_the_ids_and_settles_the_orientation(tmp_path):
-    own = [*COUNTS.columns[:8], *(f"other{k}" for k in range(16))]
-    metadata = pd.DataFrame({"library": COUNTS.columns, "depth": range(24)}, own).rename_axis("X")
+    partly_matching = [*COUNTS.columns[:8], *(f"other{k}" for k in range(16))]
+    metadata = pd.DataFrame(
+        {"library": COUNTS.columns, "depth": range(24)}, partly_matching
+    ).rename_axis("X")
     inputs = read_with(tmp_path, COUNTS.set_axis([*"abcdefghijkl"]).T, metadata=metadata)
     assert list(inputs.metadata.index) == inputs.table.samples == list(COUNTS)
 

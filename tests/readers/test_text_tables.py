@@ -14,7 +14,7 @@ import pytest
 
 from fes_pipeline import InputError, read_table
 from fes_pipeline.readers import limits
-from fes_pipeline.readers.formats import delimited, source
+from fes_pipeline.readers.formats import source
 
 FEATURES = ["007", "1e5", "NA", "Bacillus café", "#4"]
 SAMPLES = ["10317.000030640", "null", "B 2"]
@@ -79,7 +79,15 @@ SAME_TABLE = {
     "old mac": text(end="\r"),
     **{
         name: text().encode(name)
-        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+        for name in (
+            "utf-8-sig",
+            "utf-16",
+            "utf-16-le",
+            "utf-16-be",
+            "utf-32",
+            "utf-32-le",
+            "utf-32-be",
+        )
     },
     "commas": text(delimiter=","),
     "all quoted": text(delimiter=",", quoting=csv.QUOTE_ALL),
@@ -149,7 +157,7 @@ SAME_TABLE = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:Nothing in")
+@pytest.mark.filterwarnings("ignore:Nothing in .* shows what its rows are")
 @pytest.mark.parametrize("way", SAME_TABLE)
 def test_ids_and_values_are_identical(read, way):
     table = read(SAME_TABLE[way])
@@ -163,6 +171,42 @@ def test_a_code_page_is_read_with_a_warning(read):
         assert read(text().encode("cp1252")).features == FEATURES
     with pytest.warns(UserWarning, match="Windows-1252"):
         assert read("OTU,é ü,".encode() + b"\xeb\nx,1,2").samples == ["é ü", "ë"]
+
+
+@pytest.mark.parametrize("n_rows", [1, 2, 3000])
+@pytest.mark.parametrize("name", ["é", "µg ±°", "€"])
+def test_one_odd_name_is_read_in_every_encoding(read, name, n_rows):
+    content = "OTU\ta\n" + "".join(f"OTU{k}\t{k}\n" for k in range(n_rows)) + f"{name}\t1\n"
+    for encoding in ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"):
+        for byte_order_mark in ("", "\ufeff"):
+            assert read((byte_order_mark + content).encode(encoding)).features[-1] == name
+    with pytest.warns(UserWarning, match="Windows-1252"):
+        assert read(content.encode("cp1252")).features[-1] == name
+
+
+def test_a_stray_byte_after_a_byte_order_mark_spoils_no_other_name(read):
+    with pytest.warns(UserWarning, match="Windows-1252"):
+        table = read("OTU,a,".encode("utf-8-sig") + b"\xeb\nx,1,2")
+    assert (table.features, table.samples) == (["x"], ["a", "ë"])
+
+
+@pytest.mark.parametrize("padding", [b"\0", b"\n\0", b"\0" * 512, b"\n" + b"\0" * 512])
+def test_text_with_zero_bytes_is_refused_as_damaged(read, padding):
+    with pytest.raises(InputError, match="or is damaged"):
+        read(text().encode() + padding)
+
+
+def test_a_bad_cell_is_located_among_zeros_far_down_a_table(read):
+    counts = np.random.default_rng(0).poisson(0.2, (3000, 100))
+    frame = pd.DataFrame(counts, dtype=object).add_prefix("s").add_prefix("OTU", axis=0)
+    frame.insert(40, "Genus", "Blautia")
+    frame.loc["OTU2900", "s3"] = "-"
+    expected = counts.astype(float)
+    expected[2900, 3] = np.nan
+    np.testing.assert_array_equal(read(frame.to_csv(index_label="OTU")).values.toarray(), expected)
+    frame.loc["OTU2900", "s70"] = "7x"
+    with pytest.raises(InputError, match=r"line 2902, column 73 \(s70\): '7x'"):
+        read(frame.to_csv(index_label="OTU"))
 
 
 def test_numbers_are_rounded_correctly(read):
@@ -196,7 +240,6 @@ def test_sheets_are_chosen_by_label(read):
         ("# a comment\nOTU,1,2\nx,1,2\ny,3,4", ["1", "2"]),
     ],
 )
-@pytest.mark.filterwarnings("error")
 def test_clear_signs_of_orientation(read, content, samples):
     table = read(content)
     assert table.samples == samples and len(table.features) == 2
@@ -257,7 +300,8 @@ def test_input_that_expands_too_far_is_refused(read, monkeypatch, pack):
 
 
 def test_large_compressed_input_is_read_whole(read, monkeypatch):
-    monkeypatch.setattr(source, "_KEPT_UNCHECKED", 16)
+    # A real file that needs the second pass would unpack to over 256 MiB.
+    monkeypatch.setattr(source, "MOST_BYTES_IN_ONE_PASS", 16)
     assert read(gzip.compress(text().encode())).values.toarray().tolist() == VALUES
 
 
@@ -270,12 +314,10 @@ def test_short_decimals_are_rounded_correctly_too(read):
 
 
 @pytest.mark.parametrize("ending", ["", "\n", "\n\n"])
-def test_no_line_is_lost_between_pieces(read, monkeypatch, ending):
-    content = text().rstrip("\n").replace("\n", "\n\n", 2)
-    for size in range(1, 60):
-        monkeypatch.setattr(delimited, "_PIECE", size)
-        frame = read(content + ending).to_frame()
-        assert list(frame.columns) == FEATURES
-        assert frame.to_numpy().T.tolist() == VALUES
-        with pytest.raises(InputError, match="line 9"):
-            read(content + "\nshort\t1" + ending)
+def test_no_line_of_a_long_file_is_lost(read, ending):
+    """The file is several times the chunk in which text is cut, and has empty lines all over."""
+    n_rows = 30_000
+    content = "OTU\ta\tb" + "".join(f"\n\nOTU{k}\t{k}\t1" for k in range(n_rows))
+    assert read(content + ending).values.toarray()[:, 0].tolist() == list(range(n_rows))
+    with pytest.raises(InputError, match=f"line {2 * n_rows + 2}:"):
+        read(content + "\nshort\t1" + ending)

@@ -1,1 +1,1 @@
-"""One module for each file format. They end in a `Matrix`, or in a `Sheet` of cells."""
+"""The readers of each file format, which return a `Matrix`, or a `Sheet` of cells."""

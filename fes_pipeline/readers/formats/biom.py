@@ -1,4 +1,4 @@
-"""BIOM 1, which is JSON."""
+"""Read BIOM 1, which is JSON."""
 
 import json
 from typing import Any
@@ -7,14 +7,14 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from ...tables.lineage import LINEAGE_COLUMNS, join_parts, lineages_of_columns, plain_name
-from ...tables.matrix import Lines, Matrix
+from ...tables.matrix import AxisLabels, Matrix
 from ...tables.table import FEATURES_AS_ROWS
 from ...text.decoding import decode_text
 from ..limits import explaining_damage
-from .source import Source
+from .source import InputFile
 
 
-def read_biom_json(source: Source) -> Matrix:
+def read_biom_json(source: InputFile) -> Matrix:
     with explaining_damage(source.name, "BIOM file"):
         document = json.loads(decode_text(source.content, source.name).text)
         rows, columns = ([str(item["id"]) for item in document[key]] for key in ("rows", "columns"))
@@ -28,11 +28,13 @@ def read_biom_json(source: Source) -> Matrix:
         described = annotation_of_records(
             [column.get("metadata") for column in document["columns"]]
         )
-    features, samples = Lines(rows, lineages=lineages), Lines(columns, described)
+    features = AxisLabels(rows, lineages=lineages)
+    samples = AxisLabels(columns, described)
     return Matrix(values, features, samples, "biom-json", FEATURES_AS_ROWS)
 
 
 def annotation_of_records(records: list[Any]) -> dict[str, list[str]]:
+    """Turn BIOM's metadata, a record for each sample, into columns of text."""
     records = [record if isinstance(record, dict) else {} for record in records]
     return {
         name: ["" if record.get(name) is None else str(record[name]) for record in records]
@@ -59,6 +61,7 @@ def _sparse(data: np.ndarray, shape: tuple[int, int]) -> csr_array:
 
 
 def lineage_of_record(metadata: Any) -> str | None:
+    """Return the lineage in a feature's metadata: a text, a list or a record of ranks."""
     if isinstance(metadata, dict):
         for name, value in metadata.items():
             if plain_name(name) in LINEAGE_COLUMNS:

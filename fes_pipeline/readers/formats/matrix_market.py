@@ -1,4 +1,4 @@
-"""Matrix Market, with the files of names that lie beside it."""
+"""Read a Matrix Market file, and the files of names that lie beside it."""
 
 import csv
 import io
@@ -13,12 +13,12 @@ from scipy.sparse import csr_array
 
 from ...errors import InputError, examples
 from ...tables.lineage import plain_name
-from ...tables.matrix import Lines, Matrix
-from ...tables.names import heads_ids
+from ...tables.matrix import AxisLabels, Matrix
+from ...tables.names import is_id_heading
 from ...tables.table import FEATURES_AS_ROWS, SAMPLES_AS_ROWS
 from ...text.decoding import decode_text
 from ..limits import check_size, explaining_damage
-from .source import Source, open_source
+from .source import InputFile, open_source
 
 _FEATURE_WORDS = ("features", "genes", "otus", "asvs", "taxa", "var")
 _SAMPLE_WORDS = ("barcodes", "samples", "cells", "obs")
@@ -27,7 +27,7 @@ _COLUMN_WORDS = ("cols", "col", "columns", "colnames", "columnnames", "colids")
 _BYTES_FOR_ID = 100
 
 
-def read_matrix_market(source: Source) -> Matrix:
+def read_matrix_market(source: InputFile) -> Matrix:
     from scipy.io import mminfo, mmread  # Slow to import, and seldom needed.
 
     content = decode_text(source.content, source.name).text.encode()
@@ -38,58 +38,65 @@ def read_matrix_market(source: Source) -> Matrix:
             raise ValueError("it holds complex numbers")
         values = csr_array(mmread(io.BytesIO(content)), dtype=np.float64)
 
-    matrix = Matrix(values, Lines.numbered(n_rows), Lines.numbered(n_columns), "matrix-market")
+    matrix = Matrix(
+        values, AxisLabels.numbered(n_rows), AxisLabels.numbered(n_columns), "matrix-market"
+    )
     path = Path(source.name)
-    by_row, by_column = _find_names(path, _ROW_WORDS), _find_names(path, _COLUMN_WORDS)
-    if not by_row and not by_column:
-        by_row, by_column = _find_names(path, _FEATURE_WORDS), _find_names(path, _SAMPLE_WORDS)
-        if by_row or by_column:
+    row_names = _find_names(path, _ROW_WORDS)
+    column_names = _find_names(path, _COLUMN_WORDS)
+    if not row_names and not column_names:
+        features = _find_names(path, _FEATURE_WORDS)
+        samples = _find_names(path, _SAMPLE_WORDS)
+        fits_as_usual = _fits(features, n_rows) and _fits(samples, n_columns)
+        fits_transposed = _fits(samples, n_rows) and _fits(features, n_columns)
+        if fits_transposed and not fits_as_usual:
+            row_names, column_names = samples, features
+            matrix.orientation = SAMPLES_AS_ROWS
+        elif features or samples:
+            row_names, column_names = features, samples
             matrix.orientation = FEATURES_AS_ROWS
-        if not _fit(by_row, n_rows, by_column, n_columns) and _fit(
-            by_column, n_rows, by_row, n_columns
-        ):
-            by_row, by_column, matrix.orientation = by_column, by_row, SAMPLES_AS_ROWS
-    if by_row:
-        matrix.rows = by_row.as_lines(n_rows, "rows")
-    if by_column:
-        matrix.columns = by_column.as_lines(n_columns, "columns")
-    files = [names.path.name for names in (by_row, by_column) if names]
+    if row_names:
+        matrix.rows = row_names.as_labels(n_rows, "rows")
+    if column_names:
+        matrix.columns = column_names.as_labels(n_columns, "columns")
+    files = [names.path.name for names in (row_names, column_names) if names]
     matrix.notes.append(
         f"names are from {examples(files)}" if files else "no files of names lie beside it"
     )
     return matrix
 
 
-class _Names(NamedTuple):
+class _NameFile(NamedTuple):
+    """A file with the names of the matrix's rows or columns, with a header or without."""
+
     path: Path
     rows: list[list[str]]
 
     def n_ids(self) -> int:
-        return len(self.rows) - heads_ids(self.rows[0][0])
+        has_header = is_id_heading(self.rows[0][0])
+        return len(self.rows) - 1 if has_header else len(self.rows)
 
-    def as_lines(self, count: int, kind: str) -> Lines:
+    def as_labels(self, count: int, kind: str) -> AxisLabels:
         if len(self.rows) not in (count, count + 1):
             raise InputError(
                 f"{self.path} has {len(self.rows):,} names, for the matrix's {count:,} {kind}."
             )
         if len(self.rows) == count:
-            return Lines([row[0] for row in self.rows])
+            return AxisLabels([row[0] for row in self.rows])
         (_, ids), *others = (
             (name, cells) for name, *cells in zip_longest(*self.rows, fillvalue="")
         )
-        return Lines(ids, dict(others))
+        return AxisLabels(ids, dict(others))
 
 
-def _fit(by_row: _Names | None, n_rows: int, by_column: _Names | None, n_columns: int) -> bool:
-    return all(
-        not names or names.n_ids() == n for names, n in ((by_row, n_rows), (by_column, n_columns))
-    )
+def _fits(names: _NameFile | None, count: int) -> bool:
+    return names is None or names.n_ids() == count
 
 
-def _find_names(matrix: Path, words: tuple[str, ...]) -> _Names | None:
-    """Such as features.tsv.gz beside matrix.mtx.gz, or counts.mtx_rows beside counts.mtx."""
-    own = _without_endings(matrix.name)
-    stems = [own, own.removesuffix("matrix"), own.removesuffix("counts")]
+def _find_names(matrix: Path, words: tuple[str, ...]) -> _NameFile | None:
+    """Find a file like features.tsv.gz beside matrix.mtx.gz, or x.mtx_rows beside x.mtx."""
+    matrix_stem = _without_endings(matrix.name)
+    stems = [matrix_stem, matrix_stem.removesuffix("matrix"), matrix_stem.removesuffix("counts")]
     if sum(".mtx" in path.suffixes for path in matrix.parent.iterdir()) == 1:
         stems.append("")
     beside = {
@@ -102,7 +109,7 @@ def _find_names(matrix: Path, words: tuple[str, ...]) -> _Names | None:
             lines = decode_text(open_source(path).content, str(path)).text.splitlines()
             rows = csv.reader(lines, delimiter="," if ".csv" in path.name else "\t")
             if names := [[cell.strip() for cell in row] for row in rows if row]:
-                return _Names(path, names)
+                return _NameFile(path, names)
     return None
 
 

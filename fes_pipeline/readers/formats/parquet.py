@@ -1,4 +1,4 @@
-"""Parquet files."""
+"""Read Parquet files."""
 
 from collections.abc import Iterator
 
@@ -7,13 +7,13 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ..limits import TEXT_COPIES, check_size, explaining_damage
-from ..sheets.typed_sheet import TypedSheet
-from .source import Source
+from ..sheets.sheet import TypedSheet
+from .source import InputFile
 
 _MOST_BATCH_BYTES = 2**28
 
 
-def read_parquet_sheet(source: Source) -> TypedSheet:
+def read_parquet_sheet(source: InputFile) -> TypedSheet:
     with explaining_damage(source.name, "Parquet file"):
         file = pq.ParquetFile(pa.BufferReader(source.content))
         _check_expansion(file, source)
@@ -32,27 +32,33 @@ def read_parquet_sheet(source: Source) -> TypedSheet:
     if indexes and table.num_columns == len(names) and not stored:
         # The frame had only row numbers; a column may still hold the ids.
         sheet.table = table.add_column(0, "", pa.array(range(table.num_rows)))
-        sheet.header, sheet.starts_with_positions = ["", *header], True
+        sheet.header = ["", *header]
+        sheet.starts_with_row_numbers = True
     return sheet
 
 
-def _check_expansion(file: pq.ParquetFile, source: Source) -> None:
-    """A long text that is stored once may stand in every row, so texts are measured in batches."""
+def _check_expansion(file: pq.ParquetFile, source: InputFile) -> None:
+    """Refuse a file that would take too much memory.
+
+    A long text that is stored once may stand in every row, so texts are measured in batches.
+    """
     size = 0
     for group in range(file.num_row_groups):
         chunks = list(map(file.metadata.row_group(group).column, range(len(file.schema))))
-        size += sum(max(own.total_uncompressed_size, 8 * own.num_values) for own in chunks)
+        size += sum(max(chunk.total_uncompressed_size, 8 * chunk.num_values) for chunk in chunks)
         check_size(size, source.name, source.n_stored)
-        for own in (own for own in chunks if own.physical_type.endswith("BYTE_ARRAY")):
-            step = max(_MOST_BATCH_BYTES // own.total_uncompressed_size, 1)
-            for n_bytes in _measure_texts(file, source, group, own, step):
+        text_chunks = [chunk for chunk in chunks if chunk.physical_type.endswith("BYTE_ARRAY")]
+        for chunk in text_chunks:
+            step = max(_MOST_BATCH_BYTES // chunk.total_uncompressed_size, 1)
+            for n_bytes in _measure_texts(file, source, group, chunk, step):
                 size += TEXT_COPIES * n_bytes
                 check_size(size, source.name, source.n_stored)
 
 
 def _measure_texts(
-    file: pq.ParquetFile, source: Source, group: int, chunk: pq.ColumnChunkMetaData, step: int
+    file: pq.ParquetFile, source: InputFile, group: int, chunk: pq.ColumnChunkMetaData, step: int
 ) -> Iterator[int]:
+    """Yield the expanded sizes of the parts of a column that stores repeated text once."""
     name = chunk.path_in_schema
     if chunk.has_dictionary_page and chunk.physical_type == "BYTE_ARRAY":
         coded = pq.ParquetFile(

@@ -1,4 +1,4 @@
-"""R's matrices, data frames, phyloseq objects and SummarizedExperiments."""
+"""Read R's matrices, data frames, phyloseq objects and SummarizedExperiments."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,70 +10,78 @@ from scipy.sparse import csc_array
 
 from ...errors import InputError, examples
 from ...tables.lineage import lineages_of_columns
-from ...tables.matrix import Lines, Matrix
+from ...tables.matrix import AxisLabels, Matrix
 from ...tables.table import FEATURES_AS_ROWS, SAMPLES_AS_ROWS
 from ...text.formatting import number_repeats
 from ..limits import TEXT_COPIES, check_size, explaining_damage
 from ..options import Label, choose_by_label
 from ..sheets.cells import number_as_text
-from ..sheets.sheet import Sheet
-from ..sheets.typed_sheet import sheet_of_frame
+from ..sheets.sheet import Sheet, sheet_of_frame
 from .r_objects import RValue, parse_r_data
-from .source import Source
+from .source import InputFile
 
 _FORMAT = "r-data"
 _KINDS = "matrix, data frame, phyloseq object or SummarizedExperiment"
 
 
-def read_r_table(source: Source, label: Label) -> Matrix | Sheet:
+def read_r_table(source: InputFile, label: Label) -> Matrix | Sheet:
+    found: Matrix | Sheet
     with explaining_damage(source.name, "R data file"):
-        name, chosen = _choose(source, label, _rank_as_table)
+        name, chosen = _choose(source, label, _preference_as_table)
         if chosen["assays"]:
-            found: Matrix | Sheet = _read_experiment(
-                chosen, label if not name else label._replace(value=None), source.name
-            )
+            # A label that chose the object cannot also choose its assay.
+            assay_label = replace(label, value=None) if name else label
+            found = _read_experiment(chosen, assay_label, source.name)
         elif chosen["otu_table"]:
             found = _read_phyloseq(chosen)
+        elif _holds_numbers(chosen):
+            found = _read_matrix(chosen)
         else:
-            found = (
-                _read_matrix(chosen) if _holds_numbers(chosen) else _read_sheet(chosen, source.name)
-            )
+            found = _read_sheet(chosen, source.name)
     if name:
         found.notes.append(f"read the object {name!r}")
     return found
 
 
-def read_r_sheet(source: Source, label: Label) -> Sheet:
+def read_r_sheet(source: InputFile, label: Label) -> Sheet:
     with explaining_damage(source.name, "R data file"):
-        return _read_sheet(
-            _choose(source, label, lambda item: bool(_columns(item)))[1], source.name
-        )
+        _, chosen = _choose(source, label, lambda item: bool(_columns(item)))
+        return _read_sheet(chosen, source.name)
 
 
-def _choose(source: Source, label: Label, rank: Callable[[RValue], int]) -> tuple[str, RValue]:
-    """The object that the label names, or the only one of the best kind. Lists are opened."""
+def _choose(
+    source: InputFile, label: Label, preference: Callable[[RValue], int]
+) -> tuple[str, RValue]:
+    """Return the object that the label names, or else the only most preferred one, and its name.
+
+    An object with a preference of 0 cannot serve, but if it is a list, its members may.
+    """
     objects: dict[str, RValue] = {}
     for name, item in parse_r_data(source).items():
-        inner = {} if rank(item) else item.items()
-        objects |= {name: item} | {f"{name}${key}".lstrip("$"): one for key, one in inner.items()}
-    ranks = {name: rank(item) for name, item in objects.items() if rank(item)}
-    if not ranks:
+        objects[name] = item
+        if not preference(item):
+            for key, member in item.items().items():
+                objects[f"{name}${key}".lstrip("$")] = member
+    usable = {name: preference(item) for name, item in objects.items() if preference(item)}
+    if not usable:
         classes = [name for item in objects.values() for name in item["class"].texts()[:1]]
         held = f" It holds {examples(classes)}." if classes else ""
         raise InputError(f"{source.name} has no {_KINDS} that can serve here.{held}")
-    best = [name for name in ranks if ranks[name] == max(ranks.values())]
+    best = [name for name in usable if usable[name] == max(usable.values())]
     if best == [""]:
         return "", objects[""]
-    name = choose_by_label(
-        best if label.value is None else list(ranks), label, source.name, "table"
-    )
+    candidates = best if label.value is None else list(usable)
+    name = choose_by_label(candidates, label, source.name, "table")
     return name, objects[name]
 
 
-def _rank_as_table(item: RValue) -> int:
+def _preference_as_table(item: RValue) -> int:
+    """Prefer a phyloseq object or an experiment to a matrix, and a matrix to a data frame."""
     if item["otu_table"] or item["assays@data"] or item["assays@.xData"]:
         return 3
-    return 2 if _holds_numbers(item) else bool(_columns(item))
+    if _holds_numbers(item):
+        return 2
+    return 1 if _columns(item) else 0
 
 
 def _holds_numbers(item: RValue) -> bool:
@@ -83,6 +91,7 @@ def _holds_numbers(item: RValue) -> bool:
 
 
 def _read_matrix(item: RValue) -> Matrix:
+    """Read a dense matrix, or a sparse one stored by column (slot p) or by entry (slot j)."""
     shape = tuple((item["dim"] or item["Dim"]).numbers().astype(int).tolist())
     check_size(100 * sum(shape), "The R matrix")
     numbers = (item["x"] or item).numbers()
@@ -96,27 +105,29 @@ def _read_matrix(item: RValue) -> Matrix:
     else:
         values = csc_array(numbers.reshape(shape, order="F"))
     names = (item["dimnames"] or item["Dimnames"]).elements() or [RValue()] * 2
-    rows, columns = (_as_lines(own.texts(), count) for own, count in zip(names, shape, strict=True))
+    rows, columns = (
+        _as_labels(ids.texts(), count) for ids, count in zip(names, shape, strict=True)
+    )
     matrix = Matrix(values.tocsr(), rows, columns, _FORMAT, is_all_data=False)
     if flag := item["taxa_are_rows"]:
         matrix.orientation = FEATURES_AS_ROWS if flag.numbers()[0] else SAMPLES_AS_ROWS
     return matrix
 
 
-def _as_lines(ids: list[str], count: int) -> Lines:
+def _as_labels(ids: list[str], count: int) -> AxisLabels:
     if ids and len(ids) != count:
         raise ValueError(f"it has {len(ids)} names for {count} rows or columns")
-    return Lines(ids) if ids else Lines.numbered(count)
+    return AxisLabels(ids) if ids else AxisLabels.numbered(count)
 
 
 def _read_phyloseq(item: RValue) -> Matrix:
     matrix = replace(_read_matrix(item["otu_table"]), format="phyloseq", is_all_data=True)
-    is_turned = matrix.orientation == SAMPLES_AS_ROWS
-    features, samples = (
-        (matrix.columns, matrix.rows) if is_turned else (matrix.rows, matrix.columns)
-    )
-    features.lineages = _lineages(_matched(item["tax_table"], features.ids))
-    samples.annotation = _matched(item["sam_data"], samples.ids)
+    if matrix.orientation == SAMPLES_AS_ROWS:
+        samples, features = matrix.rows, matrix.columns
+    else:
+        features, samples = matrix.rows, matrix.columns
+    features.lineages = _lineages(_columns_in_order(item["tax_table"], features.ids))
+    samples.annotation = _columns_in_order(item["sam_data"], samples.ids)
     matrix.notes += _note_lists(item["sam_data"])
     return matrix
 
@@ -134,11 +145,11 @@ def _read_experiment(item: RValue, label: Label, file: str) -> Matrix:
     )
     ranges = item["rowRanges"]
     ids = (item["NAMES"] or ranges["partitioning@NAMES"] or ranges["ranges@NAMES"]).texts()
-    matrix.rows = _as_lines(ids, len(matrix.rows.ids)) if ids else matrix.rows
+    matrix.rows = _as_labels(ids, len(matrix.rows.ids)) if ids else matrix.rows
     described = _columns(ranges["elementMetadata"]) or _columns(item["elementMetadata"])
     matrix.rows.lineages = lineages_of_columns(_as_texts(described, len(matrix.rows.ids)))
     if ids := _row_names(item["colData"]):
-        matrix.columns = _as_lines(ids, len(matrix.columns.ids))
+        matrix.columns = _as_labels(ids, len(matrix.columns.ids))
     matrix.columns.annotation = _as_texts(_columns(item["colData"]), len(matrix.columns.ids))
     has_choice = len(assays) > 1 and label.value is None
     choice = f" ({label.setting} chooses from {examples(assays, 8)})" if has_choice else ""
@@ -153,29 +164,32 @@ def _read_assay(item: RValue, title: str) -> Matrix:
     if not columns or any(isinstance(cells, list) for cells in columns.values()):
         raise InputError(f"{title} is no table of numbers in memory. Save as.matrix() of it.")
     values = csc_array(np.column_stack(list(columns.values()))).tocsr()
-    return Matrix(values, _as_lines(_row_names(item), values.shape[0]), Lines([*columns]), _FORMAT)
+    return Matrix(
+        values, _as_labels(_row_names(item), values.shape[0]), AxisLabels([*columns]), _FORMAT
+    )
 
 
 def _note_lists(frame: RValue) -> list[str]:
+    """Return a note on the columns of a data frame that hold lists, which are left out."""
     columns = (frame["listData"] or frame).items()
-    names = [name for name, own in columns.items() if own.type in ("VEC", "S4")]
+    names = [name for name, column in columns.items() if column.type in ("VEC", "S4")]
     names = [name for name in names if not _holds_numbers(columns[name])]
     return [f"ignored the columns {examples(names, 8)}, which hold lists"] if names else []
 
 
 def _lineages(columns: dict[str, list[str]]) -> list[str | None] | None:
-    """phyloseq's own names for ranks, ta1 and so on, give them by position."""
+    """Make lineages from a tax_table, by position if its ranks have names such as ta1."""
     by_position = {f"rank{k}": cells for k, cells in enumerate(columns.values(), 1)}
     return lineages_of_columns(columns) or lineages_of_columns(by_position)
 
 
 def _columns(item: RValue) -> dict[str, Any]:
-    """Those of a data frame, or of a matrix of words: arrays of numbers, or lists of texts."""
+    """Return the columns of a data frame or a matrix of words, as arrays or lists of text."""
     if item.type == "STR" and len(item["dim"].texts()) == 2:
-        cells, (n_rows, n_columns) = item.texts(), item["dim"].numbers().astype(int)
-        names = (item["dimnames"].elements() or [RValue()])[-1].texts() or [
-            f"V{k + 1}" for k in range(n_columns)
-        ]
+        cells = item.texts()
+        n_rows, n_columns = item["dim"].numbers().astype(int)
+        dimnames = item["dimnames"].elements() or [RValue()]
+        names = dimnames[-1].texts() or [f"V{k + 1}" for k in range(n_columns)]
         return {name: cells[k * n_rows : (k + 1) * n_rows] for k, name in enumerate(names)}
     holder = item["listData"] or item
     if not item["row.names"] and not item["nrows"]:
@@ -190,10 +204,12 @@ def _columns(item: RValue) -> dict[str, Any]:
 
 
 def _spread_column(name: str, column: RValue) -> list[tuple[str, Any]]:
-    """A column of a data frame may be a whole matrix."""
+    """Return a column with its name, or several if the column is itself a matrix."""
     if _holds_numbers(column):
         matrix = _read_matrix(column)
-        names = [own if matrix.columns.has_ids else f"{name}.{own}" for own in matrix.columns.ids]
+        names = matrix.columns.ids
+        if not matrix.columns.has_ids:
+            names = [f"{name}.{number}" for number in names]
         return list(zip(names, matrix.values.toarray().T, strict=True))
     is_numbers = column.type in ("INT", "REAL") and not column["levels"]
     return [(name, column.numbers() if is_numbers else column.texts())]
@@ -203,7 +219,8 @@ def _row_names(item: RValue) -> list[str]:
     if item["dimnames"]:
         return item["dimnames"].elements()[0].texts()
     names = (item["rownames"] or item["row.names"]).texts()
-    return [] if item["row.names"].is_numeric() and names[:1] == [""] else names  # c(NA, -n)
+    is_unnamed = item["row.names"].is_numeric() and names[:1] == [""]  # R stores c(NA, -n).
+    return [] if is_unnamed else names
 
 
 def _as_texts(columns: dict[str, Any], count: int) -> dict[str, list[str]]:
@@ -214,23 +231,26 @@ def _as_texts(columns: dict[str, Any], count: int) -> dict[str, list[str]]:
     }
 
 
-def _matched(item: RValue, ids: list[str]) -> dict[str, list[str]]:
-    """phyloseq does not keep its tables in one order."""
+def _columns_in_order(item: RValue, ids: list[str]) -> dict[str, list[str]]:
+    """Return a table's columns as text, in the order of `ids`. phyloseq keeps no one order."""
     names = _row_names(item)
-    places = pd.Index(names).get_indexer(ids) if names else np.arange(len(ids))
+    rows = pd.Index(names).get_indexer(ids) if names else np.arange(len(ids))
     columns = _as_texts(_columns(item), len(names or ids))
     return {
-        name: [cells[at] if at >= 0 else "" for at in places] for name, cells in columns.items()
+        name: [cells[row] if row >= 0 else "" for row in rows] for name, cells in columns.items()
     }
 
 
 def _read_sheet(item: RValue, file: str) -> Sheet:
-    columns, ids = _columns(item), _row_names(item)
+    columns = _columns(item)
+    ids = _row_names(item)
     count = len(ids) or len(next(iter(columns.values())))
     texts = (cells for cells in columns.values() if isinstance(cells, list))  # Factors repeat them.
-    check_size(TEXT_COPIES * sum(sum(map(len, own)) for own in texts), file)
+    check_size(TEXT_COPIES * sum(sum(map(len, cells)) for cells in texts), file)
     whole = {name: cells for name, cells in columns.items() if len(cells) == count}
     frame = pd.DataFrame(whole, ids or range(1, count + 1))
     return replace(
-        sheet_of_frame(frame, file, _FORMAT), starts_with_positions=not ids, notes=_note_lists(item)
+        sheet_of_frame(frame, file, _FORMAT),
+        starts_with_row_numbers=not ids,
+        notes=_note_lists(item),
     )

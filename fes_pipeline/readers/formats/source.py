@@ -18,10 +18,10 @@ import pandas as pd
 import pyarrow as pa
 
 from ...errors import InputError, examples
-from ..limits import LineWatch, check_size, explaining_damage
+from ..limits import LineLimits, check_size, explaining_damage
 
 _MOST_LAYERS = 3
-_KEPT_UNCHECKED = 2**28  # More than this is first measured without being kept.
+MOST_BYTES_IN_ONE_PASS = 2**28  # Larger content is first measured without being kept.
 _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9]1AY": bz2.open,
@@ -33,7 +33,9 @@ _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
 _R_DATA = re.compile(rb"RD[XAB][23]\r?\n|[XB]\n(\0{3}[\2\3]|[\2\3]\0{3})|A\r?\n[23]\r?\n\d+\r?\n")
 
 
-class Kind(Enum):
+class FileKind(Enum):
+    """The container of a file, as its first bytes show it."""
+
     TEXT = auto()
     JSON = auto()
     HDF5 = auto()
@@ -46,31 +48,34 @@ class Kind(Enum):
 
 
 @dataclass(frozen=True)
-class Source:
+class InputFile:
+    """An input file after unpacking, or a data frame that stands in for one."""
+
     name: str
     content: bytes
-    kind: Kind
-    sha256: str  # Of the file as it is on disk, if asked for.
+    kind: FileKind
+    sha256: str  # The checksum of the file as it is on disk, if that was asked for.
     artifact: str  # Its QIIME 2 type, if it came out of such an archive.
     frame: pd.DataFrame | None = None
-    n_stored: int = 0  # Its bytes on disk.
+    n_stored: int = 0  # Its size on disk, in bytes.
 
 
 def open_source(
     path: Path, with_checksum: bool = False, frame: pd.DataFrame | None = None
-) -> Source:
-    """`path` only names the input if `frame` is given."""
+) -> InputFile:
+    """Load a file, and unpack it if need be. With a `frame`, the path only names the input."""
     name = str(path)
     if frame is not None:
-        return Source(name, b"", Kind.FRAME, "", "", frame)
+        return InputFile(name, b"", FileKind.FRAME, "", "", frame)
     try:
         content = path.read_bytes()
     except FileNotFoundError as error:
         raise InputError(f"{name} does not exist. Check the path.") from error
     except OSError as error:
         raise InputError(f"Cannot read {name}: {error.strerror}.") from error
-    checksum, artifact = hashlib.sha256(content).hexdigest() if with_checksum else "", ""
-    found = partial(Source, name, sha256=checksum, n_stored=len(content))
+    checksum = hashlib.sha256(content).hexdigest() if with_checksum else ""
+    artifact = ""
+    make_file = partial(InputFile, name, sha256=checksum, n_stored=len(content))
     for _ in range(_MOST_LAYERS + 1):
         opener = next((f for magic, f in _DECOMPRESSORS.items() if re.match(magic, content)), None)
         with explaining_damage(name, "compressed file"):
@@ -80,12 +85,12 @@ def open_source(
                 archive = zipfile.ZipFile(io.BytesIO(content))
                 if kind := _kind_of_workbook(archive):
                     check_size(sum(member.file_size for member in archive.infolist()), name)
-                    return found(content, kind, artifact=artifact)
+                    return make_file(content, kind, artifact=artifact)
                 member, artifact = _choose_member(archive, name)
                 check_size(member.file_size, name)
                 content = _unpack(partial(archive.open, member), name)
             else:
-                return found(content, _kind_of(content, name), artifact=artifact)
+                return make_file(content, _kind_of(content, name), artifact=artifact)
     raise InputError(f"{name} is packed more than {_MOST_LAYERS} times over. Unpack it first.")
 
 
@@ -94,25 +99,29 @@ def _open_packed(opener: Callable[[Any], Any], content: bytes) -> Any:
 
 
 def _unpack(open_stream: Callable[[], Any], name: str) -> bytes:
-    chunks, size, lines = [], 0, None
+    """Read a compressed stream, and refuse it as soon as it passes a limit."""
+    chunks = []
+    size = 0
+    line_limits = None
     with open_stream() as stream:
         while chunk := stream.read(2**20):
-            if not size and _kind_of(chunk, name) in (Kind.TEXT, Kind.MATRIX_MARKET):
-                lines = LineWatch(name)
+            if not size and _kind_of(chunk, name) in (FileKind.TEXT, FileKind.MATRIX_MARKET):
+                line_limits = LineLimits(name)
             size += len(chunk)
             check_size(size, name)
-            if lines:
-                lines.see(chunk)
+            if line_limits:
+                line_limits.check(chunk)
             chunks.append(chunk)
-            if size > _KEPT_UNCHECKED:
+            if size > MOST_BYTES_IN_ONE_PASS:
                 chunks.clear()
-    if size <= _KEPT_UNCHECKED:
+    if size <= MOST_BYTES_IN_ONE_PASS:
         return b"".join(chunks)
     with open_stream() as stream:
         return stream.read(size)
 
 
 def _choose_member(archive: zipfile.ZipFile, name: str) -> tuple[zipfile.ZipInfo, str]:
+    """Return the one data file of a zip archive, and its QIIME 2 type if it has one."""
     files = {
         PurePosixPath(member.filename): member
         for member in archive.infolist()
@@ -135,27 +144,28 @@ def _artifact_type(archive: zipfile.ZipFile, description: zipfile.ZipInfo) -> st
     return found[1].strip() if found else "unknown"
 
 
-def _kind_of_workbook(archive: zipfile.ZipFile) -> Kind | None:
+def _kind_of_workbook(archive: zipfile.ZipFile) -> FileKind | None:
     names = set(archive.namelist())
     if "xl/workbook.xml" in names:
-        return Kind.WORKBOOK
-    return Kind.OTHER_WORKBOOK if {"mimetype", "content.xml"} <= names else None
+        return FileKind.WORKBOOK
+    return FileKind.OTHER_WORKBOOK if {"mimetype", "content.xml"} <= names else None
 
 
-def _kind_of(content: bytes, name: str) -> Kind:
+def _kind_of(content: bytes, name: str) -> FileKind:
     if content.startswith(b"version https://git-lfs"):
         raise InputError(f"{name} is a Git LFS pointer. Fetch the file with `git lfs pull`.")
     if content.startswith(b"\xd0\xcf\x11\xe0"):
-        return Kind.OTHER_WORKBOOK
+        return FileKind.OTHER_WORKBOOK
     if _R_DATA.match(content):
-        return Kind.R_DATA
+        return FileKind.R_DATA
     if content[257:262] == b"ustar":
         raise InputError(f"{name} is a tar archive. Unpack it and give the table itself.")
     if content.startswith(b"\x89HDF\r\n\x1a\n"):
-        return Kind.HDF5
+        return FileKind.HDF5
     if content.startswith(b"PAR1") and b"\0" in content[:4096]:
-        return Kind.PARQUET
+        return FileKind.PARQUET
+    # Without zero bytes and byte order marks, the start reads the same in every encoding.
     head = content[:4096].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
     if head[:14].lower() == b"%%matrixmarket":
-        return Kind.MATRIX_MARKET
-    return Kind.JSON if re.match(rb'\s*\{\s*["}]', head) else Kind.TEXT
+        return FileKind.MATRIX_MARKET
+    return FileKind.JSON if re.match(rb'\s*\{\s*["}]', head) else FileKind.TEXT

@@ -1,4 +1,4 @@
-"""Workbooks: .xlsx, .xls and .ods."""
+"""Read workbooks: .xlsx, .xls and .ods."""
 
 import io
 import re
@@ -12,8 +12,8 @@ from ...errors import examples
 from ..limits import TEXT_COPIES, check_size, explaining_damage
 from ..options import Label, choose_by_label
 from ..sheets.cells import is_number
-from ..sheets.rows import GAP, Rows, has_content
-from .source import Kind, Source
+from ..sheets.sheet import SEPARATOR, TextRows, has_content
+from .source import FileKind, InputFile
 
 _STRICT_NAMES = {
     b"purl.oclc.org/ooxml/%s/%s" % name: b"schemas.openxmlformats.org/%s/2006/%s" % name
@@ -25,47 +25,62 @@ _UNSAVED_FORMULA = re.compile(
 _CELL_BYTES = 64  # What calamine holds for each cell of a sheet's rectangle.
 
 
-def read_workbook_rows(source: Source, label: Label) -> Rows:
-    """calamine is faster, but drops errors and number formats, so openpyxl reads what it can."""
-    read = _read_xlsx if source.kind is Kind.WORKBOOK else _read_with_calamine
+def read_workbook_rows(source: InputFile, label: Label) -> TextRows:
+    """Read one sheet as rows of equal width.
+
+    calamine is faster, but drops errors and number formats, so openpyxl reads what it can.
+    """
+    read = _read_xlsx if source.kind is FileKind.WORKBOOK else _read_with_calamine
     with explaining_damage(source.name, "workbook"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # About styles and extensions, which hold no data.
         rows = read(source, label)
-    rows.lines = [line for line, text in enumerate(rows.texts, start=1) if has_content(text)]
-    texts = [rows.texts[line - 1].rstrip(GAP) for line in rows.lines]
-    width = max((text.count(GAP) for text in texts), default=0)
+    rows.line_numbers = [
+        number for number, text in enumerate(rows.texts, start=1) if has_content(text)
+    ]
+    texts = [rows.texts[number - 1].rstrip(SEPARATOR) for number in rows.line_numbers]
+    width = max((text.count(SEPARATOR) for text in texts), default=0)
     check_size(8 * width * len(texts), source.name, len(source.content))
-    rows.texts = [text + GAP * (width - text.count(GAP)) for text in texts]
+    rows.texts = [text + SEPARATOR * (width - text.count(SEPARATOR)) for text in texts]
     return rows
 
 
 def _choose_sheet(
     is_visible: dict[str, bool], read: Callable[[str], list[str]], label: Label, name: str
 ) -> tuple[str, list[str], str]:
-    """The first visible sheet, or else the only one with a table: its title, rows and a note."""
+    """Return the title and the rows of the sheet to use, and a note on the choice.
+
+    That is the sheet that the label names, or the first visible one, or the only one with a table.
+    """
     titles = list(is_visible)
     if label.value is not None:
         title = choose_by_label(titles, label, name, "sheet")
         return title, read(title), f"read the sheet {title!r}"
     title, *others = [title for title in titles if is_visible[title]] or titles
-    texts, which = read(title), f"the first of {len(titles)}"
-    needs_numbers = label.setting not in ("input.taxonomy_label", "input.metadata_label")
-    if not _has_table(texts, needs_numbers):
-        tables = {k: own for k in others if _has_table(own := read(k), needs_numbers)}
+    texts = read(title)
+    reason = f"the first of {len(titles)}"
+    if not _has_table(texts, label.is_for_annotation):
+        tables = {}
+        for other in others:
+            other_texts = read(other)
+            if _has_table(other_texts, label.is_for_annotation):
+                tables[other] = other_texts
         if tables:
             title = choose_by_label(list(tables), label, name, "sheet")
-            texts, which = tables[title], "the only one with a table"
-    choice = f", {which} ({label.setting} chooses from {examples(titles, 8)})" if titles[1:] else ""
-    return title, texts, f"read the sheet {title!r}{choice}"
+            texts = tables[title]
+            reason = "the only one with a table"
+    note = f"read the sheet {title!r}"
+    if len(titles) > 1:
+        note += f", {reason} ({label.setting} chooses from {examples(titles, 8)})"
+    return title, texts, note
 
 
-def _has_table(texts: list[str], needs_numbers: bool) -> bool:
-    """Two rows with two numbers each; or in a file of annotation, with two cells."""
-    test = is_number if needs_numbers else has_content
-    return sum(sum(map(test, text.split(GAP, 500))) > 1 for text in texts[:500]) > 1
+def _has_table(texts: list[str], is_annotation: bool) -> bool:
+    """Tell whether two rows have two numbers each, or in a sheet of annotation, two cells."""
+    counts = has_content if is_annotation else is_number
+    return sum(sum(map(counts, text.split(SEPARATOR, 500))) > 1 for text in texts[:500]) > 1
 
 
-def _read_xlsx(source: Source, label: Label) -> Rows:
+def _read_xlsx(source: InputFile, label: Label) -> TextRows:
     import openpyxl  # Slow to import, and seldom needed.
 
     content = _as_transitional(source.content)
@@ -74,17 +89,20 @@ def _read_xlsx(source: Source, label: Label) -> Rows:
 
     def read(title: str) -> list[str]:
         book[title].reset_dimensions()  # Some programs record them wrongly.
-        texts, size = [], 0
-        for cells in ([*map(_text, row)] for row in book[title].iter_rows()):
+        texts = []
+        size = 0
+        for row in book[title].iter_rows():
+            cells = list(map(_text_as_shown, row))
             size += TEXT_COPIES * sum(map(len, cells))  # Many cells may share one long text.
             check_size(size, source.name, 10 * source.n_stored)
-            texts.append(GAP.join(cells).rstrip(GAP))
+            texts.append(SEPARATOR.join(cells).rstrip(SEPARATOR))
         return texts
 
     title, texts, note = _choose_sheet(is_visible, read, label, source.name)
-    rows = Rows(source.name, "xlsx", texts, [], notes=[note])
+    rows = TextRows(source.name, "xlsx", texts, [], notes=[note])
     markup = zipfile.ZipFile(io.BytesIO(content)).read(book[title]._worksheet_path)
-    if unsaved := b"<f" in markup and _UNSAVED_FORMULA.findall(markup):
+    unsaved = _UNSAVED_FORMULA.findall(markup) if b"<f" in markup else []
+    if unsaved:
         rows.warnings.append(
             f"{len(unsaved):,} formula(s) in {source.name} have no saved value, and were read as "
             f"empty cells: {examples(cell.decode() for cell in unsaved)}. Open the workbook in a "
@@ -94,8 +112,12 @@ def _read_xlsx(source: Source, label: Label) -> Rows:
 
 
 def _as_transitional(content: bytes) -> bytes:
-    """Strict Open XML differs, for a table of values, only in the names of its namespaces."""
-    archive, copy = zipfile.ZipFile(io.BytesIO(content)), io.BytesIO()
+    """Convert Strict Open XML, which openpyxl cannot read, to the usual form.
+
+    For a table of values, the two differ only in the names of their namespaces.
+    """
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    copy = io.BytesIO()
     if not any(name in archive.read("xl/workbook.xml") for name in _STRICT_NAMES):
         return content
     with zipfile.ZipFile(copy, "w") as renamed:
@@ -111,7 +133,7 @@ def _as_transitional(content: bytes) -> bytes:
     return copy.getvalue()
 
 
-def _read_with_calamine(source: Source, label: Label) -> Rows:
+def _read_with_calamine(source: InputFile, label: Label) -> TextRows:
     import python_calamine as calamine
 
     is_open_document = source.content.startswith(b"PK")
@@ -119,52 +141,62 @@ def _read_with_calamine(source: Source, label: Label) -> Rows:
         check_size(_measure_open_document(source.content), source.name)
     try:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(source.content))
-        sheets = (s for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet)
-        is_visible = {s.name: s.visible == calamine.SheetVisibleEnum.Visible for s in sheets}
+        sheets = (
+            sheet for sheet in book.sheets_metadata if sheet.typ == calamine.SheetTypeEnum.WorkSheet
+        )
+        is_visible = {
+            sheet.name: sheet.visible == calamine.SheetVisibleEnum.Visible for sheet in sheets
+        }
 
         def read(title: str) -> list[str]:
             cells = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
-            return [GAP.join(map(_as_text, row)) for row in cells]
+            return [SEPARATOR.join(map(_as_text, row)) for row in cells]
 
         _, texts, note = _choose_sheet(is_visible, read, label, source.name)
     except calamine.CalamineError as error:
         raise ValueError(f"{error}; if it has a password, save it without") from error
-    return Rows(source.name, "ods" if is_open_document else "xls", texts, [], notes=[note])
+    return TextRows(source.name, "ods" if is_open_document else "xls", texts, [], notes=[note])
 
 
 def _measure_open_document(content: bytes) -> int:
-    """A few bytes can repeat a cell over a whole sheet."""
-    total = row = column = height = width = n_letters = 0
-    repeats = [1, 1]  # Of the row, and of the cell.
+    """Estimate the memory that an .ods takes, where a few bytes can repeat a cell."""
+    n_earlier_cells = n_letters = 0
+    row = column = 0  # The position in the current sheet.
+    height = width = 0  # The extent of its filled cells.
+    row_repeats = cell_repeats = 1
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal total, row, column, height, width
+        nonlocal n_earlier_cells, row, column, height, width, row_repeats, cell_repeats
         if tag == "table:table":
-            total, row, height, width = total + height * width, 0, 0, 0
+            n_earlier_cells += height * width
+            row = height = width = 0
         elif tag == "table:table-row":
-            repeats[0] = int(attributes.get("table:number-rows-repeated", 1))
-            row, column = row + repeats[0], 0
+            row_repeats = int(attributes.get("table:number-rows-repeated", 1))
+            row += row_repeats
+            column = 0
         elif tag.endswith("table-cell"):
-            repeats[1] = int(attributes.get("table:number-columns-repeated", 1))
-            column += repeats[1]
+            cell_repeats = int(attributes.get("table:number-columns-repeated", 1))
+            column += cell_repeats
             if any(name.startswith(("office:", "table:formula")) for name in attributes):
-                height, width = row, max(width, column)
+                height = row
+                width = max(width, column)
 
     def count(text: str) -> None:
         nonlocal n_letters
-        n_letters += len(text.strip()) * repeats[0] * repeats[1]
+        n_letters += len(text.strip()) * row_repeats * cell_repeats
 
     parser = expat.ParserCreate()
-    parser.StartElementHandler, parser.CharacterDataHandler = start, count
+    parser.StartElementHandler = start
+    parser.CharacterDataHandler = count
     try:
         with zipfile.ZipFile(io.BytesIO(content)).open("content.xml") as file:
             parser.ParseFile(file)
     except expat.ExpatError as error:
         raise ValueError(error) from error
-    return _CELL_BYTES * (total + height * width) + TEXT_COPIES * n_letters
+    return _CELL_BYTES * (n_earlier_cells + height * width) + TEXT_COPIES * n_letters
 
 
-def _text(cell: Any) -> str:
+def _text_as_shown(cell: Any) -> str:
     text = _as_text(cell.value)
     if (
         cell.value
@@ -179,4 +211,4 @@ def _text(cell: Any) -> str:
 def _as_text(value: Any) -> str:
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         value = int(value)
-    return "" if value is None else str(value).replace(GAP, " ")
+    return "" if value is None else str(value).replace(SEPARATOR, " ")

@@ -1,1 +1,1 @@
-"""Which lines of numbers are not data. `table.py` lists the rules."""
+"""The rules that tell which rows and columns of numbers are not data. `table.py` lists them."""

@@ -1,7 +1,7 @@
-"""The rules, and how they are applied.
+"""The table of rules on what is not data, and how they are applied.
 
-A line is left out only on proof, or on the user's word. On a mere sign it stays, with a warning.
-To add a rule, write a function that returns its `Evidence`, and give it a row here.
+A row or column is left out only on proof, or on the user's word. On a mere sign it stays, with a
+warning. To add a rule, write a function in `checks.py`, and give it a row here.
 """
 
 from collections.abc import Callable
@@ -14,113 +14,127 @@ from ...settings.yaml_file import as_yaml
 from ...tables.matrix import Matrix
 from ...tables.names import is_feature_id
 from ...tables.table import FEATURES_AS_ROWS
-from ..options import Reading
+from ..options import ReadOptions
 from ..sheets.cells import number_as_text
-from . import proofs, signs
-from .evidence import Axis, Evidence
+from . import checks
+from .checks import Finding, MatrixAxis
 
-FEATURES, SAMPLES = False, True
-_MOST_KEPT_ASIDE, _MOST_PASTED = 1000, 30
+FEATURES = "features"
+SAMPLES = "samples"
+_MAX_METADATA_COLUMNS = 1000
+_MAX_NAMES_IN_ADVICE = 30
 
 
 class Rule(NamedTuple):
-    find: Callable[[Axis], Evidence | None]
-    is_of_samples: bool
-    spares_metadata: bool = False  # A second table may be sample metadata, where it is wrong.
+    """A check, and the axis that it looks along."""
+
+    check: Callable[[MatrixAxis], Finding | None]
+    axis: str
+    # In a second table of sample metadata, columns such as pH are the data, so skip the check.
+    skips_metadata: bool = False
+    # The features that it leaves out describe the samples, so keep them as sample metadata.
+    yields_metadata: bool = False
 
 
-CONVENTIONS = (Rule(proofs.humann_strata, FEATURES), Rule(proofs.leftover_reads, FEATURES))
+CONVENTIONS = (Rule(checks.humann_strata, FEATURES), Rule(checks.leftover_reads, FEATURES))
 PROOFS = (
-    Rule(proofs.empty_lines, FEATURES),
-    Rule(proofs.empty_lines, SAMPLES),
-    Rule(proofs.feature_measures, SAMPLES),
-    Rule(proofs.row_numbers, SAMPLES),
-    Rule(proofs.named_totals, SAMPLES),
-    Rule(proofs.copies_as_shares, SAMPLES),
-    Rule(proofs.metadata_by_convention, FEATURES, spares_metadata=True),
-    Rule(proofs.sample_measures, FEATURES, spares_metadata=True),
-    Rule(proofs.named_totals, FEATURES),
-    Rule(proofs.sum_of_all_others, SAMPLES),
+    Rule(checks.without_values, FEATURES),
+    Rule(checks.without_values, SAMPLES),
+    Rule(checks.feature_measures, SAMPLES),
+    Rule(checks.row_numbers, SAMPLES),
+    Rule(checks.named_totals, SAMPLES),
+    Rule(checks.copies_as_shares, SAMPLES),
+    Rule(checks.metadata_by_convention, FEATURES, skips_metadata=True, yields_metadata=True),
+    Rule(checks.sample_measures, FEATURES, skips_metadata=True, yields_metadata=True),
+    Rule(checks.named_totals, FEATURES, yields_metadata=True),
+    Rule(checks.sum_of_all_others, SAMPLES),
 )
-# These wait until stacked ranks are cut, whose parents are sums too.
-SUMS = (Rule(proofs.subtotals, FEATURES, True), Rule(proofs.sum_of_all_others, FEATURES))
+# These wait until a table of stacked ranks is cut to one, because parent taxa are sums too.
+SUMS = (
+    Rule(checks.subtotals, FEATURES, skips_metadata=True),
+    Rule(checks.sum_of_all_others, FEATURES),
+)
 SIGNS = (
-    Rule(signs.named_like_annotation, SAMPLES),
-    Rule(signs.several_measures, SAMPLES),
-    Rule(signs.fractions_among_counts, SAMPLES, spares_metadata=True),
-    Rule(signs.yes_or_no, SAMPLES, spares_metadata=True),
-    Rule(signs.unlike_the_taxa, FEATURES),
-    Rule(signs.named_like_metadata, FEATURES, spares_metadata=True),
-    Rule(signs.fractions_among_counts, FEATURES, spares_metadata=True),
-    Rule(signs.codes_among_measurements, FEATURES, spares_metadata=True),
-    Rule(signs.some_sums, FEATURES, spares_metadata=True),
-    Rule(signs.only_children, FEATURES),
-    Rule(signs.includes_the_others, FEATURES),
+    Rule(checks.yes_or_no, SAMPLES, skips_metadata=True),
+    Rule(checks.codes_among_measurements, FEATURES, skips_metadata=True),
+    Rule(checks.some_sums, FEATURES, skips_metadata=True),
 )
 
 
-class Judge:
-    """Applies rules to a matrix that has features as rows. `input.keep` overrules them all."""
+class RuleApplier:
+    """The application of rules to a matrix with features as rows. `input.keep` overrules all."""
 
-    def __init__(self, matrix: Matrix, name: str, reading: Reading) -> None:
-        self._matrix, self._name, self._reading = matrix, name, reading
-        self._is_metadata = reading.is_second and not any(map(is_feature_id, matrix.rows.ids))
+    def __init__(self, matrix: Matrix, name: str, options: ReadOptions) -> None:
+        self._matrix = matrix
+        self._name = name
+        self._options = options
+        self._is_metadata = options.is_second and not any(map(is_feature_id, matrix.rows.ids))
 
-    def obey_user(self) -> None:
-        def listed(axis: Axis) -> Evidence:
-            return Evidence(self._reading.ignore.find(axis.ids), "input.ignore lists")
+    def leave_out_ignored(self) -> None:
+        """Leave out what input.ignore lists."""
 
-        self.leave_out((Rule(listed, FEATURES), Rule(listed, SAMPLES)))
+        def listed(axis: MatrixAxis) -> Finding:
+            return Finding(self._options.ignore.find(axis.ids), "input.ignore lists")
+
+        self.leave_out((Rule(listed, FEATURES, yields_metadata=True), Rule(listed, SAMPLES)))
 
     def leave_out(self, rules: tuple[Rule, ...]) -> None:
+        """Leave out what each rule finds, with a note."""
         for rule in rules:
-            axis, lines, why = self._apply(rule)
-            if lines:
-                listed = examples((axis.ids[at] for at in lines), 12)
-                count = f" ({len(lines):,} in all)" if len(lines) > 12 else ""
-                self._matrix.notes.append(
-                    f"ignored the {self._kind(axis)} {listed}{count}, which {why}"
-                )
-                self._set_aside(
-                    axis, lines, rules not in (CONVENTIONS, SUMS) and len(lines) < _MOST_KEPT_ASIDE
-                )
+            axis, positions, reason = self._apply(rule)
+            if not positions:
+                continue
+            listed = examples((axis.ids[k] for k in positions), 12)
+            count = f" ({len(positions):,} in all)" if len(positions) > 12 else ""
+            self._matrix.notes.append(
+                f"ignored the {self._noun_in_file(axis)} {listed}{count}, which {reason}"
+            )
+            if rule.yields_metadata and len(positions) < _MAX_METADATA_COLUMNS:
+                self._copy_to_metadata(axis, positions)
+            rest = np.delete(np.arange(len(axis.ids)), positions).tolist()
+            if axis.is_samples:
+                self._matrix.keep_columns(rest)
+            else:
+                self._matrix.keep_rows(rest)
 
     def warn(self, rules: tuple[Rule, ...]) -> None:
-        doubts, doubtful = [], dict[str, None]()
+        """Warn once of all that the rules find, and give the setting that leaves it out."""
+        phrases = []
+        suspects: dict[str, None] = {}  # A set that keeps its order.
         for rule in rules:
-            axis, lines, why = self._apply(rule)
-            if names := [axis.ids[at] for at in lines if axis.ids[at] not in doubtful]:
-                doubts.append(f"the {self._kind(axis)} {examples(names, 8)}, which {why}")
-                doubtful |= dict.fromkeys(names)
-        if doubts:
-            pasted = as_yaml([*self._reading.ignore.names, *list(doubtful)[:_MOST_PASTED]])
-            more = " and the like" if len(doubtful) > _MOST_PASTED else ""
-            self._matrix.warnings.append(
-                f"Some lines of {self._name} may not be data, but were read as such: "
-                f"{'; '.join(doubts)}. To leave them out, set input.ignore: {pasted}{more}. If "
-                "they are data, list them in input.keep."
-            )
+            axis, positions, reason = self._apply(rule)
+            names = [axis.ids[k] for k in positions if axis.ids[k] not in suspects]
+            if names:
+                noun = self._noun_in_file(axis)
+                phrases.append(f"the {noun} {examples(names, 8)}, which {reason}")
+                suspects |= dict.fromkeys(names)
+        if not suspects:
+            return
+        setting = as_yaml([*self._options.ignore.names, *list(suspects)[:_MAX_NAMES_IN_ADVICE]])
+        more = " and the like" if len(suspects) > _MAX_NAMES_IN_ADVICE else ""
+        self._matrix.warnings.append(
+            f"Some lines of {self._name} may not be data, but were read as such: "
+            f"{'; '.join(phrases)}. To leave them out, set input.ignore: {setting}{more}. If "
+            "they are data, list them in input.keep."
+        )
 
-    def _apply(self, rule: Rule) -> tuple[Axis, list[int], str]:
-        axis = Axis(self._matrix, rule.is_of_samples)
-        is_spared = rule.spares_metadata and self._is_metadata
-        if is_spared or 0 in self._matrix.values.shape:
+    def _apply(self, rule: Rule) -> tuple[MatrixAxis, list[int], str]:
+        """Return the rule's axis, the positions that it finds there, and its reason."""
+        axis = MatrixAxis(self._matrix, is_samples=rule.axis == SAMPLES)
+        is_skipped = rule.skips_metadata and self._is_metadata
+        if is_skipped or 0 in self._matrix.values.shape:
             return axis, [], ""
         with np.errstate(over="ignore", invalid="ignore"):
-            lines, why = rule.find(axis) or Evidence((), "")
-        return axis, sorted(set(map(int, lines)) - self._reading.keep.find(axis.ids)), why
+            positions, reason = rule.check(axis) or Finding((), "")
+        return axis, sorted(set(map(int, positions)) - self._options.keep.find(axis.ids)), reason
 
-    def _kind(self, axis: Axis) -> str:
+    def _noun_in_file(self, axis: MatrixAxis) -> str:
         is_in_rows = axis.is_samples != (self._matrix.orientation == FEATURES_AS_ROWS)
         return "row(s)" if is_in_rows else "column(s)"
 
-    def _set_aside(self, axis: Axis, lines: list[int], is_metadata: bool) -> None:
-        """What stood among the features can serve as metadata, unless it is made of them."""
-        matrix, rest = self._matrix, np.delete(np.arange(len(axis.ids)), lines).tolist()
-        if axis.is_samples:
-            matrix.keep_columns(rest)
-            return
-        for at in lines if is_metadata else ():
-            if not np.isnan(numbers := axis.line(at)).all():
-                matrix.columns.annotation[axis.ids[at]] = list(map(number_as_text, numbers))
-        matrix.keep_rows(rest)
+    def _copy_to_metadata(self, features: MatrixAxis, positions: list[int]) -> None:
+        for position in positions:
+            numbers = features.values_at(position)
+            if not np.isnan(numbers).all():
+                cells = list(map(number_as_text, numbers))
+                self._matrix.columns.annotation[features.ids[position]] = cells

@@ -1,1 +1,1 @@
-"""Find the header, ids, annotation and data in a grid of cells, whatever its format."""
+"""The search for the header, ids, annotation and data in a grid of cells, of any format."""

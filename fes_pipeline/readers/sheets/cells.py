@@ -1,8 +1,10 @@
-"""Turn cells of text into numbers, many at a time."""
+"""Tell numbers, words and missing values apart, and parse many cells at a time."""
 
+import math
 import re
 import sys
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
@@ -15,23 +17,30 @@ MISSING = frozenset(
         *("not applicable", "not available", "not collected", "not provided", "restricted access"),
     }
 )
-BEYOND = sys.float_info.max  # Stands for a censored value until its feature's others are known.
+CENSORED = sys.float_info.max  # With a sign, it stands for >100 or <LOD until `settle_censored`.
 _BRACKETS = ("<>", "[]", "()")
-_CENSORED = re.compile(
+_LIMIT = re.compile(
     r"(?i)([<>]=?|[≤≥]) ?([+-]?[.,]?\d[\d.,]*(e[+-]?\d+)?|[lu]?lo[dq]|[a-z]?dl|rl)"
     r"|b\.?d\.?l\.?|bl?lo?[dq]|below (the )?(lo[dq]|detection( limit)?)|not detected"
 )
-_GROUPING = " \u00a0\u202f'\u2019"
+_THOUSANDS_MARKS = " \u00a0\u202f'\u2019"
 _NUMBER = re.compile(
-    rf"[+\-−]?([.,]?\d[\d.,{_GROUPING}]*([eE][+-]?\d+)?|(?i:inf(inity)?))", re.ASCII
+    rf"[+\-−]?([.,]?\d[\d.,{_THOUSANDS_MARKS}]*([eE][+-]?\d+)?|(?i:inf(inity)?))", re.ASCII
 )
 _DOTTED = re.compile(r"\d+(\.\d{1,2})(\.\d+)+( [\d.]+)?")  # A date, or an enzyme's number.
 _PLAIN_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|(?i:inf(inity)?))", re.ASCII)
 
 
+# By the decimal mark: the numbers that Arrow reads as they are meant.
+_USUAL_NUMBER = {".": r"^-?\d+(\.\d+)?$", ",": r"^-?\d+$"}
+
+
 class UnreadableCell(Exception):
+    """A cell that is no number. The caller knows its row and column, and words the error."""
+
     def __init__(self, position: int, text: str) -> None:
-        self.position, self.text = position, text
+        self.position = position
+        self.text = text
         self.problem = f"{text[:40]!r} is not a number. Correct it, or write NA if it is missing."
         if is_censored(text):
             self.problem = (
@@ -41,7 +50,7 @@ class UnreadableCell(Exception):
 
 
 def is_missing(cell: str) -> bool:
-    """Also in brackets, and with a reason, as in the INSDC's `missing: lab stock`."""
+    """Tell whether a cell says "no value", also in brackets or as `missing: lab stock`."""
     cell = cell.strip().lower()
     return (
         cell in MISSING
@@ -51,13 +60,17 @@ def is_missing(cell: str) -> bool:
 
 
 def is_censored(cell: str) -> bool:
-    """Whether it says that a value is beyond what could be measured."""
-    return bool(_CENSORED.fullmatch(cell.strip()))
+    """Tell whether a cell says that a value is beyond what could be measured, as <LOD does."""
+    return bool(_LIMIT.fullmatch(cell.strip()))
 
 
 def settle_censored(values: np.ndarray) -> None:
-    """Put one feature's censored values beyond its others: the low ones at 0, if that is so."""
-    is_low, is_high = values == -BEYOND, values == BEYOND
+    """Replace one feature's censored values by numbers below or above all its others.
+
+    The low ones become 0 if all measured values are positive.
+    """
+    is_low = values == -CENSORED
+    is_high = values == CENSORED
     measured = values[~is_low & ~is_high & ~np.isnan(values)]
     lowest, highest = (measured.min(), measured.max()) if measured.size else (1, 0)
     values[is_low] = 0 if lowest > 0 else 2 * lowest - 1
@@ -65,13 +78,14 @@ def settle_censored(values: np.ndarray) -> None:
 
 
 def is_number(cell: str) -> bool:
-    """Whether it looks like a number in some locale."""
-    is_plain = cell.isascii() and cell.replace(".", "", 1).isdigit()
-    return is_plain or bool(_NUMBER.fullmatch(cell.strip()) and not _DOTTED.fullmatch(cell.strip()))
+    """Tell whether a cell looks like a number in some locale."""
+    if cell.isascii() and cell.replace(".", "", 1).isdigit():  # Most are, and this test is fast.
+        return True
+    return bool(_NUMBER.fullmatch(cell.strip())) and not _DOTTED.fullmatch(cell.strip())
 
 
 def number_as_text(number: float) -> str:
-    return f"{number:.15g}" if number == number else ""
+    return f"{number:.15g}" if not math.isnan(number) else ""
 
 
 def is_text(cell: str) -> bool:
@@ -79,12 +93,12 @@ def is_text(cell: str) -> bool:
 
 
 def groups_thousands(cell: str, mark: str) -> bool:
-    """Whether `mark` could separate thousands here."""
+    """Tell whether `mark` could be a thousands separator in this cell."""
     return bool(re.fullmatch(rf"[+\-−]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([^\d{mark}]\d*)?", cell))
 
 
 def find_decimal_mark(cells: Iterable[str]) -> str | None:
-    """The mark that some cell shows to be the decimal one, or None if none does."""
+    """Return the mark that some cell shows to be the decimal one, or None if none does."""
     for cell in filter(is_number, cells):
         for mark, other in (",.", ".,"):
             if mark in cell:
@@ -99,39 +113,50 @@ def find_decimal_mark(cells: Iterable[str]) -> str | None:
 def parse_cells(
     cells: pa.Array, blank: float, decimal_mark: str = ".", may_censor: bool = False
 ) -> np.ndarray:
-    """Numbers rounded correctly, with NaN for a missing value and `blank` for an empty cell."""
+    """Parse cells, correctly rounded, with NaN for a missing value and `blank` for an empty cell.
+
+    Arrow parses the usual spellings. Python, which is far slower, sees only the others.
+    """
     if decimal_mark == "." or not pc.any(pc.match_substring(cells, ".")).as_py():
-        plain = cells if decimal_mark == "." else pc.replace_substring(cells, ",", ".")
-        for parse in (_parse_clean, _parse_with_gaps):
-            try:
-                return parse(plain, blank)
-            except pa.ArrowInvalid:
-                continue
+        with_points = cells if decimal_mark == "." else pc.replace_substring(cells, ",", ".")
+        with suppress(pa.ArrowInvalid):
+            return _cast(with_points)
+        with suppress(pa.ArrowInvalid):
+            return _cast_with_missing(with_points, blank)
 
     def parse_one(cell: str) -> float | None:
         if may_censor and is_censored(cell):
-            return BEYOND if cell.strip()[0] in ">≥" else -BEYOND
+            return CENSORED if cell.strip()[0] in ">≥" else -CENSORED
         return _parse_one(cell.strip(), blank, decimal_mark)
 
-    return _parse_distinct(cells, parse_one)
+    is_usual = pc.match_substring_regex(cells, _USUAL_NUMBER[decimal_mark])
+    numbers = _cast(pc.if_else(is_usual, cells, None))
+    others = np.flatnonzero(np.isnan(numbers))
+    try:
+        numbers[others] = _parse_distinct(cells.take(others), parse_one)
+    except UnreadableCell as cell:
+        raise UnreadableCell(int(others[cell.position]), cell.text) from None
+    return numbers
 
 
-def _parse_clean(cells: pa.Array, blank: float) -> np.ndarray:
+def _cast(cells: pa.Array) -> np.ndarray:
     pc.cast(cells[:2000], pa.float64())  # A cast that fails is slow, so try a few first.
     return pc.cast(cells, pa.float64()).to_numpy(zero_copy_only=False, writable=True)
 
 
-def _parse_with_gaps(cells: pa.Array, blank: float) -> np.ndarray:
+def _cast_with_missing(cells: pa.Array, blank: float) -> np.ndarray:
     cells = pc.ascii_trim_whitespace(cells)
-    is_gap = pc.is_in(cells, pa.array(["", "NA", "N/A"], cells.type))
-    numbers = _parse_clean(pc.if_else(is_gap, None, cells), blank)
+    is_absent = pc.is_in(cells, pa.array(["", "NA", "N/A"], cells.type))
+    numbers = _cast(pc.if_else(is_absent, None, cells))
     numbers[pc.binary_length(cells).to_numpy() == 0] = blank
     return numbers
 
 
 def _parse_distinct(cells: pa.Array, parse: Callable[[str], float | None]) -> np.ndarray:
+    """Parse each distinct text once. `parse` returns None for one that is no number."""
     coded = cells.dictionary_encode()
-    codes, texts = coded.indices.to_numpy(), coded.dictionary.to_pylist()
+    codes = coded.indices.to_numpy()
+    texts = coded.dictionary.to_pylist()
     numbers = [parse(text) for text in texts]
     if None in numbers:
         first = numbers.index(None)
@@ -142,7 +167,7 @@ def _parse_distinct(cells: pa.Array, parse: Callable[[str], float | None]) -> np
 def _parse_one(cell: str, blank: float, decimal_mark: str) -> float | None:
     if is_missing(cell):
         return np.nan if cell else blank
-    marks = _GROUPING + ("," if decimal_mark == "." else ".")
+    marks = _THOUSANDS_MARKS + ("," if decimal_mark == "." else ".")
     # A comma is dropped only once the table has shown that it groups thousands.
     if groups_thousands(cell, marks.replace(",", "")):
         cell = re.sub(f"[{marks}]", "", cell)

@@ -1,187 +1,333 @@
-"""Find the header among titles and comments, and square the rows below it."""
+"""Find the header among titles and comments, and make it and the rows below equally wide.
+
+Two tables of rules do the guessing: `_HEADER_RULES` says which row is the header, and
+`_SHORT_HEADER_RULES` what a header lacks if the rows are wider. Each rule serves one kind of file,
+and returns None for any other. The first rule that answers decides.
+"""
 
 import re
 from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 from ...errors import InputError
 from ...tables.lineage import plain_name
-from ...tables.names import count_rows_up, heads_ids, is_annotation, is_feature_id
+from ...tables.names import count_rows_up, is_annotation_heading, is_feature_id, is_id_heading
 from ...text.formatting import count_of
 from .cells import is_number, is_text
-from .rows import GAP, Rows, has_content
+from .sheet import SEPARATOR, TextRows, has_content
 from .text_sheet import TextSheet
 
-_MOST_FOOTNOTES = 50
+_MAX_FOOTNOTES = 50
+# A footnote's mark, "Note" or "Source", a definition, four words, or the end of a sentence.
 _PROSE = re.compile(r"^[*†‡!]|^(?i:notes?|source)\b|[:=] |(\S+ ){3}| .*[a-z]{4}\.$")
 
 
-def sheet_of_rows(rows: Rows, is_annotation_file: bool = False) -> TextSheet:
-    """In metadata and taxonomy, as QIIME 2 allows, a row may leave out its last empty cells."""
+def sheet_of_rows(rows: TextRows, is_annotation_file: bool = False) -> TextSheet:
+    """Make a sheet of the header and the rows below it, without comments and footnotes.
+
+    In a file of metadata or taxonomy, a row may leave out its last empty cells, as QIIME 2 allows.
+    """
     if not rows.texts:
         raise InputError(f"{rows.name} is empty.")
-    at = _find_header(rows) if rows.above is None else 0
-    header, body, lines, types = rows.cells(at), [], [], []
-    for text, line in zip(rows.texts[at + 1 :], rows.lines[at + 1 :], strict=True):
-        if text.startswith("#q2:types"):
-            types = text.split(GAP)
-        elif not _is_comment(text, len(header)):
-            body.append(text)
-            lines.append(line)
+    header_row = _find_header(rows) if rows.annotation_rows is None else 0
+    header = rows.cells(header_row)
+    header_line = rows.line_numbers[header_row]
     notes = list(rows.notes)
-    if not is_annotation_file and (n_footnotes := _count_footnotes(body, lines, len(header))):
+
+    body, line_numbers, categorical = _read_body(rows, header_row, len(header))
+    n_footnotes = 0 if is_annotation_file else _count_footnotes(body, line_numbers, len(header))
+    if n_footnotes:
         notes.append(f"ignored {count_of(n_footnotes, 'line')} below the table")
-        del body[-n_footnotes:], lines[-n_footnotes:]
+        del body[-n_footnotes:], line_numbers[-n_footnotes:]
     if not body:
-        raise InputError(f"{rows.name} has no rows below its header on line {rows.lines[at]}.")
-    widths = [text.count(GAP) + 1 for text in body]
-    header = _fit_header(header, body, widths, f"{rows.name}, line {rows.lines[at]}")
-    # A section's heading may stand alone. The last row is more likely cut off.
-    alone = zip(body[:-1], widths, lines, strict=False)
-    headings = {line for text, width, line in alone if width == 1 and not re.search(r"\d", text)}
-    body = [
-        text + GAP * (len(header) - width)
-        if width == len(header) or (is_annotation_file and width < len(header)) or line in headings
-        else _fit_row(text, header, rows.name, line)
-        for text, width, line in zip(body, widths, lines, strict=True)
-    ]
-    categorical = {
-        column for column, kind in enumerate(types) if kind.strip().lower() == "categorical"
-    }
-    above = [
-        cells[: len(header)]
-        for cells in map(rows.cells, range(at))
-        if len(cells) >= len(header) > 3
-        and _count_filled(cells[1:]) > 1
-        and not cells[0].startswith("#")
-    ]
-    if n_titles := at - len(above):
+        raise InputError(f"{rows.name} has no rows below its header on line {header_line}.")
+
+    widths = [text.count(SEPARATOR) + 1 for text in body]
+    header = _complete_header(header, body, widths, f"{rows.name}, line {header_line}")
+    for row, width in enumerate(widths):
+        if width != len(header):
+            # The last row is more likely cut off than the heading of a section.
+            is_heading = width == 1 and row < len(body) - 1 and not re.search(r"\d", body[row])
+            location = f"{rows.name}, line {line_numbers[row]}"
+            body[row] = _fit_row(body[row], header, is_annotation_file or is_heading, location)
+
+    rows_above = _annotation_above(rows, header_row, len(header))
+    if n_titles := header_row - len(rows_above):
         notes.append(f"ignored {count_of(n_titles, 'line')} above the header")
+    for cells in rows.annotation_rows or ():
+        rows_above.append((cells + [""] * len(header))[: len(header)])
     return TextSheet(
         name=rows.name,
         format=rows.format,
         header=header,
         n_rows=len(body),
-        categorical=categorical | rows.beside,
-        above=above + [(cells + [""] * len(header))[: len(header)] for cells in rows.above or ()],
+        categorical=categorical | rows.annotation_columns,
+        rows_above=rows_above,
         notes=notes,
         warnings=rows.warnings,
         body=body,
-        lines=[*lines, rows.lines[at]],
+        line_numbers=[*line_numbers, header_line],
         delimiter=rows.delimiter,
     )
 
 
-def _find_header(rows: Rows) -> int:
+# Which row is the header?
+
+
+class _Candidates(NamedTuple):
+    """The first rows of a file that fill about as many cells as its data does."""
+
+    rows: TextRows
+    comments: list[int]  # Those that start with #, up to `first`.
+    first: int | None  # The first that does not start with #.
+    second: int | None  # The next one after that.
+
+
+def _comment_that_heads_ids(found: _Candidates) -> int | None:
+    """Choose a comment such as `#OTU ID` or `#SampleID`, as QIIME and `biom convert` write it."""
+    rows = found.rows
+    for row in found.comments:
+        # MetaPhlAn puts a `#SampleID` line above its real header, `#clade_name`.
+        next_corner = rows.cells(row + 1)[0] if row + 1 < len(rows.texts) else ""
+        if is_id_heading(rows.cells(row)[0]) and plain_name(next_corner) != "cladename":
+            return row
+    return None
+
+
+def _comment_above_numbers(found: _Candidates) -> int | None:
+    """Choose the last comment, whatever it says, if the rows without a # start with data."""
+    if not found.comments:
+        return None
+    if found.first is not None:
+        corner, *cells = found.rows.cells(found.first)
+        if is_id_heading(corner) or not any(map(is_number, cells)):
+            return None
+    return found.comments[-1]
+
+
+def _row_below_wide_title(found: _Candidates) -> int | None:
+    """Choose the second row if the first is a title that its commas or spaces cut into cells."""
+    if found.first is None or found.second is None:
+        return None
+    title = found.rows.cells(found.first)[0]
+    if not title or is_id_heading(title):
+        return None
+    corner, *names = found.rows.cells(found.second)
+    has_id_heading = is_id_heading(corner) and any(map(is_text, names))
+    has_empty_corner = not corner and not any(map(is_number, names))
+    return found.second if has_id_heading or has_empty_corner else None
+
+
+_HEADER_RULES = (_comment_that_heads_ids, _comment_above_numbers, _row_below_wide_title)
+
+
+def _find_header(rows: TextRows) -> int:
+    """Return the header's row. In a plain table, no rule answers, and it is the first wide row."""
+    found = _find_candidates(rows)
+    for rule in _HEADER_RULES:
+        if (row := rule(found)) is not None:
+            return row
+    return found.first or 0
+
+
+def _find_candidates(rows: TextRows) -> _Candidates:
     sample = range(len(rows.texts) - 1, -1, -(len(rows.texts) // 20 + 1))
-    data = [row for row in sample if not rows.texts[row].startswith("#")] or sample
-    filled = sorted(_count_filled(rows.cells(row)) for row in data)[len(data) // 2]
-    if max(rows.texts[row].count(GAP) for row in sample) == 0:
+    if not any(SEPARATOR in rows.texts[row] for row in sample):
         raise InputError(
             f"{rows.name} has only one column. Separate cells by tabs, commas or semicolons."
         )
-
-    def is_wide(row: int) -> bool:
-        cells = rows.cells(row)
-        count = _count_filled(cells)
-        if count == 1 and cells[0] and (len(cells) > 1 or filled > 2 or " " in cells[0]):
-            return False
-        return count >= filled - 1 or (2 * count > filled and len(cells) >= filled - 1)
-
-    def is_all_words(row: int) -> bool:
-        return not any(map(is_number, rows.cells(row)[1:]))
-
-    wide = (row for row in range(len(rows.texts)) if is_wide(row))
-    commented = None
-    for row in wide:
-        first = rows.cells(row)[0]
-        if not first.startswith("#"):
-            if commented is not None and not is_all_words(row) and not heads_ids(first):
-                return commented
-            following = next(wide, None)
-            # A title may have about as many words or commas as the header has cells.
-            if following and first and not heads_ids(first):
-                corner, *names = rows.cells(following)
-                if (heads_ids(corner) and any(map(is_text, names))) or (
-                    not corner and is_all_words(following)
-                ):
-                    return following
-            return row
-        if heads_ids(first) and not _is_followed_by_heading(rows, row):
-            return row
-        commented = row
-    return commented or 0
+    data = [row for row in sample if not rows.texts[row].startswith("#")] or sample
+    n_usual = sorted(_count_filled(rows.cells(row)) for row in data)[len(data) // 2]
+    wide_rows = (row for row in range(len(rows.texts)) if _is_wide(rows.cells(row), n_usual))
+    comments: list[int] = []
+    for row in wide_rows:
+        if not rows.cells(row)[0].startswith("#"):
+            return _Candidates(rows, comments, row, next(wide_rows, None))
+        comments.append(row)
+    return _Candidates(rows, comments, None, None)
 
 
-def _is_followed_by_heading(rows: Rows, row: int) -> bool:
-    """MetaPhlAn puts a `#SampleID` line above its `#clade_name` header."""
-    return row + 1 < len(rows.texts) and plain_name(rows.cells(row + 1)[0]) == "cladename"
+def _is_wide(cells: list[str], n_usual: int) -> bool:
+    """Tell whether a row fills about the usual number of cells. R's header has one fewer."""
+    n_filled = _count_filled(cells)
+    # One word alone is a title, unless it could be R's header over a single column of values.
+    if n_filled == 1 and cells[0] and (len(cells) > 1 or n_usual > 2 or " " in cells[0]):
+        return False
+    return n_filled >= n_usual - 1 or (2 * n_filled > n_usual and len(cells) >= n_usual - 1)
 
 
 def _count_filled(cells: list[str]) -> int:
     return len(cells) - cells.count("")
 
 
+# What stands above and below the header?
+
+
+def _annotation_above(rows: TextRows, header_row: int, width: int) -> list[list[str]]:
+    """Return the rows above the header that label its columns, as a row of groups does."""
+    return [
+        cells[:width]
+        for cells in map(rows.cells, range(header_row))
+        if len(cells) >= width > 3 and _count_filled(cells[1:]) > 1 and not cells[0].startswith("#")
+    ]
+
+
+def _read_body(
+    rows: TextRows, header_row: int, width: int
+) -> tuple[list[str], list[int], set[int]]:
+    """Return the rows that are no comments, their line numbers, and the categorical columns."""
+    body = []
+    line_numbers = []
+    categorical = set()
+    for row in range(header_row + 1, len(rows.texts)):
+        text = rows.texts[row]
+        if text.startswith("#q2:types"):  # QIIME 2's metadata declares its columns' types.
+            types = enumerate(rows.cells(row))
+            categorical = {column for column, name in types if name.lower() == "categorical"}
+        elif not _is_comment(text, width):
+            body.append(text)
+            line_numbers.append(rows.line_numbers[row])
+    return body, line_numbers, categorical
+
+
 def _is_comment(text: str, width: int) -> bool:
-    """An id may start with # too, but then its row is as wide as the rest and has numbers."""
+    """Tell a comment from a row whose id starts with #, which is of full width and has numbers."""
     if not text.lstrip().startswith("#"):
         return False
-    cells = text.split(GAP)
+    cells = text.split(SEPARATOR)
     return len(cells) < width or not any(map(is_number, cells[1:]))
 
 
-def _count_footnotes(body: list[str], lines: list[int], width: int) -> int:
-    """The last rows, if they hold no number, and are set apart by a gap or read as prose."""
-    count = 0
-    for n_rows in range(1, min(len(body), _MOST_FOOTNOTES)):
-        filled = [cell.strip() for cell in body[-n_rows].split(GAP) if has_content(cell)]
+def _count_footnotes(body: list[str], line_numbers: list[int], width: int) -> int:
+    """Count the last rows that hold no number, and follow an empty line or read as prose."""
+    n_footnotes = 0
+    for n_rows in range(1, min(len(body), _MAX_FOOTNOTES)):
+        filled = [cell.strip() for cell in body[-n_rows].split(SEPARATOR) if has_content(cell)]
         if any(map(is_number, filled[1:])) or 2 * len(filled) > max(width, 2):
             break
+        follows_empty_line = line_numbers[-n_rows] - line_numbers[-n_rows - 1] > 1
         is_prose = _PROSE.search(" ".join(filled)) and not is_feature_id(filled[0])
-        if lines[-n_rows] - lines[-n_rows - 1] > 1 or (is_prose and count == n_rows - 1):
-            count = n_rows
-    return count
+        if follows_empty_line or (is_prose and n_footnotes == n_rows - 1):
+            n_footnotes = n_rows
+    return n_footnotes
 
 
-def _fit_header(header: list[str], body: list[str], widths: list[int], place: str) -> list[str]:
-    """Drop empty cells at its end, and add the one that R leaves out."""
-    written_width = len(header)
-    while len(header) > 1 and not header[-1]:
-        header = header[:-1]
-    width = Counter(widths).most_common(1)[0][0]
-    if width <= len(header):
-        return header
-    firsts = [text.partition(GAP)[0] for text in body]
-    is_top_rank = plain_name(header[0]) in ("domain", "superkingdom", "kingdom", "phylum")
-    if is_top_rank and width == len(header) + 1 and len(set(firsts)) == len(firsts) > 2:
-        return ["", *header]  # Each feature cannot have a kingdom of its own.
-    extents = [text.rstrip(GAP + " ").count(GAP) + 1 for text in body]
-    extent = min(max(extents), width)
-    if extent <= len(header):
-        return header
-    last = body[extents.index(max(extents))].split(GAP)[extent - 1]
-    seconds = (text.split(GAP, 2)[1] for text in body if GAP in text)
-    names_ids = heads_ids(header[0]) and not count_rows_up(firsts)
-    lacks_last_name = is_text(last) and (
-        names_ids or (bool(re.search(";|__", last)) and not is_annotation(header[-1]))
-    )
-    if extent > len(header) + 1 or extent <= written_width or not header[0] or lacks_last_name:
-        return header + [""] * (extent - len(header))
-    if names_ids and any(map(is_number, seconds)):
-        raise InputError(
-            f"{place}: the header has {len(header)} cells, and the rows have {extent}. "
-            "Add the name that is missing."
-        )
-    return ["", *header]
+# What does a header lack that is narrower than its rows?
 
 
-def _fit_row(text: str, header: list[str], name: str, line: int) -> str:
-    extra = text.count(GAP) + 1 - len(header)
-    if extra < 0 and all(is_annotation(heading) or not heading for heading in header[extra:]):
-        return text + GAP * -extra
-    kept, *rest = text.rsplit(GAP, max(extra, 0))
-    if extra > 0 and not has_content("".join(rest)):
-        return kept
+@dataclass
+class _ShortHeader:
+    """A header that has fewer names than most rows have cells."""
+
+    names: list[str]  # Without the empty cells at its end.
+    written_width: int  # With them.
+    body: list[str]
+    row_width: int  # The width of most rows.
+
+    @cached_property
+    def first_cells(self) -> list[str]:
+        return [text.partition(SEPARATOR)[0] for text in self.body]
+
+    @cached_property
+    def fullest_row(self) -> list[str]:
+        """The cells of the row whose last filled cell lies furthest right, up to that cell."""
+        trimmed = (text.rstrip(SEPARATOR + " ") for text in self.body)
+        fullest = max(trimmed, key=lambda text: text.count(SEPARATOR))
+        return fullest.split(SEPARATOR)[: self.row_width]
+
+    @property
+    def n_unnamed(self) -> int:
+        """The number of filled columns beyond the header's names."""
+        return len(self.fullest_row) - len(self.names)
+
+    @property
+    def names_the_ids(self) -> bool:
+        """Whether the first name is a heading of ids, and so stands over the right column."""
+        return is_id_heading(self.names[0]) and not count_rows_up(self.first_cells)
+
+
+def _ranks_without_id_heading(header: _ShortHeader) -> list[str] | None:
+    """Add the heading of the ids to a taxonomy from R, whose header starts at `Kingdom`."""
+    starts_at_top = plain_name(header.names[0]) in ("domain", "superkingdom", "kingdom", "phylum")
+    lacks_one = header.row_width == len(header.names) + 1
+    # The first cells are ids if all differ, since features do not each have a kingdom.
+    are_ids = len(set(header.first_cells)) == len(header.first_cells) > 2
+    return ["", *header.names] if starts_at_top and lacks_one and are_ids else None
+
+
+def _rows_with_trailing_delimiters(header: _ShortHeader) -> list[str] | None:
+    """Add nothing if the rows only end in empty cells, as spreadsheets and mothur write them."""
+    return header.names if header.n_unnamed <= 0 else None
+
+
+def _unnamed_last_columns(header: _ShortHeader) -> list[str] | None:
+    """Add empty names at the end of a header that cannot be R's, which lacks only its first."""
+    has_cells_for_all = len(header.fullest_row) <= header.written_width
+    if header.n_unnamed > 1 or has_cells_for_all or not header.names[0]:
+        return header.names + [""] * header.n_unnamed
+    return None
+
+
+def _unnamed_taxonomy(header: _ShortHeader) -> list[str] | None:
+    """Add an empty name over a last column of lineages or words that was pasted on without one."""
+    last_cell = header.fullest_row[-1]
+    is_new_lineage = re.search(";|__", last_cell) and not is_annotation_heading(header.names[-1])
+    if is_text(last_cell) and (header.names_the_ids or is_new_lineage):
+        return [*header.names, ""]
+    return None
+
+
+def _header_from_r(header: _ShortHeader) -> list[str] | None:
+    """Add the heading of the row names, which R's `write.table` leaves out."""
+    second_cells = (text.split(SEPARATOR, 2)[1] for text in header.body if SEPARATOR in text)
+    if header.names_the_ids and any(map(is_number, second_cells)):
+        return None  # The ids have their heading, so some sample lacks its name.
+    return ["", *header.names]
+
+
+_SHORT_HEADER_RULES = (
+    _ranks_without_id_heading,
+    _rows_with_trailing_delimiters,
+    _unnamed_last_columns,
+    _unnamed_taxonomy,
+    _header_from_r,
+)
+
+
+def _complete_header(
+    cells: list[str], body: list[str], widths: list[int], location: str
+) -> list[str]:
+    """Return the header with a name, perhaps an empty one, for each column that is filled."""
+    names = list(cells)
+    while len(names) > 1 and not names[-1]:
+        names.pop()
+    row_width = Counter(widths).most_common(1)[0][0]
+    if row_width <= len(names):
+        return names
+    header = _ShortHeader(names, len(cells), body, row_width)
+    for rule in _SHORT_HEADER_RULES:
+        if completed := rule(header):
+            return completed
     raise InputError(
-        f"{name}, line {line}: this row has {len(header) + extra} cell(s), and the header has "
-        f"{len(header)}. Check whether the row is cut short or has a stray delimiter."
+        f"{location}: the header has {len(names)} cells, and the rows have "
+        f"{len(header.fullest_row)}. Add the name that is missing."
+    )
+
+
+def _fit_row(text: str, header: list[str], may_be_short: bool, location: str) -> str:
+    """Pad a row that lacks only annotation, or trim one whose extra cells are empty."""
+    width = text.count(SEPARATOR) + 1
+    if width < len(header):
+        lacks_only_annotation = all(is_annotation_heading(k) or not k for k in header[width:])
+        if may_be_short or lacks_only_annotation:
+            return text + SEPARATOR * (len(header) - width)
+    else:
+        kept, *extra = text.rsplit(SEPARATOR, width - len(header))
+        if not has_content("".join(extra)):
+            return kept
+    raise InputError(
+        f"{location}: this row has {width} cell(s), and the header has {len(header)}. "
+        "Check whether the row is cut short or has a stray delimiter."
     )

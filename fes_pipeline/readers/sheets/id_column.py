@@ -1,108 +1,212 @@
-"""Find the column of a sheet that names its rows."""
+"""Find the column of a sheet that names its rows.
+
+That is usually the first column. Two tables of rules list the exceptions: `_ID_RULES` for any
+sheet, and `_REPEATED_ID_RULES` for a table of values whose first choice repeats itself. Each rule
+serves one kind of file, and returns None for any other. The first rule that answers decides.
+"""
 
 from typing import NamedTuple
 
 from ...tables.lineage import is_rank_name, lineages_of_columns, plain_name
 from ...tables.names import (
     count_rows_up,
-    heads_ids,
-    heads_samples,
-    is_annotation,
+    is_annotation_heading,
+    is_id_heading,
+    is_sample_heading,
     look_like_features,
-    stem_of,
+    series_pattern,
 )
 from .cells import is_missing, is_number
 from .sheet import Sheet
 
 
-class Ids(NamedTuple):
+class RowIds(NamedTuple):
+    """The ids of a sheet's rows, and the columns that remain for data and annotation."""
+
     column: int | None  # None if the file has no ids, and the rows are numbered.
     cells: list[str]
-    others: list[int]  # The remaining columns, less row numbers and empty margins.
+    other_columns: list[int]
 
 
-def find_ids(sheet: Sheet, words: list[int]) -> Ids:
-    """`words` are the columns of text."""
-    column, cells = _skip_row_numbers(sheet, words)
-    heading, others = sheet.header[column], list(range(column + 1, len(sheet.header)))
-    numbered = [str(number) for number in range(1, sheet.n_rows + 1)]
-    is_settled = heads_ids(heading) and len(set(cells)) == len(cells)
-    if not is_settled and (heading or count_rows_up(cells)):
-        for other in others:
-            name = sheet.header[other]
-            is_named_so = heads_samples(name) and "sample" in name.lower()
-            if is_named_so and (other in words or plain_name(name).endswith("id")):
-                (named,) = sheet.texts([other])
-                if len(set(named)) == len(named):
-                    rest = [column, *others] if heading else others
-                    return Ids(other, named, [k for k in rest if k != other])
-    if column == 0 and sheet.starts_with_positions:
-        return Ids(None, numbered, others)
-    if heading and not heads_ids(heading) and all(is_number(c) or is_missing(c) for c in cells):
-        stem, *stems = map(stem_of, sheet.header[column:])
-        if ("0" in stem and stem in stems) or look_like_features([heading]):
-            return _find_later_ids(sheet, words, [column, *others]) or Ids(
-                None, numbered, [column, *others]
-            )
+class _FirstChoice(NamedTuple):
+    """A sheet, and the column that holds its ids unless a rule finds better ones."""
+
+    sheet: Sheet
+    text_columns: list[int]
+    column: int
+    cells: list[str]
+    other_columns: list[int]
+
+    @property
+    def heading(self) -> str:
+        return self.sheet.header[self.column]
+
+    @property
+    def all_columns(self) -> list[int]:
+        return [self.column, *self.other_columns]
+
+
+def find_ids(sheet: Sheet, text_columns: list[int]) -> RowIds:
+    """Find the ids of a table, of metadata or of a taxonomy."""
+    column, cells = _skip_margin(sheet, text_columns)
+    other_columns = list(range(column + 1, len(sheet.header)))
+    first = _FirstChoice(sheet, text_columns, column, cells, other_columns)
+    for rule in _ID_RULES:
+        if found := rule(first):
+            return found
+    if _may_be_data(first):
         sheet.warnings.append(
-            f"The first column of {sheet.name}, {heading!r}, holds numbers and was read as "
+            f"The first column of {sheet.name}, {first.heading!r}, holds numbers and was read as "
             "ids. If it is data, add a column of ids before it."
         )
-    return Ids(column, cells, others)
+    return RowIds(column, cells, other_columns)
 
 
-def _find_later_ids(sheet: Sheet, words: list[int], columns: list[int]) -> Ids | None:
-    headed = [k for k in words if heads_ids(sheet.header[k]) and k in columns]
-    for column, cells in zip(headed, sheet.texts(headed), strict=True):
-        if all(cells) and len(set(cells)) == len(cells):
-            return Ids(column, cells, [k for k in columns if k != column])
-    return None
+def find_table_ids(sheet: Sheet, text_columns: list[int]) -> RowIds:
+    """Find the ids of a table of values, and look further if they repeat or have gaps."""
+    ids = find_ids(sheet, text_columns)
+    if ids.column is None or _are_ids(ids.cells):
+        return ids
+    first = _FirstChoice(sheet, text_columns, ids.column, ids.cells, ids.other_columns)
+    for rule in _REPEATED_ID_RULES:
+        if found := rule(first):
+            return found
+    return ids
 
 
-def _skip_row_numbers(sheet: Sheet, words: list[int]) -> tuple[int, list[str]]:
-    """Pass over unnamed columns that are empty, or that number the rows beside real ids."""
-    column, (cells,) = 0, sheet.texts([0])
+def _skip_margin(sheet: Sheet, text_columns: list[int]) -> tuple[int, list[str]]:
+    """Return the first column, and its cells, after unnamed ones that are empty or row numbers."""
+    column = 0
+    (cells,) = sheet.texts([0])
     while column + 1 < len(sheet.header) and not sheet.header[column]:
-        name, (following,) = sheet.header[column + 1], sheet.texts([column + 1])
-        is_unique = len(set(following)) == len(following)
-        is_named_id = heads_ids(name) and (
-            plain_name(name).endswith("id") or not is_annotation(name)
-        )
-        if count_rows_up(cells):
-            is_better = heads_ids(name) or (column + 1 in words and not is_annotation(name))
-        else:  # Row numbers of a table that was sorted or filtered.
-            is_better = is_named_id and all(cell.isdecimal() for cell in cells)
-        if any(cells) and not (is_better and is_unique):
+        (next_cells,) = sheet.texts([column + 1])
+        is_numbering = _numbers_rows(cells, sheet.header[column + 1], column + 1 in text_columns)
+        if any(cells) and not (is_numbering and _are_unique(next_cells)):
             break
-        column, cells = column + 1, following
+        column += 1
+        cells = next_cells
     return column, cells
 
 
-def improve_ids(sheet: Sheet, found: Ids, words: list[int]) -> Ids:
-    """A first column that repeats itself is a group or a rank, if others can name the rows."""
-    column, cells, others = found
-    if column is None or (len(set(cells)) == len(cells) and all(cells)):
-        return found
-    heading, ranks = sheet.header[column], [k for k in others if is_rank_name(sheet.header[k])]
-    is_ranked = is_rank_name(heading) and bool(ranks)
-    if heads_ids(heading) and not is_ranked:
-        return found
+def _numbers_rows(cells: list[str], next_heading: str, next_is_text: bool) -> bool:
+    """Tell whether cells are the row numbers of R or pandas, beside a column of real ids."""
+    is_annotation = is_annotation_heading(next_heading)
+    if count_rows_up(cells):
+        return is_id_heading(next_heading) or (next_is_text and not is_annotation)
+    # After sorting or filtering they no longer count up, so the heading must be a clear one.
+    ends_in_id = plain_name(next_heading).endswith("id")
+    is_clear_heading = is_id_heading(next_heading) and (ends_in_id or not is_annotation)
+    return is_clear_heading and all(cell.isdecimal() for cell in cells)
+
+
+def _sample_ids_further_right(first: _FirstChoice) -> RowIds | None:
+    """Choose a column such as `SampleID` in a sample sheet that starts with a subject or a date."""
+    has_clear_ids = is_id_heading(first.heading) and _are_unique(first.cells)
+    has_row_names = not first.heading and not count_rows_up(first.cells)
+    if has_clear_ids or has_row_names:
+        return None
+    for column in first.other_columns:
+        heading = first.sheet.header[column]
+        says_sample = is_sample_heading(heading) and "sample" in heading.lower()
+        if says_sample and (column in first.text_columns or plain_name(heading).endswith("id")):
+            (cells,) = first.sheet.texts([column])
+            if _are_unique(cells):
+                remaining = first.all_columns if first.heading else first.other_columns
+                return RowIds(column, cells, [k for k in remaining if k != column])
+    return None
+
+
+def _frame_without_row_names(first: _FirstChoice) -> RowIds | None:
+    """Number the rows of an R or Parquet data frame that says it has no row names."""
+    if first.column == 0 and first.sheet.starts_with_row_numbers:
+        return _numbered(first.sheet, first.other_columns)
+    return None
+
+
+def _ids_after_the_data(first: _FirstChoice) -> RowIds | None:
+    """Choose a later column such as `OTU` in a table that starts with its values."""
+    if not _is_data(first):
+        return None
+    sheet = first.sheet
+    headed = [k for k in first.text_columns if k >= first.column and is_id_heading(sheet.header[k])]
+    for column, cells in zip(headed, sheet.texts(headed), strict=True):
+        if _are_ids(cells):
+            return RowIds(column, cells, [k for k in first.all_columns if k != column])
+    return None
+
+
+def _only_data(first: _FirstChoice) -> RowIds | None:
+    """Number the rows of a table that has a header such as `OTU1,OTU2` and no ids."""
+    return _numbered(first.sheet, first.all_columns) if _is_data(first) else None
+
+
+_ID_RULES = (_sample_ids_further_right, _frame_without_row_names, _ids_after_the_data, _only_data)
+
+
+def _may_be_data(first: _FirstChoice) -> bool:
+    """Tell whether the column holds numbers, under a heading that does not say they are ids."""
+    if not first.heading or is_id_heading(first.heading):
+        return False
+    return all(is_number(cell) or is_missing(cell) for cell in first.cells)
+
+
+def _is_data(first: _FirstChoice) -> bool:
+    """Tell whether the column holds numbers, and is named as a feature or in a numbered series."""
+    if not _may_be_data(first):
+        return False
+    pattern, *other_patterns = map(series_pattern, first.sheet.header[first.column :])
+    is_in_series = "0" in pattern and pattern in other_patterns
+    return is_in_series or look_like_features([first.heading])
+
+
+def _ids_after_groups(first: _FirstChoice) -> RowIds | None:
+    """Choose a later column of unique names in a table that starts with a group or a rank."""
+    sheet = first.sheet
+    starts_with_ranks = _starts_with_ranks(first)
+    if is_id_heading(first.heading) and not starts_with_ranks:
+        return None  # These are the ids, and input.duplicates says what to do with repeats.
+    starts_with_groups = not starts_with_ranks and 2 * len(set(first.cells)) <= len(first.cells)
     candidates = [
-        k for k in others if k not in ranks and (k in words or heads_ids(sheet.header[k]))
+        column
+        for column in first.other_columns
+        if not is_rank_name(sheet.header[column])
+        and (column in first.text_columns or is_id_heading(sheet.header[column]))
     ]
-    for other, named in zip(candidates, sheet.texts(candidates), strict=True):
-        is_likely = (
-            heads_ids(sheet.header[other])
-            or look_like_features(named)
-            or (not is_ranked and 2 * len(set(cells)) <= len(cells))
-        )
-        if is_likely and all(named) and len(set(named)) == len(named):
-            return Ids(other, named, sorted({column, *others} - {other}))
-    if not is_ranked:
-        return found
-    ranks.insert(0, column)
-    lineages = lineages_of_columns(
-        dict(zip((sheet.header[k] for k in ranks), sheet.texts(ranks), strict=True))
-    )
+    for column, cells in zip(candidates, sheet.texts(candidates), strict=True):
+        looks_like_ids = is_id_heading(sheet.header[column]) or look_like_features(cells)
+        if (looks_like_ids or starts_with_groups) and _are_ids(cells):
+            return RowIds(column, cells, sorted(set(first.all_columns) - {column}))
+    return None
+
+
+def _lineages_as_ids(first: _FirstChoice) -> RowIds | None:
+    """Name each row by its lineage in a table that has a column for each rank and no ids."""
+    if not _starts_with_ranks(first):
+        return None
+    sheet = first.sheet
+    ranks = [column for column in first.all_columns if is_rank_name(sheet.header[column])]
+    headings = [sheet.header[column] for column in ranks]
+    lineages = lineages_of_columns(dict(zip(headings, sheet.texts(ranks), strict=True))) or []
     sheet.notes.append("no column holds ids, so each row is named by its lineage")
-    return Ids(column, [lineage or "Unassigned" for lineage in lineages or ()], [column, *others])
+    ids = [lineage or "Unassigned" for lineage in lineages]
+    return RowIds(first.column, ids, first.all_columns)
+
+
+_REPEATED_ID_RULES = (_ids_after_groups, _lineages_as_ids)
+
+
+def _starts_with_ranks(first: _FirstChoice) -> bool:
+    other_headings = (first.sheet.header[column] for column in first.other_columns)
+    return is_rank_name(first.heading) and any(map(is_rank_name, other_headings))
+
+
+def _numbered(sheet: Sheet, columns: list[int]) -> RowIds:
+    return RowIds(None, [str(number) for number in range(1, sheet.n_rows + 1)], columns)
+
+
+def _are_unique(cells: list[str]) -> bool:
+    return len(set(cells)) == len(cells)
+
+
+def _are_ids(cells: list[str]) -> bool:
+    return all(cells) and _are_unique(cells)

@@ -1,155 +1,246 @@
-"""Rows of labels among a table's rows of numbers: groups, taxonomy, and perhaps the real ids."""
+"""Take the rows of labels out of a table of numbers: groups, taxonomy, and perhaps the real ids.
+
+Spreadsheets, LEfSe and PCL files often have several header rows, and the ids need not be in the
+first. `_ID_ROW_RULES` lists the kinds of row that may hold them, and `_HeaderScore` ranks those.
+"""
 
 from collections import Counter
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ...tables.lineage import LINEAGE_COLUMNS, is_lineage, is_rank_name, plain_name
 from ...tables.names import (
-    heads_ids,
-    heads_samples,
+    is_id_heading,
+    is_sample_heading,
     look_like_features,
     look_like_samples,
     mostly,
-    stem_of,
+    series_pattern,
 )
 from ...text.formatting import number_repeats
-from ..options import Reading
+from ..options import ReadOptions
 from .cells import is_missing, is_number, is_text
 from .sheet import Sheet
 
-_MOST_LEADING, _MOST_TRAILING, _MOST_CELLS = 300, 10, 2_000_000
+# Labels are sought only in the first and last rows, and in fewer of them if the table is wide.
+_MAX_LEADING_ROWS = 300
+_MAX_TRAILING_ROWS = 10
+_MAX_LEADING_CELLS = 2_000_000
+# This many columns show whether a row holds words, and this many rows whether a column is data.
+_N_PROBED_COLUMNS = 100
+_N_PROBED_ROWS = 9
+_MAX_ROWS_ABOVE_NUMERIC_IDS = 8
+_MIN_NUMERIC_IDS = 9  # Fewer counts could be in rising order by chance.
 _PROFILE_HEADINGS = ("cladename", "sampleid", "id", "sample")
-_PROBED_COLUMNS, _PROBED_ROWS = 100, 9
-_MOST_ABOVE_IDS = 8
-_HEADER = -1
-Rows = dict[int, list[str]]
+_HEADER = -1  # The row number of the sheet's present header.
+
+CellsByRow = dict[int, list[str]]
 
 
-def split_off_labels(sheet: Sheet, reading: Reading) -> tuple[Sheet, dict[str, list[str]]]:
-    """The sheet without them, under the header that has the ids; and those rows, by name."""
-    if not sheet.may_have_word_rows() or not (data := _find_number_columns(sheet)):
+def split_off_labels(sheet: Sheet, options: ReadOptions) -> tuple[Sheet, dict[str, list[str]]]:
+    """Return the sheet under the header that has the ids, and its other rows of labels by name."""
+    data_columns = _find_data_columns(sheet) if sheet.may_have_word_rows() else []
+    if not data_columns:
         return sheet, {}
-    n_leading = min(_MOST_LEADING, _MOST_CELLS // len(sheet.header) + 5, sheet.n_rows)
-    (firsts,) = sheet.texts([0])
-    slipped = _find_slipped_headers(sheet, firsts, data)
-    ends = {*range(n_leading), *range(max(sheet.n_rows - _MOST_TRAILING, 0), sheet.n_rows)}
-    rows = {row: sheet.row(row) for row in sorted(ends - slipped - reading.keep.find(firsts))}
-    labels = _find_rows_of_words(rows, firsts, data)
+    (row_names,) = sheet.texts([0])
+    stray_headers = _find_stray_headers(sheet, row_names, data_columns)
+
+    n_leading = min(_MAX_LEADING_ROWS, _MAX_LEADING_CELLS // len(sheet.header) + 5, sheet.n_rows)
+    trailing = range(max(sheet.n_rows - _MAX_TRAILING_ROWS, 0), sheet.n_rows)
+    searched = {*range(n_leading), *trailing} - stray_headers - options.keep.find(row_names)
+    rows = {row: sheet.row(row) for row in sorted(searched)}
+    label_rows = _find_rows_of_words(rows, row_names, data_columns)
     leading = {row: cells for row, cells in rows.items() if row < n_leading}
-    best = _choose_header({_HEADER: sheet.header} | _rivals(leading, labels, sheet, data), data)
-    header, found = sheet.header, [*sheet.above]
-    if best != _HEADER:
-        header = [own if own or k in data else header[k] for k, own in enumerate(rows[best])]
-        found.append(sheet.header)
-        labels |= {row for row in rows if row <= best}
-    found += [rows[row] for row in sorted(labels - {best})]
-    if gone := labels | slipped:
-        sheet = replace(sheet.without(gone), header=header)
-    return sheet, _by_name(found, data)
+    id_row = _find_id_row(sheet.header, leading, label_rows, data_columns)
+
+    header = sheet.header
+    labels = list(sheet.rows_above)
+    if id_row != _HEADER:
+        # The old header still names the columns of annotation that the new one leaves empty.
+        header = [
+            cell if cell or column in data_columns else sheet.header[column]
+            for column, cell in enumerate(rows[id_row])
+        ]
+        labels.append(sheet.header)
+        label_rows |= {row for row in rows if row <= id_row}
+    labels += [rows[row] for row in sorted(label_rows - {id_row})]
+    if removed := label_rows | stray_headers:
+        sheet = replace(sheet.without(removed), header=header)
+    return sheet, _by_name(labels, data_columns)
 
 
-def _by_name(rows: list[list[str]], data: list[int]) -> dict[str, list[str]]:
-    names = [_name_of(cells, data[0]) or f"row {k}" for k, cells in enumerate(rows, 1)]
-    filled = (_fill_merged(cells, data) for cells in rows)
-    return dict(zip(number_repeats(names, "{} {}"), filled, strict=True))
-
-
-def _find_rows_of_words(rows: Rows, firsts: list[str], data: list[int]) -> set[int]:
-    """But for one of a numbered series: that is a sample that failed, and its words are errors."""
-    series = Counter(map(stem_of, firsts[:: len(firsts) // 500 + 1]))
-    probed = data[:: len(data) // _PROBED_COLUMNS + 1]
-
-    def is_numbered(name: str) -> bool:
-        return series[stem_of(name)] >= 3 and "0" in stem_of(name) and not is_rank_name(name)
-
-    wordy = (row for row, cells in rows.items() if _is_words([cells[k] for k in probed]))
-    return {row for row in wordy if not is_numbered(rows[row][0])}
-
-
-def _rivals(leading: Rows, labels: set[int], sheet: Sheet, data: list[int]) -> Rows:
-    """The rows that may hold the ids. Under a header of groups, those may be numbers."""
-    has_groups = len({sheet.header[k] for k in data}) < len(data)
-
-    def may_hold_ids(row: int, cells: list[str]) -> bool:
-        if row in labels or heads_samples(cells[0]):
-            return True
-        is_near = has_groups and row < _MOST_ABOVE_IDS
-        return is_near and _numbers_samples(cells[0], [cells[k] for k in data])
-
-    return {row: cells for row, cells in leading.items() if may_hold_ids(row, cells)}
-
-
-def _numbers_samples(name: str, cells: list[str]) -> bool:
-    if plain_name(name) == "id":
-        return True
-    is_whole = len(cells) > _MOST_ABOVE_IDS and all(cell.isdecimal() for cell in cells)
-    return is_whole and cells == sorted(set(cells), key=int)
-
-
-def _choose_header(rows: dict[int, list[str]], data: list[int]) -> int:
-    """The row whose cells are most like ids. Row -1, the header so far, wins a draw."""
-
-    def merit(row: int) -> tuple[bool, ...]:
-        ids, name = [rows[row][k] for k in data], plain_name(_name_of(rows[row], data[0]))
-        is_taxonomy = row >= 0 and (is_rank_name(name) or name in LINEAGE_COLUMNS)
-        if not all(ids) or len(set(ids)) < len(ids) or is_taxonomy:
-            return False, row < 0
-        is_named_so = heads_ids(name) and (row < 0 or "sample" in name or name.endswith("id"))
-        is_features = look_like_features(ids) and (row < 0 or not mostly(is_lineage, ids))
-        return True, is_features, is_named_so, row < 0 or look_like_samples(ids)
-
-    return max(rows, key=merit)
-
-
-def _find_number_columns(sheet: Sheet) -> list[int]:
-    rows = np.unique(np.linspace(sheet.n_rows // 2, sheet.n_rows - 1, _PROBED_ROWS).astype(int))
+def _find_data_columns(sheet: Sheet) -> list[int]:
+    """List the columns, after the first, that hold numbers in the lower half of the sheet."""
+    rows = np.unique(np.linspace(sheet.n_rows // 2, sheet.n_rows - 1, _N_PROBED_ROWS).astype(int))
     found = []
     for column, cells in enumerate(zip(*map(sheet.row, rows.tolist()), strict=True)):
         distinct = set(cells)
-        if (
-            column
-            and any(map(is_number, distinct))
-            and sum(map(is_text, distinct)) <= len(cells) / 2
-        ):
+        has_few_words = sum(map(is_text, distinct)) <= len(cells) / 2
+        if column > 0 and has_few_words and any(map(is_number, distinct)):
             found.append(column)
     return found
 
 
-def _is_words(cells: list[str]) -> bool:
+# Which rows hold no data?
+
+
+def _find_stray_headers(sheet: Sheet, row_names: list[str], data_columns: list[int]) -> set[int]:
+    """Find rows such as `clade_name 0 relative_abundance 0`, which merging profiles leaves."""
+    found = set()
+    for row, name in enumerate(row_names):
+        is_short_word = len(name) < 16 and name[-1:].isalpha()  # This test is the faster one.
+        if not is_short_word or plain_name(name) not in _PROFILE_HEADINGS:
+            continue
+        whole_row = sheet.row(row)
+        cells = [whole_row[column] for column in data_columns]
+        words = [cell for cell in cells if is_text(cell)]
+        numbers_are_zeros = all(not cell.strip("0.") for cell in cells if is_number(cell))
+        if words and numbers_are_zeros and len(set(words)) < len(cells):
+            sheet.notes.append(f"ignored {sheet.locate(row)}, the header of a merged file")
+            found.add(row)
+    return found
+
+
+def _find_rows_of_words(
+    rows: CellsByRow, row_names: list[str], data_columns: list[int]
+) -> set[int]:
+    """Find the rows that hold words where the others hold numbers, as a row of groups does.
+
+    A row of a numbered series does not count. It is a sample that failed, and its words are errors.
+    """
+    n_by_pattern = Counter(map(series_pattern, row_names[:: len(row_names) // 500 + 1]))
+    probed = data_columns[:: len(data_columns) // _N_PROBED_COLUMNS + 1]
+
+    def is_in_series(name: str) -> bool:
+        pattern = series_pattern(name)
+        return n_by_pattern[pattern] >= 3 and "0" in pattern and not is_rank_name(name)
+
+    return {
+        row
+        for row, cells in rows.items()
+        if _are_mostly_words([cells[column] for column in probed]) and not is_in_series(cells[0])
+    }
+
+
+def _are_mostly_words(cells: list[str]) -> bool:
     if all(map(is_number, cells[:: len(cells) // 12 + 1])):
         return False
+    # "n.d." stands for a value that was not detected, and is no label.
     n_words = sum(is_text(cell) and plain_name(cell) != "nd" for cell in cells)
     return n_words > 1 and n_words > sum(map(is_number, cells))
 
 
-def _find_slipped_headers(sheet: Sheet, firsts: list[str], data: list[int]) -> set[int]:
-    """Merging profiles leaves a row such as `clade_name 0 relative_abundance 0`."""
-    slipped = set()
-    for row in (row for row, name in enumerate(firsts) if len(name) < 16 and name[-1:].isalpha()):
-        if plain_name(firsts[row]) in _PROFILE_HEADINGS:
-            own = sheet.row(row)
-            cells = [own[k] for k in data]
-            words = [cell for cell in cells if is_text(cell)]
-            is_filler = all(not cell.strip("0.") for cell in cells if is_number(cell))
-            if words and is_filler and len(set(words)) < len(cells):
-                sheet.notes.append(f"ignored {sheet.locate(row)}, the header of a merged file")
-                slipped.add(row)
-    return slipped
+# Which row holds the ids?
 
 
-def _name_of(cells: list[str], first_data: int) -> str:
-    names = [cell for cell in cells[:first_data] if not is_missing(cell)]
-    return next((name for name in names if heads_ids(name)), names[0] if names else "")
+class _LeadingRow(NamedTuple):
+    """One of the first rows under the header."""
+
+    name: str  # Its first cell.
+    cells: list[str]  # Those in the columns of data.
+    holds_words: bool
+    is_under_groups: bool  # It is close under a header that repeats its names.
 
 
-def _fill_merged(cells: list[str], data: list[int]) -> list[str]:
-    """A group's name often stands only over its first column."""
-    filled = [cells[k] for k in data if cells[k]]
-    if not cells[data[0]] or 2 * len(filled) > len(data) or len(set(filled)) < len(filled):
+def _further_header_row(row: _LeadingRow) -> bool:
+    """Accept any row of words, as in a spreadsheet with rows for the group, the site and the id."""
+    return row.holds_words
+
+
+def _row_named_as_samples(row: _LeadingRow) -> bool:
+    """Accept a row such as LEfSe's `subject_id`, whose ids may be numbers."""
+    return is_sample_heading(row.name)
+
+
+def _id_row_under_groups(row: _LeadingRow) -> bool:
+    """Accept a row named `ID` under a header of groups."""
+    return row.is_under_groups and plain_name(row.name) == "id"
+
+
+def _sample_numbers_under_groups(row: _LeadingRow) -> bool:
+    """Accept rising whole numbers under a header of groups, as when mice are numbered."""
+    if not row.is_under_groups or len(row.cells) < _MIN_NUMERIC_IDS:
+        return False
+    are_whole = all(cell.isdecimal() for cell in row.cells)
+    return are_whole and row.cells == sorted(set(row.cells), key=int)
+
+
+_ID_ROW_RULES = (
+    _further_header_row,
+    _row_named_as_samples,
+    _id_row_under_groups,
+    _sample_numbers_under_groups,
+)
+
+
+class _HeaderScore(NamedTuple):
+    """How well a row serves as the header. Earlier fields outweigh later ones."""
+
+    has_unique_names: bool
+    has_feature_ids: bool = False
+    has_id_heading: bool = False
+    is_header_or_has_sample_ids: bool = False
+
+
+def _find_id_row(
+    header: list[str], leading: CellsByRow, label_rows: set[int], data_columns: list[int]
+) -> int:
+    """Return the row whose cells are most like ids. The earliest wins a tie."""
+    header_has_groups = len({header[column] for column in data_columns}) < len(data_columns)
+    scores = {_HEADER: _score_as_header(header, data_columns, is_header=True)}
+    for row, cells in leading.items():
+        candidate = _LeadingRow(
+            name=cells[0],
+            cells=[cells[column] for column in data_columns],
+            holds_words=row in label_rows,
+            is_under_groups=header_has_groups and row < _MAX_ROWS_ABOVE_NUMERIC_IDS,
+        )
+        if any(rule(candidate) for rule in _ID_ROW_RULES):
+            scores[row] = _score_as_header(cells, data_columns, is_header=False)
+    return max(scores, key=scores.__getitem__)
+
+
+def _score_as_header(cells: list[str], data_columns: list[int], is_header: bool) -> _HeaderScore:
+    """Score a row. One that is not the header yet must meet stricter tests."""
+    ids = [cells[column] for column in data_columns]
+    name = plain_name(_name_of(cells, data_columns))
+    is_taxonomy = not is_header and (is_rank_name(name) or name in LINEAGE_COLUMNS)
+    if not all(ids) or len(set(ids)) < len(ids) or is_taxonomy:
+        return _HeaderScore(has_unique_names=False, is_header_or_has_sample_ids=is_header)
+    if is_header:
+        return _HeaderScore(True, look_like_features(ids), is_id_heading(name), True)
+    return _HeaderScore(
+        has_unique_names=True,
+        has_feature_ids=look_like_features(ids) and not mostly(is_lineage, ids),
+        has_id_heading=is_id_heading(name) and ("sample" in name or name.endswith("id")),
+        is_header_or_has_sample_ids=look_like_samples(ids),
+    )
+
+
+# What do the other rows of labels say?
+
+
+def _by_name(rows: list[list[str]], data_columns: list[int]) -> dict[str, list[str]]:
+    names = [_name_of(cells, data_columns) or f"row {k}" for k, cells in enumerate(rows, 1)]
+    filled = (_fill_merged(cells, data_columns) for cells in rows)
+    return dict(zip(number_repeats(names, "{} {}"), filled, strict=True))
+
+
+def _name_of(cells: list[str], data_columns: list[int]) -> str:
+    """Return a row's name from its cells left of the data, preferring a heading of ids."""
+    names = [cell for cell in cells[: data_columns[0]] if not is_missing(cell)]
+    return next(filter(is_id_heading, names), names[0] if names else "")
+
+
+def _fill_merged(cells: list[str], data_columns: list[int]) -> list[str]:
+    """Repeat each group's name to the right, if it stands only over the group's first column."""
+    names = [cells[column] for column in data_columns if cells[column]]
+    is_sparse = 2 * len(names) <= len(data_columns)
+    if not cells[data_columns[0]] or not is_sparse or len(set(names)) < len(names):
         return cells
-    return [
-        cells[at]
-        for at in np.maximum.accumulate([k if cell else 0 for k, cell in enumerate(cells)])
-    ]
+    filled = cells[:1]
+    for cell in cells[1:]:
+        filled.append(cell or filled[-1])
+    return filled

@@ -1,25 +1,40 @@
-"""Cut a table that stacks clades and their parents to one rank: they depend by arithmetic."""
+"""Cut a table that lists taxa of several ranks down to one rank.
+
+In such a table a parent includes its children, so they would be dependent by arithmetic alone.
+"""
 
 import re
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from .lineage import RANKS, is_lineage, join_ranks, lineage_parts, plain_name, rank_of, split_ranks
-from .matrix import Matrix
-from .ranking import settle_ranks
-from .table import observed_sums, sum_rows
+from ...errors import InputError
+from ...tables.lineage import (
+    RANKS,
+    is_lineage,
+    join_ranks,
+    lineage_parts,
+    plain_name,
+    rank_of,
+    split_ranks,
+)
+from ...tables.matrix import Matrix
+from ...tables.ranking import settle_ranks
+from ...tables.table import observed_sums, sum_rows
 
 _MAY_BE_LINEAGE = re.compile("[|;]|__")
 _RANK_HEADING = re.compile("(tax(on|onomy)?)?(rank|level|lvl)|lvltype|rankcode")
 _RANK_CODES = dict(zip("KPCOFGS", RANKS, strict=False)) | {"D": "domain", "S1": "strain"}
-_PROFILES = ("metaphlan", "mothur-tax-summary")  # They stack ranks, whatever their sums.
+_PROFILES = ("metaphlan", "mothur-tax-summary")  # These formats always stack ranks.
 _DEFAULT_RANK = "species"
 
 
-def cut_stacked_ranks(matrix: Matrix, name: str, rank: str) -> None:
-    """The matrix has features as rows. Ids that are lineages become the taxonomy."""
+def cut_stacked_ranks(matrix: Matrix, name: str, rank: str) -> bool:
+    """Keep the features of one rank if the table stacks several, and tell whether any were cut.
+
+    Ids that are lineages also become the taxonomy, if the matrix has none.
+    """
+    n_before = len(matrix.rows.ids)
     ranks = _ranks_in_column(matrix) or _ranks_of_lineages(matrix) or _ranks_of_prefixes(matrix)
     if ranks:
         _cut_to_rank(matrix, ranks, name, rank)
@@ -27,6 +42,7 @@ def cut_stacked_ranks(matrix: Matrix, name: str, rank: str) -> None:
     if not any(rows.lineages or ()):
         is_summary = matrix.format == "mothur-tax-summary"
         rows.lineages = [label if is_summary or is_lineage(label) else None for label in rows.ids]
+    return len(rows.ids) < n_before
 
 
 def _cut_to_rank(matrix: Matrix, ranks: list[str | None], name: str, rank: str) -> None:
@@ -48,10 +64,14 @@ def _cut_to_rank(matrix: Matrix, ranks: list[str | None], name: str, rank: str) 
 
 
 def _ranks_in_column(matrix: Matrix) -> list[str | None] | None:
-    """As Bracken and taxpasta give them. Unless parents include their children, all rows stay."""
+    """Return each row's rank from a column of ranks, as Bracken and taxpasta write one.
+
+    Return None unless the parents include their children. Rows without a lineage get their name as
+    one.
+    """
     rows = matrix.rows
-    named = (own for k, own in rows.annotation.items() if _RANK_HEADING.fullmatch(plain_name(k)))
-    cells = next(named, [])
+    headings = [name for name in rows.annotation if _RANK_HEADING.fullmatch(plain_name(name))]
+    cells = rows.annotation[headings[0]] if headings else []
     words = (
         _RANK_CODES.get(cell, cell.lower().replace("superkingdom", "domain")) for cell in cells
     )
@@ -59,7 +79,8 @@ def _ranks_in_column(matrix: Matrix) -> list[str | None] | None:
     if not any(ranks):
         return None
     if not rows.lineages:
-        names = next((v for k, v in rows.annotation.items() if plain_name(k) == "name"), rows.ids)
+        headings = [name for name in rows.annotation if plain_name(name) == "name"]
+        names = rows.annotation[headings[0]] if headings else rows.ids
         rows.lineages = [
             join_ranks({rank: taxon}) if rank in RANKS and not taxon.isdecimal() else None
             for rank, taxon in zip(ranks, names, strict=True)
@@ -70,7 +91,10 @@ def _ranks_in_column(matrix: Matrix) -> list[str | None] | None:
 
 
 def _ranks_of_prefixes(matrix: Matrix) -> list[str | None] | None:
-    """Ids such as p__Firmicutes and g__Blautia, if two ranks have the same total in each sample."""
+    """Return each row's rank from ids such as p__Firmicutes and g__Blautia.
+
+    Return None unless two ranks have the same total in each sample.
+    """
     ids = matrix.rows.ids
     if not all(map(rank_of, ids)) or any(len(lineage_parts(label)) > 1 for label in ids):
         return None
@@ -82,7 +106,10 @@ def _ranks_of_prefixes(matrix: Matrix) -> list[str | None] | None:
 
 
 def _totals_of_ranks(matrix: Matrix, ranks: list[str | None]) -> tuple[np.ndarray, np.ndarray]:
-    """By rank and sample: for all ranks but the finest, and for all but the coarsest."""
+    """Return the totals by rank and sample, without the finest rank and without the top.
+
+    Each row of the first array is thus the parent rank of the same row of the second.
+    """
     order = [rank for rank in ("domain", *RANKS[1:]) if rank in ranks]
     totals = [observed_sums(matrix.values[np.array(ranks, object) == k], axis=0) for k in order]
     by_rank = np.reshape(totals, (len(order), matrix.values.shape[1]))
@@ -90,8 +117,9 @@ def _totals_of_ranks(matrix: Matrix, ranks: list[str | None]) -> tuple[np.ndarra
 
 
 def _ranks_of_lineages(matrix: Matrix) -> list[str | None] | None:
-    """Each row's own rank, if the ids or else the taxonomy stack ranks."""
-    rows, is_profile = matrix.rows, matrix.format in _PROFILES
+    """Return each row's rank from its lineage, if the ids or the taxonomy stack ranks."""
+    rows = matrix.rows
+    is_profile = matrix.format in _PROFILES
     lineages = rows.ids if is_profile or any(map(_MAY_BE_LINEAGE.search, rows.ids)) else []
     if not is_profile and not _stacks_ranks(matrix, lineages):
         given = rows.lineages or []
@@ -106,7 +134,7 @@ def _ranks_of_lineages(matrix: Matrix) -> list[str | None] | None:
     by_depth = dict(enumerate(RANKS, 1))
     has_marks = any(rank_of(path[-1]) for path in paths)
     ranks = [rank_of(path[-1]) if has_marks else by_depth.get(len(path)) for path in paths]
-    # Kraken lists kingdoms below their domain, and both have our one rank.
+    # Kraken lists kingdoms below their domain. Both count as kingdoms here, so keep the upper.
     depths = [
         len(path) if rank == "kingdom" else 0 for path, rank in zip(paths, ranks, strict=True)
     ]
@@ -115,7 +143,7 @@ def _ranks_of_lineages(matrix: Matrix) -> list[str | None] | None:
 
 
 def _stacks_ranks(matrix: Matrix, lineages: list[str]) -> bool:
-    """Whether most clades have their parents as rows, which include them in each sample.
+    """Tell whether most clades have their parent as a row, which includes them in each sample.
 
     In a table collapsed by lineage, a short lineage holds only the reads left unassigned below.
     """
