@@ -20,8 +20,9 @@ from simulating import (
 )
 
 from fes_pipeline import read_table
-from fes_pipeline.analyses.comparison.statistics import Sides, compare_pairs, score_panel
+from fes_pipeline.analyses.comparison.statistics import compare_pairs, score_panel
 from fes_pipeline.method.blocks import Blocks
+from fes_pipeline.method.groups import ComparedGroups
 
 LEVELS = 10.0 ** -np.arange(2, 7)
 PRESETS = ("scan", "network")
@@ -104,7 +105,9 @@ def tails(data: Path | None, rng: Generator) -> None:
             sides, found = np.repeat([0, 1], sizes), []
             for _ in range(40):
                 values = table[rng.permutation(len(table))[: len(sides)]].T
-                scores = score_panel(values, 0, Sides.of(sides, Blocks.of_numbers(sides)), 10)
+                scores = score_panel(
+                    values, 0, ComparedGroups.of(sides, Blocks.of_numbers(sides)), 10
+                )
                 testable = np.flatnonzero(scores.is_testable)
                 a, b = (testable[ends] for ends in np.triu_indices(len(testable), 1))
                 found.append(compare_pairs(scores, a, scores, b)[2])

@@ -33,8 +33,8 @@ def tables(data: Path, rng: Generator) -> Iterator[tuple[str, pd.DataFrame, Edge
 
 
 def list_terms(frame: pd.DataFrame, truth: Edges) -> pd.DataFrame:
-    gather = direct.gather_evidence
-    with mock.patch.object(direct, "gather_evidence", wraps=gather) as spy:
+    gather = direct.gather_predictors
+    with mock.patch.object(direct, "gather_predictors", wraps=gather) as spy:
         screen(frame, scores="adjusted", direct=True)
     terms, (a, b, *_) = gather(*spy.call_args_list[0].args)  # Before factors are allowed for.
     pairs = pd.DataFrame({"feature_a": frame.columns[a], "feature_b": frame.columns[b]})

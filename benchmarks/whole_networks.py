@@ -5,7 +5,6 @@ python benchmarks/whole_networks.py [--data FOLDER] [--seed N] [SECTION ...]
 The folder has the real tables of docs/validation.md. The tests were settled with seed 1.
 """
 
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -14,12 +13,14 @@ from measuring import show
 from simulating import FECAL, Generator, lognormal_depths, most_prevalent, run_sections, sequence
 
 from fes_pipeline import read_table
+from fes_pipeline.analyses.comparison.design import prepare_groups
 from fes_pipeline.analyses.comparison.network_tasks import measure_permutation
 from fes_pipeline.analyses.comparison.permutation import PooledScores, compare_measures
+from fes_pipeline.analyses.comparison.permutation_plan import plan_permutations
 from fes_pipeline.analyses.comparison.statistics import score_panel
 from fes_pipeline.method.graph.measures import MEASURES
-from fes_pipeline.pipeline.plan import make_plan
-from fes_pipeline.pipeline.progress import Reporter
+from fes_pipeline.prepare.steps import prepare
+from fes_pipeline.readers.inputs import read_inputs
 from fes_pipeline.settings.yaml_file import load_config
 
 N_TAXA, N_PERMUTATIONS, N_RUNS = 100, 39, 200
@@ -38,9 +39,11 @@ def find_p_values(
     frames = {"table": frame, "metadata": pd.DataFrame({"side": sides, **design}, frame.index)}
     if second is not None:
         config["input"]["more_tables"], frames["more_tables.0.table"] = ["second"], second
-    with warnings.catch_warnings(action="ignore"):
-        plan = make_plan(load_config(config), Reporter(), frames)
-    tests, compared = plan.permutations, plan.prepared.comparison
+    settings = load_config(config)
+    sections = settings.prepare, settings.adjust, settings.scan, settings.compare
+    sources = prepare(read_inputs(settings.input, frames), *sections, direct=True, may_split=True)
+    compared = prepare_groups(sources)
+    tests = plan_permutations(settings, sources.study, compared)
     scores = score_panel(compared.scores, 0, compared.usable, 0)
     pooled = PooledScores.of(scores, tests.order, tests.relabeller, tests.rule.families.starts)
     deals = [

@@ -44,7 +44,7 @@ class Adjusted(TypedDict, total=False):
     alone: list[str]
     has_series: bool
     idle: list[str]
-    scores: Any  # The fields of a `Layout`. A group without adjusted scores has None.
+    scores: Any  # The fields of a `ScoreLayout`. A group without adjusted scores has None.
 
 
 class TimeSpan(TypedDict):

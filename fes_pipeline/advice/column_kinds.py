@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..method.adjust.confounding import Following, Probe
 from ..method.adjust.design import curve_terms
-from ..method.adjust.following import Following, Probe
 from ..method.adjust.posterior import rank_scores
 from ..prepare.design.metadata import as_gradient, as_labels
 from ..prepare.design.times import Times, read_times

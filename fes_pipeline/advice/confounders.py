@@ -4,8 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..method.adjust.composition import FEWEST_FEATURES
-from ..method.adjust.confounding import find_common_factor, unit_scores
-from ..method.adjust.following import Probe
+from ..method.adjust.confounding import Probe, find_common_factor, unit_ranks
 from ..method.adjust.scores import Scores
 from ..method.blocks import Blocks
 from ..method.scan.rules import Rules
@@ -28,12 +27,12 @@ def warn_of_composition(
 ) -> str | None:
     """The evidence, if one factor moves most rows of `values` enough to make edges."""
     freedom = max(values.shape[1] - len(blocks.sizes), 1)
-    others = None if partners is None else unit_scores(partners, blocks)
+    others = None if partners is None else unit_ranks(partners, blocks)
     # Among shares of a whole, depth shows in which taxa are seen, and not in their values.
     factor = max(
         (
             find_common_factor(
-                unit_scores(view, blocks),
+                unit_ranks(view, blocks),
                 others,
                 freedom,
                 n_pairs,
@@ -81,5 +80,5 @@ def make_probe(values: csr_array, blocks: Blocks, scores: Scores | None) -> Prob
     """The commonest features, as the run tests them."""
     rows = choose_commonest(values)
     if scores and scores.are_tested:
-        return Probe.of(scores.select(rows).with_gaps(), scores.strata.numbers())
-    return Probe(unit_scores(values[rows].toarray(), blocks), blocks.numbers())
+        return Probe.of(scores.select(rows).with_nan(), scores.strata.numbers())
+    return Probe(unit_ranks(values[rows].toarray(), blocks), blocks.numbers())

@@ -14,11 +14,11 @@ import pandas as pd
 
 from ..errors import examples
 from ..method.adjust.composition import why_not_composition
-from ..method.adjust.following import Probe
+from ..method.adjust.confounding import Probe
 from ..prepare.design.covariates import Covariates
 from ..prepare.select.samples import match_samples
 from ..settings.yaml_file import as_yaml
-from ..tables.table import Table, find_absent, observed_sums
+from ..tables.table import Table, flag_empty_samples, observed_sums
 from ..text.formatting import count_of, join_names
 
 _CONTROL = re.compile(
@@ -96,7 +96,7 @@ def _are_unlike_all(table: Table, strata: np.ndarray) -> np.ndarray:
     n_samples, values = len(table.samples), table.values
     if why_not_composition(values) or n_samples < 20:
         return np.zeros(n_samples, bool)
-    totals, is_absent = observed_sums(values, axis=0), find_absent(values)
+    totals, is_absent = observed_sums(values, axis=0), flag_empty_samples(values)
     common = np.argsort(-observed_sums(values, axis=1), kind="stable")[:_N_FEATURES]
     roots = np.sqrt(np.nan_to_num(values[common].toarray()) / np.maximum(totals, 1e-300)).T
     present = np.flatnonzero(~is_absent)

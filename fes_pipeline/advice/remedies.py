@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..analyses.comparison.statistics import FEWEST_SAMPLES
 from ..errors import InputError
+from ..method.groups import FEWEST_SAMPLES
 from ..method.trend.statistic import count_uncommon
-from ..prepare.adjust.blocking import LEAST_FREEDOM
+from ..prepare.adjust.blocking import LEAST_DOF
 from ..prepare.design.covariates import Covariates
-from ..prepare.design.groups import design_sides
+from ..prepare.design.groups import design_each_group
 from ..prepare.select.merging import tells_apart
 from ..settings.yaml_file import as_yaml
 from .column_kinds import Column, Kind
@@ -51,15 +51,15 @@ class Trial:
             covariates.require_fit(self.min_margin + 1, is_adjusted=True)
         except InputError:
             return False
-        if covariates.design().least_freedom(len(self.values)) < LEAST_FREEDOM:
+        if covariates.design().least_dof(len(self.values)) < LEAST_DOF:
             return False
         if self.compared is None:
             return True
         sides = self.compared.to_numpy()[kept]
         if len(set(sides)) < self.compared.nunique():
             return False
-        planned = design_sides(covariates, str(self.compared.name), sides)
-        return min(map(len, planned.sides.samples)) >= FEWEST_SAMPLES
+        planned = design_each_group(covariates, str(self.compared.name), sides)
+        return min(map(len, planned.groups.samples)) >= FEWEST_SAMPLES
 
     def _has_pairs(self, kept: np.ndarray) -> bool:
         tables = (values[:, kept] for values in self.values)

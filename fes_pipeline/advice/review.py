@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..method.adjust.composition import why_not_composition
-from ..prepare.design.groups import number_sides
+from ..prepare.design.groups import number_groups
 from ..prepare.select.joining import warn_of_idle_parts
 from ..prepare.select.samples import take_samples
 from ..prepare.study import Sources, Study
@@ -39,7 +39,7 @@ def _advise_on_metadata(study: Study, sources: Sources) -> Advice:
     trial = Trial(
         covariates=study.covariates,
         values=[values[choose_commonest(values)].toarray() for values in tables],
-        compared=None if study.groups is None else number_sides(study.groups),
+        compared=None if study.groups is None else number_groups(study.groups),
         is_adjusted=bool(screen.scores and screen.scores.are_tested),
         min_margin=screen.rules.min_margin,
         is_merged=study.merged is not None,

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import examples
-from ..method.adjust.following import Following, Probe
+from ..method.adjust.confounding import Following, Probe
 from .column_kinds import Column, Kind, classify
 from .remedies import Trial
 from .variable_shares import describe_taken, find_taken

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ..method.adjust.design import Design, Regression, renumber
+from ..method.adjust.design import Design, renumber
 from ..method.adjust.posterior import rank_scores
 from ..method.blocks import Blocks
+from ..method.linear_algebra import Regression
 from ..prepare.design.covariates import Covariates
 from ..text.formatting import join_names
 

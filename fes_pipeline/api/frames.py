@@ -16,7 +16,7 @@ from ..method.scan.partition import fit_depth
 from ..method.scan.rules import require_enough_samples, resolve_rules
 from ..method.trend.statistic import count_uncommon
 from ..prepare.adjust.adjustment import choose_composition, find_shallow
-from ..prepare.adjust.blocking import choose_use, form_blocks, require_freedom
+from ..prepare.adjust.blocking import choose_use, form_blocks, require_dof
 from ..prepare.adjust.factoring import plan_factoring
 from ..prepare.design.covariates import Covariates
 from ..prepare.screens import Screen
@@ -71,7 +71,7 @@ def prepare_frames(
             scores, whole, [*map(len, values)], False, adjust.factors, direct
         )
         screen = factoring.applied_to(screen) if factoring else screen
-    require_freedom(screen.scores)
+    require_dof(screen.scores)
     return screen, any(kinds)
 
 

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from ..advice.cautions import warn_of_weak_design
 from ..errors import InputError
-from ..method.adjust.scores import Use
+from ..method.adjust.scores import ScoreUse
 from ..method.blocks import Blocks
 from ..method.pair_scan import PairScan, scan_counts, scan_samples
 from ..method.scan.rules import MAX_SAMPLES, Rules, resolve_rules
 from ..method.scan.sampler import whole_counts
 from ..method.trend.statistic import count_uncommon
-from ..prepare.adjust.blocking import form_blocks, require_freedom
+from ..prepare.adjust.blocking import form_blocks, require_dof
 from ..settings.schema import ScanSettings
 from ..settings.validation import validate
 from .checks import as_numbers, match_by_index, require_no_lags
@@ -89,12 +89,12 @@ def scan(
     covariates.require_fit(2, is_adjusted)
     values, rules = np.array([x[kept], y[kept]]), _rules_for_pair(settings, len(kept))
     tables = [as_table(values, list(names), None)] if is_adjusted else []
-    use = Use.TREND if is_adjusted else None
+    use = ScoreUse.TREND if is_adjusted else None
     blocking = form_blocks(tables, covariates.design(), [None], [False], 0, use)
     for message in warn_of_weak_design(covariates, blocking):
         warnings.warn(message, stacklevel=2)
     scores = blocking.score(tables, [np.arange(2)])
-    require_freedom(scores)
+    require_dof(scores)
     scores = scores and scores.only_where(count_uncommon(values) >= rules.min_margin)
     return ScanResult(scan_samples(values[0], values[1], rules, blocking.blocks, scores), names)
 

@@ -15,9 +15,9 @@ from ..analyses.replication.other_study import OtherStudy
 from ..analyses.replication.testing import Replication, replicate_in
 from ..analyses.replication.words import list_cautions
 from ..errors import InputError
-from ..readers.formats.by_kind import read_sheet
-from ..readers.formats.source import open_source
-from ..readers.options import Label
+from ..readers.formats.by_format import read_sheet
+from ..readers.formats.input_file import open_input_file
+from ..readers.options import PartChoice
 from ..store.stored_run import StoredRun, open_run
 from ..text.formatting import number_repeats
 from ..threads import count_cores, using_threads
@@ -88,7 +88,7 @@ def _read_match(match: Match) -> pd.DataFrame | None:
     if match is None:
         return None
     if isinstance(match, str | PathLike):
-        sheet = read_sheet(open_source(Path(match), True), Label(None, "--match"))
+        sheet = read_sheet(open_input_file(Path(match), True), PartChoice(None, "--match"))
         # A heading matches no feature, so the file need not have one.
         columns = zip(sheet.header, sheet.texts(range(len(sheet.header))), strict=True)
         match = pd.DataFrame([[heading, *cells] for heading, cells in columns]).T

@@ -39,13 +39,3 @@ class Blocks(NamedTuple):
 def block_of_places(bounds: np.ndarray) -> np.ndarray:
     """Return the block number of each position in block order."""
     return np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
-
-
-def centre_in_blocks(rows: np.ndarray, observed: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    """Subtract each block's mean from rows in block order.
-
-    Missing values are 0 before and after.
-    """
-    counts = np.add.reduceat(observed, bounds[:-1], axis=1, dtype=rows.dtype)
-    means = np.add.reduceat(rows, bounds[:-1], axis=1) / np.maximum(counts, 1)
-    return (rows - np.repeat(means, np.diff(bounds), axis=1)) * observed

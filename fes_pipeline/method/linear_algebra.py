@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .blocks import Blocks, centre_in_blocks
+from .blocks import Blocks
 
 _CONSTANT_LENGTH = 1e-9  # A centred row that is shorter than this is constant.
 _REDUNDANT_LENGTH = 1e-8  # A unit term of which less is left repeats the others.
@@ -21,6 +21,16 @@ _LEAST_NEW_SHARE = 1e-3  # Of a row's length, for it to add a direction to `orth
 def rank_rows(values: np.ndarray, ties: Literal["average", "min", "max"] = "average") -> np.ndarray:
     """Rank the values of each row from 1. NaN stays."""
     return pd.DataFrame(values.T).rank(method=ties).to_numpy().T
+
+
+def centre_in_blocks(rows: np.ndarray, observed: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """Subtract each block's mean from rows in block order.
+
+    Missing values are 0 before and after.
+    """
+    counts = np.add.reduceat(observed, bounds[:-1], axis=1, dtype=rows.dtype)
+    means = np.add.reduceat(rows, bounds[:-1], axis=1) / np.maximum(counts, 1)
+    return (rows - np.repeat(means, np.diff(bounds), axis=1)) * observed
 
 
 def centre_in_strata(rows: np.ndarray, observed: np.ndarray, strata: Blocks) -> np.ndarray:

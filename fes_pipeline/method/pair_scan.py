@@ -14,7 +14,7 @@ from .blocks import Blocks, block_of_places
 from .scan.fisher import Fisher, log10_p_of_scores
 from .scan.partition import Trees, split_features, split_totals
 from .scan.rules import Rules
-from .scan.windows import Axis, Points, describe_windows
+from .scan.windows import NodeRanges, Points, describe_windows
 from .trend.statistic import combine_tests, trend_of_pair
 
 
@@ -63,7 +63,9 @@ class PairScan:
     @cached_property
     def windows(self) -> pd.DataFrame:
         """Return a row for each tested window."""
-        a, b = (Axis.of_values(s.trees, s.leaves[None], s.values[None]) for s in (self.a, self.b))
+        a, b = (
+            NodeRanges.of_values(s.trees, s.leaves[None], s.values[None]) for s in (self.a, self.b)
+        )
         return pd.DataFrame(describe_windows(self.tested, a, b, self._rules), copy=False)
 
     def scores(self, end: PairEnd) -> np.ndarray:

@@ -15,13 +15,13 @@ from typing import TYPE_CHECKING, cast
 import pandas as pd
 
 from ..errors import InputError
-from ..prepare.design.groups import number_sides
+from ..prepare.design.groups import number_groups
 from ..prepare.design.series import number_series
 from ..readers.inputs import Frames
 from ..settings.schema import Config
 from ..store.atomic_files import read_json, replacing, write_json
 from ..store.folder import FEATURES, PAIRS, SUMMARY, OutputFolder
-from ..store.memory import release_memory
+from ..store.pair_batches import release_memory
 from ..store.stored_run import StoredRun
 from ..store.values import TRAITS, write_time_points
 from ..summary import Summary, merge
@@ -29,7 +29,7 @@ from ..threads import using_threads
 from ..version import __version__
 from .analysis import Analysis, Tasks
 from .claim import claim_folder
-from .cluster.local import Scheduler, count_local_cores
+from .cluster.scheduler import Scheduler, count_local_cores
 from .earlier_runs import (
     KEPT_AS_FORMAT_2,
     READ_OTHERWISE,
@@ -159,7 +159,7 @@ class _Driver:
 
     def _store_study(self, job: Job) -> None:
         study = self._plan.study
-        groups = None if study.groups is None else number_sides(study.groups).to_numpy()
+        groups = None if study.groups is None else number_groups(study.groups).to_numpy()
         job.write_screen(study.screen, self._plan.tiling, groups)
         if study.time:
             times = study.covariates.time.to_numpy(float)[:, 0]

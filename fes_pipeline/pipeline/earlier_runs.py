@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..readers.formats.source import open_source
+from ..readers.formats.input_file import open_input_file
 from ..render.section import applying
 from ..settings.schema import Config
 from ..store.folder import read_state
@@ -78,8 +78,8 @@ def find_run_of_command(config: Config, analyses: Sequence[Analysis]) -> StoredR
     tables = [given.table, given.second_table, *(more.table for more in given.more_tables)]
     others = [given.metadata, given.taxonomy, *(more.taxonomy for more in given.more_tables)]
     try:
-        of_tables = [open_source(path, True).sha256 for path in tables if path]
-        of_others = [open_source(path, True).sha256 for path in others if path]
+        of_tables = [open_input_file(path, True).sha256 for path in tables if path]
+        of_others = [open_input_file(path, True).sha256 for path in others if path]
     except InputError:
         return None
     has_same_tables = of_tables == [table["sha256"] for table in run.summary["inputs"]]

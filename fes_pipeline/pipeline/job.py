@@ -15,7 +15,7 @@ import numpy as np
 
 from ..errors import RunError
 from ..kernel.tiling import Tiling
-from ..method.adjust.scores import Layout, Scores
+from ..method.adjust.scores import ScoreLayout, Scores
 from ..method.blocks import Blocks
 from ..method.families import Families
 from ..method.scan.rules import Rules
@@ -53,7 +53,7 @@ class Job:
     n_samples: int
     n_blocks: int
     n_features: int
-    scores: Layout | None
+    scores: ScoreLayout | None
     is_across: bool  # Only the pairs across two tables are tested.
     families: Families
     method: str

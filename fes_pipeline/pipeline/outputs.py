@@ -16,7 +16,7 @@ from ..store.stored_run import StoredRun
 from ..summary import Summary, merge
 from ..threads import map_threads, side_by_side, using_threads
 from .analysis import Analysis, list_sections
-from .cluster.local import Scheduler
+from .cluster.scheduler import Scheduler
 from .graph import Builder
 from .job import Job, retrying
 

@@ -22,7 +22,7 @@ from ..settings.schema import ClusterSettings, Config
 from ..summary import Summary, merge
 from ..threads import using_threads
 from .analysis import Analysis, AnalysisPlan
-from .cluster.local import count_local_cores
+from .cluster.scheduler import count_local_cores
 from .job import digest, digest_scores
 from .progress import Reporter
 

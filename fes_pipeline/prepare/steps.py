@@ -13,7 +13,7 @@ from ..readers.inputs import Inputs
 from ..settings.schema import AdjustSettings, CompareSettings, PrepareSettings, ScanSettings
 from ..summary import Dropped, TimeSpan
 from .adjust.adjustment import Adjustment, choose_composition, normalize_tables
-from .adjust.blocking import choose_use, list_idle, require_freedom
+from .adjust.blocking import choose_use, list_idle, require_dof
 from .adjust.factoring import plan_factoring
 from .adjust.recipe import Recipe, stack_rows
 from .circumstances import explaining_circumstances
@@ -89,7 +89,7 @@ def _prepare(
     has_variables = bool(inputs.settings.variables)
     factoring = plan_factoring(scores, tested, sizes, has_variables, adjust.factors, direct)
     screen = factoring.applied_to(screen) if factoring else screen
-    require_freedom(screen.scores)
+    require_dof(screen.scores)
 
     variables = selection.tables[-1].to_frame() if has_variables else pd.DataFrame()
     variable_nodes = variables.columns[choice.kept[-1]] if has_variables else []

@@ -8,11 +8,11 @@ import pandas as pd
 from ..errors import InputError, examples
 from ..tables.lineage import join_parts, lineages_of_columns
 from ..tables.matching import match_ids
-from ..tables.names import count_rows_up, is_id_heading
+from ..tables.names import are_row_numbers, is_id_heading
 from ..tables.table import Table
-from .formats.by_kind import read_sheet
-from .formats.source import InputFile
-from .options import Label
+from .formats.by_format import read_sheet
+from .formats.input_file import InputFile
+from .options import PartChoice
 from .sheets.cells import is_number
 from .sheets.id_column import find_ids
 
@@ -21,7 +21,9 @@ class MetadataSheet:
     """A sheet of sample metadata, whose ids may be in any column, as in the SRA's run tables."""
 
     def __init__(self, source: InputFile, label: str | None) -> None:
-        sheet = read_sheet(source, Label(label, "input.metadata_label", is_for_annotation=True))
+        sheet = read_sheet(
+            source, PartChoice(label, "input.metadata_label", is_for_annotation=True)
+        )
         self._sheet = sheet
         self._default_id_column = find_ids(sheet, sheet.text_columns()).column or 0
         self._columns = sheet.texts(range(len(sheet.header)))
@@ -41,7 +43,7 @@ class MetadataSheet:
         if is_id_heading(self._sheet.header[column]) or not all(map(is_number, cells)):
             return True
         are_long_numbers = all(cell.isdecimal() and len(cell) > 2 for cell in cells)
-        return are_long_numbers and not count_rows_up(cells)
+        return are_long_numbers and not are_row_numbers(cells)
 
     def translate(self, samples: list[str], other_ids: list[str]) -> tuple[dict[str, str], str]:
         """Map another table's ids to `samples`, through the column that lists most of them.
@@ -96,7 +98,7 @@ def add_taxonomy(tables: list[Table], source: InputFile, label: str | None) -> l
     organism.
     """
     path = source.name
-    sheet = read_sheet(source, Label(label, "input.taxonomy_label", is_for_annotation=True))
+    sheet = read_sheet(source, PartChoice(label, "input.taxonomy_label", is_for_annotation=True))
     id_column = find_ids(sheet, sheet.text_columns()).column or 0
     ids, *columns = sheet.texts(range(id_column, len(sheet.header)))
     corner, *headings = sheet.header[id_column:]

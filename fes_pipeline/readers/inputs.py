@@ -10,11 +10,11 @@ from scipy.sparse import csr_array
 
 from ..errors import InputError
 from ..settings.schema import InputSettings
+from ..tables.lineage import settle_ranks
 from ..tables.matching import match_ids
-from ..tables.ranking import settle_ranks
 from ..tables.table import Table, list_samples, observed_sums
 from .annotations import MetadataSheet, add_taxonomy
-from .formats.source import InputFile, open_source
+from .formats.input_file import InputFile, open_input_file
 from .missing_codes import blank_measurements, blank_metadata, warn_of_codes
 from .more_tables import (
     ABUNDANCES,
@@ -81,7 +81,7 @@ class _Opener:
         self.checksums: dict[str, str] = {}
 
     def table(self, setting: str, path: Path) -> InputFile:
-        return open_source(path, self._with_checksums, self._frames.get(setting))
+        return open_input_file(path, self._with_checksums, self._frames.get(setting))
 
     def annotation(self, setting: str, path: Path) -> InputFile:
         source = self.table(setting, path)

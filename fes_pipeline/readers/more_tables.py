@@ -17,7 +17,7 @@ from ..tables.lineage import share_agreeing
 from ..tables.names import is_numbered_feature
 from ..tables.table import FRAME_FORMAT, Table, holds_counts, observed_sums
 from ..text.formatting import count_of, join_names, number_repeats
-from .formats.source import InputFile
+from .formats.input_file import InputFile
 from .options import ReadOptions
 from .table_file import read_table_file
 

@@ -11,7 +11,7 @@ from ..settings.schema import InputSettings, MoreTable
 
 
 @dataclass
-class Label:
+class PartChoice:
     """The user's choice of a part of a file: a sheet, a mothur label, an R object or an assay."""
 
     value: str | None
@@ -73,12 +73,12 @@ class ReadOptions:
         return ReadOptions(settings, ignore, keep)
 
     @cached_property
-    def label(self) -> Label:
+    def label(self) -> PartChoice:
         if self.more:
-            return Label(self.more.label, "its `label` in input.more_tables")
+            return PartChoice(self.more.label, "its `label` in input.more_tables")
         if self.is_second:
-            return Label(self.settings.second_label, "input.second_label")
-        return Label(self.settings.label, "input.label")
+            return PartChoice(self.settings.second_label, "input.second_label")
+        return PartChoice(self.settings.label, "input.label")
 
     @property
     def orientation(self) -> str | None:
@@ -97,7 +97,7 @@ class ReadOptions:
         return 0.0 if self.settings.blank == "zero" and not self.is_second else math.nan
 
 
-def choose_by_label(names: list[str], label: Label, file: str, noun: str) -> str:
+def choose_by_label(names: list[str], label: PartChoice, file: str, noun: str) -> str:
     """Return the part of a file that the label names, or else its only part."""
     if label.value is None and len(names) == 1:
         return names[0]

@@ -12,10 +12,10 @@ from ..errors import InputError, examples
 from ..tables.lineage import lineage_parts
 from ..tables.matrix import AxisLabels, Matrix
 from ..tables.names import look_like_features
-from ..tables.table import Table, count_missing, locate, observed_sums, sum_rows
+from ..tables.table import Table, count_missing, describe_entry, observed_sums, sum_rows
 from ..text.formatting import number_repeats
-from .formats.by_kind import read_content
-from .formats.source import InputFile
+from .formats.by_format import read_content
+from .formats.input_file import InputFile
 from .options import ReadOptions
 from .orientation import orient
 from .rules.checks import is_humann
@@ -122,7 +122,7 @@ def _require_usable(matrix: Matrix, name: str) -> None:
         if not ids:
             raise InputError(f"{name} has no {noun}s. Check that it is the table of abundances.")
     if (is_infinite := np.isinf(matrix.values.data)).any():
-        place = locate(matrix.values, features, samples, int(is_infinite.argmax()))
+        place = describe_entry(matrix.values, features, samples, int(is_infinite.argmax()))
         raise InputError(
             f"{name} has an infinite value for {place}. "
             "Replace it with a number, or with NA if it is missing."

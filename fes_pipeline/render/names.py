@@ -9,8 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from ..errors import InputError, examples
-from ..store.run_features import screened_features
-from ..store.stored_run import StoredRun
+from ..store.stored_run import StoredRun, screened_features
 from ..summary import Summary
 from ..tables.lineage import RANKS, lineage_parts, named_ranks, rank_of
 from ..tables.table import FRAME_FORMAT

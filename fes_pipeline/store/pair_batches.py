@@ -1,6 +1,8 @@
 """Read a run's pairs in batches, however many there are."""
 
+import ctypes
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -14,8 +16,7 @@ import pyarrow.parquet as pq
 from ..summary import is_across
 from ..threads import map_threads, remembered
 from .folder import PAIRS, list_parts
-from .run_features import screened_features
-from .stored_run import StoredRun
+from .stored_run import StoredRun, screened_features
 
 _NAMES = ["feature_a", "feature_b"]
 _ROW_GROUPS_AT_ONCE = 16
@@ -130,3 +131,10 @@ def _numbers(column: pa.ChunkedArray, names: pa.Array) -> np.ndarray:
 
 def has_column(rows: pa.Table | pd.DataFrame, name: str) -> bool:
     return name in (rows.column_names if isinstance(rows, pa.Table) else rows.columns)
+
+
+def release_memory() -> None:
+    """Arrow has a heap of its own, and glibc one for each thread."""
+    pa.default_memory_pool().release_unused()
+    with suppress(AttributeError, OSError, TypeError):  # Another C library.
+        ctypes.CDLL(None).malloc_trim(0)

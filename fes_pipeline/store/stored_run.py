@@ -1,16 +1,22 @@
-"""Open the output folder of a finished run."""
+"""Open the output folder of a finished run, and read what it scanned."""
 
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any, cast
 
+import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..method.adjust.scores import ScoreLayout, Scores, ScoreUse, values_to_scan
+from ..method.blocks import Blocks
+from ..method.scan.rules import Rules, resolve_rules
 from ..summary import Summary
+from ..threads import remembered
 from .atomic_files import read_json
 from .folder import FEATURES, FORMAT_VERSIONS, PAIRS, STORE, SUMMARY, list_parts, read_state
+from .values import BLOCKS, read_blocks, read_scores, read_values
 
 
 class StoredRun:
@@ -75,3 +81,41 @@ def require_whole_pairs(path: Path, summary: Summary) -> None:
             f"{path / PAIRS} is incomplete or damaged. Copy it again, or run the command that "
             "made it again to redo what is lost."
         )
+
+
+@remembered
+def screened_features(run: StoredRun) -> pd.DataFrame:
+    """The features that have pairs. A feature's number is its row here."""
+    return run.features[run.features.screened].reset_index(drop=True)
+
+
+def scan_rules(run: StoredRun) -> Rules:
+    rules = resolve_rules(run.summary["n_samples"], **run.summary["settings"]["scan"])
+    depth = run.summary.get("tree_depth", rules.depth_a)
+    return rules._replace(depth_a=depth, depth_b=depth)
+
+
+def count_blocks(run: StoredRun) -> int:
+    return int(run.summary.get("adjustment", {}).get("n_blocks", 1))
+
+
+def sample_blocks(run: StoredRun) -> Blocks:
+    return read_blocks(run.store / BLOCKS, run.summary["n_samples"], count_blocks(run))
+
+
+def feature_values(run: StoredRun, numbers: np.ndarray) -> np.ndarray:
+    return read_values(run.store, numbers.tolist(), run.summary["n_samples"])
+
+
+def feature_scores(run: StoredRun, numbers: np.ndarray) -> Scores | None:
+    """If the run tested adjusted scores."""
+    layout = run.summary.get("adjustment", {}).get("scores")
+    if not layout or layout["use"] == ScoreUse.DIRECT:
+        return None
+    return read_scores(run.store, numbers.tolist(), run.summary["n_samples"], ScoreLayout(**layout))
+
+
+def scanned_values(run: StoredRun, numbers: np.ndarray) -> np.ndarray:
+    """As the scan split them, in block order."""
+    values = values_to_scan(feature_values(run, numbers), feature_scores(run, numbers))
+    return sample_blocks(run).arrange(values)

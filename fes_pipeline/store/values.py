@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from scipy.sparse import csr_array
 
-from ..method.adjust.scores import Layout, Scores, Use
+from ..method.adjust.scores import ScoreLayout, Scores, ScoreUse
 from ..method.blocks import Blocks
 from .atomic_files import replacing
 
@@ -61,10 +61,12 @@ def write_rows(path: Path, panels: Sequence[range], **arrays: np.ndarray) -> Non
             writer.write_table(pa.table(lists, list(arrays)))
 
 
-def read_scores(store: Path, features: Sequence[int], n_samples: int, layout: Layout) -> Scores:
+def read_scores(
+    store: Path, features: Sequence[int], n_samples: int, layout: ScoreLayout
+) -> Scores:
     (values,) = read_rows(store / _SCORES, features, (n_samples, np.int16))
     strata = read_blocks(store / _STRATA, n_samples, layout.n_strata)
-    return Scores(values, strata, layout.n_terms, Use(layout.use))
+    return Scores(values, strata, layout.n_terms, ScoreUse(layout.use))
 
 
 def read_rows(path: Path, features: Sequence[int], *shapes: tuple[int, type]) -> list[np.ndarray]:

@@ -83,7 +83,7 @@ def mostly(test: Callable[[str], object], ids: Sequence[str]) -> bool:
     return 2 * sum(bool(test(label)) for label in some) > len(some)
 
 
-def count_rows_up(cells: Sequence[str]) -> bool:
+def are_row_numbers(cells: Sequence[str]) -> bool:
     """Tell whether cells are the row numbers that R and pandas write, perhaps with gaps."""
     if not all(re.fullmatch(r"0|[1-9]\d{0,8}", cell) for cell in cells):
         return False

@@ -139,7 +139,7 @@ def holds_counts(values: csr_array) -> bool:
     return not np.any((data < 0) | (np.floor(data) < data) | (data > 2.0**53))
 
 
-def locate(values: csr_array, features: list[str], samples: list[str], stored: int) -> str:
+def describe_entry(values: csr_array, features: list[str], samples: list[str], stored: int) -> str:
     """Name the feature and sample of an entry of `values.data`."""
     row = int(np.searchsorted(values.indptr, stored, side="right")) - 1
     return f"feature {features[row]!r} in sample {samples[values.indices[stored]]!r}"
@@ -164,7 +164,7 @@ def take_features(table: Table, rows: np.ndarray) -> Table:
     return replace(table, values=table.values[rows], features=features, taxonomy=taxonomy)
 
 
-def find_absent(values: csr_array) -> np.ndarray:
+def flag_empty_samples(values: csr_array) -> np.ndarray:
     """Flag the samples in which every value is missing."""
     n_missing = np.bincount(values.indices[np.isnan(values.data)], minlength=values.shape[1])
     return n_missing == values.shape[0]

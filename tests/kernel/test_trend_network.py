@@ -7,7 +7,7 @@ from scipy.special import ndtri_exp
 from fes_pipeline.analyses.comparison.trend_network import EdgeRule, find_trend_network
 from fes_pipeline.kernel.correlations import ScorePanel, correlate_scores, multiply_scores
 from fes_pipeline.kernel.trend_bounds import bound_deviates
-from fes_pipeline.method.adjust.scores import MISSING, Scores, Use, as_whole_numbers
+from fes_pipeline.method.adjust.scores import MISSING, Scores, ScoreUse, as_whole_numbers
 from fes_pipeline.method.blocks import Blocks
 from fes_pipeline.method.correction import adjust_each
 from fes_pipeline.method.families import Families
@@ -22,7 +22,7 @@ def awkward_scores(seed, n_samples, n_features=300):
     kinds = rng.integers(6, size=(n_features, 1))
     values = np.choose(kinds, [z, np.tanh(z), np.exp(z), z > cuts, np.maximum(z, cuts), z**3])
     whole = as_whole_numbers(values - values.mean(axis=1, keepdims=True))
-    return Scores(whole, Blocks.single(n_samples), 2, Use.TREND)
+    return Scores(whole, Blocks.single(n_samples), 2, ScoreUse.TREND)
 
 
 def every_trend(scores):

@@ -9,7 +9,7 @@ import twin_blocks
 from helpers import awkward_frame
 
 from fes_pipeline import scan, scan_table
-from fes_pipeline.method.adjust.blocking import make_blocks
+from fes_pipeline.method.adjust.design import make_blocks
 
 
 @pytest.mark.parametrize("seed", range(24))

@@ -6,17 +6,17 @@ from scipy import stats
 
 from fes_pipeline.analyses.comparison.statistics import (
     Differences,
-    Sides,
     adjust_differences,
     compare_pairs,
     score_panel,
 )
 from fes_pipeline.method.blocks import Blocks
+from fes_pipeline.method.groups import ComparedGroups
 
 
 def compare_all(values, groups, blocks=None):
     blocks = Blocks.of_numbers(groups if blocks is None else blocks)
-    scores = score_panel(values, 0, Sides.of(groups, blocks), 10)
+    scores = score_panel(values, 0, ComparedGroups.of(groups, blocks), 10)
     a, b = np.triu_indices(len(values), 1)
     return compare_pairs(scores, a, scores, b)
 

@@ -4,8 +4,8 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from fes_pipeline.method.graph.links import Graph
 from fes_pipeline.method.graph.measures import MEASURES, QUICK, THOROUGH, measure_graph
+from fes_pipeline.method.graph.network import UndirectedGraph
 
 GRAPHS = {
     "one edge": lambda: nx.path_graph(2),
@@ -20,7 +20,7 @@ GRAPHS = {
 def convert(graph):
     graph.remove_nodes_from(list(nx.isolates(graph)))
     a, b = np.array(graph.edges).T
-    return Graph.of(
+    return UndirectedGraph.of(
         a, b, np.ones(len(a)), np.arange(len(a)) % 4 // 2 - (np.arange(len(a)) % 4 == 0)
     )
 

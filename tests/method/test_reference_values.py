@@ -9,6 +9,7 @@ import pytest
 from helpers import ROOT, config_for, fes, shared
 
 from fes_pipeline import load, read_table, scan, scan_table, screen
+from fes_pipeline.analyses.registry import ANALYSES
 from fes_pipeline.pipeline.plan import make_plan
 from fes_pipeline.pipeline.progress import Reporter
 from fes_pipeline.settings.yaml_file import load_config
@@ -120,7 +121,7 @@ def test_global_gut_in_blocks(column, global_gut, tmp_path):
             "composition": "composition" in column,
         },
     )
-    prepared = make_plan(load_config(config), Reporter()).prepared
+    prepared = make_plan(load_config(config), ANALYSES, Reporter()).study
     pairs = screen(named.loc[prepared.samples], groups=prepared.screen.blocks.numbers())
     found = pairs.set_index(NAMES).log10_p
     looked_up = [found.get((a, b), found.get((b, a), np.nan)) for a, b in expected[NAMES].values]

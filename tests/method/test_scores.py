@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from fes_pipeline import InputError, scan, scan_table, screen
 from fes_pipeline.method.adjust.design import Design
 from fes_pipeline.method.adjust.posterior import count_scores, rank_scores
-from fes_pipeline.method.adjust.scores import Source, Use, adjust_scores
+from fes_pipeline.method.adjust.scores import ScoreUse, TableToScore, adjust_scores
 from fes_pipeline.method.linear_algebra import Regression
 
 NEGATIVE_VALUES = pytest.mark.filterwarnings(
@@ -87,9 +87,12 @@ def test_the_trend_is_near_its_permutation_test():
 def test_a_constant_feature_has_no_scores_whatever_the_depths():
     counts = sequenced_frame(n_samples=30).to_numpy(float, copy=True).T
     counts[0] = 5
-    source = Source(csr_array(counts), np.arange(60), "counts", counts.sum(axis=0))
+    source = TableToScore(csr_array(counts), np.arange(60), "counts", counts.sum(axis=0))
     design = Design(np.empty((0, 30), int), np.empty((0, 30)))
-    assert adjust_scores([source], design, Use.TREND).is_varied().tolist() == [False] + [True] * 59
+    assert (
+        adjust_scores([source], design, ScoreUse.TREND).is_varied().tolist()
+        == [False] + [True] * 59
+    )
 
 
 @pytest.mark.filterwarnings("ignore:Left out .* with under a tenth of the median total")

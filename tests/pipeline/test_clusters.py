@@ -16,7 +16,7 @@ from distributed import Client, LocalCluster
 from helpers import FES, assert_same_rows, config_for, fes, related_frame, two_groups, wait_until
 
 from fes_pipeline import InputError, RunError, load, run, screen
-from fes_pipeline.pipeline import views
+from fes_pipeline.pipeline import outputs
 from fes_pipeline.pipeline.cluster.batch import build_cluster
 from fes_pipeline.pipeline.cluster.batch_options import walltime_seconds
 from fes_pipeline.pipeline.cluster.connecting import count_cluster_cores
@@ -78,7 +78,7 @@ def test_a_worker_writes_the_views_that_the_driver_would(tmp_path, client, monke
     given = {"input": {"metadata": metadata}, "output": {"network": True, "report": True}}
     compared = {"preset": "network", "compare": {"column": "status", "permutations": 9}}
     here = run(config_for(frame, tmp_path / "here", **given) | compared)
-    monkeypatch.setattr(views, "write_views", None)
+    monkeypatch.setattr(outputs, "write_cells", None)
     there = run(config_for(frame, tmp_path / "there", **given) | compared, client=client)
     names = [
         path.name for path in here.path.iterdir() if path.is_file() and path.name != "run.json"

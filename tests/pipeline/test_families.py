@@ -10,6 +10,8 @@ from helpers import ROOT, assert_same_rows, config_for, linked_frame, sequenced_
 from scipy.stats import false_discovery_control
 
 from fes_pipeline import InputError, run
+from fes_pipeline.analyses.registry import ANALYSES
+from fes_pipeline.pipeline.analysis import list_sections
 from fes_pipeline.render import workbook
 from fes_pipeline.render.preparation import describe_outcome
 
@@ -66,7 +68,9 @@ def test_links_among_compounds_make_none_across_and_the_hint_counts_shared_sampl
     taxa, compounds = study(n_samples=160)
     result = joined(tmp_path, taxa, compounds[:70])
     assert result.summary["n_significant"] > 100 and result.across.empty
-    assert "with compounds: 0 of 1,080; in 70 samples" in str(describe_outcome(result.summary))
+    assert "with compounds: 0 of 1,080; in 70 samples" in str(
+        describe_outcome(result.summary, list_sections(ANALYSES))
+    )
     with pytest.raises(InputError, match="No pair across"):
         result.plot(kind="heatmap")
 
@@ -108,7 +112,9 @@ def test_a_diagnosis_has_a_node_for_each_label_and_no_links_among_them(tmp_path)
     assert not result.differences.feature_a.str.startswith("dx").any()
     strongest = result.across.iloc[0]
     assert (strongest.source, strongest.target, strongest.direct) == ("OTU_0", "dx: UC", True)
-    assert "a lone link would have to fall" in str(describe_outcome(result.summary))
+    assert "a lone link would have to fall" in str(
+        describe_outcome(result.summary, list_sections(ANALYSES))
+    )
 
 
 def test_a_design_that_takes_a_variable_away_says_so(tmp_path):

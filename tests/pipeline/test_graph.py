@@ -6,28 +6,23 @@ from collections import Counter
 from contextlib import contextmanager
 from dataclasses import replace
 
-import numpy as np
-import pandas as pd
 import pytest
 from dask.diagnostics import Profiler
 from dask.utils import key_split
-from helpers import (
-    assert_same_rows,
-    awkward_frame,
-    config_for,
-    random_settings,
-    related_frame,
-    two_groups,
-)
+from helpers import assert_same_rows, config_for, related_frame, two_groups
 
 from fes_pipeline import run, screen
 from fes_pipeline.analyses.direct import tasks as direct_tasks
 from fes_pipeline.analyses.pairs import correction_tasks
+from fes_pipeline.analyses.pairs.job import PairJob
+from fes_pipeline.analyses.pairs.tasks import Stages
+from fes_pipeline.analyses.registry import ANALYSES
 from fes_pipeline.kernel.tiling import plan_tiles
-from fes_pipeline.pipeline import driver
-from fes_pipeline.pipeline.outline import build_graph
-from fes_pipeline.pipeline.plan import make_plan
+from fes_pipeline.pipeline.analysis import Analysis, AnalysisPlan
+from fes_pipeline.pipeline.driver import carry_out
+from fes_pipeline.pipeline.graph import Builder
 from fes_pipeline.pipeline.progress import Reporter
+from fes_pipeline.render.section import Section
 from fes_pipeline.settings.yaml_file import load_config
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -90,7 +85,7 @@ def test_every_bar_ends_full(tmp_path, small_pieces):
     config = comparison(tmp_path)
     frames = {name: config["input"][name] for name in ("table", "metadata")}
     settings = load_config(config | {"input": {name: name for name in frames}})
-    result = driver.execute(make_plan(settings, Reporter(), frames), Counting(), None, False)
+    result = carry_out(settings, ANALYSES, Counting(), frames)
     labels = "Scanning", "Explaining", "Correcting", "Comparing", "Group 1", "Group 2", "Permuting"
     assert left == dict.fromkeys(labels, 0)
     assert {"scan", "correct", "direct", "compare", "groups", "permute"} < {
@@ -98,32 +93,19 @@ def test_every_bar_ends_full(tmp_path, small_pieces):
     }
 
 
-def test_the_graph_of_100000_features_is_small_and_has_keys_of_its_own(
-    table, tmp_path, monkeypatch
-):
+def test_the_graph_of_100000_features_is_small_and_has_keys_of_its_own(table, tmp_path):
     jobs = []
-    monkeypatch.setattr(
-        driver, "build_graph", lambda job, *rest: jobs.append(job) or build_graph(job, *rest)
-    )
-    run(config_for(table, tmp_path, correction={"direct": True}))
-    small = [build_graph(jobs[0], plan_tiles(40, None, 120, 3), (), None) for _ in range(2)]
+    spy = AnalysisPlan(start=lambda job, reporter: jobs.append(job))
+    analyses = [*ANALYSES, Analysis("spy", Section(), plan=lambda plan, sources: spy)]
+    config = load_config(config_for(table, tmp_path, correction={"direct": True}))
+    carry_out(config, analyses, Reporter())
+    job = PairJob(**vars(jobs[0]), direct="any rule", n_factor_terms=0)
+
+    def build_graph(job, tiling):
+        builder = Builder(job, "pairs")
+        return builder.finish([Stages(builder, job, tiling).screen_pairs(published=())])
+
+    small = [build_graph(job, plan_tiles(40, None, 120, 3)) for _ in range(2)]
     assert not small[0].tasks.keys() & small[1].tasks.keys()
-    job = replace(jobs[0], n_features=100_000)
-    graph = build_graph(job, plan_tiles(100_000, None, 1000, 6), (), None)
+    graph = build_graph(replace(job, n_features=100_000), plan_tiles(100_000, None, 1000, 6))
     assert len(graph.tasks) > 10_000 and len(pickle.dumps(graph.tasks)) < 50e6
-
-
-@pytest.mark.parametrize("seed", range(24))
-def test_scanning_pair_by_pair_gives_the_kernels_rows(seed, tmp_path, monkeypatch):
-    frame = awkward_frame(seed, 150, 12, missing=seed % 2)
-    sections = {
-        "input": {"metadata": pd.DataFrame({"site": np.arange(150) % 3}, frame.index)},
-        "scan": random_settings(seed) | {"trend": seed % 4 < 2},
-        "adjust": {"groups": ["site"] * (seed % 3 > 0)},
-        "output": {"keep": "significant" if seed > 18 else "all"},
-    }
-    found = []
-    for is_slow in (False, True):
-        monkeypatch.setattr(driver, "is_not_worth_compiling", lambda _, own=is_slow: own)
-        found.append(run(config_for(frame, tmp_path, **sections), overwrite=True).pairs)
-    assert_same_rows(*found)

@@ -29,8 +29,7 @@ from helpers import (
 from fes_pipeline import RunError, load, run, screen
 from fes_pipeline.analyses.pairs import correction_tasks
 from fes_pipeline.api import frames
-from fes_pipeline.pipeline import work_files
-from fes_pipeline.pipeline import work_files as retries
+from fes_pipeline.pipeline import job
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
@@ -52,7 +51,7 @@ def test_an_adaptive_cluster_starts_from_no_workers(table, tmp_path):
 def test_passing_faults_are_outlasted_and_lasting_ones_explained(
     table, tmp_path, monkeypatch, code
 ):
-    monkeypatch.setattr(retries, "_PAUSES", (0, 0, 0))
+    monkeypatch.setattr(job, "_PAUSES", (0, 0, 0))
     read, faults = correction_tasks.map_arrays, [code] * 7
 
     def flaky(path):
@@ -69,7 +68,7 @@ def test_passing_faults_are_outlasted_and_lasting_ones_explained(
 
 def test_the_driver_asks_for_no_file_that_is_not_there(table, tmp_path, monkeypatch, small_pieces):
     asked = []
-    monkeypatch.setattr(work_files, "read_receipt", lambda path, _: asked.append(path))
+    monkeypatch.setattr(job, "read_receipt", lambda path, _: asked.append(path))
     assert len(run(config_for(table, tmp_path)).pairs) == 780 and not asked
 
 

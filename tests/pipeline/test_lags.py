@@ -97,7 +97,7 @@ def test_the_command_offers_lags_and_shows_them_everywhere(call, tmp_path):
     metadata.to_csv(tmp_path / "m.tsv", sep="\t", index_label="sample")
     command = "run", "otus.tsv", "--metadata", "m.tsv", "--time", "day"
     assert "add `--lags 1`" in call(*command).out
-    assert "and 870 lagged tests" in call(*command, "--lags", 1, "--dry-run").out
+    assert "for 870 lagged tests" in call(*command, "--lags", 1, "--dry-run").out
     assert "1 step of 7 in day (149 pairs of samples)" in " ".join(
         call(*command, "--lags", 1).out.split()
     )

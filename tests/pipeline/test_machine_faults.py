@@ -54,8 +54,7 @@ def test_a_numba_without_our_private_classes_gives_the_same_rows(tmp_path):
     newer = (
         "import sys, numba\n"
         "numba.__version__ = '1.0.0'\n"
-        "for name in ('cache', 'step_compiler'):\n"
-        "    sys.modules[f'fes_pipeline.method.compiling.{name}'] = None\n"
+        "sys.modules['fes_pipeline.method.compiling.cache'] = None\n"
     )
     usual = subprocess.check_output([sys.executable, "-c", scan], text=True)
     assert python(newer + scan, tmp_path) == usual and not list(tmp_path.rglob("*.nbc"))

@@ -30,7 +30,7 @@ def without_locks(request, monkeypatch):
 
 def test_without_locks_one_run_writes_and_a_copy_is_free(without_locks, table, tmp_path):
     run(config_for(table, tmp_path / "out"))
-    with OutputFolder(tmp_path / "out").locked():
+    with OutputFolder(tmp_path / "out", []).locked():
         with pytest.raises(InputError, match="Another run is writing"):
             run(config_for(table, tmp_path / "out"))
         shutil.copytree(tmp_path / "out", tmp_path / "copy")
@@ -40,7 +40,7 @@ def test_without_locks_one_run_writes_and_a_copy_is_free(without_locks, table, t
 
 @pytest.mark.parametrize("is_here", [True, False])
 def test_the_claim_of_a_killed_run_ends(is_here, without_locks, tmp_path, monkeypatch):
-    folder, marker = OutputFolder(tmp_path), tmp_path / "fes-store/owner.json"
+    folder, marker = OutputFolder(tmp_path, []), tmp_path / "fes-store/owner.json"
     with monkeypatch.context() as patch:
         patch.setattr(os, "getpid", lambda: 2**22 + 1)
         if not is_here:

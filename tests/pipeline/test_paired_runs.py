@@ -6,8 +6,9 @@ import pytest
 from helpers import config_for, found_pairs, paired_study, planted, repeated_study, sequenced_frame
 
 from fes_pipeline import InputError, run
-from fes_pipeline.analyses.comparison.statistics import Sides, compare_pairs, score_panel
+from fes_pipeline.analyses.comparison.statistics import compare_pairs, score_panel
 from fes_pipeline.method.blocks import Blocks
+from fes_pipeline.method.groups import ComparedGroups
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -26,7 +27,7 @@ def test_the_p_value_is_near_that_of_swapping_each_subjects_samples():
     subject, side = np.tile(np.arange(60), 2), np.repeat([0, 1], 60)
     values = rng.normal(size=(2, 120)) + rng.normal(size=(2, 60))[:, subject]
     values[1, :60] += 0.5 * values[0, :60]
-    scores = score_panel(values, 0, Sides.of(side, Blocks.of_numbers(side), subject), 0)
+    scores = score_panel(values, 0, ComparedGroups.of(side, Blocks.of_numbers(side), subject), 0)
     first, second, log10_p = compare_pairs(scores, np.array([0]), scores, np.array([1]))[:, 0]
     ranks = np.stack([side.scores for side in scores.sides]).astype(float)
     swapped = np.where(rng.random((40_000, 1, 1, 60)) < 0.5, ranks, ranks[::-1])

@@ -174,7 +174,7 @@ def test_the_input_is_never_replaced(table, tmp_path):
 
 
 def test_two_runs_cannot_write_one_folder(table, out):
-    with OutputFolder(out).locked():
+    with OutputFolder(out, []).locked():
         assert (
             "Another run is writing" in fes("run", table, "-o", out, "--overwrite", status=2).stderr
         )

@@ -7,7 +7,7 @@ from helpers import config_for, sequenced_frame
 
 from fes_pipeline import InputError, run, screen
 from fes_pipeline.render.names import display_names
-from fes_pipeline.store.run_features import sample_blocks
+from fes_pipeline.store.stored_run import sample_blocks
 from fes_pipeline.tables.lineage import named_ranks
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -22,7 +22,7 @@ def prepared(tmp_path):
     def prepared(frame, given=None, **settings):
         table = write_table(tmp_path / "otus.tsv", frame)
         config = load_config({"input": {"table": table} | (given or {}), "prepare": settings})
-        return prepare(read_inputs(config.input), config.prepare, config.adjust, config.scan)
+        return prepare(read_inputs(config.input), config.prepare, config.adjust, config.scan).study
 
     return prepared
 

@@ -5,8 +5,7 @@ import pytest
 from helpers import config_for, sequenced_frame
 
 from fes_pipeline import read_table, run
-from fes_pipeline.tables.lineage import split_ranks
-from fes_pipeline.tables.ranking import settle_ranks
+from fes_pipeline.tables.lineage import settle_ranks, split_ranks
 
 LOWER = "Bacillota;Clostridia;Lachnospirales;Lachnospiraceae;Blautia"
 BLAUTIA = dict(zip(("phylum", "class", "order", "family", "genus"), LOWER.split(";"), strict=True))

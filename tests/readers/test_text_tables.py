@@ -14,7 +14,7 @@ import pytest
 
 from fes_pipeline import InputError, read_table
 from fes_pipeline.readers import limits
-from fes_pipeline.readers.formats import source
+from fes_pipeline.readers.formats import input_file as source
 
 FEATURES = ["007", "1e5", "NA", "Bacillus café", "#4"]
 SAMPLES = ["10317.000030640", "null", "B 2"]

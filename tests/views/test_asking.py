@@ -10,6 +10,8 @@ from matplotlib.image import imread
 
 from fes_pipeline import InputError, run
 from fes_pipeline.analyses.pairs.figure import draw_pair
+from fes_pipeline.analyses.registry import ANALYSES
+from fes_pipeline.pipeline.analysis import list_sections
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -222,7 +224,7 @@ def test_a_feature_is_drawn_with_all_its_partners(study, call):
 
 def test_a_difference_is_drawn_with_each_groups_correlation(study):
     pair = study.differences.iloc[0]
-    figure = draw_pair(study, pair.feature_a, pair.feature_b)
+    figure = draw_pair(study, list_sections(ANALYSES), pair.feature_a, pair.feature_b)
     written = [text.get_text() for text in figure.findobj(lambda own: hasattr(own, "get_text"))]
     assert {f"a: {pair.spearman_1:.2f}", f"b: {pair.spearman_2:.2f}"} <= set(written)
     assert f"{pair.feature_a}\n(reads, evened for depth)" in written

@@ -11,7 +11,7 @@ from fes_pipeline.analyses.guilds.membership import find_guilds, weigh_affinity
 from fes_pipeline.analyses.network import centrality
 from fes_pipeline.analyses.network import edges as edge_list
 from fes_pipeline.analyses.network.choice import fair_share
-from fes_pipeline.method.graph.links import symmetric_matrix
+from fes_pipeline.method.graph.network import symmetric_matrix
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

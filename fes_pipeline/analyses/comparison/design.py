@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...method.adjust.scores import Scores, Use
+from ...method.adjust.scores import Scores, ScoreUse
+from ...method.groups import ComparedGroups
 from ...prepare.design.covariates import Covariates, number_labels
-from ...prepare.design.groups import SideDesigns, design_groups, number_sides
+from ...prepare.design.groups import GroupDesigns, design_groups, number_groups
 from ...prepare.screens import Screen
 from ...prepare.study import Sources
 from ...summary import Compared
 from ...threads import remembered
 from .permutation import Contrasts, Relabeller
-from .statistics import Sides
 
 
 class Comparison(NamedTuple):
@@ -22,8 +22,8 @@ class Comparison(NamedTuple):
     column: str
     labels: list[str]
     numbers: np.ndarray  # For each sample, its place in `labels`.
-    usable: Sides
-    designs: SideDesigns | None  # Only with adjusted scores.
+    usable: ComparedGroups
+    designs: GroupDesigns | None  # Only with adjusted scores.
     scores: Scores | None = None  # Adjusted within each group.
     # The rest is only there if each group gets a network.
     screens: Sequence[Screen] = ()
@@ -51,7 +51,7 @@ def prepare_groups(sources: Sources) -> Comparison | None:
     has_networks = sources.has_group_networks
     column = str(study.groups.name)
     labels = list(study.groups.cat.categories)
-    numbers = number_sides(study.groups).to_numpy()
+    numbers = number_groups(study.groups).to_numpy()
     usable, designs = design_groups(study.groups, study.covariates, sources.blocked.blocking)
     comparison = Comparison(column, labels, numbers, usable, designs)
     if not designs and not has_networks:
@@ -76,19 +76,21 @@ def prepare_groups(sources: Sources) -> Comparison | None:
     return comparison._replace(screens=screens, is_varied=is_varied, relabeller=relabeller)
 
 
-def join_scores(planned: SideDesigns, screens: Sequence[Screen]) -> tuple[Sides, Scores]:
+def join_scores(planned: GroupDesigns, screens: Sequence[Screen]) -> tuple[ComparedGroups, Scores]:
     """With a reliability for each side."""
     scored = [screen.scores for screen in screens if screen.scores]
     values = np.empty((len(scored[0].values), len(planned.strata.order)), np.int16)
     for members, own in zip(planned.members, scored, strict=True):
         values[:, members] = own.values
     n_terms, reliability = [own.n_terms for own in scored], [own.reliability for own in scored]
-    sides = planned.sides._replace(n_terms=tuple(n_terms))
-    return sides, Scores(values, planned.strata, sum(n_terms), Use.TREND, np.array(reliability).T)
+    sides = planned.groups._replace(n_terms=tuple(n_terms))
+    return sides, Scores(
+        values, planned.strata, sum(n_terms), ScoreUse.TREND, np.array(reliability).T
+    )
 
 
 def make_relabeller(
-    sides: Sides, others: Covariates, unit: str | None, seed: int, are_adjusted: bool
+    sides: ComparedGroups, others: Covariates, unit: str | None, seed: int, are_adjusted: bool
 ) -> Relabeller:
     """`others` lack the compared column. `unit` is the group whose samples are not independent."""
     samples = np.concatenate(sides.samples)

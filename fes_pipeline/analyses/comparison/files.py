@@ -8,14 +8,15 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ...method.adjust.scores import Scores, Use
+from ...method.adjust.scores import Scores, ScoreUse
 from ...method.blocks import Blocks
+from ...method.groups import ComparedGroups
 from ...render.names import name_features
 from ...store.atomic_files import replacing
 from ...store.stored_run import StoredRun
 from ...store.values import BLOCKS, read_rows, read_values, write_rows
 from ...threads import remembered
-from .statistics import PanelScores, Sides, compare_pairs, score_panel, spearman_columns
+from .statistics import PanelScores, compare_pairs, score_panel, spearman_columns
 
 STORED_DIFFERENCES = "differences.parquet"
 _GROUPS = "sides.parquet"
@@ -26,7 +27,7 @@ STORED_FILES = (STORED_DIFFERENCES, _GROUPS, _GROUP_SCORES)
 def write_side_scores(
     store: Path,
     side_of_sample: np.ndarray,
-    sides: Sides,
+    sides: ComparedGroups,
     scores: Scores,
     panels: Sequence[range],
 ) -> None:
@@ -47,11 +48,11 @@ def read_side_of_samples(store: Path) -> np.ndarray:
     ].to_numpy()
 
 
-def read_sides(store: Path) -> Sides:
+def read_sides(store: Path) -> ComparedGroups:
     path = (store / _GROUPS) if (store / _GROUPS).exists() else store / BLOCKS
     table = pq.read_table(path, page_checksum_verification=True)
     own = {name: table[name].to_numpy() for name in table.column_names}
-    sides = Sides.of(own["side"], Blocks.of_numbers(own["block"]), own.get("subject"))
+    sides = ComparedGroups.of(own["side"], Blocks.of_numbers(own["block"]), own.get("subject"))
     if "n_terms" not in own:
         return sides
     return sides._replace(n_terms=tuple(int(own["n_terms"][some[0]]) for some in sides.samples))
@@ -67,7 +68,7 @@ def read_side_scores(
     sides = read_sides(store)
     shapes = (n_samples, np.int16), (len(sides.samples), float)
     rows, reliability = read_rows(store / _GROUP_SCORES, features, *shapes)
-    scores = Scores(rows, Blocks.single(n_samples), 0, Use.TREND, reliability)
+    scores = Scores(rows, Blocks.single(n_samples), 0, ScoreUse.TREND, reliability)
     return score_panel(scores, 0, sides, min_margin)
 
 

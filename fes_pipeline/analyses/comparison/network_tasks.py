@@ -12,11 +12,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ...method.adjust.scores import Scores, Use
+from ...method.adjust.scores import Scores, ScoreUse
 from ...method.blocks import Blocks
 from ...method.families import ONE_FAMILY
-from ...method.graph.links import Graph
 from ...method.graph.measures import MEASURES, QUICK, measure_graph
+from ...method.graph.network import UndirectedGraph
 from ...pipeline.graph import Builder, Result
 from ...pipeline.job import Job, digest, digest_arrays, find_finished, find_whole_parts, retrying
 from ...pipeline.plan import RunPlan
@@ -205,7 +205,7 @@ def _digest_of(screen: Screen) -> str:
 
 
 def compile_permutations() -> None:
-    scores = Scores(np.array([[-1, 0, 1]] * 2, np.int16), Blocks.single(3), 0, Use.TREND)
+    scores = Scores(np.array([[-1, 0, 1]] * 2, np.int16), Blocks.single(3), 0, ScoreUse.TREND)
     find_trend_network(scores, EdgeRule("bh", 0.5, False, None, ONE_FAMILY))
-    edge = Graph.of(np.array([0]), np.array([1]), np.ones(1), np.ones(1, int))
+    edge = UndirectedGraph.of(np.array([0]), np.array([1]), np.ones(1), np.ones(1, int))
     measure_graph(edge, np.random.default_rng(0), QUICK)

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...render.names import name_features
-from ...store.run_features import count_blocks
-from ...store.stored_run import StoredRun, require_whole_pairs
+from ...store.stored_run import StoredRun, count_blocks, require_whole_pairs
 from ...summary import Summary, is_across
 from ...threads import remembered
 from ..network.choice import EdgeChoice, choice_of, median_split_effects

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaln
 
-from ...method.adjust.scores import MISSING, Scores, Use
-from ...method.blocks import Blocks, block_of_places, centre_in_blocks
+from ...method.adjust.scores import MISSING, Scores, ScoreUse
+from ...method.blocks import Blocks, block_of_places
 from ...method.correction import adjust_each
-from .statistics import PanelScores, Sides
+from ...method.groups import ComparedGroups
+from ...method.linear_algebra import centre_in_blocks
+from .statistics import PanelScores
 
 # Groups stay as they are if their shares of missing values, or of lost degrees of freedom, differ
 # by no more than this.
@@ -29,7 +31,7 @@ class Contrasts(NamedTuple):
     is_first: np.ndarray  # In that order. A stratum's first sample gets no contrast.
 
     @staticmethod
-    def if_uneven(sides: Sides, ranks: np.ndarray) -> "Contrasts | None":
+    def if_uneven(sides: ComparedGroups, ranks: np.ndarray) -> "Contrasts | None":
         """Return contrasts if centring costs one group more degrees of freedom than another."""
         spent = [(len(bounds) - 2) / bounds[-1] for bounds in sides.bounds]
         if np.ptp(spent) <= _UNEVEN:
@@ -208,7 +210,7 @@ class PooledScores(NamedTuple):
         centred = centre_in_blocks(self.values[:, places], observed, one.bounds)
         whole = np.rint(centred * _SCALE).clip(MISSING + 1, -MISSING - 1)
         values = np.where(observed, whole, MISSING).astype(np.int16)
-        return Scores(values, one, self.spent[places].sum(), Use.TREND)
+        return Scores(values, one, self.spent[places].sum(), ScoreUse.TREND)
 
 
 def _standardise(rows: np.ndarray, observed: np.ndarray) -> np.ndarray:

@@ -11,59 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...method.adjust.scores import Scores
-from ...method.blocks import Blocks, block_of_places, centre_in_blocks
 from ...method.compiling.jit import compiled, step, summing, view
 from ...method.correction import adjust_each
-from ...method.linear_algebra import rank_rows
+from ...method.groups import ComparedGroups, count_paired
+from ...method.linear_algebra import centre_in_blocks, rank_rows
 from ...method.trend.statistic import count_uncommon, cumulant_weights
 from ...method.trend.tail import trend_log_p
 
-FEWEST_SAMPLES = 15  # In each group.
 _FEWEST_DOF = 4  # In each group, for a pair to be tested.
 _LEAST_RELIABILITY = 0.01
 EDGE_SHARE = 0.5  # The edges' share of the error rate. The other pairs have the rest.
-
-
-class Sides(NamedTuple):
-    """The samples of each compared group, in block order. No block lies in two groups."""
-
-    samples: tuple[np.ndarray, ...]
-    bounds: tuple[np.ndarray, ...]  # For each group, where its blocks start.
-    subjects: np.ndarray | None  # By sample, if subjects are the units of the test.
-    n_terms: tuple[int, ...]  # For each group, the terms regressed out of its scores.
-
-    @staticmethod
-    def of(
-        group_of_sample: np.ndarray, blocks: Blocks, subjects: np.ndarray | None = None
-    ) -> "Sides":
-        """Sort the samples into groups.
-
-        One that is alone in its block adds nothing, and is left out.
-        """
-        first_samples = blocks.order[blocks.bounds[:-1]]
-        numbers = block_of_places(blocks.bounds)
-        in_groups = [
-            (group_of_sample[first_samples] == group) & (blocks.sizes > 1)
-            for group in range(group_of_sample.max() + 1)
-        ]
-        samples = tuple(blocks.order[in_group[numbers]] for in_group in in_groups)
-        bounds = tuple(np.append(0, np.cumsum(blocks.sizes[in_group])) for in_group in in_groups)
-        return Sides(samples, bounds, subjects, (0,) * len(in_groups))
-
-    @property
-    def n_paired(self) -> int:
-        """Count the subjects of a paired test, or return 0 if the test is not paired."""
-        if self.subjects is None:
-            return 0
-        return _count_paired([self.subjects[samples] for samples in self.samples])
-
-
-def _count_paired(subjects: list[np.ndarray]) -> int:
-    """Count the subjects in several groups if they have most of the samples, or else return 0."""
-    if not subjects or not len(subjects[0]):
-        return 0
-    is_shared = np.bincount(np.concatenate(list(map(np.unique, subjects)))) > 1
-    return int(is_shared.sum()) if is_shared[np.concatenate(subjects)].mean() > 0.5 else 0
 
 
 class GroupScores(NamedTuple):
@@ -124,7 +81,7 @@ class Differences(NamedTuple):
 
 
 def score_panel(
-    values: np.ndarray | Scores, start: int, sides: Sides, min_margin: int
+    values: np.ndarray | Scores, start: int, sides: ComparedGroups, min_margin: int
 ) -> PanelScores:
     """Score some features in each group: take adjusted scores, or rank over the whole group.
 
@@ -134,7 +91,7 @@ def score_panel(
     is_varied = []
     for group, (samples, bounds) in enumerate(zip(sides.samples, sides.bounds, strict=True)):
         if isinstance(values, Scores):
-            in_group = values.with_gaps()[:, samples]
+            in_group = values.with_nan()[:, samples]
             is_varied.append((in_group > 0).any(axis=1))
             assert values.reliability is not None
             reliability = np.maximum(values.reliability[:, group], _LEAST_RELIABILITY)
@@ -176,7 +133,7 @@ def compare_pairs(
         x, y = (tuple(panel.sides[group] for group in two_groups) for panel in (home, other))
         scratches = (np.empty((2, group.scores.shape[1]), np.float32) for group in x)
         sums = np.empty(1 + max(group.subjects.max(initial=-1) for group in x))
-        is_paired = _count_paired([group.subjects for group in x]) > 0
+        is_paired = count_paired([group.subjects for group in x]) > 0
         _compare(x[0], x[1], y[0], y[1], i, j, is_paired, (*scratches, sums), found)
         is_tested = np.all(
             home.is_varied[two_groups][:, i] & other.is_varied[two_groups][:, j], axis=0

@@ -11,7 +11,7 @@ from ...kernel.trend_bounds import bound_deviates, find_tails, least_deviate
 from ...method.adjust.scores import MISSING, Scores
 from ...method.correction import adjust_each
 from ...method.families import Families
-from ...method.graph.links import Graph
+from ...method.graph.network import UndirectedGraph
 from ...method.pairs import Pairs
 from ...method.scan.rules import SMALLEST_RULES
 from ..direct.probability import both_ways, choose_edges, judge_ends
@@ -41,12 +41,12 @@ class _Listed(NamedTuple):
     statistic: np.ndarray  # With the sign of the trend.
 
 
-def find_trend_network(scores: Scores, rule: EdgeRule) -> Graph:
+def find_trend_network(scores: Scores, rule: EdgeRule) -> UndirectedGraph:
     """Return the network that the trend test finds in scores of one stratum."""
     pairs = _find_significant(scores, rule)
     if rule.only_direct and len(pairs.a):
         pairs = pairs.select(_find_direct(pairs, scores, rule.n_first is not None))
-    return Graph.of(pairs.a, pairs.b, -pairs.log10_p, np.sign(pairs.spearman).astype(int))
+    return UndirectedGraph.of(pairs.a, pairs.b, -pairs.log10_p, np.sign(pairs.spearman).astype(int))
 
 
 def _find_direct(pairs: Pairs, scores: Scores, across: bool) -> np.ndarray:

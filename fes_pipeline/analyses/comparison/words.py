@@ -11,7 +11,7 @@ from ...text.formatting import count_of, format_p, join_names
 from ..network.words import name_measure
 from ..pairs.words import count_pair_samples
 from .networks import has_network_tests
-from .statistics import _EDGE_SHARE
+from .statistics import EDGE_SHARE
 
 
 def describe_compared(summary: Summary) -> Lines:
@@ -85,7 +85,7 @@ def list_difference_methods(summary: Summary) -> list[str]:
         f"approximation of the {test}.",
         f"Of {count_of(comparison['n_tested'], 'pair')} that varied enough in {where}, "
         f"{comparison['n_different']:,} differed after the same correction, weighted to give "
-        f"{_EDGE_SHARE:.0%} of the error rate to the network's edges.",
+        f"{EDGE_SHARE:.0%} of the error rate to the network's edges.",
     ]
 
 

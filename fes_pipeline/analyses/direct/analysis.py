@@ -11,7 +11,7 @@ from ...render.section import PagePart, Section
 from ...store.stored_run import StoredRun
 from ...threads import remembered
 from ..pairs.estimate import time_sample
-from .probability import find_doubts
+from .probability import find_indirect_probabilities
 from .shapes import Shapes
 from .tasks import compile_search, shape_screen
 from .words import (
@@ -37,7 +37,7 @@ def estimate_search(plan: RunPlan) -> Cost:
     started = time.perf_counter()
     shapes = Shapes([shape_screen(sample.screen)], screen.rules, screen.blocks, screen.factors)
     significant = sample.pairs.select(sample.significant)
-    find_doubts(significant, shapes, max(sample.n_tested, 1), bool(screen.n_second))
+    find_indirect_probabilities(significant, shapes, max(sample.n_tested, 1), bool(screen.n_second))
     # The search grows partly with the features, and partly with the pairs.
     seconds = (time.perf_counter() - started) * sample.scale**0.75
     return Cost(seconds, most_cores=len(plan.tiling.tiles))

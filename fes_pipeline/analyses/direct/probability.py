@@ -16,7 +16,7 @@ from scipy.special import expit
 from ...method.pairs import Pairs
 from .partners import BATCH_VALUES, MOST_PARTNERS, Judged, Links, explain_features
 from .shapes import Shapes
-from .verdicts import Doubts, pair_keys
+from .verdicts import IndirectProbabilities, pair_keys
 
 # The weights of `Predictors.terms` in the log odds. `benchmarks/probabilities.py` estimates them.
 COEFFICIENTS = (-1.47, 0.63, 1.01, -5.4, -0.66, -0.53)
@@ -107,13 +107,13 @@ def both_ways(pairs: Pairs) -> Links:
     return links.select(np.argsort(links.a, kind="stable"))
 
 
-def find_doubts(
+def find_indirect_probabilities(
     significant: Pairs,
     shapes: Shapes,
     n_pairs: int,
     across: bool,
     map_batches: Callable[..., Iterable] = map,
-) -> Doubts:
+) -> IndirectProbabilities:
     """Find each significant pair's probability of being indirect, all in memory.
 
     A run does the same steps as separate tasks.
@@ -180,7 +180,7 @@ def _as_ends(links: Links, judged: Judged, places: np.ndarray, is_beyond: int) -
     return Ends(*map(np.ravel, columns))
 
 
-def gather_evidence(ends: Ends, dof: int, across: bool) -> Predictors:
+def gather_predictors(ends: Ends, dof: int, across: bool) -> Predictors:
     """Combine each pair's two ends into its predictors.
 
     One end is enough to explain a link away, and one is enough to rank it among the strongest.
@@ -206,13 +206,13 @@ def choose_edges(ends: Ends, dof: int, across: bool) -> tuple[Ends, np.ndarray, 
 
     Like a p-value, `p_direct` is small for a direct link: it is the probability of being indirect.
     """
-    terms, weaker = gather_evidence(ends, dof, across)
+    terms, weaker = gather_predictors(ends, dof, across)
     p_direct = expit(-(terms @ np.array(COEFFICIENTS)).round(5))
     n_edges = round(math.fsum(1 - p_direct))  # As many as the probabilities sum to.
     return weaker, p_direct, float(np.sort(p_direct)[n_edges - 1]) if n_edges else 0.0
 
 
-def weigh_ends(parts: Sequence[Ends], scope: Scope) -> Doubts:
+def weigh_ends(parts: Sequence[Ends], scope: Scope) -> IndirectProbabilities:
     """Choose the edges, and find each judged pair's probability of being indirect."""
     ends = join(parts)
     weaker, p_direct, level = choose_edges(
@@ -221,10 +221,10 @@ def weigh_ends(parts: Sequence[Ends], scope: Scope) -> Doubts:
     is_edge = p_direct <= level
     if scope.n_factor_terms:
         dof = max(scope.dof - scope.n_factor_terms, 1)
-        terms, weaker = gather_evidence(ends.select(ends.is_beyond == 1), dof, scope.is_across)
+        terms, weaker = gather_predictors(ends.select(ends.is_beyond == 1), dof, scope.is_across)
         share = (np.count_nonzero(weaker.z > _STANDING_OUT_Z) + 1) / scope.n_pairs
         usual = min(dof, _MOST_DOF) * _USUAL_SHARE_PER_DOF
         rarity = _RARITY_WEIGHT * min(math.log(share / usual), 0)
         may_be_chance = np.interp(weaker.z, _PENALTY_FADES, (1, 0))
         p_direct = expit(-(terms @ np.array(COEFFICIENTS) + rarity * may_be_chance).round(5))
-    return Doubts.of(weaker, p_direct, is_edge, level)
+    return IndirectProbabilities.of(weaker, p_direct, is_edge, level)

@@ -11,10 +11,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from ...method.adjust.scores import MISSING, Scores, values_to_scan
-from ...method.blocks import Blocks, centre_in_blocks
+from ...method.blocks import Blocks
 from ...method.compiling.jit import compiled, dot
 from ...method.factors.model import FIXED_POINT, Factors
-from ...method.linear_algebra import take_out
+from ...method.linear_algebra import centre_in_blocks, take_out
 from ...method.scan.partition import level_of, split_features
 from ...method.scan.rules import Rules
 
@@ -52,7 +52,7 @@ def shape_without_windows(scores: Scores) -> PanelShapes:
 
 def _with_curves(start: int, leaves: np.ndarray, blocks: Blocks, scores: Scores) -> PanelShapes:
     """Add the curves: each feature's scores, and the square and cube of their quantiles."""
-    vectors = scores.strata.arrange(scores.with_gaps())
+    vectors = scores.strata.arrange(scores.with_nan())
     observed = ~np.isnan(vectors)
     curves = [unit(np.nan_to_num(vectors))]
     quantiles = ndtr(curves[LINEAR] * np.sqrt(observed.sum(axis=1, keepdims=True))) - 0.5
@@ -63,7 +63,7 @@ def _with_curves(start: int, leaves: np.ndarray, blocks: Blocks, scores: Scores)
         curves.append(unit(curve))
     in_blocks = np.argsort(scores.strata.order)[blocks.order]
     stacked = np.stack(curves, axis=1, dtype=np.float32).take(in_blocks, axis=2)
-    return PanelShapes(start, stacked, leaves, not observed.all(), scores.freedom)
+    return PanelShapes(start, stacked, leaves, not observed.all(), scores.dof)
 
 
 class Shapes:

@@ -15,7 +15,7 @@ _LEAST_EXPLAINED = 0.05  # A cause carries at least so much of a link's correlat
 _BATCH_PAIRS = 2**14
 
 
-class Doubts(NamedTuple):
+class IndirectProbabilities(NamedTuple):
     """The judged pairs' probabilities of being indirect, in order of `a` and then `b`.
 
     All fields are flat arrays, so that they can be stored.
@@ -33,12 +33,14 @@ class Doubts(NamedTuple):
     starts: np.ndarray
 
     @staticmethod
-    def of(ends: "Ends", p_direct: np.ndarray, is_edge: np.ndarray, level: float) -> "Doubts":
+    def of(
+        ends: "Ends", p_direct: np.ndarray, is_edge: np.ndarray, level: float
+    ) -> "IndirectProbabilities":
         cause = np.where(ends.explained > _LEAST_EXPLAINED, ends.cause, NO_CAUSE)
         size = ends.b.max(initial=0) + 1
         links = csr_array((np.maximum(ends.strength, 0), (ends.a, ends.b)), (size, size))
         links = links + links.T
-        return Doubts(
+        return IndirectProbabilities(
             a=ends.a,
             b=ends.b,
             p_direct=p_direct,

@@ -9,7 +9,8 @@ import pandas as pd
 from ...method.adjust.scores import MISSING
 from ...method.blocks import Blocks
 from ...method.factors.finding import least_following
-from ...method.factors.model import centre_in_strata, correlate_with
+from ...method.factors.model import correlate_with
+from ...method.linear_algebra import centre_in_strata
 from ...pipeline.job import Job
 from ...pipeline.progress import Reporter
 from ...prepare.adjust.factoring import Factoring
@@ -65,7 +66,7 @@ def describe_found(factoring: Factoring, sources: Sources, samples: Sequence[str
     """Find where the samples and features lie on each of a study's factors."""
     model = factoring.model
     sample_scores = _score_samples(factoring, sources)
-    loadings = correlate_with(factoring.scores, model.lines(factoring.scores)).T
+    loadings = correlate_with(factoring.scores, model.score_vectors(factoring.scores)).T
     factors = [
         _describe_factor(factoring, number, sample_scores[number], loadings[number], samples)
         for number in range(len(loadings))
@@ -91,7 +92,7 @@ def _score_samples(factoring: Factoring, sources: Sources) -> np.ndarray:
     renumbered = model._replace(
         features=np.searchsorted(used, model.features), spared=np.searchsorted(used, model.spared)
     )
-    sample_scores = renumbered.lines(scores)
+    sample_scores = renumbered.score_vectors(scores)
     for factor_scores, table in zip(sample_scores, factoring.tables, strict=True):
         is_lacking = (factoring.scores.values[factoring.common[table]] == MISSING).all(axis=0)
         factor_scores[is_lacking] = np.nan
@@ -106,7 +107,7 @@ def _describe_factor(
     loadings: np.ndarray,
     samples: Sequence[str],
 ) -> Factor:
-    least = least_following(factoring.scores.freedom)
+    least = least_following(factoring.scores.dof)
     table = int(factoring.tables[number])
     rising = np.argsort(loadings, kind="stable")
 

@@ -8,8 +8,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from ...method.graph.links import symmetric_matrix
-from ...method.graph.louvain import find_communities
+from ...method.graph.network import find_communities, symmetric_matrix
 from ...render.names import taxon_name
 from ...render.patterns import DECREASING, INCREASING
 from ...text.formatting import one_line

@@ -8,24 +8,31 @@ from scipy.sparse import csr_array
 from scipy.special import betaincc
 
 from ...method.adjust.posterior import rank_scores
-from ...method.blocks import Blocks, centre_in_blocks
+from ...method.blocks import Blocks
 from ...method.correction import adjust_each
+from ...method.linear_algebra import centre_in_blocks
 from ...method.scan.partition import split_features
 from ...prepare.select.variables import column_of
-from ...store.run_features import (
+from ...store.stored_run import (
+    StoredRun,
     feature_scores,
     sample_blocks,
     scan_rules,
     scanned_values,
     screened_features,
 )
-from ...store.stored_run import StoredRun
 from ...store.values import TRAITS
 from ...threads import remembered
 from ..network.build import network_of
 from .membership import SMALLEST_GUILD
 
 _ROUNDING = 1e-9
+_ADJUSTED = "adjusted for, and so cannot show"
+_BETWEEN = "varies only between groups that were adjusted for, and so cannot show"
+_MEMBER = "a member of this guild, which was chosen for following it"
+_MOST_LABELS = 30
+_BATCH_VALUES = 2**20
+_COLUMNS = ["guild", "column", "effect", "p_value", "p_adjusted", "significant", "note"]
 
 
 class Relation(NamedTuple):
@@ -67,14 +74,6 @@ def relate(scores: np.ndarray, terms: np.ndarray, strata: Blocks, n_spent: int) 
     effect = np.sqrt(np.vecdot(sums, sums) / np.maximum(np.vecdot(y, y), _ROUNDING))
     means = y @ x.T / np.maximum(np.vecdot(x, x), _ROUNDING)
     return Relation(effect * np.sign(means[:, -1]) if len(axes) == 1 else effect, p_value, means)
-
-
-_ADJUSTED = "adjusted for, and so cannot show"
-_BETWEEN = "varies only between groups that were adjusted for, and so cannot show"
-_MEMBER = "a member of this guild, which was chosen for following it"
-_MOST_LABELS = 30
-_BATCH_VALUES = 2**20
-_COLUMNS = ["guild", "column", "effect", "p_value", "p_adjusted", "significant", "note"]
 
 
 @remembered

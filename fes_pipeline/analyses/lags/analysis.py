@@ -45,7 +45,7 @@ def plan_lags(plan: RunPlan, sources: Sources) -> AnalysisPlan | None:
 
 def estimate_lags(plan: RunPlan, lagging: Lagging) -> Cost:
     """Time some features at the first lag, and scale that up."""
-    scores = lagging.scores.select(slice(_MOST_TIMED)).with_gaps()
+    scores = lagging.scores.select(slice(_MOST_TIMED)).with_nan()
     pairing = lagging.leaders[0].pairings[0]
     leads = find_leads(scores, pairing)
     residuals = find_surprises(scores, pairing, lagging.factors)

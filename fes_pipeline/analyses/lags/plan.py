@@ -9,7 +9,7 @@ import pandas as pd
 from ...advice.lost_groups import is_on_purpose
 from ...errors import InputError
 from ...method.adjust.design import Design
-from ...method.adjust.scores import Scores, Source, Use, adjust_scores
+from ...method.adjust.scores import Scores, ScoreUse, TableToScore, adjust_scores
 from ...prepare.adjust.factoring import plan_factoring
 from ...prepare.design.covariates import Covariates, read_covariates
 from ...prepare.design.series import number_series, typical_gap
@@ -85,7 +85,7 @@ def pair_samples(
     pairings = []
     for lag in range(1, n_lags + 1):
         pairings.append(_pair(covariates, samples, lag, step))
-        if pairings[-1].freedom < _LEAST_FREEDOM:
+        if pairings[-1].dof < _LEAST_FREEDOM:
             n_pairs = np.count_nonzero(samples.find(samples, lag * step, step) >= 0)
             raise InputError(
                 f"Only {n_pairs:,} pairs of samples lie about {format_gap(lag * step, unit)} "
@@ -125,8 +125,11 @@ def with_unsampled_days(
         return lagging
     whole = whole.take(used)
     rows = pd.Index(table.features).get_indexer(nodes)
-    source, design = Source(table.values[:, used], rows), replace(whole.design(), forecasts=False)
-    scores = adjust_scores([source], design, Use.TREND, list(whole.time.index)).with_gaps()
+    source, design = (
+        TableToScore(table.values[:, used], rows),
+        replace(whole.design(), forecasts=False),
+    )
+    scores = adjust_scores([source], design, ScoreUse.TREND, list(whole.time.index)).with_nan()
     (first,), moments = lagging.leaders, list_moments(whole)
     sampled = whole.take(np.arange(n_samples)), moments.select(np.arange(n_samples))
     pairings = [_pair(*sampled, own.lag, lagging.step, moments) for own in first.pairings]

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...method.blocks import block_of_places, centre_in_blocks
-from ...method.trend.listed import Vectors, find_trends
+from ...method.blocks import block_of_places
+from ...method.linear_algebra import centre_in_blocks
+from ...method.trend.statistic import Vectors, find_trends
 
 _TOLERANCE = 0.35  # Of a step: how far a gap may be from a whole number of them.
 # Pairs of a series. In fewer, centring makes a follower's far past give its present away.
@@ -81,7 +82,7 @@ class Pairing(NamedTuple):
         return Pairing(lag, targets, np.array(past), sources, earlier, np.array(later), bounds)
 
     @property
-    def freedom(self) -> int:
+    def dof(self) -> int:
         return len(self.targets) - (len(self.bounds) - 1)
 
 
@@ -131,7 +132,7 @@ def find_lagged(
     pass them with opposite signs. So the weaker counts, if their signs agree. A leader that
     remembers its past also seems to lead at shorter lags than its own, where it is left out.
     """
-    y, freedom = surprises.vectors, pairing.freedom
+    y, freedom = surprises.vectors, pairing.dof
     shared: np.ndarray | float = float(freedom)
     if not (y.observed.all() and leads.plain.vectors.observed.all()):
         shared = leads.plain.vectors.observed @ y.observed.T - (len(pairing.bounds) - 1)

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 from ...method.adjust.scores import MISSING
 from ...method.correction import BY_FAMILY, adjust_each
-from ...method.trend.listed import Vectors, find_trends
+from ...method.trend.statistic import Vectors, find_trends
 from ...pipeline.graph import Builder, Result
 from ...pipeline.job import Job, digest, digest_arrays, find_finished
 from ...pipeline.plan import RunPlan

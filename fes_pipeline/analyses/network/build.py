@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from ...method.graph.links import symmetric_matrix
+from ...method.graph.network import symmetric_matrix
 from ...render.names import name_features
-from ...store.memory import release_memory
+from ...store.pair_batches import release_memory
 from ...store.stored_run import StoredRun
 from ...summary import Summary, is_across
 from ...tables.lineage import RANKS, split_ranks

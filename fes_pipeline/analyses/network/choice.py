@@ -13,7 +13,8 @@ from ...render.patterns import PATTERNS, classify
 from ...settings.schema import CorrectionSettings
 from ...settings.validation import validate
 from ...store.pair_batches import read_pairs, read_significant, strongest_pairs
-from ...store.run_features import (
+from ...store.stored_run import (
+    StoredRun,
     count_blocks,
     feature_scores,
     feature_values,
@@ -21,11 +22,11 @@ from ...store.run_features import (
     scan_rules,
     screened_features,
 )
-from ...store.stored_run import StoredRun
 from ...threads import remembered
 from ..pairs.edges import edge_column, has_probabilities
 
 _BATCH_VALUES = 2**22
+_RESERVED_SHARE = 0.5  # Of a graph's edges; the patterns have equal claims to it.
 
 
 def median_split_effects(run: StoredRun, a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -45,16 +46,13 @@ def median_split_effects(run: StoredRun, a: np.ndarray, b: np.ndarray) -> np.nda
 def _split(run: StoredRun, numbers: np.ndarray) -> np.ndarray:
     """1 in the upper half, -1 in the lower and 0 if missing. Ties stay together."""
     if scores := feature_scores(run, numbers):
-        ranks = pd.DataFrame(scores.with_gaps().T).rank()
+        ranks = pd.DataFrame(scores.with_nan().T).rank()
         middle = ranks.mean()
     else:
         blocks = sample_blocks(run).numbers()
         ranks = pd.DataFrame(feature_values(run, numbers).T).groupby(blocks).rank()
         middle = ranks.groupby(blocks).transform("mean")
     return ((ranks > middle).astype(np.int8) - (ranks <= middle).astype(np.int8)).to_numpy().T
-
-
-_RESERVED_SHARE = 0.5  # Of a graph's edges; the patterns have equal claims to it.
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...method.trend.interval import find_interval
+from ...method.trend.statistic import find_interval
 from ...render.names import name_features
 from ...render.patterns import PATTERNS, classify_rows
 from ...store.pair_batches import Strongest, has_column, no_pairs, read_significant
-from ...store.run_features import count_blocks, screened_features
-from ...store.stored_run import StoredRun
+from ...store.stored_run import StoredRun, count_blocks, screened_features
 from ...summary import share_spent
 from .choice import EdgeChoice, choice_of, fair_share, read_edges
 from .formats import EDGE_ATTRIBUTES, STATISTICS, later_columns

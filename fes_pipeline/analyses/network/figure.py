@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from scipy.sparse.csgraph import connected_components
 
 from ...errors import InputError, examples
-from ...method.graph.links import symmetric_matrix
+from ...method.graph.network import symmetric_matrix
 from ...render.figures.drawing import CROWDED, Drawing, Frame, blank_axes
 from ...render.figures.labels import Lettering
 from ...render.figures.legend import Key, key_edges, key_sizes

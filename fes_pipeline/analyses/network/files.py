@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...errors import InputError
-from ...method.graph.links import symmetric_matrix
+from ...method.graph.network import symmetric_matrix
 from ...render import workbook
 from ...render.names import name_features
 from ...render.patterns import PATTERNS

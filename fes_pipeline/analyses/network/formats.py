@@ -23,6 +23,12 @@ if TYPE_CHECKING:  # It is slow to import, and a run itself writes no file with 
 
 STATISTICS = ("p_value", "p_adjusted", "log10_p", "spearman", "log_odds_ratio")
 EDGE_ATTRIBUTES = (*STATISTICS, "weight", "pattern")
+_HEAD = (
+    "<?xml version='1.0' encoding='utf-8'?>\n"
+    '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n'
+)
+_TYPES = {"i": "long", "f": "double"}
+_BATCH = 2**15
 
 
 def later_columns(rows: pa.Table | pd.DataFrame) -> list[str]:
@@ -95,14 +101,6 @@ def write_cytoscape(graph: "nx.Graph", file: BinaryIO) -> None:
         node["data"]["name"] = node["data"]["display_name"]  # Cytoscape's label.
         node["position"] = {"x": node["data"]["x"], "y": node["data"]["y"]}
     file.write(json.dumps(document).encode())
-
-
-_HEAD = (
-    "<?xml version='1.0' encoding='utf-8'?>\n"
-    '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n'
-)
-_TYPES = {"i": "long", "f": "double"}
-_BATCH = 2**15
 
 
 def write_graphml(nodes: pd.DataFrame, edges: pd.DataFrame, file: BinaryIO) -> None:

@@ -13,7 +13,7 @@ import rustworkx
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from ...method.graph.links import symmetric_matrix
+from ...method.graph.network import symmetric_matrix
 from ..guilds.membership import SMALLEST_GUILD, by_size
 
 _DECIMALS = 6  # Further decimals can depend on the order of a pair's features.

@@ -16,14 +16,14 @@ from ...render.report.encoding import encode_columns, encode_shares, keep_strong
 from ...render.section import PagePart
 from ...render.tsv import as_records
 from ...store.pair_batches import Strongest, has_column, read_significant
-from ...store.run_features import (
+from ...store.stored_run import (
+    StoredRun,
     count_blocks,
     feature_scores,
     sample_blocks,
     scan_rules,
     scanned_values,
 )
-from ...store.stored_run import StoredRun
 from ...summary import has_adjusted_scores
 from ...text.formatting import shorten
 from ...threads import remembered

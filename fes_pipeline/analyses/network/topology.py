@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...method.graph.links import Graph
 from ...method.graph.measures import (
     COUNTED,
     MEASURES,
@@ -14,6 +13,7 @@ from ...method.graph.measures import (
     count_measures,
     measure_graph,
 )
+from ...method.graph.network import UndirectedGraph
 from ...render.patterns import DECREASING, INCREASING
 
 _MOST_REWIRED, _FEWEST_REWIRED, _REWIRED_EDGES = 20, 3, 40_000
@@ -39,7 +39,9 @@ def describe_shape(
     """`edges` are numbered by id, and so are the `modules`, if those cover all of them."""
     signs = (edges.pattern == INCREASING).to_numpy(int) - (edges.pattern == DECREASING).to_numpy()
     # A weight can be 0 only if alpha is almost 1.
-    graph = Graph.of(edges.a.to_numpy(), edges.b.to_numpy(), edges.weight.to_numpy() + 1e-9, signs)
+    graph = UndirectedGraph.of(
+        edges.a.to_numpy(), edges.b.to_numpy(), edges.weight.to_numpy() + 1e-9, signs
+    )
     generator, n_edges = np.random.default_rng(seed), int(counts.by_pattern.sum())
     own = None if modules is None else modules[graph.numbers].to_numpy(int)
     found, mean, spread = measure_graph(graph, generator, THOROUGH, own), np.nan, np.nan

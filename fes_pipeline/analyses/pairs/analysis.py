@@ -7,8 +7,7 @@ from ...pipeline.analysis import Analysis, AnalysisPlan
 from ...pipeline.plan import RunPlan
 from ...prepare.study import Sources
 from ...render.section import OutputFile, PagePart, Section
-from ...store.run_features import count_blocks
-from ...store.stored_run import StoredRun
+from ...store.stored_run import StoredRun, count_blocks
 from ...summary import Summary
 from .estimate import estimate_screen
 from .highlights import (

@@ -16,7 +16,7 @@ import pyarrow as pa
 from ...method.correction import adjust, find_distinct, range_limits
 from ...method.pairs import NO_CAUSE, Pairs, Verdicts, merge_tiles
 from ...store.sealed import Facts, map_arrays, read_receipt, write_arrays, write_sealed
-from ..direct.verdicts import Doubts
+from ..direct.verdicts import IndirectProbabilities
 from .columns import write_pairs
 from .job import PairJob
 from .scan_tasks import Segment, list_segments
@@ -130,7 +130,7 @@ def write_part(
         "n_significant": int(verdicts.significant.sum()),
     }
     if job.direct:
-        doubts = Doubts(**map_arrays(job.correction / VERDICTS_FILE))
+        doubts = IndirectProbabilities(**map_arrays(job.correction / VERDICTS_FILE))
         verdicts = doubts.add_to(verdicts, pairs, job.read_factors())
         facts |= _count_edges(verdicts) | {"direct_level": float(doubts.level[0])}
     names: pa.Array = job.read_names()

@@ -6,12 +6,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...method.adjust.composition import CONTINUOUS
-from ...method.adjust.scores import Use
+from ...method.adjust.scores import ScoreUse
 from ...method.pair_scan import scan_samples
 from ...render.names import find_feature, name_features
 from ...render.section import Section, applying
-from ...store.run_features import feature_scores, feature_values, sample_blocks, scan_rules
-from ...store.stored_run import StoredRun
+from ...store.stored_run import StoredRun, feature_scores, feature_values, sample_blocks, scan_rules
 from ...store.values import read_time_points
 from ...summary import count_removed_factors
 from ...text.formatting import one_line, shorten
@@ -60,9 +59,9 @@ def _name_unit(run: StoredRun, table: int) -> str:
     if chosen["method"] != "level":
         return " (as given)"
     what = "amount" if kind == CONTINUOUS else "reads"
-    is_levelled = (adjustment.get("scores") or {}).get("use") != Use.SCAN or count_removed_factors(
-        summary
-    )
+    is_levelled = (adjustment.get("scores") or {}).get(
+        "use"
+    ) != ScoreUse.SCAN or count_removed_factors(summary)
     return f" ({what}{', evened for depth' * bool(is_levelled)})"
 
 

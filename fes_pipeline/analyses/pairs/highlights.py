@@ -11,8 +11,7 @@ from scipy.special import stdtr
 from ...render.names import name_features
 from ...store.folder import PAIRS, list_parts
 from ...store.pair_batches import Strongest, read_significant, strongest_pairs
-from ...store.run_features import count_blocks
-from ...store.stored_run import StoredRun
+from ...store.stored_run import StoredRun, count_blocks
 from ...summary import Record
 from ...threads import remembered
 from .edges import count_edges, edge_column

@@ -11,7 +11,7 @@ from ...kernel.tiling import Tile, Tiling, plan_tiles
 from ...method.pairs import Pairs, Verdicts, merge_tiles
 from ...prepare.screens import Screen
 from ...threads import map_threads
-from ..direct.probability import find_doubts
+from ..direct.probability import find_indirect_probabilities
 from ..direct.shapes import PanelShapes, Shapes, shape_panel
 
 Made = TypeVar("Made")
@@ -46,7 +46,7 @@ def judge_in_memory(screen: Screen, pairs: Pairs, verdicts: Verdicts, n_threads:
     significant = pairs.select(verdicts.significant)
     n_pairs = _plan_tiling(screen).n_pairs
     is_across = screen.n_second is not None
-    judged = find_doubts(
+    judged = find_indirect_probabilities(
         significant, shapes, n_pairs, is_across, partial(map_threads, n_threads=n_threads)
     )
     return judged.add_to(verdicts, pairs, screen.factors)

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from ...method.adjust.scores import Use
+from ...method.adjust.scores import ScoreUse
 from ...method.pair_scan import PairScan
 from ...render.figures.saving import PaperFigure, own_style
 from ...render.palette import NODE_COLOURS
@@ -22,6 +22,9 @@ from ...render.quantiles import score_quantiles, spread_quantiles
 from ...text.formatting import format_p, one_line, shorten
 
 _MOST_SERIES = 60
+_MOST_POINTS = 20_000
+_OUTLINE = "#D55E00"  # Vermilion: distinct from the blues under every colour vision.
+_COLOURS = ListedColormap(colormaps["Blues"](np.linspace(0.14, 1, 256)))
 
 
 class Context(NamedTuple):
@@ -70,11 +73,6 @@ def draw_along(part: SubFigure, along: Along, labels: list[str]) -> None:
     title = "Along time" + f": {some}" * (len(numbers) > 1)
     part.suptitle("\n".join([title, *along.notes]), fontsize=10, parse_math=False)
     panels[1].set_xlabel(along.column, parse_math=False)
-
-
-_MOST_POINTS = 20_000
-_OUTLINE = "#D55E00"  # Vermilion: distinct from the blues under every colour vision.
-_COLOURS = ListedColormap(colormaps["Blues"](np.linspace(0.14, 1, 256)))
 
 
 @own_style()
@@ -158,7 +156,7 @@ def _draw_data(
     x, y, weights = scanned.a.values, scanned.b.values, scanned.weights
     adjusted, heading = scanned.adjusted, "Values"
     measures = [unit.replace(" (", "\n(", 1) for unit in context.units]
-    if adjusted and adjusted.use == Use.SCAN:
+    if adjusted and adjusted.use == ScoreUse.SCAN:
         (x, y), heading = adjusted.standardised(), "Adjusted scores"
         measures = ["\n(adjusted score, in standard deviations)"] * 2
     generator, total = np.random.default_rng(0), int(weights.sum())

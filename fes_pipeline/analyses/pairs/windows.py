@@ -8,9 +8,14 @@ import pandas as pd
 from ...method.blocked.windows import list_windows_in_blocks
 from ...method.scan.fisher import Fisher
 from ...method.scan.partition import split_features
-from ...method.scan.windows import Axis, Points, Windows, describe_windows
-from ...store.run_features import sample_blocks, scan_rules, scanned_values, screened_features
-from ...store.stored_run import StoredRun
+from ...method.scan.windows import NodeRanges, Points, Windows, describe_windows
+from ...store.stored_run import (
+    StoredRun,
+    sample_blocks,
+    scan_rules,
+    scanned_values,
+    screened_features,
+)
 
 _BATCH_VALUES = 2**22
 
@@ -50,6 +55,6 @@ def _find_in_batch(run: StoredRun, pairs: np.ndarray, first_row: int) -> pd.Data
     windows = Windows(*map(np.concatenate, zip(*found, strict=True)))
     rows = np.repeat(np.arange(len(found)), [len(some.score) for some in found])
     windows = windows.select(np.lexsort((windows.adjusted_score, rows)))
-    axis = Axis.of_values(split.trees, split.leaves, values)
+    axis = NodeRanges.of_values(split.trees, split.leaves, values)
     axis_a, axis_b = (axis._replace(feature=features) for features in places[rows].T)
     return pd.DataFrame(describe_windows(windows, axis_a, axis_b, rules), index=first_row + rows)

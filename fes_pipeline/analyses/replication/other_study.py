@@ -9,22 +9,20 @@ import pandas as pd
 
 from ...errors import InputError
 from ...method.scan.partition import Split, split_features
-from ...method.trend.interval import as_fisher_z
-from ...method.trend.listed import Vectors, find_trends
-from ...method.trend.statistic import count_uncommon
+from ...method.trend.statistic import Vectors, as_fisher_z, count_uncommon, find_trends
 from ...render.names import name_features
-from ...store.run_features import (
+from ...store.stored_run import (
+    StoredRun,
     feature_scores,
     feature_values,
     sample_blocks,
     scan_rules,
     scanned_values,
 )
-from ...store.stored_run import StoredRun
 from ...store.values import has_stored_values
 from ...summary import share_spent
 from ...threads import map_threads
-from .statistics import Sided, judge_windows, split_tails
+from .statistics import OneSidedTests, judge_windows, split_tails
 
 _PANEL_VALUES, _BATCH_VALUES, _BATCH_PAIRS = 2**22, 2**18, 2**14
 
@@ -32,7 +30,7 @@ _PANEL_VALUES, _BATCH_VALUES, _BATCH_PAIRS = 2**22, 2**18, 2**14
 class Correlated(NamedTuple):
     n_samples: np.ndarray
     spearman: np.ndarray
-    sided: Sided
+    sided: OneSidedTests
 
 
 class OtherStudy:
@@ -58,7 +56,9 @@ class OtherStudy:
             found[:, rows] = self._find_trends(numbers, ends)
         n_samples, spearman, log10_p = np.where(np.isnan(found[2]), np.nan, found)
         effect = as_fisher_z(spearman, n_samples * (1 - share_spent(self.run.summary)))
-        return Correlated(n_samples, spearman, Sided(*split_tails(log10_p, spearman), *effect))
+        return Correlated(
+            n_samples, spearman, OneSidedTests(*split_tails(log10_p, spearman), *effect)
+        )
 
     def find_cuts(self, a: np.ndarray, b: np.ndarray, nodes: np.ndarray) -> np.ndarray:
         """Where each pair's window starts, is halved and ends, as shares of the samples."""
@@ -82,12 +82,12 @@ class OtherStudy:
                 ).T
         return cuts
 
-    def judge_windows(self, a: np.ndarray, b: np.ndarray, cuts: np.ndarray) -> Sided:
+    def judge_windows(self, a: np.ndarray, b: np.ndarray, cuts: np.ndarray) -> OneSidedTests:
         found, bounds = np.full((4, len(a)), np.nan), sample_blocks(self.run).bounds
         for rows, numbers, ends in self._cut(a, b):
             quantiles = self._in_batches(self._read_ranks, numbers) + 0.5
             found[:, rows] = judge_windows(quantiles, ends[0], ends[1], cuts[rows], bounds)
-        return Sided(*found)
+        return OneSidedTests(*found)
 
     def _find_trends(self, numbers: np.ndarray, ends: np.ndarray) -> np.ndarray:
         layout = feature_scores(self.run, np.arange(0))
@@ -121,7 +121,7 @@ class OtherStudy:
     def _read_scores(self, numbers: np.ndarray) -> np.ndarray:
         """In block order. A feature that is too rare is 0 throughout."""
         if scores := feature_scores(self.run, numbers):
-            return scores.strata.arrange(scores.with_gaps())
+            return scores.strata.arrange(scores.with_nan())
         n_uncommon = count_uncommon(feature_values(self.run, numbers))
         return self._read_ranks(numbers) * (n_uncommon >= scan_rules(self.run).min_margin)[:, None]
 

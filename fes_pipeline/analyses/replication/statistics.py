@@ -8,13 +8,13 @@ from scipy.special import chdtrc, gammaln, log_ndtr, ndtr
 
 from ...method.compiling.jit import compiled, step
 from ...method.correction import adjust_each
-from ...method.trend.interval import as_interval
+from ...method.trend.statistic import as_interval
 
 VERDICTS = ("replicated", "reversed", "weaker", "undecided", "untested")
 _LEAST_P = 1e-300
 
 
-class Sided(NamedTuple):
+class OneSidedTests(NamedTuple):
     """The one-sided tests and the effect of each pair in one study. All are NaN if untested."""
 
     p_rising: np.ndarray
@@ -22,10 +22,10 @@ class Sided(NamedTuple):
     effect: np.ndarray  # A correlation, on Fisher's scale.
     error: np.ndarray  # The effect's standard error.
 
-    def turned(self, signs: np.ndarray) -> "Sided":
+    def turned(self, signs: np.ndarray) -> "OneSidedTests":
         """Flip the pairs with a negative sign, so that rising is the first study's direction."""
         same, other = np.where(signs > 0, self[:2], self[1::-1])
-        return Sided(same, other, self.effect * signs, self.error)
+        return OneSidedTests(same, other, self.effect * signs, self.error)
 
 
 def split_tails(log10_p: np.ndarray, spearman: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -38,7 +38,7 @@ def split_tails(log10_p: np.ndarray, spearman: np.ndarray) -> tuple[np.ndarray, 
 
 def judge_windows(
     quantiles: np.ndarray, a: np.ndarray, b: np.ndarray, cuts: np.ndarray, bounds: np.ndarray
-) -> Sided:
+) -> OneSidedTests:
     """Test one given window of each pair exactly, from the 2x2 tables that it has in the blocks.
 
     `quantiles` are by feature, within blocks. `cuts` are each window's low end, split and high
@@ -54,7 +54,7 @@ def judge_windows(
     (z, dof) = found[2:]
     with np.errstate(invalid="ignore", divide="ignore"):
         effect = np.arctanh(np.clip(z / np.sqrt(dof), -0.999, 0.999))
-    return Sided(p_values[0], p_values[1], effect, 1 / np.sqrt(np.maximum(dof - 2, 1)))
+    return OneSidedTests(p_values[0], p_values[1], effect, 1 / np.sqrt(np.maximum(dof - 2, 1)))
 
 
 @compiled
@@ -131,7 +131,7 @@ def _add_table(
 
 
 def give_verdicts(
-    first: Sided, other: Sided, least_z: float, method: str, alpha: float
+    first: OneSidedTests, other: OneSidedTests, least_z: float, method: str, alpha: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each pair's index in `VERDICTS` and adjusted p-value. Both studies must be `turned`.
 

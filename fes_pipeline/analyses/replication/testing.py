@@ -13,12 +13,12 @@ from scipy.special import ndtri_exp
 from ...method.correction import adjust_each
 from ...render.patterns import DECREASING, INCREASING, classify_rows
 from ...store.pair_batches import no_pairs, read_pairs
-from ...store.run_features import count_blocks
+from ...store.stored_run import count_blocks
 from ..direct.verdicts import pair_keys
 from ..pairs.edges import edge_column
 from .matching import Matched, match_features
 from .other_study import Correlated, OtherStudy
-from .statistics import VERDICTS, Sided, give_verdicts, pool_studies
+from .statistics import VERDICTS, OneSidedTests, give_verdicts, pool_studies
 
 _N_BASELINE, _NEIGHBOURS = 20_000, 10
 
@@ -45,11 +45,11 @@ def replicate_in(
         a[is_shaped], b[is_shaped], pairs[["node_a", "node_b"]].to_numpy()[is_shaped].T
     )
 
-    def test(own: OtherStudy, numbers: np.ndarray) -> tuple[Correlated, Sided]:
+    def test(own: OtherStudy, numbers: np.ndarray) -> tuple[Correlated, OneSidedTests]:
         trends = own.correlate(numbers[a], numbers[b])
         sided = np.array(trends.sided)
         sided[:, is_shaped] = own.judge_windows(numbers[a[is_shaped]], numbers[b[is_shaped]], cuts)
-        return trends, Sided(*sided).turned(pairs.sign.to_numpy())
+        return trends, OneSidedTests(*sided).turned(pairs.sign.to_numpy())
 
     at_home, first = test(study, np.arange(len(study.features)))
     least_z = _find_least_z(study, pairs.log10_p.to_numpy())

@@ -1,18 +1,23 @@
-"""A study's design as a regression: what is taken out of each feature's scores."""
+"""A study's design, as the terms of a regression and as blocks of similar samples."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..linear_algebra import Regression as Regression
+from ..blocks import Blocks
+from ..linear_algebra import centre_in_blocks
 from .posterior import rank_scores
 
 _LEAST_COHORT = 20  # A stratum with this many samples is scored and regressed alone.
 # If combinations of labels have fewer samples on average, each grouping gets an additive effect.
 _LEAST_CELL = 5
 _MOST_SPLINE_TERMS = 10
+_SMALLEST_SIZE = 5  # Of the blocks that cutting aims at, in samples.
+_SIZE_FACTOR = 0.75  # With d gradients, a group of m samples aims at blocks of this × √m / d².
+_MOST_SHARE_LEFT = 0.1  # Blocks control a gradient if they leave at most this much of its variance.
 
 
 @dataclass(frozen=True)
@@ -67,7 +72,7 @@ class Design:
             curves.append(_time_terms(self.times[members]))
         return np.vstack([np.empty((0, len(members))), *indicators, *curves])
 
-    def least_freedom(self, n_compositions: int) -> int:
+    def least_dof(self, n_compositions: int) -> int:
         """Return the residual degrees of freedom, assuming that no term is redundant."""
         cohorts = (np.flatnonzero(self.cohorts == k) for k in range(self.cohorts.max() + 1))
         n_terms = sum(len(self.terms(members)) + n_compositions for members in cohorts)
@@ -112,3 +117,71 @@ def curve_terms(values: np.ndarray) -> np.ndarray:
     inner = np.quantile(distinct, np.linspace(0, 1, n_terms - degree + 2))
     knots = np.pad(inner, degree, mode="edge")
     return BSpline.design_matrix(scores, knots, degree).toarray().T[1:]
+
+
+def make_blocks(groups: np.ndarray, gradients: np.ndarray) -> Blocks:
+    """Cut each group of samples into blocks along the gradients.
+
+    `groups` numbers each sample's group from 0, and `gradients` has a row for each gradient.
+    """
+    by_group = Blocks.of_numbers(groups)
+    if not len(gradients):
+        return by_group
+    numbers = np.empty(len(groups), np.int64)
+    n_blocks = 0
+    for members in np.split(by_group.order, by_group.bounds[1:-1]):
+        ideal_size = _SIZE_FACTOR * math.sqrt(len(members)) / len(gradients) ** 2
+        size = max(_SMALLEST_SIZE, math.floor(ideal_size))
+        for block in _cut(members, gradients, size):
+            numbers[block] = n_blocks
+            n_blocks += 1
+    return Blocks.of_numbers(numbers)
+
+
+def blocks_suffice(blocks: Blocks, design: Design) -> bool:
+    """Tell whether comparing samples within these blocks is enough to adjust for the design.
+
+    Blocks cannot adjust for additive effects or time series, and must be narrow along every
+    gradient.
+    """
+    if design.is_crossed or design.has_series():
+        return False
+    return bool(np.all(share_left(blocks, design) <= _MOST_SHARE_LEFT))
+
+
+def share_left(blocks: Blocks, design: Design) -> np.ndarray:
+    """Return the share of each gradient's within-group variance that remains within blocks."""
+
+    def sum_of_squares_within(partition: Blocks) -> np.ndarray:
+        scores = partition.arrange(rank_scores(design.gradients))
+        centred = centre_in_blocks(scores, np.ones(scores.shape, bool), partition.bounds)
+        return (centred**2).sum(axis=1)
+
+    if not len(design.gradients):
+        return np.empty(0)
+    return sum_of_squares_within(blocks) / np.maximum(
+        sum_of_squares_within(Blocks.of_numbers(design.cells)), 1e-9
+    )
+
+
+def _cut(group: np.ndarray, gradients: np.ndarray, size: int) -> Iterator[np.ndarray]:
+    """Yield a group's blocks, by cutting it in two along each gradient in turn."""
+    waiting = [(group, 0)]
+    while waiting:
+        members, turn = waiting.pop()
+        n_parts = len(members) // size
+        in_turn = ((turn + step) % len(gradients) for step in range(len(gradients)))
+        varying = (k for k in in_turn if len(np.unique(gradients[k, members])) > 1)
+        gradient = next(varying, None) if n_parts >= 2 else None
+        if gradient is None:
+            yield members
+            continue
+        members = members[np.argsort(gradients[gradient, members], kind="stable")]
+        values = gradients[gradient, members]
+        possible_cuts = (
+            np.flatnonzero(values[1:] > values[:-1]) + 1
+        )  # A cut never separates tied values.
+        cut = possible_cuts[
+            np.argmin(np.abs(possible_cuts * n_parts - len(members) * (n_parts // 2)))
+        ]
+        waiting += [(members[cut:], gradient + 1), (members[:cut], gradient + 1)]

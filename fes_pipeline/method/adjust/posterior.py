@@ -7,7 +7,7 @@ from scipy.special import ndtr, ndtri
 
 from ..compiling.jit import compiled, dot, summing
 from ..linear_algebra import rank_rows
-from .size_factors import MOST_COUNT
+from .composition import MOST_COUNT
 
 # The variance of the scores of a feature that has neither noise nor ties.
 FULL_VARIANCE = (1 + math.sqrt(3 / math.pi)) / 2

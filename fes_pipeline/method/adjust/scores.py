@@ -11,8 +11,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...threads import map_threads
-from ..blocks import Blocks, centre_in_blocks
-from ..linear_algebra import Regression
+from ..blocks import Blocks
+from ..linear_algebra import Regression, centre_in_blocks
 from ..trend.statistic import count_uncommon
 from .composition import CONTINUOUS, FEWEST_FEATURES
 from .design import Design, renumber
@@ -32,7 +32,7 @@ _BATCHES_AT_ONCE = 8
 _ROUNDING = 1e-5  # Anything smaller is rounding error.
 
 
-class Use(StrEnum):
+class ScoreUse(StrEnum):
     """What a run uses adjusted scores for. Each use includes those before it."""
 
     DIRECT = "direct"  # Only to find the direct edges.
@@ -40,12 +40,12 @@ class Use(StrEnum):
     SCAN = "scan"  # Also for the scan, where blocks cannot adjust for the design.
 
 
-class Layout(NamedTuple):
+class ScoreLayout(NamedTuple):
     """What is needed to read stored scores."""
 
     n_strata: int
     n_terms: int
-    use: Use
+    use: ScoreUse
 
 
 class Scores(NamedTuple):
@@ -54,7 +54,7 @@ class Scores(NamedTuple):
     values: np.ndarray  # Features by samples.
     strata: Blocks
     n_terms: int  # The number of terms that were regressed out, apart from the means of the strata.
-    use: Use
+    use: ScoreUse
     # By feature, the share of its true variance that noise and ties leave. Only comparisons
     # use it, and store it with each group's scores.
     reliability: np.ndarray | None = None
@@ -62,26 +62,26 @@ class Scores(NamedTuple):
     @property
     def are_tested(self) -> bool:
         """Tell whether the p-values come from these scores, and not only the direct edges."""
-        return self.use != Use.DIRECT
+        return self.use != ScoreUse.DIRECT
 
     @property
-    def freedom(self) -> int:
+    def dof(self) -> int:
         """Return the residual degrees of freedom."""
         return len(self.strata.order) - len(self.strata.sizes) - self.n_terms
 
-    def layout(self) -> Layout:
-        return Layout(len(self.strata.sizes), self.n_terms, self.use)
+    def layout(self) -> ScoreLayout:
+        return ScoreLayout(len(self.strata.sizes), self.n_terms, self.use)
 
     def select(self, features: np.ndarray | slice) -> "Scores":
         return self._replace(values=self.values[features], reliability=None)
 
-    def with_gaps(self) -> np.ndarray:
+    def with_nan(self) -> np.ndarray:
         """Return the scores as floats, with NaN for missing."""
         return np.where(self.values == MISSING, np.nan, self.values)
 
     def standardised(self) -> np.ndarray:
         """Return the scores with a variance of 1 for each feature, and NaN for missing."""
-        values = self.with_gaps()
+        values = self.with_nan()
         mean_squares = _mean_of_observed(values.T**2)
         return values / np.sqrt(np.maximum(mean_squares, _ROUNDING))[:, None]
 
@@ -99,7 +99,7 @@ def values_to_scan(values: np.ndarray, scores: Scores | None) -> np.ndarray:
     if not scores or not scores.are_tested:
         return values
     is_scanned = scores.is_varied()
-    if scores.use == Use.SCAN:
+    if scores.use == ScoreUse.SCAN:
         # The scores of tied values depend on the design alone, which would link such features.
         n_observed = np.count_nonzero(~np.isnan(values), axis=1)
         is_scanned &= count_uncommon(values) >= (1 - _MOST_TIED) * n_observed
@@ -107,7 +107,7 @@ def values_to_scan(values: np.ndarray, scores: Scores | None) -> np.ndarray:
     return values * is_scanned[:, None]
 
 
-class Source(NamedTuple):
+class TableToScore(NamedTuple):
     """A table to score."""
 
     values: csr_array  # Every feature, before any thinning.
@@ -118,7 +118,7 @@ class Source(NamedTuple):
 
 
 def adjust_scores(
-    sources: Sequence[Source], design: Design, use: Use, ids: Sequence[str] = ()
+    sources: Sequence[TableToScore], design: Design, use: ScoreUse, ids: Sequence[str] = ()
 ) -> Scores:
     """Score the wanted rows of each source, and regress the design out of them.
 
@@ -170,7 +170,7 @@ class _Regressions(NamedTuple):
 class _TableScorer:
     """A scorer of one table's features, in the samples of one cohort."""
 
-    def __init__(self, source: Source, members: np.ndarray) -> None:
+    def __init__(self, source: TableToScore, members: np.ndarray) -> None:
         self._source = source
         self._values = source.values[:, members]
         self._sizes = None if source.sizes is None else source.sizes[members]

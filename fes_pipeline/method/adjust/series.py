@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..blocks import centre_in_blocks
 from ..compiling.jit import compiled
-from ..linear_algebra import Regression
+from ..linear_algebra import Regression, centre_in_blocks
 
 # The time in which each component's autocorrelation falls to 1 / e, in median time steps.
 DECAY_TIMES = np.array([1.0, 4.0, 24.0])

@@ -9,10 +9,10 @@ from scipy.linalg import eigh
 from scipy.special import stdtrit
 
 from ..adjust.composition import FEWEST_FEATURES
-from ..adjust.following import FOLLOWING_P_VALUE, LEAST_EXPLAINED
+from ..adjust.confounding import FOLLOWING_P_VALUE, LEAST_EXPLAINED
 from ..adjust.scores import Scores
 from ..linear_algebra import orthonormal, take_out
-from .model import Model, estimate_noise, quadratic_terms, spared_terms, unit_scores
+from .model import FactorModel, estimate_noise, quadratic_terms, spared_terms, unit_scores
 
 _MOST_FACTORS = 8  # In one table.
 _DOF_PER_FACTOR = 6
@@ -41,7 +41,7 @@ _LEAST_QUADRATIC_Z = 4.0
 class FoundFactors(NamedTuple):
     """The factors of all tables of a study."""
 
-    model: Model
+    model: FactorModel
     tables: np.ndarray  # By factor: the table whose features it is made of.
 
 
@@ -72,7 +72,7 @@ def _search(
 ) -> FoundFactors:
     """Search each table in turn, and take at least its entry of `least_counts` from it."""
     features = np.concatenate([spared[:0], *common])
-    model = Model(features, np.empty((0, len(features))), spared[:0], spared)
+    model = FactorModel(features, np.empty((0, len(features))), spared[:0], spared)
     tables = list[int]()
     start = 0
     for table, (of_table, least_count) in enumerate(zip(common, least_counts, strict=True)):
@@ -80,7 +80,7 @@ def _search(
         for n_keystones in range(_MOST_KEYSTONES + 1):
             known = np.vstack([spared_terms(scores, model.spared), model.terms(scores)])
             residuals = take_out(units, known)
-            dof = scores.freedom - int(known.any(axis=1).sum())
+            dof = scores.dof - int(known.any(axis=1).sum())
             weights = _weigh_features(residuals, _count_factors(residuals, dof))
             keystone = _find_keystone(residuals, weights)
             if keystone is None or n_keystones == _MOST_KEYSTONES:
@@ -193,7 +193,7 @@ def _strongest_first(found: FoundFactors, scores: Scores) -> FoundFactors:
     """Sort the factors by strength, and sign each so that its closest followers rise with it."""
     model = found.model
     units = unit_scores(scores, model.features)
-    factor_scores = model.lines(scores)
+    factor_scores = model.score_vectors(scores)
     loadings = factor_scores @ units.T
     # Refit the weights to the orthogonal factors, so that sorting them does not change their
     # scores.
@@ -209,11 +209,11 @@ def _strongest_first(found: FoundFactors, scores: Scores) -> FoundFactors:
 def _add_quadratic_terms(found: FoundFactors, scores: Scores) -> FoundFactors:
     """Give a factor a second term if features follow its square, as niches on a gradient do."""
     model = found.model
-    factor_scores = model.lines(scores)
+    factor_scores = model.score_vectors(scores)
     known = np.vstack([spared_terms(scores, model.spared), factor_scores])
     residuals = take_out(unit_scores(scores, model.features), known)
     lengths = np.maximum(np.linalg.norm(residuals, axis=1), 1e-6)
-    dof = scores.freedom - len(known)
+    dof = scores.dof - len(known)
     if dof < _DOF_PER_FACTOR * 2 * len(factor_scores) or not len(factor_scores):
         return found
     loadings = (

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ...threads import map_threads
-from ..adjust.scores import MISSING, Scores, Use, as_whole_numbers
+from ..adjust.scores import MISSING, Scores, ScoreUse, as_whole_numbers
 from ..blocks import Blocks
 from ..linear_algebra import centre_in_strata, orthonormal, take_out
 
@@ -25,7 +25,7 @@ class Factors(NamedTuple):
     loadings: np.ndarray  # By feature and term.
 
 
-class Model(NamedTuple):
+class FactorModel(NamedTuple):
     """Each factor as a weighted sum of some features, so that any samples can be scored on it."""
 
     features: np.ndarray
@@ -43,7 +43,7 @@ class Model(NamedTuple):
         rows = self.weights @ unit_scores(scores, self.features)
         return orthonormal(rows, spared_terms(scores, self.spared))
 
-    def lines(self, scores: Scores) -> np.ndarray:
+    def score_vectors(self, scores: Scores) -> np.ndarray:
         """Return each factor's score vector: its linear term over the samples."""
         return self.terms(scores)[: self.numbers.max(initial=0)]
 
@@ -66,7 +66,7 @@ class Model(NamedTuple):
         noise_shares[chosen_model.features] = chosen_model._noise_shares(scores, terms)
         spared = spared_terms(scores, self.spared)
         for rows in _batches(scores):
-            values_with_nan = scores.select(rows).with_gaps()
+            values_with_nan = scores.select(rows).with_nan()
             is_fitted = _is_fitted(values_with_nan, scores.strata)
             units = unit_scores(scores, rows)
             residuals = (take_out(units, terms, is_fitted) + noise_shares[rows] @ terms) * is_fitted
@@ -75,9 +75,9 @@ class Model(NamedTuple):
             residuals = centre_in_strata(residuals, is_fitted, scores.strata)
             values[rows] = as_whole_numbers(np.where(np.isnan(values_with_nan), np.nan, residuals))
         n_terms = scores.n_terms + int(terms.any(axis=1).sum())
-        return scores._replace(values=values, n_terms=n_terms, use=Use.SCAN)
+        return scores._replace(values=values, n_terms=n_terms, use=ScoreUse.SCAN)
 
-    def _select(self, chosen: np.ndarray) -> "Model":
+    def _select(self, chosen: np.ndarray) -> "FactorModel":
         return self._replace(weights=self.weights[chosen], numbers=self.numbers[chosen])
 
     def _noise_shares(self, scores: Scores, terms: np.ndarray) -> np.ndarray:

@@ -11,8 +11,7 @@ from scipy.sparse.linalg import eigsh, expm_multiply
 from scipy.special import logsumexp
 
 from ..compiling.jit import compiled
-from .links import Graph, symmetric_matrix
-from .louvain import find_communities
+from .network import UndirectedGraph, find_communities, symmetric_matrix
 
 COUNTED = ("nodes", "edges", "density", "mean_degree", "positive_share")  # Rewiring keeps these.
 MEASURES = (
@@ -56,7 +55,10 @@ def count_measures(n_nodes: int, n_edges: int, n_increasing: int, n_decreasing: 
 
 
 def measure_graph(
-    graph: Graph, generator: np.random.Generator, budget: int, modules: np.ndarray | None = None
+    graph: UndirectedGraph,
+    generator: np.random.Generator,
+    budget: int,
+    modules: np.ndarray | None = None,
 ) -> Topology:
     """Compute all MEASURES, each in about `budget` operations at most.
 
@@ -88,7 +90,9 @@ def measure_graph(
     )
 
 
-def _transitivity(graph: Graph, generator: np.random.Generator, budget: int) -> tuple[float, bool]:
+def _transitivity(
+    graph: UndirectedGraph, generator: np.random.Generator, budget: int
+) -> tuple[float, bool]:
     """Return the share of two-edge paths whose ends are linked too, and whether it is exact."""
     links = graph.links
     degrees = graph.degrees
@@ -105,7 +109,7 @@ def _transitivity(graph: Graph, generator: np.random.Generator, budget: int) -> 
 
 
 def _path_lengths(
-    graph: Graph, generator: np.random.Generator, budget: int
+    graph: UndirectedGraph, generator: np.random.Generator, budget: int
 ) -> tuple[tuple[float, float], bool]:
     """Return the mean and longest distance between connected nodes, and whether they are exact."""
     if graph.n_nodes**2 <= budget / 4:
@@ -124,17 +128,19 @@ def _path_lengths(
     return (np.mean(lengths.sum(axis=1) / n_reached[sources]), longest), False
 
 
-def _modularity(graph: Graph, modules: np.ndarray) -> float:
+def _modularity(graph: UndirectedGraph, modules: np.ndarray) -> float:
     shares = np.bincount(modules, graph.degrees) / graph.degrees.sum()
     return float(np.mean(modules[graph.a] == modules[graph.b]) - shares @ shares)
 
 
-def _targeted_curve(graph: Graph) -> np.ndarray:
+def _targeted_curve(graph: UndirectedGraph) -> np.ndarray:
     """Return the robustness curve for removal by falling degree, with ties in order of number."""
     return _follow_removals(graph, np.argsort(-graph.degrees, kind="stable")[None])
 
 
-def _random_curve(graph: Graph, generator: np.random.Generator, budget: int) -> np.ndarray:
+def _random_curve(
+    graph: UndirectedGraph, generator: np.random.Generator, budget: int
+) -> np.ndarray:
     """Return the mean robustness curve of as many random orders as the budget allows."""
     n_orders = np.clip(
         budget // (40 * (len(graph.a) + graph.n_nodes)), _FEWEST_ORDERS, _MOST_ORDERS
@@ -143,7 +149,7 @@ def _random_curve(graph: Graph, generator: np.random.Generator, budget: int) -> 
     return _follow_removals(graph, generator.permuted(orders, axis=1))
 
 
-def _follow_removals(graph: Graph, orders: np.ndarray) -> np.ndarray:
+def _follow_removals(graph: UndirectedGraph, orders: np.ndarray) -> np.ndarray:
     """Return the largest component's share of all nodes, after 0, 1, ... and all are removed."""
     starts = graph.links.indptr.astype(np.int64)
     neighbours = graph.links.indices.astype(np.int64)

@@ -60,7 +60,7 @@ class Windows(NamedTuple):
         return Windows(*(column[chosen] for column in self))
 
 
-class Axis(NamedTuple):
+class NodeRanges(NamedTuple):
     """One end of some windows: the features' trees, and the range of values in each node."""
 
     trees: Trees
@@ -69,7 +69,7 @@ class Axis(NamedTuple):
     feature: np.ndarray | int = 0  # The feature of each window, or one for all.
 
     @staticmethod
-    def of_values(trees: Trees, leaves: np.ndarray, values: np.ndarray) -> "Axis":
+    def of_values(trees: Trees, leaves: np.ndarray, values: np.ndarray) -> "NodeRanges":
         """Find the range of each node. `leaves` and `values` have a row for each feature."""
         ends = np.full((2, *trees.size.shape), np.nan)
         places = (np.arange(len(leaves))[:, None] * trees.size.shape[1] + leaves).ravel()
@@ -78,7 +78,7 @@ class Axis(NamedTuple):
             for level in reversed(range(trees.depth)):
                 below = by_node[:, 2 << level : 4 << level]
                 by_node[:, 1 << level : 2 << level] = extreme(below[:, ::2], below[:, 1::2])
-        return Axis(trees, ends[0], ends[1])
+        return NodeRanges(trees, ends[0], ends[1])
 
 
 def list_windows(points: Points, a: Trees, b: Trees, rules: Rules, fisher: Fisher) -> Windows:
@@ -110,7 +110,9 @@ def most_windows(points: Points, a: Trees, b: Trees, rules: Rules) -> int:
     return sum((resolution + 1) * min(1 << resolution, most) for resolution in range(finest + 1))
 
 
-def describe_windows(windows: Windows, a: Axis, b: Axis, rules: Rules) -> dict[str, np.ndarray]:
+def describe_windows(
+    windows: Windows, a: NodeRanges, b: NodeRanges, rules: Rules
+) -> dict[str, np.ndarray]:
     """Return the columns of the windows table, as users see them."""
     level_a, level_b = level_of(windows.node_a), level_of(windows.node_b)
     columns = {

@@ -15,6 +15,8 @@ from .tail import trend_log_p
 TREND_SHARE = 0.8
 SCAN_SHARE = 1 - TREND_SHARE
 _CONSTANT = 1e-12  # A spread this small, relative to the sum of squares, is rounding error.
+Sums = tuple[float, float, float, float]
+_Z_95 = 1.959964  # The 97.5% quantile of the normal distribution.
 
 
 class Trend(NamedTuple):
@@ -116,9 +118,6 @@ def trend_of_pair(
     return Trend(int(n_samples), statistic / math.sqrt(spread_x * spread_y), log10_p)
 
 
-Sums = tuple[float, float, float, float]
-
-
 @summing
 def _raw_sums(
     x: np.ndarray, y: np.ndarray, weight_x: np.ndarray, weight_y: np.ndarray
@@ -156,3 +155,75 @@ def _centred(n: float, sums: Sums) -> tuple[float, float, float]:
         third - mean * (3 * second - 2 * mean * first),
         fourth - mean * (4 * third - mean * (6 * second - 3 * mean * first)),
     )
+
+
+class Vectors(NamedTuple):
+    """Score vectors by feature and sample, with the samples in block order."""
+
+    scores: np.ndarray  # 0 where missing.
+    observed: np.ndarray  # 1 or 0.
+
+    @staticmethod
+    def of(scores: np.ndarray) -> "Vectors":
+        """Make vectors from scores that have NaN for missing."""
+        given = np.nan_to_num(scores), ~np.isnan(scores)
+        return Vectors(*(np.ascontiguousarray(array, np.float64) for array in given))
+
+
+class Trends(NamedTuple):
+    """The trend test's results, for each listed pair."""
+
+    n_samples: np.ndarray
+    spearman: np.ndarray
+    log10_p: np.ndarray  # Two-sided, or NaN if the pair cannot be tested.
+
+
+def find_trends(
+    x: Vectors, a: np.ndarray, y: Vectors, b: np.ndarray, bounds: np.ndarray, n_terms: np.ndarray
+) -> Trends:
+    """Test row `a[k]` of `x` against row `b[k]` of `y`, for each k.
+
+    `n_terms` is the number of terms that were regressed out, for each pair or for all.
+    """
+    found = np.empty((3, len(a)))
+    rows, columns = (np.ascontiguousarray(array, np.int64) for array in (a, b))
+    spent = np.array(np.broadcast_to(n_terms, len(a)), np.float64)
+    _test_each(x, rows, y, columns, np.ascontiguousarray(bounds, np.int64), spent, found)
+    return Trends(*found)
+
+
+@compiled
+def _test_each(
+    x: Vectors,
+    a: np.ndarray,
+    y: Vectors,
+    b: np.ndarray,
+    bounds: np.ndarray,
+    n_terms: np.ndarray,
+    found: np.ndarray,
+) -> None:
+    for k in range(len(a)):
+        i, j = a[k], b[k]
+        trend = trend_of_pair(
+            x.scores[i], y.scores[j], x.observed[i], y.observed[j], bounds, math.inf, n_terms[k]
+        )
+        found[0, k], found[1, k], found[2, k] = trend
+
+
+def as_fisher_z(correlations: np.ndarray, dof: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return Fisher's z and its standard error.
+
+    `dof` is the number of samples, minus the means and terms that were regressed out.
+    """
+    z = np.arctanh(np.clip(correlations, -1 + 1e-12, 1 - 1e-12))
+    return z, np.sqrt((1 + correlations**2 / 2) / np.maximum(dof - 2, 1))
+
+
+def find_interval(correlations: np.ndarray, dof: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the 95% confidence interval of each correlation."""
+    return as_interval(*as_fisher_z(correlations, dof))
+
+
+def as_interval(z: np.ndarray, error: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Turn Fisher's z and its standard error into a 95% interval for the correlation."""
+    return np.tanh(z - _Z_95 * error).round(4), np.tanh(z + _Z_95 * error).round(4)

@@ -14,8 +14,8 @@ from ...threads import ProcessSetting
 from ..progress import Reporter
 from .batch import start_batch_cluster
 from .batch_options import batch_options, count_jobs
-from .local import count_local_cores
 from .remote import DaskWorkers
+from .scheduler import count_local_cores
 
 _OWN_CLUSTER = {
     "distributed.scheduler.http.routes": [],

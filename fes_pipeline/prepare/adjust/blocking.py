@@ -5,16 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...errors import InputError
-from ...method.adjust.blocking import holds_design, make_blocks, share_left
 from ...method.adjust.composition import Abundances, composition_score
-from ...method.adjust.design import Design
-from ...method.adjust.scores import Scores, Source, Use, adjust_scores
+from ...method.adjust.design import Design, blocks_suffice, make_blocks, share_left
+from ...method.adjust.scores import Scores, ScoreUse, TableToScore, adjust_scores
 from ...method.blocks import Blocks
 from ...tables.table import Table
 from ..design.covariates import Covariates
 from .levelling import fit_sizes, level
 
-LEAST_FREEDOM = 5
+LEAST_DOF = 5
 _MOST_LEFT = 0.5  # Of a gradient's variance, if blocks are said to adjust for it.
 
 
@@ -25,7 +24,7 @@ class Blocking:
     sizes: list[np.ndarray | None]  # For each table: the size factors of its adjusted scores.
     blocks: Blocks
     levelled: list[Table]
-    use: Use | None  # Of adjusted scores.
+    use: ScoreUse | None  # Of adjusted scores.
 
     def score(
         self, tables: list[Table], wanted: list[np.ndarray], keeps_composition: bool = False
@@ -35,20 +34,20 @@ class Blocking:
             return None
         given = zip(tables, wanted, self.kinds, self.sizes, strict=True)
         sources = [
-            Source(own.values, rows, kind, size, keeps_composition)
+            TableToScore(own.values, rows, kind, size, keeps_composition)
             for own, rows, kind, size in given
         ]
         return adjust_scores(sources, self.design, self.use, tables[0].samples)
 
 
-def require_freedom(scores: Scores | None) -> None:
+def require_dof(scores: Scores | None) -> None:
     if not scores or not scores.are_tested:
         return
     n_samples = scores.values.shape[1]
-    if scores.freedom < min(LEAST_FREEDOM, n_samples - 2):
+    if scores.dof < min(LEAST_DOF, n_samples - 2):
         raise InputError(
             f"The {n_samples} samples are too few for so many adjustments: "
-            f"they leave {max(scores.freedom, 0)} degrees of freedom. Adjust for less."
+            f"they leave {max(scores.dof, 0)} degrees of freedom. Adjust for less."
         )
 
 
@@ -58,22 +57,22 @@ def form_blocks(
     kinds: list[str | None],
     are_levelled: list[bool],
     seed: int,
-    use: Use | None,
+    use: ScoreUse | None,
 ) -> Blocking:
     scored = [(number, kind) for number, kind in enumerate(kinds) if kind]
     composition = [composition_score(Abundances(kind, tables[k].values)) for k, kind in scored]
     blocks = make_blocks(design.cells, np.vstack([*composition, design.gradients]))
-    if use == Use.TREND and not holds_design(blocks, design):
-        use = Use.SCAN
+    if use == ScoreUse.TREND and not blocks_suffice(blocks, design):
+        use = ScoreUse.SCAN
         blocks = make_blocks(design.strata, np.reshape(composition, (-1, len(design.strata))))
 
     sizes: list[np.ndarray | None] = [None] * len(tables)
     levelled = list(tables)
-    groups = design.cohorts if use in (Use.TREND, Use.SCAN) else design.cells
+    groups = design.cohorts if use in (ScoreUse.TREND, ScoreUse.SCAN) else design.cells
     for number, kind in scored:
         own = fit_sizes(tables[number], kind, design.cohorts) if use else None
         sizes[number] = own
-        if are_levelled[number] and use != Use.SCAN:
+        if are_levelled[number] and use != ScoreUse.SCAN:
             if own is None or not np.array_equal(groups, design.cohorts):
                 own = fit_sizes(tables[number], kind, groups)
             values = level(tables[number], kind, own, blocks, seed + number)
@@ -81,10 +80,10 @@ def form_blocks(
     return Blocking(design, kinds, sizes, blocks, levelled, use)
 
 
-def choose_use(scores: str, direct: bool) -> Use | None:
+def choose_use(scores: str, direct: bool) -> ScoreUse | None:
     if scores == "adjusted":
-        return Use.TREND
-    return Use.DIRECT if direct else None
+        return ScoreUse.TREND
+    return ScoreUse.DIRECT if direct else None
 
 
 def list_idle(covariates: Covariates, blocking: Blocking, is_levelled: bool) -> list[str]:
@@ -93,13 +92,15 @@ def list_idle(covariates: Covariates, blocking: Blocking, is_levelled: bool) -> 
     if not blocking.design.has_series():
         idle += list(covariates.time)
     is_cut = len(blocking.blocks.sizes) > blocking.design.cells.max() + 1
-    if any(blocking.kinds) and not (is_cut or is_levelled or blocking.use in (Use.TREND, Use.SCAN)):
+    if any(blocking.kinds) and not (
+        is_cut or is_levelled or blocking.use in (ScoreUse.TREND, ScoreUse.SCAN)
+    ):
         idle.append("composition")
     return list(dict.fromkeys(idle))
 
 
 def list_uncut(covariates: Covariates, blocking: Blocking) -> list[str]:
-    if blocking.use in (Use.TREND, Use.SCAN):
+    if blocking.use in (ScoreUse.TREND, ScoreUse.SCAN):
         return []
     return list(
         covariates.gradients.columns[share_left(blocking.blocks, blocking.design) > _MOST_LEFT]

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from ...errors import InputError
 from ...method.adjust.scores import Scores
 from ...method.factors.finding import find_factors
-from ...method.factors.model import Model
+from ...method.factors.model import FactorModel
 from ...tables.table import count_present, observed_sums
 from ..design.covariates import USE_ADJUSTED
 from ..screens import Screen
@@ -18,7 +18,7 @@ N_COMMON = 300  # Of each table: so many by prevalence, and as many more by abun
 
 
 class Factoring(NamedTuple):
-    model: Model
+    model: FactorModel
     n_removed: int
     tables: np.ndarray  # By factor: the table that it was found in.
     common: list[np.ndarray]  # By table: the features in which they were sought.

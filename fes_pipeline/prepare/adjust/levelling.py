@@ -3,10 +3,9 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...method.adjust.composition import CONTINUOUS, Abundances
-from ...method.adjust.size_factors import MOST_COUNT, size_factors
+from ...method.adjust.composition import CONTINUOUS, MOST_COUNT, Abundances, size_factors
 from ...method.blocks import Blocks
-from ...tables.table import Table, find_absent, observed_sums
+from ...tables.table import Table, flag_empty_samples, observed_sums
 from .normalize import redraw_samples
 
 
@@ -22,7 +21,7 @@ def fit_sizes(table: Table, kind: str, groups: np.ndarray) -> np.ndarray:
     by_id.sort_indices()
     fitted = size_factors(Abundances(kind, by_id), Blocks.of_numbers(groups[samples]))
     factors = np.full(len(groups), fitted.min() / 100)
-    factors[find_absent(table.values)] = fitted.max()
+    factors[flag_empty_samples(table.values)] = fitted.max()
     factors[samples] = fitted
     return factors
 

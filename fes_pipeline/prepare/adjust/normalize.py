@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...errors import InputError
-from ...tables.table import Table, holds_counts, locate, observed_sums
+from ...tables.table import Table, describe_entry, holds_counts, observed_sums
 
 _UNEVEN = 1.1
 _FEW_FEATURES = 20
@@ -85,7 +85,7 @@ def _require_abundances(table: Table, method: str, setting: str) -> None:
         value = float(data[wrong[0]])
         problem = "negative" if value < 0 else "not a whole count"
         remedy = f"leave {setting} at auto" + " and set adjust.composition: true" * (value > 0)
-        place = locate(table.values, table.features, table.samples, wrong[0])
+        place = describe_entry(table.values, table.features, table.samples, wrong[0])
         raise InputError(
             f"Cannot apply {setting}: {method}. The value {value:g} of {place} "
             f"is {problem}. Give raw counts, or {remedy}."

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from ...method.adjust.design import Design
-from ...method.adjust.scores import Use
+from ...method.adjust.scores import ScoreUse
 from ...method.scan.partition import fit_depth
 from ...method.scan.rules import resolve_rules
 from ...method.trend.statistic import count_uncommon
@@ -38,7 +38,7 @@ class Recipe:
     normalised: Normalised
     settings: PrepareSettings
     scan: ScanSettings
-    use: Use | None
+    use: ScoreUse | None
     factoring: Factoring | None = None  # Of all the samples, once it is known.
 
     def block(self, design: Design, is_scanned: bool = True) -> Blocked:

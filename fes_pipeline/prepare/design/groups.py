@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...analyses.comparison.statistics import FEWEST_SAMPLES, Sides
 from ...errors import InputError, examples
 from ...method.adjust.design import Design
-from ...method.adjust.scores import Use
+from ...method.adjust.scores import ScoreUse
 from ...method.blocks import Blocks
+from ...method.groups import FEWEST_SAMPLES, ComparedGroups
 from ...settings.schema import CompareSettings
 from ...settings.yaml_file import as_yaml
 from ..adjust.blocking import Blocking
@@ -45,7 +45,7 @@ def select_groups(
     return labels[selection.samples].rename(column).astype(pd.CategoricalDtype(groups))
 
 
-def number_sides(labels: pd.Series) -> pd.Series:
+def number_groups(labels: pd.Series) -> pd.Series:
     """Each sample's place among the compared groups, which the statistics call its *side*."""
     return labels.cat.codes.astype(np.int16).rename(labels.name)
 
@@ -63,15 +63,17 @@ def _spelling(name: str, found: list[str], held: str) -> str:
     return name if name in found else alike[0]
 
 
-class SideDesigns(NamedTuple):
+class GroupDesigns(NamedTuple):
     members: list[np.ndarray]  # By side.
     designs: list[Design]
     unit: str | None  # The column whose labels are independent, where samples are not.
-    sides: Sides
+    groups: ComparedGroups
     strata: Blocks
 
 
-def design_sides(covariates: Covariates, column: str, side_of_sample: np.ndarray) -> SideDesigns:
+def design_each_group(
+    covariates: Covariates, column: str, side_of_sample: np.ndarray
+) -> GroupDesigns:
     covariates = covariates.without_group(column)
     members = [np.flatnonzero(side_of_sample == side) for side in range(side_of_sample.max() + 1)]
     n_labels = covariates.groups.nunique()
@@ -96,18 +98,20 @@ def design_sides(covariates: Covariates, column: str, side_of_sample: np.ndarray
         numbers[own] = first + design.strata
         first += design.strata.max(initial=-1) + 1
     strata = Blocks.of_numbers(numbers)
-    return SideDesigns(members, designs, unit, Sides.of(side_of_sample, strata, units), strata)
+    return GroupDesigns(
+        members, designs, unit, ComparedGroups.of(side_of_sample, strata, units), strata
+    )
 
 
 def design_groups(
     labels: pd.Series, covariates: Covariates, blocking: Blocking
-) -> tuple[Sides, SideDesigns | None]:
+) -> tuple[ComparedGroups, GroupDesigns | None]:
     """Return the usable samples of each group, and with adjusted scores each group's design."""
-    numbers = number_sides(labels).to_numpy()
-    if blocking.use not in (Use.TREND, Use.SCAN):
-        return Sides.of(numbers, blocking.blocks), None
-    designs = design_sides(covariates, str(labels.name), numbers)
-    return designs.sides, designs
+    numbers = number_groups(labels).to_numpy()
+    if blocking.use not in (ScoreUse.TREND, ScoreUse.SCAN):
+        return ComparedGroups.of(numbers, blocking.blocks), None
+    designs = design_each_group(covariates, str(labels.name), numbers)
+    return designs.groups, designs
 
 
 def require_comparable(labels: pd.Series, covariates: Covariates, blocking: Blocking) -> None:

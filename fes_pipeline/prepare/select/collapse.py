@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, examples
-from ...tables.lineage import RANKS, join_ranks, named_ranks
-from ...tables.ranking import rank_by_ending
+from ...tables.lineage import RANKS, join_ranks, named_ranks, rank_by_ending
 from ...tables.table import Table, observed_sums, sum_rows
 
 UNASSIGNED = "Unassigned"

@@ -17,7 +17,7 @@ from ...tables.table import (
     Table,
     count_missing,
     count_present,
-    find_absent,
+    flag_empty_samples,
     observed_sums,
     take_features,
 )
@@ -114,7 +114,7 @@ def _require_pairs(n_left: list[int], dropped: list[Dropped]) -> None:
 def _drop_rare(table: Table, least: int | float, reason: np.ndarray) -> None:
     present = count_present(table.values)
     if isinstance(least, float):
-        n_samples = max(np.count_nonzero(~find_absent(table.values)), 1)
+        n_samples = max(np.count_nonzero(~flag_empty_samples(table.values)), 1)
         is_rare, limit = present / n_samples < least, f"{100 * least:g}% of the"
     else:
         is_rare, limit = present < least, str(least)

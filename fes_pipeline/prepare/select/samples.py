@@ -9,8 +9,8 @@ from scipy.sparse import csr_array, hstack
 
 from ...errors import InputError, examples
 from ...summary import Dropped
-from ...tables.names import count_rows_up
-from ...tables.table import Table, find_absent, list_samples
+from ...tables.names import are_row_numbers
+from ...tables.table import Table, flag_empty_samples, list_samples
 from ..design.covariates import Covariates
 from ..design.metadata import describe_lookalikes, find_column, find_lookalikes
 from .joining import VARIABLES, Part
@@ -42,14 +42,16 @@ class Selection:
             self.drop(unwanted, reason + " in the second table" * number)
             return
         table, ids = self.tables[number], np.array(self.samples, object)
-        unwanted = unwanted & ~find_absent(table.values)
+        unwanted = unwanted & ~flag_empty_samples(table.values)
         if unwanted.any():
             self.parts[number].lacking[reason] = ids[unwanted].tolist()
             self.tables[number] = _with_samples(
                 take_samples(table, np.flatnonzero(~unwanted)), [*ids]
             )
             tables = zip(self.tables, self.parts, strict=True)
-            is_absent = [find_absent(own.values) for own, part in tables if part.kind != VARIABLES]
+            is_absent = [
+                flag_empty_samples(own.values) for own, part in tables if part.kind != VARIABLES
+            ]
             self.drop(unwanted & np.all(is_absent, axis=0), reason)
 
     def drop(self, unwanted: np.ndarray, reason: str) -> None:
@@ -94,7 +96,7 @@ class Selection:
 
     def add_second(self, second: Table) -> None:
         self._require_overlap(second.samples, "the second table")
-        if count_rows_up(self.samples) and count_rows_up(second.samples):
+        if are_row_numbers(self.samples) and are_row_numbers(second.samples):
             self.warnings.append(
                 "The sample ids of both tables look like row numbers. Check that the same "
                 "number means the same sample."

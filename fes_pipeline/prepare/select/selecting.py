@@ -12,7 +12,7 @@ from ...readers.more_tables import ABUNDANCES
 from ...settings.schema import AdjustSettings, CompareSettings, PrepareSettings
 from ...settings.value_types import as_list
 from ...summary import Dropped, Merged
-from ...tables.table import Table, find_absent
+from ...tables.table import Table, flag_empty_samples
 from ..design.covariates import Covariates, read_covariates
 from .joining import VARIABLES, Part, list_parts
 from .merging import Merger
@@ -86,7 +86,7 @@ def _merge_tables(merger: Merger, selection: Selection) -> list[Table]:
         return [merger.merge_table(selection.tables[0])]
     return [
         merger.merge_table(
-            take_samples(table, np.flatnonzero(~find_absent(table.values))),
+            take_samples(table, np.flatnonzero(~flag_empty_samples(table.values))),
             may_be_reads=part.kind == ABUNDANCES,
         )
         for table, part in zip(selection.tables, selection.parts, strict=True)

@@ -11,7 +11,7 @@ from ...tables.matrix import AxisLabels, Matrix
 from ...tables.table import FEATURES_AS_ROWS
 from ...text.decoding import decode_text
 from ..limits import explaining_damage
-from .source import InputFile
+from .input_file import InputFile
 
 
 def read_biom_json(source: InputFile) -> Matrix:

@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...text.decoding import decode_text
 from ..sheets.cells import is_number
 from ..sheets.sheet import SEPARATOR, TextRows, has_content
-from .source import InputFile
+from .input_file import InputFile
 
 _SPACES = " "
 _MAX_BYTES_SEARCHED = 2**22  # In larger files, a sample of the lines shows the delimiter.

@@ -19,15 +19,15 @@ from ...tables.lineage import (
 from ...tables.matrix import AxisLabels, Matrix
 from ...tables.table import FEATURES_AS_ROWS, SAMPLES_AS_ROWS
 from ..limits import check_size, explaining_damage
-from ..options import Label, choose_by_label
+from ..options import PartChoice, choose_by_label
 from .biom import annotation_of_records, lineage_of_record
-from .source import InputFile
+from .input_file import InputFile
 
 _READ_GROUPS = ("observation", "sample", "X", "obs", "var")
 _CHUNK_CELLS = 2**22
 
 
-def read_hdf5(source: InputFile, label: Label) -> Matrix:
+def read_hdf5(source: InputFile, label: PartChoice) -> Matrix:
     with (
         explaining_damage(source.name, "BIOM or h5ad file"),
         h5py.File(io.BytesIO(source.content), "r") as file,
@@ -105,7 +105,7 @@ def _join_lineage(parts: np.ndarray) -> str:
     return join_parts(_as_texts(parts)) or ""
 
 
-def _read_h5ad(file: h5py.File, label: Label) -> Matrix:
+def _read_h5ad(file: h5py.File, label: PartChoice) -> Matrix:
     """Read AnnData's matrix X, which has samples in rows, or a layer if there is no X."""
     layers = _list_layers(file["layers"]) if "layers" in file else {}
     if "X" in file:

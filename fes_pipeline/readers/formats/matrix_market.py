@@ -18,7 +18,7 @@ from ...tables.names import is_id_heading
 from ...tables.table import FEATURES_AS_ROWS, SAMPLES_AS_ROWS
 from ...text.decoding import decode_text
 from ..limits import check_size, explaining_damage
-from .source import InputFile, open_source
+from .input_file import InputFile, open_input_file
 
 _FEATURE_WORDS = ("features", "genes", "otus", "asvs", "taxa", "var")
 _SAMPLE_WORDS = ("barcodes", "samples", "cells", "obs")
@@ -106,7 +106,7 @@ def _find_names(matrix: Path, words: tuple[str, ...]) -> _NameFile | None:
     }
     for stem, word in itertools.product(stems, words):
         if (path := beside.get(stem + word)) and path.is_file():
-            lines = decode_text(open_source(path).content, str(path)).text.splitlines()
+            lines = decode_text(open_input_file(path).content, str(path)).text.splitlines()
             rows = csv.reader(lines, delimiter="," if ".csv" in path.name else "\t")
             if names := [[cell.strip() for cell in row] for row in rows if row]:
                 return _NameFile(path, names)

@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 
 from ..limits import TEXT_COPIES, check_size, explaining_damage
 from ..sheets.sheet import TypedSheet
-from .source import InputFile
+from .input_file import InputFile
 
 _MOST_BATCH_BYTES = 2**28
 

@@ -14,17 +14,17 @@ from ...tables.matrix import AxisLabels, Matrix
 from ...tables.table import FEATURES_AS_ROWS, SAMPLES_AS_ROWS
 from ...text.formatting import number_repeats
 from ..limits import TEXT_COPIES, check_size, explaining_damage
-from ..options import Label, choose_by_label
+from ..options import PartChoice, choose_by_label
 from ..sheets.cells import number_as_text
 from ..sheets.sheet import Sheet, sheet_of_frame
+from .input_file import InputFile
 from .r_objects import RValue, parse_r_data
-from .source import InputFile
 
 _FORMAT = "r-data"
 _KINDS = "matrix, data frame, phyloseq object or SummarizedExperiment"
 
 
-def read_r_table(source: InputFile, label: Label) -> Matrix | Sheet:
+def read_r_table(source: InputFile, label: PartChoice) -> Matrix | Sheet:
     found: Matrix | Sheet
     with explaining_damage(source.name, "R data file"):
         name, chosen = _choose(source, label, _preference_as_table)
@@ -43,14 +43,14 @@ def read_r_table(source: InputFile, label: Label) -> Matrix | Sheet:
     return found
 
 
-def read_r_sheet(source: InputFile, label: Label) -> Sheet:
+def read_r_sheet(source: InputFile, label: PartChoice) -> Sheet:
     with explaining_damage(source.name, "R data file"):
         _, chosen = _choose(source, label, lambda item: bool(_columns(item)))
         return _read_sheet(chosen, source.name)
 
 
 def _choose(
-    source: InputFile, label: Label, preference: Callable[[RValue], int]
+    source: InputFile, label: PartChoice, preference: Callable[[RValue], int]
 ) -> tuple[str, RValue]:
     """Return the object that the label names, or else the only most preferred one, and its name.
 
@@ -132,7 +132,7 @@ def _read_phyloseq(item: RValue) -> Matrix:
     return matrix
 
 
-def _read_experiment(item: RValue, label: Label, file: str) -> Matrix:
+def _read_experiment(item: RValue, label: PartChoice, file: str) -> Matrix:
     store = item["assays@data"] or item["assays@.xData"].items()["data"]
     assays = store["listData"].items()
     usual = "counts" if "counts" in assays else next(iter(assays))

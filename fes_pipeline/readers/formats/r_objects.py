@@ -20,7 +20,7 @@ from rdata.parser._xdr import ParserXDR
 
 from ..limits import check_size
 from ..sheets.cells import number_as_text
-from .source import InputFile
+from .input_file import InputFile
 
 _NULL_SLOT = "\x01NULL\x01"
 _HEAD = re.compile(rb"(?:RD[XAB][23]\r?\n)?([XAB])\r?\n")

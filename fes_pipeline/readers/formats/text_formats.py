@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from ...errors import InputError
-from ..options import Label, choose_by_label
+from ..options import PartChoice, choose_by_label
 from ..sheets.sheet import SEPARATOR, TextRows
 
 _GEO_BEGIN = "!series_matrix_table_begin"
@@ -85,7 +85,7 @@ def _geo_annotation(cells: list[str]) -> list[str]:
     return [name.removeprefix("!Sample_"), *values]
 
 
-def rewrite_mothur_rows(rows: TextRows, label: Label) -> TextRows:
+def rewrite_mothur_rows(rows: TextRows, label: PartChoice) -> TextRows:
     """Rewrite a .shared, a compressed .count_table or a .tax.summary as a plain table.
 
     Other files stay as they are.
@@ -100,7 +100,7 @@ def rewrite_mothur_rows(rows: TextRows, label: Label) -> TextRows:
     return rows
 
 
-def _choose_label(rows: TextRows, header_row: int, wanted: Label) -> TextRows:
+def _choose_label(rows: TextRows, header_row: int, wanted: PartChoice) -> TextRows:
     """Keep the rows of one label of a .shared file, without the columns label and numOtus."""
     by_label: dict[str, list[int]] = {}  # The header that applies, then the label's rows.
     for row in range(header_row, len(rows.texts)):

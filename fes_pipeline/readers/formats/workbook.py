@@ -10,10 +10,10 @@ from xml.parsers import expat
 
 from ...errors import examples
 from ..limits import TEXT_COPIES, check_size, explaining_damage
-from ..options import Label, choose_by_label
+from ..options import PartChoice, choose_by_label
 from ..sheets.cells import is_number
 from ..sheets.sheet import SEPARATOR, TextRows, has_content
-from .source import FileKind, InputFile
+from .input_file import FileKind, InputFile
 
 _STRICT_NAMES = {
     b"purl.oclc.org/ooxml/%s/%s" % name: b"schemas.openxmlformats.org/%s/2006/%s" % name
@@ -25,7 +25,7 @@ _UNSAVED_FORMULA = re.compile(
 _CELL_BYTES = 64  # What calamine holds for each cell of a sheet's rectangle.
 
 
-def read_workbook_rows(source: InputFile, label: Label) -> TextRows:
+def read_workbook_rows(source: InputFile, label: PartChoice) -> TextRows:
     """Read one sheet as rows of equal width.
 
     calamine is faster, but drops errors and number formats, so openpyxl reads what it can.
@@ -45,7 +45,7 @@ def read_workbook_rows(source: InputFile, label: Label) -> TextRows:
 
 
 def _choose_sheet(
-    is_visible: dict[str, bool], read: Callable[[str], list[str]], label: Label, name: str
+    is_visible: dict[str, bool], read: Callable[[str], list[str]], label: PartChoice, name: str
 ) -> tuple[str, list[str], str]:
     """Return the title and the rows of the sheet to use, and a note on the choice.
 
@@ -80,7 +80,7 @@ def _has_table(texts: list[str], is_annotation: bool) -> bool:
     return sum(sum(map(counts, text.split(SEPARATOR, 500))) > 1 for text in texts[:500]) > 1
 
 
-def _read_xlsx(source: InputFile, label: Label) -> TextRows:
+def _read_xlsx(source: InputFile, label: PartChoice) -> TextRows:
     import openpyxl  # Slow to import, and seldom needed.
 
     content = _as_transitional(source.content)
@@ -133,7 +133,7 @@ def _as_transitional(content: bytes) -> bytes:
     return copy.getvalue()
 
 
-def _read_with_calamine(source: InputFile, label: Label) -> TextRows:
+def _read_with_calamine(source: InputFile, label: PartChoice) -> TextRows:
     import python_calamine as calamine
 
     is_open_document = source.content.startswith(b"PK")

@@ -16,10 +16,10 @@ from ...tables.lineage import (
     lineage_parts,
     plain_name,
     rank_of,
+    settle_ranks,
     split_ranks,
 )
 from ...tables.matrix import Matrix
-from ...tables.ranking import settle_ranks
 from ...tables.table import observed_sums, sum_rows
 
 _MAY_BE_LINEAGE = re.compile("[|;]|__")

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from ...errors import InputError
 from ...tables.lineage import plain_name
-from ...tables.names import count_rows_up, is_annotation_heading, is_feature_id, is_id_heading
+from ...tables.names import are_row_numbers, is_annotation_heading, is_feature_id, is_id_heading
 from ...text.formatting import count_of
 from .cells import is_number, is_text
 from .sheet import SEPARATOR, TextRows, has_content
@@ -245,7 +245,7 @@ class _ShortHeader:
     @property
     def names_the_ids(self) -> bool:
         """Whether the first name is a heading of ids, and so stands over the right column."""
-        return is_id_heading(self.names[0]) and not count_rows_up(self.first_cells)
+        return is_id_heading(self.names[0]) and not are_row_numbers(self.first_cells)
 
 
 def _ranks_without_id_heading(header: _ShortHeader) -> list[str] | None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ...tables.lineage import is_rank_name, lineages_of_columns, plain_name
 from ...tables.names import (
-    count_rows_up,
+    are_row_numbers,
     is_annotation_heading,
     is_id_heading,
     is_sample_heading,
@@ -91,7 +91,7 @@ def _skip_margin(sheet: Sheet, text_columns: list[int]) -> tuple[int, list[str]]
 def _numbers_rows(cells: list[str], next_heading: str, next_is_text: bool) -> bool:
     """Tell whether cells are the row numbers of R or pandas, beside a column of real ids."""
     is_annotation = is_annotation_heading(next_heading)
-    if count_rows_up(cells):
+    if are_row_numbers(cells):
         return is_id_heading(next_heading) or (next_is_text and not is_annotation)
     # After sorting or filtering they no longer count up, so the heading must be a clear one.
     ends_in_id = plain_name(next_heading).endswith("id")
@@ -102,7 +102,7 @@ def _numbers_rows(cells: list[str], next_heading: str, next_is_text: bool) -> bo
 def _sample_ids_further_right(first: _FirstChoice) -> RowIds | None:
     """Choose a column such as `SampleID` in a sample sheet that starts with a subject or a date."""
     has_clear_ids = is_id_heading(first.heading) and _are_unique(first.cells)
-    has_row_names = not first.heading and not count_rows_up(first.cells)
+    has_row_names = not first.heading and not are_row_numbers(first.cells)
     if has_clear_ids or has_row_names:
         return None
     for column in first.other_columns:

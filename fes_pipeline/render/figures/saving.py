@@ -16,6 +16,7 @@ from ...errors import InputError, examples
 from ...store.atomic_files import replacing
 
 _OWN = "DejaVu Sans"
+_FORMATS = ("png", "svg", "pdf")
 
 
 def find_fonts(figure: Figure, is_drawn: bool) -> None:
@@ -42,9 +43,6 @@ def find_fonts(figure: Figure, is_drawn: bool) -> None:
             "delete Matplotlib's cache of fonts.",
             stacklevel=3,
         )
-
-
-_FORMATS = ("png", "svg", "pdf")
 
 
 @contextmanager

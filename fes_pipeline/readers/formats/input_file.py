@@ -60,7 +60,7 @@ class InputFile:
     n_stored: int = 0  # Its size on disk, in bytes.
 
 
-def open_source(
+def open_input_file(
     path: Path, with_checksum: bool = False, frame: pd.DataFrame | None = None
 ) -> InputFile:
     """Load a file, and unpack it if need be. With a `frame`, the path only names the input."""

@@ -6,15 +6,15 @@ from dataclasses import replace
 from ...errors import InputError
 from ...tables.matrix import Matrix
 from ...tables.table import FRAME_FORMAT
-from ..options import Label, ReadOptions
+from ..options import PartChoice, ReadOptions
 from ..sheets.cells import is_text
 from ..sheets.header import sheet_of_rows
 from ..sheets.sheet import SEPARATOR, Sheet, TextRows, sheet_of_frame
 from .biom import read_biom_json
 from .delimited import split_rows
+from .input_file import FileKind, InputFile
 from .matrix_market import read_matrix_market
 from .parquet import read_parquet_sheet
-from .source import FileKind, InputFile
 from .text_formats import cut_out_table, rewrite_mothur_rows
 from .workbook import read_workbook_rows
 
@@ -44,7 +44,9 @@ def read_content(source: InputFile, options: ReadOptions) -> Matrix | Sheet:
     return read_sheet(source, options.label, options.known_samples if options.is_second else ())
 
 
-def read_sheet(source: InputFile, label: Label, samples: Collection[str] | None = None) -> Sheet:
+def read_sheet(
+    source: InputFile, label: PartChoice, samples: Collection[str] | None = None
+) -> Sheet:
     """Read a file as a header over columns of cells.
 
     It is read as metadata or taxonomy, whose rows may be short, if `samples` is None, or if it
