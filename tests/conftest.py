@@ -14,6 +14,24 @@ from fes_pipeline.kernel import tiling
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+def pytest_addoption(parser):
+    parser.addoption("--fail-on-skip", action="store_true", help="Fail any test that skips.")
+    parser.addoption(
+        "--may-skip", action="append", default=[], help="But not if its reason has this text."
+    )
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.config.getoption("fail_on_skip"):
+        reason = report.longrepr[-1]
+        if not any(excuse in reason for excuse in item.config.getoption("may_skip")):
+            report.outcome = "failed"
+            report.longrepr = f"{reason}, but this test has to run here."
+    return report
+
+
 @pytest.fixture
 def table(tmp_path):
     return write_table(tmp_path / "otus.tsv", related_frame())

@@ -305,7 +305,7 @@ def run(
 
 
 def _take_frames(config: Any) -> tuple[Path | Mapping[str, Any], dict[str, pd.DataFrame]]:
-    """The config with a name in place of each frame, and the frames."""
+    """Return the config with a name in place of each frame, and the frames."""
     if isinstance(config, str | PathLike):
         return Path(config), {}
     if isinstance(config, pd.DataFrame):
@@ -334,5 +334,5 @@ def _take_frames(config: Any) -> tuple[Path | Mapping[str, Any], dict[str, pd.Da
     given = take(given, "")
     if "more_tables" in given:
         more = enumerate(as_list(given["more_tables"]))
-        given["more_tables"] = [take(own, f"more_tables.{number}.") for number, own in more]
+        given["more_tables"] = [take(table, f"more_tables.{number}.") for number, table in more]
     return {**config, "input": given}, frames

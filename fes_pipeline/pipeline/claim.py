@@ -54,7 +54,7 @@ def _choose_histogram_step(plan: RunPlan) -> int:
 
 def _protect_inputs(folder: OutputFolder, given: InputSettings, names: list[str]) -> None:
     targets = {(folder.path / name).resolve() for name in names}
-    more = [path for own in given.more_tables for path in (own.table, own.taxonomy)]
+    more = [path for further in given.more_tables for path in (further.table, further.taxonomy)]
     for path in (given.table, given.second_table, given.metadata, given.taxonomy, *more):
         if path and path.resolve() in targets:
             raise InputError(f"The output would replace the input {path}. Use another folder (-o).")

@@ -27,7 +27,7 @@ class TaskGraph(NamedTuple):
 
 @dataclass(frozen=True)
 class Builder:
-    """A task is a function of the job and some arguments, which may be other tasks."""
+    """Collects tasks. Each is a function of the job and of arguments, which may be other tasks."""
 
     job: Job
     stage: str  # Its key in the timings of run.json.
@@ -42,14 +42,14 @@ class Builder:
         after: Result | None = None,
         file: Path | None = None,
     ) -> Delayed:
-        """`after` is a task that it waits for without taking its result. `file` is its output."""
+        """Add a task that writes `file`, and that waits for `after` without taking its result."""
         key = f"{task.__name__}-{len(self.steps):07d}-{self.token}"
         self.steps[key] = Step(self.stage)
         # Bound beforehand, or Dask would search every list and dataclass for more tasks.
-        plain = [... if isinstance(own, Delayed) else own for own in arguments]
+        plain = [... if isinstance(argument, Delayed) else argument for argument in arguments]
         call = delayed(partial(_run, task, self.job, file, plain), name=key, traverse=False)
         # By position: for a task in a keyword, Dask would optimise the whole graph before it.
-        inputs = [own for own in (*arguments, after) if isinstance(own, Delayed)]
+        inputs = [argument for argument in (*arguments, after) if isinstance(argument, Delayed)]
         return call(*inputs, dask_key_name=key)
 
     def add_missing(
@@ -59,7 +59,7 @@ class Builder:
         after: Result | None = None,
         bar: Bar | None = None,
     ) -> list[Result]:
-        """A task for each file that is not whole. `describe` gives its function and arguments."""
+        """Add a task for each file that is not whole, with the call that `describe` gives."""
         paths = list(files)
         results: dict[int, Result] = dict(find_finished(self.job, paths))
         for number in sorted(set(range(len(paths))) - set(results)):
@@ -68,13 +68,13 @@ class Builder:
         return [results[number] for number in range(len(paths))]
 
     def gather(self, results: Sequence[Any]) -> Delayed:
-        """One task that lists these results, so that two stages are not joined all to all."""
+        """Add a task that lists these results, so that two stages are not joined all to all."""
         task = self.add(gather, *results)
         # Every later task copies the layers of the graph before it, so those become one.
         return Delayed(task.key, ensure_dict(task.dask))
 
     def finish(self, results: Sequence[Any]) -> TaskGraph:
-        """Only the tasks that these results need."""
+        """Return the graph of the tasks that these results need."""
         last = self.gather(results)
         return TaskGraph(
             last.dask, last.key, {k: v for k, v in self.steps.items() if k in last.dask}
@@ -98,5 +98,6 @@ def _run(
     # Dask repeats a task whose result died with its worker, but the file is still there.
     if file and (facts := retrying(read_receipt, file, job.receipts)):
         return facts
-    given = iter(inputs)
-    return retrying(task, job, *(next(given) if own is ... else own for own in plain))
+    results = iter(inputs)
+    arguments = [next(results) if argument is ... else argument for argument in plain]
+    return retrying(task, job, *arguments)

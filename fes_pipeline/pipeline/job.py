@@ -119,7 +119,7 @@ def digest_scores(scores: Scores) -> str:
 
 
 def retrying(work: Callable[..., Made], *arguments: Any) -> Made:
-    """Call something that is safe to repeat."""
+    """Call something that is safe to repeat, and call it again after a passing fault."""
     pauses = iter(_PAUSES)
     while True:
         try:
@@ -136,7 +136,7 @@ def retrying(work: Callable[..., Made], *arguments: Any) -> Made:
 
 
 def find_finished(job: Job, paths: Iterable[Path]) -> dict[int, Facts]:
-    """The facts of the files that are whole, by their place in `paths`."""
+    """Return the facts of the files that are whole, by their place in `paths`."""
 
     # Asking for a file by name would make NFS remember, for this host, that it is not there.
     @cache

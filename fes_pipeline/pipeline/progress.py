@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 
 class Reporter:
-    """Silent but for Python warnings. The command replaces it with one that prints."""
+    """A reporter that only issues Python warnings. The command has one that prints."""
 
     def say(self, message: str) -> None:
         pass
@@ -48,7 +48,8 @@ def tracking(
 
     Stages overlap, so the time since the task before it counts for this task's stage.
     """
-    to_do, last = Counter[Bar](), time.perf_counter()
+    to_do = Counter[Bar]()
+    last = time.perf_counter()
     awaited: dict[Bar, set[str]] = {}  # A bar appears once its first task can start.
     for key, (_, bar, size) in steps.items():
         if bar and size:
@@ -63,8 +64,10 @@ def tracking(
 
     def note_finished(key: str) -> None:
         nonlocal last
-        (stage, bar, size), before, last = steps[key], last, time.perf_counter()
-        seconds[stage] = seconds.get(stage, 0) + last - before
+        stage, bar, size = steps[key]
+        now = time.perf_counter()
+        seconds[stage] = seconds.get(stage, 0) + now - last
+        last = now
         for keys in awaited.values():
             keys.discard(key)
         show_bars(also=bar)

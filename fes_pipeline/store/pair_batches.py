@@ -26,15 +26,16 @@ Chooser = Callable[[Callable[[str], np.ndarray]], np.ndarray]
 
 
 def read_pairs(run: StoredRun, choose: Chooser) -> Iterator[pa.Table]:
-    """The chosen rows, with the features' numbers as `a` and `b` in place of their names."""
+    """Yield the chosen rows, with the features' numbers as `a` and `b` in place of names."""
     features = screened_features(run)
     names = pa.array(features.feature.tolist(), pa.string())
     n_first = int((features.table == 1).sum()) if is_across(run.summary) else len(names)
     first_b = n_first if n_first < len(names) else 0  # Two tables may use the same names.
 
-    def numbered(side: str, column: pa.ChunkedArray) -> np.ndarray:
-        own, start = (names[:n_first], 0) if side == "a" else (names[first_b:], first_b)
-        return _numbers(column, own) + start
+    def numbered(end: str, column: pa.ChunkedArray) -> np.ndarray:
+        if end == "a":
+            return _numbers(column, names[:n_first])
+        return _numbers(column, names[first_b:]) + first_b
 
     def read_column(file: pq.ParquetFile, group: int, name: str) -> np.ndarray:
         stored = f"feature_{name}" if name in ("a", "b") else name
@@ -51,7 +52,11 @@ def read_pairs(run: StoredRun, choose: Chooser) -> Iterator[pa.Table]:
         return rows.set_column(0, "a", [a]).set_column(1, "b", [b])
 
     parts = ((part, pq.read_metadata(part)) for part in list_parts(run.path / PAIRS))
-    groups = ((part, own, group) for part, own in parts for group in range(own.num_row_groups))
+    groups = (
+        (part, metadata, group)
+        for part, metadata in parts
+        for group in range(metadata.num_row_groups)
+    )
     while some := list(islice(groups, _ROW_GROUPS_AT_ONCE)):
         yield from (rows for rows in map_threads(read_group, some) if rows is not None)
 
@@ -78,7 +83,7 @@ def _take_column(rows: pa.Table, name: str) -> np.ndarray:
 
 
 def strongest_pairs(run: StoredRun, most: int, choose: Chooser | None = None) -> pd.DataFrame:
-    """The `most` chosen rows with the smallest p-values, strongest first."""
+    """Return the `most` chosen rows with the smallest p-values, strongest first."""
     strongest = Strongest(most)
 
     def choose_contenders(column: Callable[[str], np.ndarray]) -> np.ndarray:
@@ -91,7 +96,7 @@ def strongest_pairs(run: StoredRun, most: int, choose: Chooser | None = None) ->
 
 
 class Strongest:
-    """Keeps the rows with the smallest p-values; on a draw, the earlier."""
+    """Keeps the rows with the smallest p-values, and of tied rows the earlier."""
 
     def __init__(self, most: int) -> None:
         self._most = most
@@ -119,7 +124,7 @@ class Strongest:
 
 
 def no_pairs(run: StoredRun) -> pa.Table:
-    """The columns that `read_pairs` gives, without a row."""
+    """Return the columns that `read_pairs` gives, without a row."""
     stored = list(pq.read_schema(list_parts(run.path / PAIRS)[0]))
     return pa.schema([("a", pa.int32()), ("b", pa.int32()), *stored[2:]]).empty_table()
 
@@ -134,7 +139,7 @@ def has_column(rows: pa.Table | pd.DataFrame, name: str) -> bool:
 
 
 def release_memory() -> None:
-    """Arrow has a heap of its own, and glibc one for each thread."""
+    """Give back freed memory, which Arrow's heap and glibc's for each thread would keep."""
     pa.default_memory_pool().release_unused()
     with suppress(AttributeError, OSError, TypeError):  # Another C library.
         ctypes.CDLL(None).malloc_trim(0)

@@ -23,7 +23,8 @@ class _Summing:
     closed = False
 
     def __init__(self, file: BinaryIO) -> None:
-        self.file, self.checksum = file, 0
+        self.file = file
+        self.checksum = 0
 
     def write(self, data: bytes) -> int:
         self.checksum = zlib.crc32(data, self.checksum)
@@ -43,7 +44,7 @@ def write_sealed(
 
 
 def read_receipt(path: Path, receipts: Path) -> Facts | None:
-    """The facts about a file, or None if it is absent or damaged."""
+    """Return the facts about a file, or None if it is absent or damaged."""
     try:
         return read_json(_receipt_path(path, receipts, path.stat().st_size, checksum_of(path)))
     except (FileNotFoundError, NotADirectoryError):
@@ -77,7 +78,7 @@ def write_arrays(
 
 
 def map_arrays(path: Path) -> dict[str, np.ndarray]:
-    """The arrays in a file. Only the parts that are used are read."""
+    """Map a file's arrays into memory, so that only the parts that are used are read."""
     with pa.memory_map(str(path)) as file:
         row = pa.ipc.open_file(file).get_batch(0)
     return {name: row[name].values.to_numpy() for name in row.schema.names}

@@ -85,7 +85,7 @@ def require_whole_pairs(path: Path, summary: Summary) -> None:
 
 @remembered
 def screened_features(run: StoredRun) -> pd.DataFrame:
-    """The features that have pairs. A feature's number is its row here."""
+    """List the features that have pairs. A feature's number is its row here."""
     return run.features[run.features.screened].reset_index(drop=True)
 
 
@@ -108,7 +108,7 @@ def feature_values(run: StoredRun, numbers: np.ndarray) -> np.ndarray:
 
 
 def feature_scores(run: StoredRun, numbers: np.ndarray) -> Scores | None:
-    """If the run tested adjusted scores."""
+    """Read these features' adjusted scores, or return None if the run tested none."""
     layout = run.summary.get("adjustment", {}).get("scores")
     if not layout or layout["use"] == ScoreUse.DIRECT:
         return None
@@ -116,6 +116,6 @@ def feature_scores(run: StoredRun, numbers: np.ndarray) -> Scores | None:
 
 
 def scanned_values(run: StoredRun, numbers: np.ndarray) -> np.ndarray:
-    """As the scan split them, in block order."""
+    """Read these features' values as the scan split them, in block order."""
     values = values_to_scan(feature_values(run, numbers), feature_scores(run, numbers))
     return sample_blocks(run).arrange(values)

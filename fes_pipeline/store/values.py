@@ -1,4 +1,4 @@
-"""The prepared values, without their zeros, and the adjusted scores: a row for each feature."""
+"""Store a study's values and scores with a row for each feature, and its design."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -25,7 +25,7 @@ _SCHEMA = pa.schema({"samples": pa.large_list(pa.int32()), "values": pa.large_li
 
 
 def write_values(store: Path, values: csr_array, panels: Sequence[range]) -> None:
-    """A panel is a row group, so that a task reads only its own."""
+    """Write each panel as a row group, so that a task reads only the one that it needs."""
     with _writing(store / _VALUES, _SCHEMA, "snappy") as writer:
         for panel in panels:
             rows = values[panel.start : panel.stop]
@@ -35,7 +35,7 @@ def write_values(store: Path, values: csr_array, panels: Sequence[range]) -> Non
 
 
 def read_values(store: Path, features: Sequence[int], n_samples: int) -> np.ndarray:
-    """The dense rows of screened features, by their numbers."""
+    """Read the dense rows of screened features, by their numbers."""
     values = np.zeros((len(features), n_samples))
     for inside, (samples, data) in _read_row_groups(store / _VALUES, features):
         rows = np.repeat(inside, samples.value_lengths().to_numpy())
@@ -49,14 +49,17 @@ def write_scores(store: Path, scores: Scores, panels: Sequence[range]) -> None:
 
 
 def write_rows(path: Path, panels: Sequence[range], **arrays: np.ndarray) -> None:
-    types = {name: pa.large_list(pa.from_numpy_dtype(own.dtype)) for name, own in arrays.items()}
+    """Write dense arrays that have a row for each feature."""
+    types = {
+        name: pa.large_list(pa.from_numpy_dtype(array.dtype)) for name, array in arrays.items()
+    }
     # Compressing would save a quarter, and take longer than all the rest of reading.
     with _writing(path, pa.schema(types), "none") as writer:
         for panel in panels:
             starts = np.arange(len(panel) + 1)
             lists = [
-                pa.LargeListArray.from_arrays(starts * own.shape[1], own[panel].ravel())
-                for own in arrays.values()
+                pa.LargeListArray.from_arrays(starts * array.shape[1], array[panel].ravel())
+                for array in arrays.values()
             ]
             writer.write_table(pa.table(lists, list(arrays)))
 
@@ -70,7 +73,7 @@ def read_scores(
 
 
 def read_rows(path: Path, features: Sequence[int], *shapes: tuple[int, type]) -> list[np.ndarray]:
-    """`shapes` are each column's width and type."""
+    """Read these features' rows of each array. `shapes` are each array's width and type."""
     arrays: list[np.ndarray] = [np.empty((len(features), width), kind) for width, kind in shapes]
     for inside, columns in _read_row_groups(path, features):
         for array, rows in zip(arrays, columns, strict=True):
@@ -92,8 +95,9 @@ def _writing(path: Path, schema: pa.Schema, compression: str) -> Iterator[pq.Par
 def _read_row_groups(
     path: Path, features: Sequence[int]
 ) -> Iterator[tuple[np.ndarray, list[pa.Array]]]:
-    """For each row group, the places in `features` that it holds, and their columns."""
-    wanted, start = np.asarray(features), 0
+    """Yield for each row group the places in `features` that it holds, and their columns."""
+    wanted = np.asarray(features)
+    start = 0
     with pq.ParquetFile(path, page_checksum_verification=True) as file:
         for group in range(file.num_row_groups):
             stop = start + file.metadata.row_group(group).num_rows

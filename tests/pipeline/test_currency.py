@@ -14,7 +14,6 @@ from helpers import ROOT, related_frame, two_groups, write_metadata, write_table
 from fes_pipeline import InputError, load, run
 from fes_pipeline.settings.schema import Config
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 N_SAMPLES, N_TAXA = 80, 24
 
 

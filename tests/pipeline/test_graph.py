@@ -25,8 +25,6 @@ from fes_pipeline.pipeline.progress import Reporter
 from fes_pipeline.render.section import Section
 from fes_pipeline.settings.yaml_file import load_config
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-
 
 def comparison(folder):
     frame, metadata = two_groups(n_samples=120, n_taxa=40)

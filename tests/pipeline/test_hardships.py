@@ -31,7 +31,6 @@ from fes_pipeline.analyses.pairs import correction_tasks
 from fes_pipeline.api import frames
 from fes_pipeline.pipeline import job
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
 
 

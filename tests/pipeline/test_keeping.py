@@ -6,8 +6,6 @@ from helpers import assert_same_rows, config_for
 
 from fes_pipeline import run
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-
 
 @pytest.mark.parametrize("preset", ["scan", "network"])
 def test_a_large_run_of_significant_pairs_samples_only_its_histogram(large, tmp_path, preset):

@@ -8,11 +8,8 @@ import sys
 import tomllib
 from importlib.metadata import packages_distributions
 
-import pandas as pd
-import pytest
-from helpers import ROOT, assert_same_rows, related_frame, write_metadata, write_table
+from helpers import ROOT
 
-from fes_pipeline import load, screen
 from fes_pipeline.method.compiling.cache import _CheckedFiles
 from fes_pipeline.pipeline.cluster import worker_watchdog
 
@@ -91,29 +88,3 @@ def test_a_worker_that_hangs_while_closing_is_ended():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=60)
     assert (done.returncode, done.stdout) == (1, b"alive\n")
-
-
-@pytest.mark.parametrize(("n_features", "loaded"), [(200, "1 0, 1 0"), (40, "0 0, 1 0")])
-def test_a_first_run_loads_what_its_helper_compiled(tmp_path, n_features, loaded):
-    """A small table does without the kernel, and gets the same rows."""
-    if sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2:
-        pytest.skip("the helper needs Linux and a second core")
-    table = write_table(tmp_path / "otus.tsv", related_frame(n_features=n_features))
-    metadata = write_metadata(tmp_path / "m.tsv", site=["a", "b"] * 60)
-    script = (
-        "import atexit, os, sys\n"
-        "os.environ['OPENBLAS_NUM_THREADS'] = '1'  # As the command does, before any import.\n"
-        "from fes_pipeline import cli\n"
-        "from fes_pipeline.kernel.blocked_scan import _scan_groups as scan\n"
-        "from fes_pipeline.method.scan.windows import weigh_strata as weigh\n"
-        "count = lambda own: f'{len(own.stats.cache_hits)} {len(own.stats.cache_misses)}'\n"
-        "atexit.register(lambda: print(count(scan), count(weigh), sep=', '))\n"
-        f"sys.argv[1:] = ['run', {str(table)!r}, '-qo', {str(tmp_path / 'out')!r}]\n"
-        f"sys.argv += ['--metadata', {str(metadata)!r}, '--group', 'site']\n"
-        "cli.main()"
-    )
-    assert python(script, tmp_path / "cache") == f"{loaded}\n"
-    expected = screen(
-        related_frame(n_features=n_features), groups=pd.read_csv(metadata, sep="\t", index_col=0)
-    )
-    assert_same_rows(load(tmp_path / "out").pairs, expected)

@@ -22,7 +22,6 @@ from fes_pipeline.settings.yaml_file import load_config
 from fes_pipeline.threads import map_threads, remembered, using_threads
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_the_command_on_all_cores_writes_what_a_call_on_one_thread_does(tmp_path):
     frame, metadata = two_groups(n_samples=120)
     table, samples = write_table(tmp_path / "otus.tsv", frame), tmp_path / "m.tsv"

@@ -55,7 +55,7 @@ class Design:
         Each large stratum is a cohort, as it may have other taxa. The small ones share one.
         """
         is_large = np.bincount(self.strata) >= _LEAST_COHORT
-        # The lag test needs one cohort: a series that is regressed alone loses its slow changes.
+        # Without forecasts the slow changes are wanted, which a series loses if regressed alone.
         is_large &= self.forecasts
         return renumber(np.where(is_large[self.strata], self.strata, -1))
 

@@ -41,10 +41,9 @@ def resolve_rules(
     combine: str,
     trend: bool = False,
     depth_b: int | str | None = None,
-    scores: str = "ranks",
-    lags: int = 0,
+    **other_settings: object,
 ) -> Rules:
-    """Turn the scan's settings into rules. `scores` and `lags` are accepted, but change none."""
+    """Turn the scan's settings into rules. It takes all of them, though some change no rule."""
     # floor(log2(N / 10)), in integer arithmetic.
     automatic = min(max(1, (n_samples // 10).bit_length() - 1), _MAX_AUTOMATIC_DEPTH)
     first, second = (automatic if k == "auto" else int(k) for k in (depth, depth_b or depth))

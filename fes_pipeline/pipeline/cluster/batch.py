@@ -79,7 +79,7 @@ def build_cluster(settings: ClusterSettings, store: Path, stack: ExitStack) -> A
 
 
 def _make_keys(folder: Path, stack: ExitStack) -> Security:
-    """A key for this run alone, in a folder that only the user can enter."""
+    """Make a key for this run alone, in a folder that only the user can enter."""
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(mode=0o700)
     stack.callback(shutil.rmtree, folder, ignore_errors=True)

@@ -16,7 +16,9 @@ from ...errors import RunError
 from ..progress import Reporter
 
 _MOST_REPLACEMENTS = 3  # In a row, of a job whose worker never connects.
-_FIRST_QUERY, _LONGEST_PAUSE = 5.0, 60.0  # Batch systems dislike being asked often.
+# The seconds between questions to the batch system, which dislikes being asked often.
+_FIRST_QUERY = 5.0
+_LONGEST_PAUSE = 60.0
 _LOG_LINES = 12
 # Without a nanny, nothing else keeps each task's matrix products to one thread.
 _ONE_THREAD = "export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1"
@@ -30,7 +32,10 @@ _QUERIES = {
 
 
 def mend_job_class(job_class: Any, logs: Path) -> type:
-    """It leaves the paths of keys unquoted, hides why LSF refused, and never marks a job closed."""
+    """Mend three faults of dask-jobqueue's class of job.
+
+    It leaves the paths of keys unquoted, hides why LSF refused, and never marks a job closed.
+    """
 
     class MendedJob(job_class):
         _job_script_prologue: list[str]
@@ -50,9 +55,9 @@ def mend_job_class(job_class: Any, logs: Path) -> type:
                     f"trap {shlex.quote(note_end)} EXIT",
                     f"exec 2>> {shlex.quote(str(self.log))}",
                 ]
-                own = self._job_script_prologue or []
-                own = [own] if isinstance(own, str) else own
-                self._job_script_prologue = [*watch, *own, _ONE_THREAD]
+                prologue = self._job_script_prologue or []
+                prologue = [prologue] if isinstance(prologue, str) else prologue
+                self._job_script_prologue = [*watch, *prologue, _ONE_THREAD]
 
         async def _submit_job(self, script: str) -> str:
             if not getattr(self, "use_stdin", False):
@@ -68,12 +73,14 @@ def mend_job_class(job_class: Any, logs: Path) -> type:
 
 
 class JobKeeper:
-    """Dask notices a job's end only through its worker, so it misses one that never connected."""
+    """Replaces the jobs that end before their worker connects, which Dask would never notice."""
 
     def __init__(self, cluster: Any, reporter: Reporter) -> None:
-        self._cluster, self._reporter = cluster, reporter
+        self._cluster = cluster
+        self._reporter = reporter
         self._failures = Counter[str]()
-        self._pause, self._last_query = _FIRST_QUERY, time.monotonic()
+        self._pause = _FIRST_QUERY
+        self._last_query = time.monotonic()
 
     def replace_lost(self) -> None:
         # Ctrl-C cancels what we wait for. If that is the cluster's own task, it cannot close.
@@ -85,11 +92,13 @@ class JobKeeper:
         may_ask = time.monotonic() - self._last_query > self._pause
         for name, job in list(cluster.workers.items()):
             if name in connected:
-                job.has_connected, self._failures[name] = True, 0
+                job.has_connected = True
+                self._failures[name] = 0
             elif not job.has_connected and await _has_ended(job, may_ask):
                 await self._remove(name, job)
         if may_ask:
-            self._pause, self._last_query = min(2 * self._pause, _LONGEST_PAUSE), time.monotonic()
+            self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+            self._last_query = time.monotonic()
         try:
             await cluster  # Submits the jobs that are missing, and raises if that fails.
         except (RuntimeError, OSError, ValueError) as error:
@@ -120,7 +129,7 @@ class JobKeeper:
 
 
 async def _has_ended(job: Any, may_ask: bool) -> bool:
-    """A job notes its own end, unless it is killed outright or never starts."""
+    """Ask the batch system only if the job left no note, as when it is killed outright."""
     if any(job.log.parent.glob(f"{job.log.stem}.end*")):
         return True
     if not may_ask or not job.job_id:
@@ -140,7 +149,7 @@ async def _has_ended(job: Any, may_ask: bool) -> bool:
 
 
 def _end_of_log(job: Any) -> str:
-    """The batch system's own log has its messages, as on running out of memory."""
+    """Quote the worker's log and the batch system's, which tells of running out of memory."""
     listed = sorted(Path(job.log_directory).glob("*")) if job.log_directory else []
     theirs = [
         path

@@ -25,11 +25,7 @@ _ONE_HOST_ENVIRONMENTS = (
     "local",
 )
 _DEFAULT_JOBS = 4
-
-
 _DEFAULTS = {"cores": 4, "memory": "8GB"}
-
-
 _FIXED = ("security", "protocol", "processes", "n_workers", "asynchronous")
 
 
@@ -38,7 +34,7 @@ def count_jobs(settings: ClusterSettings) -> int:
 
 
 def batch_options(settings: ClusterSettings) -> dict[str, Any]:
-    """The user's options over those of their Dask configuration, checked."""
+    """Lay the user's options over those of their Dask configuration, and check them."""
     import_jobqueue(settings.kind)  # It brings its default configuration.
     options = {name.replace("-", "_"): value for name, value in settings.options.items()}
     if options.get("processes") == 1:
@@ -63,7 +59,7 @@ def batch_options(settings: ClusterSettings) -> dict[str, Any]:
 
 
 def _spell_walltime(walltime: str, kind: str) -> str:
-    """Only Slurm knows days, and LSF knows no seconds."""
+    """Spell a walltime for this system. Only Slurm knows days, and LSF knows no seconds."""
     seconds = walltime_seconds(walltime, kind)
     if kind == "lsf":
         return "{:02d}:{:02d}".format(*divmod(-(-seconds // 60), 60))
@@ -73,7 +69,7 @@ def _spell_walltime(walltime: str, kind: str) -> str:
 
 
 def _ask_grid_engine(options: dict[str, Any]) -> dict[str, Any]:
-    """dask-jobqueue asks it for neither cores nor memory. What the user asks for stands."""
+    """Ask for cores and memory, which dask-jobqueue does not, unless the user has."""
 
     def given(name: str) -> Any:
         return options.get(name) or dask.config.get(f"jobqueue.sge.{name}", None)
@@ -81,7 +77,8 @@ def _ask_grid_engine(options: dict[str, Any]) -> dict[str, Any]:
     directives = given("job_extra_directives") or given("job_extra") or []
     if not isinstance(directives, list):
         raise InputError("cluster.options.job_extra_directives must be a list.")
-    asked, added = " ".join(map(str, [*directives, given("resource_spec")])), []
+    asked = " ".join(map(str, [*directives, given("resource_spec")]))
+    added = []
     if not re.search(r"-pe\s", asked) and options["cores"] > 1:
         added.append(f"-pe {_find_parallel_environment()} {options['cores']}")
     if not re.search(r"mem|rss|h_data", asked):
@@ -96,7 +93,7 @@ def _ask_grid_engine(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _find_parallel_environment() -> str:
-    """Each site has its own name for cores on one host."""
+    """Find this site's name for several cores on one host."""
     try:
         listed = subprocess.run(["qconf", "-spl"], capture_output=True, text=True, timeout=30)
     except (OSError, subprocess.TimeoutExpired):

@@ -28,7 +28,7 @@ _OWN_CLUSTER = {
 
 
 def count_cluster_cores(settings: ClusterSettings) -> int | None:
-    """How many cores the run will have, if the settings tell."""
+    """Count the cores that the run will have, if the settings tell."""
     if settings.kind == "scheduler":
         return None
     if settings.kind == "local":
@@ -82,7 +82,7 @@ def _configuring_dask() -> dask.config.set:
 @ProcessSetting
 @contextmanager
 def _quiet_logs() -> Iterator[None]:
-    """Failures reach the caller as exceptions, so Dask's log would only repeat or alarm."""
+    """Silence Dask's log, which would only repeat the failures that reach the caller."""
     names = ("distributed", "dask_jobqueue", "tornado", "asyncio")
     children = [name for name in logging.root.manager.loggerDict if name.startswith(names)]
     levels = {logger: logger.level for logger in map(logging.getLogger, (*names, *children))}

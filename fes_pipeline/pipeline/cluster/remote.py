@@ -22,7 +22,9 @@ class DaskWorkers:
     def __init__(
         self, client: Client, timeout: float, replace_lost: Callable[[], None] = lambda: None
     ) -> None:
-        self.client, self._timeout, self._replace_lost = client, timeout, replace_lost
+        self.client = client
+        self._timeout = timeout
+        self._replace_lost = replace_lost
         self._last_seen = self._last_poll = time.monotonic()
         self._pending: set[Future] = set()
         self.advice = "Check the cluster, or raise cluster.timeout."
@@ -95,7 +97,7 @@ class DaskWorkers:
         self._pending.clear()
 
     def _poll(self) -> bool:
-        """Whether any worker is there."""
+        """Replace lost jobs, and say whether any worker is there."""
         self._require_scheduler()
         self._replace_lost()
         self._last_poll = time.monotonic()
@@ -113,11 +115,13 @@ class DaskWorkers:
 
 
 def _require_fit(
-    address: str, version: str | None, sees_folder: bool, own: str, folder: Path
+    address: str, version: str | None, sees_folder: bool, our_version: str, folder: Path
 ) -> None:
-    if version != own:
+    if version != our_version:
         found = f"has fes-pipeline {version}" if version else "cannot import fes-pipeline"
-        raise RunError(f"The worker at {address} {found}. Install version {own} on every worker.")
+        raise RunError(
+            f"The worker at {address} {found}. Install version {our_version} on every worker."
+        )
     if not sees_folder:
         raise RunError(
             f"The worker at {address} cannot see {folder}. Use a folder that all hosts share."

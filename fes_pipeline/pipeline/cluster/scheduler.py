@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 def count_local_cores(settings: ClusterSettings) -> int:
-    """Beside a cluster the driver takes one core, since it may well be on a login node."""
+    """Count the driver's cores. Beside a cluster it takes one, as it may be on a login node."""
     if settings.kind != "local":
         return 1
     return count_cores() if settings.workers == "auto" else min(settings.workers, count_cores())
