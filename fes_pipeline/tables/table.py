@@ -13,7 +13,7 @@ FRAME_FORMAT = "dataframe"
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Table:
-    """A table of features and samples as it was read, before any filter or normalisation.
+    r"""A table of features and samples as it was read, before any filter or normalisation.
 
     `read_table` returns one.
 
@@ -52,7 +52,7 @@ class Table:
     >>> from fes_pipeline import read_table
     >>> with TemporaryDirectory() as folder:
     ...     path = Path(folder, "otus.csv")
-    ...     _ = path.write_text("OTU,gut,skin,soil\\nOTU1,5,0,2\\nOTU2,1,NA,7\\n")
+    ...     _ = path.write_text("OTU,gut,skin,soil\nOTU1,5,0,2\nOTU2,1,NA,7\n")
     ...     table = read_table(path)
     >>> table
     <Table of 2 features x 3 samples>
@@ -80,7 +80,7 @@ class Table:
         return int(np.isnan(self.values.data).sum())
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the values as a dense data frame, as `screen` takes them.
+        r"""Return the values as a dense data frame, as `screen` takes them.
 
         Returns
         -------
@@ -94,7 +94,7 @@ class Table:
         >>> from fes_pipeline import read_table
         >>> with TemporaryDirectory() as folder:
         ...     path = Path(folder, "otus.csv")
-        ...     _ = path.write_text("OTU,gut,skin\\nOTU1,5,0\\nOTU2,1,7\\n")
+        ...     _ = path.write_text("OTU,gut,skin\nOTU1,5,0\nOTU2,1,7\n")
         ...     frame = read_table(path).to_frame()
         >>> frame.loc["gut"].to_dict()
         {'OTU1': 5.0, 'OTU2': 1.0}
@@ -104,6 +104,7 @@ class Table:
         return pd.DataFrame(self.values.toarray().T, index, columns, copy=False)
 
     def __repr__(self) -> str:
+        """Give the table's size."""
         return f"<Table of {len(self.features)} features x {len(self.samples)} samples>"
 
 
@@ -159,6 +160,7 @@ def list_samples(tables: list[Table]) -> list[str]:
 
 
 def take_features(table: Table, rows: np.ndarray) -> Table:
+    """Return the table with only the features in these rows."""
     features = [table.features[row] for row in rows]
     taxonomy = [table.taxonomy[row] for row in rows]
     return replace(table, values=table.values[rows], features=features, taxonomy=taxonomy)
