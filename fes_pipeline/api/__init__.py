@@ -1,1 +1,1 @@
-"""The public functions: thin, over the folders below."""
+"""The public functions, which check their arguments and leave the work to the folders below."""

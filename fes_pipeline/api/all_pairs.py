@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from numpy.typing import ArrayLike
 
 from ..advice.confounders import probe_rows, warn_of_composition
 from ..analyses.pairs.columns import name_causes, pair_columns
@@ -15,17 +16,10 @@ from ..method.adjust.composition import FEWEST_FEATURES
 from ..method.correction import adjust, find_distinct
 from ..method.pairs import Verdicts
 from ..prepare.screens import Screen
-from ..settings.schema import (
-    AdjustSettings,
-    ClusterSettings,
-    CorrectionSettings,
-    OutputSettings,
-    ScanSettings,
-)
+from ..settings.schema import AdjustSettings, ClusterSettings, CorrectionSettings, OutputSettings
 from ..settings.validation import validate
 from ..threads import count_cores, using_threads
-from .checks import as_numbers, match_by_index, require_no_lags
-from .covariates import match_covariates
+from .arguments import as_numbers, check_scan_settings, match_by_index, match_covariates
 from .frames import prepare_frames
 
 
@@ -37,10 +31,10 @@ def screen(
     alpha: float = 0.05,
     workers: int | None = None,
     composition: bool | str | None = None,
-    groups: Any = None,
-    gradients: Any = None,
-    subject: Any = None,
-    time: Any = None,
+    groups: pd.Series | pd.DataFrame | ArrayLike | None = None,
+    gradients: pd.Series | pd.DataFrame | ArrayLike | None = None,
+    subject: pd.Series | ArrayLike | None = None,
+    time: pd.Series | ArrayLike | None = None,
     factors: int | str = 0,
     direct: bool = False,
     keep: str = "all",
@@ -48,21 +42,54 @@ def screen(
 ) -> pd.DataFrame:
     """Scan every pair of columns, or every column of `frame` against every column of `other`.
 
-    Samples are rows, and `other` is matched to `frame` by index. Values are used as given, with
-    NaN as missing. The result has one row for each pair that could be tested, corrected across
-    pairs by `method`. `workers` is the number of threads, by default one for each allowed core.
-    `keep="significant"` gives only the significant rows, with the same values, and is faster.
-    Other keywords are the `scan` settings, such as `trend`.
+    Nothing is filtered or rarefied, and no file is written. Use `run` for that.
 
-    Samples are compared only within blocks: of the same `groups` (a Series or frame of labels),
-    of near `gradients` (of numbers) and, with `composition`, of like depth and composition.
-    `scores="adjusted"` has more power for that. It turns on `trend` and `composition` unless they
-    are given, and treats depth as a run does, so it leaves out very shallow samples.
-    `subject` (labels) and `time` (numbers or dates) are for repeated samples, and turn it on.
-    So does `factors`, which takes out so many unmeasured causes, or with "auto" all that are found.
-    `direct` adds `probability`, that neither other features nor such causes explain a pair,
-    `p_direct`, `direct` and `explained_by`.
+    Parameters
+    ----------
+    frame : pandas.DataFrame or numpy.ndarray
+        A row for each sample and a column for each feature, with NaN for a missing value.
+    other : pandas.DataFrame or numpy.ndarray, optional
+        A second table, whose rows are matched to those of `frame` by index.
+    method : {"bh", "by", "sidak", "bonferroni", "holm"}
+        The correction for testing many pairs. The default is Benjamini and Hochberg's.
+    alpha : float
+        A pair is significant up to this adjusted p-value.
+    workers : int, optional
+        The number of threads, by default one for each core that may be used.
+    composition : bool or "auto", optional
+        Compare only samples of similar depth and composition. "auto" does so if the table holds
+        abundances. The default is "auto" with adjusted scores, and False otherwise.
+    groups : array_like, pandas.Series or pandas.DataFrame, optional
+        One or more labels for each sample, such as its site. Samples are compared only with those
+        that have the same labels. Here and below, pandas objects are matched to `frame` by index,
+        and anything else by position.
+    gradients : array_like, pandas.Series or pandas.DataFrame, optional
+        One or more measurements for each sample, such as pH. Samples are compared only within
+        blocks that have similar measurements.
+    subject : array_like or pandas.Series, optional
+        The subject of each sample, where subjects were sampled repeatedly.
+    time : array_like or pandas.Series, optional
+        The time of each sample, as a number or a date.
+    factors : int or "auto"
+        Take out so many unmeasured causes, or with "auto" all that are found.
+    direct : bool
+        Also judge whether other features or unmeasured causes explain each pair. This adds the
+        columns `probability` (that they do not), `p_direct`, `direct` and `explained_by`.
+    keep : {"all", "significant"}
+        Which pairs to return. "significant" gives the same values for those, and is faster.
+    **settings
+        The `scan` settings, such as `trend`. `scores="adjusted"` has more power where something is
+        adjusted for, and is the default with `subject`, `time` or `factors`. It turns on `trend`
+        unless that is given. It also treats depth as a run does, and so leaves out very shallow
+        samples.
 
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each pair that could be tested, with the columns of a run's pairs.parquet.
+
+    Examples
+    --------
     >>> x = np.linspace(-1, 1, 200)
     >>> pairs = screen(pd.DataFrame({"x": x, "square": x**2}))
     >>> pairs[["feature_a", "feature_b", "significant"]].to_numpy().tolist()
@@ -70,7 +97,7 @@ def screen(
     """
     if subject is not None or time is not None or factors:
         settings = {"scores": "adjusted"} | settings
-    scan_settings = require_no_lags(validate(ScanSettings, settings))
+    scan_settings = check_scan_settings(settings)
     correction = validate(CorrectionSettings, {"method": method, "alpha": alpha, "direct": direct})
     keeps_all = validate(OutputSettings, {"keep": keep}).keep == "all"
     if composition is None:
@@ -113,7 +140,7 @@ def screen(
 
 
 def _read_frames(frame: Any, other: Any) -> tuple[list[str], list[np.ndarray], pd.Index | None]:
-    """The names of all features, a table of features by samples for each frame, and the index."""
+    """Return all features' names, each frame as features by samples, and the samples' index."""
     frames = {"frame": _as_frame(frame, "frame")}
     if other is not None:
         matched = match_by_index(frames["frame"], _as_frame(other, "other"), ("frame", "other"))

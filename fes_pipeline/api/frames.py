@@ -76,7 +76,7 @@ def prepare_frames(
 
 
 def as_table(values: np.ndarray, names: list[str], index: pd.Index | None) -> Table:
-    """Samples without ids are named after their values, so that no draw follows their order."""
+    """Make a table."""
     if index is None or isinstance(index, pd.RangeIndex):
         ids = [hashlib.sha256(column.tobytes()).hexdigest() for column in np.sort(values.T)]
     else:
@@ -87,7 +87,7 @@ def as_table(values: np.ndarray, names: list[str], index: pd.Index | None) -> Ta
 def _treat_depth(
     tables: list[Table], wanted: bool | str, is_levelled: bool, cohorts: pd.DataFrame
 ) -> tuple[list[Table], list[str | None], np.ndarray]:
-    """The tables as counts, how their composition is scored, and the samples that are kept."""
+    """Return the tables as counts, their kinds, and the samples that are kept."""
     composition = choose_composition(wanted, [table.values for table in tables], "composition")
     if composition.why_off:
         warnings.warn(f"Composition is not adjusted for: {composition.why_off}.", stacklevel=4)

@@ -18,9 +18,7 @@ from ..method.scan.sampler import whole_counts
 from ..method.trend.statistic import count_uncommon
 from ..prepare.adjust.blocking import form_blocks, require_dof
 from ..settings.schema import ScanSettings
-from ..settings.validation import validate
-from .checks import as_numbers, match_by_index, require_no_lags
-from .covariates import match_covariates
+from .arguments import as_numbers, check_scan_settings, match_by_index, match_covariates
 from .frames import as_table
 
 if TYPE_CHECKING:
@@ -28,12 +26,33 @@ if TYPE_CHECKING:
 
 
 class ScanResult:
-    """The scan of one pair. `pvalue` and `log10_pvalue` are NaN if nothing could be tested."""
+    """The test of one pair, as `scan` and `scan_table` return it.
+
+    Attributes
+    ----------
+    pvalue : float
+        The p-value of the pair. It is NaN if nothing could be tested.
+    log10_pvalue : float
+        Its logarithm to base 10, which stays finite where the p-value is too small for a float.
+    windows : pandas.DataFrame
+        Every tested window, coarsest first, with its 2x2 table and its log odds ratio.
+        `p_adjusted` allows for the pair's other windows.
+
+    Examples
+    --------
+    >>> result = scan_table([[30, 10], [12, 40]], depth=1)
+    >>> result.pvalue < 0.001
+    True
+    >>> result.windows[["n00", "n01", "n10", "n11"]].to_numpy().tolist()
+    [[30, 10, 12, 40]]
+    """
 
     def __init__(self, scanned: PairScan, names: tuple[str, str]) -> None:
-        self._scanned, self._names = scanned, names
+        self._scanned = scanned
+        self._names = names
         self.log10_pvalue = scanned.log10_p
-        self.pvalue = float((10.0 ** np.array([scanned.log10_p]))[0])  # As `screen` rounds it.
+        # The power of an array can differ from a number's in the last bit, and `screen` has arrays.
+        self.pvalue = float((10.0 ** np.array([scanned.log10_p]))[0])
 
     @cached_property
     def windows(self) -> pd.DataFrame:
@@ -41,12 +60,30 @@ class ScanResult:
         return self._scanned.windows
 
     def plot(self, alpha: float = 0.05) -> "Figure":
-        """Draw the data and each stratum's p-values, outlining windows significant at `alpha`."""
+        """Draw the data, and the p-values of the windows of each size.
+
+        Parameters
+        ----------
+        alpha : float
+            Windows whose adjusted p-value is at most this are outlined.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which is not shown or saved yet.
+
+        Examples
+        --------
+        >>> import io
+        >>> x = np.linspace(-1, 1, 200)
+        >>> scan(x, x**2).plot(alpha=0.01).savefig(io.BytesIO(), format="svg")
+        """
         from ..analyses.pairs.scan_figure import draw_scan
 
         return draw_scan(self._scanned, self._names, alpha)
 
     def __repr__(self) -> str:
+        """Show the p-value and the number of tested windows."""
         return (
             f"ScanResult(pvalue={self.pvalue:.4g}, log10_pvalue={self.log10_pvalue:.4f}, "
             f"windows={len(self._scanned.tested.score)})"
@@ -54,7 +91,12 @@ class ScanResult:
 
 
 def scan(
-    x: ArrayLike, y: ArrayLike, *, groups: Any = None, gradients: Any = None, **settings: Any
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    groups: pd.Series | pd.DataFrame | ArrayLike | None = None,
+    gradients: pd.Series | pd.DataFrame | ArrayLike | None = None,
+    **settings: Any,
 ) -> ScanResult:
     """Test whether x and y are independent, by Fisher exact scanning.
 
@@ -63,13 +105,28 @@ def scan(
     windows in the stratum, T strata at its resolution and R resolutions (Ma and Mao,
     "Fisher exact scanning for dependency", Algorithm 1).
 
-    NaN is a missing value. Two pandas Series are matched by index, and anything else by
-    position. Keywords are the `scan` settings: `splits`, `depth` (a number, or one for each
-    variable), `max_resolution`, `min_window`, `min_margin`, `mid_p`, `combine`, `trend` and
-    `scores`.
-    With `groups` (labels) or `gradients` (numbers), matched as x and y are, samples are compared
-    only within blocks of like samples.
+    Parameters
+    ----------
+    x, y : array_like or pandas.Series
+        A number for each sample, with NaN for a missing value. Two Series are matched by index,
+        and anything else by position.
+    groups : array_like, pandas.Series or pandas.DataFrame, optional
+        One or more labels for each sample, such as its site, matched as x and y are. Samples are
+        compared only with those that have the same labels.
+    gradients : array_like, pandas.Series or pandas.DataFrame, optional
+        One or more measurements for each sample, such as pH. Samples are compared only within
+        blocks that have similar measurements.
+    **settings
+        The `scan` settings: `splits`, `depth` (a number, or one for each variable),
+        `max_resolution`, `min_window`, `min_margin`, `mid_p`, `combine`, `trend` and `scores`.
 
+    Returns
+    -------
+    ScanResult
+        The p-value, and the windows behind it.
+
+    Examples
+    --------
     >>> x = np.linspace(-1, 1, 200)
     >>> scan(x, x**2).pvalue < 1e-20
     True
@@ -100,11 +157,26 @@ def scan(
 
 
 def scan_table(counts: ArrayLike, **settings: Any) -> ScanResult:
-    """`scan` for a table of counts whose rows and columns are ordered categories.
+    """Test whether the rows and columns of a table of counts are independent.
 
-    The result is that of the samples which the table stands for, with row and column numbers
-    as their values. Counts of shape (blocks, R, C) are scanned within their blocks.
+    The result is that of `scan` on the samples which the table stands for, with the numbers of
+    their row and column as their values.
 
+    Parameters
+    ----------
+    counts : array_like
+        A contingency table whose rows and columns are ordered categories. An array of the shape
+        (blocks, rows, columns) is scanned within its blocks.
+    **settings
+        The same as for `scan`, except that `scores` cannot be "adjusted".
+
+    Returns
+    -------
+    ScanResult
+        The p-value, and the windows behind it.
+
+    Examples
+    --------
     >>> result = scan_table([[8, 2], [1, 5]], mid_p=False, min_window=1, min_margin=1)
     >>> round(result.pvalue, 6)
     0.034965
@@ -124,15 +196,13 @@ def _rules_for_pair(settings: dict[str, Any], n_samples: int) -> Rules:
 
 
 def _check_settings(settings: dict[str, Any]) -> list[ScanSettings]:
-    """For each variable."""
+    """Return the settings of x and those of y, which can differ only in their depth."""
     depths = settings.get("depth", "auto")
     if not isinstance(depths, tuple | list | np.ndarray):
         depths = depths, depths
     if len(depths) != 2:
         raise InputError(f"depth takes one number or two, not {len(depths)}.")
-    return [
-        require_no_lags(validate(ScanSettings, settings | {"depth": depth})) for depth in depths
-    ]
+    return [check_scan_settings(settings | {"depth": depth}) for depth in depths]
 
 
 def _name_of(values: ArrayLike, default: str) -> str:
