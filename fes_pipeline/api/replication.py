@@ -27,11 +27,37 @@ Match: TypeAlias = str | PathLike[str] | Mapping[str, str] | pd.DataFrame | None
 
 
 def replicate(run: Given, *others: Given, match: Match = None) -> pd.DataFrame:
-    """Test the significant pairs of `run` in each of `others`: the rows of replication.tsv.
+    """Test a run's significant pairs in other studies, as `fes replicate` does.
 
-    Each is a loaded run or its folder, which is only read. With no others, each compared group's
-    pairs are tested in the other groups. `match` pairs the ids that differ: a mapping, or a file
-    or frame with this run's ids in its first column, and those of the others in the rest.
+    Parameters
+    ----------
+    run : Run or path
+        The first study: a finished run, or its folder, which is only read.
+    *others : Run or path
+        The studies in which its pairs are tested. Without any, the pairs of each group that `run`
+        compared are tested in its other groups.
+    match : mapping, pandas.DataFrame or path, optional
+        The features whose ids or names differ between the studies. A frame or a file has those of
+        the first study in its first column, and those of the others in the rest.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The rows of replication.tsv: one for each other study and significant pair, with its
+        `verdict`.
+
+    Examples
+    --------
+    >>> import numpy as np, tempfile
+    >>> from fes_pipeline import run
+    >>> def study(name, n_samples, folder):
+    ...     x = np.linspace(-1, 1, n_samples)
+    ...     table = pd.DataFrame({"x": x, "square": x**2}).add_prefix(f"{name}_", axis=0)
+    ...     return run({"input": {"table": table}, "output": {"dir": Path(folder, name)}})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     rows = replicate(study("ours", 200, folder), study("theirs", 150, folder))
+    >>> rows[["study", "feature_a", "feature_b", "verdict"]].to_numpy().tolist()
+    [['theirs', 'x', 'square', 'replicated']]
     """
     found = find_replications(run, others, match)
     for caution in gather_cautions(found):
@@ -40,10 +66,12 @@ def replicate(run: Given, *others: Given, match: Match = None) -> pd.DataFrame:
 
 
 def gather_cautions(found: Sequence[Replication]) -> list[str]:
+    """List the warnings of all pairs of studies, each once."""
     return list(dict.fromkeys(caution for own in found for caution in list_cautions(own)))
 
 
 def find_replications(run: Given, others: Sequence[Given], match: Match) -> list[Replication]:
+    """Test the pairs of `run` in each of `others`, or else those of each group in the others."""
     runs = list(map(_open, (run, *others)))
     if len({own.path.resolve() for own in runs}) < len(runs):
         raise InputError("The same folder is given twice. A study is no test of itself.")
@@ -77,7 +105,7 @@ def _open(given: Given) -> StoredRun:
 
 
 def _name_runs(runs: Sequence[StoredRun]) -> list[str]:
-    """By their folders, with the parent's name where those are all called the same."""
+    """Name runs by their folders, with the parent's name where two are called the same."""
     paths = [run.path.resolve() for run in runs]
     names = [path.name for path in paths]
     longer = [f"{p.parent.name}/{p.name}" if names.count(p.name) > 1 else p.name for p in paths]

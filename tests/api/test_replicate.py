@@ -14,7 +14,8 @@ from fes_pipeline.analyses.network import formats as graphml
 from fes_pipeline.analyses.replication import other_study as studies
 from fes_pipeline.analyses.replication.statistics import judge_windows, pool_studies
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+# Most studies here number their features, and have no lineages.
+pytestmark = pytest.mark.filterwarnings("ignore:Features were matched by ids such as")
 
 
 def cohort(seed, n_samples=300):
@@ -47,6 +48,7 @@ def first(tmp_path_factory):
 
 
 @pytest.mark.parametrize("preset", ["network", "scan"])
+@pytest.mark.filterwarnings("ignore:Only .* was adjusted for")
 def test_each_kind_of_pair_gets_its_verdict(preset, first, tmp_path):
     found = verdicts(replicate(first, study(tmp_path, cohort(1).iloc[:, ::-1], preset)))
     expected = ["replicated", "replicated", "weaker", "reversed", "untested"]
@@ -119,6 +121,7 @@ def with_lineages(tmp_path, name, seed, phylum, genera, **sections):
     return study(tmp_path / name, tmp_path / f"{name}.tsv", **sections)
 
 
+@pytest.mark.filterwarnings("ignore:Ids such as 'ASV0' are other taxa")
 def test_taxa_match_across_databases_but_numbered_ids_must_agree(tmp_path):
     genus = {"prepare": {"collapse": "genus"}}
     one = with_lineages(tmp_path, "a", 0, "Firmicutes", "Genus{}".format, **genus)
@@ -170,6 +173,8 @@ def test_the_groups_of_one_run_test_each_other(first, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["format_1", "format_2"])
+@pytest.mark.filterwarnings("ignore:Only .* was adjusted for")
+@pytest.mark.filterwarnings("ignore:.* share .* sample ids")
 def test_older_folders_work_as_far_as_they_hold_the_values(name, tmp_path):
     old = shutil.copytree(ROOT / "tests/stored" / name, tmp_path / "old")
     new = study(tmp_path / "new", related_frame(200, 8, seed=1), "scan")
@@ -189,6 +194,7 @@ def test_a_study_without_a_significant_pair_gives_no_row(first, call, tmp_path):
 
 
 @pytest.mark.parametrize("preset", ["network", "scan"])
+@pytest.mark.filterwarnings("ignore:Only .* was adjusted for")
 def test_small_batches_give_the_same_rows(preset, first, tmp_path, monkeypatch):
     other = study(tmp_path, cohort(1), preset)
     whole = replicate(first, other)

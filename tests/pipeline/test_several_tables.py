@@ -9,7 +9,6 @@ from helpers import HOSTILE_NAMES, assert_same_rows, sequenced_frame, shared, wr
 
 from fes_pipeline import InputError, load, run
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 LINKS = [
     ("OTU_0", "OTU_1"),
     ("OTU_2", "OTU_0 (its)"),
@@ -107,6 +106,7 @@ def test_a_config_finds_its_tables_and_their_taxonomy_beside_it(
     assert HOSTILE_NAMES[0] not in (tmp_path / "results/report.html").read_text()
 
 
+@pytest.mark.filterwarnings("ignore:Unlike all other samples")
 def test_a_shallow_sample_is_missing_from_its_own_table_alone(tmp_path):
     bacteria, fungi, acids, metadata = study()
     bacteria.iloc[0], fungi.iloc[1], fungi.iloc[2] = 0, 0, 1
@@ -138,6 +138,7 @@ def test_a_group_may_lack_a_whole_table(tmp_path):
     assert set(edges.group[edges.target.str.contains("its")]) == {"b", "c"} < set(edges.group)
 
 
+@pytest.mark.filterwarnings("ignore:Samples that share their core were summed")
 def test_each_table_merges_the_replicates_that_it_has(tmp_path):
     bacteria, fungi, acids, metadata = study()
     metadata["core"] = [f"c{k // 2}" for k in range(120)]
@@ -176,6 +177,8 @@ def test_unusable_variables_are_clear_errors(tmp_path, variables, sections, mess
         join(tmp_path, *tables, metadata, variables, **sections)
 
 
+@pytest.mark.filterwarnings("ignore:Adjusting for plot takes")
+@pytest.mark.filterwarnings("ignore:The variable .* cannot be tested")
 def test_a_variable_that_cannot_be_tested_is_a_warning(tmp_path):
     *tables, metadata = study()
     metadata = metadata.assign(rare=np.arange(120) < 3, height=np.arange(120) // 6 * 1.5)
@@ -203,6 +206,7 @@ def stacked(folder, fungi_of, second="k__Fungi", preset="network"):
     return run({"preset": preset, "input": {"table": table}, "output": {"dir": folder}})
 
 
+@pytest.mark.filterwarnings("ignore:.* stacks Bacteria and Fungi")
 def test_stacked_libraries_are_taken_apart_or_warned_of(tmp_path):
     def apart(bacteria):
         return sequenced_frame(1, 80, 30)

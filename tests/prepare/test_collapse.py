@@ -10,7 +10,6 @@ from fes_pipeline.render.names import display_names
 from fes_pipeline.store.stored_run import sample_blocks
 from fes_pipeline.tables.lineage import named_ranks
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 TOP = "k__Bacteria; p__Firmicutes"
 TAXA = {
     f"{TOP}; f__A; g__Clostridium; s__one": f"{TOP}; f__A; g__Clostridium",

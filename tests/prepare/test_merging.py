@@ -7,7 +7,6 @@ from helpers import assert_same_rows, config_for, linked_frame, related_frame
 
 from fes_pipeline import InputError, run
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 PLOTS = [f"plot {k}" for k in np.repeat(np.arange(30), np.tile([2, 3, 1], 10))]
 
 
@@ -26,6 +25,7 @@ def metadata():
 @pytest.mark.parametrize(
     ("frame", "how"), [(linked_frame(0, 60), "sum"), (related_frame(60), "mean")]
 )
+@pytest.mark.filterwarnings("ignore:With only 30 samples")
 def test_reads_are_summed_and_measurements_averaged(frame, how, metadata, tmp_path):
     adjust = {"groups": "site", "gradients": "pH"}
     merged = run_on(
@@ -37,6 +37,7 @@ def test_reads_are_summed_and_measurements_averaged(frame, how, metadata, tmp_pa
     assert merged.summary["merged"] == {"column": "plot", "n_before": 60, "n_after": 30}
 
 
+@pytest.mark.filterwarnings("ignore:With only 30 samples")
 def test_a_second_table_may_have_the_replicates_or_the_plots(metadata, tmp_path):
     first, second = linked_frame(0, 60), related_frame(60, 5)
     results = [
@@ -46,6 +47,8 @@ def test_a_second_table_may_have_the_replicates_or_the_plots(metadata, tmp_path)
     assert_same_rows(*(result.pairs for result in results))
 
 
+@pytest.mark.filterwarnings("ignore:With only 16 samples")
+@pytest.mark.filterwarnings("ignore:Samples without a plot were not merged")
 def test_samples_without_a_label_stay_and_filters_come_first(metadata, tmp_path):
     metadata.iloc[:2, 0] = None
     prepare = {"merge_samples": "plot", "samples": {"site": "site 0"}}
