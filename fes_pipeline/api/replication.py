@@ -51,7 +51,7 @@ def replicate(run: Given, *others: Given, match: Match = None) -> pd.DataFrame:
     >>> import numpy as np, tempfile
     >>> from fes_pipeline import run
     >>> def study(name, n_samples, folder):
-    ...     x = np.linspace(-1, 1, n_samples)
+    ...     x = np.random.default_rng(n_samples).uniform(-1, 1, n_samples)
     ...     table = pd.DataFrame({"x": x, "square": x**2}).add_prefix(f"{name}_", axis=0)
     ...     return run({"input": {"table": table}, "output": {"dir": Path(folder, name)}})
     >>> with tempfile.TemporaryDirectory() as folder:
