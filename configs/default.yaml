@@ -10,9 +10,11 @@ input:
   orientation: auto             # auto, features_as_rows or samples_as_rows
   # What an empty cell means.
   blank: missing                # missing or zero
+  # Text in a table to read as a number.
+  recode: {}                    # texts with numbers, such as {Never: 0, Rarely: 1} or {NA: 0}
   # Codes that mean no value, in metadata and measurements.
   missing: []                   # codes, such as [-9, -999]
-  # The sheet, mothur label, or R object or assay to read.
+  # The sheet, mothur label, R object or assay, or h5ad layer to read.
   label: null                   # text
   # The rank to keep from a table that stacks ranks. To sum OTUs, see prepare.collapse.
   rank: species                 # domain, kingdom, phylum, class, order, family, genus, species or strain

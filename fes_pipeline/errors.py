@@ -1,7 +1,12 @@
 """The failures that are explained to the user, without a traceback."""
 
+import re
 from collections.abc import Iterable
 from itertools import islice
+from pathlib import Path
+
+# Path() folds the two slashes of a URL into one. A single letter is a drive of Windows.
+_URL = re.compile(r"([A-Za-z][A-Za-z0-9+.:-]+):/+(.*)", re.DOTALL)
 
 
 class InputError(ValueError):
@@ -37,6 +42,16 @@ class RunError(RuntimeError):
     ...     except RunError as error:
     ...         print(f"Mend this, and call run again to resume: {error}")
     """
+
+
+def require_local(path: Path) -> Path:
+    """Return a path, or refuse it if it is a URL."""
+    if url := _URL.fullmatch(path.as_posix()):
+        raise InputError(
+            f"{url[1]}://{url[2]} is a URL, and only local paths can be read or written. Copy the "
+            "input files to this machine first, and copy the results from it afterwards."
+        )
+    return path
 
 
 def examples(names: Iterable[object], most: int = 3) -> str:

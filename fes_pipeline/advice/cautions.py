@@ -53,7 +53,10 @@ def warn_of_missing(inputs: Inputs) -> list[str]:
             warnings.append(
                 f"The {name} has {table.n_missing:,} missing values; each pair uses the samples "
                 "that have both of its features."
-                + " If empty cells mean no reads, set input.blank: zero."
+                + (
+                    " If they mean no reads, set input.blank: zero for empty cells, or "
+                    "input.recode: {NA: 0} for cells that say NA."
+                )
                 * (could_be_zeros and not (table.values.data < 0).any())
             )
     return warnings

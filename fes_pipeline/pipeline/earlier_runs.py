@@ -72,7 +72,10 @@ def warn_of_kept_results(summary: Summary, plan: RunPlan) -> str:
 def find_run_of_command(config: Config, analyses: Sequence[Analysis]) -> StoredRun | None:
     """Find an earlier release's run of these settings and files, which this one reads otherwise."""
     run = _try_to_open(config.output.dir, analyses)
-    if not run or "n_pair_samples" in run.summary or not _has_same_settings(run, config):
+    # This release is the first to record input.recode, so a run without it is an earlier one's.
+    if not run or "recode" in run.summary["settings"]["input"]:
+        return None
+    if not _has_same_settings(run, config):
         return None
     given = config.input
     tables = [given.table, given.second_table, *(more.table for more in given.more_tables)]

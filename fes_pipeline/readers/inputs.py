@@ -284,6 +284,8 @@ def _warn_of_unused_settings(settings: InputSettings, first: TableFile) -> Itera
         )
     if settings.label and not first.used_label:
         yield f"input.label has no effect, because {settings.table} has no sheets or labels."
+    if settings.recode and not (first.used_recode or settings.second_table or settings.more_tables):
+        yield f"input.recode has no effect, because {settings.table} has none of its texts."
 
 
 def describe_table(table: Table, path: Path | None) -> dict[str, Any]:

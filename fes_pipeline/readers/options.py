@@ -92,6 +92,20 @@ class ReadOptions:
         return "in input.more_tables its orientation" if self.more else "input.orientation"
 
     @property
+    def needs_ids(self) -> bool:
+        """Whether another file is to be matched with this table by ids."""
+        given = self.settings
+        return bool(given.metadata or given.taxonomy or given.second_table or given.more_tables)
+
+    def find_listed_samples(self, labels: Sequence[str]) -> set[int]:
+        """Return the positions of the labels that the metadata or the first table has as ids."""
+        shared = (set(labels).intersection(ids) for ids in self.ids_in_other_files)
+        listed = max(shared, key=len, default=set[str]())
+        if len(listed) < 2:  # One name alone may agree by chance.
+            return set()
+        return {position for position, label in enumerate(labels) if label in listed}
+
+    @property
     def blank(self) -> float:
         """The value of an empty cell."""
         return 0.0 if self.settings.blank == "zero" and not self.is_second else math.nan

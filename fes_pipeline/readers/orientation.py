@@ -1,15 +1,22 @@
 """Tell features from samples."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
 
 from ..tables.lineage import is_lineage, lineage_parts, plain_name
 from ..tables.matching import match_ids
 from ..tables.matrix import Matrix
 from ..tables.names import (
+    counts_rows,
     is_feature_heading,
     is_sample_heading,
+    look_like_a_study,
     look_like_features,
     look_like_samples,
     mostly,
@@ -18,8 +25,14 @@ from ..tables.names import (
 )
 from ..tables.table import FEATURES_AS_ROWS, FRAME_FORMAT, SAMPLES_AS_ROWS
 from .options import ReadOptions
+from .sheets.words import MAX_LEVELS
 
 _GROUP_HEADINGS = ("label", "group", "condition", "treatment")
+_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}")
+_REMARK = re.compile(r" *[\[(].*[\])]$")  # Such as the number after a name in mOTUs' tables.
+# The values can show which way round a table is if it has this many rows. So many are looked at.
+_MIN_ROWS = 20
+_N_PROBED = 200
 
 
 class _Clue(NamedTuple):
@@ -41,10 +54,15 @@ def orient(matrix: Matrix, name: str, options: ReadOptions) -> Matrix:
         matrix.orientation = options.orientation
     elif matrix.orientation is None:
         clues = _find_clues(matrix, options.ids_in_other_files)
+        if not clues and (sign := _find_sign_of_variables(matrix)):
+            clues = [_Clue(sign, says_features_in_rows=False, says_samples_in_rows=True)]
+            matrix.has_variables = True
         default = SAMPLES_AS_ROWS if matrix.format == FRAME_FORMAT else FEATURES_AS_ROWS
         matrix.orientation = clues[0].orientation if clues else default
         _explain(matrix, clues, name, options)
-    if matrix.orientation != FEATURES_AS_ROWS:
+    if matrix.orientation == FEATURES_AS_ROWS:
+        matrix.has_variables = False
+    else:
         matrix = matrix.transposed()
     matrix.values.sum_duplicates()
     if not matrix.values.data.all():
@@ -110,6 +128,43 @@ def _find_clues(matrix: Matrix, other_ids: Sequence[Collection[str]]) -> list[_C
     return [clue for clue in clues if clue.says_features_in_rows != clue.says_samples_in_rows]
 
 
+def _find_sign_of_variables(matrix: Matrix) -> str | None:
+    """Say what shows that the columns are variables, in a table whose names show nothing."""
+    rows = matrix.rows.ids
+    if matrix.format == FRAME_FORMAT:  # Its rows are samples anyway.
+        return None
+    if matrix.has_variables:
+        return "the recoded answers" if matrix.rows.has_ids else "their lack of ids"
+    if mostly(_DATE.match, rows):
+        return "their dates"
+    if len(rows) < max(_MIN_ROWS, len(matrix.columns.ids)):
+        return None
+    if counts_rows(rows) and not look_like_a_study(matrix.columns.ids):
+        return "their numbers, against named columns"
+    return _find_sign_in_values(matrix.values)
+
+
+def _find_sign_in_values(values: csr_array) -> str | None:
+    """Look for columns with scales of their own, or with a few levels.
+
+    A sample's features differ far more than a feature's samples do, and take many values.
+    """
+    row_step, column_step = (size // _N_PROBED + 1 for size in values.shape)
+    probed = pd.DataFrame(values[::row_step][:, ::column_step].toarray())
+    if probed.shape[1] < 2 or 2 * np.count_nonzero(probed.fillna(0)) < probed.size:
+        return None
+    ranks = pd.DataFrame(
+        pd.Series(probed.to_numpy().ravel()).rank().to_numpy().reshape(probed.shape)
+    )
+    between_columns = ranks.mean(axis=0).var()
+    between_rows = ranks.mean(axis=1).var()
+    if between_columns > max(5 * between_rows, ranks.var(axis=0).mean()):
+        return "the different scales of the columns"
+    if probed.nunique().median() <= min(MAX_LEVELS, len(probed) / 4):
+        return "the few levels of the columns"
+    return None
+
+
 def _count_known(ids: set[str], other_ids: Sequence[Collection[str]]) -> int:
     """Count the ids that are also in the best matching set of another file."""
     counts = [0]
@@ -127,9 +182,12 @@ def _are_taxa(ids: list[str], other_axis: list[str]) -> bool:
     Names of places and people can look Latin too, so the names alone are not enough.
     """
     is_series = len(set(map(series_pattern, other_axis))) <= len(other_axis) / 3
-    return is_series and mostly(
-        lambda name: names_taxon(name) and series_pattern(name) == name, ids
-    )
+
+    def is_latin(label: str) -> bool:
+        name = _REMARK.sub("", label)
+        return names_taxon(name) and series_pattern(name) == name
+
+    return is_series and mostly(is_latin, ids)
 
 
 def _has_lineages(ids: list[str]) -> bool:

@@ -2,6 +2,7 @@
 
 import itertools
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from ..tables.lineage import lineage_parts
 from ..tables.matrix import AxisLabels, Matrix
 from ..tables.names import look_like_features
 from ..tables.table import Table, count_missing, describe_entry, observed_sums, sum_rows
-from ..text.formatting import number_repeats
+from ..text.formatting import count_of, number_repeats
 from .formats.by_format import read_content
 from .formats.input_file import InputFile
 from .options import ReadOptions
@@ -22,12 +23,12 @@ from .rules.checks import is_humann
 from .rules.stacked_ranks import cut_stacked_ranks
 from .rules.table import CONVENTIONS, PROOFS, SIGNS, SUMS, RuleApplier
 from .sheets.cells import CENSORED, settle_censored
-from .sheets.data_columns import matrix_of_sheet
+from .sheets.data_columns import LONG_TABLE_ADVICE, matrix_of_sheet
 from .sheets.sheet import Sheet
+from .sheets.text_sheet import TextSheet
 
 # Where empty cells are zeros, this many written zeros for each may still come from rounding.
 _MAX_ZEROS_PER_BLANK = 0.05
-_LONG_TABLE_ADVICE = " If the table has a row for each value, name its columns in input.long."
 
 
 class TableFile(NamedTuple):
@@ -36,12 +37,15 @@ class TableFile(NamedTuple):
     table: Table
     used_rank: bool
     used_label: bool
+    used_recode: bool
 
 
 def read_table_file(source: InputFile, options: ReadOptions) -> TableFile:
     content = read_content(source, options)
     matrix = matrix_of_sheet(content, options) if isinstance(content, Sheet) else content
     matrix = orient(matrix, source.name, options)
+    if not isinstance(content, TextSheet):
+        _recode_missing(matrix, options.settings.recode)
     if options.is_second:
         _replace_censored(matrix)
     elif "blank" not in options.settings.model_fields_set:
@@ -75,7 +79,7 @@ def read_table_file(source: InputFile, options: ReadOptions) -> TableFile:
         has_sample_ids=matrix.columns.has_ids,
         sample_data={name: cells for name, cells in matrix.columns.annotation.items() if name},
     )
-    return TableFile(table, used_rank, options.label.was_used)
+    return TableFile(table, used_rank, options.label.was_used, matrix.was_recoded)
 
 
 def _recognise_humann(matrix: Matrix, name: str) -> None:
@@ -87,6 +91,19 @@ def _recognise_humann(matrix: Matrix, name: str) -> None:
     matrix.tool = "humann"
     if matrix.format == "delimited":
         matrix.format = "humann"
+
+
+def _recode_missing(matrix: Matrix, recode: Mapping[str, float | None]) -> None:
+    """Apply `NA` of input.recode to a typed format, which stores no text for a missing value."""
+    numbers = [number for text, number in recode.items() if text.lower() in ("na", "nan")]
+    if not numbers or numbers[0] is None:
+        return
+    is_missing = np.isnan(matrix.values.data)
+    if is_missing.any():
+        matrix.values.data[is_missing] = numbers[0]
+        matrix.values.eliminate_zeros()
+        matrix.notes.append(f"input.recode gave {count_of(int(is_missing.sum()), 'missing value')}")
+        matrix.was_recoded = True
 
 
 def _fill_blank_shares(matrix: Matrix) -> None:
@@ -179,7 +196,7 @@ def _settle_duplicates(matrix: Matrix, name: str, remedy: str) -> None:
 
 def _duplicates_error(name: str, noun: str, ids: list[str], advice: str) -> InputError:
     if len(ids) >= 2 * len(set(ids)) > 2:
-        advice += _LONG_TABLE_ADVICE
+        advice += LONG_TABLE_ADVICE
     return InputError(f"{name} has duplicate {noun} ids: {examples(_repeated(ids))}. {advice}")
 
 

@@ -11,7 +11,9 @@ from .value_types import (
     Count,
     CountOrShare,
     Depth,
+    LocalPath,
     Names,
+    NumbersByText,
     Options,
     Positive,
     Text,
@@ -61,9 +63,9 @@ class LongColumns(BaseModel):
 
 
 class MoreTable(SettingsGroup):
-    table: Path
+    table: LocalPath
     name: Text | None = None
-    taxonomy: Path | None = None
+    taxonomy: LocalPath | None = None
     label: Text | None = None
     orientation: Orientation = "auto"
     kind: Literal["auto", "abundances", "measurements"] = "auto"
@@ -75,14 +77,19 @@ class MoreTable(SettingsGroup):
 
 
 class InputSettings(SettingsGroup):
-    table: Path | None = _setting(None, "The table of features and samples.", "a path")
+    table: LocalPath | None = _setting(None, "The table of features and samples.", "a path")
     orientation: Orientation = _setting("auto", "What the rows of the table are.")
     blank: Literal["missing", "zero"] = _setting("missing", "What an empty cell means.")
+    recode: NumbersByText = _setting(
+        {},
+        "Text in a table to read as a number.",
+        "texts with numbers, such as {Never: 0, Rarely: 1} or {NA: 0}",
+    )
     missing: Names = _setting(
         [], "Codes that mean no value, in metadata and measurements.", "codes, such as [-9, -999]"
     )
     label: Text | None = _setting(
-        None, "The sheet, mothur label, or R object or assay to read.", "text"
+        None, "The sheet, mothur label, R object or assay, or h5ad layer to read.", "text"
     )
     rank: Rank = _setting(
         "species",
@@ -104,9 +111,9 @@ class InputSettings(SettingsGroup):
         "The columns of a table with a row for each value.",
         "all of {feature: OTU, sample: Sample, value: Abundance}",
     )
-    taxonomy: Path | None = _setting(None, "A separate table of feature lineages.", "a path")
+    taxonomy: LocalPath | None = _setting(None, "A separate table of feature lineages.", "a path")
     taxonomy_label: Text | None = _setting(None, "Its sheet, in a workbook.", "text")
-    metadata: Path | None = _setting(None, "Sample metadata, matched by id.", "a path")
+    metadata: LocalPath | None = _setting(None, "Sample metadata, matched by id.", "a path")
     metadata_label: Text | None = _setting(None, "Its sheet, in a workbook.", "text")
     more_tables: Annotated[list[MoreTable], BeforeValidator(as_list)] = _setting(
         [],
@@ -117,7 +124,7 @@ class InputSettings(SettingsGroup):
     variables: Names = _setting(
         [], "Numbers or labels that become nodes, such as pH.", "metadata columns"
     )
-    second_table: Path | None = _setting(
+    second_table: LocalPath | None = _setting(
         None, "Test the table against this one, instead of all its own pairs.", "a path"
     )
     second_label: Text | None = _setting(None, "Its sheet, label or object.", "text")
@@ -296,7 +303,7 @@ class ClusterSettings(SettingsGroup):
 
 
 class OutputSettings(SettingsGroup):
-    dir: Path = _setting(Path("results"), "The output folder.", "a path")
+    dir: LocalPath = _setting(Path("results"), "The output folder.", "a path")
     keep: Literal["all", "significant"] = _setting("all", "Which tested pairs to store.")
     windows: Count = _setting(
         1000, "List the significant windows of this many strongest pairs.", _FROM_0

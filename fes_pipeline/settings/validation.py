@@ -43,6 +43,8 @@ def validate(model: type[SomeSection], given: Any) -> SomeSection:
         raise SettingError(
             key, f"{key} {problem} {path[-1]}. It takes {allowed_values(fields[key])}."
         )
+    if isinstance(cause := error.get("ctx", {}).get("error"), InputError):
+        raise SettingError(key, f"{key}: {cause}")
     value = "empty" if error["input"] is None else repr(str(error["input"])[:80])
     raise SettingError(key, f"{key} cannot be {value}. It takes {allowed_values(fields[key])}.")
 

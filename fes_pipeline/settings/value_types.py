@@ -1,10 +1,13 @@
 """The kinds of value that settings take, and how YAML's text becomes them."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args, get_origin
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, FiniteFloat
+
+from ..errors import require_local
 
 MAX_DEPTH = 20
 
@@ -62,6 +65,21 @@ def _typed(value: Any) -> Any:
     return {"true": True, "false": False}.get(value.lower(), str(value))
 
 
+def _numbers_by_text(value: Any) -> Any:
+    """Prepare input.recode, in which a text may also stand for NA."""
+    if not isinstance(value, Mapping):
+        return {} if value is None else value
+    # A mapping from another YAML reader has True, False and None where the file had these words.
+    spellings = {"True": ("Yes", "True"), "False": ("No", "False"), "None": ("null", "None")}
+    numbers = {}
+    for key, number in value.items():
+        if number is None and ":" in str(key):
+            raise ValueError("`{Never:0}` lacks the space after its colon")
+        texts = spellings[str(key)] if isinstance(key, bool | None) else (str(key).strip(),)
+        numbers |= dict.fromkeys(texts, None if number == "NA" else number)
+    return numbers
+
+
 def choices_of(annotation: Any) -> tuple[str, ...]:
     if get_origin(annotation) is Literal:
         return get_args(annotation)
@@ -75,4 +93,6 @@ Text = Annotated[str, BeforeValidator(_text)]
 Texts = Annotated[list[str], BeforeValidator(_texts)]
 Names = Annotated[list[str], BeforeValidator(_names)]
 CountOrShare = Annotated[int | float, BeforeValidator(_count_or_share)]
+NumbersByText = Annotated[dict[str, FiniteFloat | None], BeforeValidator(_numbers_by_text)]
+LocalPath = Annotated[Path, AfterValidator(require_local)]
 Options = Annotated[dict[str, Any], BeforeValidator(_typed)]

@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 
-from ..errors import InputError
+from ..errors import InputError, require_local
 from ..text.decoding import decode_text
 from .schema import PRESETS, Config, implied_settings
 from .validation import SettingError, allowed_values, list_settings, validate
@@ -33,7 +33,7 @@ def load_config(
     if isinstance(source, Mapping):
         given = source
     elif is_config_file(source):
-        given, lines = _read_file(source)
+        given, lines = _read_file(require_local(source))
     else:
         given = {"input": {"table": source}}
     try:
@@ -166,7 +166,7 @@ def _with_value(given: Any, path: list[str], value: Any) -> Any:
     if given is not None and not isinstance(given, Mapping):
         return given  # Validation explains what is wrong with it.
     given = dict(given or {})
-    if len(path) > 2 and path[0] == "samples":  # Column names may hold dots.
+    if len(path) > 2 and path[0] in ("samples", "recode"):  # Their keys may hold dots.
         path = [path[0], ".".join(path[1:])]
     return given | {path[0]: _with_value(given.get(path[0]), path[1:], value)}
 

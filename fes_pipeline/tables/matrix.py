@@ -51,6 +51,9 @@ class Matrix:
     orientation: str | None = None  # None until the format or the ids settle it.
     corner: str = ""  # The heading of the column of ids.
     is_all_data: bool = True  # The format has no room for totals or numeric metadata.
+    # The file's columns are variables of any kind, so one that is called age or total is data too.
+    has_variables: bool = False
+    was_recoded: bool = False  # It had some text that input.recode lists.
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     tool: str = ""  # The program that wrote the file, if its conventions matter.

@@ -18,6 +18,8 @@ _FEATURE_ID = re.compile(
     r"|[0-9a-f]{32}|(sk|[dkpcofgst]|D_\d+)__.*|New\.(CleanUp\.)?ReferenceOTU\d+"
 )
 _SAMPLE_ID = re.compile(r"(?i:sample[ _.-]?\d.*)|([SED]R[RSX]|SAM[NED]A?)\d{5,}.*")
+_MIN_CODES = 10  # Fewer headings with numbers in them are more likely x1, x2 and x3 than samples.
+_ID_WORDS = frozenset(("id", "ids", "identifier", "no", "nr", "code", "key", "accession"))
 _OTHER_ID_HEADINGS = ("id", "name", "idref", "rowid", "taxid")
 _NOT_DATA = (
     *("ncbitaxid", "cladetaxid", "taxid", "taxonomyid", "taxonomylvl", "additionalspecies"),
@@ -75,6 +77,27 @@ def series_pattern(label: str) -> str:
 
 def look_like_samples(ids: Sequence[str]) -> bool:
     return mostly(_SAMPLE_ID.fullmatch, ids)
+
+
+def look_like_a_study(headings: Sequence[str]) -> bool:
+    """Tell whether headings are a study's samples or taxa, and not variables such as `wind`."""
+    are_many_codes = len(headings) >= _MIN_CODES and mostly(re.compile(r"\d").search, headings)
+    return are_many_codes or look_like_samples(headings) or look_like_taxa(headings)
+
+
+def look_like_taxa(ids: Sequence[str]) -> bool:
+    return mostly(lambda label: is_feature_id(label) or names_taxon(label), ids)
+
+
+def counts_rows(cells: Sequence[str]) -> bool:
+    """Tell whether cells count up from 0 or 1 without a gap."""
+    start = int(cells[0] != "0")
+    return all(cell == str(number) for number, cell in enumerate(cells, start))
+
+
+def ends_like_id(heading: str) -> bool:
+    """Tell whether a heading's last word says that it identifies, as in `PassengerId`."""
+    return not _ID_WORDS.isdisjoint(_split_words(heading)[-1:])
 
 
 def mostly(test: Callable[[str], object], ids: Sequence[str]) -> bool:

@@ -104,6 +104,7 @@ OTHER_VALUES = {
     "input.table": "other.tsv",
     "input.orientation": "features_as_rows",
     "input.blank": "zero",
+    "input.recode": {"0": 1},
     "input.missing": [0],
     "input.label": "sheet",
     "input.rank": "genus",

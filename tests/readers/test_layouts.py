@@ -542,3 +542,22 @@ def test_annotation_in_the_table_serves_as_metadata(tmp_path):
         ]
         == 2
     )
+
+
+@pytest.mark.parametrize("layer", ["counts", "doubled"])
+def test_the_label_chooses_a_layer_beside_x(tmp_path, layer):
+    counts = COUNTS.T.to_numpy()
+    layers = {"counts": counts, "doubled": 2 * counts}
+    with h5py.File(tmp_path / "t", "w") as file:
+        file["X"], file["layers/counts"], file["layers/doubled"] = (
+            np.log1p(counts),
+            *layers.values(),
+        )
+        file["obs/ids"], file["var/ids"] = list(COUNTS), list(COUNTS.index)
+        file["obs"].attrs["_index"] = file["var"].attrs["_index"] = "ids"
+    np.testing.assert_array_equal(read_table(tmp_path / "t", label=layer).to_frame(), layers[layer])
+    for label in (None, "X"):
+        found = read_table(tmp_path / "t", label=label).to_frame()
+        np.testing.assert_array_equal(found, np.log1p(counts))
+    with pytest.raises(InputError, match="one of: counts, doubled, X"):
+        read_table(tmp_path / "t", label="raw")

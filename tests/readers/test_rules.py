@@ -232,3 +232,56 @@ def test_one_taxonomy_serves_two_tables_unless_they_share_ids(tmp_path):
 def test_the_shared_cases(name, shape):
     table = read_table(shared(f"data/cases/{name}"))
     assert table.values.shape == shape and table.n_missing == 0
+
+
+@pytest.mark.parametrize("name", ["N50", "Mean", "Length", "Class"])
+def test_a_sample_that_the_metadata_lists_stays(name, tmp_path):
+    table = COUNTS.rename(columns={"s3": name})
+    metadata = pd.DataFrame({"site": "x"}, table.columns).rename_axis("id")
+    assert len(read_with(tmp_path, table).table.samples) == 23
+    assert read_with(tmp_path, table, metadata=metadata).table.samples == list(table)
+    turned = read_with(tmp_path, table.T.rename_axis("id"), metadata=metadata)
+    assert turned.table.samples == list(table)
+
+
+def test_n50_in_a_series_is_a_sample(read):
+    assert len(read(COUNTS.set_axis([f"N{k}" for k in range(40, 64)], axis=1)).samples) == 24
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_column_unlike_the_samples_is_warned_of(read, seed):
+    rng = np.random.default_rng(seed)
+    counts = sequenced_frame(seed, 20, 40).T.rename_axis("OTU ID").rename(columns={"s0": "Pool"})
+    areas = pd.DataFrame(rng.lognormal(rng.normal(11, 1, (30, 1)), 0.7, (30, 20)))
+    areas = areas.set_axis([f"wine {c}" for c in "abcdefghijklmnopqrst"], axis=1)
+    areas = areas.add_prefix("peak ", axis=0).rename_axis("compound")
+    for frame, column in ((counts, rng.uniform(40, 60, 40)), (areas, rng.integers(800, 2400, 30))):
+        assert not read(frame).warnings
+        with pytest.warns(UserWarning, match=r"unlike any sample's.*input\.ignore: \[odd\]"):
+            assert read(frame.assign(odd=column)).samples[-1] == "odd"
+
+
+@pytest.mark.parametrize("word", ["unassigned", "-1", "Unmapped", "N_unmapped", "unclassified"])
+def test_unassigned_reads_go_where_the_features_have_numbers(read, word):
+    for ids in (COUNTS.index, [f"Blautia sp. [ref_mOTU_v3_{k}]" for k in range(12)]):
+        frame = COUNTS.set_axis([word, *ids[1:]]).rename_axis("")
+        assert read(frame).features == list(ids[1:])
+
+
+def test_unassigned_reads_are_found_beside_row_numbers_but_an_unassigned_otu_stays(read):
+    genera = ["", *(f"Genus{k}" for k in range(11))]
+    indexed = COUNTS.assign(genus=genera, tax_id=["unassigned", *range(11)]).reset_index(drop=True)
+    assert read(indexed.assign(family=genera), orientation="features_as_rows").features == [
+        str(k) for k in range(1, 12)
+    ]
+    for ids in (COUNTS.index, pd.RangeIndex(12, name="#OTU ID")):
+        frame = COUNTS.set_axis(ids).assign(taxonomy=["Unassigned", *["k__A; p__B"] * 11])
+        assert len(read(frame).features) == 12
+
+
+def test_unassigned_among_plain_names_is_warned_of(read):
+    names = [name.strip() for name in STYLES["SILVA"].split(",")][:11]
+    with pytest.warns(UserWarning, match=r"input\.ignore: \[unassigned\]"):
+        assert (
+            len(read(COUNTS.set_axis([*names, "unassigned"]).rename_axis("taxon")).features) == 12
+        )

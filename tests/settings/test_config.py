@@ -126,3 +126,14 @@ def test_a_given_setting_wins_over_the_preset(read):
         InputError, match=r"line 1: preset cannot be 'net'\. It takes scan or network"
     ):
         read("preset: net")
+
+
+def test_recoded_texts_keep_their_spelling(read):
+    config = read(
+        "input:\n  recode: {Yes: 1, no: 0, NA: 0, null: -1, ~: NA}", "input.recode.n.d.=.5"
+    )
+    assert config.input.recode == {"Yes": 1, "no": 0, "NA": 0, "null": -1, "~": None, "n.d.": 0.5}
+    assert read("", "input.recode={Off: 0, On: 1}").input.recode == {"Off": 0, "On": 1}
+    for wrong in ("{Never:0}", "{Never: low}", "{Never: inf}", "Never"):
+        with pytest.raises(InputError, match="It takes texts with numbers"):
+            read("", f"input.recode={wrong}")

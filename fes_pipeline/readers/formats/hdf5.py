@@ -23,7 +23,7 @@ from ..options import PartChoice, choose_by_label
 from .biom import annotation_of_records, lineage_of_record
 from .input_file import InputFile
 
-_READ_GROUPS = ("observation", "sample", "X", "obs", "var")
+_READ_GROUPS = ("observation", "sample", "obs", "var")
 _CHUNK_CELLS = 2**22
 
 
@@ -32,13 +32,14 @@ def read_hdf5(source: InputFile, label: PartChoice) -> Matrix:
         explaining_damage(source.name, "BIOM or h5ad file"),
         h5py.File(io.BytesIO(source.content), "r") as file,
     ):
-        check_size(_measure_datasets(file), source.name, len(source.content))
+        check_size(_measure_datasets(file, label), source.name, len(source.content))
         return _read_biom(file) if "observation" in file else _read_h5ad(file, label)
 
 
-def _measure_datasets(file: h5py.File) -> int:
+def _measure_datasets(file: h5py.File, label: PartChoice) -> int:
     """Count the bytes that reading will hold, and refuse data that lies in other files."""
-    groups = _READ_GROUPS if "X" in file else (*_READ_GROUPS, "layers")
+    reads_x = "X" in file and label.value in (None, "X")
+    groups = (*_READ_GROUPS, "X" if reads_x else "layers")
     sizes = []
 
     def measure(path: str, item: h5py.HLObject) -> None:
@@ -106,13 +107,16 @@ def _join_lineage(parts: np.ndarray) -> str:
 
 
 def _read_h5ad(file: h5py.File, label: PartChoice) -> Matrix:
-    """Read AnnData's matrix X, which has samples in rows, or a layer if there is no X."""
+    """Read AnnData's matrix X or the layer that the label names. Both have samples in rows."""
     layers = _list_layers(file["layers"]) if "layers" in file else {}
-    if "X" in file:
+    if "X" in file and (label.value is None or not layers):
         stored = file["X"]
-        notes = [f"read X, and ignored the layers {', '.join(layers)}"] if layers else []
+        others = f"read X; {label.setting} chooses one of the layers {', '.join(layers)}"
+        notes = [others] if layers else []
     elif layers:
-        name = choose_by_label(list(layers), label, "The h5ad file, which has no X,", "layer")
+        if "X" in file:
+            layers["X"] = file["X"]
+        name = choose_by_label(list(layers), label, "The h5ad file", "layer")
         stored = layers[name]
         notes = [f"read the layer {name!r}"]
     else:

@@ -17,7 +17,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from ...errors import InputError, examples
+from ...errors import InputError, examples, require_local
 from ..limits import LineLimits, check_size, explaining_damage
 
 _MOST_LAYERS = 3
@@ -68,7 +68,7 @@ def open_input_file(
     if frame is not None:
         return InputFile(name, b"", FileKind.FRAME, "", "", frame)
     try:
-        content = path.read_bytes()
+        content = require_local(path).read_bytes()
     except FileNotFoundError as error:
         raise InputError(f"{name} does not exist. Check the path.") from error
     except OSError as error:

@@ -1,7 +1,7 @@
 """Find the features and samples that are not data, such as totals and sample metadata.
 
-Each check looks along one axis of a matrix, and returns a `Finding`. Most are proofs: a format's
-convention, a whole name, or exact arithmetic. The last three are only signs, and lead to a warning.
+Each check looks along one axis of a matrix, and returns a `Finding`. These are proofs: a format's
+convention, a whole name, or exact arithmetic. Mere signs are in `signs.py`.
 """
 
 import re
@@ -14,11 +14,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...tables.lineage import is_lineage, plain_name
+from ...tables.lineage import LINEAGE_COLUMNS, is_lineage, plain_name
 from ...tables.matrix import AxisLabels, Matrix
 from ...tables.names import (
+    are_row_numbers,
     is_feature_id,
     is_feature_measure,
+    is_id_heading,
     is_numbered_feature,
     is_only_sample_measure,
     is_sample_heading,
@@ -29,14 +31,17 @@ from ...tables.names import (
     series_pattern,
 )
 from ...tables.table import SAMPLES_AS_ROWS, observed_sums
-from .sums import find_scattered_sums, find_subtotals, has_enough_values, tolerance_for
+from ..sheets.cells import is_missing
+from .sums import find_subtotals, has_enough_values, tolerance_for
 
 _MIN_IN_SERIES = 3
-_MAX_ODD_SHARE = 0.2  # If more of the features or samples are odd, they are another kind of data.
-_MAX_CODES = 10
+_MIN_IN_LONG_SERIES = 5  # N50, N75 and N90 are no series of samples yet.
 _HUMANN_STRATUM = re.compile(r"(.+)\|(g__[^|]*\.s__[^|]*|unclassified)")
 _HUMANN_LEFTOVERS = ("UNMAPPED", "UNINTEGRATED", "UNGROUPED", "READS_UNMAPPED")
-_LEFTOVERS = {"coverm": ("unmapped",), "emu": ("unassigned", "unmapped", "mapped_unclassified")}
+# Whole names for the reads that fit no feature. mOTUs, like other programs, numbers them -1.
+UNASSIGNED = re.compile(
+    r"(?i)-1|(n|mapped)?_*(un|not[ _])(assigned|mapped|classified|aligned|binned)([ _]reads)?"
+)
 
 
 class Finding(NamedTuple):
@@ -82,11 +87,15 @@ class MatrixAxis:
         )
 
     @cached_property
-    def is_in_series(self) -> np.ndarray:
-        """Whether each id is one of a numbered series, such as gene1, gene2 and gene3."""
+    def series_sizes(self) -> np.ndarray:
+        """For each id, the size of its numbered series, such as gene1, gene2 and gene3."""
         patterns = list(map(series_pattern, self.ids))
         counts = Counter(patterns)
-        return np.array([counts[pattern] >= _MIN_IN_SERIES for pattern in patterns])
+        return np.array([counts[pattern] for pattern in patterns])
+
+    @property
+    def is_in_series(self) -> np.ndarray:
+        return self.series_sizes >= _MIN_IN_SERIES
 
     def find_ids(self, test: Callable[[str], object]) -> list[int]:
         """Return the positions of the ids that pass a test."""
@@ -127,10 +136,34 @@ def humann_strata(features: MatrixAxis) -> Finding | None:
     return Finding(features.find_ids(is_extra), "are HUMAnN's strata and leftovers")
 
 
-def leftover_reads(features: MatrixAxis) -> Finding:
-    """Find the row in which CoverM or Emu counts the reads that it could not assign."""
-    names = _LEFTOVERS.get(features.matrix.tool, ())
-    return Finding(features.find_ids(lambda label: label.lower() in names), "are no taxa")
+def unassigned_reads(features: MatrixAxis) -> Finding | None:
+    """Find the row in which a profiler counts the reads that fit no feature.
+
+    It has a word such as `unassigned` where the features have their ids, and lacks the number or
+    the lineage that they have. An OTU whose lineage is `Unassigned` has an id, and so stays.
+    """
+    named = set(features.find_ids(UNASSIGNED.fullmatch))
+    if not features.matrix.corner or are_row_numbers(features.ids):  # The real ids may be beside.
+        for heading, cells in features.labels.annotation.items():
+            if is_id_heading(heading) and plain_name(heading) not in LINEAGE_COLUMNS:
+                rows = (k for k, cell in enumerate(cells) if UNASSIGNED.fullmatch(cell))
+                named |= {k for k in rows if _has_only_number(features, k)}
+    if not named:
+        return None
+    others = [k for k in range(len(features.ids)) if k not in named]
+    lineages = features.labels.lineages
+    have_numbers = all(re.search(r"\d", features.ids[k]) for k in others)
+    have_lineages = lineages is not None and all(lineages[k] for k in others)
+    if not (have_numbers or have_lineages or features.matrix.tool in ("coverm", "emu")):
+        named = {k for k in named if features.ids[k] == "-1"}
+    return Finding(named, "count the reads that were assigned to no feature")
+
+
+def _has_only_number(features: MatrixAxis, position: int) -> bool:
+    """Tell whether a row has a row number for its id, and no annotation but `unassigned`."""
+    cells = [column[position] for column in features.labels.annotation.values()]
+    words = [cell for cell in cells if not is_missing(cell)]
+    return features.ids[position].isdecimal() and len(words) == 1
 
 
 def metadata_by_convention(features: MatrixAxis) -> Finding | None:
@@ -169,11 +202,15 @@ def feature_measures(samples: MatrixAxis) -> Finding:
     """Find samples named such as Length, or such as Start if Strand is there too."""
     headings = set(map(plain_name, [*samples.ids, *samples.matrix.rows.annotation]))
     named = samples.find_ids(lambda label: is_feature_measure(label, headings))
-    return Finding(named, "describe features, by their names")
+    # Among samples N01 to N60, N50 is no statistic of an assembly.
+    alone = [k for k in named if samples.series_sizes[k] < _MIN_IN_LONG_SERIES]
+    return Finding(alone, "describe features, by their names")
 
 
-def named_totals(axis: MatrixAxis) -> Finding:
+def named_totals(axis: MatrixAxis) -> Finding | None:
     """Find names such as Total or Mean. The sum is not checked: it may predate a filter."""
+    if axis.matrix.has_variables and not axis.is_samples:
+        return None
     return Finding(axis.find_ids(is_summary), "sum up the others, by their names")
 
 
@@ -237,39 +274,3 @@ def copies_as_shares(samples: MatrixAxis) -> Finding | None:
         if is_copy.all() and any(np.allclose(totals[shares], whole, 0.01) for whole in (1, 100)):
             return Finding(shares.tolist(), "repeat the others as shares")
     return None
-
-
-def _is_not_count(values: np.ndarray) -> np.ndarray:
-    return (values < 0) | (np.floor(values) < values)
-
-
-def codes_among_measurements(features: MatrixAxis) -> Finding | None:
-    """Find features with a few repeated whole numbers, where nearly all others have fractions."""
-    whole = np.flatnonzero((features.count_cells(_is_not_count) == 0) & (features.totals > 0))
-    if not 0 < len(whole) <= max(_MAX_ODD_SHARE * len(features.ids), 1):
-        return None
-    coded = []
-    for position in whole[:1000]:
-        _, n_repeats = np.unique(features.values_at(position), return_counts=True)
-        has_codes = 1 < len(n_repeats) <= _MAX_CODES and n_repeats.min() > 2
-        if has_codes and not features.is_in_series[position]:
-            coded.append(position)
-    return Finding(coded, "look like labels")
-
-
-def yes_or_no(samples: MatrixAxis) -> Finding | None:
-    """Find a few samples, outside any series, that hold only ones and zeros, unlike the others."""
-    n_other_values = samples.count_cells(lambda values: (values != 1) & ~np.isnan(values))
-    binary = np.flatnonzero((n_other_values == 0) & (samples.totals > 0)).tolist()
-    if not 0 < len(binary) <= _MAX_ODD_SHARE * len(samples.ids):
-        return None
-    odd = [k for k in binary if not samples.is_in_series[k]]
-    return Finding(odd, "hold only ones and zeros, as a yes or no does")
-
-
-def some_sums(features: MatrixAxis) -> Finding | None:
-    """Find features that equal a sum of others. Counts of real genes sometimes do too."""
-    if all(map(is_numbered_feature, features.ids)):
-        return None
-    sums = {*find_subtotals(features.values).sums, *find_scattered_sums(features.values)}
-    return Finding(sums, "are exact sums of others")

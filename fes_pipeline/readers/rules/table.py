@@ -1,7 +1,7 @@
 """The table of rules on what is not data, and how they are applied.
 
 A row or column is left out only on proof, or on the user's word. On a mere sign it stays, with a
-warning. To add a rule, write a function in `checks.py`, and give it a row here.
+warning. To add a rule, write a function in `checks.py` or `signs.py`, and give it a row here.
 """
 
 from collections.abc import Callable
@@ -12,11 +12,11 @@ import numpy as np
 from ...errors import examples
 from ...settings.yaml_file import as_yaml
 from ...tables.matrix import Matrix
-from ...tables.names import is_feature_id
+from ...tables.names import is_feature_id, look_like_taxa
 from ...tables.table import FEATURES_AS_ROWS
 from ..options import ReadOptions
 from ..sheets.cells import number_as_text
-from . import checks
+from . import checks, signs
 from .checks import Finding, MatrixAxis
 
 FEATURES = "features"
@@ -30,13 +30,18 @@ class Rule(NamedTuple):
 
     check: Callable[[MatrixAxis], Finding | None]
     axis: str
-    # In a second table of sample metadata, columns such as pH are the data, so skip the check.
-    skips_metadata: bool = False
+    # In a table of variables, columns such as pH are the data, so skip the check.
+    skips_variables: bool = False
     # The features that it leaves out describe the samples, so keep them as sample metadata.
     yields_metadata: bool = False
+    # It also leaves out a sample that the metadata lists, which only the user's word may do.
+    drops_listed: bool = False
 
 
-CONVENTIONS = (Rule(checks.humann_strata, FEATURES), Rule(checks.leftover_reads, FEATURES))
+CONVENTIONS = (
+    Rule(checks.humann_strata, FEATURES),
+    Rule(checks.unassigned_reads, FEATURES, skips_variables=True),
+)
 PROOFS = (
     Rule(checks.without_values, FEATURES),
     Rule(checks.without_values, SAMPLES),
@@ -44,20 +49,23 @@ PROOFS = (
     Rule(checks.row_numbers, SAMPLES),
     Rule(checks.named_totals, SAMPLES),
     Rule(checks.copies_as_shares, SAMPLES),
-    Rule(checks.metadata_by_convention, FEATURES, skips_metadata=True, yields_metadata=True),
-    Rule(checks.sample_measures, FEATURES, skips_metadata=True, yields_metadata=True),
+    Rule(checks.metadata_by_convention, FEATURES, skips_variables=True, yields_metadata=True),
+    Rule(checks.sample_measures, FEATURES, skips_variables=True, yields_metadata=True),
     Rule(checks.named_totals, FEATURES, yields_metadata=True),
     Rule(checks.sum_of_all_others, SAMPLES),
 )
 # These wait until a table of stacked ranks is cut to one, because parent taxa are sums too.
 SUMS = (
-    Rule(checks.subtotals, FEATURES, skips_metadata=True),
+    Rule(checks.subtotals, FEATURES, skips_variables=True),
     Rule(checks.sum_of_all_others, FEATURES),
 )
 SIGNS = (
-    Rule(checks.yes_or_no, SAMPLES, skips_metadata=True),
-    Rule(checks.codes_among_measurements, FEATURES, skips_metadata=True),
-    Rule(checks.some_sums, FEATURES, skips_metadata=True),
+    Rule(signs.yes_or_no, SAMPLES, skips_variables=True),
+    Rule(signs.codes_among_measurements, FEATURES, skips_variables=True),
+    Rule(signs.some_sums, FEATURES, skips_variables=True),
+    Rule(signs.unlike_the_samples, SAMPLES, skips_variables=True),
+    Rule(signs.unlike_the_taxa, FEATURES, skips_variables=True),
+    Rule(signs.named_unassigned, FEATURES, skips_variables=True),
 )
 
 
@@ -68,7 +76,9 @@ class RuleApplier:
         self._matrix = matrix
         self._name = name
         self._options = options
-        self._is_metadata = options.is_second and not any(map(is_feature_id, matrix.rows.ids))
+        is_metadata = options.is_second and not any(map(is_feature_id, matrix.rows.ids))
+        matrix.has_variables = matrix.has_variables and not look_like_taxa(matrix.rows.ids)
+        self._has_variables = is_metadata or matrix.has_variables
 
     def leave_out_ignored(self) -> None:
         """Leave out what input.ignore lists."""
@@ -76,7 +86,9 @@ class RuleApplier:
         def listed(axis: MatrixAxis) -> Finding:
             return Finding(self._options.ignore.find(axis.ids), "input.ignore lists")
 
-        self.leave_out((Rule(listed, FEATURES, yields_metadata=True), Rule(listed, SAMPLES)))
+        self.leave_out(
+            (Rule(listed, FEATURES, yields_metadata=True), Rule(listed, SAMPLES, drops_listed=True))
+        )
 
     def leave_out(self, rules: tuple[Rule, ...]) -> None:
         """Leave out what each rule finds, with a note."""
@@ -121,12 +133,15 @@ class RuleApplier:
     def _apply(self, rule: Rule) -> tuple[MatrixAxis, list[int], str]:
         """Return the rule's axis, the positions that it finds there, and its reason."""
         axis = MatrixAxis(self._matrix, is_samples=rule.axis == SAMPLES)
-        is_skipped = rule.skips_metadata and self._is_metadata
+        is_skipped = rule.skips_variables and self._has_variables
         if is_skipped or 0 in self._matrix.values.shape:
             return axis, [], ""
         with np.errstate(over="ignore", invalid="ignore"):
             positions, reason = rule.check(axis) or Finding((), "")
-        return axis, sorted(set(map(int, positions)) - self._options.keep.find(axis.ids)), reason
+        found = set(map(int, positions)) - self._options.keep.find(axis.ids)
+        if found and axis.is_samples and not rule.drops_listed:
+            found -= self._options.find_listed_samples(axis.ids)
+        return axis, sorted(found), reason
 
     def _noun_in_file(self, axis: MatrixAxis) -> str:
         is_in_rows = axis.is_samples != (self._matrix.orientation == FEATURES_AS_ROWS)

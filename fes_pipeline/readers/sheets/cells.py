@@ -41,7 +41,10 @@ class UnreadableCell(Exception):
     def __init__(self, position: int, text: str) -> None:
         self.position = position
         self.text = text
-        self.problem = f"{text[:40]!r} is not a number. Correct it, or write NA if it is missing."
+        self.problem = (
+            f"{text[:40]!r} is not a number. Correct it, write NA if it is missing, or give it a "
+            "number in input.recode."
+        )
         if is_censored(text):
             self.problem = (
                 f"{text[:40]!r} is a limit, which only second tables and metadata may hold. "

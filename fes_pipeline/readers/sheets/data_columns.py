@@ -5,6 +5,7 @@ recognised by their headings.
 """
 
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 from scipy.sparse import csr_array
@@ -15,7 +16,9 @@ from ...tables.matrix import AxisLabels, Matrix
 from ...tables.names import (
     SEQUENCE,
     is_annotation_heading,
+    is_feature_heading,
     is_feature_id,
+    look_like_a_study,
     look_like_features,
     may_describe_features,
     may_name_taxon,
@@ -28,9 +31,18 @@ from .id_column import RowIds, find_table_ids
 from .label_rows import split_off_labels
 from .long_table import read_long_table
 from .sheet import Sheet
+from .words import (
+    list_answers,
+    recode_sheet,
+    recode_truth_values,
+    refuse_words,
+    share_a_scale,
+    warn_of_words,
+)
 
 _MOTHUR_COUNT = re.compile("num[A-Z][A-Za-z]+s")  # Such as numOtus.
 _MAX_ANNOTATION_ROWS = 1000
+LONG_TABLE_ADVICE = " If the table has a row for each value, name its columns in input.long."
 # Every number in these formats is data, once the tool's known columns are left out.
 _STRICT_FORMATS = ("bracken", "mothur-count-table", "mothur-tax-summary", "gct", "geo")
 # These tools are reported as the table's format. Others' tables count as delimited text.
@@ -58,11 +70,15 @@ def matrix_of_sheet(sheet: Sheet, options: ReadOptions) -> Matrix:
     if not sheet.n_rows or not sheet.header:
         raise InputError(f"{sheet.name} is empty.")
     sheet.may_censor = options.is_second
+    sheet, recoded = recode_sheet(sheet, options.settings.recode)
     if pivoted := read_long_table(sheet, options):
-        return pivoted
+        return replace(pivoted, was_recoded=bool(recoded))
     sheet, label_rows = split_off_labels(sheet, options)
     text_columns = sheet.text_columns()
-    row_ids = find_table_ids(sheet, text_columns)
+    row_ids = find_table_ids(sheet, text_columns, options)
+    if row_ids.column is None:
+        sheet = recode_truth_values(sheet, text_columns)
+        text_columns = sheet.text_columns()
     ids = row_ids.cells
     corner = "" if row_ids.column is None else sheet.header[row_ids.column]
     headings = [sheet.header[column] for column in row_ids.other_columns]
@@ -72,8 +88,9 @@ def matrix_of_sheet(sheet: Sheet, options: ReadOptions) -> Matrix:
 
     rows_are_samples = options.is_second and not set(ids).isdisjoint(options.known_samples)
     rows = _data_rows(ids, rows_are_samples, options)
-    names = _name_data_columns(sheet, row_ids.other_columns, text_columns, tool, options)
+    names = _name_data_columns(sheet, row_ids, text_columns, tool, options)
     names = _without_label_columns(sheet, names, rows if rows_are_samples else [], options)
+    _report_words(sheet, row_ids, text_columns, list(names.values()), options)
     _require_data(sheet, row_ids, rows, names)
     if row_ids.column is None:
         sheet.notes.append("no column holds ids, so the rows are numbered")
@@ -84,6 +101,7 @@ def matrix_of_sheet(sheet: Sheet, options: ReadOptions) -> Matrix:
     label_rows |= {ids[row]: sheet.row(row) for row in unused_rows[:_MAX_ANNOTATION_ROWS]}
     row_annotation = _read_annotation(sheet, unused_columns, tool)
     column_annotation = {name: [cells[k] for k in columns] for name, cells in label_rows.items()}
+    has_answers = any(map(is_text, recoded)) and not look_like_a_study(list(names.values()))
     matrix = Matrix(
         values=_read_numbers(sheet, rows, columns, options.blank, ids),
         rows=AxisLabels(ids, row_annotation, has_ids=row_ids.column is not None).take(rows),
@@ -92,6 +110,8 @@ def matrix_of_sheet(sheet: Sheet, options: ReadOptions) -> Matrix:
         orientation=orientation,
         corner=corner,
         is_all_data=tool in _STRICT_FORMATS,
+        has_variables=row_ids.column is None or (has_answers and len(rows) > len(columns)),
+        was_recoded=bool(recoded),
         notes=sheet.notes,
         warnings=sheet.warnings,
         tool=tool,
@@ -100,6 +120,32 @@ def matrix_of_sheet(sheet: Sheet, options: ReadOptions) -> Matrix:
     matrix.notes += _note_unused("columns", unused_headings, matrix.rows)
     matrix.notes += _note_unused("rows", list(label_rows), matrix.columns)
     return matrix
+
+
+def _report_words(
+    sheet: Sheet, ids: RowIds, text_columns: list[int], names: list[str], options: ReadOptions
+) -> None:
+    """Refuse a table of variables that are mostly words, and warn if only some are.
+
+    `names` are those of the columns of numbers. Words beside taxa or samples are annotation.
+    """
+    corner = "" if ids.column is None else sheet.header[ids.column]
+    has_features_in_rows = is_feature_heading(corner) or look_like_features(ids.cells)
+    if names and (options.is_second or has_features_in_rows or look_like_a_study(names)):
+        return
+    ignored = options.ignore.find(sheet.header)
+    columns = [k for k in text_columns if k in ids.other_columns and k not in ignored]
+    if ids.column is not None:
+        columns = [k for k in columns if not is_annotation_heading(sheet.header[k])]
+    answers = list_answers(sheet, columns)
+    if not answers:
+        return
+    is_survey = share_a_scale(answers)
+    if len(names) < 2 or (is_survey and len(answers) >= len(names)):
+        may_be_long = bool(names) and len(columns) > 1 and not is_survey
+        raise refuse_words(sheet.name, answers, LONG_TABLE_ADVICE * may_be_long)
+    if is_survey or ids.column is None or options.settings.recode:
+        sheet.warnings.append(warn_of_words(sheet.name, answers))
 
 
 def _require_data(sheet: Sheet, ids: RowIds, rows: list[int], names: dict[int, str]) -> None:
@@ -137,21 +183,24 @@ def _read_numbers(
         ) from None
 
 
-def _is_annotation(heading: str) -> bool:
-    return (
-        is_annotation_heading(heading) and plain_name(heading) != "id"
-    )  # A sample may be called so.
+def _is_annotation(heading: str, has_ids: bool) -> bool:
+    """Tell from its heading whether a column of numbers is no data."""
+    plain = plain_name(heading)
+    if not has_ids:  # A variable may be called `class` or `confidence`.
+        return is_annotation_heading(heading) and plain.endswith("id")
+    return is_annotation_heading(heading) and plain != "id"  # A sample may be called ID.
 
 
 def _data_rows(ids: list[str], rows_are_samples: bool, options: ReadOptions) -> list[int]:
     """List the rows that are neither taxonomy, nor comments, nor ignored by the user."""
     unwanted = options.ignore.find(ids)
+    listed = options.find_listed_samples(ids)
     for row, label in enumerate(ids):
         # Among samples, as in QIIME 2's metadata, a row that starts with # is a comment.
         is_comment = (
             rows_are_samples and label.startswith("#") and label not in options.known_samples
         )
-        if is_comment or label.lower() in LINEAGE_COLUMNS:
+        if is_comment or (label.lower() in LINEAGE_COLUMNS and row not in listed):
             unwanted.add(row)
     return sorted(set(range(len(ids))) - (unwanted - options.keep.find(ids)))
 
@@ -170,16 +219,15 @@ def _note_unused(noun: str, headings: list[str], labels: AxisLabels) -> list[str
 
 
 def _name_data_columns(
-    sheet: Sheet, columns: list[int], text_columns: list[int], tool: str, options: ReadOptions
+    sheet: Sheet, ids: RowIds, text_columns: list[int], tool: str, options: ReadOptions
 ) -> dict[int, str]:
     """Return the id of each column that its heading and its type show to be data."""
     kept = options.keep.find(sheet.header)
     unwanted = {*text_columns, *sheet.categorical, *options.ignore.find(sheet.header)}
-    headings = {
-        column: sheet.header[column]
-        for column in columns
-        if column in kept or not (column in unwanted or _is_annotation(sheet.header[column]))
-    }
+    has_ids = ids.column is not None
+    annotation = {k for k in ids.other_columns if _is_annotation(sheet.header[k], has_ids)}
+    unwanted |= annotation - options.find_listed_samples(sheet.header)
+    headings = {k: sheet.header[k] for k in ids.other_columns if k in kept or k not in unwanted}
     kept_headings = {column: headings[column] for column in headings if column in kept}
     names = dict(sorted((_choose_samples(tool, headings) | kept_headings).items()))
     unnamed = [column for column, name in names.items() if not name]
@@ -204,7 +252,7 @@ def _without_label_columns(
 
     `sample_rows` is empty unless this is a second table with a row for each sample.
     """
-    kept = options.keep.find(sheet.header)
+    kept = options.keep.find(sheet.header) | options.find_listed_samples(sheet.header)
     candidates = {column: name for column, name in names.items() if column not in kept}
     if sample_rows and names:
         labels = _label_columns_of_metadata(sheet, sample_rows, list(candidates))

@@ -20,6 +20,7 @@ from .sheet import SEPARATOR, TextRows, has_content
 from .text_sheet import TextSheet
 
 _MAX_FOOTNOTES = 50
+_N_ROWS_COMPARED = 100
 # A footnote's mark, "Note" or "Source", a definition, four words, or the end of a sentence.
 _PROSE = re.compile(r"^[*†‡!]|^(?i:notes?|source)\b|[:=] |(\S+ ){3}| .*[a-z]{4}\.$")
 
@@ -117,7 +118,15 @@ def _row_below_wide_title(found: _Candidates) -> int | None:
     corner, *names = found.rows.cells(found.second)
     has_id_heading = is_id_heading(corner) and any(map(is_text, names))
     has_empty_corner = not corner and not any(map(is_number, names))
-    return found.second if has_id_heading or has_empty_corner else None
+    is_header = (has_id_heading or has_empty_corner) and not _recurs(found.rows, found.second)
+    return found.second if is_header else None
+
+
+def _recurs(rows: TextRows, row: int) -> bool:
+    """Tell whether a row's words stand in the same columns below, as answers do and names don't."""
+    words = {(column, cell) for column, cell in enumerate(rows.cells(row)) if is_text(cell)}
+    below = range(row + 1, min(row + _N_ROWS_COMPARED, len(rows.texts)))
+    return sum(not words.isdisjoint(enumerate(rows.cells(k))) for k in below) > 2
 
 
 _HEADER_RULES = (_comment_that_heads_ids, _comment_above_numbers, _row_below_wide_title)

@@ -3,21 +3,35 @@
 That is usually the first column. Two tables of rules list the exceptions: `_ID_RULES` for any
 sheet, and `_REPEATED_ID_RULES` for a table of values whose first choice repeats itself. Each rule
 serves one kind of file, and returns None for any other. The first rule that answers decides.
+A table of values may also have no ids at all, which `_holds_variable` tells.
 """
 
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from ...tables.lineage import is_rank_name, lineages_of_columns, plain_name
+from ...tables.lineage import LINEAGE_COLUMNS, is_rank_name, lineages_of_columns, plain_name
 from ...tables.names import (
     are_row_numbers,
+    counts_rows,
+    ends_like_id,
     is_annotation_heading,
+    is_feature_heading,
+    is_feature_measure,
     is_id_heading,
+    is_only_sample_measure,
     is_sample_heading,
+    look_like_a_study,
     look_like_features,
+    look_like_samples,
+    look_like_taxa,
     series_pattern,
 )
+from ...tables.table import FEATURES_AS_ROWS
+from ..options import ReadOptions
 from .cells import is_missing, is_number
 from .sheet import Sheet
+
+_MIN_ROWS_OF_CATEGORIES = 10  # In fewer rows, a repeat is more likely a mistake in the ids.
 
 
 class RowIds(NamedTuple):
@@ -45,33 +59,52 @@ class _FirstChoice(NamedTuple):
     def all_columns(self) -> list[int]:
         return [self.column, *self.other_columns]
 
+    @property
+    def data_headings(self) -> list[str]:
+        """The headings of the other columns that hold numbers."""
+        text_columns = set(self.text_columns)
+        return [self.sheet.header[k] for k in self.other_columns if k not in text_columns]
+
+
+_Rule = Callable[[_FirstChoice], RowIds | None]
+
 
 def find_ids(sheet: Sheet, text_columns: list[int]) -> RowIds:
-    """Find the ids of a table, of metadata or of a taxonomy."""
+    """Find the ids of metadata or of a taxonomy."""
+    first = _choose_first(sheet, text_columns)
+    return _apply(_ID_RULES, first) or _accept(first, "add a column of ids before it")
+
+
+def find_table_ids(sheet: Sheet, text_columns: list[int], options: ReadOptions) -> RowIds:
+    """Find the ids of a table of values, or number its rows if all its columns are variables."""
+    first = _choose_first(sheet, text_columns)
+    if found := _apply(_ID_RULES, first):
+        return found
+    if not _are_ids(first.cells) and (found := _apply(_REPEATED_ID_RULES, first)):
+        return found
+    if _holds_variable(first, options):
+        return _later_ids(first) or _numbered(sheet, first.all_columns)
+    return _accept(first, "list it in input.keep")
+
+
+def _choose_first(sheet: Sheet, text_columns: list[int]) -> _FirstChoice:
     column, cells = _skip_margin(sheet, text_columns)
     other_columns = list(range(column + 1, len(sheet.header)))
-    first = _FirstChoice(sheet, text_columns, column, cells, other_columns)
-    for rule in _ID_RULES:
-        if found := rule(first):
-            return found
-    if _may_be_data(first):
-        sheet.warnings.append(
-            f"The first column of {sheet.name}, {first.heading!r}, holds numbers and was read as "
-            "ids. If it is data, add a column of ids before it."
+    return _FirstChoice(sheet, text_columns, column, cells, other_columns)
+
+
+def _apply(rules: Iterable[_Rule], first: _FirstChoice) -> RowIds | None:
+    return next(filter(None, (rule(first) for rule in rules)), None)
+
+
+def _accept(first: _FirstChoice, remedy: str) -> RowIds:
+    """Take the first column for the ids, with a warning if it could as well be data."""
+    if _may_be_data(first) and not ends_like_id(first.heading):
+        first.sheet.warnings.append(
+            f"The first column of {first.sheet.name}, {first.heading!r}, holds numbers and was "
+            f"read as ids. If it is data, {remedy}."
         )
-    return RowIds(column, cells, other_columns)
-
-
-def find_table_ids(sheet: Sheet, text_columns: list[int]) -> RowIds:
-    """Find the ids of a table of values, and look further if they repeat or have gaps."""
-    ids = find_ids(sheet, text_columns)
-    if ids.column is None or _are_ids(ids.cells):
-        return ids
-    first = _FirstChoice(sheet, text_columns, ids.column, ids.cells, ids.other_columns)
-    for rule in _REPEATED_ID_RULES:
-        if found := rule(first):
-            return found
-    return ids
+    return RowIds(first.column, first.cells, first.other_columns)
 
 
 def _skip_margin(sheet: Sheet, text_columns: list[int]) -> tuple[int, list[str]]:
@@ -125,8 +158,10 @@ def _frame_without_row_names(first: _FirstChoice) -> RowIds | None:
 
 def _ids_after_the_data(first: _FirstChoice) -> RowIds | None:
     """Choose a later column such as `OTU` in a table that starts with its values."""
-    if not _is_data(first):
-        return None
+    return _later_ids(first) if _is_data(first) else None
+
+
+def _later_ids(first: _FirstChoice) -> RowIds | None:
     sheet = first.sheet
     headed = [k for k in first.text_columns if k >= first.column and is_id_heading(sheet.header[k])]
     for column, cells in zip(headed, sheet.texts(headed), strict=True):
@@ -196,8 +231,64 @@ _REPEATED_ID_RULES = (_ids_after_groups, _lineages_as_ids)
 
 
 def _starts_with_ranks(first: _FirstChoice) -> bool:
-    other_headings = (first.sheet.header[column] for column in first.other_columns)
+    other_headings = (first.sheet.header[k] for k in first.text_columns if k != first.column)
     return is_rank_name(first.heading) and any(map(is_rank_name, other_headings))
+
+
+def _holds_variable(first: _FirstChoice, options: ReadOptions) -> bool:
+    """Tell whether the first column holds measurements or categories, and so no ids."""
+    header = first.sheet.header
+    if not first.heading:
+        return False
+    if first.column in options.keep.find(header) | options.find_listed_samples(header):
+        return not is_id_heading(first.heading)
+    values = [cell for cell in first.cells if not is_missing(cell)]
+    if not all(map(is_number, values)):
+        return _holds_categories(first, values, options)
+    is_distinct = _are_ids(first.cells)
+    if is_id_heading(first.heading) or ends_like_id(first.heading):
+        return not is_distinct and _holds_categories(first, values, options)
+    if _has_features_in_rows(first, options) or (is_distinct and options.needs_ids):
+        return False
+    if not is_distinct or not all(cell.isdecimal() for cell in first.cells):
+        return True
+    # Distinct whole numbers are a measurement too, unless something shows that they are ids.
+    is_numbering = counts_rows(first.cells) and not is_only_sample_measure(first.heading)
+    is_padded = any(len(cell) > 1 and cell.startswith("0") for cell in first.cells)
+    says_features = options.orientation == FEATURES_AS_ROWS
+    return not (
+        is_numbering or is_padded or says_features or look_like_a_study(first.data_headings)
+    )
+
+
+def _holds_categories(first: _FirstChoice, values: list[str], options: ReadOptions) -> bool:
+    """Tell whether the first column repeats a few levels, as a treatment does and ids do not."""
+    if len(values) < max(2 * len(set(values)), _MIN_ROWS_OF_CATEGORIES):
+        return False
+    if options.settings.duplicates != "error":
+        return False
+    if options.orientation == FEATURES_AS_ROWS or _has_features_in_rows(first, options):
+        return False
+    # A long table repeats its ids too, and so does a table of taxa that are named by their genus.
+    if look_like_samples(values) or any(
+        map(look_like_features, first.sheet.texts(first.text_columns))
+    ):
+        return False
+    if is_feature_heading(first.heading) or is_rank_name(first.heading):
+        return not look_like_taxa(values) and not look_like_a_study(first.data_headings)
+    return look_like_taxa(first.data_headings) or not look_like_taxa(values)
+
+
+def _has_features_in_rows(first: _FirstChoice, options: ReadOptions) -> bool:
+    """Tell whether the other columns show that the first names features, as one of m/z does."""
+    headings = first.data_headings
+    return (
+        look_like_samples(headings)
+        or bool(options.find_listed_samples(headings))
+        or (is_feature_measure(first.heading) and look_like_a_study(headings))
+        or sum(is_rank_name(first.sheet.header[column]) for column in first.text_columns) > 2
+        or any(plain_name(first.sheet.header[k]) in LINEAGE_COLUMNS for k in first.text_columns)
+    )
 
 
 def _numbered(sheet: Sheet, columns: list[int]) -> RowIds:

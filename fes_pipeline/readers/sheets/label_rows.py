@@ -52,7 +52,13 @@ def split_off_labels(sheet: Sheet, options: ReadOptions) -> tuple[Sheet, dict[st
     searched = {*range(n_leading), *trailing} - stray_headers - options.keep.find(row_names)
     rows = {row: sheet.row(row) for row in sorted(searched)}
     label_rows = _find_rows_of_words(rows, row_names, data_columns)
-    leading = {row: cells for row, cells in rows.items() if row < n_leading}
+    # A name that many rows have is a category, such as `sample` or `blank`, and heads no ids.
+    n_by_name = Counter(row_names)
+    leading = {
+        row: cells
+        for row, cells in rows.items()
+        if row < n_leading and (n_by_name[cells[0]] < 3 or not cells[0])
+    }
     id_row = _find_id_row(sheet.header, leading, label_rows, data_columns)
 
     header = sheet.header

@@ -1,7 +1,7 @@
 """Grids of cells: rows before their header is found, and sheets, which have a header."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -70,6 +70,10 @@ class Sheet(ABC):
         """Return the sheet without these rows."""
 
     @abstractmethod
+    def with_cells(self, columns: Mapping[int, list[str]]) -> "Sheet":
+        """Return the sheet with these cells in these columns."""
+
+    @abstractmethod
     def text_columns(self) -> list[int]:
         """List the columns that hold words and no number."""
 
@@ -121,6 +125,12 @@ class TypedSheet(Sheet):
         return replace(
             self, n_rows=len(kept), table=self.table.take(kept), rows_in_file=rows_in_file
         )
+
+    def with_cells(self, columns: Mapping[int, list[str]]) -> "TypedSheet":
+        arrays = self.table.columns
+        for column, cells in columns.items():
+            arrays[column] = pa.array(cells, pa.string())
+        return replace(self, table=pa.table(arrays, names=self.table.column_names))
 
     def may_have_word_rows(self) -> bool:
         return not any(map(self._is_numeric, range(1, len(self.header))))

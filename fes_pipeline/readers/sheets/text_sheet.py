@@ -1,6 +1,6 @@
 """A sheet whose cells are text, and the parsing of its numbers."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -65,6 +65,15 @@ class TextSheet(Sheet):
         body = [text for row, text in enumerate(self.body) if row not in rows]
         line_numbers = [number for row, number in enumerate(self.line_numbers) if row not in rows]
         return replace(self, n_rows=len(body), body=body, line_numbers=line_numbers)
+
+    def with_cells(self, columns: Mapping[int, list[str]]) -> "TextSheet":
+        body = []
+        for row, text in enumerate(self.body):
+            cells = text.split(SEPARATOR)
+            for column, new_cells in columns.items():
+                cells[column] = new_cells[row]
+            body.append(SEPARATOR.join(cells))
+        return replace(self, body=body)
 
     def text_columns(self) -> list[int]:
         # A sample of the rows rules out most columns, and only the rest are read in full.
