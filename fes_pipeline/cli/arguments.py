@@ -9,14 +9,16 @@ import logging
 import os
 import sys
 import warnings
+from collections.abc import Callable
 from enum import StrEnum
+from functools import wraps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
 
-from ..errors import InputError, RunError
+from ..errors import InputError, RunError, require_local
 from ..version import __version__
 from .escaping import printable
 from .study_options import NO_STUDY, Preset, StudySettings, with_study_options
@@ -275,6 +277,25 @@ def replicate(
     from . import commands
 
     commands.replicate(folder, others or [], output, match, overwrite)
+
+
+def _refusing_urls(command: Callable[..., None]) -> Callable[..., None]:
+    """Check every path among a command's arguments before it starts."""
+
+    @wraps(command)
+    def call(**arguments: Any) -> None:
+        for given in arguments.values():
+            for value in given if isinstance(given, list) else [given]:
+                if isinstance(value, Path):
+                    require_local(value)
+        command(**arguments)
+
+    return call
+
+
+for _command in app.registered_commands:
+    assert _command.callback
+    _command.callback = _refusing_urls(_command.callback)
 
 
 def main() -> None:

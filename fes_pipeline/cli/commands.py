@@ -33,10 +33,10 @@ from ..render.preparation import (
 )
 from ..render.section import Lines, labelled
 from ..settings.schema import Config
-from ..settings.yaml_file import load_config, parse_overrides
+from ..settings.yaml_file import is_config_file, load_config, parse_overrides
 from ..store.stored_run import StoredRun, open_run
 from ..summary import Summary, merge
-from ..text.formatting import format_bytes, format_duration
+from ..text.formatting import format_bytes, format_duration, join_names
 from .console import ConsoleReporter, print_lines
 from .demo import CONFIG, holds_other_demo, write_demo
 from .demo_trial import TRIAL_TABLE
@@ -44,8 +44,23 @@ from .demo_trial import TRIAL_TABLE
 
 def configure(source: Path, assignments: Sequence[str], options: dict[str, Any]) -> Config:
     given = {key: value for key, value in options.items() if value is not None}
+    overrides = parse_overrides(assignments) | given
     with _printing_warnings():
-        return load_config(source, parse_overrides(assignments) | given)
+        config = load_config(source, overrides)
+    if not is_config_file(source) or not (tables := given.get("input.more_tables")):
+        return config
+    if config.input.table:
+        ConsoleReporter().warn(
+            f"{join_names(tables)} will be analysed together with {config.input.table}, the table "
+            f"of {source}. To analyse another table alone, use `--set input.table=TABLE`."
+        )
+        return config
+    # The config has only settings, so the first table on the command line is the table.
+    overrides = overrides | {"input.table": tables[0], "input.more_tables": tables[1:]}
+    if not tables[1:]:
+        del overrides["input.more_tables"]
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # They were printed above.
+        return load_config(source, overrides)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, require_local
 from ..method.adjust.scores import ScoreLayout, Scores, ScoreUse, values_to_scan
 from ..method.blocks import Blocks
 from ..method.scan.rules import Rules, resolve_rules
@@ -58,7 +58,7 @@ class StoredRun:
 
 
 def open_run(path: Path) -> StoredRun:
-    summary = cast(Summary, read_json(path / SUMMARY) or {})
+    summary = cast(Summary, read_json(require_local(path) / SUMMARY) or {})
     if "format_version" not in summary:
         if (path / STORE).is_dir():
             raise InputError(
