@@ -13,8 +13,6 @@ from fes_pipeline.analyses.pairs.figure import draw_pair
 from fes_pipeline.analyses.registry import ANALYSES
 from fes_pipeline.pipeline.analysis import list_sections
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-
 GENERA = {0: "Bacillus", 10: "Lentibacillus", 20: "Sphingomonas", 58: "Lonely", 59: "Scarce"}
 
 

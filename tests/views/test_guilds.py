@@ -13,8 +13,6 @@ from fes_pipeline.analyses.network import edges as edge_list
 from fes_pipeline.analyses.network.choice import fair_share
 from fes_pipeline.method.graph.network import symmetric_matrix
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-
 
 def links_of(graph):
     a, b = np.array(graph.edges).T

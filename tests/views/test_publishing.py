@@ -18,8 +18,6 @@ from fes_pipeline.cli.demo_study import simulate_study
 from fes_pipeline.render import workbook
 from fes_pipeline.render.palette import EDGE_COLOURS, NODE_COLOURS
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-
 
 @pytest.fixture
 def folder(hostile_run, tmp_path):

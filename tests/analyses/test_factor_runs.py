@@ -19,8 +19,6 @@ from helpers import (
 
 from fes_pipeline import InputError, load, run, screen
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-
 
 def preset(frame, folder, metadata=None, **sections):
     config = config_for(frame, folder, **sections) | {"preset": "network"}
