@@ -1,4 +1,4 @@
-"""The types of a run's summary, which is run.json. docs/outputs.md explains the keys.
+"""Define the types of a run's summary, which is run.json. docs/outputs.md explains the keys.
 
 Where a type is not total, some of its keys depend on the run's settings, or on its format.
 """
@@ -29,21 +29,21 @@ class Normalization(TypedDict):
 class TablePart(TypedDict):
     name: str
     kind: str
-    input: int | None
+    input: int | None  # Its place in `inputs`, or None for the metadata variables.
     n_features: int
     notes: list[str]
     missing: list[Record]
 
 
 class Adjusted(TypedDict, total=False):
-    composition: list[str | None]
-    composition_off: str | None
+    composition: list[str | None]  # By table: the kind of its values, if it is adjusted for.
+    composition_off: str | None  # Why it is not adjusted for.
     n_blocks: int
     smallest_block: int
     largest_block: int
-    alone: list[str]
+    alone: list[str]  # The samples that are alone in their block.
     has_series: bool
-    idle: list[str]
+    idle: list[str]  # What was to be adjusted for, but could not be.
     scores: Any  # The fields of a `ScoreLayout`. A group without adjusted scores has None.
 
 
@@ -51,7 +51,7 @@ class TimeSpan(TypedDict):
     column: str
     first: str
     last: str
-    gap: float | None  # The typical one within a series.
+    gap: float | None  # The typical gap between the samples of a series.
     unit: str
 
 
@@ -68,8 +68,8 @@ class Factor(TypedDict, total=False):
 
 
 class Family(TypedDict):
-    tables: list[int]  # Its two, counted from 0.
-    n_samples: int  # That a typical pair has.
+    tables: list[int]  # The two tables of its pairs, counted from 0.
+    n_samples: int  # The samples that a typical pair has.
     n_tested: int
     n_significant: int
 
@@ -104,7 +104,7 @@ class Compared(TypedDict, total=False):
 
 
 class Summary(TypedDict, total=False):
-    """It grows as a run goes on: from the plan, then from the pairs, and last from the views."""
+    """Describe a run. The plan gives the first keys, the pairs more, and the findings the last."""
 
     settings: Record
     inputs: list[Record]
@@ -175,10 +175,12 @@ def is_across(summary: Summary) -> bool:
 
 
 def has_adjusted_scores(summary: Summary) -> bool:
+    """Say whether the trend was tested on adjusted scores, and not on ranks."""
     return bool(summary["settings"]["scan"].get("scores") == "adjusted")
 
 
 def has_series(summary: Summary) -> bool:
+    """Say whether each feature's own past was taken out of its scores."""
     return bool(summary.get("adjustment", {}).get("has_series"))
 
 

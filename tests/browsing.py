@@ -16,7 +16,7 @@ QUIET = [
 
 @contextmanager
 def browse(folder, fragment="", width=1280):
-    """Fails if the page logs anything, opens a dialog or asks for another file."""
+    """Open the report. Fail if it logs anything, opens a dialog or asks for another file."""
     playwright = pytest.importorskip("playwright.sync_api")
     program = next(
         filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
@@ -46,6 +46,6 @@ def download(page, button):
 
 
 def export(page):
-    """The parts of the network's SVG."""
+    """Save the network as SVG, and return that file's groups of elements by their ids."""
     root = ElementTree.parse(download(page, "#export")).getroot()
     return {group.get("id"): list(group) for group in root.iter("{http://www.w3.org/2000/svg}g")}

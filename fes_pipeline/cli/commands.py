@@ -14,7 +14,7 @@ from ..analyses.guilds.analysis import describe_found_guilds, summarise_guilds
 from ..analyses.network.analysis import summarise_network
 from ..analyses.network.build import network_of
 from ..analyses.network.choice import choice_of
-from ..analyses.network.words import describe_cut, describe_shape_of_network
+from ..analyses.network.words import describe_cut, describe_structure
 from ..analyses.pairs.words import explain_empty_network
 from ..analyses.registry import ANALYSES
 from ..api.runs import load
@@ -238,7 +238,7 @@ def network(path: Path, filters: dict[str, Any], formats: list[str], overwrite: 
     if len(built.edges) < built.n_edges:
         lines.append(("", describe_cut(len(built.edges), built.n_edges)))
     findings = merge(summarise_network(result), summarise_guilds(result))["network"]
-    lines += describe_shape_of_network(findings) + describe_found_guilds({"network": findings})
+    lines += describe_structure(findings) + describe_found_guilds({"network": findings})
     print_lines([*lines, ("Files", f"{path}: {', '.join(names)}")])
 
 

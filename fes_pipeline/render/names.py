@@ -1,4 +1,4 @@
-"""A unique name for each feature. It is whole: only what draws it may shorten it."""
+"""Give each feature a unique name. Names stay whole here, and only drawing may shorten them."""
 
 import difflib
 import re
@@ -17,10 +17,12 @@ from ..text.formatting import number_repeats, one_line, shorten
 from ..threads import remembered
 from .tsv import as_xml_text
 
-_MOST_LETTERS, _MOST_TAG = 40, 12
-_LONG_ID = 24  # Nobody types these whole.
+_MOST_LETTERS = 40
+_MOST_TAG = 12  # A tag follows a taxon's name, and tells apart the features of that taxon.
+_LONG_ID = 24  # Nobody types a longer id whole, so a part of it is accepted.
 _HASH = re.compile(r"[0-9a-f]{32,64}")
 _SEQUENCE = re.compile(r"[ACGTUN]{30,}")
+# An id that tells a reader nothing, such as OTU_12.
 _CODE = re.compile(rf"[\w.]{{0,30}}?[ _.-]?\d+|{_HASH.pattern}|{_SEQUENCE.pattern}")
 
 
@@ -39,9 +41,11 @@ def name_features(run: StoredRun) -> pd.DataFrame:
 
 
 def name_tables(summary: Summary) -> list[str]:
+    """Name the run's tables: by their labels, by their files, or else as first and second."""
     if "tables" in summary:
         return [table["name"] for table in summary["tables"]]
-    given, usual = summary["settings"]["input"], ["first table", "second table"]
+    given = summary["settings"]["input"]
+    usual = ["first table", "second table"]
     stems = [Path(table["path"]).name.split(".")[0] for table in summary["inputs"]]
     names = [
         given.get(key) or stem for key, stem in zip(("label", "second_label"), stems, strict=False)
@@ -57,12 +61,14 @@ def display_names(
     tables: list[int],
     table_names: list[str] | None = None,
 ) -> list[str]:
-    """Each feature takes the first of its possible names that no other wants."""
+    """Give each feature the first of its possible names that no other feature wants.
+
+    `places` are the features' rows in their files, counted from 1.
+    """
     depths = [_depth(named) for named in ranks]
-    finest = {
-        table: max(d for d, t in zip(depths, tables, strict=True) if t == table)
-        for table in {*tables}
-    }
+    finest: dict[int, int] = {}
+    for depth, table in zip(depths, tables, strict=True):
+        finest[table] = max(depth, finest.get(table, depth))
     options = [
         [
             one_line(name).strip() or "?"
@@ -89,7 +95,7 @@ def display_names(
 
 
 def short_name(name: str, most: int = _MOST_LETTERS) -> str:
-    """The tag at its end, which tells it from others, stays."""
+    """Shorten a name, but keep the tag at its end that tells it from others."""
     start, _, tag = name.rpartition(" ")
     if len(name) > most and start and len(tag) <= _MOST_TAG and re.search(r"\d", tag):
         return f"{shorten(start, most - len(tag) - 1)} {tag}"
@@ -97,7 +103,7 @@ def short_name(name: str, most: int = _MOST_LETTERS) -> str:
 
 
 def taxon_name(ranks: Mapping[str, str]) -> str:
-    """The finest name, with the genus before a species."""
+    """Return the name at the finest known rank, with the genus before a species."""
     genus, species = (ranks.get(rank, "").replace("_", " ") for rank in ("genus", "species"))
     if genus and species and species[0].islower():
         return f"{genus} {species}"
@@ -109,6 +115,10 @@ def _depth(ranks: Mapping[str, str]) -> int:
 
 
 def _possible_names(label: str, ranks: dict[str, str], place: int, is_coarse: bool) -> list[str]:
+    """List a feature's possible names, from the plainest to the surest to be unique.
+
+    It `is_coarse` if other features of its table are known to a finer rank.
+    """
     taxon = taxon_name(ranks)
     if _SEQUENCE.fullmatch(label):
         tag = f"seq {place}"  # Amplicons start alike, so their row must do.
@@ -126,13 +136,15 @@ def _possible_names(label: str, ranks: dict[str, str], place: int, is_coarse: bo
     elif not _CODE.fullmatch(label) and len(label) <= _MOST_LETTERS:
         return [label]  # It is a name already.
     is_specific = _depth(ranks) >= RANKS.index("genus")
-    return [taxon] * is_specific + [f"{taxon} {tag}", f"{taxon} #{place}"]
+    tagged = [f"{taxon} {tag}", f"{taxon} #{place}"]
+    return [taxon, *tagged] if is_specific else tagged
 
 
 def node_ids(features: pd.DataFrame) -> list[str]:
-    """Feature ids. One changes only if XML cannot hold it, or if the first table has it too."""
+    """Return the features' ids, changed only if XML cannot hold one or two tables share it."""
     ids: list[str] = []
-    taken, used = set(features.feature), set()
+    taken = set(features.feature)
+    used = set()
     for name, table in zip(features.feature, features.table, strict=True):
         label = as_xml_text(name)
         while label in used or (label != name and label in taken):
@@ -143,7 +155,7 @@ def node_ids(features: pd.DataFrame) -> list[str]:
 
 
 def find_feature(run: StoredRun, name: str) -> list[int]:
-    """The features with this id or display name, or else the one whose long id contains it."""
+    """Find the features with this id or display name, or else the one whose long id has it."""
     features = name_features(run)
     for column in (features.feature, features.display_name, features.id):
         if numbers := list(features.index[column == name]):
@@ -151,7 +163,8 @@ def find_feature(run: StoredRun, name: str) -> list[int]:
     reasons = run.features.reason[run.features.feature == name]
     if len(reasons):
         raise InputError(f"{name!r} was not screened: {reasons.iloc[0]}.")
-    names, part = features.feature.tolist(), name.strip("…")
+    names = features.feature.tolist()
+    part = name.strip("…")
     close = [known for known in names if part in known]
     if len(close) == 1 and len(close[0]) > _LONG_ID:
         return [names.index(close[0])]

@@ -1,8 +1,8 @@
-"""The colours of the figure and the report. No edge has the hue of a node."""
+"""Define the colours and marks of the figures and the report. No edge has the hue of a node."""
 
 from typing import Any
 
-# Okabe and Ito's first, which hold up under colour blindness.
+# The first six are Okabe and Ito's, which colour-blind readers can tell apart.
 NODE_COLOURS = (
     *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#f0e442"),
     *("#8c510a", "#a6dba0", "#1b2f6b", "#fdc9a8", "#999933", "#00585e"),
@@ -10,20 +10,20 @@ NODE_COLOURS = (
 OTHER_COLOUR = "#ffffff"
 EDGE_COLOURS = ("#6f7a87", "#d7191c", "#111111", "#8a2be2")  # By pattern.
 EDGE_DASHES = ((), (), (3, 1.5), (1, 1.2))
-FAINTEST = 0.15
+FAINTEST = 0.15  # The opacity of an edge with a probability of 0.
 _MARKERS = "os^Dvph"
 
 
 def opacity_of(probability: Any) -> Any:
-    """The square makes an even chance look clearly fainter than a certainty."""
+    """Return an edge's opacity. Squaring makes an even chance look fainter than a certainty."""
     return FAINTEST + (1 - FAINTEST) * probability**2
 
 
 def line_style(pattern: int) -> Any:
-    """As Matplotlib takes it."""
+    """Return a pattern's dashes, as Matplotlib takes them."""
     return (0, EDGE_DASHES[pattern]) if EDGE_DASHES[pattern] else "solid"
 
 
 def marker_of(table: int) -> str:
-    """As Matplotlib names it."""
+    """Return the shape of a table's nodes, as Matplotlib names it."""
     return _MARKERS[(table - 1) % len(_MARKERS)]

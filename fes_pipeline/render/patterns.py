@@ -1,4 +1,4 @@
-"""A word for the shape of a dependence. It describes; it is no test."""
+"""Name the shape of a dependence. The name describes the pair, and is no test."""
 
 from collections.abc import Callable
 
@@ -9,7 +9,7 @@ import pyarrow as pa
 from ..store.pair_batches import has_column
 
 PATTERNS = ("increasing", "decreasing", "non-monotone", "local")
-INCREASING, DECREASING = 0, 1
+INCREASING, DECREASING, NON_MONOTONE, LOCAL = range(len(PATTERNS))
 
 
 def classify_rows(rows: pa.Table | pd.DataFrame, n_blocks: int) -> np.ndarray:
@@ -17,23 +17,27 @@ def classify_rows(rows: pa.Table | pd.DataFrame, n_blocks: int) -> np.ndarray:
 
 
 def classify(column: Callable[[str], np.ndarray], n_blocks: int, has_trend: bool) -> np.ndarray:
-    """For each pair, its place in PATTERNS. docs/outputs.md states the rule."""
-    is_whole_a, is_whole_b = column("level_a") == 0, column("level_b") == 0
-    is_root, spearman = is_whole_a & is_whole_b, column("spearman")
+    """Return each pair's place in `PATTERNS`, by the rule that docs/outputs.md states.
+
+    `column` reads a column of the pairs by its name.
+    """
+    spearman = column("spearman")
+    spans_a = column("level_a") == 0  # The strongest window spans the whole range of feature a.
+    spans_b = column("level_b") == 0
+    is_median_split = spans_a & spans_b
     if has_trend:
-        is_trend = ~(column("log10_p_scan") < column("log10_p_trend")) & ~np.isnan(
-            column("log10_p_trend")
-        )
-        is_root &= ~is_trend
+        log10_p_trend = column("log10_p_trend")
+        is_trend = ~np.isnan(log10_p_trend) & ~(column("log10_p_scan") < log10_p_trend)
+        is_median_split &= ~is_trend
     else:
         with np.errstate(divide="ignore", invalid="ignore"):
-            # The log likelihood ratio of a correlation: near the log of its p-value.
-            log10_trend = (column("n_samples") - n_blocks - 1) / 2 * np.log10(1 - spearman**2)
-        is_trend = log10_trend <= column("log10_p")
-    direction, is_monotone = (
-        np.where(is_root, column("log_odds_ratio"), spearman),
-        is_root | is_trend,
-    )
+            # The log likelihood ratio of a correlation is near the log of its p-value.
+            log10_p_trend = (column("n_samples") - n_blocks - 1) / 2 * np.log10(1 - spearman**2)
+        is_trend = log10_p_trend <= column("log10_p")
+    direction = np.where(is_median_split, column("log_odds_ratio"), spearman)
+    is_monotone = is_median_split | is_trend
     return np.select(
-        [is_monotone & (direction >= 0), is_monotone, is_whole_a | is_whole_b], [0, 1, 2], 3
+        [is_monotone & (direction >= 0), is_monotone, spans_a | spans_b],
+        [INCREASING, DECREASING, NON_MONOTONE],
+        LOCAL,
     )

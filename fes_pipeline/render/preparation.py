@@ -34,6 +34,7 @@ def describe_reading(table: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def describe_totals(table: dict[str, Any]) -> tuple[str, str]:
+    """Give the range of the samples' totals, and say if they are proportions or percentages."""
     low, high = table["min_depth"], table["max_depth"]
     for whole, name in ((1, "proportions"), (100, "percentages")):
         if 0.98 * whole <= low and high <= 1.02 * whole:
@@ -59,7 +60,7 @@ def describe_outcome(summary: Summary, sections: Sequence[Section]) -> Lines:
 
 
 def _describe_study(summary: Summary) -> Lines:
-    """Labelled lines on how the input was read, normalised and filtered."""
+    """Say how the input was read, normalised and filtered."""
     lines = [line for table in summary["inputs"] for line in describe_reading(table)]
     if merged := summary.get("merged"):
         counts = f"{merged['n_before']:,} samples into {merged['n_after']:,}"
@@ -78,7 +79,7 @@ def _describe_study(summary: Summary) -> Lines:
         hows = (describe_normalization(chosen, summary) for chosen in summary["normalization"])
         lines += zip(("Normalised", "Second table"), hows, strict=False)
     for drop in summary["dropped"]:
-        kind = drop["kind"].removesuffix("s" * (drop["count"] == 1))
+        kind = drop["kind"].removesuffix("s") if drop["count"] == 1 else drop["kind"]
         ids = f" ({examples(drop['ids'])})" if "ids" in drop and is_adjusted(summary) else ""
         lines.append(("Dropped", f"{drop['count']:,} {kind}: {drop['reason']}{ids}"))
     if time := summary.get("time"):
@@ -110,28 +111,36 @@ def is_adjusted(summary: Summary) -> bool:
 
 
 def list_adjustments(summary: Summary) -> str:
-    adjust, kinds = summary["settings"]["adjust"], summary["adjustment"]["composition"]
-    whose = " of both tables" * all(kinds[1:] or [False])
+    """Name all that the run adjusted for, or return "" if there is nothing."""
+    adjust = summary["settings"]["adjust"]
+    without_effect = summary["adjustment"].get("idle", ())
+
+    def keep_effective(names: list[str | None]) -> list[str]:
+        given = [name for name in dict.fromkeys(names) if name is not None]
+        return [name for name in given if name not in without_effect]
+
+    compared = summary["settings"]["compare"]["column"]
+    names = keep_effective([adjust.get("subject"), *adjust["groups"], compared])
+    if any(summary["adjustment"]["composition"]) and "composition" not in without_effect:
+        names.append(_name_composition(summary))
+    names += keep_effective([*adjust["gradients"], adjust.get("time")])
+    if n_removed := count_removed_factors(summary):
+        names.append(count_of(n_removed, "factor"))
+    return join_names(names)
+
+
+def _name_composition(summary: Summary) -> str:
+    kinds = summary["adjustment"]["composition"]
     if "tables" in summary:
         scored = [name for name, kind in zip(name_tables(summary), kinds, strict=True) if kind]
-        whose = f" (of {join_names(scored)})"
-    composition = [f"composition{whose}"] * any(kinds)
-    compared = [summary["settings"]["compare"]["column"]]
-    labels = [adjust.get("subject"), *adjust["groups"], *compared]
-    numbers, idle = (
-        [*adjust["gradients"], adjust.get("time")],
-        summary["adjustment"].get("idle", ()),
-    )
-    first, last = (
-        [name for name in dict.fromkeys(names) if name is not None and name not in idle]
-        for names in (labels, numbers)
-    )
-    last += [count_of(n_removed, "factor")] if (n_removed := count_removed_factors(summary)) else []
-    return join_names([*first, *composition * ("composition" not in idle), *last])
+        return f"composition (of {join_names(scored)})"
+    has_both = len(kinds) == 2 and kinds[1]
+    return "composition of both tables" if has_both else "composition"
 
 
 def _describe_adjustment(summary: Summary) -> list[tuple[str, str]]:
-    blocks, lines = summary["adjustment"], []
+    blocks = summary["adjustment"]
+    lines = []
     if is_adjusted(summary):
         how = f", by comparing only similar samples ({describe_blocks(blocks)})"
         how = "" if has_adjusted_scores(summary) else how
@@ -143,13 +152,13 @@ def _describe_adjustment(summary: Summary) -> list[tuple[str, str]]:
         if alone := blocks["alone"]:
             count = count_of(len(alone), "sample")
             lines.append(("", f"{count} unused, for lack of a similar one: {examples(alone)}"))
-    unadjusted = [f"composition, because {blocks['composition_off']}"] * bool(
-        blocks["composition_off"]
-    )
+    unadjusted = []
+    if why_off := blocks["composition_off"]:
+        unadjusted.append(f"composition, because {why_off}")
     if "composition" in blocks.get("idle", ()):
         unadjusted.append("composition, because the groups are too small to be cut along it")
     unadjusted += map(_describe_followed, summary["unadjusted"])
-    return lines + [("" if k else "Not adjusted", text) for k, text in enumerate(unadjusted)]
+    return lines + labelled("Not adjusted", unadjusted)
 
 
 def describe_blocks(adjustment: Adjusted) -> str:
@@ -162,11 +171,11 @@ def _describe_followed(entry: dict[str, Any]) -> str:
     text = (
         f"{shorten(entry['column'], 40)}, which {entry['share']:.0%} of the common features follow"
     )
-    if "flags" not in entry:  # Of an earlier release.
+    if "flags" not in entry:  # An earlier release wrote this summary.
         return text
     if entry["neighbours"]:
         text = f"{shorten(entry['column'], 40)}, along which neighbouring samples are alike"
-    alike = f" (and with it {examples(entry['alike'], 5)})" * bool(entry["alike"])
+    alike = f" (and with it {examples(entry['alike'], 5)})" if entry["alike"] else ""
     return f"{text}{alike}: {describe_remedy(entry)}"
 
 

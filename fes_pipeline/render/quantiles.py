@@ -1,4 +1,4 @@
-"""Where samples sit on a rank plot."""
+"""Place samples on a plot of ranks."""
 
 import numpy as np
 
@@ -12,12 +12,13 @@ def spread_quantiles(
     shown: np.ndarray,
     generator: np.random.Generator,
 ) -> np.ndarray:
-    """The quantiles of the samples `shown`, by their scores within blocks; NaN where missing.
+    """Return the quantiles of the samples `shown`, with NaN for a missing value.
 
-    Samples are ordered by leaf first, and tied ones are spread at random over the band that they
-    share. No split cuts a band, so each sample falls in its own window.
+    Samples are ordered by their leaf in the feature's tree of splits, and then by their score
+    within their block. Tied ones are spread at random over the band that they share. No split cuts
+    a band, so each sample is drawn inside the window that counted it.
     """
-    keys = np.where(leaves > 0, leaves + scores, np.nan)  # A score is within a half of 0.
+    keys = np.where(leaves > 0, leaves + scores, np.nan)  # Scores lie between -0.5 and 0.5.
     observed = ~np.isnan(keys)
     distinct, inverse = np.unique(keys[observed], return_inverse=True)
     sizes = np.append(np.bincount(inverse, weights[observed]), np.nan)  # NaN sorts last.
@@ -28,7 +29,7 @@ def spread_quantiles(
 def score_quantiles(
     scores: Scores, shown: np.ndarray, generator: np.random.Generator
 ) -> list[np.ndarray]:
-    """The same for each feature's adjusted scores, over all samples."""
+    """Return the quantiles of the samples `shown`, by each feature's adjusted scores."""
     weights = np.ones(scores.values.shape[1])
     return [
         spread_quantiles(row / (-4.0 * MISSING), row != MISSING, weights, shown, generator)

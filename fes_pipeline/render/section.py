@@ -1,4 +1,4 @@
-"""The form in which an analysis tells a reader what it found.
+"""Define the form in which an analysis tells a reader what it found.
 
 The terminal, the report, the workbook and the methods text are all made from these sections.
 """
@@ -14,7 +14,8 @@ import pandas as pd
 from ..store.stored_run import StoredRun
 from ..summary import Summary
 
-Lines = list[tuple[str, str]]  # Each has a label, which is empty where the line before goes on.
+# Lines of the summary, each as a label and a text. A line without a label continues the last.
+Lines = list[tuple[str, str]]
 
 
 def labelled(label: str, texts: Iterable[str]) -> Lines:
@@ -32,7 +33,7 @@ def _nothing(source: Summary | StoredRun) -> list[Any]:
 
 @dataclass(frozen=True)
 class OutputFile:
-    """A file of the output folder.
+    """Declare a file of the output folder.
 
     One that has a `table` is written as TSV, and is also a sheet of the workbook and an attribute
     of `Run`. Both are named after the file.
@@ -53,7 +54,10 @@ class OutputFile:
 
 @dataclass(frozen=True)
 class PagePart:
-    """An analysis's part of report.html. report/assets/report.html says what a template can add."""
+    """Hold an analysis's part of the report.
+
+    The top of report/assets/report.html says what a template can add.
+    """
 
     template: Path
     values: Mapping[str, Any] = field(default_factory=dict)  # For the template.
@@ -65,18 +69,17 @@ class PagePart:
 
 @dataclass(frozen=True)
 class PairNotes:
-    """What an analysis adds to the figure of one pair."""
+    """Hold what an analysis adds to the figure of one pair."""
 
     along_time: Sequence[str] = ()  # Lines above the plot of both features along time.
-    sample_groups: np.ndarray | None = (
-        None  # Each sample's place in `group_labels`, for its colour.
-    )
+    # Each sample's place in `group_labels`, which sets its colour.
+    sample_groups: np.ndarray | None = None
     group_labels: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
 class Section:
-    """All that a reader gets from one analysis. Each part is optional."""
+    """Declare all that a reader gets from one analysis. Each part is optional."""
 
     applies: Callable[[Summary], bool] = _always  # Whether a run has this analysis.
     files: Sequence[OutputFile] = ()

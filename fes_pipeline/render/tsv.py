@@ -16,8 +16,8 @@ _NOT_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def safe_cell(text: str) -> str:
-    """Text as a TSV cell that no spreadsheet runs as a formula."""
-    # Text that is marked already gets another mark, so that different texts stay different.
+    """Turn text into a TSV cell that no spreadsheet runs as a formula."""
+    # An apostrophe marks it as text. One that has a mark gets another, so texts stay distinct.
     if re.match(r"'*(\s*[=+\-@]|[\t\r])", text):
         text = "'" + text
     return '"' + text.replace('"', '""') + '"' if re.search(r'["\t\n\r,;]', text) else text
@@ -31,28 +31,29 @@ def write_tsv(path: Path, table: pd.DataFrame) -> None:
 def write_cells(table: pd.DataFrame, file: BinaryIO) -> None:
     safe = cache(safe_cell)
 
-    def spell(cells: Iterable[object]) -> list[str]:
+    def format_cells(cells: Iterable[object]) -> list[str]:
         return [safe(cell) if isinstance(cell, str) else str(cell) for cell in cells]
 
-    file.write("\t".join(spell(table.columns)).encode() + b"\n")
+    file.write("\t".join(format_cells(table.columns)).encode() + b"\n")
     for start in range(0, len(table), _BATCH):
         rows = table.iloc[start : start + _BATCH]
         filled = rows.astype(object).where(rows.notna(), "")
-        lines = zip(*(spell(cells.tolist()) for _, cells in filled.items()), strict=True)
+        lines = zip(*(format_cells(cells.tolist()) for _, cells in filled.items()), strict=True)
         file.write("".join("\t".join(line) + "\n" for line in lines).encode())
 
 
 def as_records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """For JSON, which has no NaN."""
+    """Turn a table into rows for JSON, with None in place of NaN."""
     return list(table.astype(object).where(table.notna(), None).to_dict("records"))
 
 
 def as_portable(value: Any) -> Any:
-    """igraph refuses a whole file for one subnormal number, and Excel has none."""
+    """Make a value that igraph and Excel can read: neither takes subnormal numbers."""
     if isinstance(value, str):
         return as_xml_text(value)
     return 0.0 if isinstance(value, float) and abs(value) < sys.float_info.min else value
 
 
 def as_xml_text(text: str) -> str:
+    """Replace the characters that XML cannot hold."""
     return _NOT_XML.sub("\ufffd", text)

@@ -11,8 +11,10 @@ from ..store.stored_run import StoredRun
 from .section import Section, applying, list_files
 from .tsv import as_portable, as_xml_text
 
-MOST_ROWS, _MOST_LETTERS = 1_048_575, 32_767  # Below a header; in a cell.
+# These are Excel's limits.
+MOST_ROWS = 1_048_575  # Below the header.
 _MOST_COLUMNS = 16_384
+_MOST_LETTERS = 32_767  # In a cell.
 
 
 def write_workbook(sections: Sequence[Section], run: StoredRun, file: BinaryIO) -> None:
@@ -59,11 +61,14 @@ def _list_settings(run: StoredRun, sections: Sequence[Section], notes: list[str]
     rows += [("note", note) for note in notes]
     for name, given in summary["settings"].items():
         named = (
-            {f"{name}.{k}": v for k, v in given.items()}
+            {f"{name}.{key}": value for key, value in given.items()}
             if isinstance(given, dict)
             else {name: given}
         )
-        rows += [(k, as_yaml(v) if isinstance(v, list | dict) else v) for k, v in named.items()]
+        rows += [
+            (key, as_yaml(value) if isinstance(value, list | dict) else value)
+            for key, value in named.items()
+        ]
     return pd.DataFrame(rows, columns=["setting", "value"], dtype=object)
 
 
@@ -83,7 +88,8 @@ def _write_sheet(sheet: Any, table: pd.DataFrame) -> None:
         cell.data_type, cell.quotePrefix = "s", True
         return cell
 
-    cells, header = table.astype(object).where(table.notna(), None), []
+    cells = table.astype(object).where(table.notna(), None)
+    header = []
     for place, name in enumerate(cells, 1):
         widest = max(len(text) for text in [name, *cells[name][:200]] if isinstance(text, str))
         sheet.column_dimensions[get_column_letter(place)].width = min(max(widest + 3, 12), 45)

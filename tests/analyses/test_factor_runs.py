@@ -60,19 +60,24 @@ def test_a_factor_that_rests_on_a_few_samples_names_them(tmp_path):
     frame = sequenced_frame(1, 40, 100)
     frame.iloc[:, :40] //= 10
     frame.iloc[[3, 7], :40] += 2000
-    result = preset(frame, tmp_path, adjust={"composition": False, "factors": 1})
+    with (
+        pytest.warns(UserWarning, match="With only 36 samples"),
+        pytest.warns(UserWarning, match="Depth or composition is likely to be making edges"),
+    ):
+        result = preset(frame, tmp_path, adjust={"composition": False, "factors": 1})
     assert result.factors.note[0].startswith("rests on 2 samples")
     assert set(result.summary["factors"][0]["apart"]["samples"]) == {"s3", "s7"}
 
 
+@pytest.mark.filterwarnings("ignore:With only (36|40) samples")
 def test_runs_without_factors_say_so(tmp_path):
     result = preset(linked_frame(), tmp_path / "none")
     assert result.factors.empty and list(result.factor_scores) == ["sample"]
     plain = run(config_for(linked_frame(), tmp_path / "plain"))
     assert plain.factors is None and plain.factor_scores is None
-    for own, message in ((result, "found no factor"), (plain, "sought no factors")):
+    for finished, message in ((result, "found no factor"), (plain, "sought no factors")):
         with pytest.raises(InputError, match=message):
-            own.plot(kind="factors")
+            finished.plot(kind="factors")
 
 
 @pytest.mark.parametrize("factors", [0, "auto"])

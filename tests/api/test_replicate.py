@@ -205,7 +205,7 @@ def test_small_batches_give_the_same_rows(preset, first, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("is_shuffled", [False, True])
 def test_the_graph_has_the_replicated_edges_by_any_name(is_shuffled, call, tmp_path, monkeypatch):
-    monkeypatch.setattr(graphml, "_BATCH", 2)
+    monkeypatch.setattr(graphml, "BATCH_EDGES", 2)
     frames = [cohort(0, n).add_suffix(' <R&D> "x"') for n in (300, 250)]
     if is_shuffled:
         frames[1][:] = np.random.default_rng(0).permuted(frames[1].to_numpy(), axis=0)

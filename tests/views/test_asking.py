@@ -55,11 +55,11 @@ def with_feature(rows, name, ends=("source", "target")):
 
 def test_random_filters_list_and_draw_what_the_files_have(study):
     edges, rng = study.edges, np.random.default_rng(0)
-    # Just above and below an edge's own probability, where rounding would tell.
+    # Just above and below an edge's pattern probability, where rounding would tell.
     limits = np.floor(100 * edges.probability.sort_values().to_numpy()[:10]) + np.arange(10) % 2
     with browse(study.path) as page:
         for limit in limits.clip(max=99).astype(int):
-            patterns = [own for own in edges.pattern.unique() if rng.random() < 0.8]
+            patterns = [pattern for pattern in edges.pattern.unique() if rng.random() < 0.8]
             name = rng.choice(["", "", *rng.choice(study.nodes.id, 2)])
             page.locator("#probability").fill(str(limit))
             for box in page.locator("#patterns input").all():
@@ -145,8 +145,8 @@ def test_the_keyboard_walks_the_whole_page(study):
     with browse(study.path, "#feature=Sphingomonas") as page:
         n_stops = page.evaluate(
             """stops => [...document.querySelectorAll(stops)]
-              .filter(own => own.tabIndex >= 0 && own.checkVisibility())
-              .map((own, place) => { own.dataset.stop = place; }).length""",
+              .filter(stop => stop.tabIndex >= 0 && stop.checkVisibility())
+              .map((stop, place) => { stop.dataset.stop = place; }).length""",
             stops,
         )
         page.focus("#search")
@@ -194,10 +194,10 @@ def test_no_cell_is_cut_off(study, width, medium):
         page.emulate_media(media=medium)
         cut = page.evaluate(
             """() => [...document.querySelectorAll(".listing td, #windows td")].filter(cell => {
-              const own = cell.getBoundingClientRect();
+              const area = cell.getBoundingClientRect();
               const box = cell.closest(".scroll").getBoundingClientRect();
-              const isBelow = matchMedia("print").matches && own.bottom > box.bottom + 1;
-              const isWide = cell.scrollWidth > cell.clientWidth + 1 || own.right > box.right + 1;
+              const isBelow = matchMedia("print").matches && area.bottom > box.bottom + 1;
+              const isWide = cell.scrollWidth > cell.clientWidth + 1 || area.right > box.right + 1;
               return isWide || isBelow;
             }).map(cell => cell.textContent)"""
         )
@@ -210,10 +210,10 @@ def texts_in(figure):
 
 
 def test_a_feature_is_drawn_with_all_its_partners(study, call):
-    own = with_feature(study.edges, "Lentibacillus")
+    edges = with_feature(study.edges, "Lentibacillus")
     written = texts_in(study.plot(feature="Lentibacillus"))
-    assert len(own) > 4 and "Genus1 " not in written
-    assert all(f"{edge.target} ({edge.spearman:.2f})" in written for edge in own.itertuples())
+    assert len(edges) > 4 and "Genus1 " not in written
+    assert all(f"{edge.target} ({edge.spearman:.2f})" in written for edge in edges.itertuples())
     call("plot", study.path, "Bacillus", "-o", "one.svg")
     assert "has no edge" in call("plot", study.path, "Lonely", "-o", "x.svg", status=2).err
     with pytest.raises(InputError, match="Did you mean 'Lonely'"):
@@ -223,10 +223,12 @@ def test_a_feature_is_drawn_with_all_its_partners(study, call):
 def test_a_difference_is_drawn_with_each_groups_correlation(study):
     pair = study.differences.iloc[0]
     figure = draw_pair(study, list_sections(ANALYSES), pair.feature_a, pair.feature_b)
-    written = [text.get_text() for text in figure.findobj(lambda own: hasattr(own, "get_text"))]
+    written = [
+        text.get_text() for text in figure.findobj(lambda artist: hasattr(artist, "get_text"))
+    ]
     assert {f"a: {pair.spearman_1:.2f}", f"b: {pair.spearman_2:.2f}"} <= set(written)
     assert f"{pair.feature_a}\n(reads, evened for depth)" in written
-    dots = max(figure.findobj(PathCollection), key=lambda own: len(own.get_offsets()))
+    dots = max(figure.findobj(PathCollection), key=lambda artist: len(artist.get_offsets()))
     assert np.unique(dots.get_facecolors(), axis=0, return_counts=True)[1].tolist() == [200, 200]
 
 

@@ -8,8 +8,8 @@ from helpers import config_for, related_frame, shared
 
 from fes_pipeline import run
 from fes_pipeline.analyses.guilds.membership import find_guilds, weigh_affinity
-from fes_pipeline.analyses.network import centrality
 from fes_pipeline.analyses.network import edges as edge_list
+from fes_pipeline.analyses.network import measures
 from fes_pipeline.analyses.network.choice import fair_share
 from fes_pipeline.method.graph.network import symmetric_matrix
 
@@ -59,10 +59,10 @@ def test_betweenness_equals_networkx_or_says_that_it_is_estimated(monkeypatch):
         [nx.barabasi_albert_graph(400, 2, 0), nx.path_graph(5), nx.path_graph(2)]
     )
     expected = pd.Series(nx.betweenness_centrality(graph)).sort_index()
-    values, n_sources = centrality.betweenness(links_of(graph), 0)
+    values, n_sources = measures.betweenness(links_of(graph), 0)
     assert n_sources == 407 and values == pytest.approx(expected.to_numpy())
-    monkeypatch.setattr(centrality, "_MOST_WORK", 1)
-    values, n_sources = centrality.betweenness(links_of(graph), 0)
+    monkeypatch.setattr(measures, "MOST_OPERATIONS", 1)
+    values, n_sources = measures.betweenness(links_of(graph), 0)
     assert n_sources == 71 and np.corrcoef(values, expected)[0, 1] > 0.95
 
 
@@ -72,11 +72,11 @@ def test_betweenness_equals_networkx_or_says_that_it_is_estimated(monkeypatch):
 def test_betweenness_with_long_paths_no_paths_and_many_equal_ones(graph):
     graph = nx.convert_node_labels_to_integers(graph)
     expected = pd.Series(nx.betweenness_centrality(graph)).sort_index().to_numpy()
-    assert centrality.betweenness(links_of(graph), 0)[0] == pytest.approx(expected, abs=1e-12)
+    assert measures.betweenness(links_of(graph), 0)[0] == pytest.approx(expected, abs=1e-12)
 
 
 def test_roles_in_guilds():
-    roles = centrality.guild_roles(links_of(nx.star_graph(4)), np.array([0, 0, 0, 0, 1]))
+    roles = measures.guild_roles(links_of(nx.star_graph(4)), np.array([0, 0, 0, 0, 1]))
     assert roles["participation"].tolist() == [1 - (9 + 1) / 16, 0, 0, 0, 0]
     assert roles["within_guild_z"] == pytest.approx([3**0.5, *[-(3**-0.5)] * 3, 0])
 
@@ -92,7 +92,7 @@ def test_guilds_cover_more_than_the_graph_and_any_limit_is_stated(table, tmp_pat
     result = run(config)
     assert result.nodes.module.isna().any() and result.nodes.guild.notna().all()
     assert not result.summary["network"]["shortcuts"]
-    monkeypatch.setattr(edge_list, "_MOST_ANALYSED", 30)
+    monkeypatch.setattr(edge_list, "MOST_ANALYSED", 30)
     assert "strongest 30 edges" in run(config, overwrite=True).summary["network"]["shortcuts"][0]
 
 

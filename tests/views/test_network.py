@@ -13,8 +13,8 @@ from helpers import HOSTILE_NAMES, config_for, related_frame, write_table
 from matplotlib.collections import PolyCollection
 
 from fes_pipeline import InputError, load, run, scan, scan_table
-from fes_pipeline.analyses.network import layout as layout
-from fes_pipeline.analyses.network.centrality import find_modules
+from fes_pipeline.analyses.network import layout
+from fes_pipeline.analyses.network.measures import find_modules
 from fes_pipeline.cli import commands
 
 STATISTICS = ["p_value", "p_adjusted", "log10_p", "spearman", "log_odds_ratio"]
@@ -78,6 +78,20 @@ def test_the_network_is_rebuilt_with_other_filters_and_formats(folder):
         )
 
 
+@pytest.mark.parametrize("names", [{}, {"OTU_1": "edge 1", "OTU_3": "edge 3", "OTU_5": "0"}])
+def test_every_element_for_cytoscape_has_an_id_of_its_own(names, call, tmp_path):
+    result = run(config_for(related_frame(n_features=10).rename(columns=names), tmp_path))
+    call("network", tmp_path, "--format", "cytoscape")
+    elements = json.loads((tmp_path / "network.cyjs").read_text())["elements"]
+    nodes, edges = ([item["data"] for item in elements[kind]] for kind in ("nodes", "edges"))
+    ids = [data["id"] for data in nodes + edges]
+    assert all(isinstance(name, str) and name for name in ids) and len(set(ids)) == len(ids)
+    assert {node["id"] for node in nodes} == set(result.nodes.id) >= set(names.values())
+    assert {frozenset([edge["source"], edge["target"]]) for edge in edges} == set(
+        map(frozenset, zip(result.edges.source, result.edges.target, strict=True))
+    )
+
+
 def test_graph_files_take_the_strongest_and_edges_tsv_takes_all(table, tmp_path, small_pieces):
     result = run(
         config_for(
@@ -114,7 +128,7 @@ def test_characters_that_xml_forbids_are_replaced_only_there(tmp_path):
 
 
 def test_modules_are_found_and_no_nodes_overlap(monkeypatch):
-    monkeypatch.setattr(layout, "_MOST_BY_FORCE", 20)
+    monkeypatch.setattr(layout, "MOST_BY_FORCE", 20)
     graph = nx.disjoint_union_all(map(nx.complete_graph, [30, 12, 12] + [3, 2] * 50))
     edges = pd.DataFrame(list(graph.edges), columns=["a", "b"]).assign(weight=1.0)
     modules = find_modules(edges, 0)

@@ -91,7 +91,7 @@ def test_filters_guilds_and_export(hostile_run):
         page.locator("#guilds tbody tr").first.click()
         members = nodes.id[nodes.guild == 1]
         assert rows.count() == (edges.source.isin(members) & edges.target.isin(members)).sum()
-        assert "modules by the Louvain" in page.inner_text("#methods")
+        assert "Modules were found by the Louvain" in page.inner_text("#methods")
 
 
 def test_a_search_finds_all_edges_of_a_taxon_even_those_not_drawn(tmp_path):
@@ -100,13 +100,13 @@ def test_a_search_finds_all_edges_of_a_taxon_even_those_not_drawn(tmp_path):
     taxonomy[["OTU_1", "OTU_3"]] = "g__Akkermansia"
     output = {"report": True, "graph_edges": 50}
     edges = run(config_for(frame, tmp_path, input={"taxonomy": taxonomy}, output=output)).edges
-    own = edges[(edges.source_name + edges.target_name).str.contains("Akkermansia")]
+    of_taxon = edges[(edges.source_name + edges.target_name).str.contains("Akkermansia")]
     with browse(tmp_path) as page:
         page.fill("#search", "akkermansia")
-        assert page.locator("#pairs tbody tr").count() == len(own) > 100
+        assert page.locator("#pairs tbody tr").count() == len(of_taxon) > 100
         cells = page.locator("#pairs tbody tr").last.locator("td").all_inner_texts()
-        weakest = own.loc[
-            own.log10_p.idxmax(), ["p_value", "p_adjusted", "spearman", "log_odds_ratio"]
+        weakest = of_taxon.loc[
+            of_taxon.log10_p.idxmax(), ["p_value", "p_adjusted", "spearman", "log_odds_ratio"]
         ]
         assert list(map(float, cells[2:6])) == pytest.approx(weakest.tolist(), rel=0.06)
 
@@ -129,7 +129,7 @@ def test_three_groups_have_their_networks_topology_and_differences(tmp_path):
     config = config_for(frame, tmp_path, input={"metadata": metadata}, output={"report": True})
     result = run(config | {"preset": "network", "compare": {"column": "status", "permutations": 9}})
     with browse(tmp_path) as page:
-        assert len({picture(page, f"own-network-{side}") for side in (1, 2, 3)}) > 1
+        assert len({picture(page, f"of_taxon-network-{side}") for side in (1, 2, 3)}) > 1
         assert picture(page, "robustness-1") != picture(page, "robustness-2")
         assert HOSTILE_NAMES[0][:30] in page.inner_text("#topology thead")
         edges = page.locator("#topology tbody tr").nth(1).locator("td.number").all_inner_texts()

@@ -32,8 +32,8 @@ def test_guilds_and_modules_do_not_follow_the_order_of_features(call, tmp_path, 
     causes = rng.normal(size=(150, 12)) @ (rng.random((12, 90)) < 0.14)
     frame = sequenced_frame(latent=0.7 * causes + 0.7 * rng.normal(size=(150, 90)))
     found = []
-    for name, own in (("as given", frame), ("reversed", frame.iloc[:, ::-1])):
-        table = write_table(tmp_path / f"{name}.tsv", own)
+    for name, ordered in (("as given", frame), ("reversed", frame.iloc[:, ::-1])):
+        table = write_table(tmp_path / f"{name}.tsv", ordered)
         call("run", table, "-o", name, "--preset", preset, "--set", "prepare.normalize=relative")
         found.append(load(name).nodes.set_index("id").sort_index()[["guild", "module", "x", "y"]])
     assert found[0].guild.nunique() > 5

@@ -1,8 +1,9 @@
 // The pairs that differ between groups, each with every group's data.
 
 const differences = (() => {
-  const { a, b, log10_adjusted, ...sided } = decodeColumns(data.differences.pairs);
-  const spearmanOf = (row) => Object.values(sided).map((own) => (own[row] === -128 ? null : own[row] / 100));
+  const { a, b, log10_adjusted, ...byGroup } = decodeColumns(data.differences.pairs);
+  // Correlations are in hundredths, and -128 is a missing one.
+  const spearmanOf = (row) => Object.values(byGroup).map((column) => (column[row] === -128 ? null : column[row] / 100));
   return Array.from(a, (_, row) => ({ a: a[row], b: b[row], log10_adjusted: log10_adjusted[row], spearman: spearmanOf(row) }));
 })();
 
@@ -13,16 +14,16 @@ function setUpDifferences({ groups, quantiles, nDifferent }) {
     byId("difference-plots").hidden = !hasData;
     byId("difference-note").hidden = !pair || hasData;
     if (!hasData) return;
-    quantiles.forEach((encoded, side) => {
-      byId(`correlation-${side + 1}`).textContent = `Spearman ${pair.spearman[side]?.toFixed(2) ?? "–"}`;
-      drawRanks(byId(`group-${side + 1}`), ends.map(nameOf), ends.map((end) => encoded[end]));
+    quantiles.forEach((encoded, number) => {
+      byId(`correlation-${number + 1}`).textContent = `Spearman ${pair.spearman[number]?.toFixed(2) ?? "–"}`;
+      drawRanks(byId(`group-${number + 1}`), ends.map(nameOf), ends.map((end) => encoded[end]));
     });
   }
 
   const listing = new Listing("differences", [
     featureColumn("Feature A", "a"),
     featureColumn("Feature B", "b"),
-    ...groups.map((group, side) => decimalColumn(`Spearman in ${group}`, (pair) => pair.spearman[side])),
+    ...groups.map((group, number) => decimalColumn(`Spearman in ${group}`, (pair) => pair.spearman[number])),
     pColumn("Adjusted p of the difference", (pair) => pair.log10_adjusted),
   ], "Adjusted p of the difference", draw);
   filter.listeners.push(() => {

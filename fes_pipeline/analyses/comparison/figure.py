@@ -17,8 +17,7 @@ from ...render.patterns import DECREASING, INCREASING
 from ...store.stored_run import StoredRun
 from ...text.formatting import count_of, one_line
 from ..network.build import Network, network_of
-from ..network.colouring import Colouring
-from ..network.figure import describe_undrawn, size_nodes
+from ..network.figure import Colouring, describe_undrawn, size_nodes
 from ..network.layout import lay_out_groups
 from .files import correlate_on_sides, read_differences, read_sides
 from .networks import group_networks_of, has_network_tests
@@ -138,7 +137,7 @@ def _list_panels(network: Network, marked: pd.DataFrame) -> list[_Panel]:
         if group_networks_of(network.run):
             own = group_networks_of(network.run)[side].edges
             edges = pd.concat([own.drawn[edges.columns], edges])
-            title += f", {count_of(int(own.counts.by_pattern.sum()), 'edge')}"
+            title += f", {count_of(own.size.n_edges, 'edge')}"
         panels.append(_Panel(title, edges.drop_duplicates(["a", "b"]), shows[: len(marked)]))
     return panels
 

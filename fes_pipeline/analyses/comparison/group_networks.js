@@ -1,5 +1,6 @@
 // Each compared group's own network.
 
+/** Draw one group's network. A node is [x, y, guild, table, name], and all groups have the same nodes. */
 function drawOwnNetwork(canvas, nodes, edges, mostEdges) {
   const extents = [0, 1].map((axis) => nodes.reduce(
     ([low, high], node) => [Math.min(low, node[axis]), Math.max(high, node[axis])], [Infinity, -Infinity]));

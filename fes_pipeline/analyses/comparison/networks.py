@@ -15,13 +15,13 @@ from ...threads import remembered
 from ..network.choice import EdgeChoice, choice_of, median_split_effects
 from ..network.edges import EdgeList, gather_edges, name_edges, read_all_edges
 from ..network.layout import IdOrder
-from ..network.topology import Shape, describe_shape
+from ..network.measures import Topology, measure_topology
 
 
 class GroupNetwork(NamedTuple):
     label: str
     edges: EdgeList
-    shape: Shape
+    topology: Topology
 
 
 def has_group_networks(summary: Summary) -> bool:
@@ -60,8 +60,8 @@ def group_networks_of(run: StoredRun) -> list[GroupNetwork]:
     for label, group in open_groups(run).items():
         edges = gather_edges(group, _choice_for(group, choice_of(run)))
         numbered = by_id.number_edges(edges.analysed)
-        shape = describe_shape(numbered, edges.counts, None, is_across(run.summary), seed)
-        networks.append(GroupNetwork(label, edges, shape))
+        topology = measure_topology(numbered, edges.size, None, is_across(run.summary), seed)
+        networks.append(GroupNetwork(label, edges, topology))
     return networks
 
 

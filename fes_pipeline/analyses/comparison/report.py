@@ -84,9 +84,7 @@ def make_networks_page(run: StoredRun, share: float) -> PagePart:
         "nodes": places[["x", "y", "guild", "table", "display_name"]].to_numpy().tolist(),
         "edges": [_list_edges(listed, places.index) for listed in edges],
     }
-    titles = [
-        (shorten(group.label, 40), int(group.edges.counts.by_pattern.sum())) for group in groups
-    ]
+    titles = [(shorten(group.label, 40), group.edges.size.n_edges) for group in groups]
     return PagePart(
         template=_HERE / "group_networks.html",
         values={"groups": titles},

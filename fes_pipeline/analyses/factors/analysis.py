@@ -36,6 +36,7 @@ _COLUMNS = ["factor", "variance_share", "n_following", "highest", "lowest", "fol
 
 
 def plan_factors(plan: RunPlan, sources: Sources) -> AnalysisPlan | None:
+    """Record the factors that preparing has found. They need no task."""
     if not sources.factoring:
         return None
     found = describe_found(sources.factoring, sources, plan.study.samples)
@@ -46,6 +47,7 @@ def plan_factors(plan: RunPlan, sources: Sources) -> AnalysisPlan | None:
 
 
 def find_names(run: StoredRun) -> Summary:
+    """Name the features of the factors and the keystones, for run.json."""
     features = name_features(run)
     findings: Summary = {"factors": name_factors(run, features)}
     if "keystones" in run.summary:
@@ -54,13 +56,13 @@ def find_names(run: StoredRun) -> Summary:
 
 
 def list_factors(run: StoredRun) -> pd.DataFrame:
-    """The rows of factors.tsv."""
+    """List the rows of factors.tsv."""
     rows = [
         {
             **factor,
-            "highest": ", ".join(own["name"] for own in factor["highest"]),
-            "lowest": ", ".join(own["name"] for own in factor["lowest"]),
-            "follows": ", ".join(own["column"] for own in factor["follows"]),
+            "highest": ", ".join(feature["name"] for feature in factor["highest"]),
+            "lowest": ", ".join(feature["name"] for feature in factor["lowest"]),
+            "follows": ", ".join(trait["column"] for trait in factor["follows"]),
             "note": describe_apart(factor, run.summary["n_samples"]),
         }
         for factor in run.summary["factors"]
@@ -69,9 +71,9 @@ def list_factors(run: StoredRun) -> pd.DataFrame:
 
 
 def list_factor_scores(run: StoredRun) -> pd.DataFrame:
-    """The rows of factor_scores.tsv."""
-    lines = read_factor_scores(run)
-    columns = {f"factor_{number}": line for number, line in enumerate(lines, 1)}
+    """List the rows of factor_scores.tsv."""
+    by_factor = read_factor_scores(run)
+    columns = {f"factor_{number}": scores for number, scores in enumerate(by_factor, 1)}
     return pd.DataFrame({"sample": run.summary["samples"], **columns})
 
 
@@ -94,7 +96,7 @@ def _encode_loadings(run: StoredRun) -> dict[str, list[str]]:
 
 
 def _as_file(name: str, table: Callable[[StoredRun], pd.DataFrame]) -> OutputFile:
-    """The workbook has no sheet for it if no factor was found."""
+    """Declare a table that has a sheet in the workbook only if a factor was found."""
     return OutputFile(name, table, sheet=lambda run: table(run) if run.summary["factors"] else None)
 
 

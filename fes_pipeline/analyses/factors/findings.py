@@ -20,21 +20,27 @@ from ...store.stored_run import StoredRun
 from ...summary import Factor, Record
 from ..guilds.traits import relate_to_traits
 
-_TWO_KINDS = (
-    0.85  # Of the variance. The best cut of a bell explains 0.64, and of an even spread 0.75.
-)
-_FEW_SHARE, _FEW_HOLD = 0.05, 0.5  # A twentieth of a bell's samples hold 0.28 of its variance.
+# A factor splits the samples in two if its best cut explains this share of its variance. That of a
+# normal distribution explains 0.64, and that of a uniform one 0.75.
+_LEAST_EXPLAINED_BY_SPLIT = 0.85
+# It rests on a few samples if the cut sets so few apart, and explains so much. The outer twentieth
+# of a normal distribution holds 0.28 of its variance.
+_SHARE_OF_FEW = 0.05
+_LEAST_EXPLAINED_BY_FEW = 0.5
 
+# A factor follows the metadata columns that pass both limits.
+_LARGEST_P = 1e-3
+_LEAST_EFFECT = 0.3
+_MOST_FOLLOWED = 5
 
-_SURE, _LEAST_EFFECT, _MOST_FOLLOWED = 1e-3, 0.3, 5
-
-
-_N_NAMED = 8
+_N_NAMED = 8  # Features at each end of a factor.
 FACTOR_SCORES = "factor_scores.npz"
 
 
 class Apart(NamedTuple):
-    samples: np.ndarray  # The smaller side, furthest first.
+    """Hold the samples that a factor sets apart from the rest."""
+
+    samples: np.ndarray  # The smaller group, with the most extreme first.
     are_few: bool  # The factor rests on these, and is no contrast of two kinds of sample.
     are_high: bool
 
@@ -76,7 +82,7 @@ def describe_found(factoring: Factoring, sources: Sources, samples: Sequence[str
 
 
 def _score_samples(factoring: Factoring, sources: Sources) -> np.ndarray:
-    """Score with composition left in, since a batch or habitat often changes that too."""
+    """Score the samples with composition left in, since a batch or habitat often changes it too."""
     model = factoring.model
     if not len(model.weights):
         return np.empty((0, factoring.scores.values.shape[1]))
@@ -136,13 +142,15 @@ def _describe_factor(
 
 
 def name_factors(run: StoredRun, features: pd.DataFrame) -> list[Factor]:
-    """With the names of their features, and the metadata that they follow."""
+    """Add to each factor the names of its features, and the metadata columns that it follows."""
     follows: dict[int, list[dict[str, Any]]] = {}
     if "n_traits" in run.summary and run.summary["factors"]:
         rows = relate_to_traits(run, read_factor_scores(run), "factor")
-        rows = rows[(rows.p_value <= _SURE) & (rows.effect.abs() >= _LEAST_EFFECT)]
-        for number, own in rows.sort_values("p_value", kind="stable").groupby("factor"):
-            follows[number] = own[["column", "effect", "note"]][:_MOST_FOLLOWED].to_dict("records")
+        rows = rows[(rows.p_value <= _LARGEST_P) & (rows.effect.abs() >= _LEAST_EFFECT)]
+        for number, followed in rows.sort_values("p_value", kind="stable").groupby("factor"):
+            follows[number] = followed[["column", "effect", "note"]][:_MOST_FOLLOWED].to_dict(
+                "records"
+            )
 
     return [
         factor
@@ -155,38 +163,45 @@ def name_factors(run: StoredRun, features: pd.DataFrame) -> list[Factor]:
     ]
 
 
-def add_names(rows: list[dict[str, Any]], features: pd.DataFrame) -> list[dict[str, Any]]:
-    return [
-        row | {"feature": features.feature[k], "name": features.display_name[k]}
-        for row in rows
-        for k in [row["number"]]
-    ]
+def add_names(rows: list[Record], features: pd.DataFrame) -> list[Record]:
+    """Add each feature's id and display name to records that have its `number`."""
+    ids = features.feature
+    names = features.display_name
+    return [row | {"feature": ids[row["number"]], "name": names[row["number"]]} for row in rows]
 
 
 def find_apart(
-    line: np.ndarray, followers: np.ndarray, signs: np.ndarray, strata: Blocks
+    sample_scores: np.ndarray, followers: np.ndarray, signs: np.ndarray, strata: Blocks
 ) -> Apart | None:
-    """`line` has a factor's score in each sample, or NaN. `followers` have their plain values.
+    """Find the samples that a factor sets apart, if it does.
 
-    Scores are ranks, which close any gap, so the followers' logarithms are asked first.
+    `followers` has the plain values of the features that follow it best, and `signs` says which
+    way. Scores are ranks, which close any gap, so the logarithms of those values are tried first.
     """
-    observed, sizes = ~np.isnan(followers), np.abs(np.nan_to_num(followers))
+    observed = ~np.isnan(followers)
+    sizes = np.abs(np.nan_to_num(followers))
     smallest = np.where(sizes > 0, sizes, np.inf).min(axis=1, keepdims=True)
     with np.errstate(over="ignore"):
         logs = np.arcsinh(np.clip(np.nan_to_num(followers) / smallest, -1e100, 1e100))
     logs = centre_in_strata(logs, observed, strata)
-    level = signs @ (logs / np.maximum(np.linalg.norm(logs, axis=1, keepdims=True), 1e-9))
-    return _cut(np.where(np.isnan(line), np.nan, level.round(9))) or _cut(line)
+    log_level = signs @ (logs / np.maximum(np.linalg.norm(logs, axis=1, keepdims=True), 1e-9))
+    return _split_samples(
+        np.where(np.isnan(sample_scores), np.nan, log_level.round(9))
+    ) or _split_samples(sample_scores)
 
 
-def _cut(line: np.ndarray) -> Apart | None:
-    order = np.argsort(line, kind="stable")[: np.count_nonzero(~np.isnan(line))]
-    values, n = line[order] - line[order].mean(), len(order)
-    n_low, total = np.arange(1, n), values @ values
-    explained = np.cumsum(values)[:-1] ** 2 * n / (n_low * (n - n_low)) / max(total, 1e-12)
-    cut, n_few = int(explained.argmax()) + 1, max(round(_FEW_SHARE * n), 2)
+def _split_samples(scores: np.ndarray) -> Apart | None:
+    """Cut the samples where that explains most of their variance, if it explains enough."""
+    n = np.count_nonzero(~np.isnan(scores))
+    order = np.argsort(scores, kind="stable")[:n]
+    centred = scores[order] - scores[order].mean()
+    n_low = np.arange(1, n)
+    between_groups = np.cumsum(centred)[:-1] ** 2 * n / (n_low * (n - n_low))
+    explained = between_groups / max(centred @ centred, 1e-12)
+    cut = int(explained.argmax()) + 1
     are_high = 2 * cut > n
     samples = order[cut:][::-1] if are_high else order[:cut]
-    if explained.max() >= (_FEW_HOLD if len(samples) <= n_few else _TWO_KINDS):
-        return Apart(samples, len(samples) <= n_few, are_high)
+    are_few = len(samples) <= max(round(_SHARE_OF_FEW * n), 2)
+    if explained.max() >= (_LEAST_EXPLAINED_BY_FEW if are_few else _LEAST_EXPLAINED_BY_SPLIT):
+        return Apart(samples, are_few, are_high)
     return None

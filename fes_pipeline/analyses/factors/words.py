@@ -5,35 +5,34 @@ from typing import Any
 from ...errors import examples
 from ...prepare.adjust.factoring import N_COMMON
 from ...render.names import name_tables, short_name
-from ...summary import Factor, Summary, count_removed_factors
+from ...summary import Factor, Record, Summary, count_removed_factors
 from ...text.formatting import count_of, join_names, shorten
 
-_MANY_EDGES = 0.2
+_MANY_EDGES = 0.2  # If factors explain this share of the edges, taking them out is advised.
 _N_LISTED = 5
 WITH_FACTORS = "who is found with whom, for whatever reason"
 WITHOUT_FACTORS = "who is still linked among samples that are alike in the factors"
 
 
 def describe_factors(summary: Summary) -> list[str]:
-    """For the terminal."""
-    factors, keystones = summary.get("factors"), list(filter(None, [describe_keystones(summary)]))
-    if not factors:
-        return ["none was found"] * (factors == []) + keystones
-    texts = [introduce_factors(summary)]
+    """Describe the first factors and any keystones, for the terminal."""
+    factors = summary["factors"]
+    texts: list[str | None] = [introduce_factors(summary) if factors else "none was found"]
     for factor in factors[:_N_LISTED]:
         texts.append(f"{factor['factor']}: {describe_size(factor, summary)}")
-        details = (
-            name_ends(factor, 3),
-            describe_follows(factor),
-            describe_apart(factor, 3),
-        )
+        details = name_ends(factor, 3), describe_follows(factor), describe_apart(factor, 3)
         texts += [f"   {text}" for text in details if text]
-    texts += [f"factors.tsv has all {len(factors)}"] * (len(factors) > _N_LISTED)
-    return texts + keystones + list(filter(None, [advise_on_factors(summary)]))
+    if len(factors) > _N_LISTED:
+        texts.append(f"factors.tsv has all {len(factors)}")
+    texts.append(describe_keystones(summary))
+    if factors:
+        texts.append(advise_on_factors(summary))
+    return [text for text in texts if text]
 
 
 def describe_keystones(summary: Summary) -> str | None:
-    names = [short_name(own["name"]) for own in summary.get("keystones", ())]
+    """Name the features that themselves explain what would else count as a factor."""
+    names = [short_name(keystone["name"]) for keystone in summary.get("keystones", ())]
     if not names:
         return None
     return (
@@ -43,15 +42,15 @@ def describe_keystones(summary: Summary) -> str | None:
 
 
 def tabulate_factors(summary: Summary) -> dict[str, Any] | None:
-    """For the report."""
+    """Describe all factors, for the report's table."""
     if not summary.get("factors"):
         return None
     rows = [
         {
             "factor": factor["factor"],
             "size": describe_size(factor, summary),
-            "rising": ", ".join(short_name(own["name"]) for own in factor["highest"][:_N_LISTED]),
-            "falling": ", ".join(short_name(own["name"]) for own in factor["lowest"][:_N_LISTED]),
+            "rising": _name_features(factor["highest"], _N_LISTED),
+            "falling": _name_features(factor["lowest"], _N_LISTED),
             "notes": list(filter(None, [describe_follows(factor), describe_apart(factor, 50)])),
         }
         for factor in summary["factors"]
@@ -60,9 +59,11 @@ def tabulate_factors(summary: Summary) -> dict[str, Any] | None:
 
 
 def introduce_factors(summary: Summary) -> str:
-    n_factors, n_removed = len(summary["factors"]), count_removed_factors(summary)
-    fate = "left in" if not n_removed else "taken out"
-    fate = f"the first {n_removed} taken out" if 0 < n_removed < n_factors else fate
+    n_factors = len(summary["factors"])
+    n_removed = count_removed_factors(summary)
+    fate = "taken out" if n_removed else "left in"
+    if 0 < n_removed < n_factors:
+        fate = f"the first {n_removed} taken out"
     directions = count_of(n_factors, "direction")
     return f"{directions} in which many features move together, beyond the design: {fate}"
 
@@ -78,26 +79,30 @@ def describe_size(factor: Factor, summary: Summary) -> str:
 
 
 def name_ends(factor: Factor, most: int) -> str:
+    """Name the features that rise most with a factor, and those that fall most."""
     ends = {"rising": factor["highest"], "falling": factor["lowest"]}
-    return "; ".join(
-        f"{way}: {', '.join(short_name(own['name']) for own in end[:most])}"
-        for way, end in ends.items()
-        if end
-    )
+    return "; ".join(f"{way}: {_name_features(end, most)}" for way, end in ends.items() if end)
+
+
+def _name_features(features: list[Record], most: int) -> str:
+    return ", ".join(short_name(feature["name"]) for feature in features[:most])
 
 
 def describe_follows(factor: Factor) -> str:
-    texts = [
-        f"{shorten(own['column'], 40)} ({shorten(own['note'], 50) or format(own['effect'], '.2f')})"
-        for own in factor.get("follows", ())
-    ]
+    """Name the metadata columns that a factor follows."""
+    texts = []
+    for trait in factor.get("follows", ()):
+        how = shorten(trait["note"], 50) or f"{trait['effect']:.2f}"
+        texts.append(f"{shorten(trait['column'], 40)} ({how})")
     return f"follows {join_names(texts)}" if texts else ""
 
 
 def describe_apart(factor: Factor, most: int) -> str:
+    """Say which samples a factor sets apart, and name at most so many."""
     if not (apart := factor.get("apart")):
         return ""
-    samples, side = apart["samples"], "high" if apart["are_high"] else "low"
+    samples = apart["samples"]
+    side = "high" if apart["are_high"] else "low"
     if apart["are_few"]:
         text = f"rests on {count_of(len(samples), 'sample')}, which may be odd or contaminated"
     else:
@@ -106,12 +111,14 @@ def describe_apart(factor: Factor, most: int) -> str:
 
 
 def advise_on_factors(summary: Summary) -> str | None:
+    """Say what this network shows, and how to get the one with or without the factors."""
     if count_removed_factors(summary):
         return (
             f"This network shows {WITHOUT_FACTORS}, and its p-values are approximate. Without "
             f"`--factors`, it shows {WITH_FACTORS}."
         )
-    n_explained, n_edges = summary.get("n_by_factors", 0), summary.get("n_direct", 0)
+    n_explained = summary.get("n_by_factors", 0)
+    n_edges = summary.get("n_direct", 0)
     if n_explained < max(_MANY_EDGES * n_edges, 1):
         return None
     return (

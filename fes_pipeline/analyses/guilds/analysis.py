@@ -12,8 +12,8 @@ from ...store.stored_run import StoredRun
 from ...summary import Summary
 from ...text.formatting import count_of, join_names, shorten
 from ..network.build import has_network, network_of
-from ..network.centrality import CONNECTOR_PARTICIPATION, HUB_Z
-from .membership import SMALLEST_GUILD
+from ..network.measures import CONNECTOR_PARTICIPATION, HUB_Z
+from .membership import REPULSION, SMALLEST_GUILD
 from .traits import list_guild_traits, list_untestable, relate_guilds, score_guilds
 
 _N_IN_SUMMARY = 5
@@ -22,6 +22,7 @@ _MOST_ON_PAGE = 200
 
 
 def list_guilds(run: StoredRun) -> pd.DataFrame:
+    """List the rows of guilds.tsv."""
     return network_of(run).guilds.drop(columns="hub_numbers")
 
 
@@ -35,6 +36,7 @@ def _has_metadata(summary: Summary) -> bool:
 
 
 def summarise_guilds(run: StoredRun) -> Summary:
+    """Return the guilds' part of run.json, which lies within that of the network."""
     guilds = _list_large_guilds(run)
     largest = guilds[["guild", "name", "size", "hubs"]][:_N_IN_SUMMARY]
     findings = {"n_guilds": len(guilds), "largest_guilds": largest.to_dict("records")}
@@ -66,16 +68,20 @@ def describe_found_guilds(summary: Summary) -> Lines:
 
 
 def _describe_traits(traits: dict[str, Any]) -> list[str]:
-    texts = [
-        f"{traits['n_significant']:,} of {count_of(traits['n_tested'], 'test')} of a guild against "
-        "a column are significant"
-    ] * bool(traits["n_tested"])
+    texts = []
+    if traits["n_tested"]:
+        texts.append(
+            f"{traits['n_significant']:,} of {count_of(traits['n_tested'], 'test')} of a guild "
+            "against a column are significant"
+        )
     for row in traits["strongest"]:
         how = row["note"] or f"correlation {row['effect']:.2f}"
         texts.append(f"guild {row['guild']} and {row['column']}: {how}")
-    if hidden := traits["cannot_show"]:
-        names = join_names([*hidden[:5], *[f"{len(hidden) - 5} more"] * (len(hidden) > 5)])
-        texts.append(f"{names} cannot show, as the scores are adjusted for that")
+    if untestable := traits["cannot_show"]:
+        names = untestable[:_N_IN_SUMMARY]
+        if n_more := len(untestable) - len(names):
+            names.append(f"{n_more} more")
+        texts.append(f"{join_names(names)} cannot show, as the scores are adjusted for that")
     return texts
 
 
@@ -84,8 +90,9 @@ def list_guild_methods(summary: Summary) -> list[str]:
         return []
     network = summary["network"]
     sentences = [
-        "Guilds were found by Louvain optimisation of the modularity of the increasing edges, with "
-        "a penalty for decreasing edges inside a guild "
+        "Guilds were found by Louvain optimisation of a signed modularity, in which an increasing "
+        "edge with correlation ρ attracted by (1 + ρ) / 2, an edge without a direction by "
+        f"max(ρ, 0), and a decreasing edge repelled by {REPULSION:g} "
         f"(seed {summary['settings']['prepare']['seed']}).",
         "A guild's hubs are its members with most edges inside it.",
         *network["shortcuts"],

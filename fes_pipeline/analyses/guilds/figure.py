@@ -1,4 +1,4 @@
-"""Guilds against the metadata, as a coloured table. Lengths are in points."""
+"""Draw the guilds against the metadata, as a coloured table. Lengths are in points."""
 
 from typing import Any
 
@@ -21,7 +21,11 @@ from ..network.figure import require_edges
 from .membership import SMALLEST_GUILD
 from .traits import list_untestable, relate_guilds
 
-_ROW, _LEAST_CELL, _MOST_CELL, _SIZE, _MOST_HEADING = 14.0, 25.0, 44.0, 6.5, 100.0
+_ROW_HEIGHT = 14.0
+_LEAST_CELL = 25.0
+_MOST_CELL = 44.0
+_FONT_SIZE = 6.5
+_MOST_HEADING = 100.0
 _MOST_GUILDS = 25
 
 
@@ -29,40 +33,42 @@ def draw_guilds(run: StoredRun, style: Style) -> Figure:
     network = require_edges(run)
     rows = _require_tests(network)
     names_width = min(0.36 * style.width, 190)
-    most = max(int((style.width - names_width - 10) // _LEAST_CELL), 1)
+    most_columns = max(int((style.width - names_width - 10) // _LEAST_CELL), 1)
     tested = rows.dropna(subset="p_value")
-    strongest = tested.groupby("column").p_value.min().nsmallest(most).index
+    strongest = tested.groupby("column").p_value.min().nsmallest(most_columns).index
     columns = [name for name in rows.column.unique() if name in strongest]
     guilds = network.guilds[network.guilds["size"] >= SMALLEST_GUILD][:_MOST_GUILDS]
     cell = min((style.width - names_width - 10) / len(columns), _MOST_CELL)
-    headings = [fit_text(one_line(name), _SIZE, _MOST_HEADING) for name in columns]
+    headings = [fit_text(one_line(name), _FONT_SIZE, _MOST_HEADING) for name in columns]
 
     sections = {"Correlation": [swatch(value, False) for value in (-0.8, -0.4, 0, 0.4, 0.8)]}
     if tested.highest_in[tested.column.isin(columns)].notna().any():
         sections["With labels"] = [swatch(value, True) for value in (0, 0.4, 0.8)]
     key = Key(style.width, sections, _write_caption(network, rows, len(columns), len(guilds)))
-    top = _ROW * len(guilds) + 4
-    height = top + max(text_width(heading, _SIZE) for heading in headings) + 10
-    figure, lettering = (
-        PaperFigure.of(style.width, key.height + height),
-        Lettering(network.features.ranks),
-    )
+    top = _ROW_HEIGHT * len(guilds) + 4
+    height = top + max(text_width(heading, _FONT_SIZE) for heading in headings) + 10
+    figure = PaperFigure.of(style.width, key.height + height)
+    lettering = Lettering(network.features.ranks)
     axes = blank_axes(figure, (0, key.height, style.width, height))
-    text: dict[str, Any] = {"size": _SIZE, "ha": "center", "parse_math": False}
+    text: dict[str, Any] = {"size": _FONT_SIZE, "ha": "center", "parse_math": False}
     for place, heading in enumerate(headings):
         axes.text(names_width + (place + 0.5) * cell, top + 3, heading, rotation=90, **text)
     cells = rows.set_index(["guild", "column"])
-    for line, guild in enumerate(guilds.itertuples(), 1):
-        y, name = top - line * _ROW, fit_text(guild.name[:100], _SIZE, names_width - 55)
+    for row, guild in enumerate(guilds.itertuples(), 1):
+        y = top - row * _ROW_HEIGHT
+        name = fit_text(guild.name[:100], _FONT_SIZE, names_width - 55)
         lettering.write(
-            axes, complex(8, y + 4.5), f"G{guild.guild}  {name} ({guild.size:,})", _SIZE
+            axes, complex(8, y + 4.5), f"G{guild.guild}  {name} ({guild.size:,})", _FONT_SIZE
         )
         for place, column in enumerate(columns):
-            found, x = cells.loc[guild.guild, column], names_width + place * cell
-            is_labels = pd.notna(found.highest_in)
-            effect = abs(found.effect) if is_labels else found.effect
-            colour = colour_of_effect(effect, is_labels)
-            axes.add_patch(Rectangle((x, y), cell - 0.8, _ROW - 0.8, color=colour, linewidth=0))
+            found = cells.loc[guild.guild, column]
+            x = names_width + place * cell
+            is_categorical = pd.notna(found.highest_in)
+            effect = abs(found.effect) if is_categorical else found.effect
+            colour = colour_of_effect(effect, is_categorical)
+            axes.add_patch(
+                Rectangle((x, y), cell - 0.8, _ROW_HEIGHT - 0.8, color=colour, linewidth=0)
+            )
             number = f"{effect:.2f}".replace("-0.00", "0.00").replace("-", "−")
             mark = "*" if found.significant else "†" if pd.isna(found.p_value) else ""
             look: dict[str, Any] = {"weight": "bold"} if found.significant else {"alpha": 0.6}
@@ -73,6 +79,7 @@ def draw_guilds(run: StoredRun, style: Style) -> Figure:
 
 
 def _require_tests(network: Network) -> pd.DataFrame:
+    """Return the tests of guilds against the metadata, or say why there is none to draw."""
     if "n_traits" not in network.run.summary:
         raise InputError(
             "This run has no metadata to set its guilds against. Run it again with --metadata."
@@ -87,14 +94,18 @@ def _require_tests(network: Network) -> pd.DataFrame:
     return rows
 
 
-def colour_of_effect(effect: float, is_labels: bool) -> str:
+def colour_of_effect(effect: float, is_categorical: bool) -> str:
+    """Colour a correlation from blue to red, or in grey if it has no sign."""
     return to_hex(
-        colormaps["Greys"](effect) if is_labels else colormaps["RdBu_r"]((effect + 1) / 2)
+        colormaps["Greys"](effect) if is_categorical else colormaps["RdBu_r"]((effect + 1) / 2)
     )
 
 
-def swatch(effect: float, is_labels: bool) -> Any:
-    return node_symbol(f"{effect:g}".replace("-", "−"), colour_of_effect(effect, is_labels), "s", 7)
+def swatch(effect: float, is_categorical: bool) -> Any:
+    """Make the legend's symbol for an effect of this size."""
+    return node_symbol(
+        f"{effect:g}".replace("-", "−"), colour_of_effect(effect, is_categorical), "s", 7
+    )
 
 
 def _write_caption(network: Network, rows: pd.DataFrame, n_columns: int, n_guilds: int) -> str:
@@ -103,8 +114,8 @@ def _write_caption(network: Network, rows: pd.DataFrame, n_columns: int, n_guild
         "How each guild's score follows each column; its number of features is in brackets.",
         f"* Adjusted p ≤ {alpha:g}, over {count_of(int(rows.p_value.count()), 'test')}.",
     ]
-    if hidden := list_untestable(rows):
-        sentences.append(f"Adjusted for, and so unable to show: {examples(hidden, 8)}.")
+    if untestable := list_untestable(rows):
+        sentences.append(f"Adjusted for, and so unable to show: {examples(untestable, 8)}.")
     if (rows.effect.notna() & rows.p_value.isna()).any():
         sentences.append("† A member of that guild, and so not tested.")
     if n_columns < rows.dropna(subset="p_value").column.nunique() or n_guilds < rows.guild.max():

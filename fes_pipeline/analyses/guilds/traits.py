@@ -1,4 +1,4 @@
-"""Whether the scores of guilds follow a trait of the samples, within the strata of the design."""
+"""Test whether guilds follow a trait, which is a metadata column, within the design's strata."""
 
 from typing import NamedTuple
 
@@ -36,82 +36,94 @@ _COLUMNS = ["guild", "column", "effect", "p_value", "p_adjusted", "significant",
 
 
 class Relation(NamedTuple):
-    """How each guild follows one trait."""
+    """Hold how each guild follows one trait."""
 
-    effect: np.ndarray  # A correlation; for more than one term, without a sign.
+    effect: np.ndarray  # A correlation. It has no sign if the trait has over two labels.
     p_value: np.ndarray
-    means: np.ndarray  # By guild and term: the slope of its scores on that term.
+    slopes: np.ndarray  # By guild and term: the slope of the guild's scores on that term.
 
 
 def relate(scores: np.ndarray, terms: np.ndarray, strata: Blocks, n_spent: int) -> Relation | None:
-    """None if the terms do not vary within the strata, or leave no freedom.
+    """Test each row of `scores` against a trait, by Mantel and Haenszel's statistic.
 
-    Rows are guilds or terms. A missing score counts as average. `n_spent` terms were
-    regressed out of the scores.
-    The statistic is Mantel and Haenszel's, whose variance is that of permuting within strata.
+    The trait is given as `terms`: one row of numbers, or an indicator row for each label. The
+    statistic's variance is that of permuting within strata, and a missing score counts as average.
+    `n_spent` degrees of freedom were regressed out of the scores before.
+
+    Return None if the terms do not vary within the strata, or too few degrees of freedom are left.
     """
     is_known = strata.arrange(~np.isnan(terms).any(axis=0))
+
+    def centre(rows: np.ndarray) -> np.ndarray:
+        known = np.nan_to_num(strata.arrange(rows)) * is_known
+        return centre_in_blocks(known, np.broadcast_to(is_known, known.shape), strata.bounds)
+
+    x = centre(terms)
+    y = centre(rank_scores(scores))
+    _, singular_values, basis = np.linalg.svd(x, full_matrices=False)
+    basis = basis[singular_values > _ROUNDING]
     sizes = np.add.reduceat(is_known, strata.bounds[:-1], dtype=int)
-    x, y = (
-        centre_in_blocks(
-            np.nan_to_num(own) * is_known, np.broadcast_to(is_known, own.shape), strata.bounds
-        )
-        for own in map(strata.arrange, (terms, rank_scores(scores)))
-    )
-    _, lengths, axes = np.linalg.svd(x, full_matrices=False)
-    axes, within = axes[lengths > _ROUNDING], np.maximum(sizes - 1, 0).sum()
-    freedom = within - n_spent - len(axes)
-    if not len(axes) or freedom < 2:
+    dof_within = np.maximum(sizes - 1, 0).sum()
+    dof = dof_within - n_spent - len(basis)
+    if not len(basis) or dof < 2:
         return None
+
     variances = np.add.reduceat(y * y, strata.bounds[:-1], axis=1) / np.maximum(sizes - 1, 1)
-    weights = np.repeat(variances, strata.sizes, axis=1)
-    covariances = np.array([axes * own @ axes.T for own in weights])
-    sums = y @ axes.T
-    statistic = np.vecdot(
-        sums, np.vecdot(np.linalg.pinv(covariances, hermitian=True), sums[:, None])
-    )
-    p_value = betaincc(len(axes) / 2, freedom / 2, np.clip(statistic / within, 0, 1))
+    by_sample = np.repeat(variances, strata.sizes, axis=1)
+    covariances = np.array([basis * weights @ basis.T for weights in by_sample])
+    sums = y @ basis.T
+    precisions = np.linalg.pinv(covariances, hermitian=True)
+    statistic = np.vecdot(sums, np.vecdot(precisions, sums[:, None]))
+    # Read as a share of the variance, the statistic gives an F test.
+    p_value = betaincc(len(basis) / 2, dof / 2, np.clip(statistic / dof_within, 0, 1))
+
+    slopes = y @ x.T / np.maximum(np.vecdot(x, x), _ROUNDING)
     effect = np.sqrt(np.vecdot(sums, sums) / np.maximum(np.vecdot(y, y), _ROUNDING))
-    means = y @ x.T / np.maximum(np.vecdot(x, x), _ROUNDING)
-    return Relation(effect * np.sign(means[:, -1]) if len(axes) == 1 else effect, p_value, means)
+    if len(basis) == 1:
+        effect *= np.sign(slopes[:, -1])
+    return Relation(effect, p_value, slopes)
 
 
 @remembered
 def score_guilds(run: StoredRun) -> pd.DataFrame:
-    """Samples by guilds: the mean of the members' standardised scores, as the run tested them."""
+    """Score each guild in each sample, by the mean of its members' standardised scores."""
     nodes = network_of(run).nodes
     guild = nodes.guild[nodes.groupby("guild").guild.transform("size") >= SMALLEST_GUILD]
     n_samples = run.summary["n_samples"]
     sums, counts = np.zeros((2, guild.max() if len(guild) else 0, n_samples))
     guild = guild.drop(find_variables(run, nodes).index, errors="ignore").sort_index()
     step = max(_BATCH_VALUES // n_samples, 1)
-    for some in (guild.iloc[at : at + step] for at in range(0, len(guild), step)):
-        scores = _standard_scores(run, some.index.to_numpy())
-        members = (some.to_numpy() - 1, np.arange(len(some)))
-        by_guild = csr_array((np.ones(len(some)), members), (len(sums), len(some)))
+    for start in range(0, len(guild), step):
+        batch = guild.iloc[start : start + step]
+        scores = _standard_scores(run, batch.index.to_numpy())
+        members = (batch.to_numpy() - 1, np.arange(len(batch)))
+        by_guild = csr_array((np.ones(len(batch)), members), (len(sums), len(batch)))
         scores[is_missing := np.isnan(scores)] = 0
         sums += by_guild @ scores
         counts += by_guild.sum(axis=1)[:, None] - by_guild @ csr_array(is_missing)
     means = (sums / np.where(counts, counts, np.nan)).round(6)
-    columns = {f"guild_{number}": own for number, own in enumerate(means, 1)}
+    columns = {f"guild_{number}": guild_scores for number, guild_scores in enumerate(means, 1)}
     return pd.DataFrame({"sample": run.summary["samples"], **columns})
 
 
 def find_variables(run: StoredRun, nodes: pd.DataFrame) -> pd.DataFrame:
-    """The nodes that are metadata columns, which are the last table."""
+    """Find the nodes that are metadata columns. They make up the run's last table."""
     if not run.summary["settings"]["input"].get("variables"):
         return nodes.iloc[:0].assign(column="")
-    own = nodes[nodes.table == len(run.summary["tables"])]
-    names, ids = run.summary["settings"]["input"]["variables"], screened_features(run).id_in_table
-    return own.assign(column=[column_of(node, names) for node in ids[own.index]])
+    variables = nodes[nodes.table == len(run.summary["tables"])]
+    names = run.summary["settings"]["input"]["variables"]
+    ids = screened_features(run).id_in_table
+    return variables.assign(column=[column_of(node, names) for node in ids[variables.index]])
 
 
 def _standard_scores(run: StoredRun, numbers: np.ndarray) -> np.ndarray:
+    """Return the scores that the run tested, with a variance of 1 and NaN where missing."""
     if scores := feature_scores(run, numbers):
         return scores.standardised()
     blocks = sample_blocks(run)
     split = split_features(scanned_values(run, numbers), 1, scan_rules(run), blocks.bounds)
-    ranks, observed = split.scores(), split.leaves > 0
+    ranks = split.scores()
+    observed = split.leaves > 0
     spreads = np.sqrt(np.vecdot(ranks, ranks) / np.maximum(observed.sum(axis=1), 1))
     ranks /= np.maximum(spreads, 1e-9)[:, None]
     ranks[~observed] = np.nan
@@ -139,39 +151,42 @@ def relate_guilds(run: StoredRun) -> pd.DataFrame:
         return pd.DataFrame(columns=columns)
     rows = relate_to_traits(run, values, "guild").reindex(columns=columns)
     for variable in find_variables(run, nodes).itertuples():
-        is_own = (rows.guild == variable.guild) & (rows.column == variable.column)
-        rows.loc[is_own, ["p_value", "note"]] = np.nan, _MEMBER
-    is_tested, correction = rows.p_value.notna(), summary["settings"]["correction"]
+        is_member = (rows.guild == variable.guild) & (rows.column == variable.column)
+        rows.loc[is_member, ["p_value", "note"]] = np.nan, _MEMBER
+    is_tested = rows.p_value.notna()
+    correction = summary["settings"]["correction"]
     log10_p = np.log10(np.maximum(rows.p_value[is_tested].to_numpy(float), 1e-300))
     rows.loc[is_tested, "p_adjusted"] = adjust_each(log10_p, correction["method"], len(log10_p))
     return rows.assign(significant=rows.p_adjusted <= correction["alpha"])
 
 
 def relate_to_traits(run: StoredRun, values: np.ndarray, name: str) -> pd.DataFrame:
-    """A row for each row of `values`, numbered from 1 under `name`, and each metadata column."""
-    adjusted, summary = feature_scores(run, np.arange(0)), run.summary
+    """Test each row of `values` against each metadata column.
+
+    The result numbers the rows of `values` from 1, in a column called `name`.
+    """
+    summary = run.summary
+    adjusted = feature_scores(run, np.arange(0))  # Only their design is needed.
     strata, n_spent = (adjusted.strata, adjusted.n_terms) if adjusted else (sample_blocks(run), 0)
     design = summary["settings"]["adjust"]
-    used = {*design["groups"], *design["gradients"], design["subject"], design["time"]}
-    used.add(summary["settings"]["compare"]["column"])
-    used -= {*summary["adjustment"].get("idle", ())}
-    rows = pd.concat(
-        pd.DataFrame(
-            {name: np.arange(len(values)) + 1, "column": column}
-            | (
-                {"note": _ADJUSTED, "is_adjusted": True}
-                if column in used
-                else _relate(values, trait, strata, n_spent)
-            )
-        )
-        for column, trait in pd.read_parquet(run.store / TRAITS).items()
-    ).reindex(columns=[name, "column", "effect", "p_value", "note", "is_adjusted", "highest_in"])
+    adjusted_for = {*design["groups"], *design["gradients"], design["subject"], design["time"]}
+    adjusted_for.add(summary["settings"]["compare"]["column"])
+    adjusted_for -= {*summary["adjustment"].get("idle", ())}
+    tables = []
+    for column, trait in pd.read_parquet(run.store / TRAITS).items():
+        outcome: dict[str, object] = {"note": _ADJUSTED, "is_adjusted": True}
+        if column not in adjusted_for:
+            outcome = _test_trait(values, trait, strata, n_spent)
+        tables.append(pd.DataFrame({name: np.arange(len(values)) + 1, "column": column} | outcome))
+    columns = [name, "column", "effect", "p_value", "note", "is_adjusted", "highest_in"]
+    rows = pd.concat(tables).reindex(columns=columns)
     return rows.sort_values(name, kind="stable", ignore_index=True)
 
 
-def _relate(
+def _test_trait(
     scores: np.ndarray, trait: pd.Series, strata: Blocks, n_spent: int
 ) -> dict[str, object]:
+    """Test the scores against one trait, or give the reason why that cannot be done."""
     labels = None
     if pd.api.types.is_float_dtype(trait):
         terms = rank_scores(trait.to_numpy()[None])
@@ -189,5 +204,5 @@ def _relate(
     tested = {"effect": found.effect.round(6), "p_value": found.p_value, "note": ""}
     if labels is None:
         return tested
-    highest = list(labels[found.means.argmax(axis=1)])
+    highest = list(labels[found.slopes.argmax(axis=1)])
     return tested | {"highest_in": highest, "note": [f"highest in {label}" for label in highest]}

@@ -10,21 +10,22 @@ from ...render.section import Section
 from ...render.tsv import as_records
 from ...store.stored_run import StoredRun
 from ...summary import Summary
-from .build import Network, has_network, list_topology, network_of, shape_of
-from .centrality import ROLES
+from .build import Network, has_network, list_topology, network_of, topology_of
 from .files import NETWORK_FILES, list_workbook_notes
+from .measures import ROLES
 from .report import make_page
-from .words import describe_network, list_network_methods
+from .words import describe_network, describe_shortcuts, list_network_methods
 
 
 def summarise_network(run: StoredRun) -> Summary:
+    """Return the network's part of run.json."""
     network = network_of(run)
     return {
         "n_graph_edges": len(network.edges),
         "network": {
             "n_nodes": len(network.nodes),
-            "shortcuts": network.shortcuts,
-            "n_rewired": shape_of(run).n_rewired,
+            "shortcuts": describe_shortcuts(network),
+            "n_rewired": topology_of(run).n_rewired,
             "topology": as_records(list_topology(run)),
             "roles": {role: int((network.nodes.role == role).sum()) for role in ROLES},
             **_summarise_tables(network),
@@ -33,9 +34,11 @@ def summarise_network(run: StoredRun) -> Summary:
 
 
 def _summarise_tables(network: Network) -> dict[str, Any]:
+    """Count the edges within and across tables, if the run has several."""
     if "tables" not in network.run.summary:
         return {}
-    names, counts = name_tables(network.run.summary), network.by_tables
+    names = name_tables(network.run.summary)
+    counts = network.n_edges_by_tables
     return {
         "n_within": int(counts.trace()),
         "n_across": int(counts.sum() - counts.trace()),

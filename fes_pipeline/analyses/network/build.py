@@ -15,32 +15,41 @@ from ...tables.lineage import RANKS, split_ranks
 from ...threads import remembered
 from ..comparison.networks import group_networks_of
 from ..guilds.membership import describe_guilds, find_guilds, weigh_affinity
-from .centrality import betweenness, find_modules, guild_roles
 from .choice import EdgeChoice, choice_of
 from .edges import gather_edges
 from .layout import IdOrder, lay_out
-from .topology import Counts, Shape, describe_shape
+from .measures import (
+    NetworkSize,
+    Topology,
+    betweenness,
+    find_modules,
+    guild_roles,
+    measure_topology,
+)
 
-_WHOLE = "all"
+_WHOLE = "all"  # The name of the whole network in topology.tsv, beside those of the groups.
 
 
 @dataclass(frozen=True)
 class Network:
-    """Edges are in order of strength, with the features' numbers as `a` and `b`."""
+    """Hold a run's network. Edges are in order of strength, between the features `a` and `b`."""
 
     run: StoredRun
     choice: EdgeChoice
     features: pd.DataFrame  # Every screened feature, with its names.
-    nodes: pd.DataFrame  # Those with an edge, indexed by number.
+    nodes: pd.DataFrame  # The features that have an edge, indexed by their number.
     guilds: pd.DataFrame
     analysed: pd.DataFrame  # The edges behind guilds and centralities: all, unless too many.
-    edges: pd.DataFrame  # Those in the graph.
-    n_edges: int
-    expected_direct: float | None  # The sum of their probabilities, if all have one.
-    shortcuts: list[str]  # What was not worked out on the whole network.
-    by_tables: np.ndarray  # As in `EdgeList`.
-    counts: Counts
-    modules: pd.Series | None  # By the order of ids, if they are of all analysed edges.
+    edges: pd.DataFrame  # The edges that graph files and figures have.
+    size: NetworkSize
+    expected_direct: float | None  # The sum of all edges' probabilities, if they have them.
+    n_edges_by_tables: np.ndarray  # By the table of `a`, and the table of `b`.
+    n_sources: int  # The nodes whose shortest paths gave the betweenness: all, unless too many.
+    modules: pd.Series | None  # Numbered by `IdOrder`. None unless they cover all analysed edges.
+
+    @property
+    def n_edges(self) -> int:
+        return self.size.n_edges
 
     @property
     def seed(self) -> int:
@@ -55,31 +64,19 @@ def network_of(run: StoredRun) -> Network:
     seed = run.summary["settings"]["prepare"]["seed"]
     gathered = gather_edges(run, choice)
     release_memory()
-    n_edges = int(gathered.counts.by_pattern.sum())
     nodes = _describe_nodes(features, gathered.degree)
 
     # Features are numbered by id, so that no random draw follows their order in the file.
     by_id = IdOrder(features)
     drawn = by_id.number_edges(gathered.drawn)
     numbers = by_id.places(nodes.index).sort_values()
-    roles, n_sources, places = _place_nodes(
-        by_id.number_edges(gathered.analysed), drawn, numbers, seed
-    )
+    roles, n_sources = _find_roles(by_id.number_edges(gathered.analysed), numbers, seed)
+    positions = lay_out(drawn, roles.guild, seed)
     modules = find_modules(drawn, seed)
-    roles = by_id.restore(roles)
-    nodes = nodes.join(by_id.restore(places.join(modules))[["module", "x", "y"]])
-    nodes = nodes.join(features.display_name).join(roles.drop(columns="links_inside"))
 
-    shortcuts = []
-    if len(gathered.analysed) < n_edges:
-        shortcuts.append(
-            f"Guilds and centralities are those of the strongest {len(gathered.analysed):,} edges."
-        )
-    if n_sources < len(numbers):
-        shortcuts.append(
-            f"Betweenness is estimated from the paths of {n_sources:,} of the "
-            f"{len(numbers):,} nodes."
-        )
+    roles = by_id.restore(roles)
+    nodes = nodes.join(by_id.restore(positions.join(modules))[["module", "x", "y"]])
+    nodes = nodes.join(features.display_name).join(roles.drop(columns="links_inside"))
     return Network(
         run=run,
         choice=choice,
@@ -88,49 +85,44 @@ def network_of(run: StoredRun) -> Network:
         guilds=describe_guilds(roles.join(features).assign(degree=nodes.degree)),
         analysed=gathered.analysed,
         edges=gathered.drawn,
-        n_edges=n_edges,
+        size=gathered.size,
         expected_direct=gathered.expected_direct,
-        shortcuts=shortcuts,
-        by_tables=gathered.by_tables,
-        counts=gathered.counts,
+        n_edges_by_tables=gathered.n_edges_by_tables,
+        n_sources=n_sources,
         modules=modules if len(drawn) == len(gathered.analysed) else None,
     )
 
 
 @remembered
-def shape_of(run: StoredRun) -> Shape:
+def topology_of(run: StoredRun) -> Topology:
     """Measure the run's network."""
     network = network_of(run)
     edges = IdOrder(network.features).number_edges(network.analysed)
-    return describe_shape(
-        edges, network.counts, network.modules, is_across(run.summary), network.seed
+    return measure_topology(
+        edges, network.size, network.modules, is_across(run.summary), network.seed
     )
 
 
 def has_network(summary: Summary) -> bool:
-    """Say whether the run builds its network, which only these two outputs need."""
+    """Say whether the run builds its network, which only its files and the report need."""
     output = summary["settings"]["output"]
     return bool(output["network"] or output["report"])
 
 
-def _place_nodes(
-    edges: pd.DataFrame, drawn: pd.DataFrame, numbers: pd.Index, seed: int
-) -> tuple[pd.DataFrame, int, pd.DataFrame]:
-    """Their roles, the number of sources behind their betweenness, and their `x` and `y`."""
-    a, b = (numbers.get_indexer(edges[side]) for side in "ab")
+def _find_roles(edges: pd.DataFrame, numbers: pd.Index, seed: int) -> tuple[pd.DataFrame, int]:
+    """Find each node's guild, centralities and role, and count the sources of its betweenness."""
+    a = numbers.get_indexer(edges.a)
+    b = numbers.get_indexer(edges.b)
     affinities = weigh_affinity(edges.pattern.to_numpy(), edges.spearman.to_numpy())
     guild = find_guilds(symmetric_matrix(a, b, affinities, len(numbers)), seed)
     links = symmetric_matrix(a, b, np.ones(len(a)), len(numbers))
-    central, n_sources = betweenness(links, seed)
-    roles = {"guild": guild + 1, "betweenness": central, **guild_roles(links, guild)}
-    return (
-        pd.DataFrame(roles, numbers),
-        n_sources,
-        lay_out(drawn, pd.Series(guild + 1, numbers), seed),
-    )
+    centrality, n_sources = betweenness(links, seed)
+    roles = {"guild": guild + 1, "betweenness": centrality, **guild_roles(links, guild)}
+    return pd.DataFrame(roles, numbers), n_sources
 
 
 def _describe_nodes(features: pd.DataFrame, degree: np.ndarray) -> pd.DataFrame:
+    """List the features that have an edge, with the first columns of nodes.tsv."""
     nodes = features.assign(degree=degree)[degree > 0]
     lineages = nodes.taxonomy.fillna("").tolist()
     ranks = pd.DataFrame(list(map(cache(split_ranks), lineages)), nodes.index)
@@ -140,19 +132,19 @@ def _describe_nodes(features: pd.DataFrame, degree: np.ndarray) -> pd.DataFrame:
     )
     if not any(lineages):
         del described["taxonomy"]
-    tables = (
-        ["table", "table_name"]
-        if "table_name" in nodes
-        else ["table"] * (features.table.max() > 1).item()
-    )
-    return described.join(nodes[[*tables, "prevalence", "mean_abundance", "degree"]])
+    table_columns = []
+    if "table_name" in nodes:
+        table_columns = ["table", "table_name"]
+    elif features.table.max() > 1:
+        table_columns = ["table"]
+    return described.join(nodes[[*table_columns, "prevalence", "mean_abundance", "degree"]])
 
 
 def list_topology(run: StoredRun) -> pd.DataFrame:
     """List the rows of topology.tsv: the measures of the whole network, and of each group's."""
-    shapes = [(_WHOLE, shape_of(run))]
+    topologies = [(_WHOLE, topology_of(run))]
     for group in group_networks_of(run):
         label = f"{group.label} (group)" if group.label == _WHOLE else group.label
-        shapes.append((label, group.shape))
-    tables = (shape.measures.assign(network=name) for name, shape in shapes)
-    return pd.concat(tables, ignore_index=True)[["network", *shape_of(run).measures]]
+        topologies.append((label, group.topology))
+    tables = (topology.measures.assign(network=name) for name, topology in topologies)
+    return pd.concat(tables, ignore_index=True)[["network", *topology_of(run).measures]]

@@ -1,4 +1,4 @@
-"""The roles of a network's nodes, and its robustness. Lengths are in points."""
+"""Draw the roles of a network's nodes, and its robustness. Lengths are in points."""
 
 from typing import Any
 
@@ -16,20 +16,24 @@ from ...store.stored_run import StoredRun
 from ...text.formatting import one_line, shorten
 from ..comparison.networks import group_networks_of, has_group_networks
 from ..comparison.words import warn_of_unequal_sizes
-from .build import network_of, shape_of
-from .centrality import CONNECTOR_PARTICIPATION, HUB_Z, ROLES
-from .colouring import Colouring
-from .figure import describe_undrawn, require_edges
-from .topology import CURVE_SHARES
+from .build import network_of, topology_of
+from .figure import Colouring, describe_undrawn, require_edges
+from .measures import CONNECTOR_PARTICIPATION, CURVE_SHARES, HUB_Z, ROLES
 
-_LEFT, _BOTTOM, _TOP, _RIGHT, _SIZE = 38.0, 30.0, 16.0, 10.0, 7.0
+_LEFT_MARGIN = 38.0
+_BOTTOM_MARGIN = 30.0
+_TOP_MARGIN = 16.0
+_RIGHT_MARGIN = 10.0
+_FONT_SIZE = 7.0
 _MOST_NAMED = 20
 _DASHES = ("solid", (0, (5, 1.5)), (0, (1.5, 1.5)), (0, (5, 1.5, 1, 1.5)))
 
 
 def draw_roles(run: StoredRun, style: Style) -> Figure:
+    """Plot each node's links within its guild against its links to other guilds."""
     network = require_edges(run)
-    colouring, lettering = Colouring(network, style.color_by), Lettering(network.features.ranks)
+    colouring = Colouring(network, style.color_by)
+    lettering = Lettering(network.features.ranks)
     nodes = colouring.colour(network.nodes)
     guilds = colouring.guilds.dropna(subset="colour")
     symbols = [node_symbol(f"G{guild.guild}", guild.colour) for guild in guilds.itertuples()]
@@ -38,28 +42,32 @@ def draw_roles(run: StoredRun, style: Style) -> Figure:
         "has many edges, which is poor evidence that it is a keystone."
     ) + describe_undrawn(network, style, nodes.index)
     key = Key(style.width, {"Nodes": symbols + colouring.symbols(nodes.index)}, caption)
-    corner = complex(style.width - _LEFT - _RIGHT, max(0.6 * style.width, 190))
-    figure = PaperFigure.of(style.width, key.height + _BOTTOM + corner.imag + _TOP)
-    box = _LEFT, key.height + _BOTTOM, corner.real, corner.imag
+    corner = complex(style.width - _LEFT_MARGIN - _RIGHT_MARGIN, max(0.6 * style.width, 190))
+    figure = PaperFigure.of(style.width, key.height + _BOTTOM_MARGIN + corner.imag + _TOP_MARGIN)
+    box = _LEFT_MARGIN, key.height + _BOTTOM_MARGIN, corner.real, corner.imag
     z = nodes.within_guild_z
-    left, right, low, high = -0.04, 1.0, min(z.min(), -1) - 0.7, max(z.max(), HUB_Z + 0.6) + 0.8
+    left, right = -0.04, 1.0
+    low = min(z.min(), -1) - 0.7
+    high = max(z.max(), HUB_Z + 0.6) + 0.8
     axes = add_chart(figure, box, "Links to other guilds (Pi)", "Links within its guild (Zi)")
     axes.set(xlim=(left, right), ylim=(low, high))
     axes.axhline(HUB_Z, color="0.5", linewidth=0.6, linestyle="--")
     axes.axvline(CONNECTOR_PARTICIPATION, color="0.5", linewidth=0.6, linestyle="--")
 
-    over = blank_axes(figure, box)
+    overlay = blank_axes(figure, box)
     points = (nodes.participation - left) / (right - left) * corner.real
     points = points + 1j * (z - low) / (high - low) * corner.imag
     radii = (nodes.role != ROLES[0]) * 1.0 + (1.8 if len(nodes) > 300 else 2.4)
-    draw_nodes(over, nodes, points, radii)
-    labeller = Labeller(over, points, radii, lettering)
+    draw_nodes(overlay, nodes, points, radii)
+    labeller = Labeller(overlay, points, radii, lettering)
     for number, role in enumerate(ROLES):
         text = f"{role.capitalize()}s ({np.count_nonzero(nodes.role == role):,})"
-        size = complex(text_width(text, _SIZE, "bold") + 6, _SIZE + 6)
+        size = complex(text_width(text, _FONT_SIZE, "bold") + 6, _FONT_SIZE + 6)
         x = corner.real - size.real / 2 if number % 2 else size.real / 2
         y = corner.imag - size.imag / 2 if number // 2 else size.imag / 2
-        over.text(x, y, text, size=_SIZE, weight="bold", color="0.4", ha="center", va="center")
+        overlay.text(
+            x, y, text, size=_FONT_SIZE, weight="bold", color="0.4", ha="center", va="center"
+        )
         labeller.reserve(complex(x, y), size)
     ranked = nodes.assign(place=nodes.role.map(ROLES.index))
     ranked = ranked.sort_values(["place", "degree"], ascending=False, kind="stable")
@@ -71,43 +79,50 @@ def draw_roles(run: StoredRun, style: Style) -> Figure:
 
 
 def draw_robustness(run: StoredRun, style: Style) -> Figure:
+    """Plot how the largest component shrinks as nodes are lost, at random or hubs first."""
     network = network_of(run) if has_group_networks(run.summary) else require_edges(run)
-    shapes = {one_line(shorten(group.label, 40)): group.shape for group in group_networks_of(run)}
+    topologies = {
+        one_line(shorten(group.label, 40)): group.topology for group in group_networks_of(run)
+    }
     caption = (
         "The largest component as a share of the nodes that had an edge. Random loss is a mean "
         "over many orders. The key gives each curve's mean: random, and then by degree. "
     )
-    if shapes:
+    if topologies:
         caption += " ".join(warn_of_unequal_sizes(network.run.summary["comparison"]))
     lines = []
-    for number, (name, shape) in enumerate((shapes or {"Network": shape_of(run)}).items()):
+    for number, (name, topology) in enumerate(
+        (topologies or {"Network": topology_of(run)}).items()
+    ):
         look = {"color": NODE_COLOURS[number % len(NODE_COLOURS)], "linewidth": 1.2}
         look["linestyle"] = _DASHES[number % len(_DASHES)]
-        means = ", ".join(f"{value:.2f}" for value in shape.measures.value[-2:])
-        if not shape.curves.size:
+        means = ", ".join(f"{value:.2f}" for value in topology.measures.value[-2:])
+        if not topology.curves.size:
             means, look["color"] = "no edge", OTHER_COLOUR
-        lines.append((Symbol(f"{name} ({means})", look), shape.curves))
+        lines.append((Symbol(f"{name} ({means})", look), topology.curves))
     key = Key(style.width, {"Robustness": [symbol for symbol, _ in lines]}, caption)
-    width = style.width / 2 - _LEFT - _RIGHT
+    width = style.width / 2 - _LEFT_MARGIN - _RIGHT_MARGIN
     height = max(0.8 * width, 100)
-    figure = PaperFigure.of(style.width, key.height + _BOTTOM + height + _TOP)
-    for side, title in enumerate(("Lost at random", "Hubs lost first")):
-        box = _LEFT + side * style.width / 2, key.height + _BOTTOM, width, height
+    figure = PaperFigure.of(style.width, key.height + _BOTTOM_MARGIN + height + _TOP_MARGIN)
+    for panel, title in enumerate(("Lost at random", "Hubs lost first")):
+        box = _LEFT_MARGIN + panel * style.width / 2, key.height + _BOTTOM_MARGIN, width, height
         axes = add_chart(figure, box, "Share of nodes lost", "Largest component")
         axes.set(xlim=(0, 1), ylim=(0, 1.02))
-        axes.set_title(title, size=_SIZE + 0.5, weight="bold", pad=4)
+        axes.set_title(title, size=_FONT_SIZE + 0.5, weight="bold", pad=4)
         for symbol, curves in lines:
             if curves.size:
-                axes.plot(CURVE_SHARES, curves[side], **symbol.style)
+                axes.plot(CURVE_SHARES, curves[panel], **symbol.style)
     key.draw(blank_axes(figure, (0, 0, style.width, key.height)), Lettering(network.features.ranks))
     return figure
 
 
-def add_chart(figure: Any, box: tuple[float, ...], across: str, up: str) -> Axes:
-    axes, style = figure.add_axes(as_shares(figure, box)), dict[str, Any](size=_SIZE, color=INK)
-    axes.set_xlabel(across, **style)
-    axes.set_ylabel(up, **style)
-    axes.tick_params(labelsize=_SIZE - 0.5, width=0.6, length=2.5)
+def add_chart(figure: Any, box: tuple[float, ...], x_label: str, y_label: str) -> Axes:
+    """Add labelled axes in a `box` of left, bottom, width and height."""
+    axes = figure.add_axes(as_shares(figure, box))
+    style: dict[str, Any] = {"size": _FONT_SIZE, "color": INK}
+    axes.set_xlabel(x_label, **style)
+    axes.set_ylabel(y_label, **style)
+    axes.tick_params(labelsize=_FONT_SIZE - 0.5, width=0.6, length=2.5)
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[:].set_linewidth(0.6)
     return axes

@@ -26,16 +26,20 @@ from ...threads import remembered
 from ..pairs.edges import edge_column, has_probabilities
 
 _BATCH_VALUES = 2**22
-_RESERVED_SHARE = 0.5  # Of a graph's edges; the patterns have equal claims to it.
+_RESERVED_SHARE = 0.5  # So much of a graph is set aside for the patterns, in equal parts.
 
 
 def median_split_effects(run: StoredRun, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """The log odds ratio of each pair's median splits, with a half added to each cell."""
+    """Return the log odds ratio of each pair's median splits, with a half added to each cell."""
     numbers, ends = np.unique([a, b], return_inverse=True)
-    halves, ends = _split(run, numbers), ends.reshape(2, -1)
-    effects, step = np.empty(len(a)), max(1, _BATCH_VALUES // halves.shape[1])
-    for rows in (slice(at, at + step) for at in range(0, len(a), step)):
-        x, y = halves[ends[0, rows]], halves[ends[1, rows]]
+    ends = ends.reshape(2, -1)
+    halves = _split_at_median(run, numbers)
+    effects = np.empty(len(a))
+    step = max(1, _BATCH_VALUES // halves.shape[1])
+    for start in range(0, len(a), step):
+        rows = slice(start, start + step)
+        x = halves[ends[0, rows]]
+        y = halves[ends[1, rows]]
         n00, n01, n10, n11 = (
             np.count_nonzero((x == i) & (y == j), axis=1) + 0.5 for i in (-1, 1) for j in (-1, 1)
         )
@@ -43,8 +47,8 @@ def median_split_effects(run: StoredRun, a: np.ndarray, b: np.ndarray) -> np.nda
     return effects
 
 
-def _split(run: StoredRun, numbers: np.ndarray) -> np.ndarray:
-    """1 in the upper half, -1 in the lower and 0 if missing. Ties stay together."""
+def _split_at_median(run: StoredRun, numbers: np.ndarray) -> np.ndarray:
+    """Mark each sample 1 in the upper half, -1 in the lower and 0 if missing. Ties stay whole."""
     if scores := feature_scores(run, numbers):
         ranks = pd.DataFrame(scores.with_nan().T).rank()
         middle = ranks.mean()
@@ -57,21 +61,27 @@ def _split(run: StoredRun, numbers: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class EdgeChoice:
+    """Hold the filters that make a pair an edge, and what they need to know of the run."""
+
     alpha: float
     min_effect: float
-    max_edges: int | None  # For the network as a whole.
-    graph_edges: int
+    max_edges: int | None  # The limit for the whole network, edges.tsv included.
+    graph_edges: int  # The limit for graph files and figures.
     only_direct: bool
     patterns: tuple[str, ...]  # Empty for all.
     n_blocks: int
     has_trend: bool
     min_probability: float | None  # In place of `only_direct`.
     min_correlation: float
-    split_effects: Callable[[np.ndarray, np.ndarray], np.ndarray]  # Of pairs without a window.
+    split_effects: Callable[[np.ndarray, np.ndarray], np.ndarray]  # For pairs without a window.
     tables: str | None  # "within" or "across".
-    table_of: np.ndarray  # By feature.
+    table_of: np.ndarray  # Each feature's table.
 
     def passes(self, column: Callable[[str], np.ndarray]) -> np.ndarray:
+        """Tell which pairs of a batch are edges.
+
+        `column` reads one column by name. That takes time, so it stops once no pair is left.
+        """
         chosen = column("p_adjusted") <= self.alpha
         if self.only_direct and chosen.any():
             chosen &= column("direct")
@@ -104,20 +114,21 @@ def choose_edges(
     min_correlation: float = 0,
     tables: str | None = None,
 ) -> EdgeChoice:
+    """Check a user's filters against what the run has kept, and fill in the run's defaults."""
     settings = run.summary["settings"]
-    own_alpha = settings["correction"]["alpha"]
-    alpha = validate(CorrectionSettings, {"alpha": own_alpha if alpha is None else alpha}).alpha
-    if alpha > own_alpha and settings["output"]["keep"] == "significant":
+    run_alpha = settings["correction"]["alpha"]
+    alpha = validate(CorrectionSettings, {"alpha": run_alpha if alpha is None else alpha}).alpha
+    if alpha > run_alpha and settings["output"]["keep"] == "significant":
         raise InputError(
-            f"This run kept only the pairs significant at {own_alpha:g} (output.keep), so alpha "
+            f"This run kept only the pairs significant at {run_alpha:g} (output.keep), so alpha "
             "cannot be higher. Run it with that correction.alpha in another folder."
         )
     only_direct = edge_column(run) == "direct" and not all_edges
     if min_probability is not None:
         _check_probability(run, min_probability)
-    if alpha > own_alpha and (only_direct or min_probability is not None):
+    if alpha > run_alpha and (only_direct or min_probability is not None):
         raise InputError(
-            f"Direct edges were sought among the pairs significant at {own_alpha:g}, so alpha "
+            f"Direct edges were sought among the pairs significant at {run_alpha:g}, so alpha "
             "cannot be higher. Ask for all edges, or run again with that correction.alpha."
         )
     if not min_effect >= 0:
@@ -134,21 +145,20 @@ def choose_edges(
     table_of = screened_features(run).table.to_numpy()
     if tables is not None:
         tables = _check_tables(str(tables).lower(), run)
-    graph_edges = max_edges or settings["output"]["graph_edges"]
     return EdgeChoice(
-        alpha,
-        min_effect,
-        max_edges,
-        graph_edges,
-        only_direct and min_probability is None,
-        tuple(patterns),
-        count_blocks(run),
-        scan_rules(run).trend,
-        min_probability,
-        min_correlation,
-        partial(median_split_effects, run),
-        tables,
-        table_of,
+        alpha=alpha,
+        min_effect=min_effect,
+        max_edges=max_edges,
+        graph_edges=max_edges or settings["output"]["graph_edges"],
+        only_direct=only_direct and min_probability is None,
+        patterns=tuple(patterns),
+        n_blocks=count_blocks(run),
+        has_trend=scan_rules(run).trend,
+        min_probability=min_probability,
+        min_correlation=min_correlation,
+        split_effects=partial(median_split_effects, run),
+        tables=tables,
+        table_of=table_of,
     )
 
 
@@ -171,6 +181,7 @@ def _check_probability(run: StoredRun, least: float) -> None:
 
 
 def read_edges(run: StoredRun, choice: EdgeChoice) -> Iterable[pa.Table]:
+    """Read the rows of pairs.parquet that pass the filters, in batches."""
     if choice.max_edges:
         return [pa.Table.from_pandas(strongest_pairs(run, choice.max_edges, choice.passes))]
     if choice.alpha > run.summary["settings"]["correction"]["alpha"]:
@@ -180,13 +191,16 @@ def read_edges(run: StoredRun, choice: EdgeChoice) -> Iterable[pa.Table]:
 
 @remembered
 def choice_of(run: StoredRun) -> EdgeChoice:
+    """Return the choice of edges with which the run was opened."""
     return choose_edges(run, **run.edge_filters)
 
 
 def fair_share(edges: pd.DataFrame, most: int) -> pd.DataFrame:
-    """The strongest edges, with room for rarer patterns, whose p-values are seldom the smallest.
+    """Keep at most so many edges, which must be in order of strength.
 
-    `edges` are in order of strength.
+    Each pattern first keeps its strongest, since the rarer patterns seldom have the smallest
+    p-values. The strongest of the others fill the rest.
     """
     is_reserved = edges.groupby("pattern").cumcount() < int(_RESERVED_SHARE * most / len(PATTERNS))
-    return edges[is_reserved | ((~is_reserved).cumsum() <= most - is_reserved.sum())]
+    n_free = most - is_reserved.sum()
+    return edges[is_reserved | ((~is_reserved).cumsum() <= n_free)]

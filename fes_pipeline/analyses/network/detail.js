@@ -3,7 +3,7 @@
 let chosenPair = null;
 let markedWindow = 0;
 
-/** `names` and `encoded` quantiles are those of a pair's two features. Returns the scales. */
+/** Plot a pair's samples, given its two names and encoded quantiles, and return the scales. */
 function drawRanks(canvas, names, encoded) {
   const axis = (side) => ({ low: 0, high: 1, ticks: [0, 0.5, 1], label: `${"AB"[side]}: ${names[side]} (quantile)` });
   const { context, x, y } = drawAxes(canvas, axis(0), axis(1));
@@ -16,10 +16,11 @@ function drawRanks(canvas, names, encoded) {
   return { context, x, y };
 }
 
-/** Windows lie on the ranks that the scan split. Without one, adjusted scores show more. */
+// Windows must be drawn on the ranks that the scan split. For a pair without any, adjusted scores show more.
 const showsScores = (pair) => data.scoreQuantiles && !pair.windows?.length;
 const quantilesOf = (pair) => [pair.a, pair.b].map((side) => (showsScores(pair) ? data.scoreQuantiles : data.quantiles)[side]);
 
+/** Plot a pair with its windows. Each is an array in the order of `_WINDOW_COLUMNS` in report.py. */
 function drawScatter(pair) {
   if (!pair) return;
   const encoded = quantilesOf(pair);

@@ -1,4 +1,4 @@
-"""A network's edges: read, counted and named."""
+"""Read a network's edges from the run's pairs, count them, and name their features."""
 
 from collections.abc import Callable, Iterator
 from itertools import chain
@@ -16,50 +16,57 @@ from ...store.pair_batches import Strongest, has_column, no_pairs, read_signific
 from ...store.stored_run import StoredRun, count_blocks, screened_features
 from ...summary import share_spent
 from .choice import EdgeChoice, choice_of, fair_share, read_edges
-from .formats import EDGE_ATTRIBUTES, STATISTICS, later_columns
-from .topology import Counts
+from .formats import EDGE_ATTRIBUTES, STATISTICS, optional_columns
+from .measures import NetworkSize
 
-_MOST_ANALYSED = 1_000_000
+MOST_ANALYSED = 1_000_000  # Guilds and centralities are those of at most so many edges.
 
 
 class EdgeList(NamedTuple):
-    """Edges are in order of strength, with the features' numbers as `a` and `b`."""
+    """Hold a network's edges in order of strength, between the features `a` and `b`."""
 
-    analysed: pd.DataFrame  # All, unless too many.
-    drawn: pd.DataFrame  # Those that graphs and figures take.
-    degree: np.ndarray  # By feature. This and the rest are of all edges.
-    counts: Counts
-    expected_direct: float | None  # The sum of their probabilities, if all have one.
-    by_tables: np.ndarray  # Counts, by the table of `a` and that of `b`.
+    analysed: pd.DataFrame  # All edges, unless they are too many.
+    drawn: pd.DataFrame  # The edges that graph files and figures have.
+
+    # These cover all edges, however many.
+    degree: np.ndarray  # By feature.
+    size: NetworkSize
+    expected_direct: float | None  # The sum of the probabilities, if the edges have them.
+    n_edges_by_tables: np.ndarray  # By the table of `a`, and the table of `b`.
 
 
 def gather_edges(run: StoredRun, choice: EdgeChoice) -> EdgeList:
-    tables = screened_features(run).table.to_numpy()
-    n_features, by_tables = len(tables), np.zeros((tables.max(),) * 2, int)
-    expected, most = 0.0, max(choice.graph_edges, _MOST_ANALYSED)
-    degree, by_pattern = np.zeros(n_features, int), [Strongest(most) for _ in PATTERNS]
+    """Count all chosen edges in one pass, and keep as many of the strongest as can be analysed."""
+    table_of = screened_features(run).table.to_numpy()
+    most = max(choice.graph_edges, MOST_ANALYSED)
+    strongest_by_pattern = [Strongest(most) for _ in PATTERNS]
+    degree = np.zeros(len(table_of), int)
     n_by_pattern = np.zeros(len(PATTERNS), int)
+    n_by_tables = np.zeros((table_of.max(), table_of.max()), int)
+    expected_direct = 0.0
+    # The empty first batch gives the columns, even if there is no edge.
     for rows in chain([no_pairs(run)], read_edges(run, choice)):
         columns = edge_columns(rows, run) | {"n_samples": rows["n_samples"].to_numpy()}
-        table = pa.table(columns)
-        for pattern, strongest in enumerate(by_pattern):
-            strongest.add(table.filter(columns["pattern"] == pattern))
-        expected += np.sum(columns.get("probability", np.nan))
+        batch = pa.table(columns)
+        for pattern, strongest in enumerate(strongest_by_pattern):
+            strongest.add(batch.filter(columns["pattern"] == pattern))
+        expected_direct += np.sum(columns.get("probability", np.nan))
         n_by_pattern += np.bincount(columns["pattern"], minlength=len(PATTERNS))
-        np.add.at(by_tables, (tables[columns["a"]] - 1, tables[columns["b"]] - 1), 1)
-        for side in "ab":
-            degree += np.bincount(columns[side], minlength=n_features)
-    kept = pa.concat_tables(strongest.to_table() for strongest in by_pattern)
+        np.add.at(n_by_tables, (table_of[columns["a"]] - 1, table_of[columns["b"]] - 1), 1)
+        for end in "ab":
+            degree += np.bincount(columns[end], minlength=len(degree))
+
+    kept = pa.concat_tables(strongest.to_table() for strongest in strongest_by_pattern)
     order = pc.sort_indices(kept, [(name, "ascending") for name in ("log10_p", "a", "b")])
     chosen = fair_share(kept.select(["pattern"]).take(order).to_pandas(), most).index
     analysed = kept.take(order.take(chosen.to_numpy())).to_pandas().set_axis(chosen)
     return EdgeList(
-        analysed,
-        fair_share(analysed, choice.graph_edges),
-        degree,
-        Counts(int(np.count_nonzero(degree)), n_by_pattern),
-        None if np.isnan(expected) else float(expected),
-        by_tables,
+        analysed=analysed,
+        drawn=fair_share(analysed, choice.graph_edges),
+        degree=degree,
+        size=NetworkSize(int(np.count_nonzero(degree)), n_by_pattern),
+        expected_direct=None if np.isnan(expected_direct) else float(expected_direct),
+        n_edges_by_tables=n_by_tables,
     )
 
 
@@ -69,42 +76,46 @@ def read_all_edges(run: StoredRun, choice: EdgeChoice) -> pd.DataFrame:
 
 
 def edge_columns(rows: pa.Table | pd.DataFrame, run: StoredRun) -> dict[str, np.ndarray]:
+    """Turn rows of pairs.parquet into edges, with a weight, a pattern and an interval."""
     columns = {
-        name: rows[name].to_numpy() for name in ("a", "b", *STATISTICS, *later_columns(rows))
+        name: rows[name].to_numpy() for name in ("a", "b", *STATISTICS, *optional_columns(rows))
     }
     if "n_pair_samples" in run.summary:  # An earlier release's tables keep their columns.
         columns["n_samples"] = n_samples = rows["n_samples"].to_numpy()
-        freedom = n_samples * (1 - share_spent(run.summary))
-        columns["spearman_low"], columns["spearman_high"] = find_interval(
-            columns["spearman"], freedom
-        )
+        dof = n_samples * (1 - share_spent(run.summary))
+        columns["spearman_low"], columns["spearman_high"] = find_interval(columns["spearman"], dof)
     pattern = classify_rows(rows, count_blocks(run))
     return columns | {"weight": -columns["log10_p"], "pattern": pattern}
 
 
-def table_columns(edges: pa.Table | pd.DataFrame) -> list[str]:
-    """Those of edges.tsv that follow the names."""
-    interval = ["n_samples", "spearman_low", "spearman_high"] * has_column(edges, "spearman_low")
-    return [*later_columns(edges), *interval]
+def _list_last_columns(edges: pd.DataFrame) -> list[str]:
+    """List the columns of edges.tsv that follow the names, and that not every run has."""
+    columns = optional_columns(edges)
+    if "spearman_low" in edges:
+        columns += ["n_samples", "spearman_low", "spearman_high"]
+    return columns
 
 
 def name_edges(features: pd.DataFrame, edges: pd.DataFrame) -> pd.DataFrame:
-    """The columns of edges.tsv."""
-    ids, names = features.id.array, features.display_name.array
-    a, b, patterns = edges.a.to_numpy(), edges.b.to_numpy(), np.array(PATTERNS)
+    """Give edges the columns of edges.tsv, with ids and names in place of numbers."""
+    ids = features.id.array
+    names = features.display_name.array
+    a = edges.a.to_numpy()
+    b = edges.b.to_numpy()
     return pd.DataFrame(
         {"source": ids.take(a), "target": ids.take(b)}
         | {name: edges[name].to_numpy() for name in EDGE_ATTRIBUTES}
         | {
-            "pattern": patterns[edges.pattern],
+            "pattern": np.array(PATTERNS)[edges.pattern],
             "source_name": names.take(a),
             "target_name": names.take(b),
         }
-        | {name: edges[name].to_numpy() for name in table_columns(edges)}
+        | {name: edges[name].to_numpy() for name in _list_last_columns(edges)}
     )
 
 
 def read_across(run: StoredRun) -> Iterator[pa.Table]:
+    """Read the significant pairs whose features are of different tables, in batches."""
     table_of = screened_features(run).table.to_numpy()
 
     def choose(column: Callable[[str], np.ndarray]) -> np.ndarray:
@@ -115,7 +126,7 @@ def read_across(run: StoredRun) -> Iterator[pa.Table]:
 
 
 def list_across(run: StoredRun) -> pd.DataFrame:
-    """The rows of across.tsv, strongest first."""
+    """List the rows of across.tsv, strongest first."""
     rows = pa.concat_tables(read_across(run), promote_options="permissive").sort_by("log10_p")
     named = name_edges(name_features(run), pd.DataFrame(edge_columns(rows, run)))
     if not has_column(rows, "explained_by"):  # Every significant pair is an edge.

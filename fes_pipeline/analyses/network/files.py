@@ -19,9 +19,8 @@ from ...store.pair_batches import no_pairs
 from ...store.stored_run import StoredRun
 from .build import list_topology, network_of
 from .choice import choice_of, fair_share, read_edges
-from .edges import edge_columns, list_across, list_edges, name_edges, table_columns
+from .edges import edge_columns, list_across, list_edges, name_edges
 from .formats import (
-    EDGE_ATTRIBUTES,
     edge_attributes,
     graph_nodes,
     make_graph,
@@ -29,13 +28,14 @@ from .formats import (
     write_gexf,
     write_graphml,
 )
+from .words import describe_shortcuts
 
 if TYPE_CHECKING:
     import networkx as nx
 
-_BATCH = 2**16
-_MOST_NODES = 20_000  # Of an adjacency matrix.
-_LEADING_COLUMNS = ["source_name", "target_name", "pattern"]
+_BATCH_ROWS = 2**16
+_MOST_MATRIX_NODES = 20_000
+_LEADING_COLUMNS = ["source_name", "target_name", "pattern"]  # Of the workbook's sheets of pairs.
 
 
 def write_edges(run: StoredRun, file: BinaryIO) -> None:
@@ -43,59 +43,63 @@ def write_edges(run: StoredRun, file: BinaryIO) -> None:
     features = name_features(run)
     ids = pa.array(map(safe_cell, features.id), pa.string())
     names = pa.array(map(safe_cell, features.display_name), pa.string())
-    later = table_columns(pa.table(edge_columns(no_pairs(run), run)))
-    header = "source", "target", *EDGE_ATTRIBUTES, "source_name", "target_name", *later
+    no_edges = pd.DataFrame(edge_columns(no_pairs(run), run))
+    header = list(name_edges(features, no_edges).columns)
     file.write("\t".join(header).encode() + b"\n")
     for rows in read_edges(run, choice_of(run)):
-        _write_edges(file, rows, ids, names, run)
+        edges = edge_columns(rows, run)
+        for start in range(0, len(rows), _BATCH_ROWS):
+            batch = {name: column[start : start + _BATCH_ROWS] for name, column in edges.items()}
+            file.write(_format_edges(batch, header, ids, names))
 
 
-def _write_edges(
-    file: BinaryIO, rows: pa.Table, ids: pa.Array, names: pa.Array, run: StoredRun
-) -> None:
-    edges = edge_columns(rows, run)
-    for start in range(0, len(edges["a"]), _BATCH):
-        some = {name: column[start : start + _BATCH] for name, column in edges.items()}
-        numbers, later = (
-            [
-                pa.array(some[name], from_pandas=True).cast(pa.string()).fill_null("")
-                for name in part
-            ]
-            for part in (EDGE_ATTRIBUTES[:-1], table_columns(pa.table(edges)))
-        )
-        a, b = some["a"], some["b"]
-        words = pa.array(PATTERNS).take(some["pattern"]), names.take(a), names.take(b)
-        cells = [ids.take(a), ids.take(b), *numbers, *words, *later]
-        lines = pc.binary_join_element_wise(
-            *cells[:-1], pc.binary_join_element_wise(cells[-1], "", "\n"), "\t"
-        )
-        file.write(lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()])
+def _format_edges(
+    edges: dict[str, np.ndarray], header: list[str], ids: pa.Array, names: pa.Array
+) -> pa.Buffer:
+    """Format edges as lines of TSV. Arrow does that many times faster than Python would."""
+    texts = {
+        "source": ids.take(edges["a"]),
+        "target": ids.take(edges["b"]),
+        "pattern": pa.array(PATTERNS).take(edges["pattern"]),
+        "source_name": names.take(edges["a"]),
+        "target_name": names.take(edges["b"]),
+    }
+    cells = [texts[name] if name in texts else _format_numbers(edges[name]) for name in header]
+    cells[-1] = pc.binary_join_element_wise(cells[-1], "", "\n")
+    lines = pc.binary_join_element_wise(*cells, "\t")
+    _, _, characters = lines.buffers()  # Arrow keeps all strings of an array end to end.
+    return characters[: pc.sum(pc.binary_length(lines)).as_py()]
+
+
+def _format_numbers(numbers: np.ndarray) -> pa.Array:
+    return pa.array(numbers, from_pandas=True).cast(pa.string()).fill_null("")
 
 
 def write_adjacency(run: StoredRun, file: BinaryIO) -> None:
-    """An edge's cell has its correlation, and any other 0."""
+    """Write a matrix of nodes by nodes, with each edge's correlation and 0 elsewhere."""
     network = network_of(run)
-    nodes, edges = network.nodes, network.analysed
-    if len(nodes) > _MOST_NODES:
+    nodes = network.nodes
+    edges = network.analysed
+    if len(nodes) > _MOST_MATRIX_NODES:
         raise InputError(
-            f"A matrix of {len(nodes):,} nodes is too large: the limit is {_MOST_NODES:,}. Use "
-            "--max-edges, or read edges.tsv."
+            f"A matrix of {len(nodes):,} nodes is too large: the limit is "
+            f"{_MOST_MATRIX_NODES:,}. Use --max-edges, or read edges.tsv."
         )
     a, b = (nodes.index.get_indexer(edges[end]) for end in "ab")
     # A curved edge can have a correlation of exactly 0, and must still show.
-    values = edges.spearman.fillna(0).replace(0, 1e-9).to_numpy()
-    matrix, names = (
-        symmetric_matrix(a, b, values, len(nodes)),
-        list(map(safe_cell, nodes.display_name)),
-    )
+    correlations = edges.spearman.fillna(0).replace(0, 1e-9).to_numpy()
+    matrix = symmetric_matrix(a, b, correlations, len(nodes))
+    names = list(map(safe_cell, nodes.display_name))
     file.write("\t".join(["name", *names]).encode() + b"\n")
     for row, name in enumerate(names):
-        cells, own = np.full(len(names), "0", object), slice(*matrix.indptr[row : row + 2])
-        cells[matrix.indices[own]] = [f"{value:.6g}" for value in matrix.data[own]]
+        entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
+        cells = np.full(len(names), "0", object)
+        cells[matrix.indices[entries]] = [f"{value:.6g}" for value in matrix.data[entries]]
         file.write("\t".join([name, *cells]).encode() + b"\n")
 
 
 def list_nodes(run: StoredRun) -> pd.DataFrame:
+    """List the rows of nodes.tsv."""
     return network_of(run).nodes.reset_index(drop=True)
 
 
@@ -117,6 +121,7 @@ def _make_edge_sheet(run: StoredRun) -> pd.DataFrame:
 
 
 def list_workbook_notes(run: StoredRun) -> list[tuple[str, object]]:
+    """List how the edges were chosen, for the workbook's sheet of settings."""
     network = network_of(run)
     choice = network.choice
     n_rows = min(len(network.analysed), workbook.MOST_ROWS)
@@ -130,7 +135,7 @@ def list_workbook_notes(run: StoredRun) -> list[tuple[str, object]]:
         ("edges: only direct", choice.only_direct),
         ("edges: tables", choice.tables or "within and across"),
         ("edges: patterns", ", ".join(choice.patterns or PATTERNS)),
-        *(("note", note) for note in network.shortcuts),
+        *(("note", note) for note in describe_shortcuts(network)),
     ]
 
 
@@ -140,7 +145,7 @@ NETWORK_FILES = [
         "across.tsv",
         list_across,
         sheet=lambda run: leading_with(list_across(run), _LEADING_COLUMNS),
-        applies=lambda summary: "by_family" in summary,  # It has several tables, in format 4.
+        applies=lambda summary: "by_family" in summary,  # Several tables, since format 4.
     ),
     OutputFile(
         "nodes.tsv",

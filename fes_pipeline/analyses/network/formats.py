@@ -1,9 +1,10 @@
-"""The network as a networkx graph, and the files that graph tools open."""
+"""Make a networkx graph of a network, and write the files that graph tools open."""
 
 import json
 import math
 import sys
 from collections import Counter
+from itertools import count
 from typing import TYPE_CHECKING, BinaryIO
 from xml.sax.saxutils import escape, quoteattr
 
@@ -23,21 +24,27 @@ if TYPE_CHECKING:  # It is slow to import, and a run itself writes no file with 
 
 STATISTICS = ("p_value", "p_adjusted", "log10_p", "spearman", "log_odds_ratio")
 EDGE_ATTRIBUTES = (*STATISTICS, "weight", "pattern")
-_HEAD = (
+_GRAPHML_HEAD = (
     "<?xml version='1.0' encoding='utf-8'?>\n"
     '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n'
 )
-_TYPES = {"i": "long", "f": "double"}
-_BATCH = 2**15
+_GRAPHML_TYPES = {"i": "long", "f": "double"}
+BATCH_EDGES = 2**15
 
 
-def later_columns(rows: pa.Table | pd.DataFrame) -> list[str]:
-    """Those that not every run has. They follow the others, whose places scripts may rely on."""
+def optional_columns(rows: pa.Table | pd.DataFrame) -> list[str]:
+    """List the columns that not every run has.
+
+    They come last, since users' scripts may rely on the places of the others.
+    """
     return ["probability"] if has_column(rows, "probability") else []
 
 
 def graph_nodes(nodes: pd.DataFrame) -> pd.DataFrame:
-    """Gephi shows the label, so a taxon whose id is its whole lineage gets its name there."""
+    """Keep the nodes of the drawn edges, which are those that have a module.
+
+    Gephi shows the label, so a taxon whose id is its whole lineage gets its display name there.
+    """
     nodes = nodes[nodes.module.notna()]
     return nodes.assign(
         label=nodes.label.mask(nodes.label.map(is_lineage).astype(bool), nodes.display_name)
@@ -45,17 +52,17 @@ def graph_nodes(nodes: pd.DataFrame) -> pd.DataFrame:
 
 
 def make_graph(nodes: pd.DataFrame, edges: pd.DataFrame) -> "nx.Graph":
-    """Attributes are Python's own floats: networkx would write NumPy's as 32-bit."""
+    """Make a graph with Python's own floats, since networkx would write NumPy's as 32-bit."""
     import networkx as nx
 
     graph = nx.Graph()
     for node in graph_nodes(nodes).to_dict("records"):
         attributes = {name: as_portable(value) for name, value in node.items()}
         graph.add_node(attributes.pop("id"), **attributes)
-    ends = (nodes.id[edges[side]] for side in "ab")
+    ends = (nodes.id[edges[end]] for end in "ab")
     # An edge that only the trend could test has no log odds ratio.
     known = (
-        {k: as_portable(v) for k, v in record.items() if v == v}
+        {name: as_portable(value) for name, value in record.items() if not pd.isna(value)}
         for record in edge_attributes(edges).to_dict("records")
     )
     graph.add_edges_from(zip(*ends, known, strict=True))
@@ -64,35 +71,38 @@ def make_graph(nodes: pd.DataFrame, edges: pd.DataFrame) -> "nx.Graph":
 
 def edge_attributes(edges: pd.DataFrame) -> pd.DataFrame:
     named = edges.assign(pattern=np.array(PATTERNS)[edges.pattern])
-    return named[[*EDGE_ATTRIBUTES, *later_columns(edges)]]
+    return named[[*EDGE_ATTRIBUTES, *optional_columns(edges)]]
 
 
 def write_gexf(graph: "nx.Graph", file: BinaryIO) -> None:
-    """Gephi shows the label, so that is the display name here, and the id is in `feature`."""
+    """Write the graph for Gephi, with positions, colours and sizes.
+
+    Gephi shows the label, so that is the display name here, and the id is in `feature`.
+    """
     import networkx as nx
 
-    placed, sizes = graph.copy(), Counter(guild for _, guild in graph.nodes(data="guild"))
+    placed = graph.copy()
+    sizes = Counter(guild for _, guild in graph.nodes(data="guild"))
     for name, node in placed.nodes(data=True):
         has_colour = node["guild"] <= len(NODE_COLOURS) and sizes[node["guild"]] >= SMALLEST_GUILD
-        node["feature"], node["label"] = (
-            name if is_lineage(name) else node["label"],
-            node["display_name"],
-        )
+        node["feature"] = name if is_lineage(name) else node["label"]
+        node["label"] = node["display_name"]
         node["viz"] = {
             "position": {"x": node["x"], "y": node["y"], "z": 0.0},
-            "color": _as_channels(NODE_COLOURS[node["guild"] - 1] if has_colour else "#cccccc"),
+            "color": _as_rgba(NODE_COLOURS[node["guild"] - 1] if has_colour else "#cccccc"),
             "size": round(4 + 2 * math.sqrt(node["degree"]), 2),
         }
     for *_, edge in placed.edges(data=True):
-        edge["viz"] = {"color": _as_channels(EDGE_COLOURS[PATTERNS.index(edge["pattern"])])}
+        edge["viz"] = {"color": _as_rgba(EDGE_COLOURS[PATTERNS.index(edge["pattern"])])}
     nx.write_gexf(placed, file)
 
 
-def _as_channels(colour: str) -> dict[str, float]:
+def _as_rgba(colour: str) -> dict[str, float]:
     return dict(zip("rgb", bytes.fromhex(colour[1:]), strict=True), a=1.0)
 
 
 def write_cytoscape(graph: "nx.Graph", file: BinaryIO) -> None:
+    """Write the graph as the JSON that Cytoscape and Cytoscape.js read, with its layout."""
     import networkx as nx
 
     document = nx.cytoscape_data(graph)
@@ -100,48 +110,67 @@ def write_cytoscape(graph: "nx.Graph", file: BinaryIO) -> None:
     for node in document["elements"]["nodes"]:
         node["data"]["name"] = node["data"]["display_name"]  # Cytoscape's label.
         node["position"] = {"x": node["data"]["x"], "y": node["data"]["y"]}
+    # Cytoscape.js skips an edge that has no id, or whose id a node has.
+    free_ids = (name for number in count(1) if (name := f"edge {number}") not in graph)
+    for edge in document["elements"]["edges"]:
+        edge["data"]["id"] = next(free_ids)
     file.write(json.dumps(document).encode())
 
 
 def write_graphml(nodes: pd.DataFrame, edges: pd.DataFrame, file: BinaryIO) -> None:
-    """`nodes` have an `id`. `a` and `b` of `edges` are in their index. The rest are attributes."""
+    """Write a graph as GraphML, several times faster than networkx does.
+
+    `nodes` have an `id`, and the columns `a` and `b` of `edges` refer to the index of `nodes`. All
+    other columns become attributes.
+    """
     ids = nodes.id.map(quoteattr)
     # igraph garbles an & in an id, but takes a node's own attribute of that name instead.
-    spelled_out = nodes if any("&" in name for name in nodes.id) else nodes.drop(columns="id")
-    tables = {"node": spelled_out, "edge": edges.drop(columns=["a", "b"])}
-    keys = {"node": 0, "edge": spelled_out.shape[1]}
-    file.write(_HEAD.encode())
+    node_attributes = nodes if any("&" in name for name in nodes.id) else nodes.drop(columns="id")
+    tables = {"node": node_attributes, "edge": edges.drop(columns=["a", "b"])}
+    first_keys = {"node": 0, "edge": node_attributes.shape[1]}
+    file.write(_GRAPHML_HEAD.encode())
     for kind, table in tables.items():
-        for key, (name, column) in enumerate(table.items(), keys[kind]):
+        for key, (name, column) in enumerate(table.items(), first_keys[kind]):
             described = f'for="{kind}" attr.name="{name}" attr.type="{_name_type(column)}"'
             file.write(f'  <key id="d{key}" {described} />\n'.encode())
     file.write(b'  <graph edgedefault="undirected">\n')
-    file.write(_spell("node", [f"id={name}" for name in ids.tolist()], spelled_out, 0))
-    for rows in (slice(at, at + _BATCH) for at in range(0, len(edges), _BATCH)):
+    file.write(
+        _format_elements("node", [f"id={name}" for name in ids.tolist()], node_attributes, 0)
+    )
+    for start in range(0, len(edges), BATCH_EDGES):
+        rows = slice(start, start + BATCH_EDGES)
         ends = zip(*(ids[edges[end].iloc[rows]].tolist() for end in "ab"), strict=True)
-        starts = [f"source={a} target={b}" for a, b in ends]
-        file.write(_spell("edge", starts, tables["edge"].iloc[rows], keys["edge"]))
+        identities = [f"source={a} target={b}" for a, b in ends]
+        file.write(
+            _format_elements("edge", identities, tables["edge"].iloc[rows], first_keys["edge"])
+        )
     file.write(b"  </graph>\n</graphml>\n")
 
 
-def _spell(kind: str, starts: list[str], table: pd.DataFrame, first_key: int) -> bytes:
+def _format_elements(
+    kind: str, identities: list[str], table: pd.DataFrame, first_key: int
+) -> bytes:
+    """Format nodes or edges as XML. `identities` are the attributes of their opening tags."""
     columns = (
-        ["" if k is None else f'      <data key="d{key}">{k}</data>\n' for k in _as_texts(column)]
+        [
+            "" if text is None else f'      <data key="d{key}">{text}</data>\n'
+            for text in _as_texts(column)
+        ]
         for key, (_, column) in enumerate(table.items(), first_key)
     )
-    rows = zip((f"    <{kind} {start}>\n" for start in starts), *columns, strict=True)
+    rows = zip((f"    <{kind} {identity}>\n" for identity in identities), *columns, strict=True)
     return "".join(f"{''.join(row)}    </{kind}>\n" for row in rows).encode()
 
 
 def _name_type(column: pd.Series) -> str:
-    return _TYPES.get(column.dtype.kind, "string")
+    return _GRAPHML_TYPES.get(column.dtype.kind, "string")
 
 
 def _as_texts(column: pd.Series) -> list[str | None]:
-    """igraph refuses a whole file for one subnormal number."""
+    """Format a column's values for XML, with None for a missing one."""
     if (type_name := _name_type(column)) == "string":
-        text_of = {own: escape(as_xml_text(own), {"\r": "&#13;"}) for own in column.unique()}
+        text_of = {value: escape(as_xml_text(value), {"\r": "&#13;"}) for value in column.unique()}
         return list(map(text_of.get, column.tolist()))
-    if type_name == "double":
+    if type_name == "double":  # igraph refuses a whole file for one subnormal number.
         column = column.mask(column.abs() < sys.float_info.min, 0.0)
     return [repr(value) if value == value else None for value in column.tolist()]

@@ -17,10 +17,10 @@ from ...method.graph.network import symmetric_matrix
 from ..guilds.membership import SMALLEST_GUILD, by_size
 
 _DECIMALS = 6  # Further decimals can depend on the order of a pair's features.
-_SPACING = 30.0  # Room for each node, in the units of Gephi and Cytoscape.
-_MOST_BY_FORCE = 499  # Larger districts gain little for the time that forces take.
+_SPACING = 30.0  # The room for each node, in the units of Gephi and Cytoscape.
+MOST_BY_FORCE = 499  # Larger districts gain little for the time that forces take.
 _MOST_PLACED_BY_LINKS = 40  # Further districts, which are smaller, go on rings around these.
-_STEPS = 120  # Of relaxing.
+_RELAXING_STEPS = 120
 # Each pair of numbers is for two nodes of one district, and for two of different districts.
 _EDGE_LENGTHS = 1.3, 3  # In spacings.
 _EDGE_STIFFNESSES = 0.25, 0.03
@@ -30,7 +30,7 @@ _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
 class IdOrder:
-    """A numbering of the features by their ids, so that nothing random follows the file's order."""
+    """Number the features by their ids, so that nothing random follows the file's order."""
 
     def __init__(self, features: pd.DataFrame) -> None:
         self._features = features.sort_values(["table", "feature"]).index.to_numpy()
@@ -87,12 +87,13 @@ def lay_out_groups(
     return places.assign(guild=nodes.guild.reindex(places.index, fill_value=0))
 
 
-def _surround(known: pd.DataFrame, apart: pd.DataFrame) -> pd.DataFrame:
-    """Put nodes without a position on rings around the rest, in the order that they have in
-    `apart`.
+def _surround(known: pd.DataFrame, fresh: pd.DataFrame) -> pd.DataFrame:
+    """Put the nodes without a `known` position on rings around the rest.
+
+    They keep the order around the centre that they have in the `fresh` layout.
     """
     points = known.x + 1j * known.y
-    unplaced = (apart.x + 1j * apart.y)[known.x.isna()]
+    unplaced = (fresh.x + 1j * fresh.y)[known.x.isna()]
     middle = complex(known.x.min() + known.x.max(), known.y.min() + known.y.max()) / 2
     radius = np.nanmax(np.abs(points.to_numpy() - middle)) + _SPACING
     centre = unplaced.to_numpy().sum() / max(len(unplaced), 1)
@@ -109,6 +110,7 @@ def _find_districts(a: np.ndarray, b: np.ndarray, guild: np.ndarray) -> np.ndarr
     district = np.where((np.bincount(guild)[guild] >= SMALLEST_GUILD) & (guild > 0), guild, 0)
     starts = np.column_stack([a, b]).ravel()
     stops = np.column_stack([b, a]).ravel()
+    # A node without a guild joins the district to which its strongest edge leads.
     while (leads_in := (district[starts] == 0) & (district[stops] > 0)).any():
         loose, first = np.unique(starts[leads_in], return_index=True)
         district[loose] = district[stops[leads_in][first]]
@@ -123,40 +125,40 @@ def _relax(points: np.ndarray, a: np.ndarray, b: np.ndarray, district: np.ndarra
     """
     from scipy.spatial import KDTree  # Slow to import.
 
-    z = points[:, 0] + 1j * points[:, 1]
+    positions = points[:, 0] + 1j * points[:, 1]  # As complex numbers, x + iy.
     size = np.bincount(district)
 
-    def sums(places: np.ndarray, moves: np.ndarray, length: int = len(z)) -> np.ndarray:
+    def add_up(places: np.ndarray, moves: np.ndarray, length: int = len(positions)) -> np.ndarray:
         along_x = np.bincount(places, moves.real, length)
         along_y = np.bincount(places, moves.imag, length)
         return along_x + 1j * along_y
 
     def spring(
-        a: np.ndarray, b: np.ndarray, rest: np.ndarray, stiffness: Any, most: Any
+        a: np.ndarray, b: np.ndarray, rest_length: np.ndarray, stiffness: Any, most_stretch: Any
     ) -> np.ndarray:
-        gaps = z[b] - z[a]
+        gaps = positions[b] - positions[a]
         lengths = np.abs(gaps) + 1e-9
-        pulls = gaps / lengths * np.minimum(lengths - rest, most) * stiffness
-        return sums(a, pulls) - sums(b, pulls)
+        pulls = gaps / lengths * np.minimum(lengths - rest_length, most_stretch) * stiffness
+        return add_up(a, pulls) - add_up(b, pulls)
 
     degree = np.bincount(np.append(a, b))
     is_inside = district[a] == district[b]
-    rest = _SPACING * np.where(is_inside, *_EDGE_LENGTHS)
+    rest_length = _SPACING * np.where(is_inside, *_EDGE_LENGTHS)
     stiffness = np.where(is_inside, *_EDGE_STIFFNESSES) / np.maximum(degree[a], degree[b])
-    for step in range(_STEPS):
-        if step % 4 == 0:
-            tree = KDTree(np.column_stack([z.real, z.imag]))
+    for step in range(_RELAXING_STEPS):
+        if step % 4 == 0:  # Neighbours change slowly, and finding them takes most of the time.
+            tree = KDTree(np.column_stack([positions.real, positions.imag]))
             i, j = tree.query_pairs(2.8 * _SPACING, output_type="ndarray").T
             room = _SPACING * np.where(district[i] == district[j], *_LEAST_DISTANCES)
-        moves = spring(i, j, room, 0.25, most=0)
-        if step < 0.8 * _STEPS:
-            centres = (sums(district, z, len(size)) / size)[district]
-            moves += spring(a, b, rest, stiffness, most=2 * rest)
-            to_district = (centres - z) * _GRAVITY / np.sqrt(size)[district]
-            to_middle = centres * _GRAVITY / math.sqrt(len(z))
+        moves = spring(i, j, room, 0.25, most_stretch=0)
+        if step < 0.8 * _RELAXING_STEPS:
+            centres = (add_up(district, positions, len(size)) / size)[district]
+            moves += spring(a, b, rest_length, stiffness, most_stretch=2 * rest_length)
+            to_district = (centres - positions) * _GRAVITY / np.sqrt(size)[district]
+            to_middle = centres * _GRAVITY / math.sqrt(len(positions))
             moves += to_district - to_middle
-        z += moves / np.maximum(np.abs(moves) / (_SPACING / 2), 1)
-    return np.column_stack([z.real, z.imag])
+        positions += moves / np.maximum(np.abs(moves) / (_SPACING / 2), 1)
+    return np.column_stack([positions.real, positions.imag])
 
 
 def _fill_disc(graph: csr_array, members: np.ndarray, radius: float, seed: int) -> np.ndarray:
@@ -165,11 +167,12 @@ def _fill_disc(graph: csr_array, members: np.ndarray, radius: float, seed: int) 
     if n <= 3:
         angles = 2 * math.pi * np.arange(n) / n
         return 0.6 * radius * np.column_stack([np.cos(angles), np.sin(angles)])
+    # A sunflower's spiral covers a disc evenly.
     turns = np.arange(n) * _GOLDEN_ANGLE
     positions = np.sqrt((np.arange(n) + 0.5) / n)[:, None] * np.column_stack(
         [np.cos(turns), np.sin(turns)]
     )
-    if n > _MOST_BY_FORCE:  # The best connected sit in the middle.
+    if n > MOST_BY_FORCE:  # The best connected sit in the middle.
         by_degree = np.argsort(-np.diff(graph.indptr)[members], kind="stable")
         return radius * positions[np.argsort(by_degree)]
 

@@ -43,6 +43,7 @@ function listIndirect(number) {
 }
 
 function setUpIndirect() {
+  // A cause is a feature's number, minus a factor's number, or the smallest integer for none.
   const nameCause = ({ cause }) => (cause >= 0 ? nameOf(cause) : cause > -(2 ** 31) ? `factor ${-cause}` : "");
   const listing = new Listing("indirect", [
     featureColumn("With", "b"),

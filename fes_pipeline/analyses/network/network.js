@@ -1,13 +1,19 @@
+// The picture of the network, which can be filtered, coloured, zoomed and saved.
+
 function setUpNetwork(canvas) {
   const nodes = new Map(data.nodes.map((node) => [node.number, { ...node, ...features.get(node.number) }]));
-  const all = [...nodes.values()].sort((one, other) => other.degree - one.degree);
+  const byDegree = [...nodes.values()].sort((one, other) => other.degree - one.degree);
   const drawn = edges.slice(0, data.nDrawn);
   const placed = edges.filter((edge) => nodes.has(edge.a) && nodes.has(edge.b));
-  // Each guild's first hub claims a label before any guild's second.
+  // Each guild's first hub toLabel a label before any guild's second.
   const hubs = [0, 1, 2].flatMap((turn) => data.guilds.slice(0, COLOURS.length).map((guild) => nodes.get(guild.hub_numbers[turn]))).filter(Boolean);
   const view = { scale: 1, stretch: 1, x: 0, y: 0 };
   const place = (node) => [node.x * view.scale * view.stretch + view.x, node.y * view.scale + view.y];
-  let [shown, found, key, hovered, dragged] = [[], null, [], null, 0];
+  let shown = []; // The edges that pass the filters.
+  let found = null; // Those of them that the reader asks about, if any choice is made.
+  let key = [];
+  let hovered = null;
+  let dragged = 0; // In pixels, to tell a drag from a click.
 
   function applyFilter() {
     shown = drawn.filter((edge) => filter.passes(edge));
@@ -17,9 +23,9 @@ function setUpNetwork(canvas) {
   }
 
   function makeScene() {
-    const stressed = hovered ? shown.filter((edge) => edge.a === hovered.number || edge.b === hovered.number) : found;
+    const highlighted = hovered ? shown.filter((edge) => edge.a === hovered.number || edge.b === hovered.number) : found;
     const endsOf = (some) => new Set(some.flatMap((edge) => [edge.a, edge.b]));
-    const lit = endsOf(stressed ?? shown);
+    const bright = endsOf(highlighted ?? shown);
     const named = hovered ? new Set([hovered.number]) : choice.named();
     const linesOf = (some, fading) => {
       const lightness = Math.min(1, Math.max(0.25, (22 * Math.max(view.scale, 1)) / Math.sqrt(some.length)));
@@ -31,21 +37,21 @@ function setUpNetwork(canvas) {
     };
     const dotOf = (node) => {
       const [x, y] = place(node);
-      const radius = Math.max(1.5, Math.min(view.scale, 0.7) * (6 + 11 * Math.sqrt(node.degree / Math.max(all[0].degree, 4))));
-      const isLit = lit.has(node.number) || named.has(node.number);
-      return { x, y, radius, colour: node.colour, table: data.tables.findLastIndex(({ first }) => first <= node.number) + 1, opacity: isLit ? 1 : 0.15 };
+      const radius = Math.max(1.5, Math.min(view.scale, 0.7) * (6 + 11 * Math.sqrt(node.degree / Math.max(byDegree[0].degree, 4))));
+      const isBright = bright.has(node.number) || named.has(node.number);
+      return { x, y, radius, colour: node.colour, table: data.tables.findLastIndex(({ first }) => first <= node.number) + 1, opacity: isBright ? 1 : 0.15 };
     };
-    const leading = new Set(stressed ? all.filter((node) => named.has(node.number)) : hubs.filter((node) => lit.has(node.number)));
-    const claims = [...leading, ...all.filter((node) => lit.has(node.number) && !leading.has(node))];
-    const dots = all.map(dotOf);
+    const leading = new Set(highlighted ? byDegree.filter((node) => named.has(node.number)) : hubs.filter((node) => bright.has(node.number)));
+    const toLabel = [...leading, ...byDegree.filter((node) => bright.has(node.number) && !leading.has(node))];
+    const dots = byDegree.map(dotOf);
     return {
-      lines: stressed ? [...linesOf(shown, 0.12), ...linesOf(stressed, 1)] : linesOf(shown, 1),
+      lines: highlighted ? [...linesOf(shown, 0.12), ...linesOf(highlighted, 1)] : linesOf(shown, 1),
       dots,
       labels: placeLabels(
-        claims.map((node) => ({ ...dotOf(node), text: node.name, bold: leading.has(node) })),
+        toLabel.map((node) => ({ ...dotOf(node), text: node.name, bold: leading.has(node) })),
         dots,
         canvas,
-        view.scale > 1.3 ? 200 : Math.max(Math.min(leading.size, 40), stressed || all.length < 200 ? 70 : 20),
+        view.scale > 1.3 ? 200 : Math.max(Math.min(leading.size, 40), highlighted || byDegree.length < 200 ? 70 : 20),
       ),
     };
   }
@@ -53,7 +59,7 @@ function setUpNetwork(canvas) {
   const draw = () => paintScene(canvas, makeScene());
 
   function fit() {
-    const extent = (axis) => all.reduce(
+    const extent = (axis) => byDegree.reduce(
       ([low, high], node) => [Math.min(low, node[axis]), Math.max(high, node[axis])], [Infinity, -Infinity]);
     const [[left, right], [top, bottom]] = [extent("x"), extent("y")];
     view.scale = Math.min((canvas.clientWidth - 50) / (right - left + 30), (canvas.clientHeight - 30) / (bottom - top + 30), 3);
@@ -69,23 +75,23 @@ function setUpNetwork(canvas) {
     draw();
   }
 
-  function colourBy(choice) {
-    const groupOf = (node) => (choice in node ? node[choice] : node.ranks[choice]);
+  function colourBy(attribute) {
+    const groupOf = (node) => (attribute in node ? node[attribute] : node.ranks[attribute]);
     const sizes = new Map();
-    for (const group of all.map(groupOf).filter(Boolean)) sizes.set(group, (sizes.get(group) ?? 0) + 1);
-    const groups = choice === "guild"
+    for (const group of byDegree.map(groupOf).filter(Boolean)) sizes.set(group, (sizes.get(group) ?? 0) + 1);
+    const groups = attribute === "guild"
       ? data.guilds.map(({ guild, name }) => [guild, `${guild}: ${name}`])
-      : [...sizes].sort((one, other) => other[1] - one[1]).map(([group, size]) => [group, `${choice === "module" ? "module " : ""}${group} (${size})`]);
+      : [...sizes].sort((one, other) => other[1] - one[1]).map(([group, size]) => [group, `${attribute === "module" ? "module " : ""}${group} (${size})`]);
     const colours = new Map(groups.slice(0, COLOURS.length).map(([group], index) => [group, COLOURS[index]]));
     for (const node of all) node.colour = colours.get(groupOf(node)) ?? data.palette.other;
     key = groups.slice(0, COLOURS.length).map(([group, label]) => [label, colours.get(group)]);
-    if (all.some((node) => node.colour === data.palette.other)) key.push(["other", data.palette.other]);
+    if (byDegree.some((node) => node.colour === data.palette.other)) key.push(["other", data.palette.other]);
     fillKey(byId("node-key"), key);
   }
 
   const select = byId("colour-by");
-  const ranks = data.ranks.filter((rank) => all.some((node) => node.ranks[rank]));
-  select.append(...["guild", "module", ...ranks].map((choice) => new Option(choice)));
+  const ranks = data.ranks.filter((rank) => byDegree.some((node) => node.ranks[rank]));
+  select.append(...["guild", "module", ...ranks].map((attribute) => new Option(attribute)));
   select.onchange = () => { colourBy(select.value); draw(); };
   if (!data.guilds.length) select.value = ranks.includes("phylum") ? "phylum" : "module";
   colourBy(select.value);

@@ -1,4 +1,4 @@
-"""The network's part of the report: its picture, the tables of its pairs, and its topology."""
+"""Make the network's part of the report: its picture, its tables of pairs, and its topology."""
 
 from pathlib import Path
 from typing import Any
@@ -31,23 +31,26 @@ from ..comparison.networks import group_networks_of, has_network_tests, list_top
 from ..comparison.words import describe_tests, warn_of_unequal_sizes
 from ..pairs.edges import edge_column, has_probabilities
 from ..pairs.highlights import is_missed, list_for_report, windows_of
-from .build import list_topology, network_of, shape_of
-from .centrality import CONNECTOR_PARTICIPATION, HUB_Z, ROLES
+from .build import list_topology, network_of, topology_of
 from .choice import fair_share
+from .measures import CONNECTOR_PARTICIPATION, HUB_Z, ROLES
 from .words import describe_estimates, name_measure
 
 _HERE = Path(__file__).parent
 _SCRIPTS = [_HERE / name for name in ("network.js", "detail.js", "listings.js", "topology.js")]
+
+# These limits keep the page small enough to send by email.
 _MOST_EDGES = 330_000
 _MOST_DRAWN = 10_000
 _LEAST_SHARE_WITH_ALL = 0.1  # With less room, the page lists only the edges that it draws.
-_MOST_OTHER_PAIRS = 100_000
+_MOST_OTHER_PAIRS = 100_000  # "Other pairs" are the significant ones that are no edge.
 _MOST_READ_OTHER_PAIRS = 500_000
 _MOST_ROLES = 3000
-_MOST_POINTS = 2000
-_POINT_BYTES = 1_300_000
-_WINDOWS = 8
-_OF_OTHER_PAIRS = ["a", "b", "log10_p", "spearman", "probability", "explained_by"]
+_MOST_POINTS = 2000  # In one scatter plot.
+_POINT_BYTES = 1_300_000  # For all scatter plots together.
+_MOST_WINDOWS = 8  # For each pair.
+
+_OTHER_PAIR_COLUMNS = ["a", "b", "log10_p", "spearman", "probability", "explained_by"]
 _WINDOW_COLUMNS = [
     *(f"quantile_{side}_{end}" for side in "ab" for end in ("low", "split", "high")),
     *(f"value_{side}_{end}" for side in "ab" for end in ("low", "high")),
@@ -56,6 +59,7 @@ _WINDOW_COLUMNS = [
 
 
 def make_page(run: StoredRun, share: float) -> PagePart:
+    """Gather what the page shows of the network, given this share of the usual room."""
     network = network_of(run)
     drawn = fair_share(network.edges, int(_MOST_DRAWN * share))
     edges = keep_strongest_of_each(network.analysed, int(_MOST_EDGES * share))
@@ -71,7 +75,7 @@ def make_page(run: StoredRun, share: float) -> PagePart:
         template=_HERE / "report.html",
         values={
             "has_probabilities": has_probabilities(run) and network.n_edges > 0,
-            "shapes": _tabulate_topology(run),
+            "topology": _tabulate_topology(run),
         },
         scripts=_SCRIPTS,
         data={
@@ -83,7 +87,7 @@ def make_page(run: StoredRun, share: float) -> PagePart:
             "nEdges": network.n_edges,
             "patterns": PATTERNS,
             "indirect": _encode_other_pairs(other_pairs),
-            "shapes": _describe_topology(run, share),
+            "topology": _describe_topology(run, share),
         },
         features=[causes, *(rows[end] for rows in (pairs, edges, other_pairs) for end in "ab")],
         counts={"degree": network.nodes.degree, "nIndirect": n_other_pairs},
@@ -100,10 +104,12 @@ def _find_other_pairs(run: StoredRun) -> tuple[pd.DataFrame, pd.Series]:
     counts = np.zeros(run.summary["n_features"], int)
     if edge_column(run) != "significant":
         for rows in read_significant(run, lambda column: column("significant") & ~column("direct")):
-            strongest.add(rows.select([name for name in _OF_OTHER_PAIRS if has_column(rows, name)]))
+            strongest.add(
+                rows.select([name for name in _OTHER_PAIR_COLUMNS if has_column(rows, name)])
+            )
             for end in "ab":
                 counts += np.bincount(rows[end].to_numpy(), minlength=len(counts))
-    pairs = strongest.to_frame(run).reindex(columns=_OF_OTHER_PAIRS)
+    pairs = strongest.to_frame(run).reindex(columns=_OTHER_PAIR_COLUMNS)
     codes, names = pd.factorize(pairs.pop("explained_by"))
     n_factors = len(run.summary.get("factors", ()))
     numbers = {f"factor {number}": -number for number in range(1, n_factors + 1)}
@@ -126,27 +132,33 @@ def _encode_other_pairs(pairs: pd.DataFrame) -> dict[str, list[str]]:
 def _describe_listed(run: StoredRun, pairs: pd.DataFrame, share: float) -> dict[str, Any]:
     """Describe these pairs with their windows, and give the points of as many features as fit."""
     described = _describe_pairs(run, pairs, windows_of(run, pairs))
-    boxed = np.unique([pair[end] for pair in described if pair["windows"] for end in "ab"])
+    windowed = np.unique([pair[end] for pair in described if pair["windows"] for end in "ab"])
     listed = np.union1d(pairs.a, pairs.b)
     counts = pd.DataFrame({"others": _find_other_pairs(run)[1]})
     counts["edges"] = network_of(run).nodes.degree.reindex(counts.index, fill_value=0)
-    busiest = counts[counts.any(axis=1)].sort_values(
+    most_linked = counts[counts.any(axis=1)].sort_values(
         ["edges", "others"], ascending=False, kind="stable"
     )
-    others = busiest.index.difference(listed, sort=False).to_numpy()
-    return {"pairs": described, **_encode_points(run, listed, others, boxed.astype(int), share)}
+    others = most_linked.index.difference(listed, sort=False).to_numpy()
+    return {"pairs": described, **_encode_points(run, listed, others, windowed.astype(int), share)}
 
 
 def _encode_edges(edges: pd.DataFrame, n_blocks: int) -> dict[str, list[str]]:
-    whole = "uint16" if edges.b.to_numpy().max(initial=0) < 2**16 else "uint32"
+    """Pack the edges into small integers, which edges.js unpacks.
+
+    Correlations, effects and probabilities are in hundredths. `correction` is the log10 of the
+    adjusted p-value over the plain one, in thousandths. `kind` holds the pattern, and also whether
+    a correlation would have missed the edge.
+    """
+    number_type = "uint16" if edges.b.to_numpy().max(initial=0) < 2**16 else "uint32"
     with np.errstate(divide="ignore"):
-        penalty = np.log10(edges.p_adjusted) - edges.log10_p
+        log10_correction = np.log10(edges.p_adjusted) - edges.log10_p
     missed = is_missed(edges.assign(significant=True), n_blocks)
     columns = {
-        "a": (whole, edges.a),
-        "b": (whole, edges.b),
+        "a": (number_type, edges.a),
+        "b": (number_type, edges.b),
         "log10_p": ("float32", edges.log10_p),
-        "penalty": ("int16", (1000 * penalty).clip(-1, 30_000).round()),
+        "correction": ("int16", (1000 * log10_correction).clip(-1, 30_000).round()),
         "spearman": ("int8", (100 * edges.spearman.fillna(0)).round()),
         "effect": ("int16", (100 * edges.log_odds_ratio).fillna(-(2**15)).round()),
         "kind": ("uint8", edges.pattern + len(PATTERNS) * missed),
@@ -171,34 +183,39 @@ def _describe_pairs(
         .replace({"log_odds_ratio": {np.nan: None}, "probability": {np.nan: None}})
         .to_dict("records")
     )
-    shown = windows.groupby(level=0).head(_WINDOWS)
+    shown = windows.groupby(level=0).head(_MOST_WINDOWS)
     for row, window in zip(shown.index, shown[_WINDOW_COLUMNS].to_numpy().tolist(), strict=True):
         rows[row]["windows"].append([float(f"{value:.7g}") for value in window])
     return rows
 
 
 def _encode_points(
-    run: StoredRun, listed: np.ndarray, others: np.ndarray, boxed: np.ndarray, share: float
+    run: StoredRun, listed: np.ndarray, others: np.ndarray, windowed: np.ndarray, share: float
 ) -> dict[str, Any]:
-    """One byte for each sample of the listed features, and of others while there is room.
+    """Encode the scatter plots' points, as one byte for each feature and sample.
 
-    With adjusted scores, only the features that are `boxed` by a window need the scan's ranks.
+    All `listed` features get them, and `others` do while there is room. With adjusted scores, only
+    the features that have a window to show need the ranks that the scan split.
     """
-    generator, n_samples = np.random.default_rng(0), run.summary["n_samples"]
+    generator = np.random.default_rng(0)
+    n_samples = run.summary["n_samples"]
     n_points = min(n_samples, _MOST_POINTS, _POINT_BYTES // max(len(listed), 1))
-    numbers = np.sort(
-        np.append(listed, others)[: max(int(share * _POINT_BYTES) // n_points, len(listed))]
-    )
-    shown, weights = generator.choice(n_samples, n_points, replace=False), np.ones(n_samples)
-    rules, blocks = scan_rules(run), sample_blocks(run)
+    n_features = max(int(share * _POINT_BYTES) // n_points, len(listed))
+    numbers = np.sort(np.append(listed, others)[:n_features])
+    shown = generator.choice(n_samples, n_points, replace=False)
+    weights = np.ones(n_samples)
+    rules = scan_rules(run)
+    blocks = sample_blocks(run)
     is_adjusted = has_adjusted_scores(run.summary)
 
-    def batches(some: np.ndarray) -> list[np.ndarray]:
-        return np.array_split(some, len(some) * max(n_samples, 4 << rules.depth_a) // 2**22 + 1)
+    def batches(features: np.ndarray) -> list[np.ndarray]:
+        return np.array_split(
+            features, len(features) * max(n_samples, 4 << rules.depth_a) // 2**22 + 1
+        )
 
     ranked: dict[str, str] = {}
     scored: dict[str, str] = {}
-    for batch in batches(boxed if is_adjusted else numbers):
+    for batch in batches(windowed if is_adjusted else numbers):
         split = split_features(scanned_values(run, batch), rules.depth_a, rules, blocks.bounds)
         for number, scores, leaves in zip(batch, split.scores(), split.leaves, strict=True):
             quantiles = spread_quantiles(scores, leaves, weights, shown, generator)
@@ -215,6 +232,7 @@ def _encode_points(
 
 
 def _tabulate_topology(run: StoredRun) -> dict[str, Any]:
+    """Arrange the measures for the template, with a row for each and a column for each network."""
     summary = run.summary
     groups = group_networks_of(run)
     rows = as_records(list_topology(run))
@@ -237,17 +255,17 @@ def _tabulate_topology(run: StoredRun) -> dict[str, Any]:
 def _describe_topology(run: StoredRun, share: float) -> dict[str, Any]:
     """Give the scripts the nodes' roles, and each network's curves of robustness."""
     nodes = network_of(run).nodes
-    nodes = nodes.assign(is_plain=nodes.role == ROLES[0])
-    nodes = nodes.sort_values(["is_plain", "degree"], ascending=[True, False], kind="stable")
+    nodes = nodes.assign(is_peripheral=nodes.role == ROLES[0])
+    nodes = nodes.sort_values(["is_peripheral", "degree"], ascending=[True, False], kind="stable")
     nodes = nodes[: int(_MOST_ROLES * share)]
     roles = nodes.assign(name=nodes.display_name.map(short_name))
     roles = roles[["name", "role", "guild", "participation", "within_guild_z"]]
-    shapes = [(shorten(group.label, 40), group.shape) for group in group_networks_of(run)]
+    topologies = [(shorten(group.label, 40), group.topology) for group in group_networks_of(run)]
     return {
         "roles": roles.round(3).to_numpy().tolist(),
         "limits": [CONNECTOR_PARTICIPATION, HUB_Z],
         "curves": [
-            [name, *shape.curves.round(3).tolist()]
-            for name, shape in shapes or [("Whole network", shape_of(run))]
+            [name, *topology.curves.round(3).tolist()]
+            for name, topology in topologies or [("Whole network", topology_of(run))]
         ],
     }

@@ -12,36 +12,38 @@ function drawLine(context, points, colour, dashes = []) {
 }
 
 function drawRoles(canvas, { roles, limits: [connector, hub] }) {
-  const scores = roles.map((node) => node[4]);
+  const nodes = roles.map(([name, role, guild, participation, z]) => ({ name, role, guild, participation, z }));
+  const scores = nodes.map((node) => node.z);
   const [low, high] = [Math.floor(Math.min(-1, ...scores) - 0.2), Math.ceil(Math.max(hub, ...scores) + 0.2)];
   const step = Math.ceil((high - low) / 8);
   const ticks = Array.from({ length: high - low + 1 }, (_, k) => low + k).filter((tick) => tick % step === 0);
   const across = { ...SHARES, low: -0.04, label: "Links to other guilds (Pi)" };
   const { context, x, y } = drawAxes(canvas, across, { low, high, ticks, label: "Links within its guild (Zi)" });
-  const place = (node) => [x(node[3]), y(node[4])];
+  const place = (node) => [x(node.participation), y(node.z)];
   drawLine(context, [[x(connector), y(low)], [x(connector), y(high)]], INK, [5, 4]);
   drawLine(context, [[x(across.low), y(hub)], [x(1), y(hub)]], INK, [5, 4]);
-  for (const node of roles) drawDot(context, ...place(node), 3, colourOfGuild(node[2]));
+  for (const node of nodes) drawDot(context, ...place(node), 3, colourOfGuild(node.guild));
   canvas.onpointermove = (event) => {
-    const node = nearest(roles, place, event);
-    showTooltip(event, node && `${node[0]}\n${node[1]}, guild ${node[2]}`);
+    const node = nearest(nodes, place, event);
+    showTooltip(event, node && `${node.name}\n${node.role}, guild ${node.guild}`);
   };
   canvas.onpointerleave = (event) => showTooltip(event, "");
 }
 
-function drawRobustness(side, curves) {
+/** Each of `curves` is a network's name, its curve for random loss (panel 1), and that for loss of hubs (panel 2). */
+function drawRobustness(panel, curves) {
   const axes = [{ ...SHARES, label: "Share of nodes lost" }, { ...SHARES, label: "Largest component" }];
-  const { context, x, y } = drawAxes(byId(`robustness-${side}`), ...axes);
+  const { context, x, y } = drawAxes(byId(`robustness-${panel}`), ...axes);
   const colours = curves.map((_, number) => COLOURS[number % COLOURS.length]);
-  curves.forEach((own, number) => {
-    drawLine(context, own[side].map((share, k) => [x(k / (own[side].length - 1)), y(share)]), colours[number]);
+  curves.forEach((network, number) => {
+    drawLine(context, network[panel].map((share, k) => [x(k / (network[panel].length - 1)), y(share)]), colours[number]);
   });
   fillKey(byId("robustness-key"), curves.map(([name], number) => [name, colours[number]]));
 }
 
 if (byId("roles")) {
   drawNowAndOnResize(() => {
-    drawRoles(byId("roles"), data.shapes);
-    for (const side of [1, 2]) drawRobustness(side, data.shapes.curves);
+    drawRoles(byId("roles"), data.topology);
+    for (const panel of [1, 2]) drawRobustness(panel, data.topology.curves);
   });
 }

@@ -1,10 +1,9 @@
 """Describe a network in words."""
 
-from typing import Any
-
 from ...render.section import Lines, labelled
 from ...summary import Record, Summary
 from ...text.formatting import join_names
+from .build import Network
 
 _MAIN_MEASURES = ("clustering", "modularity", "mean_path_length")
 
@@ -19,40 +18,60 @@ def name_measure(measure: str) -> str:
 
 
 def describe_cut(n_in_graph: int, n_edges: int) -> str:
+    """Say that the graph files lack the weakest edges."""
     return (
         f"Graph files have the strongest {n_in_graph:,} of {n_edges:,} edges, with some of "
         "each pattern (output.graph_edges); edges.tsv has all."
     )
 
 
+def describe_shortcuts(network: Network) -> list[str]:
+    """Say what was worked out on only a part of a large network."""
+    sentences = []
+    if len(network.analysed) < network.n_edges:
+        sentences.append(
+            f"Guilds and centralities are those of the strongest {len(network.analysed):,} edges."
+        )
+    if network.n_sources < len(network.nodes):
+        sentences.append(
+            f"Betweenness is estimated from the paths of {network.n_sources:,} of the "
+            f"{len(network.nodes):,} nodes."
+        )
+    return sentences
+
+
 def describe_network(summary: Summary) -> Lines:
-    lines = describe_shape_of_network(summary.get("network", {}))
+    lines = describe_structure(summary.get("network", {}))
     n_edges = summary.get("n_direct", summary["n_significant"])
     if summary["settings"]["output"]["network"] and summary["n_graph_edges"] < n_edges:
         lines.append(("Graph", describe_cut(summary["n_graph_edges"], n_edges)))
     return lines
 
 
-def describe_shape_of_network(network: Record) -> Lines:
-    """Describe the `network` of run.json, which in an earlier release's folder lacks some keys."""
+def describe_structure(network: Record) -> Lines:
+    """Describe the edges by table, and the topology.
+
+    `network` is that part of run.json, which in an earlier release's folder lacks some keys.
+    """
     lines = _describe_tables(network)
     if network.get("n_rewired"):
         lines += labelled("Topology", [_describe_topology(network), *describe_estimates(network)])
     return lines
 
 
-def _describe_tables(network: dict[str, Any]) -> Lines:
+def _describe_tables(network: Record) -> Lines:
     if not network.get("by_tables"):
         return []
     counts = [
-        f"{' and '.join(dict.fromkeys(own['tables']))}: {own['n_edges']:,}"
-        for own in network["by_tables"]
+        f"{' and '.join(dict.fromkeys(family['tables']))}: {family['n_edges']:,}"
+        for family in network["by_tables"]
     ]
     whole = f"{network['n_within']:,} within tables, and {network['n_across']:,} across"
     return labelled("Edges", [whole, "; ".join(counts)])
 
 
-def _describe_topology(network: dict[str, Any]) -> str:
+def _describe_topology(network: Record) -> str:
+    # The whole network's rows come first, and must win over those of the groups.
     rows = {row["measure"]: row for row in reversed(network["topology"])}
     return ", ".join(
         f"{name_measure(name)} {rows[name]['value']:.2f} (rewired {rows[name]['random_mean']:.2f})"
@@ -60,9 +79,13 @@ def _describe_topology(network: dict[str, Any]) -> str:
     )
 
 
-def describe_estimates(network: dict[str, Any]) -> list[str]:
-    names = {name_measure(row["measure"]): 0 for row in network["topology"] if row["estimated"]}
-    return [f"For their size, networks have estimates of {join_names([*names])}."] * bool(names)
+def describe_estimates(network: Record) -> list[str]:
+    """Name the measures that were estimated, if there are any."""
+    estimated = [name_measure(row["measure"]) for row in network["topology"] if row["estimated"]]
+    if not estimated:
+        return []
+    names = join_names(list(dict.fromkeys(estimated)))
+    return [f"For their size, networks have estimates of {names}."]
 
 
 def list_network_methods(summary: Summary) -> list[str]:

@@ -1,3 +1,5 @@
+// The histogram of all p-values, and each pair's p-value against its correlation.
+
 function drawHistogram(canvas) {
   const counts = data.histogram;
   const across = { low: 0, high: 1, ticks: [0, 0.25, 0.5, 0.75, 1], label: "p-value" };
@@ -6,6 +8,7 @@ function drawHistogram(canvas) {
   counts.forEach((count, bin) => {
     context.fillRect(x(bin / counts.length) + 1, y(count), x(1 / counts.length) - x(0) - 2, y(0) - y(count));
   });
+  // Without any link, all bars would have this height.
   const even = y(counts.reduce((sum, count) => sum + count) / counts.length);
   context.strokeStyle = INK;
   context.setLineDash([5, 4]);

@@ -16,7 +16,7 @@ from matplotlib.patches import Patch
 
 from ...method.adjust.scores import ScoreUse
 from ...method.pair_scan import PairScan
-from ...render.figures.saving import PaperFigure, own_style
+from ...render.figures.saving import PaperFigure, default_style
 from ...render.palette import NODE_COLOURS
 from ...render.quantiles import score_quantiles, spread_quantiles
 from ...text.formatting import format_p, one_line, shorten
@@ -75,7 +75,7 @@ def draw_along(part: SubFigure, along: Along, labels: list[str]) -> None:
     panels[1].set_xlabel(along.column, parse_math=False)
 
 
-@own_style()
+@default_style()
 def draw_scan(
     scanned: PairScan, names: tuple[str, str], alpha: float, context: Context | None = None
 ) -> Figure:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from ...render.figures.drawing import blank_axes
 from ...render.figures.labels import Lettering, fit_text
 from ...render.figures.legend import Key, node_symbol
-from ...render.figures.saving import PaperFigure, own_style
+from ...render.figures.saving import PaperFigure, default_style
 from ...text.formatting import one_line
 from ..network.charts import add_chart
 from .testing import Replication
@@ -25,7 +25,7 @@ _COLUMN, _PAGE = 255.0, 510.0
 _MOST_PANELS, _MOST_POINTS = 12, 20_000
 
 
-@own_style()
+@default_style()
 def draw_replication(found: Sequence[Replication]) -> Figure:
     shown = found[:_MOST_PANELS]
     n_columns = 2 if len(shown) == 4 else min(len(shown), 3)

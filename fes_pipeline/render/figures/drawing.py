@@ -1,4 +1,7 @@
-"""One drawing of a network's nodes, edges and labels. Lengths are in points."""
+"""Draw a network's nodes, edges and labels.
+
+Lengths are in points, and a position is a complex number, x + iy.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -16,32 +19,43 @@ from ..patterns import DECREASING
 from .labels import BACKING, INK, Labeller, Lettering, text_width
 from .style import Style
 
-CROWDED = 120  # Nodes, from which there is no room for labels between them.
-_MOST_SCALE, _BOW, _GUILD_SIZE = 1.1, 0.16, 7.0
-_GAP = 11.5 + 7j
-_MARGIN, _MOST_MARGIN = 0.07, 0.17  # Of the width, at each side.
+CROWDED = 120  # With more nodes than this, there is no room for labels between them.
+_MOST_SCALE = 1.1  # Points for each unit of the layout.
+_BOW = 0.16  # How far an edge between guilds curves, as a share of its length.
+_GUILD_FONT_SIZE = 7.0
+_GAP = 11.5 + 7j  # Half the width and half the height of the gap for a guild's number.
+# The margins at each side, as shares of the width. A crowded network has its labels there.
+_MARGIN = 0.07
+_MARGIN_FOR_LABELS = 0.17
 
 
 def blank_axes(figure: Figure, box: tuple[float, float, float, float]) -> Axes:
-    """Axes whose coordinates are points from their lower left corner."""
+    """Add invisible axes whose coordinates are points from their lower left corner."""
     axes = figure.add_axes(as_shares(figure, box), xlim=(0, box[2]), ylim=(0, box[3]))
     axes.set_axis_off()
     return axes
 
 
 def as_shares(figure: Figure, box: tuple[float, ...]) -> tuple[float, float, float, float]:
+    """Turn a box of left, bottom, width and height from points into shares of the figure."""
     left, bottom, width, height = np.array(box) / np.tile(figure.get_size_inches() * 72, 2)
     return left, bottom, width, height
 
 
 def draw_nodes(axes: Axes, nodes: pd.DataFrame, points: pd.Series, radii: pd.Series) -> None:
-    """`nodes` have a `table` and a `colour`."""
+    """Draw nodes in their `colour`, with the shape of their `table`."""
     outline = float(np.clip(radii.median() / 7, 0.12, 0.45))
-    for table, some in nodes.groupby("table"):
-        own, areas = points[some.index].to_numpy(), (2 * radii[some.index]) ** 2
+    for table, of_table in nodes.groupby("table"):
+        centres = points[of_table.index].to_numpy()
+        areas = (2 * radii[of_table.index]) ** 2
         style: dict[str, Any] = {"edgecolors": INK, "linewidths": outline, "zorder": 2}
         axes.scatter(
-            own.real, own.imag, areas, some.colour.tolist(), marker=marker_of(table), **style
+            centres.real,
+            centres.imag,
+            areas,
+            of_table.colour.tolist(),
+            marker=marker_of(table),
+            **style,
         )
 
 
@@ -50,41 +64,48 @@ def _middle(points: pd.Series) -> complex:
 
 
 class Frame:
-    """Where nodes stand, and what sizes mean, in every panel of a figure."""
+    """Fix where nodes stand and what their sizes mean, alike for every panel of a figure."""
 
     def __init__(
         self, nodes: pd.DataFrame, width: float, sizes: pd.Series, n_edges: int, style: Style
     ) -> None:
-        """`nodes` have `x` and `y`. `sizes` are all the values that a node's size will show."""
+        """Scale the nodes' `x` and `y` to the width. `sizes` are all that any panel shows."""
         needs_room = len(nodes) > CROWDED and style.labels != "none" and width == style.width
-        margin = width * (_MOST_MARGIN if needs_room else _MARGIN)
-        across, up = (max(np.ptp(nodes[axis]), 1) for axis in "xy")
-        scale = min((width - 2 * margin) / across, 0.92 * width / up, _MOST_SCALE)
-        self.width, self.height = width, scale * up + (50 if len(nodes) > CROWDED else 34)
+        margin = width * (_MARGIN_FOR_LABELS if needs_room else _MARGIN)
+        x_range, y_range = (max(np.ptp(nodes[axis]), 1) for axis in "xy")
+        scale = min((width - 2 * margin) / x_range, 0.92 * width / y_range, _MOST_SCALE)
+        self.width = width
+        self.height = scale * y_range + (50 if len(nodes) > CROWDED else 34)
         x, y = (nodes[axis] - (nodes[axis].min() + nodes[axis].max()) / 2 for axis in "xy")
         # As on a screen, y runs down.
         self.points = (x - 1j * y) * scale + complex(width, self.height) / 2
         self.middles: dict[int, complex] = {}  # Of guilds, where a gap was opened.
-        self._unit, self._is_degree = min(0.75 * scale, 0.42), style.node_size == "degree"
-        self._least, self._most = max(sizes.min(), 0), sizes.max()
+        self._unit = min(0.75 * scale, 0.42)
+        self._is_degree = style.node_size == "degree"
+        self._least = max(sizes.min(), 0)
+        self._most = sizes.max()
+        # The more edges there are, the thinner and fainter each is drawn.
         self.lightness = float(np.clip(22 / math.sqrt(n_edges + 1), 0.3, 1))
 
     def open_gaps(self, guilds: pd.Series, numbered: Iterable[int]) -> None:
-        """In the middle of each guild, for its number."""
+        """Push the nodes away from the middle of each guild, to make room for its number."""
         for guild in set(numbered) & set(guilds):
-            own = self.points[guilds == guild]
-            offsets = own - _middle(own) + 1e-6
-            inside = np.hypot(
+            members = self.points[guilds == guild]
+            offsets = members - _middle(members) + 1e-6
+            distances = np.hypot(
                 offsets.to_numpy().real / _GAP.real, offsets.to_numpy().imag / _GAP.imag
             )
-            self.points[own.index] += offsets * (np.hypot(inside**2, 1) ** 0.5 / inside - 1)
-            self.middles[guild] = _middle(own)
+            self.points[members.index] += offsets * (
+                np.hypot(distances**2, 1) ** 0.5 / distances - 1
+            )
+            self.middles[guild] = _middle(members)
 
     def radius(self, sizes: Any) -> Any:
         most = max(self._most, 4 if self._is_degree else 1e-300)
         return self._unit * (6 + 11 * np.sqrt(np.clip(sizes / most, 0, 1)))
 
     def sizes_to_key(self) -> list[float]:
+        """Choose up to three round node sizes for the legend."""
         steps = np.linspace(self._least**0.5, max(self._most, 0) ** 0.5, 3) ** 2
         rounded = steps.round() if self._is_degree else [float(f"{step:.1g}") for step in steps]
         return sorted({float(step) for step in rounded if step > 0})
@@ -94,67 +115,72 @@ class Frame:
 
 
 class Drawing:
-    """`nodes`, by feature number, have `size`, `degree`, `guild`, `table` and `colour`."""
+    """Draw one panel of a network.
+
+    `nodes` are indexed by feature number, and have `size`, `degree`, `guild`, `table` and `colour`.
+    """
 
     def __init__(self, axes: Axes, frame: Frame, nodes: pd.DataFrame, lettering: Lettering) -> None:
-        self._axes, self._frame, self._nodes = axes, frame, nodes
+        self._axes = axes
+        self._frame = frame
+        self._nodes = nodes
         self._linked = nodes[nodes.degree > 0]
-        self._points, self._radii = (
-            frame.points[self._linked.index],
-            frame.radius(self._linked["size"]),
-        )
+        self._points = frame.points[self._linked.index]
+        self._radii = frame.radius(self._linked["size"])
         self._labeller = Labeller(axes, self._points, self._radii, lettering)
 
     def draw_edges(self, edges: pd.DataFrame, **style: Any) -> None:
-        """Edges between guilds are bowed, lest they seem to join the nodes on their way."""
-        start, stop = (self._frame.points[edges[side]].to_numpy() for side in "ab")
-        own, other = (self._nodes.guild[edges[side]].to_numpy() for side in "ab")
-        middle = (start + stop) / 2 + 1j * _BOW * (stop - start) * (own != other)
+        """Draw edges. Those between guilds curve, so as not to seem to join nodes on the way."""
+        start, stop = (self._frame.points[edges[end]].to_numpy() for end in "ab")
+        guild_a, guild_b = (self._nodes.guild[edges[end]].to_numpy() for end in "ab")
+        middle = (start + stop) / 2 + 1j * _BOW * (stop - start) * (guild_a != guild_b)
         points = np.column_stack([start, middle, stop])
         codes = [Path.MOVETO, Path.CURVE3, Path.CURVE3]
         curves = [Path(corners, codes) for corners in np.stack([points.real, points.imag], -1)]
         self._axes.add_collection(PathCollection(curves, facecolors="none", **style), autolim=False)
 
     def draw_by_pattern(self, edges: pd.DataFrame) -> None:
-        """Width follows the size of the correlation, for the edges that have a direction."""
-        for pattern, some in edges.groupby("pattern"):
-            spearman = some.spearman.fillna(0) if pattern <= DECREASING else 0.4
-            sureness = (
-                opacity_of(some.probability.fillna(0).to_numpy()) if "probability" in some else 1
+        """Draw edges in their patterns' styles. Monotone ones widen with their correlation."""
+        for pattern, of_pattern in edges.groupby("pattern"):
+            spearman = of_pattern.spearman.fillna(0) if pattern <= DECREASING else 0.4
+            opacity = (
+                opacity_of(of_pattern.probability.fillna(0).to_numpy())
+                if "probability" in of_pattern
+                else 1
             )
             self.draw_edges(
-                some,
+                of_pattern,
                 edgecolors=EDGE_COLOURS[pattern],
                 linewidths=self._frame.edge_width(spearman),
                 linestyles=[line_style(pattern)],
-                alpha=self._frame.lightness**0.7 * sureness,
+                alpha=self._frame.lightness**0.7 * opacity,
                 zorder=1,
             )
 
     def draw_nodes(self) -> None:
-        """Those without an edge here are specks."""
-        idle = self._frame.points.drop(self._linked.index).to_numpy()
-        if len(idle):
+        """Draw the nodes. Those without an edge in this panel are small grey dots."""
+        unlinked = self._frame.points.drop(self._linked.index).to_numpy()
+        if len(unlinked):
             area = max(self._frame.radius(0), 1) ** 2
-            self._axes.scatter(idle.real, idle.imag, area, "0.75", linewidths=0, zorder=0)
+            self._axes.scatter(unlinked.real, unlinked.imag, area, "0.75", linewidths=0, zorder=0)
         draw_nodes(self._axes, self._linked, self._points, self._radii)
 
     def number_guilds(self, guilds: Iterable[int]) -> None:
-        """So that a guild can be found without telling colours apart."""
+        """Write each guild's number, so that it can be found without telling colours apart."""
         for guild in guilds:
             members, text = self._frame.points[self._nodes.guild == guild], f"G{guild}"
-            size = complex(text_width(text, _GUILD_SIZE, "bold"), _GUILD_SIZE)
+            size = complex(text_width(text, _GUILD_FONT_SIZE, "bold"), _GUILD_FONT_SIZE)
             if (centre := self._frame.middles.get(guild)) is not None:
                 self._labeller.reserve(centre, size + (2 + 2j))
             elif len(members):
                 centre = self._labeller.place(_middle(members), 0, size, (-4, 0, 4, 8, 14))
             if centre is not None:
                 look: dict[str, Any] = {"weight": "bold", "color": "0.35", "bbox": BACKING}
-                look |= {"size": _GUILD_SIZE, "ha": "center", "va": "center_baseline"}
+                look |= {"size": _GUILD_FONT_SIZE, "ha": "center", "va": "center_baseline"}
                 self._axes.text(centre.real, centre.imag, text, zorder=5, **look)
 
     def draw_labels(self, choice: str | list[int], hubs: Sequence[int]) -> int:
-        """Returns how many of the chosen labels had no room."""
+        """Label the chosen nodes, and return how many labels had no room."""
         by_degree = self._linked.degree.sort_values(ascending=False, kind="stable").index.tolist()
         return label_nodes(self._labeller, self._nodes.display_name, choice, hubs, by_degree)
 
@@ -166,7 +192,11 @@ def label_nodes(
     hubs: Sequence[int],
     ranked: Sequence[int],
 ) -> int:
-    """`auto` is the hubs and, unless it is crowded, any other for which there is room."""
+    """Label the chosen nodes, and return how many labels had no room.
+
+    The choice "auto" labels the hubs and, unless the figure is crowded, any other node that has
+    room.
+    """
     if isinstance(choice, list):
         return labeller.label(names, choice, [])
     if choice == "auto":

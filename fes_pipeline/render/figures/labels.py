@@ -1,4 +1,4 @@
-"""Text with the names of genera and species in italics. Lengths are in points."""
+"""Write and place text, with genera and species in italics. Lengths are in points."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -26,6 +26,7 @@ def text_width(text: str, size: float, weight: str = "normal") -> float:
 
 
 def fit_text(text: str, size: float, width: float, weight: str = "normal") -> str:
+    """Cut a text until it fits the width, and mark the cut."""
     while len(text) > 2 and text_width(text, size, weight) > width:
         text = text[:-2].rstrip(" ,;") + "…"
     return text
@@ -42,17 +43,23 @@ def wrap_text(text: str, size: float, width: float, weight: str = "normal") -> l
 
 
 class Lettering:
+    """Write text in which the genera and species of these lineages are in italics."""
+
     def __init__(self, lineages: Iterable[Mapping[str, str]]) -> None:
-        self._genera, self._epithets = set[str](), set[str]()
-        for genus, species in {(own.get("genus", ""), own.get("species", "")) for own in lineages}:
+        self._genera: set[str] = set()
+        self._epithets: set[str] = set()
+        for genus, species in {
+            (ranks.get("genus", ""), ranks.get("species", "")) for ranks in lineages
+        }:
             found = _BINOMIAL.search((genus or species).replace("_", " "))
             if found and not _NO_GENUS.fullmatch(found[1]) and (genus or found[2]):
                 self._genera.add(found[1])
                 self._epithets.update(species.replace("_", " ").split()[:2])
 
     def pieces(self, text: str) -> list[tuple[str, bool]]:
-        """Each with whether it is in italics."""
-        pieces, start = [], 0
+        """Cut a text into pieces, and tell of each whether it is in italics."""
+        pieces = []
+        start = 0
         for found in _BINOMIAL.finditer(text):
             if found[1] in self._genera:
                 is_species = (found[2] or "").strip() in self._epithets - {"bacterium"}
@@ -62,7 +69,7 @@ class Lettering:
         return [piece for piece in [*pieces, (text[start:], False)] if piece[0]]
 
     def write(self, axes: Axes, start: complex, text: str, size: float, **style: Any) -> None:
-        """From the left end of its baseline."""
+        """Write a text whose baseline begins at `start`."""
         style.update(size=size, color=INK, parse_math=False)
         last: Text | None = None
         for piece, is_italic in self.pieces(text):
@@ -81,24 +88,37 @@ class Lettering:
 
 LABEL_SIZE = 6.0
 _DIRECTIONS = np.exp(2j * np.pi * np.arange(24) / 24)
+# The gaps between a node and its label that are tried in turn.
 _NEAR = (1.0, 5.0)
 _FAR = (*_NEAR, *np.geomspace(8, 70, 16))
 BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 0}
 
 
 class Labeller:
-    """Points and sizes are complex numbers, x + iy. The series are indexed by feature number."""
+    """Place labels so that they cover no node and no other label.
+
+    Points and sizes are complex numbers, x + iy. The series are indexed by feature number.
+    """
 
     def __init__(
         self, axes: Axes, points: pd.Series, radii: pd.Series, lettering: Lettering
     ) -> None:
-        self._axes, self._points, self._radii, self._lettering = axes, points, radii, lettering
+        self._axes = axes
+        self._points = points
+        self._radii = radii
+        self._lettering = lettering
         self._corner = complex(axes.get_xlim()[1], axes.get_ylim()[1])
-        self._centres, self._halves = points.to_numpy(), radii.to_numpy() * (0.9 + 0.9j)
-        self._texts = np.empty((2, 0), complex)  # Centres and halves, which no line may cross.
+        # No label may cover these boxes, each given by its centre and half its size.
+        self._centres = points.to_numpy()
+        self._halves = radii.to_numpy() * (0.9 + 0.9j)
+        # No line to a label may cross the boxes of other labels, which are given likewise.
+        self._texts = np.empty((2, 0), complex)
 
     def label(self, names: pd.Series, leading: Sequence[int], others: Sequence[int]) -> int:
-        """Leading labels may stand further off, on a line. Returns how many had no room."""
+        """Label the `leading` nodes and then the others, and count the leading without room.
+
+        A leading label may stand further from its node, joined to it by a line.
+        """
         leading = [number for number in dict.fromkeys(leading) if number in self._points.index]
         weight = "bold" if len(others) else "normal"
         n_placed = sum(self._write(number, names[number], weight, _FAR) for number in leading)
@@ -107,7 +127,7 @@ class Labeller:
         return len(leading) - n_placed
 
     def place(self, anchor: complex, radius: float, size: complex, gaps: Sequence[float]) -> Any:
-        """The centre of a new label, or None if there is no room."""
+        """Reserve room for a label near `anchor`. Return its centre, or None without room."""
         half = size / 2 + (1 + 0.6j)
         # From the centre of a box to its side, in each direction.
         reach = 1 / np.maximum(
@@ -115,6 +135,7 @@ class Labeller:
         )
         for gap in gaps:
             spots = anchor + _DIRECTIONS * (reach + radius + gap)
+            # Overlapping the axes by a whole box means lying inside them.
             is_free = _overlap(spots, -half, np.array([self._corner / 2]), self._corner / 2)[:, 0]
             is_free &= ~_overlap(spots, half, self._centres, self._halves).any(axis=1)
             for spot, way in zip(spots[is_free], _DIRECTIONS[is_free], strict=True):
@@ -127,12 +148,15 @@ class Labeller:
         return None
 
     def reserve(self, centre: complex, size: complex) -> None:
+        """Keep labels and their lines out of this box."""
         self._centres = np.append(self._centres, centre)
         self._halves = np.append(self._halves, size / 2)
         self._texts = np.column_stack([self._texts, [centre, size / 2]])
 
     def _write(self, number: int, name: str, weight: str, gaps: Sequence[float]) -> bool:
-        name, point, radius = short_name(name), self._points[number], self._radii[number]
+        name = short_name(name)
+        point = self._points[number]
+        radius = self._radii[number]
         size = complex(text_width(name, LABEL_SIZE, weight), 1.15 * LABEL_SIZE)
         if (centre := self.place(point, radius, size, gaps)) is None:
             return False
@@ -152,5 +176,7 @@ class Labeller:
 
 
 def _overlap(spots: np.ndarray, half: complex, centres: np.ndarray, halves: Any) -> np.ndarray:
-    gaps, reach = spots[:, None] - centres, half + halves
+    """Tell for a box at each of the `spots` whether it overlaps each of the other boxes."""
+    gaps = spots[:, None] - centres
+    reach = half + halves
     return (np.abs(gaps.real) < reach.real) & (np.abs(gaps.imag) < reach.imag)

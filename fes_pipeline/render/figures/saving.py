@@ -1,4 +1,4 @@
-"""Find fonts for the letters that Matplotlib's own lacks, such as Chinese ones."""
+"""Save figures alike on every machine, whatever its Matplotlib settings and fonts."""
 
 import io
 import warnings
@@ -15,30 +15,39 @@ from matplotlib.text import Text
 from ...errors import InputError, examples
 from ...store.atomic_files import replacing
 
-_OWN = "DejaVu Sans"
+_DEFAULT_FONT = "DejaVu Sans"
 _FORMATS = ("png", "svg", "pdf")
 
 
 def find_fonts(figure: Figure, is_drawn: bool) -> None:
-    """If the letters are not `is_drawn`, as in SVG, the viewer brings its own fonts."""
-    known = get_font(findfont(_OWN)).get_charmap()
-    texts = {
-        text: lacking
-        for text in figure.findobj(Text)
-        if (lacking := {ord(k) for k in text.get_text() if not k.isspace()} - known.keys())
-    }
-    left, families = set[int]().union(*texts.values()), [_OWN]
-    for font in sorted(fontManager.ttflist, key=lambda own: own.name) if left else ():
+    """Find fonts for the letters that Matplotlib's default lacks, such as Chinese ones.
+
+    Warn of letters that no font has, if the text `is_drawn`. In SVG it is not: the viewer draws it.
+    """
+    known = get_font(findfont(_DEFAULT_FONT)).get_charmap()
+    texts = {}  # Each with the letters that the default font lacks.
+    for text in figure.findobj(Text):
+        letters = {ord(letter) for letter in text.get_text() if not letter.isspace()}
+        if lacking := letters - known.keys():
+            texts[text] = lacking
+    unmatched = set[int]().union(*texts.values())
+    if not unmatched:
+        return
+    families = [_DEFAULT_FONT]
+    for font in sorted(fontManager.ttflist, key=lambda font: font.name):
         with suppress(OSError, RuntimeError):
-            has = left & get_font(font.fname).get_charmap().keys()
-            if has and not font.name.startswith("Last Resort"):
-                left, families = left - has, [*families, font.name]
+            matched = unmatched & get_font(font.fname).get_charmap().keys()
+            if matched and not font.name.startswith("Last Resort"):
+                unmatched -= matched
+                families.append(font.name)
     for text in texts:
         text.set_fontfamily(families)
-    if left and is_drawn:
-        names = dict.fromkeys(text.get_text() for text, own in texts.items() if own & left)
+    if unmatched and is_drawn:
+        names = dict.fromkeys(
+            text.get_text() for text, lacking in texts.items() if lacking & unmatched
+        )
         warnings.warn(
-            f"No installed font has the letters of {examples(names)}, so they are drawn as boxes. "
+            f"No installed font matched the letters of {examples(names)}, so they are drawn as boxes. "
             "Save the figure as .svg, or install such a font, as Noto Sans CJK is for Chinese, and "
             "delete Matplotlib's cache of fonts.",
             stacklevel=3,
@@ -46,13 +55,13 @@ def find_fonts(figure: Figure, is_drawn: bool) -> None:
 
 
 @contextmanager
-def own_style() -> Iterator[None]:
-    """Figures are laid out to the point, so a user's matplotlibrc must not reach them."""
-    usual: Any = {
-        key: own for key, own in dict.items(rcParamsDefault) if not key.startswith("backend")
+def default_style() -> Iterator[None]:
+    """Use Matplotlib's defaults, since a user's settings would spoil the exact layout."""
+    defaults: Any = {
+        key: value for key, value in dict.items(rcParamsDefault) if not key.startswith("backend")
     }
     with (
-        rc_context(usual | {"svg.fonttype": "none", "pdf.fonttype": 42}),
+        rc_context(defaults | {"svg.fonttype": "none", "pdf.fonttype": 42}),
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing")  # `find_fonts` says it once.
@@ -60,16 +69,16 @@ def own_style() -> Iterator[None]:
 
 
 class PaperFigure(Figure):
-    """Shows itself in Jupyter without pyplot, whose global state a library should leave alone."""
+    """Show itself in Jupyter without pyplot, whose global state a library should leave alone."""
 
     @classmethod
     def of(cls, width: float, height: float) -> "PaperFigure":
-        """In points."""
+        """Make a figure of this size in points."""
         return cls((width / 72, height / 72), dpi=150)
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
         kind = options.get("format") or Path(str(arguments[0] if arguments else "")).suffix[1:]
-        with own_style():
+        with default_style():
             find_fonts(self, is_drawn=str(kind).lower() != "svg")
             super().savefig(*arguments, **options)
 

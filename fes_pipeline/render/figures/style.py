@@ -10,10 +10,13 @@ from ...errors import InputError
 from ...store.stored_run import StoredRun
 from ..names import find_feature, name_features
 from ..section import Section
-from .saving import own_style
+from .saving import default_style
 
-_LABELS, _NODE_SIZES = ("auto", "hubs", "all", "none"), ("degree", "abundance")
-_LEAST_MM, _USUAL_MM, _MOST_MM = 80, 180, 1200  # A journal's column, its page, and a poster.
+_LABELS = ("auto", "hubs", "all", "none")
+_NODE_SIZES = ("degree", "abundance")
+_LEAST_MM = 80  # A journal's column.
+_USUAL_MM = 180  # A journal's page.
+_MOST_MM = 1200  # A poster.
 
 
 class Style(NamedTuple):
@@ -30,6 +33,7 @@ def choose_style(
     node_size: str,
     width_mm: float | None,
 ) -> Style:
+    """Check what a user chose, and find the features that are to be labelled."""
     if (node_size := str(node_size).lower()) not in _NODE_SIZES:
         raise InputError(f"Node size can show {' or '.join(_NODE_SIZES)}, not {node_size!r}.")
     width_mm = _USUAL_MM if width_mm is None else width_mm
@@ -42,22 +46,21 @@ def choose_style(
 
 
 def _choose_labels(run: StoredRun, names: list[str]) -> str | list[int]:
-    """Names may be joined by commas, and a genus stands for all of its features."""
+    """Find the features to label. Commas may join names, and a genus means all its features."""
     if len(names) == 1 and names[0].lower() in _LABELS:
         return names[0].lower()
     features = name_features(run)
-    known, numbers = {*features.feature, *features.display_name}, list[int]()
+    known = {*features.feature, *features.display_name}
     genera = features.ranks.map(lambda ranks: ranks.get("genus"))
-    for name in (
-        part for own in map(str, names) for part in ([own] if own in known else own.split(","))
-    ):
-        name = name if name in known else name.strip()
-        of_genus = list(features.index[genera == name])
-        numbers += of_genus or find_feature(run, name)
+    numbers: list[int] = []
+    for given in map(str, names):
+        for part in [given] if given in known else given.split(","):
+            name = part if part in known else part.strip()
+            numbers += list(features.index[genera == name]) or find_feature(run, name)
     return numbers
 
 
-@own_style()
+@default_style()
 def draw_figure(run: StoredRun, sections: Sequence[Section], kind: str, style: Style) -> Figure:
     """Draw the figure of this kind, whichever analysis declares it."""
     functions = {

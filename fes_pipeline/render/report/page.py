@@ -32,6 +32,7 @@ _COMMENT_OR_INDENT = re.compile(r"^ *(//.*\n|/\*\*.*\*/\n)?", re.MULTILINE)
 
 
 def write_report(sections: Sequence[Section], run: StoredRun, file: BinaryIO) -> None:
+    """Write the page, with less and less data until it is small enough to send by email."""
     share = 1.0
     while len(page := _render(run, sections, share)) > MOST_BYTES and share >= 0.01:
         share *= 0.7  # Only very many features or very long names come to this.
@@ -68,6 +69,7 @@ def _render(run: StoredRun, sections: Sequence[Section], share: float) -> bytes:
 
 
 def _make_plain_part(run: StoredRun, section: Section) -> PagePart:
+    """Show the outcome and the tables of an analysis that has no template of its own."""
     tables = {
         file.name: file.table(run)[:_MOST_PLAIN_ROWS]
         for file in list_files([section], run.summary)

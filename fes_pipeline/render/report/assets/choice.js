@@ -1,4 +1,4 @@
-// What the reader asks about: a feature, a guild, or some words. The first two live in the address.
+// What the reader asks about: a feature, a guild, or some words. It is kept in the page's address, so that Back and bookmarks work.
 
 const SYNONYMS = {
   "non-monotone": "hump humps hump-shaped u u-shaped unimodal wave waves curved nonmonotone",
@@ -17,7 +17,7 @@ const choice = {
     return this.feature !== null || this.guild !== null || this.words.length > 0;
   },
 
-  /** Whether a row between two features answers the question. */
+  /** Tell whether the pair of features a and b is among those that the reader asks about. */
   covers(a, b, pattern = "") {
     if (this.feature !== null) return a === this.feature || b === this.feature;
     if (this.guild !== null) return [a, b].every((end) => features.get(end).guild === this.guild);
@@ -36,7 +36,7 @@ const featureFacts = [];
 
 const numbersWhere = (test) => [...features.keys()].filter((number) => test(features.get(number)));
 
-/** The best kind of match that there is: Bacillus is not Lentibacillus, unless nothing else fits. */
+/** Find the features that match best: Bacillus finds Lentibacillus only if nothing else fits. */
 function findFeatures(word) {
   const kinds = [
     (feature) => feature.names.includes(word),
@@ -54,7 +54,7 @@ function findFeatures(word) {
 const findPatterns = (word) => data.patterns.filter((pattern) =>
   (word.length > 2 && pattern.startsWith(word)) || SYNONYMS[pattern].split(" ").includes(word));
 
-/** A number only tells apart the features of two tables that have the same id. */
+/** Return the address of a feature. It has the feature's number only if another table has the same id. */
 function addressOf(number) {
   const { id } = features.get(number);
   return `#${new URLSearchParams(numberOfId.get(id) === number ? { feature: id } : { feature: id, number })}`;
@@ -73,6 +73,7 @@ function listLinks(numbers) {
 
 const jumpTo = (id, text) => button(text, () => byId(id).scrollIntoView({ block: "center" }));
 
+/** Set the choice from the address, and return its text for the search box. */
 function readAddress() {
   const given = new URLSearchParams(location.hash.slice(1));
   const [id, number] = [given.get("feature"), Number(given.get("number") ?? NaN)];
@@ -84,7 +85,7 @@ function readAddress() {
   Object.assign(choice, { feature, guild });
   choice.words = words.filter(Boolean).map((word) => {
     const patterns = findPatterns(word);
-    const isName = numbersWhere((own) => own.names.includes(word)).length > 0;
+    const isName = numbersWhere((candidate) => candidate.names.includes(word)).length > 0;
     return { patterns, found: new Set(patterns.length && !isName ? [] : findFeatures(word)) };
   });
   return text;
@@ -95,10 +96,10 @@ function search(text) {
   const exact = numbersWhere((feature) => feature.names.includes(phrase));
   const guild = phrase.match(/^guild (\d+)$/);
   let address = phrase ? `#${new URLSearchParams({ search: text })}` : "#";
-  // A genus that names one OTU also stands for its others.
-  if (exact.length === 1 && numbersWhere((own) => own.taxa.includes(phrase) && own.reason < 0).length <= 1) address = addressOf(exact[0]);
+  // A genus may be the name of one OTU and still have others, and then it stays a search.
+  if (exact.length === 1 && numbersWhere((candidate) => candidate.taxa.includes(phrase) && candidate.reason < 0).length <= 1) address = addressOf(exact[0]);
   else if (guild) address = `#guild=${guild[1]}`;
-  // One entry of the history for a whole bout of typing.
+  // Typing a whole phrase makes only one entry in the browser's history.
   history[history.state === "typed" ? "replaceState" : "pushState"]("typed", "", address);
   readAddress();
   const starting = phrase ? numbersWhere((feature) => feature.text.includes(` ${phrase}`)) : [];

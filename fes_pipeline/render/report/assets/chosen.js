@@ -1,4 +1,4 @@
-// All that the run knows of the chosen feature or guild. It comes last, and shows the first choice.
+// All that the run knows of the chosen feature or guild. This script runs last, and starts the first drawing.
 
 function explainNoEdge({ nIndirect }) {
   if (!nIndirect) return "None. It was tested, and none of its pairs is significant.";
@@ -9,9 +9,9 @@ function describeFeature(number) {
   const feature = features.get(number);
   const facts = [["Id", [feature.id]], ["Lineage", [lineageOf(feature)]], ["Present in", [`${count(feature.nPresent)} of ${count(data.nSamples)} samples`]]];
   if (feature.reason >= 0) return [...facts, ["Edges", [`None. It was dropped before the tests: ${data.reasons[feature.reason]}.`]]];
-  const own = edges.filter((edge) => choice.covers(edge.a, edge.b)).sort((one, other) => one.log10_p - other.log10_p);
-  const partners = (pattern) => own.filter((edge) => edge.pattern === pattern).map((edge) => (edge.a === number ? edge.b : edge.a));
-  const room = own.length < feature.degree ? ` This page has room for ${count(own.length)}; edges.tsv has all.` : "";
+  const itsEdges = edges.filter((edge) => choice.covers(edge.a, edge.b)).sort((one, other) => one.log10_p - other.log10_p);
+  const partners = (pattern) => itsEdges.filter((edge) => edge.pattern === pattern).map((edge) => (edge.a === number ? edge.b : edge.a));
+  const room = itsEdges.length < feature.degree ? ` This page has room for ${count(itsEdges.length)}; edges.tsv has all.` : "";
   facts.push(["Edges", feature.degree ? [jumpTo("pairs", `See its ${counted(feature.degree, "edge")}`), room] : [explainNoEdge(feature)]]);
   ["Rises with", "Falls with", "Has a curve with", "Is linked in a corner with"].forEach((title, pattern) => facts.push([title, listLinks(partners(pattern))]));
   if (feature.nIndirect) facts.push(["No edge", [jumpTo("indirect", `See its ${counted(feature.nIndirect, "other significant pair")}, and what explains them`)]]);
@@ -20,7 +20,7 @@ function describeFeature(number) {
 }
 
 function nameGuild(guild) {
-  const name = data.guilds.find((own) => own.guild === guild)?.name;
+  const name = data.guilds.find((listed) => listed.guild === guild)?.name;
   return name ? `Guild ${guild}: ${name}` : `Guild ${guild}`;
 }
 

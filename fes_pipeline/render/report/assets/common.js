@@ -1,4 +1,5 @@
 "use strict";
+// The run's data, and the helpers that all other scripts use.
 // Names come from users' files: they reach the page only as textContent or canvas text.
 
 const byId = (id) => document.getElementById(id);
@@ -15,6 +16,7 @@ const bytesOf = (text) => {
 const count = (number) => number.toLocaleString("en");
 const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 const inHundredths = (share) => Math.floor(100 * share + 1e-9);
+// This unpacks what `encode_columns` in encoding.py has packed.
 const decodeColumns = (columns) => Object.fromEntries(Object.entries(columns).map(
   ([name, [type, text]]) => [name, new globalThis[type](bytesOf(text).buffer)]));
 const COLOURS = data.palette.nodes;
@@ -86,7 +88,7 @@ function drawDot(context, x, y, radius, colour) {
   context.fill();
 }
 
-/** The item whose place on the canvas is nearest the pointer, if any is close. */
+/** Find the item whose place on the canvas is nearest the pointer, if any is close. */
 function nearest(items, place, event) {
   let found = null;
   let least = 12;
@@ -98,23 +100,23 @@ function nearest(items, place, event) {
   return found;
 }
 
-/** Draw axes, each given as {low, high, ticks, label, warp?}, and return the scales. */
-function drawAxes(canvas, across, up) {
+/** Draw axes, each given as {low, high, ticks, label, warp?}, and return the scales. `warp` maps a tick to its place. */
+function drawAxes(canvas, xAxis, yAxis) {
   const context = freshContext(canvas);
   const [left, right, top, bottom] = [58, canvas.clientWidth - 14, 10, canvas.clientHeight - 42];
-  const x = (value) => left + ((value - across.low) / (across.high - across.low)) * (right - left);
-  const y = (value) => bottom - ((value - up.low) / (up.high - up.low)) * (bottom - top);
+  const x = (value) => left + ((value - xAxis.low) / (xAxis.high - xAxis.low)) * (right - left);
+  const y = (value) => bottom - ((value - yAxis.low) / (yAxis.high - yAxis.low)) * (bottom - top);
   const tickText = (tick) => tick.toLocaleString("en", { notation: "compact" });
   context.strokeStyle = GREY;
   context.strokeRect(left, top, right - left, bottom - top);
   context.fillStyle = INK;
   context.textAlign = "right";
-  for (const tick of up.ticks) context.fillText(tickText(tick), left - 6, y(up.warp?.(tick) ?? tick) + 4);
+  for (const tick of yAxis.ticks) context.fillText(tickText(tick), left - 6, y(yAxis.warp?.(tick) ?? tick) + 4);
   context.textAlign = "center";
-  for (const tick of across.ticks) context.fillText(tickText(tick), x(tick), bottom + 16);
-  context.fillText(across.label, (left + right) / 2, bottom + 35);
+  for (const tick of xAxis.ticks) context.fillText(tickText(tick), x(tick), bottom + 16);
+  context.fillText(xAxis.label, (left + right) / 2, bottom + 35);
   context.rotate(-Math.PI / 2);
-  context.fillText(up.label, -(top + bottom) / 2, 13);
+  context.fillText(yAxis.label, -(top + bottom) / 2, 13);
   context.rotate(Math.PI / 2);
   return { context, x, y };
 }

@@ -1,6 +1,6 @@
 // The page's edges, and the filters that the network and the table share.
 
-/** The first `data.nDrawn` are those of the drawn network. */
+// `_encode_edges` in the network's report.py explains the columns. The first `data.nDrawn` edges are drawn.
 const edges = (() => {
   const columns = decodeColumns(data.edges);
   const listed = new Map(data.pairs.map((pair) => [`${pair.a} ${pair.b}`, pair]));
@@ -11,7 +11,7 @@ const edges = (() => {
       a,
       b: columns.b[row],
       log10_p: columns.log10_p[row],
-      log10_adjusted: columns.penalty[row] < 0 ? -Infinity : columns.log10_p[row] + columns.penalty[row] / 1000,
+      log10_adjusted: columns.correction[row] < 0 ? -Infinity : columns.log10_p[row] + columns.correction[row] / 1000,
       spearman: columns.spearman[row] / 100,
       log_odds_ratio: columns.effect[row] === -32768 ? null : columns.effect[row] / 100,
       pattern: columns.kind[row] % data.patterns.length,
@@ -30,7 +30,7 @@ const filter = {
   weakest: 0, // The largest log10 p.
   leastProbability: 0, // In hundredths.
   patterns: data.patterns.map(() => true),
-  onlyMissed: false,
+  onlyMissed: false, // Only the edges that a correlation would have missed.
   listeners: [],
 
   passes(pair) {

@@ -2,7 +2,7 @@
 
 const ROWS_AT_ONCE = 1000;
 
-/** A table is one stop for Tab. The arrows move within it, and Enter or Space chooses. */
+/** Make a table one stop for Tab. The arrows move within it, and Enter or Space chooses. */
 function walkByKeyboard(body) {
   body.addEventListener("keydown", (event) => {
     const row = event.target;
@@ -17,7 +17,7 @@ function walkByKeyboard(body) {
   });
 }
 
-/** As in the run's own TSV files, no spreadsheet runs a cell as a formula. */
+/** Turn a value into a TSV cell that no spreadsheet runs as a formula, as `safe_cell` in tsv.py does. */
 function asCell(value) {
   if (typeof value !== "string") return value ?? "";
   const text = /^'*(\s*[=+\-@]|[\t\r])/.test(value) ? `'${value}` : value;

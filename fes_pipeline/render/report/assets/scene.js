@@ -2,6 +2,7 @@
 
 const labelFont = (bold) => `${bold ? "bold " : ""}11px Arial, Helvetica, sans-serif`;
 
+/** Style an edge. `lightness` falls with the number of edges, and `fading` dims those that are not asked about. */
 function styleOfEdge({ pattern, spearman, probability }, lightness, fading) {
   return {
     pattern,
@@ -10,7 +11,7 @@ function styleOfEdge({ pattern, spearman, probability }, lightness, fading) {
   };
 }
 
-/** Each table has a shape, as in the figures. The first's is a circle, which has no corners. */
+/** List the corners of a node. Each table has a shape, as in the figures, and the first table's is a circle. */
 function cornersOf({ x, y, radius, table }) {
   const [nCorners, turn] = [[0, 0], [4, 0.125], [3, 0], [4, 0], [3, 0.5], [5, 0], [6, 0]][(table - 1) % 7];
   return Array.from({ length: nCorners }, (_, k) => {
@@ -19,24 +20,24 @@ function cornersOf({ x, y, radius, table }) {
   });
 }
 
-/** Labels for the dots in order of claim, as far as they fit without overlapping. Only bold ones cover dots. */
-function placeLabels(claims, dots, canvas, most) {
+/** Place the wanted labels in their order, as far as they fit without overlapping. Only bold ones may cover dots. */
+function placeLabels(wanted, dots, canvas, most) {
   const context = canvas.getContext("2d");
   const labels = [];
-  for (const { x, y, radius, text, bold } of claims) {
+  for (const { x, y, radius, text, bold } of wanted) {
     if (labels.length >= most) break;
     if (x < 0 || y < 0 || x > canvas.clientWidth || y > canvas.clientHeight) continue;
     context.font = labelFont(bold);
-    const half = context.measureText(text).width / 2 + 2;
-    const [across, down] = [half + radius, 8 + radius];
-    const spots = [[0, -down], [0, down], [across, 0], [-across, 0], [half, -down], [-half, down], [half, down], [-half, -down]];
+    const halfWidth = context.measureText(text).width / 2 + 2;
+    const [across, down] = [halfWidth + radius, 8 + radius];
+    const spots = [[0, -down], [0, down], [across, 0], [-across, 0], [halfWidth, -down], [-halfWidth, down], [halfWidth, down], [-halfWidth, -down]];
     const free = spots.map(([dx, dy]) => ({ x: x + dx, y: y + dy })).filter((centre) =>
-      centre.x > half && centre.x < canvas.clientWidth - half && centre.y > 7 && centre.y < canvas.clientHeight - 7
-      && labels.every((other) => Math.abs(other.x - centre.x) > half + other.half || Math.abs(other.y - centre.y) > 13));
+      centre.x > halfWidth && centre.x < canvas.clientWidth - halfWidth && centre.y > 7 && centre.y < canvas.clientHeight - 7
+      && labels.every((other) => Math.abs(other.x - centre.x) > halfWidth + other.halfWidth || Math.abs(other.y - centre.y) > 13));
     const isClear = (centre) => dots.every((dot) => dot.opacity < 1
-      || Math.abs(dot.x - centre.x) > half + dot.radius - 3 || Math.abs(dot.y - centre.y) > 4 + dot.radius);
+      || Math.abs(dot.x - centre.x) > halfWidth + dot.radius - 3 || Math.abs(dot.y - centre.y) > 4 + dot.radius);
     const spot = free.find(isClear) ?? (bold && free[0]);
-    if (spot) labels.push({ ...spot, half, text, bold });
+    if (spot) labels.push({ ...spot, halfWidth, text, bold });
   }
   return labels;
 }
@@ -70,7 +71,7 @@ function paintScene(canvas, { lines, dots, labels }) {
   }
 }
 
-/** `key` lists [label, colour] for nodes. */
+/** Return a scene as SVG with a legend. `key` lists the nodes' [label, colour]. */
 function sceneAsSvg({ lines, dots, labels }, key, width, height) {
   const make = (parent, tag, attributes, text = "") => {
     const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
@@ -97,8 +98,8 @@ function sceneAsSvg({ lines, dots, labels }, key, width, height) {
   const [edgeGroup, nodeGroup, backingGroup, labelGroup] = ["edges", "nodes", "backings", "labels"].map((id) => make(drawing, "g", { id }));
   for (const line of lines) drawLine(edgeGroup, line.from, line.to, line.pattern, line.width, line.opacity);
   for (const dot of dots) drawNode(nodeGroup, dot);
-  for (const { x, y, half, text, bold } of labels) {
-    make(backingGroup, "rect", { x: x - half, y: y - 6.5, width: 2 * half, height: 13, rx: 2, fill: "#fff", opacity: 0.85 });
+  for (const { x, y, halfWidth, text, bold } of labels) {
+    make(backingGroup, "rect", { x: x - halfWidth, y: y - 6.5, width: 2 * halfWidth, height: 13, rx: 2, fill: "#fff", opacity: 0.85 });
     make(labelGroup, "text", { x, y: y + 4, fill: INK, "text-anchor": "middle", "font-weight": bold ? "bold" : "normal" }, text);
   }
   const legend = make(root, "g", { id: "legend" });
