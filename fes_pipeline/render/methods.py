@@ -1,4 +1,4 @@
-"""The methods paragraph of a run, to paste into a paper."""
+"""Write the methods paragraph of a run, which a user can paste into a paper."""
 
 import re
 from collections.abc import Sequence
@@ -15,36 +15,36 @@ _SETTING = re.compile(r" \((prepare|adjust|compare)\.\w+\)$")
 def list_methods(summary: Summary, sections: Sequence[Section]) -> list[str]:
     """List the sentences on how the study was prepared, and then those of each analysis."""
     sentences = [
-        *_preparation(summary),
-        *_scores(summary),
-        *_blocks(summary),
-        *_unadjusted(summary),
+        *_describe_preparation(summary),
+        _describe_untestable(summary),
+        *_describe_scores(summary),
+        *_describe_blocks(summary),
+        *_describe_unadjusted(summary),
     ]
     for section in applying(sections, summary):
         sentences += section.methods(summary)
     return sentences
 
 
-def _preparation(summary: Summary) -> list[str]:
+def _describe_preparation(summary: Summary) -> list[str]:
     first, *second = summary["inputs"]
     if "tables" in summary:
-        return _several_tables(summary)
+        return _describe_several_tables(summary)
+    prepare = summary["settings"]["prepare"]
     sentences = [
-        f"The table had {first['n_features']:,} features and {first['n_samples']:,} samples.",
-        *_filters(summary["settings"]["prepare"]),
+        f"The table had {first['n_features']:,} features and {first['n_samples']:,} samples."
     ]
     if n_taxa := summary["collapsed"][0]:
-        rank = summary["settings"]["prepare"]["collapse"]
-        sentences.insert(
-            1,
-            f"Features were summed into {n_taxa:,} taxa by {rank}, or by their deepest known "
-            "rank above it.",
+        sentences.append(
+            f"Features were summed into {n_taxa:,} taxa by {prepare['collapse']}, or by their "
+            "deepest known rank above it."
         )
-    sentences += _samples(summary)
+    sentences += _describe_filters(prepare)
+    sentences += _describe_samples(summary)
     if summary["adjustment"]["composition"][0] == "restored counts":
         sentences.append("Each sample was divided by its smallest positive value, and rounded.")
     is_random = any(chosen["method"] in ("rarefy", "level") for chosen in summary["normalization"])
-    seed = f" (random seed {summary['settings']['prepare']['seed']})" * is_random
+    seed = f" (random seed {prepare['seed']})" if is_random else ""
     if summary["normalization"][0]["method"] != "level" or not has_adjusted_scores(summary):
         sentences.append(
             f"Values were {describe_normalization(summary['normalization'][0], summary)}{seed}."
@@ -58,7 +58,15 @@ def _preparation(summary: Summary) -> list[str]:
     return sentences
 
 
-def _samples(summary: Summary) -> list[str]:
+def _describe_untestable(summary: Summary) -> str:
+    least = count_of(summary["settings"]["scan"]["min_margin"], "sample")
+    return (
+        f"Features that were then non-zero in fewer than {least}, or were nearly constant, were "
+        "left out as untestable."
+    )
+
+
+def _describe_samples(summary: Summary) -> list[str]:
     sentences = []
     if merged := summary.get("merged"):
         sentences.append(
@@ -75,16 +83,18 @@ def _samples(summary: Summary) -> list[str]:
     return sentences
 
 
-def _several_tables(summary: Summary) -> list[str]:
-    settings, described = summary["settings"], []
+def _describe_several_tables(summary: Summary) -> list[str]:
+    settings = summary["settings"]
+    described = []
     for table, n_taxa, chosen in zip(
         summary["tables"], summary["collapsed"], summary["normalization"], strict=True
     ):
         if table["input"] is None:
             described.append(f"the variables {join_names(settings['input']['variables'])}")
             continue
-        facts = [f"{count_of(table['n_features'], 'testable feature')}", table["kind"]]
-        facts += [f"summed by {settings['prepare']['collapse']}"] * bool(n_taxa)
+        facts = [count_of(table["n_features"], "testable feature"), table["kind"]]
+        if n_taxa:
+            facts.append(f"summed by {settings['prepare']['collapse']}")
         facts.append(describe_normalization(chosen, summary))
         if n_missing := sum(gap["count"] for gap in table["missing"]):
             facts.append(f"missing in {count_of(n_missing, 'sample')}")
@@ -93,23 +103,24 @@ def _several_tables(summary: Summary) -> list[str]:
         f"One network was built from {join_names(described)}.",
         "Samples were matched by id, and each table was normalised on its own "
         f"(random seed {settings['prepare']['seed']}).",
-        *_filters(settings["prepare"]),
-        *_samples(summary),
+        *_describe_filters(settings["prepare"]),
+        *_describe_samples(summary),
     ]
 
 
-def _scores(summary: Summary) -> list[str]:
+def _describe_scores(summary: Summary) -> list[str]:
     if not has_adjusted_scores(summary):
         return []
-    kind = summary["adjustment"]["composition"][0]
+    kinds = summary["adjustment"]["composition"]  # By table.
+    are_counts = [kind in ("counts", "restored counts") for kind in kinds]
     sentences = ["Each value was scored by the mean of its normal and its uniform rank score."]
-    if kind in ("counts", "restored counts"):
+    if any(are_counts):
         sentences = [
             "Each count was scored by the posterior mean of its normal and uniform rank scores, "
             "under a Poisson model with a size factor for each sample and a distribution of "
             "abundance fitted to each feature."
         ]
-        if not all(summary["adjustment"]["composition"]):
+        if not all(are_counts):
             sentences.append("Measurements were scored by their ranks.")
     if is_adjusted(summary):
         sentences.append(f"The scores were adjusted for {list_adjustments(summary)} by regression.")
@@ -119,22 +130,25 @@ def _scores(summary: Summary) -> list[str]:
             "forecast errors within each series, under a model of white noise and three "
             "Ornstein–Uhlenbeck processes that was fitted to it by restricted likelihood."
         )
-    if kind:
+    if any(kinds):
         sentences.append("Samples were weighted by the inverse spread of their scores.")
     return sentences
 
 
-def _blocks(summary: Summary) -> list[str]:
+def _describe_blocks(summary: Summary) -> list[str]:
     if not is_adjusted(summary):
         return []
-    blocks, kind = summary["adjustment"], summary["adjustment"]["composition"][0]
+    blocks = summary["adjustment"]
+    kind = summary["adjustment"]["composition"][0]
     if has_adjusted_scores(summary):
-        scanned, seed = "values", summary["settings"]["prepare"]["seed"]
-        if _is_levelled(summary):
-            scanned = f"values, brought to a common depth (random seed {seed}),"
+        scanned = "values"
+        caveat = ""
         if blocks["scores"]["use"] == "scan":
             scanned = "the scores of features with few ties"
-        caveat = ", which makes its p-values approximate" * (blocks["scores"]["use"] == "scan")
+            caveat = ", which makes its p-values approximate"
+        elif _is_levelled(summary):
+            seed = summary["settings"]["prepare"]["seed"]
+            scanned = f"values, brought to a common depth (random seed {seed}),"
         return [
             f"For the scan, {scanned} were compared within "
             f"{count_of(blocks['n_blocks'], 'block')} of like samples{caveat}."
@@ -149,7 +163,7 @@ def _blocks(summary: Summary) -> list[str]:
     return sentences
 
 
-def _unadjusted(summary: Summary) -> list[str]:
+def _describe_unadjusted(summary: Summary) -> list[str]:
     names = [
         entry["column"] + " (along which neighbouring samples were alike)"
         if entry["neighbours"]
@@ -157,16 +171,16 @@ def _unadjusted(summary: Summary) -> list[str]:
         for entry in summary["unadjusted"]
         if entry.get("is_major")
     ]
-    return [
-        f"We did not fully adjust for {join_names(names)}, so some edges may be due to that."
-    ] * bool(names)
+    if not names:
+        return []
+    return [f"We did not fully adjust for {join_names(names)}, so some edges may be due to that."]
 
 
 def _is_levelled(summary: Summary) -> bool:
     return any(chosen["method"] == "level" for chosen in summary["normalization"])
 
 
-def _filters(prepare: dict[str, Any]) -> list[str]:
+def _describe_filters(prepare: dict[str, Any]) -> list[str]:
     kept = [
         f"samples whose {name} was {' or '.join(values)}"
         for name, values in prepare["samples"].items()

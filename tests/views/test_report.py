@@ -129,7 +129,7 @@ def test_three_groups_have_their_networks_topology_and_differences(tmp_path):
     config = config_for(frame, tmp_path, input={"metadata": metadata}, output={"report": True})
     result = run(config | {"preset": "network", "compare": {"column": "status", "permutations": 9}})
     with browse(tmp_path) as page:
-        assert len({picture(page, f"of_taxon-network-{side}") for side in (1, 2, 3)}) > 1
+        assert len({picture(page, f"own-network-{side}") for side in (1, 2, 3)}) > 1
         assert picture(page, "robustness-1") != picture(page, "robustness-2")
         assert HOSTILE_NAMES[0][:30] in page.inner_text("#topology thead")
         edges = page.locator("#topology tbody tr").nth(1).locator("td.number").all_inner_texts()

@@ -1,12 +1,10 @@
 """Say in words how sure a network's edges are."""
 
 from ...render.section import Lines, labelled
-from ...summary import Summary
+from ...summary import Summary, is_across
 from ...text.formatting import count_of
+from .partners import MOST_PARTNERS
 
-_ALLOWING_FOR_FACTORS = (
-    "The probabilities that are reported come from the same regression on what the factors leave."
-)
 _LOW_SHARE = 0.8  # Of direct edges.
 _FEW_SAMPLES = 120
 _WIDER_ALPHA = 0.2
@@ -70,19 +68,32 @@ def list_faults_of_probabilities(summary: Summary) -> list[str]:
 
 
 def list_direct_methods(summary: Summary) -> list[str]:
-    if "expected_direct" in summary:
+    if "expected_direct" not in summary:  # A folder of format 2.
         return [
-            "Each significant pair was then given a probability of being direct, by a logistic "
-            "regression, calibrated on simulated networks, on the correlation that its two "
-            "features' other partners leave unexplained and on its standing among their links.",
-            "The network has the likeliest pairs, as many as the probabilities sum to: "
-            f"{count_of(summary['n_direct'], 'edge')}.",
-            *[_ALLOWING_FOR_FACTORS] * has_factors(summary),
-            *filter(None, [describe_run_certainty(summary)]),
+            "Each significant pair was then scored for dependence given its two features' other "
+            "partners, by lasso regressions on ranks, their squares and the strongest windows. "
+            f"Those with an approximate p-value of at most {summary['direct_level']:.2g} gave "
+            f"{count_of(summary['n_direct'], 'direct edge')}."
         ]
-    return [  # A folder of format 2.
-        "Each significant pair was then scored for dependence given its two features' other "
-        "partners, by lasso regressions on ranks, their squares and the strongest windows. "
-        f"Those with an approximate p-value of at most {summary['direct_level']:.2g} gave "
-        f"{count_of(summary['n_direct'], 'direct edge')}."
+    sentences = [
+        "Each significant pair was then given a probability of being direct, by a logistic "
+        "regression, calibrated on simulated networks, on the correlation that its two "
+        "features' other partners leave unexplained and on its standing among their links."
     ]
+    if not is_across(summary):
+        sentences.append(
+            f"A pair that was among the {MOST_PARTNERS} strongest of neither of its features got a "
+            "probability of 0."
+        )
+    sentences.append(
+        "The likeliest pairs became edges, as many as the rounded sum of these probabilities over "
+        f"all significant pairs: {count_of(summary['n_direct'], 'edge')}."
+    )
+    if has_factors(summary):
+        sentences.append(
+            "The probabilities that are reported have another sum, since they come from the same "
+            "regression on what the factors leave, lowered where few pairs stand out beyond those."
+        )
+    if certainty := describe_run_certainty(summary):
+        sentences.append(certainty)
+    return sentences

@@ -192,7 +192,7 @@ def find_apart(
 
 def _split_samples(scores: np.ndarray) -> Apart | None:
     """Cut the samples where that explains most of their variance, if it explains enough."""
-    n = np.count_nonzero(~np.isnan(scores))
+    n = int(np.count_nonzero(~np.isnan(scores)))
     order = np.argsort(scores, kind="stable")[:n]
     centred = scores[order] - scores[order].mean()
     n_low = np.arange(1, n)

@@ -83,7 +83,7 @@ function setUpNetwork(canvas) {
       ? data.guilds.map(({ guild, name }) => [guild, `${guild}: ${name}`])
       : [...sizes].sort((one, other) => other[1] - one[1]).map(([group, size]) => [group, `${attribute === "module" ? "module " : ""}${group} (${size})`]);
     const colours = new Map(groups.slice(0, COLOURS.length).map(([group], index) => [group, COLOURS[index]]));
-    for (const node of all) node.colour = colours.get(groupOf(node)) ?? data.palette.other;
+    for (const node of byDegree) node.colour = colours.get(groupOf(node)) ?? data.palette.other;
     key = groups.slice(0, COLOURS.length).map(([group, label]) => [label, colours.get(group)]);
     if (byDegree.some((node) => node.colour === data.palette.other)) key.push(["other", data.palette.other]);
     fillKey(byId("node-key"), key);
@@ -123,14 +123,14 @@ function setUpNetwork(canvas) {
       view.y += event.movementY;
       return draw();
     }
-    const node = nearest(all, place, event);
+    const node = nearest(byDegree, place, event);
     showTooltip(event, node && `${node.name}\n${lineageOf(node)}\n${count(node.degree)} edges, guild ${node.guild}`);
     if (node !== hovered) { hovered = node; draw(); }
   };
   canvas.onpointerleave = (event) => { hovered = null; showTooltip(event, ""); draw(); };
   canvas.onclick = (event) => {
     if (dragged >= 4) return;
-    const node = nearest(all, place, event);
+    const node = nearest(byDegree, place, event);
     if (node) location.hash = addressOf(node.number);
   };
   filter.listeners.push(applyFilter);

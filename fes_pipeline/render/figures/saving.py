@@ -47,7 +47,7 @@ def find_fonts(figure: Figure, is_drawn: bool) -> None:
             text.get_text() for text, lacking in texts.items() if lacking & unmatched
         )
         warnings.warn(
-            f"No installed font matched the letters of {examples(names)}, so they are drawn as boxes. "
+            f"No installed font has the letters of {examples(names)}, so they are drawn as boxes. "
             "Save the figure as .svg, or install such a font, as Noto Sans CJK is for Chinese, and "
             "delete Matplotlib's cache of fonts.",
             stacklevel=3,
