@@ -1,4 +1,8 @@
-"""Let one run at a time write to a folder, also where the file system has no locks."""
+"""Let one run at a time write to a folder.
+
+The system's lock is not enough. Some mounts have none, and on NFS with `nolock` or Lustre with
+`localflock` it succeeds but excludes the runs of one node only. So a run also keeps a marker fresh.
+"""
 
 import errno
 import json
@@ -8,7 +12,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 import psutil
@@ -18,25 +22,23 @@ from .atomic_files import read_json
 
 # As NFS and Lustre answer when they are mounted without locks. 524 is Cray's.
 _NO_LOCKS = {errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS, 524}
-_BEAT_SECONDS, STALE_SECONDS = 20, 180
+_BEAT_SECONDS = 20
+STALE_SECONDS = 180
 
 
 class Busy(Exception):
-    """Its text says what to do if no other run is there after all."""
+    """Another run holds the folder. The text says what to do if that run is gone after all."""
 
 
 @contextmanager
 def locking(store: Path) -> Iterator[None]:
-    """The system's lock ends with the process. A marker must prove that its owner lives."""
-    if not _has_locks(store / "lock"):
-        with _marking(store / "owner.json"):
-            yield
-        return
+    """Hold the system's lock, where there is one, and the marker."""
+    has_locks = _has_locks(store / "lock")
     try:
-        lock = FileLock(store / "lock", timeout=0).acquire()
+        lock = FileLock(store / "lock", timeout=0).acquire() if has_locks else nullcontext()
     except Timeout as error:
         raise Busy("") from error
-    with lock:
+    with lock, _marking(store / "owner.json", has_locks):
         yield
 
 
@@ -54,9 +56,9 @@ def _has_locks(path: Path) -> bool:
 
 
 @contextmanager
-def _marking(marker: Path) -> Iterator[None]:
+def _marking(marker: Path, holds_lock: bool) -> Iterator[None]:
     owner = {"host": socket.gethostname(), "process": os.getpid(), "path": str(marker.resolve())}
-    if marker.exists() and _is_stale(marker, owner):
+    if marker.exists() and _is_stale(marker, owner, holds_lock):
         marker.unlink(missing_ok=True)
     try:
         with marker.open("x") as file:
@@ -82,13 +84,14 @@ def _marking(marker: Path) -> Iterator[None]:
         marker.unlink(missing_ok=True)
 
 
-def _is_stale(marker: Path, ours: dict[str, object]) -> bool:
-    """It came with a copy of the folder, its process has ended, or it has long been silent."""
+def _is_stale(marker: Path, ours: dict[str, object], holds_lock: bool) -> bool:
+    """Say whether the run that left this marker is known to be gone."""
     theirs = read_json(marker) or {}
-    if theirs.get("path", ours["path"]) != ours["path"]:
-        return True
-    if theirs.get("host") == ours["host"] and not psutil.pid_exists(theirs["process"]):
-        return True
+    # Of another host we know only its silence. It may have the same folder under another path.
+    if theirs.get("host") == ours["host"]:
+        came_with_a_copy = theirs["path"] != ours["path"]
+        if holds_lock or came_with_a_copy or not psutil.pid_exists(theirs["process"]):
+            return True
     with suppress(FileNotFoundError):
         return time.time() - marker.stat().st_mtime > STALE_SECONDS
     return False

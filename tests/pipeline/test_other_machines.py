@@ -2,6 +2,7 @@
 
 import errno
 import fcntl
+import json
 import os
 import shutil
 import subprocess
@@ -54,6 +55,28 @@ def test_the_claim_of_a_killed_run_ends(is_here, without_locks, tmp_path, monkey
         os.utime(marker, (0, 0))
     with folder.locked():
         assert marker.read_bytes() != left
+
+
+@pytest.mark.parametrize("mount", ["/the/same", "/mounted/elsewhere"])
+def test_a_lock_that_covers_one_node_does_not_let_another_node_in(mount, tmp_path):
+    folder, marker = OutputFolder(tmp_path, []), tmp_path / "fes-store/owner.json"
+    with folder.locked():
+        theirs = json.loads(marker.read_text()) | {"host": "another-node"}
+    marker.write_text(json.dumps(theirs if mount == "/the/same" else theirs | {"path": mount}))
+    with pytest.raises(InputError, match="Another run is writing"), folder.locked():
+        pass
+    os.utime(marker, (0, 0))
+    with folder.locked():
+        assert json.loads(marker.read_text())["process"] == os.getpid()
+
+
+def test_a_killed_run_frees_its_folder_although_its_process_number_is_in_use(tmp_path):
+    folder, marker = OutputFolder(tmp_path, []), tmp_path / "fes-store/owner.json"
+    with folder.locked():
+        theirs = json.loads(marker.read_text()) | {"process": 1}
+    marker.write_text(json.dumps(theirs))
+    with folder.locked():
+        assert json.loads(marker.read_text())["process"] == os.getpid()
 
 
 @pytest.mark.parametrize("keep", ["all", "significant"])
