@@ -98,6 +98,23 @@ def test_a_job_that_never_starts_is_noticed_by_asking(commands, table, tmp_path,
         run_on("lsf", table, tmp_path)
 
 
+@pytest.mark.parametrize("variable", ["SQUEUE_STATES", "SQUEUE_USERS"])
+def test_a_users_filters_hide_no_pending_job(variable, commands, table, tmp_path, monkeypatch):
+    monkeypatch.setattr(batch_jobs, "_FIRST_QUERY", 0.1)
+    monkeypatch.setenv(variable, "other")
+    monkeypatch.setenv("SCANCEL_PARTITION", "other")
+    commands(
+        sbatch=f"echo >> {tmp_path}/submitted; echo 'Submitted batch job 7'",
+        squeue=f'touch {tmp_path}/asked; [ -n "${variable}" ] || echo PENDING',
+        scancel=f'[ -n "$SCANCEL_PARTITION" ] || touch {tmp_path}/cancelled',
+    )
+    cluster = {"kind": "slurm", "workers": 1, "timeout": 3, "options": ON_LOOPBACK}
+    with pytest.raises(RunError, match="No worker"):
+        run(config_for(table, tmp_path / "out", cluster=cluster))
+    assert (tmp_path / "asked").exists() and (tmp_path / "cancelled").exists()
+    assert (tmp_path / "submitted").read_text() == "\n"
+
+
 def test_ctrl_c_while_jobs_are_checked_still_cancels_them(commands, table, tmp_path, monkeypatch):
     """Dask answers Ctrl-C by cancelling what the driver waits for."""
     commands(qsub="echo 7", qdel=f"touch {tmp_path}/cancelled")

@@ -1,6 +1,7 @@
 """dask-jobqueue's jobs, mended, and replaced when they die."""
 
 import asyncio
+import os
 import re
 import shlex
 import subprocess
@@ -39,6 +40,7 @@ def mend_job_class(job_class: Any, logs: Path) -> type:
 
     class MendedJob(job_class):
         _job_script_prologue: list[str]
+        cancel_command: str
 
         def __init__(self, *args: Any, security: Any, worker_extra_args: list[str], **kwargs: Any):
             files = security.get_tls_config_for_role("worker")
@@ -49,6 +51,7 @@ def mend_job_class(job_class: Any, logs: Path) -> type:
             super().__init__(*args, worker_extra_args=[*worker_extra_args, *tls], **kwargs)
             self.log = logs / f"worker-{uuid.uuid4().hex[:12]}.log"
             self.has_connected = False
+            self.cancel_command = shlex.join(_without_filters(self.cancel_command))
             if re.search(r"\b(ba|da|k|z)?sh\b", self.shebang):
                 note_end = f": > {shlex.quote(str(self.log.with_suffix('.ended')))}"
                 watch = [
@@ -138,7 +141,7 @@ async def _has_ended(job: Any, may_ask: bool) -> bool:
     try:
         answer = await asyncio.to_thread(
             subprocess.run,
-            [*command.split(), job.job_id],
+            [*_without_filters(command), job.job_id],
             capture_output=True,
             text=True,
             timeout=30,
@@ -146,6 +149,15 @@ async def _has_ended(job: Any, may_ask: bool) -> bool:
     except (OSError, subprocess.TimeoutExpired):
         return False
     return bool(re.search(gone, answer.stdout + answer.stderr))
+
+
+def _without_filters(command: str) -> list[str]:
+    """Split a command, and keep variables such as SQUEUE_STATES from hiding our jobs from it."""
+    words = shlex.split(command)
+    filters = [name for name in os.environ if name.startswith(("SQUEUE_", "SCANCEL_"))]
+    if not filters:
+        return words
+    return ["env", *(f"-u{name}" for name in filters), *words]
 
 
 def _end_of_log(job: Any) -> str:
