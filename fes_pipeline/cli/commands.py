@@ -22,7 +22,7 @@ from ..errors import InputError, examples
 from ..pipeline.analysis import Cost, list_sections
 from ..pipeline.driver import Terminated, carry_out
 from ..pipeline.outputs import choose_files, name_files, rewrite_for_edges
-from ..pipeline.plan import make_plan, plan_from_inputs
+from ..pipeline.plan import check_cluster_settings, make_plan, plan_from_inputs
 from ..pipeline.progress import Reporter
 from ..readers.inputs import describe_table, read_inputs
 from ..render.preparation import (
@@ -92,6 +92,7 @@ def run(config: Config, overwrite: bool, quiet: bool) -> None:
 def dry_run(config: Config) -> None:
     from ..pipeline.estimate import estimate  # It imports `distributed`, which is slow.
 
+    check_cluster_settings(config.cluster)
     reporter = ConsoleReporter()
     with reporter.announcing_compilation():
         plan = make_plan(config, ANALYSES, reporter)

@@ -2,19 +2,26 @@
 
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
 from ..settings.schema import InputSettings
 from ..store.folder import OutputFolder
 from ..store.values import STUDY_FILES
-from .earlier_runs import IMPLIED_IDENTITY
+from ..version import __version__
+from .earlier_runs import IMPLIED_IDENTITY, digest_frames
 from .job import WORK_FOLDERS
-from .plan import RunPlan
+from .plan import PREPARED_KEYS, RunPlan
 from .progress import Reporter
 
 _REMEDY = "Use another folder (-o), or add --overwrite to replace that run."
 _MOST_COUNTED_PAIRS = 10**6
 _FEWEST_SAMPLED_FEATURES = 1000
 _HISTOGRAM_STEP = 32
+
+
+class OtherRun(InputError):
+    """The folder holds a scan that differs from the planned one."""
 
 
 def claim_folder(
@@ -25,7 +32,7 @@ def claim_folder(
     holds_run = "identity" in folder.state
     _protect_inputs(folder, config.input, [*names, *folder.written_files])
     if holds_run and not overwrite:
-        _require_same_scan(folder, config.correction.alpha, plan.identity())
+        _require_same_scan(folder, plan)
     if holds_run or overwrite:
         for message in folder.set_aside_edits(folder.written_files):
             reporter.warn(message)
@@ -40,6 +47,8 @@ def claim_folder(
     keeps_all = config.output.keep == "all"
     folder.record(
         identity=plan.identity(),
+        started_with=_list_versions(),
+        frames=digest_frames(plan.frames),
         keep_up_to=None if keeps_all else config.correction.alpha,
         histogram_step=1 if keeps_all else _choose_histogram_step(plan),
     )
@@ -60,17 +69,50 @@ def _protect_inputs(folder: OutputFolder, given: InputSettings, names: list[str]
             raise InputError(f"The output would replace the input {path}. Use another folder (-o).")
 
 
-def _require_same_scan(folder: OutputFolder, alpha: float, identity: dict[str, Any]) -> None:
+def _list_versions() -> dict[str, str]:
+    """List the packages whose version can change how the same input is prepared."""
+    return {"fes-pipeline": __version__, "NumPy": np.__version__}
+
+
+def _require_same_scan(folder: OutputFolder, plan: RunPlan) -> None:
     state = folder.state
     known = IMPLIED_IDENTITY | state["identity"]
-    for key, value in identity.items():
-        before = known.get(key)
-        if before != value and (value or key in known):
-            verb = "differ" if key.endswith("s") else "differs"
-            difference = verb if key.startswith("the ") else f"was {before}, and is now {value}"
-            raise InputError(f"{folder.path} holds another run: {key} {difference}. {_REMEDY}")
+    differences = {
+        key: (known.get(key), value)
+        for key, value in plan.identity().items()
+        if known.get(key) != value and (value or key in known)
+    }
+    if differences:
+        key, (before, now) = next(iter(differences.items()))
+        difference = f"{key} was {before}, and is now {now}"
+        if key.startswith("the "):  # Its value is a checksum.
+            difference = f"{key} {'differ' if key.endswith('s') else 'differs'}"
+        upgrade = _blame_upgrade(state) if key in PREPARED_KEYS else ""
+        raise OtherRun(f"{folder.path} holds another run: {difference}.{upgrade} {_REMEDY}")
+    alpha = plan.config.correction.alpha
     if state["keep_up_to"] is not None and alpha > state["keep_up_to"]:
         raise InputError(
             f"The run in {folder.path} kept only p-values up to {state['keep_up_to']:g} "
             f"(output.keep: significant), too few for a higher correction.alpha. {_REMEDY}"
         )
+
+
+def _blame_upgrade(state: dict[str, Any]) -> str:
+    """Name the versions that started a run, if they may be why its input is prepared otherwise."""
+    if "started_with" not in state:
+        return (
+            " If the input is the same, the cause is an upgrade: an earlier fes-pipeline started "
+            "that run, perhaps with another NumPy, and only those versions can finish it."
+        )
+    now = _list_versions()
+    changed = [
+        f"{name} {version} (now {now[name]})"
+        for name, version in state["started_with"].items()
+        if version != now[name]
+    ]
+    if not changed:
+        return ""
+    return (
+        f" If the input is the same, the cause is an upgrade: that run was started with "
+        f"{' and '.join(changed)}, and can be finished only with what started it."
+    )

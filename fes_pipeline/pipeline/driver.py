@@ -28,21 +28,21 @@ from ..summary import Summary, merge
 from ..threads import using_threads
 from ..version import __version__
 from .analysis import Analysis, Tasks
-from .claim import claim_folder
+from .claim import OtherRun, claim_folder
 from .cluster.scheduler import Scheduler, count_local_cores
 from .earlier_runs import (
     KEPT_AS_FORMAT_2,
-    READ_OTHERWISE,
     agrees_with_format_2,
     find_earlier_run,
     find_run_of_command,
     settle_preset,
     warn_of_kept_results,
+    warn_of_upgrade,
 )
 from .graph import Builder, Result
 from .job import Job, digest, find_whole_parts, retrying
 from .outputs import choose_files, name_files, open_folder, write_outputs
-from .plan import RunPlan, make_plan
+from .plan import RunPlan, check_cluster_settings, make_plan
 from .progress import Reporter, timed, tracking
 
 if TYPE_CHECKING:
@@ -65,7 +65,9 @@ def carry_out(
     overwrite: bool = False,
 ) -> StoredRun:
     """Plan a run and carry it out, or as much of it as its folder still lacks."""
+    check_cluster_settings(config.cluster)
     config = settle_preset(config, overwrite, reporter.warn)
+    plan = None
     try:
         plan = make_plan(config, analyses, reporter, frames)
         folder = open_folder(config.output.dir.absolute(), analyses)
@@ -77,10 +79,14 @@ def carry_out(
         ):
             return _Driver(plan, folder, scheduler, reporter).run(overwrite)
     except InputError as error:
-        earlier = None if overwrite or frames else find_run_of_command(config, analyses)
+        # After an upgrade, the input of a finished run may be refused, or be prepared otherwise.
+        is_about_input = plan is None or isinstance(error, OtherRun)
+        if overwrite or not is_about_input:
+            raise
+        earlier = find_run_of_command(config, analyses, frames)
         if not earlier:
             raise
-        reporter.warn(f"{READ_OTHERWISE} It would have said: {error}")
+        reporter.warn(warn_of_upgrade(earlier.summary, None if plan else error))
         return earlier
 
 

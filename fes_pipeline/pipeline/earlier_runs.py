@@ -4,36 +4,29 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from pandas.util import hash_pandas_object
+
 from ..errors import InputError
 from ..readers.formats.input_file import open_input_file
+from ..readers.inputs import Frames
 from ..render.section import applying
-from ..settings.schema import Config
+from ..settings.schema import Config, InputSettings
 from ..store.folder import read_state
 from ..store.stored_run import StoredRun, open_run
 from ..summary import Summary
 from .analysis import Analysis, list_sections
+from .job import digest, digest_arrays
 from .plan import RunPlan
 
 _KEEPS = "This folder is from an earlier release, and keeps that release's results."
 _REMEDY = "use another folder (-o) or add --overwrite."
 KEPT_AS_FORMAT_2 = f"{_KEEPS} For adjusted scores and the probability of each edge, {_REMEDY}"
-READ_OTHERWISE = (
-    f"{_KEEPS} This one reads or prepares the same input otherwise, to correct a fault. For the "
-    f"newer results, {_REMEDY}"
-)
 IMPLIED_IDENTITY = {"scan.scores": "ranks"}  # Other settings that came later are off by default.
 
+_FILE_SETTINGS = ("table", "second_table", "metadata", "taxonomy")
 # Paths may change as a folder moves with its inputs, whose checksums are compared instead.
 # Composition is stored as what `auto` turned out to mean.
-_NOT_COMPARED = (
-    "table",
-    "second_table",
-    "more_tables",
-    "metadata",
-    "taxonomy",
-    "dir",
-    "composition",
-)
+_NOT_COMPARED = (*_FILE_SETTINGS, "dir", "composition")
 _DECIDING_RESULTS = ("prepare", "adjust", "scan", "correction", "compare")
 
 
@@ -69,25 +62,35 @@ def warn_of_kept_results(summary: Summary, plan: RunPlan) -> str:
     return " ".join([_KEEPS, *faults, f"For the newer results, {_REMEDY}"])
 
 
-def find_run_of_command(config: Config, analyses: Sequence[Analysis]) -> StoredRun | None:
-    """Find an earlier release's run of these settings and files, which this one reads otherwise."""
+def warn_of_upgrade(summary: Summary, refusal: InputError | None) -> str:
+    """Say that the folder keeps its results, although its input is now treated otherwise."""
+    versions = summary["versions"]
+    today = "would be refused" if refusal else "is prepared otherwise"
+    return (
+        f"This folder keeps its results from fes-pipeline {versions['fes-pipeline']} with NumPy "
+        f"{versions['numpy']}. Since an upgrade, the same input {today}. For the newer results, "
+        f"{_REMEDY} {refusal or ''}"
+    ).strip()
+
+
+def find_run_of_command(
+    config: Config, analyses: Sequence[Analysis], frames: Frames | None
+) -> StoredRun | None:
+    """Find the finished run of these very settings and inputs, without reading the inputs."""
     run = _try_to_open(config.output.dir, analyses)
-    # This release is the first to record input.recode, so a run without it is an earlier one's.
-    if not run or "recode" in run.summary["settings"]["input"]:
-        return None
-    if not _has_same_settings(run, config):
-        return None
-    given = config.input
-    tables = [given.table, given.second_table, *(more.table for more in given.more_tables)]
-    others = [given.metadata, given.taxonomy, *(more.taxonomy for more in given.more_tables)]
-    try:
-        of_tables = [open_input_file(path, True).sha256 for path in tables if path]
-        of_others = [open_input_file(path, True).sha256 for path in others if path]
-    except InputError:
-        return None
-    has_same_tables = of_tables == [table["sha256"] for table in run.summary["inputs"]]
-    has_same_others = sorted(of_others) == sorted(run.summary.get("checksums", {}).values())
-    return run if has_same_tables and has_same_others else None
+    if run and _has_same_settings(run, config) and _has_same_inputs(run, config.input, frames):
+        return run
+    return None
+
+
+def digest_frames(frames: Frames | None) -> dict[str, str]:
+    """Hash the DataFrames that stand in for files, which have no file's checksum."""
+    return {
+        setting: digest(
+            [list(map(str, frame)), digest_arrays(hash_pandas_object(frame).to_numpy())]
+        )
+        for setting, frame in (frames or {}).items()
+    }
 
 
 def agrees_with_format_2(earlier: Mapping[str, Any], now: Mapping[str, Any], plan: RunPlan) -> bool:
@@ -116,6 +119,28 @@ def _agree_in(sections: tuple[str, ...], earlier: Summary, now: Summary) -> bool
     )
 
 
+def _has_same_inputs(run: StoredRun, given: InputSettings, frames: Frames | None) -> bool:
+    if digest_frames(frames) != read_state(run.path).get("frames", {}):
+        return False
+    paths = {name: getattr(given, name) for name in _FILE_SETTINGS}
+    for number, more in enumerate(given.more_tables):
+        paths[f"more_tables.{number}.table"] = more.table
+        paths[f"more_tables.{number}.taxonomy"] = more.taxonomy
+    try:
+        checksums = {
+            setting: open_input_file(path, True, (frames or {}).get(setting)).sha256
+            for setting, path in paths.items()
+            if path
+        }
+    except InputError:
+        return False
+    # run.json has some checksums by their setting, and those of the other tables in order.
+    by_setting = run.summary.get("checksums", {})
+    in_order = [checksum for setting, checksum in checksums.items() if setting not in by_setting]
+    of_tables = [table["sha256"] for table in run.summary["inputs"]]
+    return by_setting.items() <= checksums.items() and in_order == of_tables
+
+
 def _has_same_settings(run: StoredRun, config: Config) -> bool:
     """Compare settings as they were given. The identity has those that the summary resolves."""
     identity = read_state(run.path).get("identity", {})
@@ -125,9 +150,24 @@ def _has_same_settings(run: StoredRun, config: Config) -> bool:
         resolved = defaults[section] | run.summary["settings"].get(section, {})
         for name, value in now[section].items():
             before = identity.get(f"{section}.{name}", resolved[name])
+            if name == "groups" and section == "adjust" and _has_joined_tables(run):
+                before = before[:-1] if before != value else before  # Joining added a group.
+            if name == "more_tables":
+                before, value = _without_paths(before), _without_paths(value)
             if before != value and name not in _NOT_COMPARED:
                 return False
     return True
+
+
+def _has_joined_tables(run: StoredRun) -> bool:
+    return any(setting.endswith(".table") for setting in run.summary.get("checksums", {}))
+
+
+def _without_paths(more_tables: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    return [
+        {name: value for name, value in table.items() if name not in _FILE_SETTINGS}
+        for table in more_tables
+    ]
 
 
 def _agrees(earlier: Any, now: Any) -> bool:

@@ -28,6 +28,8 @@ from .progress import Reporter
 
 _SAME_ROWS_SINCE = "0.1.0"  # Raise it with a release that changes any row for the same settings.
 _MOST_TILED_DEPTH = 14  # Up to here the setting decides the tiles, as in folders of format 1.
+# The parts of a run's identity that are worked out from its input, and not given.
+PREPARED_KEYS = ("the prepared values", "the blocks of samples", "the adjusted scores")
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class RunPlan:
     analyses: Sequence[Analysis]  # All that there are.
     planned: Mapping[str, AnalysisPlan] = field(default_factory=dict)  # Those asked for, by name.
     seconds: Mapping[str, float] = field(default_factory=dict)
+    frames: Frames | None = None  # The DataFrames that stand in for files.
 
     @property
     def format_version(self) -> int:
@@ -111,12 +114,12 @@ class RunPlan:
 def make_plan(
     config: Config, analyses: Sequence[Analysis], reporter: Reporter, frames: Frames | None = None
 ) -> RunPlan:
-    _check_cluster_settings(config.cluster)
     started = time.perf_counter()
     inputs = read_inputs(config.input, frames)
     read = time.perf_counter()
     plan = plan_from_inputs(config, analyses, reporter, inputs)
-    return replace(plan, seconds={"read": read - started, "prepare": time.perf_counter() - read})
+    seconds = {"read": read - started, "prepare": time.perf_counter() - read}
+    return replace(plan, seconds=seconds, frames=frames)
 
 
 def plan_from_inputs(
@@ -173,7 +176,7 @@ def _depth_as_set(config: Config, study: Study) -> int:
     return study.screen.rules.depth_a if config.scan.depth == "auto" else config.scan.depth
 
 
-def _check_cluster_settings(settings: ClusterSettings) -> None:
+def check_cluster_settings(settings: ClusterSettings) -> None:
     if settings.kind == "scheduler" and not settings.address:
         raise InputError(
             "cluster.kind: scheduler needs cluster.address, or a scheduler file there."
