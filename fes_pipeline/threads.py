@@ -69,9 +69,8 @@ class ProcessSetting(Generic[Made]):
 @ProcessSetting
 @contextmanager
 def _tuned_for_threads() -> Iterator[ThreadpoolController]:
-    import_module(
-        "scipy.linalg"
-    )  # It has its own BLAS, which can only be limited once it is loaded.
+    # SciPy has its own BLAS, which can only be limited once it is loaded.
+    import_module("scipy.linalg")
     libraries = ThreadpoolController()
     usual_interval = sys.getswitchinterval()
     # After each short call into NumPy, a thread would otherwise wait 5 ms for a busy one.

@@ -1,6 +1,7 @@
 """Real processes on loopback: killed drivers, killed workers, and other people's clusters."""
 
 import filecmp
+import gc
 import json
 import os
 import signal
@@ -207,6 +208,8 @@ def test_walltimes(text, kind, seconds):
     assert walltime_seconds(text, kind) == seconds
 
 
+# A cluster that dask-jobqueue refuses is left half built, and complains when it is collected.
+@pytest.mark.filterwarnings("ignore:unclosed cluster:ResourceWarning")
 @pytest.mark.parametrize(
     ("options", "message"),
     [({"security": False}, "TLS"), ({"walltime": "soon"}, "walltime"), ({"quue": "a"}, "quue")],
@@ -215,6 +218,7 @@ def test_bad_batch_options_are_explained(table, tmp_path, options, message):
     options |= {"scheduler_options": {"host": "127.0.0.1"}}
     with pytest.raises(InputError, match=message):
         run(config_for(table, tmp_path / "out", cluster={"kind": "slurm", "options": options}))
+    gc.collect()
 
 
 def test_a_rejected_job_is_explained(table, tmp_path):

@@ -175,6 +175,12 @@ def test_every_setting_is_tried():
     assert set(OTHER_VALUES) == keys - {"output.dir"} | {"preset"}
 
 
+@pytest.mark.filterwarnings(
+    r"ignore:\S+ has no effect, because",
+    "ignore:No lineage has 'Genus99'",
+    "ignore:With only 6 features",
+    "ignore:Sample totals run from",
+)
 @pytest.mark.parametrize("key", OTHER_VALUES)
 def test_a_changed_setting_is_refused_or_gives_a_fresh_run(home, key):
     outcome = assert_refused_or_fresh(home, {key: OTHER_VALUES[key]})
@@ -201,6 +207,7 @@ EDITS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:taxa.tsv lacks 1 of the features")
 @pytest.mark.parametrize("edit", EDITS)
 def test_a_changed_file_is_refused_or_gives_a_fresh_run(home, edit):
     write_study(home, EDITS[edit])

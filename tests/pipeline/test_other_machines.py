@@ -90,12 +90,17 @@ def test_only_files_that_are_open_for_writing_are_flushed(keep, table, tmp_path,
 
 
 @pytest.mark.parametrize("is_whole_run", [True, False])
+@pytest.mark.usefixtures("small_pieces")
 def test_each_thread_of_a_pool_limits_its_own_blas(is_whole_run, table, tmp_path, monkeypatch):
     limited = set()
-    monkeypatch.setattr(
-        threadpoolctl, "threadpool_limits", lambda n: limited.add((threading.get_ident(), n))
-    )
-    run(config_for(table, tmp_path)) if is_whole_run else screen(related_frame())
+    limit = threadpoolctl.ThreadpoolController.limit
+
+    def note_limit(libraries, limits):
+        limited.add((threading.get_ident(), limits))
+        return limit(libraries, limits=limits)
+
+    monkeypatch.setattr(threadpoolctl.ThreadpoolController, "limit", note_limit)
+    run(config_for(table, tmp_path)) if is_whole_run else screen(related_frame(), workers=2)
     assert {n for thread, n in limited if thread != threading.get_ident()} == {1}
 
 

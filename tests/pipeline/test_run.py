@@ -86,7 +86,8 @@ def test_running_again_restores_a_changed_view(table, out):
     run(config)
     edges = (out / "edges.tsv").read_text()
     (out / "edges.tsv").write_text(edges[:100])
-    run(config)
+    with pytest.warns(UserWarning, match="edges.tsv has changed since the run wrote it"):
+        run(config)
     assert (out / "edges.tsv").read_text() == edges
 
 
