@@ -128,6 +128,15 @@ def test_a_first_column_of_measurements_beside_otus_is_warned_of(read, soil):
     assert_holds(read(content, ignore="soil"), COUNTS)
 
 
+@pytest.mark.parametrize("column", ["pressure", "class", "total"])
+def test_a_spoiled_cell_is_an_error_in_any_column(read, column):
+    frame = WEATHER.astype(object)
+    frame.loc[3, column] = "#DIV/0!"
+    for spoiled in (frame, frame[["class", "total", "pressure"]]):
+        with pytest.raises(InputError, match=rf"line 5, column . \({column}\): '#DIV/0!'"):
+            read(spoiled.to_csv(index=False))
+
+
 def test_repeated_taxa_are_duplicates_and_no_categories(read):
     content = COUNTS.T.set_axis(["Bacillota", "Bacteroidota"] * 6).to_csv(index_label="Phylum")
     with pytest.raises(InputError, match=r"input\.duplicates"):

@@ -89,7 +89,9 @@ def matrix_of_sheet(sheet: Sheet, options: ReadOptions) -> Matrix:
     rows_are_samples = options.is_second and not set(ids).isdisjoint(options.known_samples)
     rows = _data_rows(ids, rows_are_samples, options)
     names = _name_data_columns(sheet, row_ids, text_columns, tool, options)
-    names = _without_label_columns(sheet, names, rows if rows_are_samples else [], options)
+    # Among variables, a word in a column of numbers is an error, whatever the column is called.
+    if row_ids.column is not None or look_like_a_study(list(names.values())):
+        names = _without_label_columns(sheet, names, rows if rows_are_samples else [], options)
     _report_words(sheet, row_ids, text_columns, list(names.values()), options)
     _require_data(sheet, row_ids, rows, names)
     if row_ids.column is None:

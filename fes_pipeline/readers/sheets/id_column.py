@@ -243,7 +243,7 @@ def _holds_variable(first: _FirstChoice, options: ReadOptions) -> bool:
     if first.column in options.keep.find(header) | options.find_listed_samples(header):
         return not is_id_heading(first.heading)
     values = [cell for cell in first.cells if not is_missing(cell)]
-    if not all(map(is_number, values)):
+    if not _are_measured(values):
         return _holds_categories(first, values, options)
     is_distinct = _are_ids(first.cells)
     if is_id_heading(first.heading) or ends_like_id(first.heading):
@@ -259,6 +259,18 @@ def _holds_variable(first: _FirstChoice, options: ReadOptions) -> bool:
     return not (
         is_numbering or is_padded or says_features or look_like_a_study(first.data_headings)
     )
+
+
+def _are_measured(values: list[str]) -> bool:
+    """Tell whether cells are numbers, or measurements with a few spoiled ones such as #DIV/0!.
+
+    Those are then reported as errors. Ids such as 1, 2 and 3a neither repeat nor have fractions.
+    """
+    numbers = list(filter(is_number, values))
+    if len(numbers) == len(values):
+        return True
+    could_be_ids = _are_unique(numbers) and all(number.isdecimal() for number in numbers)
+    return 2 * len(numbers) > len(values) and not could_be_ids
 
 
 def _holds_categories(first: _FirstChoice, values: list[str], options: ReadOptions) -> bool:
