@@ -28,11 +28,11 @@ input:
   long: null                    # all of {feature: OTU, sample: Sample, value: Abundance}
   # A separate table of feature lineages.
   taxonomy: null                # a path
-  # Its sheet, in a workbook.
+  # The taxonomy's sheet, in a workbook.
   taxonomy_label: null          # text
   # Sample metadata, matched by id.
   metadata: null                # a path
-  # Its sheet, in a workbook.
+  # The metadata's sheet, in a workbook.
   metadata_label: null          # text
   # Further tables of the same network, such as fungi or metabolites. A table's kind is auto, abundances or measurements.
   more_tables: []               # paths, or {table, name, taxonomy, label, orientation, kind}
@@ -40,7 +40,7 @@ input:
   variables: []                 # metadata columns
   # Test the table against this one, instead of all its own pairs.
   second_table: null            # a path
-  # Its sheet, label or object.
+  # The second table's sheet, label or object.
   second_label: null            # text
 
 prepare:
@@ -60,13 +60,13 @@ prepare:
   top_features: null            # a whole number from 1
   # Drop samples with more zeros than this among the kept features.
   max_zeros_per_sample: null    # a whole number from 0
-  # How to even out depth; auto rarefies uneven counts, or levels with composition.
+  # How to even out sequencing depth. auto rarefies uneven counts, unless adjust.composition allows for depth.
   normalize: auto               # auto, rarefy, relative or none
-  # The same for the second table.
+  # How to even out the depth of input.second_table.
   normalize_second: none        # auto, rarefy, relative or none
   # Reads to draw per sample; auto keeps 90% of usable samples.
   rarefy_depth: auto            # auto or a whole number from 1
-  # Seeds rarefying, levelling, and the network's guilds, modules and layout.
+  # The seed of the random draws that even out depth, and of guilds, modules and layout.
   seed: 0                       # a whole number from 0
   # Drop features that are non-zero in fewer samples, or in a smaller share.
   min_prevalence: 0             # a whole number of samples, or a fraction up to 1.0
@@ -76,11 +76,11 @@ adjust:
   # composition: false          # true, false or auto; set by the preset
   # Compare only samples with the same labels: site, batch.
   groups: []                    # metadata columns
-  # Compare only samples with near numbers: age, pH.
+  # Compare only samples with similar values of these: age, pH.
   gradients: []                 # metadata columns
-  # Whose sample it is, where subjects or plots were sampled again. Turns on adjusted scores.
+  # The subject or plot of each sample, if they were sampled repeatedly. Turns on adjusted scores.
   subject: null                 # a metadata column
-  # When it was taken: allows for drift, and for each sample's likeness to the last. Turns on adjusted scores.
+  # The time of each sample, to allow for drift and autocorrelation. Turns on adjusted scores.
   time: null                    # a metadata column of numbers or dates
   # How many unmeasured causes to take out; auto, as many as are found. Turns on adjusted scores.
   factors: 0                    # auto or a whole number from 0

@@ -1,4 +1,4 @@
-"""Settings that were changed, but that others leave without effect."""
+"""Warn of settings that the user changed, but that have no effect in this run."""
 
 from operator import attrgetter
 
@@ -7,8 +7,11 @@ from .validation import list_settings
 
 
 def warn_of_idle_settings(config: Config, is_rarefied: bool) -> list[str]:
-    given, output = config.input, config.output
-    needs = {
+    """Return a warning for each changed setting whose condition is not met."""
+    given = config.input
+    output = config.output
+    # For each setting: whether it can have an effect, and the reason to give if it cannot.
+    conditions = {
         "prepare.rarefy_depth": (is_rarefied, "the table is not rarefied (prepare.normalize)"),
         "prepare.normalize_second": (given.second_table, "there is no input.second_table"),
         "compare.networks": (config.compare.column, "there is no compare.column"),
@@ -26,6 +29,6 @@ def warn_of_idle_settings(config: Config, is_rarefied: bool) -> list[str]:
     fields = list_settings()
     return [
         f"{key} has no effect, because {why}."
-        for key, (is_met, why) in needs.items()
+        for key, (is_met, why) in conditions.items()
         if not is_met and attrgetter(key)(config) != fields[key].default
     ]

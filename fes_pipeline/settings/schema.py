@@ -1,4 +1,8 @@
-"""The settings: the one place for their defaults, limits and help."""
+"""Every setting, with its default, its limits and its help.
+
+Each class is a section of a config. A setting's dotted key is its section and its name, such as
+scan.depth.
+"""
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -24,6 +28,7 @@ from .value_types import (
 
 
 def _setting(default: Any, description: str, takes: str = "") -> Any:
+    """Declare a setting. `takes` words its allowed values, unless its type lists them all."""
     return Field(default, description=description, json_schema_extra={"takes": takes})
 
 
@@ -32,16 +37,19 @@ Orientation = Literal["auto", "features_as_rows", "samples_as_rows"]
 Rank = Literal[
     "domain", "kingdom", "phylum", "class", "order", "family", "genus", "species", "strain"
 ]
-_FROM_0, _FROM_1 = "a whole number from 0", "a whole number from 1"
+_FROM_0 = "a whole number from 0"
+_FROM_1 = "a whole number from 1"
 _TAXA = "names at any rank and in any case, in which * stands for anything"
 
 
 class SettingsGroup(BaseModel):
+    """A group of settings, which refuses unknown names and cannot be changed."""
+
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     @model_validator(mode="before")
     @classmethod
-    def _tidy(cls, given: Any) -> Any:
+    def _accept_loose_spelling(cls, given: Any) -> Any:
         """Accept an empty section, and choices in any case."""
         if not isinstance(given, Mapping):
             return {} if given is None else given
@@ -55,6 +63,8 @@ class SettingsGroup(BaseModel):
 
 
 class LongColumns(BaseModel):
+    """The columns of a long table, which has a row for each value."""
+
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     feature: Text
@@ -63,6 +73,8 @@ class LongColumns(BaseModel):
 
 
 class MoreTable(SettingsGroup):
+    """An entry of input.more_tables."""
+
     table: LocalPath
     name: Text | None = None
     taxonomy: LocalPath | None = None
@@ -73,10 +85,13 @@ class MoreTable(SettingsGroup):
     @model_validator(mode="before")
     @classmethod
     def _from_path(cls, given: Any) -> Any:
+        """Accept a path alone."""
         return given if isinstance(given, Mapping | MoreTable) else {"table": given}
 
 
 class InputSettings(SettingsGroup):
+    """The files, and how to read them."""
+
     table: LocalPath | None = _setting(None, "The table of features and samples.", "a path")
     orientation: Orientation = _setting("auto", "What the rows of the table are.")
     blank: Literal["missing", "zero"] = _setting("missing", "What an empty cell means.")
@@ -112,9 +127,9 @@ class InputSettings(SettingsGroup):
         "all of {feature: OTU, sample: Sample, value: Abundance}",
     )
     taxonomy: LocalPath | None = _setting(None, "A separate table of feature lineages.", "a path")
-    taxonomy_label: Text | None = _setting(None, "Its sheet, in a workbook.", "text")
+    taxonomy_label: Text | None = _setting(None, "The taxonomy's sheet, in a workbook.", "text")
     metadata: LocalPath | None = _setting(None, "Sample metadata, matched by id.", "a path")
-    metadata_label: Text | None = _setting(None, "Its sheet, in a workbook.", "text")
+    metadata_label: Text | None = _setting(None, "The metadata's sheet, in a workbook.", "text")
     more_tables: Annotated[list[MoreTable], BeforeValidator(as_list)] = _setting(
         [],
         "Further tables of the same network, such as fungi or metabolites. A table's kind is auto, "
@@ -127,10 +142,12 @@ class InputSettings(SettingsGroup):
     second_table: LocalPath | None = _setting(
         None, "Test the table against this one, instead of all its own pairs.", "a path"
     )
-    second_label: Text | None = _setting(None, "Its sheet, label or object.", "text")
+    second_label: Text | None = _setting(None, "The second table's sheet, label or object.", "text")
 
 
 class PrepareSettings(SettingsGroup):
+    """Which samples and features to keep, and how to normalise them."""
+
     samples: dict[Text, Texts] = _setting(
         {},
         "Keep samples by their metadata, such as {body-site: gut}.",
@@ -160,16 +177,20 @@ class PrepareSettings(SettingsGroup):
         None, "Drop samples with more zeros than this among the kept features.", _FROM_0
     )
     normalize: Literal["auto", "rarefy", "relative", "none"] = _setting(
-        "auto", "How to even out depth; auto rarefies uneven counts, or levels with composition."
+        "auto",
+        "How to even out sequencing depth. auto rarefies uneven counts, unless adjust.composition "
+        "allows for depth.",
     )
     normalize_second: Literal["auto", "rarefy", "relative", "none"] = _setting(
-        "none", "The same for the second table."
+        "none", "How to even out the depth of input.second_table."
     )
     rarefy_depth: Auto | Positive = _setting(
         "auto", "Reads to draw per sample; auto keeps 90% of usable samples.", f"auto or {_FROM_1}"
     )
     seed: Count = _setting(
-        0, "Seeds rarefying, levelling, and the network's guilds, modules and layout.", _FROM_0
+        0,
+        "The seed of the random draws that even out depth, and of guilds, modules and layout.",
+        _FROM_0,
     )
     min_prevalence: CountOrShare = _setting(
         0,
@@ -179,6 +200,8 @@ class PrepareSettings(SettingsGroup):
 
 
 class AdjustSettings(SettingsGroup):
+    """The shared causes that should not count as a link between two features."""
+
     composition: bool | Auto = _setting(
         False,
         "Compare only samples of like depth and composition; auto, where the table allows.",
@@ -188,17 +211,18 @@ class AdjustSettings(SettingsGroup):
         [], "Compare only samples with the same labels: site, batch.", "metadata columns"
     )
     gradients: Names = _setting(
-        [], "Compare only samples with near numbers: age, pH.", "metadata columns"
+        [], "Compare only samples with similar values of these: age, pH.", "metadata columns"
     )
     subject: Text | None = _setting(
         None,
-        "Whose sample it is, where subjects or plots were sampled again. Turns on adjusted scores.",
+        "The subject or plot of each sample, if they were sampled repeatedly. Turns on adjusted "
+        "scores.",
         "a metadata column",
     )
     time: Text | None = _setting(
         None,
-        "When it was taken: allows for drift, and for each sample's likeness to the last. Turns on "
-        "adjusted scores.",
+        "The time of each sample, to allow for drift and autocorrelation. Turns on adjusted "
+        "scores.",
         "a metadata column of numbers or dates",
     )
     factors: Auto | Count = _setting(
@@ -210,6 +234,8 @@ class AdjustSettings(SettingsGroup):
 
 
 class ScanSettings(SettingsGroup):
+    """How each pair is tested."""
+
     splits: Literal["balanced", "ecdf", "range"] = _setting(
         "balanced", "How each feature is halved; ecdf is the paper's rule."
     )
@@ -244,11 +270,14 @@ class ScanSettings(SettingsGroup):
     @model_validator(mode="before")
     @classmethod
     def _imply_trend(cls, given: Any) -> Any:
+        """Turn the trend test on with adjusted scores, which only that test uses."""
         is_adjusted = isinstance(given, Mapping) and str(given.get("scores")).lower() == "adjusted"
         return {"trend": True, **given} if is_adjusted else given
 
 
 class CorrectionSettings(SettingsGroup):
+    """The correction for multiple testing, and the choice of direct edges."""
+
     method: Literal["bh", "by", "sidak", "bonferroni", "holm"] = _setting(
         "bh", "The correction across pairs."
     )
@@ -261,6 +290,8 @@ class CorrectionSettings(SettingsGroup):
 
 
 class CompareSettings(SettingsGroup):
+    """The comparison of groups of samples."""
+
     column: Text | None = _setting(
         None,
         "Compare the groups of samples that it names, such as treatments.",
@@ -279,10 +310,13 @@ class CompareSettings(SettingsGroup):
     )
 
     def has_networks(self, direct: bool) -> bool:
+        """Tell whether each group gets a network. `direct` is correction.direct."""
         return self.column is not None and (direct if self.networks == "auto" else self.networks)
 
 
 class ClusterSettings(SettingsGroup):
+    """Where the work is done."""
+
     kind: Literal["local", "slurm", "pbs", "sge", "lsf", "scheduler"] = _setting(
         "local", "Where the work runs."
     )
@@ -303,6 +337,8 @@ class ClusterSettings(SettingsGroup):
 
 
 class OutputSettings(SettingsGroup):
+    """What is written, and where."""
+
     dir: LocalPath = _setting(Path("results"), "The output folder.", "a path")
     keep: Literal["all", "significant"] = _setting("all", "Which tested pairs to store.")
     windows: Count = _setting(
@@ -317,7 +353,7 @@ class OutputSettings(SettingsGroup):
     report: bool = _setting(True, "Write report.html.", "true or false")
 
 
-# These add results to a run, and change none of its rows.
+# These add results to a run, and change nothing in its table of pairs.
 _ADDITIONS = ("scan.lags", "compare.networks", "compare.permutations")
 
 PRESETS: dict[str, dict[str, Any]] = {
@@ -332,23 +368,23 @@ PRESETS: dict[str, dict[str, Any]] = {
 
 
 def implied_settings(given: Mapping[str, Any]) -> dict[str, Any]:
-    """By dotted key, those that the preset or other settings choose, and that are not given."""
-    sections = {name: own for name, own in given.items() if isinstance(own, Mapping)}
+    """Return, by dotted key, what the preset or other settings choose and the user did not."""
+    sections = {name: section for name, section in given.items() if isinstance(section, Mapping)}
     implied = dict(PRESETS.get(str(given.get("preset")).lower(), {}))
     adjust = sections.get("adjust", {})
     has_factors = adjust.get("factors") not in (None, 0, "0")
     if has_factors or any(adjust.get(key) is not None for key in ("subject", "time")):
         implied["scan.scores"] = "adjusted"
-    if (
-        str(sections.get("scan", {}).get("scores", implied.get("scan.scores"))).lower()
-        == "adjusted"
-    ):
+    scores = sections.get("scan", {}).get("scores", implied.get("scan.scores"))
+    if str(scores).lower() == "adjusted":
         implied["adjust.composition"] = "auto"
-    named = {f"{name}.{key}" for name, own in sections.items() for key in own}
+    named = {f"{name}.{key}" for name, section in sections.items() for key in section}
     return {key: value for key, value in implied.items() if key not in named}
 
 
 class Config(SettingsGroup):
+    """All the settings of a run."""
+
     preset: Literal["scan", "network"] = _setting(
         "scan", "network turns on composition, trend, adjusted scores and direct, unless set."
     )
@@ -363,11 +399,11 @@ class Config(SettingsGroup):
     _implied: frozenset[str] = frozenset()
 
     def is_implied(self, key: str) -> bool:
-        """Whether the preset chose this setting, and not the user."""
+        """Tell whether the preset chose this setting, and not the user."""
         return key in self._implied
 
     def deciding_rows(self) -> dict[str, Any]:
-        """Return the settings that decide the scan's rows, by their dotted keys."""
+        """Return the settings on which the table of pairs depends, by their dotted keys."""
         settings = self.model_dump(mode="json")
         return {
             f"{section}.{name}": value
@@ -376,18 +412,20 @@ class Config(SettingsGroup):
             if f"{section}.{name}" not in _ADDITIONS
         }
 
-    def implying(self, keys: Iterable[str]) -> "Config":
+    def mark_implied(self, keys: Iterable[str]) -> "Config":
+        """Record the settings that the user did not choose, for `is_implied`."""
         self._implied = frozenset(keys)
         return self
 
     @model_validator(mode="before")
     @classmethod
     def _apply_preset(cls, given: Any) -> Any:
+        """Fill in the implied settings."""
         if not isinstance(given, Mapping):
             return given
         given = dict(given)
         for key, value in implied_settings(given).items():
             section, name = key.split(".")
-            if isinstance(own := given.get(section) or {}, Mapping):
-                given[section] = {name: value, **own}
+            if isinstance(chosen := given.get(section) or {}, Mapping):
+                given[section] = {name: value, **chosen}
         return given

@@ -1,4 +1,4 @@
-"""Build settings from what a user gave, and explain what is wrong."""
+"""Check the settings that a user gave, and explain the first that is wrong."""
 
 import difflib
 from typing import Any, TypeVar
@@ -11,15 +11,19 @@ from .schema import Config, SettingsGroup
 from .value_types import choices_of
 
 SomeSection = TypeVar("SomeSection", bound=SettingsGroup)
+# What other tools call prepare.collapse, and users may therefore try.
 _WORDS_FOR_COLLAPSE = ("rank", "level", "taxrank", "tax_glom", "glom", "agglomerate", "aggregate")
 
 
 class SettingError(InputError):
+    """A wrong setting. Its `key` lets the caller add the line of the config."""
+
     def __init__(self, key: str, message: str) -> None:
         super().__init__(message)
         self.key = key
 
     def __reduce__(self) -> tuple[Any, ...]:
+        """Let pickle rebuild the error, which takes two arguments."""
         return SettingError, (self.key, str(self))
 
 
@@ -29,14 +33,14 @@ def validate(model: type[SomeSection], given: Any) -> SomeSection:
         return model.model_validate(given)
     except ValidationError as failure:
         error = failure.errors()[0]
-    fields, path = list_settings(model), [str(part) for part in error["loc"]]
-    inside = next((key for key in (".".join(path[:2]), *path[:1]) if key in fields), "")
-    if error["type"] in ("extra_forbidden", "invalid_key") and not inside:
-        key = ".".join(path)
-        raise SettingError(key, f"Unknown setting {key}. {_suggest(key, model)}")
-    key = inside
+    fields = list_settings(model)
+    path = [str(part) for part in error["loc"]]
+    # The error may lie deep within a setting's value, as in input.long.feature.
+    key = next((key for key in (".".join(path[:2]), *path[:1]) if key in fields), "")
     if not key:
         key = ".".join(path)
+        if error["type"] in ("extra_forbidden", "invalid_key"):
+            raise SettingError(key, f"Unknown setting {key}. {_suggest(key, model)}")
         raise SettingError(key, f"{key or 'A config'} must hold settings written as `name: value`.")
     if error["type"] in ("missing", "extra_forbidden"):
         problem = "lacks" if error["type"] == "missing" else "has no"
@@ -50,7 +54,7 @@ def validate(model: type[SomeSection], given: Any) -> SomeSection:
 
 
 def list_settings(model: type[SettingsGroup] = Config) -> dict[str, FieldInfo]:
-    """Every setting by its dotted name."""
+    """Return every setting by its dotted key, such as scan.depth."""
     found: dict[str, FieldInfo] = {}
     for name, field in model.model_fields.items():
         if isinstance(field.default, SettingsGroup):
@@ -62,6 +66,7 @@ def list_settings(model: type[SettingsGroup] = Config) -> dict[str, FieldInfo]:
 
 
 def allowed_values(field: FieldInfo) -> str:
+    """Say in words what a setting takes, for errors, `fes init` and the docs."""
     assert isinstance(field.json_schema_extra, dict)
     if field.json_schema_extra["takes"]:
         return str(field.json_schema_extra["takes"])
@@ -70,14 +75,15 @@ def allowed_values(field: FieldInfo) -> str:
 
 
 def _suggest(key: str, model: type[SettingsGroup]) -> str:
+    """Name the setting that is most like an unknown one, or else all those of its section."""
     wanted = key.lower().replace("sheet", "label")
     if model is Config and wanted.split(".")[-1] in _WORDS_FOR_COLLAPSE:
         return "Did you mean prepare.collapse, which sums features by rank?"
 
     def likeness(known: str) -> float:
         whole = difflib.SequenceMatcher(None, wanted, known).ratio()
-        tail = difflib.SequenceMatcher(None, wanted.split(".")[-1], known.split(".")[-1])
-        return tail.ratio() + whole / 2
+        without_section = difflib.SequenceMatcher(None, wanted.split(".")[-1], known.split(".")[-1])
+        return without_section.ratio() + whole / 2
 
     names = [*model.model_fields, *list_settings(model)]
     best = max(names, key=likeness)

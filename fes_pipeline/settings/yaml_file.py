@@ -14,9 +14,10 @@ from .schema import PRESETS, Config, implied_settings
 from .validation import SettingError, allowed_values, list_settings, validate
 from .value_types import Unquoted
 
-MOST_BYTES = 2**20
-MOST_VALUES = 100_000
-_MOST_NESTING = 20
+# A real config is far below these limits. They stop YAML's aliases from filling the memory.
+_MAX_BYTES = 2**20
+_MAX_VALUES = 100_000
+_MAX_NESTING = 20
 _PATHS = ("input.table", "input.taxonomy", "input.metadata", "input.second_table", "output.dir")
 
 
@@ -27,7 +28,10 @@ def is_config_file(path: Path) -> bool:
 def load_config(
     source: Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
 ) -> Config:
-    """Settings from a YAML file, a table's path or a mapping, with dotted keys laid over them."""
+    """Load the settings from a YAML file, a table's path or a mapping.
+
+    `overrides` has the command line's settings by their dotted keys, and these win.
+    """
     overrides = overrides or {}
     lines: dict[str, int] = {}
     if isinstance(source, Mapping):
@@ -45,7 +49,8 @@ def load_config(
             raise InputError(f"{source}, line {lines[error.key]}: {error}") from None
         raise
     folder = source.parent if isinstance(source, Path) and is_config_file(source) else Path()
-    return _anchor_paths(config, folder, overrides).implying(implied_settings(given or {}))
+    config = _resolve_paths(config, folder, overrides)
+    return config.mark_implied(implied_settings(given or {}))
 
 
 def parse_overrides(assignments: Sequence[str]) -> dict[str, Any]:
@@ -56,14 +61,14 @@ def parse_overrides(assignments: Sequence[str]) -> dict[str, Any]:
         if not equals or not key:
             raise InputError(f"--set takes key=value, such as scan.depth=4, not {assignment!r}.")
         if text.startswith(("{", "[", '"', "'")):
-            overrides[key] = _Reader(f"--set {key}").read(text)
+            overrides[key] = _YamlReader(f"--set {key}").read(text)
         else:
             overrides[key] = _plain_value(text)
     return overrides
 
 
 def render_config(values: Mapping[str, Any] | None = None) -> str:
-    """A commented config with every default, except for the dotted keys in `values`."""
+    """Write a commented config, with `values` by their dotted keys and defaults for the rest."""
     values = values or {}
     adjust = {key: values.get(f"adjust.{key}") for key in ("subject", "time")}
     given = validate(Config, {"preset": values.get("preset", "scan"), "adjust": adjust})
@@ -73,36 +78,37 @@ def render_config(values: Mapping[str, Any] | None = None) -> str:
         section, _, name = key.rpartition(".")
         if section and f"{section}:" not in lines:
             lines += ["", f"{section}:"]
-        value, indent = values.get(key, by_preset.get(key, field.default)), "  " * bool(section)
-        # A setting that is given wins, so these must stay unset for --preset to work.
-        mark = "# " * (key in PRESETS["network"])
-        lines += [f"{indent}# {field.description}", f"{indent}{mark}{name}: {as_yaml(value)}"]
-        lines[-1] = (
-            f"{lines[-1]:<30}  # {allowed_values(field)}{'; set by the preset' * bool(mark)}"
-        )
+        indent = "  " if section else ""
+        assignment = f"{name}: {as_yaml(values.get(key, by_preset.get(key, field.default)))}"
+        remark = allowed_values(field)
+        if key in PRESETS["network"]:  # It is commented out, or it would overrule --preset.
+            assignment = f"# {assignment}"
+            remark += "; set by the preset"
+        lines += [f"{indent}# {field.description}", f"{indent + assignment:<30}  # {remark}"]
     return "\n".join(lines) + "\n"
 
 
 def as_yaml(value: Any) -> str:
+    """Write a value on one line, as it would stand in a config."""
+    # It is written within a list, since YAML ends a lone value with a line of dots.
     listed = [str(value) if isinstance(value, Path) else value]
-    return yaml.safe_dump(listed, **_ONE_LINE).strip()[1:-1]
-
-
-_ONE_LINE: dict[str, Any] = {"default_flow_style": True, "width": MOST_BYTES, "allow_unicode": True}
+    text = yaml.safe_dump(listed, default_flow_style=True, width=_MAX_BYTES, allow_unicode=True)
+    return text.strip()[1:-1]
 
 
 def _read_file(path: Path) -> tuple[Any, dict[str, int]]:
+    """Return a config's content, and the line of each dotted key."""
     try:
         with path.open("rb") as file:
-            content = file.read(MOST_BYTES + 1)
+            content = file.read(_MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"Cannot read the config {path}: {error.strerror}.") from error
-    if len(content) > MOST_BYTES:
-        raise InputError(f"{path} is over {MOST_BYTES:,} bytes, too large for a config.")
-    reader = _Reader(str(path))
+    if len(content) > _MAX_BYTES:
+        raise InputError(f"{path} is over {_MAX_BYTES:,} bytes, too large for a config.")
+    reader = _YamlReader(str(path))
     decoded = decode_text(content, str(path))
     given = reader.read(decoded.text)
-    if not str(given).isascii():  # Comments do not matter.
+    if not str(given).isascii():  # A doubtful encoding does no harm to the comments.
         for message in decoded.warnings:
             warnings.warn(message, stacklevel=2)
     return given, reader.lines
@@ -112,8 +118,8 @@ def _plain_value(text: str) -> Unquoted | None:
     return None if text in ("", "~", "null", "Null", "NULL") else Unquoted(text)
 
 
-class _Reader:
-    """Reads YAML with every scalar as text, so that `0.10` and `no` keep their spelling."""
+class _YamlReader:
+    """A reader of YAML that leaves every value as text, so `0.10` and `no` keep their spelling."""
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -133,34 +139,35 @@ class _Reader:
 
     def _value(self, node: yaml.Node, path: tuple[str, ...]) -> Any:
         self.n_values += 1
-        if self.n_values > MOST_VALUES or len(path) > _MOST_NESTING:
+        if self.n_values > _MAX_VALUES or len(path) > _MAX_NESTING:
             raise InputError(
-                f"{self.name} expands to over {MOST_VALUES:,} values or {_MOST_NESTING} levels. "
+                f"{self.name} expands to over {_MAX_VALUES:,} values or {_MAX_NESTING} levels. "
                 "Remove the aliases (*name) that repeat each other."
             )
         if isinstance(node, yaml.ScalarNode):
             return node.value if node.style else _plain_value(node.value)
         if isinstance(node, yaml.SequenceNode):
             return [self._value(item, (*path, "")) for item in node.value]
-        merged: dict[str, Any] = {}
-        own: dict[str, Any] = {}
+        inherited: dict[str, Any] = {}  # From YAML's merge key, `<<: *other`.
+        written: dict[str, Any] = {}
         for key, item in node.value:
             line = key.start_mark.line + 1
             if not isinstance(key, yaml.ScalarNode):
                 raise InputError(f"{self.name}, line {line}: a setting's name must be plain text.")
             name = ".".join((*path, key.value))
-            if key.value in own:
+            if key.value in written:
                 raise InputError(f"{self.name}, line {line}: {name} is set twice. Remove one.")
             self.lines[name] = line
             value = self._value(item, (*path, key.value))
             if key.value == "<<" and isinstance(value, dict):
-                merged |= value
+                inherited |= value
             else:
-                own[key.value] = value
-        return merged | own
+                written[key.value] = value
+        return inherited | written
 
 
 def _with_value(given: Any, path: list[str], value: Any) -> Any:
+    """Return a copy of the nested settings with one value set. `path` has its key's parts."""
     if not path:
         return value
     if given is not None and not isinstance(given, Mapping):
@@ -171,11 +178,11 @@ def _with_value(given: Any, path: list[str], value: Any) -> Any:
     return given | {path[0]: _with_value(given.get(path[0]), path[1:], value)}
 
 
-def _anchor_paths(config: Config, folder: Path, overrides: Mapping[str, Any]) -> Config:
-    """Paths in a file are relative to that file; those laid over it, to the working folder."""
+def _resolve_paths(config: Config, folder: Path, overrides: Mapping[str, Any]) -> Config:
+    """Take a config's paths from its folder, and the command line's from the working folder."""
     settings = config.model_dump(exclude_unset=True)
 
-    def anchor(value: Path | str, key: str) -> Path:
+    def resolve(value: Path | str, key: str) -> Path:
         section = key.split(".")[0]
         path = (Path() if {key, section} & {*overrides} else folder) / Path(value).expanduser()
         if section == "input" and not path.exists() and Path(value).exists():
@@ -189,13 +196,14 @@ def _anchor_paths(config: Config, folder: Path, overrides: Mapping[str, Any]) ->
         section, name = key.split(".")
         value = attrgetter(key)(config)
         if value is not None and (key in _PATHS or not _is_address(value)):
-            path = anchor(value, key)
+            path = resolve(value, key)
             settings.setdefault(section, {})[name] = path if key in _PATHS else str(path)
     for more in settings.get("input", {}).get("more_tables", ()):
         for name in filter(more.get, ("table", "taxonomy")):
-            more[name] = anchor(more[name], "input.more_tables")
+            more[name] = resolve(more[name], "input.more_tables")
     return Config.model_validate(settings)
 
 
 def _is_address(text: str) -> bool:
+    """Tell a scheduler's address, such as tcp://host:8786, from the path of a scheduler file."""
     return "://" in text or text.rpartition(":")[2].isdigit()
