@@ -34,7 +34,7 @@ class RunError(RuntimeError):
     --------
     >>> import numpy as np, pandas as pd, tempfile
     >>> from fes_pipeline import run
-    >>> x = np.linspace(-1, 1, 200)
+    >>> x = np.random.default_rng(0).uniform(-1, 1, 200)
     >>> table = pd.DataFrame({"x": x, "square": x**2}).add_prefix("sample_", axis=0)
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     try:

@@ -13,6 +13,7 @@ class Dropped(TypedDict):
     count: int
     reason: str
     ids: NotRequired[list[str]]
+    setting: NotRequired[str]  # The one that dropped these samples. Earlier releases lack it.
 
 
 class Merged(TypedDict):

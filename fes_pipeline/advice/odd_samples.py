@@ -1,4 +1,4 @@
-"""Samples that may not belong: copies, blanks and mock communities, and replicates of one visit.
+"""Warn of samples that may not belong, such as copies, blanks and replicates, and of lost groups.
 
 Nothing is dropped on a guess. Each warning has the flags that would do it.
 """
@@ -6,8 +6,6 @@ Nothing is dropped on a guess. Each warning has the flags that would do it.
 import json
 import re
 import shlex
-from collections.abc import Sequence
-from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -16,8 +14,10 @@ from ..errors import examples
 from ..method.adjust.composition import why_not_composition
 from ..method.adjust.confounding import Probe
 from ..prepare.design.covariates import Covariates
-from ..prepare.select.samples import match_samples
+from ..prepare.design.metadata import as_labels
+from ..prepare.select.samples import is_on_purpose
 from ..settings.yaml_file import as_yaml
+from ..summary import Dropped
 from ..tables.table import Table, flag_empty_samples, observed_sums
 from ..text.formatting import count_of, join_names
 
@@ -30,6 +30,7 @@ _FEWEST_VALUES, _MOST_FLAGS = 5, 12
 _N_FEATURES, _N_REFERENCES = 500, 400
 _UNLIKE = 0.3  # Of a usual sample's likeness to the nearest tenth of the others.
 _LEAST_SHARE = 0.1  # Of the features, in which replicates are alike.
+_FEWEST, _MOST_LABELS, _MOST_NAMED = 4, 30, 4
 
 
 def warn_of_odd_samples(
@@ -39,7 +40,7 @@ def warn_of_odd_samples(
     samples, warnings = np.array(table.samples, object), []
 
     def remedy(chosen: np.ndarray) -> str:
-        return f"add `{_flags_to_exclude(list(samples[chosen]), table.samples, excluded)}`."
+        return f"add `{_flags_to_exclude([*excluded, *samples[chosen]])}`."
 
     original = _find_originals(table)
     if len(copies := np.flatnonzero(original != np.arange(len(samples)))):
@@ -109,27 +110,11 @@ def _are_unlike_all(table: Table, strata: np.ndarray) -> np.ndarray:
     return is_unlike & ~is_usual[strata] & (is_unlike.mean() <= 0.1)
 
 
-def _flags_to_exclude(chosen: list[str], samples: list[str], excluded: Sequence[str]) -> str:
-    """By patterns, where those match no other sample."""
-    start, end = _shared_start(chosen), _shared_start([name[::-1] for name in chosen])[::-1]
-    stems = [*dict.fromkeys(re.sub(r"\d+$", "*", name) for name in chosen)]
-    patterns = next(
-        (
-            own
-            for own in ([f"{start}*"], [f"*{end}"], stems)
-            if len(own) < len(chosen) and match_samples(samples, own).sum() == len(chosen)
-        ),
-        chosen,
-    )
-    if len(patterns := [*excluded, *patterns]) > _MOST_FLAGS:
-        listed = json.dumps(patterns, ensure_ascii=False)  # Its quotes need no escape in a shell.
+def _flags_to_exclude(ids: list[str]) -> str:
+    if len(ids) > _MOST_FLAGS:
+        listed = json.dumps(ids, ensure_ascii=False)  # Its quotes need no escape in a shell.
         return "--set " + shlex.quote(f"prepare.exclude_samples={listed}")
-    return " ".join(f"--exclude-sample {shlex.quote(pattern)}" for pattern in patterns)
-
-
-def _shared_start(names: list[str]) -> str:
-    same = takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
-    return "".join(letters[0] for letters in same)
+    return " ".join(f"--exclude-sample {shlex.quote(sample)}" for sample in ids)
 
 
 def warn_of_replicates(probe: Probe, covariates: Covariates) -> list[str]:
@@ -151,3 +136,33 @@ def warn_of_replicates(probe: Probe, covariates: Covariates) -> list[str]:
         f"{examples(labels.index[visits == sizes.argmax()], 2)} do, and seem to be replicates. "
         f"Counted apart, they make false edges. To sum them, add `--set {setting}`."
     ]
+
+
+def warn_of_lost_groups(
+    metadata: pd.DataFrame | None, kept: list[str], dropped: list[Dropped], used: list[str]
+) -> list[str]:
+    """Of any column of labels, the `used` ones first. One that repeats another is not named."""
+    lost = {
+        sample: drop["reason"]
+        for drop in dropped
+        if not is_on_purpose(drop)
+        for sample in drop.get("ids", ())
+    }
+    if metadata is None or not lost:
+        return []
+    samples = metadata.index.intersection([*kept, *lost])
+    is_lost, named, warnings = samples.isin(list(lost)), set[str](), []
+    for name, cells in sorted(metadata.loc[samples].items(), key=lambda own: own[0] not in used):
+        labels = as_labels(cells)
+        if labels.nunique() > _MOST_LABELS:
+            continue
+        for label, own in pd.Series(is_lost, samples).groupby(labels):
+            ids = own.index[own]
+            if len(own) >= _FEWEST and own.mean() > 0.5 and not named.issuperset(ids):
+                named.update(ids)
+                why = pd.Series([lost[sample] for sample in ids]).mode()[0]
+                warnings.append(
+                    f"{len(ids):,} of the {len(own):,} samples whose {str(name)[:60]} is "
+                    f"{label[:60]!r} were dropped ({why}), so the results say little of that group."
+                )
+    return warnings[:_MOST_NAMED]

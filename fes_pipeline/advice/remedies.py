@@ -1,4 +1,4 @@
-"""The flags that would adjust for a column, tried on the study before they are advised."""
+"""The flags that would adjust for a column, and what adjusting would cost the variables."""
 
 import shlex
 from dataclasses import dataclass, replace
@@ -7,17 +7,23 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..method.adjust.design import Design, renumber
+from ..method.adjust.posterior import rank_scores
+from ..method.blocks import Blocks
 from ..method.groups import FEWEST_SAMPLES
+from ..method.linear_algebra import Regression
 from ..method.trend.statistic import count_uncommon
 from ..prepare.adjust.blocking import LEAST_DOF
 from ..prepare.design.covariates import Covariates
 from ..prepare.design.groups import design_each_group
 from ..prepare.select.merging import tells_apart
 from ..settings.yaml_file import as_yaml
+from ..text.formatting import join_names
 from .column_kinds import Column, Kind
 
 _ADJUSTED = "--set scan.scores=adjusted"
 _LEAST_BLOCKED = 25  # Samples to a group, from which ranks within blocks do well.
+_MOST = 0.5  # Of a variable's variance.
 
 
 @dataclass(frozen=True)
@@ -110,3 +116,43 @@ class Trial:
         setting = shlex.quote(f"prepare.merge_samples={as_yaml(column.name)}")
         needs_scores = not self.is_adjusted and not merged._fits_blocks()
         return " ".join([f"--set {setting}", *[_ADJUSTED] * needs_scores])
+
+
+def find_taken(variables: pd.DataFrame, covariates: Covariates) -> dict[str, float]:
+    """The variables that lose most of their variance, with that share. Samples are rows."""
+    kept = np.flatnonzero(~covariates.lacking())
+    if variables.empty or not covariates.columns() or not len(kept):
+        return {}
+    scores = rank_scores(variables.to_numpy(float)[kept].T)
+    total = np.nansum((scores - np.nanmean(scores, axis=1, keepdims=True)) ** 2, axis=1)
+    taken = 1 - _sum_residuals(scores, covariates.take(kept).design()) / np.maximum(total, 1e-9)
+    return {
+        name: round(float(share), 2)
+        for name, share, own in zip(variables, taken, total, strict=True)
+        if share > _MOST and own > 0
+    }
+
+
+def _sum_residuals(scores: np.ndarray, design: Design) -> np.ndarray:
+    squares = np.zeros(len(scores))
+    for members in (np.flatnonzero(design.cohorts == k) for k in np.unique(design.cohorts)):
+        strata = Blocks.of_numbers(renumber(design.strata[members]))
+        members = members[strata.order]
+        left = Regression.on(design.terms(members), strata.bounds).residuals(scores[:, members])
+        squares += np.nansum(left**2, axis=1)
+    return squares
+
+
+def describe_taken(taken: dict[str, float]) -> str:
+    return join_names([f"{share:.0%} of the variance of {name!r}" for name, share in taken.items()])
+
+
+def warn_of_taken(variables: pd.DataFrame, covariates: Covariates) -> list[str]:
+    if not (taken := find_taken(variables, covariates)):
+        return []
+    names = join_names([str(column.name) for _, column in covariates.columns()])
+    return [
+        f"Adjusting for {names} takes {describe_taken(taken)}, so few links can be found with what "
+        "is left. They are those among samples that are alike in all of that. For every feature "
+        "that follows a variable, adjust for less, in another folder (-o)."
+    ]

@@ -6,24 +6,26 @@ import numpy as np
 import pandas as pd
 
 from ..method.adjust.composition import why_not_composition
+from ..prepare.adjust.blocking import Blocking, list_uncut_gradients
+from ..prepare.design.covariates import USE_ADJUSTED, Covariates
 from ..prepare.design.groups import number_groups
 from ..prepare.select.joining import warn_of_idle_parts
 from ..prepare.select.samples import take_samples
 from ..prepare.study import Sources, Study
-from .cautions import warn_of_few_samples, warn_of_missing, warn_of_weak_design
-from .confounders import choose_commonest, make_probe, warn_of_table_composition
-from .lost_groups import warn_of_lost_groups
-from .odd_samples import warn_of_odd_samples, warn_of_replicates
-from .remedies import Trial
+from ..readers.inputs import Inputs
+from .composition import choose_commonest, make_probe, warn_of_table_composition
+from .odd_samples import warn_of_lost_groups, warn_of_odd_samples, warn_of_replicates
+from .remedies import Trial, warn_of_taken
 from .unadjusted import Advice, advise
-from .variable_shares import warn_of_taken
+
+_FEW_SAMPLES = 50
 
 
 def review(study: Study, sources: Sources, excluded: list[str]) -> Advice:
     """`excluded` has the patterns of the samples that the user left out."""
     advice = _advise_on_metadata(study, sources)
     warnings = [
-        *warn_of_missing(sources.inputs),
+        *_warn_of_missing(sources.inputs),
         *study.warnings,
         *_warn_of_design(study, sources),
         *_warn_of_samples(study, sources, excluded),
@@ -62,29 +64,83 @@ def _warn_of_design(study: Study, sources: Sources) -> list[str]:
         warnings += warn_of_table_composition(first_table, screened, screen.blocks, screen.rules)
     warnings += warn_of_weak_design(study.covariates, blocking)
     warnings += warn_of_taken(sources.variables, study.covariates)
-    if parts := sources.selected.selection.parts:
+    if parts := sources.selection.parts:
         is_varied = screen.scores.is_varied() if screen.scores else np.ones(screen.sizes[0], bool)
         warnings += warn_of_idle_parts(study.features, parts, is_varied)
     return warnings
 
 
 def _warn_of_samples(study: Study, sources: Sources, excluded: list[str]) -> list[str]:
-    selected = sources.selected
     warnings = []
     if not study.merged:
         # The table is taken as it was read, since rarefying would make copies differ.
-        places = pd.Index(selected.first.samples).get_indexer(study.samples)
+        places = pd.Index(sources.raw_table.samples).get_indexer(study.samples)
         cohorts = replace(study.covariates, groups=study.covariates.cohorts()).design().cells
         metadata = _metadata_of_samples(study, sources)
         warnings += warn_of_odd_samples(
-            take_samples(selected.first, places), metadata, cohorts, excluded
+            take_samples(sources.raw_table, places), metadata, cohorts, excluded
         )
     used = list(study.covariates.groups)
     return warnings + warn_of_lost_groups(
-        selected.metadata, study.samples, selected.selection.dropped, used
+        sources.selection.metadata, study.samples, sources.selection.dropped, used
     )
 
 
 def _metadata_of_samples(study: Study, sources: Sources) -> pd.DataFrame | None:
-    metadata = sources.selected.metadata
+    metadata = sources.selection.metadata
     return None if metadata is None else metadata.reindex(study.samples)
+
+
+def warn_of_weak_design(covariates: Covariates, blocking: Blocking) -> list[str]:
+    found = [
+        f"The gradient {name!r} is hardly adjusted for, or not at all: the groups are too small to "
+        f"be cut into blocks along it. {USE_ADJUSTED}, which works in small groups."
+        for name in list_uncut_gradients(covariates, blocking)
+    ]
+    design = blocking.design
+    if design.times is not None and np.ptp(design.times) and not design.has_series():
+        found.append(
+            f"No subject or group has two different values of {covariates.time.columns[0]!r}, so "
+            "there is no series, and the time adds nothing."
+        )
+    n_alone = np.count_nonzero(np.bincount(design.strata) == 1)
+    if covariates.subject is not None and 2 * n_alone > len(design.strata):
+        found.append(
+            f"{n_alone:,} of {len(design.strata):,} samples are the only one of their "
+            f"{covariates.subject}, and add nothing to links within subjects. To use them, sum "
+            "each subject's samples with prepare.merge_samples instead."
+        )
+    return found
+
+
+def warn_of_few_samples(n_samples: int, has_trend: bool) -> list[str]:
+    if n_samples >= _FEW_SAMPLES:
+        return []
+    return [
+        f"With only {n_samples} samples, little but a strong trend can be found, so a pair "
+        "without an edge may well be dependent. Shapes take a hundred samples or more."
+        + " scan.trend: true finds several times as many edges."
+        * (not has_trend)
+    ]
+
+
+def _warn_of_missing(inputs: Inputs) -> list[str]:
+    names = ["table", "second table"]
+    if inputs.kinds:  # Several tables form one network.
+        names = [f"table {path}" for path in inputs.paths]
+    warnings = []
+    for table, name in zip(inputs.tables, names, strict=False):
+        if not table.n_missing:
+            continue
+        warning = (
+            f"The {name} has {table.n_missing:,} missing values; each pair uses the samples "
+            "that have both of its features."
+        )
+        could_be_zeros = table is inputs.table and inputs.settings.blank == "missing"
+        if could_be_zeros and not (table.values.data < 0).any():
+            warning += (
+                " If they mean no reads, set input.blank: zero for empty cells, or "
+                "input.recode: {NA: 0} for cells that say NA."
+            )
+        warnings.append(warning)
+    return warnings

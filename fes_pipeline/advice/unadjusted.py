@@ -10,8 +10,7 @@ import pandas as pd
 from ..errors import examples
 from ..method.adjust.confounding import Following, Probe
 from .column_kinds import Column, Kind, classify
-from .remedies import Trial
-from .variable_shares import describe_taken, find_taken
+from .remedies import Trial, describe_taken, find_taken
 
 _LEAST_SHARE, _MAJOR_SHARE = 0.1, 0.2  # Of the features: to be named, and to be warned of.
 _MOST_NAMED = 5

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import ArrayLike
 
-from ..advice.confounders import probe_rows, warn_of_composition
+from ..advice.composition import thin_out_rows, warn_of_composition
 from ..analyses.pairs.columns import name_causes, pair_columns
 from ..analyses.pairs.in_memory import judge_in_memory, scan_in_memory
 from ..errors import InputError, examples
@@ -16,11 +16,17 @@ from ..method.adjust.composition import FEWEST_FEATURES
 from ..method.correction import adjust, find_distinct
 from ..method.pairs import Verdicts
 from ..prepare.screens import Screen
+from ..prepare.steps import prepare_arrays
 from ..settings.schema import AdjustSettings, ClusterSettings, CorrectionSettings, OutputSettings
 from ..settings.validation import validate
 from ..threads import count_cores, using_threads
-from .arguments import as_numbers, check_scan_settings, match_by_index, match_covariates
-from .frames import prepare_frames
+from .arguments import (
+    as_numbers,
+    check_scan_settings,
+    match_by_index,
+    match_covariates,
+    warn_of_preparation,
+)
 
 
 def screen(
@@ -102,41 +108,57 @@ def screen(
     keeps_all = validate(OutputSettings, {"keep": keep}).keep == "all"
     if composition is None:
         composition = "auto" if scan_settings.scores == "adjusted" else False
-    wanted = validate(AdjustSettings, {"composition": composition, "factors": factors})
+    adjustments = validate(AdjustSettings, {"composition": composition, "factors": factors})
     threads = validate(ClusterSettings, {"workers": "auto" if workers is None else workers}).workers
-    names, tables, index = _read_frames(frame, other)
-    covariates, kept = match_covariates(index, tables[0].shape[1], groups, gradients, subject, time)
-    if len(kept) < tables[0].shape[1]:
-        tables, index = [table[:, kept] for table in tables], None if index is None else index[kept]
-    ready, has_composition = prepare_frames(
-        tables, names, index, covariates, wanted, scan_settings, correction.direct
+
+    names, arrays, index = _read_frames(frame, other)
+    n_samples = arrays[0].shape[1]
+    covariates, kept = match_covariates(index, n_samples, groups, gradients, subject, time)
+    if len(kept) < n_samples:
+        arrays = [values[:, kept] for values in arrays]
+        index = None if index is None else index[kept]
+    prepared = prepare_arrays(
+        arrays, names, index, covariates, adjustments, scan_settings, correction.direct
     )
+    warn_of_preparation(prepared, covariates)
 
     n_threads = count_cores() if threads == "auto" else threads
     with using_threads(n_threads):
-        pairs, counts, all_have_windows = scan_in_memory(
-            ready, 1 if keeps_all else correction.alpha, n_threads
-        )
+        result, n_tested = _test_pairs(prepared.screen, names, correction, keeps_all, n_threads)
+    if not any(prepared.blocking.kinds) and result.significant.any():
+        _warn_of_composition(prepared.screen, n_tested)
+    return result
+
+
+def _test_pairs(
+    screen: Screen,
+    names: list[str],
+    correction: CorrectionSettings,
+    keeps_all: bool,
+    n_threads: int,
+) -> tuple[pd.DataFrame, int]:
+    """Return the table of pairs, and the number of pairs that were tested."""
+    largest_p = 1 if keeps_all else correction.alpha
+    pairs, counts, all_have_windows = scan_in_memory(screen, largest_p, n_threads)
     n_tested = int(counts.sum())
     distinct = find_distinct(pairs.log10_p)
     p_adjusted = adjust(distinct, correction.method, n_tested)[distinct.place]
     p_value = (10.0**distinct.log10_p)[distinct.place]
     if not keeps_all:
-        kept = np.flatnonzero(p_adjusted <= correction.alpha)
-        pairs, p_adjusted, p_value = pairs.select(kept), p_adjusted[kept], p_value[kept]
+        significant = np.flatnonzero(p_adjusted <= correction.alpha)
+        pairs = pairs.select(significant)
+        p_adjusted = p_adjusted[significant]
+        p_value = p_value[significant]
     verdicts = Verdicts.of(p_adjusted, correction.alpha)
     if correction.direct:
-        with using_threads(n_threads):
-            verdicts = judge_in_memory(ready, pairs, verdicts, n_threads)
-    if not has_composition and verdicts.significant.any():
-        _warn_of_composition(ready, n_tested)
+        verdicts = judge_in_memory(screen, pairs, verdicts, n_threads)
     labels = pd.Series(names).array
     columns = {"feature_a": labels.take(pairs.a), "feature_b": labels.take(pairs.b)}
     columns |= pair_columns(pairs, verdicts, p_value, all_have_windows)
     if verdicts.explained_by is not None:
         places, causes = name_causes(verdicts.explained_by, pa.array(names, pa.string()))
         columns["explained_by"] = causes.take(pa.array(places, mask=places < 0)).to_pandas()
-    return pd.DataFrame(columns, copy=False)
+    return pd.DataFrame(columns, copy=False), n_tested
 
 
 def _read_frames(frame: Any, other: Any) -> tuple[list[str], list[np.ndarray], pd.Index | None]:
@@ -145,21 +167,24 @@ def _read_frames(frame: Any, other: Any) -> tuple[list[str], list[np.ndarray], p
     if other is not None:
         matched = match_by_index(frames["frame"], _as_frame(other, "other"), ("frame", "other"))
         frames = dict(zip(("frame", "other"), matched, strict=True))
-    names = [name for label, columns in frames.items() for name in _names(columns, label)]
-    tables = [as_numbers(columns, label, dimensions=2).T for label, columns in frames.items()]
-    if len(names) < 2 or not all(map(len, tables)):
+    names = [name for label, columns in frames.items() for name in _list_columns(columns, label)]
+    arrays = [as_numbers(columns, label, dimensions=2).T for label, columns in frames.items()]
+    if len(names) < 2 or not all(map(len, arrays)):
         raise InputError("There is no pair to test: screen needs at least two columns.")
     is_indexed = isinstance(frame, pd.DataFrame | pd.Series)
-    return names, tables, frames["frame"].index if is_indexed else None
+    return names, arrays, frames["frame"].index if is_indexed else None
 
 
 def _warn_of_composition(screen: Screen, n_pairs: int) -> None:
-    tables, blocks, rules = screen.as_tables(screen.values), screen.blocks, screen.rules
+    """Warn if a table looks like abundances whose depth or composition makes edges."""
+    tables = screen.as_tables(screen.values)
+    blocks = screen.blocks
+    rules = screen.rules
     if len(tables[0]) < FEWEST_FEATURES or np.any(tables[0] < 0):
         return
     present = (np.count_nonzero(table, axis=1) >= rules.min_margin for table in tables)
     values, *partners = (
-        table[probe_rows(np.flatnonzero(chosen), table.shape[1])]
+        table[thin_out_rows(np.flatnonzero(chosen), table.shape[1])]
         for table, chosen in zip(tables, present, strict=True)
     )
     if evidence := warn_of_composition(
@@ -177,7 +202,7 @@ def _as_frame(values: Any, name: str) -> pd.DataFrame:
     return pd.DataFrame(as_numbers(values, name, dimensions=2))
 
 
-def _names(frame: pd.DataFrame, name: str) -> pd.Index:
+def _list_columns(frame: pd.DataFrame, name: str) -> pd.Index:
     names = pd.Index([str(column) for column in frame.columns])
     if names.has_duplicates:
         twice = examples(names[names.duplicated()])

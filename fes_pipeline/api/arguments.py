@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..advice.review import warn_of_weak_design
 from ..errors import InputError, examples
 from ..prepare.design.covariates import Covariates
 from ..prepare.design.times import as_times, in_days
+from ..prepare.steps import PreparedArrays
 from ..settings.schema import ScanSettings
 from ..settings.validation import validate
 
@@ -156,3 +158,19 @@ def _as_rows(given: Any, name: str, index: pd.Index | None, n_samples: int) -> p
     if len(rows) != n_samples:
         raise InputError(f"{name} has {len(rows)} values, and there are {n_samples} samples.")
     return rows.reset_index(drop=True)
+
+
+def warn_of_preparation(prepared: PreparedArrays, given: Covariates) -> None:
+    """Warn of what preparing left out, or could not adjust for."""
+    messages = []
+    if prepared.why_no_composition:
+        messages.append(f"Composition is not adjusted for: {prepared.why_no_composition}.")
+    # The covariates' index has each sample's row in the caller's frame.
+    shallow_rows = given.groups.index.difference(prepared.covariates.groups.index)
+    if len(shallow_rows):
+        messages.append(
+            f"Left out {len(shallow_rows)} samples with under a tenth of the median total, "
+            f"in rows {examples(shallow_rows)}."
+        )
+    for message in messages + warn_of_weak_design(prepared.covariates, prepared.blocking):
+        warnings.warn(message, stacklevel=3)

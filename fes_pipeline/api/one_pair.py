@@ -1,6 +1,5 @@
 """Test one pair of variables: `scan` and `scan_table`."""
 
-import warnings
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -8,18 +7,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..advice.cautions import warn_of_weak_design
 from ..errors import InputError
-from ..method.adjust.scores import ScoreUse
 from ..method.blocks import Blocks
 from ..method.pair_scan import PairScan, scan_counts, scan_samples
 from ..method.scan.rules import MAX_SAMPLES, Rules, resolve_rules
 from ..method.scan.sampler import whole_counts
-from ..method.trend.statistic import count_uncommon
-from ..prepare.adjust.blocking import form_blocks, require_dof
-from ..settings.schema import ScanSettings
-from .arguments import as_numbers, check_scan_settings, match_by_index, match_covariates
-from .frames import as_table
+from ..prepare.steps import prepare_arrays
+from ..settings.schema import AdjustSettings, ScanSettings
+from .arguments import (
+    as_numbers,
+    check_scan_settings,
+    match_by_index,
+    match_covariates,
+    warn_of_preparation,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,7 +52,7 @@ class ScanResult:
         self._scanned = scanned
         self._names = names
         self.log10_pvalue = scanned.log10_p
-        # The power of an array can differ from a number's in the last bit, and `screen` has arrays.
+        # `screen` takes the power of an array, which can differ from a number's in the last bit.
         self.pvalue = float((10.0 ** np.array([scanned.log10_p]))[0])
 
     @cached_property
@@ -135,25 +136,26 @@ def scan(
     if isinstance(x, pd.Series) and isinstance(y, pd.Series):
         x, y = match_by_index(x, y, ("x", "y"))
     index = next((values.index for values in (x, y) if isinstance(values, pd.Series)), None)
-    x, y = as_numbers(x, "x", dimensions=1), as_numbers(y, "y", dimensions=1)
+    x = as_numbers(x, "x", dimensions=1)
+    y = as_numbers(y, "y", dimensions=1)
     if len(x) != len(y):
         raise InputError(f"x has {len(x)} values and y has {len(y)}; each sample needs both.")
-    is_adjusted = _check_settings(settings)[0].scores == "adjusted"
-    if groups is None and gradients is None and not is_adjusted:
+    scan_settings = _check_settings(settings)[0]
+    if groups is None and gradients is None and scan_settings.scores == "ranks":
+        # There is nothing to prepare, and callers may loop over many such pairs.
         rules = _rules_for_pair(settings, len(x))
         return ScanResult(scan_samples(x, y, rules, Blocks.single(len(x))), names)
     covariates, kept = match_covariates(index, len(x), groups, gradients)
-    covariates.require_fit(2, is_adjusted)
-    values, rules = np.array([x[kept], y[kept]]), _rules_for_pair(settings, len(kept))
-    tables = [as_table(values, list(names), None)] if is_adjusted else []
-    use = ScoreUse.TREND if is_adjusted else None
-    blocking = form_blocks(tables, covariates.design(), [None], [False], 0, use)
-    for message in warn_of_weak_design(covariates, blocking):
-        warnings.warn(message, stacklevel=2)
-    scores = blocking.score(tables, [np.arange(2)])
-    require_dof(scores)
-    scores = scores and scores.only_where(count_uncommon(values) >= rules.min_margin)
-    return ScanResult(scan_samples(values[0], values[1], rules, blocking.blocks, scores), names)
+    values = np.array([x[kept], y[kept]])
+    adjust = AdjustSettings(composition=False)
+    prepared = prepare_arrays(
+        [values], list(names), None, covariates, adjust, scan_settings, is_one_pair=True
+    )
+    warn_of_preparation(prepared, covariates)
+    rules = _rules_for_pair(settings, len(kept))
+    pair = prepared.screen
+    scanned = scan_samples(pair.values[0], pair.values[1], rules, pair.blocks, pair.scores)
+    return ScanResult(scanned, names)
 
 
 def scan_table(counts: ArrayLike, **settings: Any) -> ScanResult:

@@ -15,8 +15,8 @@ from typing import TYPE_CHECKING, cast
 import pandas as pd
 
 from ..errors import InputError
+from ..prepare.design.covariates import number_series
 from ..prepare.design.groups import number_groups
-from ..prepare.design.series import number_series
 from ..readers.inputs import Frames
 from ..settings.schema import Config
 from ..store.atomic_files import read_json, replacing, write_json

@@ -12,9 +12,8 @@ from ..advice.review import review
 from ..advice.unadjusted import Advice
 from ..errors import InputError
 from ..kernel.tiling import Tiling, plan_tiles
-from ..prepare.adjust.adjustment import LEVEL
-from ..prepare.circumstances import explaining_circumstances
-from ..prepare.steps import prepare
+from ..prepare.adjust.normalization import LEVEL
+from ..prepare.steps import explaining_circumstances, prepare
 from ..prepare.study import Study
 from ..readers.inputs import Frames, Inputs, describe_table, read_inputs
 from ..settings.idle import warn_of_idle_settings
@@ -51,7 +50,7 @@ class RunPlan:
         """The lowest version of the folder's format that can hold this run."""
         study = self.study
         versions = [1, *(planned.format_version for planned in self.planned.values())]
-        is_adjusted = len(study.screen.blocks.sizes) > 1 or any(study.adjustment.normalised.kinds)
+        is_adjusted = len(study.screen.blocks.sizes) > 1 or any(study.normalised.kinds)
         if is_adjusted or study.screen.rules.trend:
             versions.append(2)
         if study.screen.scores or study.parts:
@@ -92,7 +91,7 @@ class RunPlan:
             "the adjusted scores": digest_scores(scores) if scores and scores.are_tested else None,
             "the tiling": digest([(tile.name, tile.n_pairs) for tile in self.tiling.tiles]),
         }
-        identity["adjust.composition"] = self.study.adjustment.normalised.kinds[0] is not None
+        identity["adjust.composition"] = self.study.normalised.kinds[0] is not None
         for planned in self.planned.values():
             identity |= planned.identity
         return identity
@@ -100,7 +99,7 @@ class RunPlan:
     def _resolve_settings(self) -> dict[str, Any]:
         """Return the settings, with what `auto` turned out to mean."""
         settings = self.config.model_dump(mode="json")
-        methods, kinds, _ = self.study.adjustment.normalised
+        methods, kinds, _ = self.study.normalised
         settings["scan"]["depth"] = _depth_as_set(self.config, self.study)
         settings["scan"]["max_resolution"] = self.study.screen.rules.max_resolution
         keys = ["normalize"] if self.study.parts else ["normalize", "normalize_second"]
@@ -135,7 +134,7 @@ def plan_from_inputs(
         sources = prepare(inputs, *sections, config.correction.direct, may_split)
         study = sources.study
         advice = review(study, sources, config.prepare.exclude_samples)
-        is_rarefied = study.adjustment.normalised.methods[0]["method"] == "rarefy"
+        is_rarefied = study.normalised.methods[0]["method"] == "rarefy"
         warnings = advice.warnings + warn_of_idle_settings(config, is_rarefied)
         plan = RunPlan(
             config=config,

@@ -11,13 +11,14 @@ from scipy.sparse import csr_array
 
 from ..method.families import Families
 from ..readers.inputs import Inputs
-from ..summary import Dropped, Merged, Summary, TablePart, TimeSpan
-from .adjust.adjustment import Adjustment
+from ..summary import Adjusted, Dropped, Merged, Summary, TablePart, TimeSpan
+from ..tables.table import Table
+from .adjust.blocking import Blocked, Recipe
 from .adjust.factoring import Factoring
-from .adjust.recipe import Blocked, Recipe
+from .adjust.normalization import Normalised
 from .design.covariates import Covariates
 from .screens import Screen
-from .select.selecting import Selected
+from .select.samples import Selection
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,9 @@ class Study:
     samples: list[str]
     covariates: Covariates
     groups: pd.Series | None  # Each sample's compared group, as a categorical.
-    adjustment: Adjustment
+    normalised: Normalised
+    idle: list[str]  # What was to be adjusted for, but to little or no effect.
+    has_series: bool
     taxa: list[list[str]]  # For each table, the taxa that it was summed into, commonest first.
     collapsed: list[int | None]  # For each table, its number of features after that.
     merged: Merged | None  # How replicates were summed.
@@ -59,7 +62,7 @@ class Study:
         return np.rint(np.inner(observed_shares, observed_shares)).astype(int)
 
     def describe(self) -> Summary:
-        """Return its part of run.json."""
+        """Return the study's part of run.json."""
         screen = self.screen
         facts = {
             "tables": self.parts or None,
@@ -67,8 +70,8 @@ class Study:
             "commonest_taxa": [taxa[:3] for taxa in self.taxa] if any(self.taxa) else None,
             "merged": self.merged,
             "time": self.time,
-            "normalization": self.adjustment.normalised.methods,
-            "adjustment": self.adjustment.describe(screen, self.samples),
+            "normalization": self.normalised.methods,
+            "adjustment": self._describe_adjustment(),
             "dropped": self.dropped,
             "n_samples": len(self.samples),
             "n_features": screen.values.shape[0],
@@ -76,6 +79,25 @@ class Study:
             "n_pair_samples": int(self.shared_samples[0, -1 if screen.n_second else 0]),
         }
         return cast(Summary, {key: value for key, value in facts.items() if value is not None})
+
+    def _describe_adjustment(self) -> Adjusted:
+        blocks = self.screen.blocks
+        is_alone = blocks.sizes[blocks.numbers()] == 1
+        described: Adjusted = {
+            "composition": self.normalised.kinds,
+            "composition_off": self.normalised.why_off,
+            "n_blocks": len(blocks.sizes),
+            "smallest_block": int(blocks.sizes.min()),
+            "largest_block": int(blocks.sizes.max()),
+            "alone": [self.samples[place] for place in np.flatnonzero(is_alone)],
+        }
+        if self.has_series:
+            described["has_series"] = True
+        if self.idle:
+            described["idle"] = self.idle
+        if self.screen.scores:
+            described["scores"] = self.screen.scores.layout()._asdict()
+        return described
 
 
 @dataclass(frozen=True)
@@ -87,11 +109,12 @@ class Sources:
 
     study: Study
     inputs: Inputs
-    selected: Selected
+    selection: Selection
+    raw_table: Table  # The first table, before it was normalised.
     recipe: Recipe
     blocked: Blocked
     kept: list[np.ndarray]  # For each table, the rows that are screened.
-    tested: csr_array  # Those rows, stacked.
+    tested: csr_array  # Those rows of `blocked.tested`, stacked.
     variables: pd.DataFrame  # The metadata columns that are nodes, with a row for each sample.
     factoring: Factoring | None
     has_group_networks: bool  # Whether each compared group is to be screened on its own.

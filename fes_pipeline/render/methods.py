@@ -1,15 +1,12 @@
 """Write the methods paragraph of a run, which a user can paste into a paper."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
-from ..summary import Summary, has_adjusted_scores, has_series
+from ..summary import Dropped, Summary, has_adjusted_scores, has_series
 from ..text.formatting import count_of, join_names
 from .preparation import describe_blocks, describe_normalization, is_adjusted, list_adjustments
 from .section import Section, applying
-
-_SETTING = re.compile(r" \((prepare|adjust|compare)\.\w+\)$")
 
 
 def list_methods(summary: Summary, sections: Sequence[Section]) -> list[str]:
@@ -74,13 +71,20 @@ def _describe_samples(summary: Summary) -> list[str]:
             f"{merged['n_after']:,} samples of {merged['n_before']:,}."
         )
     reasons = [
-        f"{drop['count']:,} ({_SETTING.sub('', drop['reason'])})"
+        f"{drop['count']:,} ({_describe_reason(drop)})"
         for drop in summary["dropped"]
         if drop["kind"] == "samples"
     ]
     if reasons:
         sentences.append(f"Samples were left out as follows: {'; '.join(reasons)}.")
     return sentences
+
+
+def _describe_reason(drop: Dropped) -> str:
+    """Give the reason without the name of its setting, which means nothing in a paper."""
+    if "setting" not in drop:
+        return drop["reason"]
+    return drop["reason"].replace(f" ({drop['setting']})", "")
 
 
 def _describe_several_tables(summary: Summary) -> list[str]:

@@ -28,8 +28,8 @@ from helpers import (
 
 from fes_pipeline import RunError, load, run, screen
 from fes_pipeline.analyses.pairs import correction_tasks
-from fes_pipeline.api import frames
 from fes_pipeline.pipeline import job
+from fes_pipeline.prepare import steps
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
 
@@ -170,7 +170,7 @@ def test_leaving_out_untestable_levels_changes_nothing(seed, monkeypatch):
     frame = awkward_frame(seed, 90, missing=seed % 2)
     settings = random_settings(seed) | {"depth": 11, "groups": np.arange(90) % (1 + seed % 3)}
     fitted = screen(frame, **settings)
-    monkeypatch.setattr(frames, "fit_depth", lambda rules, *_: rules)
+    monkeypatch.setattr(steps, "fit_depth", lambda rules, *_: rules)
     assert_same_rows(fitted, screen(frame, **settings))
 
 

@@ -46,8 +46,8 @@ def test_filters_run_in_order_and_totals_cover_all_features(prepared):
 @pytest.mark.parametrize(("deepest", "method"), [(1100, "none"), (1101, "rarefy")])
 def test_auto_rarefies_only_uneven_counts(prepared, deepest, method):
     frame = counts([0, deepest] + [1000] * 60)
-    assert prepared(frame).adjustment.normalised.methods[0]["method"] == method
-    assert prepared(frame + 0.5).adjustment.normalised.methods[0]["method"] == "none"
+    assert prepared(frame).normalised.methods[0]["method"] == method
+    assert prepared(frame + 0.5).normalised.methods[0]["method"] == "none"
 
 
 def test_automatic_depth_keeps_nine_tenths_of_the_usable_samples(prepared):
@@ -55,7 +55,7 @@ def test_automatic_depth_keeps_nine_tenths_of_the_usable_samples(prepared):
     frame = frame.loc[:, (frame > 0).sum() > 40]
     totals = np.sort(frame.sum(axis=1))[3:]
     result = prepared(frame)
-    depth = result.adjustment.normalised.methods[0]["rarefy_depth"]
+    depth = result.normalised.methods[0]["rarefy_depth"]
     assert np.mean(totals >= depth) >= 0.9 > np.mean(totals > depth)
     assert [drop["count"] for drop in result.dropped[:2]] == [1, 2 + np.sum(totals < depth)]
     drawn = frame_of(result)

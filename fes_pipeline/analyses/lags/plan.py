@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...advice.lost_groups import is_on_purpose
 from ...errors import InputError
 from ...method.adjust.design import Design
 from ...method.adjust.scores import Scores, ScoreUse, TableToScore, adjust_scores
 from ...prepare.adjust.factoring import plan_factoring
-from ...prepare.design.covariates import Covariates, read_covariates
-from ...prepare.design.series import number_series, typical_gap
+from ...prepare.design.covariates import Covariates, number_series, read_covariates, typical_gap
+from ...prepare.select.samples import is_on_purpose
 from ...prepare.select.variables import read_variables
 from ...prepare.study import Sources, Study
 from ...settings.schema import AdjustSettings
@@ -58,11 +57,11 @@ def prepare_lags(study: Study, sources: Sources, n_lags: int) -> Lagging:
     factors = causes.model.terms(scores)
     lagging = pair_samples(n_lags, scores, factors, study.covariates, study.time["unit"])
 
-    metadata = sources.selected.metadata
+    metadata = sources.selection.metadata
     # Where samples were chosen by their metadata, its other rows may be of other habitats.
     if metadata is None or not variables or study.merged or sources.recipe.settings.samples:
         return lagging
-    unwanted = (drop["ids"] for drop in sources.selected.selection.dropped if is_on_purpose(drop))
+    unwanted = (drop["ids"] for drop in sources.selection.dropped if is_on_purpose(drop))
     others = sorted(set(metadata.index).difference(study.samples, *unwanted))
     nodes = list(sources.variables.columns[sources.kept[-1]])
     return with_unsampled_days(lagging, study.covariates, metadata, others, variables, nodes)

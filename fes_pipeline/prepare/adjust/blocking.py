@@ -1,46 +1,175 @@
-"""Cut a run's samples into blocks, level them, and settle how their features are scored."""
+"""Cut the samples into blocks, level their depths, and score their features."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array, vstack
 
 from ...errors import InputError
 from ...method.adjust.composition import Abundances, composition_score
 from ...method.adjust.design import Design, blocks_suffice, make_blocks, share_left
 from ...method.adjust.scores import Scores, ScoreUse, TableToScore, adjust_scores
 from ...method.blocks import Blocks
-from ...tables.table import Table
+from ...method.scan.partition import fit_depth
+from ...method.scan.rules import Rules, resolve_rules
+from ...method.trend.statistic import count_uncommon
+from ...settings.schema import PrepareSettings, ScanSettings
+from ...tables.table import Table, count_present
 from ..design.covariates import Covariates
-from .levelling import fit_sizes, level
+from ..screens import Screen
+from ..select.collapse import collapse_tables
+from ..select.samples import take_samples
+from .depth import fit_size_factors, level_blocks
+from .factoring import Factoring
+from .normalization import Normalised
 
 LEAST_DOF = 5
-_MOST_LEFT = 0.5  # Of a gradient's variance, if blocks are said to adjust for it.
+_MOST_SHARE_LEFT = 0.5  # Blocks that leave more of a gradient's variance hardly adjust for it.
+_BATCH_VALUES = 2**20  # So many values are made dense at a time.
 
 
 @dataclass(frozen=True)
 class Blocking:
+    """The blocks of a design, and what is needed to score features under it."""
+
     design: Design
-    kinds: list[str | None]  # For each table: how its composition is scored.
-    sizes: list[np.ndarray | None]  # For each table: the size factors of its adjusted scores.
     blocks: Blocks
-    levelled: list[Table]
-    use: ScoreUse | None  # Of adjusted scores.
+    use: ScoreUse | None  # What adjusted scores are used for, if there are any.
+    kinds: list[str | None]  # For each table, as in `Normalised`.
+    size_factors: list[np.ndarray | None]  # For each table whose scores allow for depth.
+
+    @property
+    def tests_scores(self) -> bool:
+        """Whether p-values come from adjusted scores, so that blocks need not do all adjusting."""
+        return self.use in (ScoreUse.TREND, ScoreUse.SCAN)
 
     def score(
         self, tables: list[Table], wanted: list[np.ndarray], keeps_composition: bool = False
     ) -> Scores | None:
-        """`tables` are not levelled, and `wanted` has the rows to score of each."""
+        """Compute the adjusted scores of the `wanted` rows of tables that were not levelled."""
         if not self.use:
             return None
-        given = zip(tables, wanted, self.kinds, self.sizes, strict=True)
+        by_table = zip(tables, wanted, self.kinds, self.size_factors, strict=True)
         sources = [
-            TableToScore(own.values, rows, kind, size, keeps_composition)
-            for own, rows, kind, size in given
+            TableToScore(table.values, rows, kind, size_factors, keeps_composition)
+            for table, rows, kind, size_factors in by_table
         ]
         return adjust_scores(sources, self.design, self.use, tables[0].samples)
 
 
+class Blocked(NamedTuple):
+    """The tables once their samples are in blocks, and their features are summed by rank."""
+
+    blocking: Blocking
+    scanned: list[Table]  # Thinned to one depth within each block.
+    whole: list[Table]  # With every read, for the adjusted scores.
+    tested: list[Table]  # One of those two, which decides whether a feature is common enough.
+
+    def screen(self, kept: list[np.ndarray], rules: Rules) -> Screen:
+        """Return the values and scores of these rows of each table."""
+        scores = self.blocking.score(self.whole, kept)
+        return Screen(stack_rows(self.scanned, kept), rules, self.blocking.blocks, scores)
+
+    def screen_unfiltered(self, kept: list[np.ndarray], rules: Rules) -> tuple[Screen, np.ndarray]:
+        """Do the same for rows that may be nearly constant, and flag those that vary enough.
+
+        The others keep their place, but get no test.
+        """
+        screen = self.screen(kept, rules)
+        tested = stack_rows(self.tested, kept)
+        step = max(_BATCH_VALUES // max(tested.shape[1], 1), 1)
+        batches = (tested[at : at + step].toarray() for at in range(0, tested.shape[0], step))
+        is_varied = np.concatenate(list(map(count_uncommon, batches))) >= rules.min_margin
+        if screen.scores and screen.scores.are_tested:
+            screen = screen._replace(scores=screen.scores.only_where(is_varied))
+        return screen, is_varied
+
+    def fit_rules(self, kept: list[np.ndarray], rules: Rules) -> Rules:
+        """Return the rules with no more levels of halving than these rows can use."""
+        values = (
+            table.values[[row]].toarray()[0]
+            for table, rows in zip(self.scanned, kept, strict=True)
+            for row in rows[count_present(table.values)[rows] >= rules.min_margin]
+        )
+        return fit_depth(rules, values, self.blocking.blocks)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Normalised tables with their settings, ready to be blocked for all samples or for some."""
+
+    tables: list[Table]
+    normalised: Normalised
+    settings: PrepareSettings
+    scan: ScanSettings
+    direct: bool  # Whether direct edges are sought, which takes adjusted scores.
+    factoring: Factoring | None = None  # The factors of all the samples, once they are known.
+
+    def block(self, design: Design, is_scanned: bool = True) -> Blocked:
+        """Form the blocks. Tables that are only scored, and not scanned, need no levelling."""
+        blocking = self._form_blocks(design)
+        levelled = self.tables
+        if is_scanned and blocking.use != ScoreUse.SCAN:
+            levelled = [self._level(number, blocking) for number in range(len(self.tables))]
+        rank = self.settings.collapse
+        need_summing = [kind is not None for kind in blocking.kinds]  # The rest are summed already.
+        scanned = collapse_tables(levelled, rank, need_summing)
+        whole = collapse_tables(self.tables, rank, need_summing) if blocking.use else scanned
+        return Blocked(blocking, scanned, whole, whole if blocking.tests_scores else scanned)
+
+    def screen_group(
+        self, members: np.ndarray, design: Design, kept: list[np.ndarray], is_scanned: bool
+    ) -> tuple[Screen, np.ndarray]:
+        """Prepare some samples on the run's `kept` features, and flag those that vary in them."""
+        recipe = replace(self, tables=[take_samples(table, members) for table in self.tables])
+        blocked = recipe.block(design, is_scanned)
+        rules = resolve_rules(len(members), **self.scan.model_dump())
+        screen, is_varied = blocked.screen_unfiltered(kept, rules)
+        values = (screen.values[[row]].toarray()[0] for row in np.flatnonzero(is_varied))
+        screen = screen._replace(rules=fit_depth(rules, values, screen.blocks))
+        return self.factoring.applied_to(screen) if self.factoring else screen, is_varied
+
+    def _form_blocks(self, design: Design) -> Blocking:
+        kinds = self.normalised.kinds
+        compositions = [
+            composition_score(Abundances(kind, table.values))
+            for table, kind in zip(self.tables, kinds, strict=True)
+            if kind
+        ]
+        blocks = make_blocks(design.cells, np.vstack([*compositions, design.gradients]))
+        use = ScoreUse.DIRECT if self.direct else None
+        if self.scan.scores == "adjusted":
+            use = ScoreUse.TREND if blocks_suffice(blocks, design) else ScoreUse.SCAN
+        if use == ScoreUse.SCAN:  # The scores take the gradients out, so blocks need not.
+            blocks = make_blocks(design.strata, np.reshape(compositions, (-1, len(design.strata))))
+        size_factors = [
+            fit_size_factors(table, kind, design.cohorts) if kind and use else None
+            for table, kind in zip(self.tables, kinds, strict=True)
+        ]
+        return Blocking(design, blocks, use, kinds, size_factors)
+
+    def _level(self, number: int, blocking: Blocking) -> Table:
+        table = self.tables[number]
+        kind = blocking.kinds[number]
+        if not kind or not self.normalised.are_levelled[number]:
+            return table
+        design = blocking.design
+        groups = design.cohorts if blocking.tests_scores else design.cells
+        size_factors = blocking.size_factors[number]
+        if size_factors is None or not np.array_equal(groups, design.cohorts):
+            size_factors = fit_size_factors(table, kind, groups)
+        seed = self.settings.seed + number
+        return replace(table, values=level_blocks(table, kind, size_factors, blocking.blocks, seed))
+
+
+def stack_rows(tables: list[Table], kept: list[np.ndarray]) -> csr_array:
+    chosen = [table.values[rows] for table, rows in zip(tables, kept, strict=True)]
+    return vstack(chosen, format="csr")
+
+
 def require_dof(scores: Scores | None) -> None:
+    """Refuse adjustments that leave the scores too few degrees of freedom."""
     if not scores or not scores.are_tested:
         return
     n_samples = scores.values.shape[1]
@@ -51,57 +180,20 @@ def require_dof(scores: Scores | None) -> None:
         )
 
 
-def form_blocks(
-    tables: list[Table],
-    design: Design,
-    kinds: list[str | None],
-    are_levelled: list[bool],
-    seed: int,
-    use: ScoreUse | None,
-) -> Blocking:
-    scored = [(number, kind) for number, kind in enumerate(kinds) if kind]
-    composition = [composition_score(Abundances(kind, tables[k].values)) for k, kind in scored]
-    blocks = make_blocks(design.cells, np.vstack([*composition, design.gradients]))
-    if use == ScoreUse.TREND and not blocks_suffice(blocks, design):
-        use = ScoreUse.SCAN
-        blocks = make_blocks(design.strata, np.reshape(composition, (-1, len(design.strata))))
-
-    sizes: list[np.ndarray | None] = [None] * len(tables)
-    levelled = list(tables)
-    groups = design.cohorts if use in (ScoreUse.TREND, ScoreUse.SCAN) else design.cells
-    for number, kind in scored:
-        own = fit_sizes(tables[number], kind, design.cohorts) if use else None
-        sizes[number] = own
-        if are_levelled[number] and use != ScoreUse.SCAN:
-            if own is None or not np.array_equal(groups, design.cohorts):
-                own = fit_sizes(tables[number], kind, groups)
-            values = level(tables[number], kind, own, blocks, seed + number)
-            levelled[number] = replace(tables[number], values=values)
-    return Blocking(design, kinds, sizes, blocks, levelled, use)
-
-
-def choose_use(scores: str, direct: bool) -> ScoreUse | None:
-    if scores == "adjusted":
-        return ScoreUse.TREND
-    return ScoreUse.DIRECT if direct else None
-
-
 def list_idle(covariates: Covariates, blocking: Blocking, is_levelled: bool) -> list[str]:
-    """What is named for adjusting, to little or no effect."""
-    idle = [*covariates.constant(), *list_uncut(covariates, blocking)]
+    """List what was to be adjusted for, but to little or no effect."""
+    idle = [*covariates.constant(), *list_uncut_gradients(covariates, blocking)]
     if not blocking.design.has_series():
         idle += list(covariates.time)
-    is_cut = len(blocking.blocks.sizes) > blocking.design.cells.max() + 1
-    if any(blocking.kinds) and not (
-        is_cut or is_levelled or blocking.use in (ScoreUse.TREND, ScoreUse.SCAN)
-    ):
+    are_groups_cut = len(blocking.blocks.sizes) > blocking.design.cells.max() + 1
+    if any(blocking.kinds) and not (are_groups_cut or is_levelled or blocking.tests_scores):
         idle.append("composition")
     return list(dict.fromkeys(idle))
 
 
-def list_uncut(covariates: Covariates, blocking: Blocking) -> list[str]:
-    if blocking.use in (ScoreUse.TREND, ScoreUse.SCAN):
+def list_uncut_gradients(covariates: Covariates, blocking: Blocking) -> list[str]:
+    """List the gradients that only blocks adjust for, and along which those are too wide."""
+    if blocking.tests_scores:
         return []
-    return list(
-        covariates.gradients.columns[share_left(blocking.blocks, blocking.design) > _MOST_LEFT]
-    )
+    is_uncut = share_left(blocking.blocks, blocking.design) > _MOST_SHARE_LEFT
+    return list(covariates.gradients.columns[is_uncut])

@@ -8,20 +8,27 @@ import pandas as pd
 from ...errors import InputError, examples
 from ...method.adjust.design import Design
 from ...settings.schema import AdjustSettings
+from ...summary import TimeSpan
 from .metadata import as_gradient, as_labels, describe_lookalikes, find_column, find_lookalikes
-from .times import as_times
+from .times import as_times, read_times
 
 USE_ADJUSTED = "Set scan.scores: adjusted, as --preset network does"
 
 
 @dataclass(frozen=True)
 class Covariates:
-    """The frames have a row for each sample, with NaN where it lacks a value."""
+    """What is adjusted for. Each frame has a row for each sample, with NaN for a missing value."""
 
     groups: pd.DataFrame
     gradients: pd.DataFrame
     time: pd.DataFrame  # With one column, or none.
-    subject: str | None = None  # One of the groups.
+    subject: str | None = None  # The column of `groups` that names the subjects.
+
+    @classmethod
+    def none(cls, samples: list[str]) -> "Covariates":
+        """Return the covariates of samples for which nothing is adjusted."""
+        empty = pd.DataFrame(index=samples)
+        return cls(empty, empty, empty)
 
     def take(self, places: np.ndarray) -> "Covariates":
         groups, gradients, time = (frame.iloc[places] for frame in self._frames)
@@ -48,21 +55,21 @@ class Covariates:
         return self.groups, self.gradients, self.time
 
     def columns(self) -> list[tuple[str, pd.Series]]:
-        """Each with the setting that names it."""
-        return [
-            (
-                "adjust.subject" if kind == "groups" and name == self.subject else f"adjust.{kind}",
-                own,
-            )
-            for kind, frame in zip(("groups", "gradients", "time"), self._frames, strict=True)
-            for name, own in frame.items()
+        """List every column, with the setting that names it."""
+        groups = [
+            ("adjust.subject" if name == self.subject else "adjust.groups", column)
+            for name, column in self.groups.items()
         ]
+        gradients = [("adjust.gradients", column) for _, column in self.gradients.items()]
+        time = [("adjust.time", column) for _, column in self.time.items()]
+        return groups + gradients + time
 
     def lacking(self) -> np.ndarray:
+        """Flag the samples that lack any covariate."""
         return np.any([frame.isna().any(axis=1).to_numpy() for frame in self._frames], axis=0)
 
     def design(self) -> Design:
-        """Labels are numbered in their own order, so that the order of samples changes nothing."""
+        """Return the covariates as the arrays that the statistics take."""
         labels = np.empty(self.groups.shape[::-1], np.int64)
         for row, (_, column) in zip(labels, self.groups.items(), strict=True):
             row[:] = number_labels(column)
@@ -81,18 +88,21 @@ class Covariates:
         ]
 
     def cohorts(self) -> pd.DataFrame:
-        """The groups that are no subjects."""
-        return self.groups.drop(columns=[self.subject] * (self.subject is not None))
+        """Return the groupings other than the subjects."""
+        return self.groups if self.subject is None else self.groups.drop(columns=self.subject)
 
     def constant(self) -> list[str]:
+        """List the columns in which all samples have the same value."""
         return [column.name for _, column in self.columns() if column.nunique() == 1]
 
     def require_fit(self, least: int, is_adjusted: bool) -> None:
-        """A sample is only compared with the others of its group, and `least` of them must be."""
+        """Refuse a design in which fewer than `least` samples have another in their group."""
         if self.time.shape[1] and not is_adjusted:
             raise InputError(f"A time needs adjusted scores, not ranks. {USE_ADJUSTED}.")
-        design, least = self.design(), min(least, len(self.groups))
-        n_by_strata, n_by_cells = map(_count_compared, (design.strata, design.cells))
+        design = self.design()
+        least = min(least, len(self.groups))
+        n_by_strata = _count_compared(design.strata)
+        n_by_cells = _count_compared(design.cells)
         n_compared = n_by_strata if is_adjusted else n_by_cells
         if n_compared < least:
             remedy = "Use fewer or coarser groups, and a gradient for a measurement."
@@ -108,11 +118,13 @@ class Covariates:
 
 
 def number_labels(labels: pd.Series) -> np.ndarray:
+    """Number labels in alphabetical order, so that the order of the samples changes nothing."""
     codes, found = pd.factorize(labels)
     return np.argsort(np.argsort(np.array(list(map(str, found))), kind="stable"))[codes]
 
 
 def _count_compared(groups: np.ndarray) -> int:
+    """Count the samples that are not alone in their group."""
     sizes = np.bincount(groups)
     return int(sizes[sizes > 1].sum())
 
@@ -126,6 +138,7 @@ def _with_column(frame: pd.DataFrame, column: pd.Series) -> pd.DataFrame:
 def read_covariates(
     metadata: pd.DataFrame | None, samples: list[str], adjust: AdjustSettings
 ) -> Covariates:
+    """Read the columns that the settings name, for these samples."""
     if both := [name for name in adjust.groups if name in adjust.gradients]:
         raise InputError(f"{both[0]!r} is in both adjust.groups and adjust.gradients. Choose one.")
     if adjust.subject is not None and adjust.subject in (*adjust.gradients, adjust.time):
@@ -134,15 +147,41 @@ def read_covariates(
     def column(name: str, setting: str) -> pd.Series:
         return find_column(metadata, name, f"adjust.{setting}").reindex(samples)
 
-    empty = pd.DataFrame(index=samples)
-    found = Covariates(empty, empty, empty)
+    found = Covariates.none(samples)
     for name in adjust.groups:
         found = found.with_group(as_labels(column(name, "groups")))
     if adjust.subject is not None:
         found = found.with_subject(as_labels(column(adjust.subject, "subject")))
     for name in adjust.gradients:
-        if name != adjust.time:  # A time is a gradient, and more.
+        if name != adjust.time:  # Adjusting for a time includes its gradient.
             found = found.with_gradient(as_gradient(column(name, "gradients")))
     if adjust.time is not None:
         found = found.with_time(as_times(column(adjust.time, "time")))
     return found
+
+
+def typical_gap(design: Design) -> float | None:
+    """Return the median time from a sample to the next of its series, if there is a series."""
+    assert design.times is not None
+    order = np.lexsort((design.times, design.strata))
+    gaps = np.diff(design.times[order])[np.diff(design.strata[order]) == 0]
+    return float(np.median(gaps[gaps > 0])) if np.any(gaps > 0) else None
+
+
+def describe_times(cells: pd.Series, design: Design) -> TimeSpan:
+    """Say how the times were read, so that the user can check. `cells` are their column's text."""
+    assert design.times is not None
+    times = read_times(cells)
+    first, last = (times.spell(end(design.times), cells) for end in (np.min, np.max))
+    gap = typical_gap(design)
+    unit = times.unit.removesuffix("s") if times.are_dates else times.unit
+    return {"column": str(cells.name), "first": first, "last": last, "gap": gap, "unit": unit}
+
+
+def number_series(covariates: Covariates) -> np.ndarray:
+    """Number each sample's series, which is its subject within its groups."""
+    design = covariates.design()
+    if covariates.subject is None:
+        return design.strata
+    subjects = design.labels[list(covariates.groups).index(covariates.subject)]
+    return np.unique([subjects, design.strata], axis=1, return_inverse=True)[1].ravel()

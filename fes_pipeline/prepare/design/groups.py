@@ -1,5 +1,6 @@
 """Choose the groups of samples that a study compares, and give each its own design."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,40 +19,44 @@ from .covariates import USE_ADJUSTED, Covariates, number_labels
 from .metadata import as_labels, describe_lookalikes, find_column, find_lookalikes
 
 
-def select_groups(
-    selection: Selection, metadata: pd.DataFrame | None, settings: CompareSettings | None
-) -> pd.Series | None:
-    """Drop the samples of other groups, and give the rest their group, as a categorical."""
+def select_groups(selection: Selection, settings: CompareSettings | None) -> Selection:
+    """Give each sample its compared group, and drop those that are in none of them."""
     if not settings or not (settings.column or settings.groups):
-        return None
+        return selection
     column = settings.column
     if column is None:
         raise InputError("compare.groups needs compare.column, the metadata column that has them.")
-    labels = as_labels(find_column(metadata, column, "compare.column").reindex(selection.samples))
+    cells = find_column(selection.metadata, column, "compare.column")
+    labels = as_labels(cells.reindex(selection.samples))
     found = sorted(labels.dropna().unique())
-    held = f"{column!r} holds {examples(found, 12) or 'no label'}"
+    contents = f"{column!r} holds {examples(found, 12) or 'no label'}"
     if alike := find_lookalikes(found):
-        selection.warnings.append(describe_lookalikes(column, alike, "They are separate groups."))
+        warning = describe_lookalikes(column, alike, "They are separate groups.")
+        selection = selection.with_warnings(warning)
     if len(found) < 2:
-        raise InputError(f"compare.column needs two groups, but among these samples {held}.")
-    groups = [_spelling(name, found, held) for name in settings.groups or found]
-    if len(groups) < 2 or len(set(groups)) < len(groups) or settings.groups == []:
+        raise InputError(f"compare.column needs two groups, but among these samples {contents}.")
+    names = [_find_label(name, found, contents) for name in settings.groups or found]
+    if len(names) < 2 or len(set(names)) < len(names) or settings.groups == []:
         raise InputError(
             f"compare.groups takes two or more different labels, as in {as_yaml(found[:2])}."
         )
-    selection.drop(labels.isna().to_numpy(), f"no {column} (compare.column)")
-    is_other = ~labels[selection.samples].isin(groups).to_numpy()
-    selection.drop(is_other, f"{column} is not {' or '.join(groups)} (compare.groups)")
-    return labels[selection.samples].rename(column).astype(pd.CategoricalDtype(groups))
+    selection = selection.without(labels.isna().to_numpy(), f"no {column}", "compare.column")
+    is_other = ~labels[selection.samples].isin(names).to_numpy()
+    reason = f"{column} is not {' or '.join(names)}"
+    selection = selection.without(is_other, reason, "compare.groups")
+    groups = labels[selection.samples].rename(column).astype(pd.CategoricalDtype(names))
+    # The groups are also adjusted for. Otherwise two taxa that only differ between them are linked.
+    covariates = selection.covariates.with_group(groups.astype(groups.cat.categories.dtype))
+    return replace(selection, groups=groups, covariates=covariates)
 
 
 def number_groups(labels: pd.Series) -> pd.Series:
-    """Each sample's place among the compared groups, which the statistics call its *side*."""
+    """Number each sample's compared group, from 0."""
     return labels.cat.codes.astype(np.int16).rename(labels.name)
 
 
-def _spelling(name: str, found: list[str], held: str) -> str:
-    """As in prepare.samples, a label that nobody has may match in another case, or as a number."""
+def _find_label(name: str, found: list[str], contents: str) -> str:
+    """Find the label that the user means. Failing its spelling, match any case, or a number."""
     number = pd.to_numeric(name, errors="coerce")
     alike = [
         label
@@ -59,48 +64,52 @@ def _spelling(name: str, found: list[str], held: str) -> str:
         if label.lower() == name.lower() or pd.to_numeric(label, errors="coerce") == number
     ]
     if name not in found and len(alike) != 1:
-        raise InputError(f"No sample is in the group {name!r} (compare.groups): {held}.")
+        raise InputError(f"No sample is in the group {name!r} (compare.groups): {contents}.")
     return name if name in found else alike[0]
 
 
 class GroupDesigns(NamedTuple):
-    members: list[np.ndarray]  # By side.
+    """The design within each compared group."""
+
+    members: list[np.ndarray]  # The samples of each group.
     designs: list[Design]
-    unit: str | None  # The column whose labels are independent, where samples are not.
+    unit: str | None  # Where samples are not independent, the column whose labels are.
     groups: ComparedGroups
     strata: Blocks
 
 
 def design_each_group(
-    covariates: Covariates, column: str, side_of_sample: np.ndarray
+    covariates: Covariates, column: str, group_of_sample: np.ndarray
 ) -> GroupDesigns:
+    """Give each compared group a design from its samples alone."""
     covariates = covariates.without_group(column)
-    members = [np.flatnonzero(side_of_sample == side) for side in range(side_of_sample.max() + 1)]
+    n_groups = group_of_sample.max() + 1
+    members = [np.flatnonzero(group_of_sample == group) for group in range(n_groups)]
     n_labels = covariates.groups.nunique()
     unit = covariates.subject or (n_labels.idxmax() if len(n_labels) else None)
     units = None if unit is None else number_labels(covariates.groups[unit])
-    if unit is not None and units is not None:
-        n_units = [len(np.unique(units[own])) for own in members]
-        if min(n_units) < FEWEST_SAMPLES:
+    if units is not None:
+        n_units = np.array([len(np.unique(units[samples])) for samples in members])
+        if n_units.min() < FEWEST_SAMPLES:
             unit = units = None
-        elif any(2 * n > len(own) for n, own in zip(n_units, members, strict=True)):
-            # Nothing would be left of a subject's only sample on a side.
-            time = covariates.time
+        elif np.any(2 * n_units > np.bincount(group_of_sample)):
+            # Some subjects have one sample in a group, and adjusting for them would leave nothing
+            # of it. Without subjects there is no series, so the time becomes a gradient.
+            times = {str(name): values for name, values in covariates.time.items()}
             covariates = Covariates(
-                covariates.groups.drop(columns=unit),
-                covariates.gradients.assign(**{str(name): own for name, own in time.items()}),
-                time.iloc[:, :0],
+                groups=covariates.groups.drop(columns=unit),
+                gradients=covariates.gradients.assign(**times),
+                time=covariates.time.iloc[:, :0],
             )
-    designs = [covariates.take(own).design() for own in members]
-    numbers = np.empty(len(side_of_sample), np.int64)
-    first = 0
-    for own, design in zip(members, designs, strict=True):
-        numbers[own] = first + design.strata
-        first += design.strata.max(initial=-1) + 1
-    strata = Blocks.of_numbers(numbers)
-    return GroupDesigns(
-        members, designs, unit, ComparedGroups.of(side_of_sample, strata, units), strata
-    )
+    designs = [covariates.take(samples).design() for samples in members]
+    stratum_of_sample = np.empty(len(group_of_sample), np.int64)
+    n_strata = 0
+    for samples, design in zip(members, designs, strict=True):
+        stratum_of_sample[samples] = n_strata + design.strata
+        n_strata += design.strata.max(initial=-1) + 1
+    strata = Blocks.of_numbers(stratum_of_sample)
+    groups = ComparedGroups.of(group_of_sample, strata, units)
+    return GroupDesigns(members, designs, unit, groups, strata)
 
 
 def design_groups(

@@ -1,5 +1,6 @@
 """Choose the features to screen, and record why others are not."""
 
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from ...errors import InputError
 from ...method.blocks import Blocks
-from ...method.scan.partition import find_testable, fit_depth
+from ...method.scan.partition import find_testable
 from ...method.scan.rules import Rules
 from ...method.trend.statistic import count_uncommon
 from ...readers.more_tables import ABUNDANCES
@@ -21,83 +22,140 @@ from ...tables.table import (
     observed_sums,
     take_features,
 )
-from .collapse import collapse_tables, list_taxa, warn_of_other_rank
+from .collapse import collapse_tables, list_taxa
 from .joining import tell_apart
 from .samples import Selection, explain_drops
-from .selecting import Selected
 
 MOST_FEATURES = 100_000
 MOST_VALUES = 2_000_000_000
+_BATCH_VALUES = 2**19  # So many values are made dense at a time.
 
 
+@dataclass(frozen=True)
 class FeatureChoice:
-    """For each feature of each collapsed table, the reason why it is not screened, or ""."""
+    """Which features are screened, once summed by rank. Each list has an entry for each table."""
 
-    def __init__(self, selection: Selection, settings: PrepareSettings) -> None:
-        self._settings, rank = settings, settings.collapse
-        tables = collapse_tables(selection.tables, rank)
-        self._first = tables[0].values
-        self.taxa = [list_taxa(table, rank) if rank else [] for table in tables]
-        self.collapsed = [
-            len(table.features) if own else None
-            for table, own in zip(tables, self.taxa, strict=True)
-        ]
-        self.warnings = [text for own in self.taxa for text in warn_of_other_rank(own, rank or "")]
-        self._reasons = [np.full(len(table.features), "", dtype=object) for table in tables]
-        # Measurements are neither rare nor abundant, so those filters pass them by.
-        kinds = [part.kind for part in selection.parts]
-        self._filtered = [k for k, kind in enumerate(kinds) if kind == ABUNDANCES] or [0]
-        if (most := settings.top_features) is not None:
-            why = f"not among the {most} with the largest totals (prepare.top_features)"
-            for number in self._filtered:
-                by_total = np.argsort(-observed_sums(tables[number].values, axis=1), kind="stable")
-                self._reasons[number][by_total[most:]] = why
+    reasons: list[np.ndarray]  # For each feature, why it is not screened, or "".
+    taxa: list[list[str]]  # The taxa that the table was summed into, commonest first.
+    is_filtered: list[bool]  # Measurements are neither rare nor abundant, so no filter applies.
 
     @property
     def kept(self) -> list[np.ndarray]:
         """The rows of each table that are still to be screened."""
-        return [np.flatnonzero(reason == "") for reason in self._reasons]
+        return [np.flatnonzero(reasons == "") for reasons in self.reasons]
 
-    def drop_sparse_samples(self, selection: Selection) -> None:
-        if (most := self._settings.max_zeros_per_sample) is not None:
-            chosen = self._first[self.kept[0]]
-            n_zeros = chosen.shape[0] - np.bincount(chosen.indices, minlength=chosen.shape[1])
-            selection.lose(
-                0, n_zeros > most, f"more than {most} zeros (prepare.max_zeros_per_sample)"
-            )
-        del self._first  # It can be large.
-
-    def keep_testable(
-        self, tested: list[Table], scanned: list[Table], rules: Rules, blocks: Blocks
-    ) -> Rules:
-        """Returns the rules with no more depth than the kept features can use."""
-        for number in self._filtered:
-            _drop_rare(tested[number], self._settings.min_prevalence, self._reasons[number])
-        rows = (
-            table.values[[row]].toarray()[0]
-            for table, own in zip(scanned, self.kept, strict=True)
-            for row in own[count_present(table.values)[own] >= rules.min_margin]
-        )
-        fitted = fit_depth(rules, rows, blocks)
-        _set_aside_untestable(tested, fitted, blocks, self._reasons)
-        return fitted
-
-    def describe(
-        self, tested: list[Table], files: list[Table], selected: Selected
-    ) -> tuple[pd.DataFrame, list[Dropped]]:
-        """features.parquet, and all that was dropped. It is an error if that leaves no pair."""
-        parts, excluded = selected.selection.parts, selected.excluded
-        features = pd.concat(map(_describe, count(1), tested, self._reasons), ignore_index=True)
-        sources = [part.source for part in parts] or [0, 1]
-        numbers = [sources.index(file) + 1 for file in range(len(excluded))]
-        features = _add_excluded(features, files, excluded, numbers)
-        dropped = selected.selection.dropped + [
-            Dropped(kind="features", count=int(n_features), reason=reason)
-            for reason, n_features in features.reason.value_counts(sort=False).items()
+    def without(self, is_unwanted: list[np.ndarray], reason: str) -> "FeatureChoice":
+        """Set these features aside. One that was set aside before keeps its first reason."""
+        reasons = [
+            np.where(flags & (earlier == ""), np.array(reason, object), earlier)
+            for flags, earlier in zip(is_unwanted, self.reasons, strict=True)
         ]
-        n_left = list(map(len, self.kept))
-        _require_pairs([sum(n_left)] if parts else n_left, dropped)
-        return tell_apart(features, parts) if parts else features, dropped
+        return replace(self, reasons=reasons)
+
+    def filtered(self, is_unwanted: list[np.ndarray], reason: str) -> "FeatureChoice":
+        """Set these features aside, but only in the tables of abundances."""
+        flags_by_table = zip(is_unwanted, self.is_filtered, strict=True)
+        return self.without([flags & is_filtered for flags, is_filtered in flags_by_table], reason)
+
+
+def choose_top_features(selection: Selection, settings: PrepareSettings) -> FeatureChoice:
+    """Start with all features, or with those that have the largest totals before normalising."""
+    rank = settings.collapse
+    tables = collapse_tables(selection.tables, rank)
+    if selection.parts:
+        is_filtered = [part.kind == ABUNDANCES for part in selection.parts]
+    else:
+        is_filtered = [number == 0 for number in range(len(tables))]
+    choice = FeatureChoice(
+        reasons=[np.full(len(table.features), "", dtype=object) for table in tables],
+        taxa=[list_taxa(table, rank) if rank else [] for table in tables],
+        is_filtered=is_filtered,
+    )
+    if (most := settings.top_features) is None:
+        return choice
+    orders = (np.argsort(-observed_sums(table.values, axis=1), kind="stable") for table in tables)
+    reason = f"not among the {most} with the largest totals (prepare.top_features)"
+    return choice.filtered([np.argsort(order) >= most for order in orders], reason)
+
+
+def drop_sparse_samples(
+    selection: Selection, choice: FeatureChoice, settings: PrepareSettings
+) -> Selection:
+    """Drop the samples that have too many zeros among the first table's chosen features."""
+    if (most := settings.max_zeros_per_sample) is None:
+        return selection
+    chosen = collapse_tables(selection.tables, settings.collapse)[0].values[choice.kept[0]]
+    n_zeros = chosen.shape[0] - np.bincount(chosen.indices, minlength=chosen.shape[1])
+    reason = f"more than {most} zeros"
+    return selection.without_in_table(0, n_zeros > most, reason, "prepare.max_zeros_per_sample")
+
+
+def drop_rare_features(
+    choice: FeatureChoice, tables: list[Table], least: int | float
+) -> FeatureChoice:
+    """Apply prepare.min_prevalence, which is a share of the samples or a number of them."""
+    if isinstance(least, float):
+        is_rare = [_measure_prevalence(table) < least for table in tables]
+        limit = f"{100 * least:g}% of the"
+    else:
+        is_rare = [count_present(table.values) < least for table in tables]
+        limit = str(least)
+    reason = f"non-zero in fewer than {limit} samples (prepare.min_prevalence)"
+    return choice.filtered(is_rare, reason)
+
+
+def _measure_prevalence(table: Table) -> np.ndarray:
+    n_samples = np.count_nonzero(~flag_empty_samples(table.values))
+    return count_present(table.values) / max(n_samples, 1)
+
+
+def drop_untestable_features(
+    choice: FeatureChoice, tables: list[Table], rules: Rules, blocks: Blocks
+) -> FeatureChoice:
+    """Set aside the features that neither a window nor the trend can test."""
+    least = rules.min_margin
+    reason = f"present in fewer than {least} samples, or nearly constant (scan.min_margin)"
+    # Zeros stay in one half, so the other needs that many non-zero samples.
+    choice = choice.without([count_present(table.values) < least for table in tables], reason)
+    _require_within_limits(sum(map(len, choice.kept)), len(tables[0].samples))
+    is_untestable = [
+        _flag_untestable(table, rows, rules, blocks)
+        for table, rows in zip(tables, choice.kept, strict=True)
+    ]
+    return choice.without(is_untestable, reason)
+
+
+def _flag_untestable(table: Table, rows: np.ndarray, rules: Rules, blocks: Blocks) -> np.ndarray:
+    """Flag the table's untestable features, looking only at these rows."""
+    is_untestable = np.zeros(len(table.features), bool)
+    step = max(1, _BATCH_VALUES // max(len(table.samples), 2 << rules.depth_a))
+    for start in range(0, len(rows), step):
+        batch = rows[start : start + step]
+        values = table.values[batch].toarray()
+        if rules.trend:  # The trend tests any feature that varies enough, even without a window.
+            needs_window = count_uncommon(values) < rules.min_margin
+            batch = batch[needs_window]
+            values = values[needs_window]
+        is_untestable[batch] = ~find_testable(blocks.arrange(values), rules, blocks.bounds)
+    return is_untestable
+
+
+def describe_features(
+    choice: FeatureChoice, tested: list[Table], files: list[Table], selection: Selection
+) -> tuple[pd.DataFrame, list[Dropped]]:
+    """Return features.parquet, and all that was dropped. Refuse a study that has no pair left."""
+    parts = selection.parts
+    features = pd.concat(map(_describe, count(1), tested, choice.reasons), ignore_index=True)
+    file_of_table = [part.source for part in parts] or [0, 1]
+    table_numbers = [file_of_table.index(file) + 1 for file in range(len(files))]
+    features = _add_excluded(features, files, selection.excluded_taxa, table_numbers)
+    dropped = selection.dropped + [
+        Dropped(kind="features", count=int(n_features), reason=reason)
+        for reason, n_features in features.reason.value_counts(sort=False).items()
+    ]
+    n_left = list(map(len, choice.kept))
+    _require_pairs([sum(n_left)] if parts else n_left, dropped)
+    return tell_apart(features, parts) if parts else features, dropped
 
 
 def _require_pairs(n_left: list[int], dropped: list[Dropped]) -> None:
@@ -111,38 +169,6 @@ def _require_pairs(n_left: list[int], dropped: list[Dropped]) -> None:
         )
 
 
-def _drop_rare(table: Table, least: int | float, reason: np.ndarray) -> None:
-    present = count_present(table.values)
-    if isinstance(least, float):
-        n_samples = max(np.count_nonzero(~flag_empty_samples(table.values)), 1)
-        is_rare, limit = present / n_samples < least, f"{100 * least:g}% of the"
-    else:
-        is_rare, limit = present < least, str(least)
-    reason[is_rare & (reason == "")] = (
-        f"non-zero in fewer than {limit} samples (prepare.min_prevalence)"
-    )
-
-
-def _set_aside_untestable(
-    tables: list[Table], rules: Rules, blocks: Blocks, reasons: list[np.ndarray]
-) -> None:
-    why = f"present in fewer than {rules.min_margin} samples, or nearly constant (scan.min_margin)"
-    # Zeros stay in one half, so the other needs that many non-zero samples.
-    for table, reason in zip(tables, reasons, strict=True):
-        reason[(count_present(table.values) < rules.min_margin) & (reason == "")] = why
-    n_samples = len(tables[0].samples)
-    _require_within_limits(sum(int((reason == "").sum()) for reason in reasons), n_samples)
-    step = max(1, 2**19 // max(n_samples, 2 << rules.depth_a))
-    for table, reason in zip(tables, reasons, strict=True):
-        left = np.flatnonzero(reason == "")
-        for rows in (left[start : start + step] for start in range(0, len(left), step)):
-            values = table.values[rows].toarray()
-            if rules.trend:
-                is_doubtful = count_uncommon(values) < rules.min_margin
-                rows, values = rows[is_doubtful], values[is_doubtful]
-            reason[rows[~find_testable(blocks.arrange(values), rules, blocks.bounds)]] = why
-
-
 def _require_within_limits(n_features: int, n_samples: int) -> None:
     if n_features > MOST_FEATURES or n_features * n_samples > MOST_VALUES:
         raise InputError(
@@ -153,9 +179,12 @@ def _require_within_limits(n_features: int, n_samples: int) -> None:
 
 
 def _describe(number: int, table: Table, reason: np.ndarray) -> pd.DataFrame:
-    n_missing, n_present = count_missing(table.values), count_present(table.values)
+    """Return one table's rows of features.parquet."""
+    n_missing = count_missing(table.values)
+    n_present = count_present(table.values)
     n_observed = np.maximum(len(table.samples) - n_missing, 1)
-    scale = 2.0**-32 if np.any(np.abs(table.values.data) > 1e290) else 1.0  # Lest sums overflow.
+    # Huge values are scaled down, so that their sums do not overflow.
+    scale = 2.0**-32 if np.any(np.abs(table.values.data) > 1e290) else 1.0
     return pd.DataFrame(
         {
             "feature": table.features,
@@ -174,7 +203,7 @@ def _describe(number: int, table: Table, reason: np.ndarray) -> pd.DataFrame:
 def _add_excluded(
     features: pd.DataFrame, tables: list[Table], reasons: list[np.ndarray], numbers: list[int]
 ) -> pd.DataFrame:
-    """With the features that were left out by their lineage, last in the table of their file."""
+    """Add the features that their lineage left out, after the others of their file."""
     rows = [
         _describe(number, take_features(table, np.flatnonzero(why)), why[why != ""])
         for number, table, why in zip(numbers, tables, reasons, strict=True)

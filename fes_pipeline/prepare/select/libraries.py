@@ -10,7 +10,7 @@ from scipy.special import stdtr
 from ...method.adjust.composition import as_abundances
 from ...tables.lineage import lineage_parts, parse_part
 from ...tables.table import Table, count_present, holds_counts, observed_sums, take_features
-from ..adjust.levelling import fit_sizes
+from ..adjust.depth import fit_size_factors
 
 # One pair of primers reads both bacteria and archaea.
 _LIBRARIES = {"bacteria": "Bacteria", "archaea": "Bacteria", "fungi": "Fungi", "viruses": "Viruses"}
@@ -59,7 +59,9 @@ def _log_sizes(table: Table, rows: np.ndarray) -> np.ndarray:
     rows = rows[np.lexsort((ids, -count_present(table.values[rows])))][:_MOST_JUDGED]
     kind = "counts" if as_abundances(table.values[rows]).kind == "counts" else "continuous"
     one_group = np.zeros(len(table.samples), np.int64)
-    return np.log([fit_sizes(take_features(table, rows[k::2]), kind, one_group) for k in (0, 1)])
+    return np.log(
+        [fit_size_factors(take_features(table, rows[k::2]), kind, one_group) for k in (0, 1)]
+    )
 
 
 def _vary_apart(one: np.ndarray, other: np.ndarray) -> bool:

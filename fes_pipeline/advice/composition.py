@@ -16,7 +16,7 @@ _FEWEST_EDGES = 5
 _SCAN_EFFICIENCY = 0.85
 
 
-def probe_rows(candidates: np.ndarray, n_samples: int) -> np.ndarray:
+def thin_out_rows(candidates: np.ndarray, n_samples: int) -> np.ndarray:
     """Enough features to judge a table by, evenly spread."""
     most = int(np.clip(_MOST_PROBED_VALUES // n_samples, FEWEST_FEATURES, _MOST_PROBED))
     return candidates[np.linspace(0, len(candidates) - 1, min(most, len(candidates))).astype(int)]
@@ -61,7 +61,7 @@ def warn_of_table_composition(
     if n_first < FEWEST_FEATURES:
         first = table.values[np.flatnonzero(count_present(table.values) >= rules.min_margin)]
     values, *partners = (
-        some[probe_rows(np.arange(some.shape[0]), n_samples)].toarray()
+        some[thin_out_rows(np.arange(some.shape[0]), n_samples)].toarray()
         for some in (first, *screened[1:])
     )
     evidence = warn_of_composition(
@@ -73,7 +73,7 @@ def warn_of_table_composition(
 
 def choose_commonest(values: csr_array) -> np.ndarray:
     commonest = np.argsort(-np.diff(values.indptr), kind="stable")[:_MOST_PROBED]
-    return probe_rows(commonest, values.shape[1])
+    return thin_out_rows(commonest, values.shape[1])
 
 
 def make_probe(values: csr_array, blocks: Blocks, scores: Scores | None) -> Probe:
