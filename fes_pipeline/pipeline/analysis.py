@@ -58,6 +58,7 @@ class AnalysisPlan:
     """What an analysis has settled before any work starts."""
 
     facts: Summary = field(default_factory=Summary)  # Its part of run.json, as far as it is known.
+    warnings: Sequence[str] = ()  # On what may make its results wrong or incomplete.
     format_version: int = 1  # The lowest that can hold its results.
     # Hashes of its inputs, by name. A folder is refused if they are not those of its run.
     identity: Mapping[str, Any] = field(default_factory=dict)

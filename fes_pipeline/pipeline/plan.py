@@ -151,9 +151,10 @@ def plan_from_inputs(
             for analysis in analyses:
                 if analysis.plan and (analysis_plan := analysis.plan(plan, sources)):
                     planned[analysis.name] = analysis_plan
+                    warnings += analysis_plan.warnings
     for warning in warnings:
         reporter.warn(warning)
-    return replace(plan, planned=planned)
+    return replace(plan, planned=planned, warnings=inputs.warnings + warnings)
 
 
 def _with_cohorts_as_groups(config: Config, column: str | None) -> Config:

@@ -28,9 +28,14 @@ def format_duration(seconds: float) -> str:
     return f"{seconds / 3600:.1f} h"
 
 
+def names_unit(unit: str) -> bool:
+    """Tell whether a time's unit is a word such as "day", and not the T of T0."""
+    return len(unit) > 2
+
+
 def format_gap(gap: float, unit: str) -> str:
-    """Write a time gap, with its unit if that is a word such as "day" and not the T of T0."""
-    if len(unit) <= 2:
+    """Write a time gap, with its unit if that is a word."""
+    if not names_unit(unit):
         return f"{gap:.4g}"
     return f"{gap:.4g} {_inflect(unit, gap)}"
 

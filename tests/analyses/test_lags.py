@@ -1,5 +1,7 @@
 """Links with a delay."""
 
+from itertools import islice
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -8,8 +10,9 @@ from helpers import assert_same_rows, config_for, repeated_study, sequenced_fram
 
 from fes_pipeline import InputError, load, run, screen
 from fes_pipeline.analyses.lags import tasks as lag_tasks
+from fes_pipeline.analyses.lags.pairing import TimePoints, pair_at_each_lag
+from fes_pipeline.analyses.lags.statistics import find_follower_residuals
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 LINKS = {("OTU_0", "OTU_1", 1, 1), ("OTU_3", "OTU_2", 1, -1), ("OTU_4", "OTU_5", 2, 1)}
 
 
@@ -55,7 +58,7 @@ def test_links_have_their_direction_lag_and_sign_despite_missing_days(shape, tmp
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_longer_delay_is_not_given_a_shorter_lag(seed, tmp_path):
     found = links_of(lagged(tmp_path, *series(1, 900, seed), 1))
-    assert found & {*LINKS, ("OTU_4", "OTU_5", 1, 1)} == {own for own in LINKS if own[2] == 1}
+    assert found & {*LINKS, ("OTU_4", "OTU_5", 1, 1)} == {link for link in LINKS if link[2] == 1}
 
 
 @pytest.mark.parametrize("n_visits", [4, 5, 6])
@@ -81,7 +84,7 @@ def test_lags_add_to_a_run_resume_and_do_not_follow_the_order(tmp_path, small_pi
         patch.setattr(lag_tasks, "correct_lags", lambda *_: 1 / 0)
         lagged(tmp_path / "a", frame, metadata)
     with monkeypatch.context() as patch:
-        patch.setattr(lag_tasks, "find_lagged", None)
+        patch.setattr(lag_tasks, "find_lagged_links", None)
         result = lagged(tmp_path / "a", frame, metadata)
     assert_same_rows(result.pairs, before)
     assert result.summary["lags"]["n_tested"] == 2 * 30 * 29 and len(result.lags) >= 2
@@ -126,3 +129,60 @@ def test_too_few_pairs_and_no_time_are_refused(tmp_path):
         run(config_for(frame, tmp_path, scan={"lags": 1}))
     with pytest.raises(InputError, match="by a whole run"):
         screen(frame, time=metadata.day, lags=1)
+
+
+def sampled_at(days, n_subjects):
+    """Each subject has these days, and the links act from one visit to the next."""
+    frame, metadata = series(n_subjects, len(days))
+    visits = np.arange(len(frame)) % len(days)
+    return frame, metadata.assign(day=np.array(days)[visits]), metadata.assign(day=visits + 1)
+
+
+@pytest.mark.parametrize(
+    ("days", "n_subjects", "counts"),
+    [
+        ([0, 1, 2, 9, 16, 44, 72], 40, "80 of 240"),
+        (np.cumsum([1, 1, 5, 5, 20, 20, 5] * 30), 1, "90 of 209"),
+    ],
+)
+def test_uneven_gaps_get_a_warning_whose_advice_finds_the_links(days, n_subjects, counts, tmp_path):
+    frame, by_day, by_visit = sampled_at(days, n_subjects)
+    with pytest.warns(
+        UserWarning, match=f"pairs only {counts} successive.*Visit numbers as --time"
+    ):
+        uneven = lagged(tmp_path / "days", frame, by_day, 1)
+    assert counts in uneven.summary["warnings"][-1]
+    even = lagged(tmp_path / "visits", frame, by_visit, 1)
+    assert even.summary["lags"]["n_paired"] == [n_subjects * (len(days) - 1)]
+    assert links_of(even) >= {link for link in LINKS if link[2] == 1}
+
+
+def test_gaps_too_uneven_for_any_test_are_refused_with_the_same_advice(tmp_path):
+    frame, by_day, _ = sampled_at([0, 1, 3, 13, 43], 30)
+    with pytest.raises(
+        InputError, match=r"pairs only 0 of 120 successive.*Visit numbers as --time"
+    ):
+        lagged(tmp_path, frame, by_day, 1)
+
+
+@pytest.mark.parametrize("lag", [1, 12])
+def test_a_followers_residuals_are_those_of_least_squares(lag):
+    rng = np.random.default_rng(lag)
+    series_numbers, times = np.divmod(np.arange(120), 40)
+    scores = rng.normal(size=(4, 120)).cumsum(axis=1)
+    scores[1, ::9] = np.nan
+    scores[2] = times == 38  # Nearly all of its terms are 0.
+    factors = scores[[3, 3]]  # They repeat each other, and the last feature's own terms.
+    samples = TimePoints(series_numbers, times.astype(float))
+    ids = [f"s{number}" for number in range(120)]
+    pairing = next(islice(pair_at_each_lag(samples, ids, 1.0), lag - 1, None))
+    found = find_follower_residuals(scores, pairing, factors).vectors.scores
+    for row, residuals in zip(scores, found, strict=True):
+        known = (times >= lag) & ~np.isnan(row)
+        terms = [series_numbers == number for number in range(3)]
+        terms += [np.roll(np.nan_to_num(row), k) * (times >= k) for k in range(1, lag + 2)]
+        terms += [np.roll(factors[0], k) for k in range(1, lag + 1)]
+        x = np.column_stack(terms)[known]
+        expected = row[known] - x @ np.linalg.lstsq(x, row[known])[0]
+        expected /= np.linalg.norm(expected)
+        np.testing.assert_allclose(residuals[known[times >= lag]], expected, atol=1e-7)

@@ -12,8 +12,8 @@ from ...render.tsv import as_records
 from ...store.stored_run import StoredRun
 from ...summary import Summary
 from ...text.formatting import count_of
-from .plan import Lagging, prepare_lags
-from .statistics import find_lagged, find_leads, find_surprises
+from .plan import LagPlan, prepare_lags, warn_of_uneven_gaps
+from .statistics import find_follower_residuals, find_lagged_links, find_leader_values
 from .tasks import STORED_LAGS, LagTasks, compile_trends
 from .words import (
     describe_lags,
@@ -27,31 +27,33 @@ from .words import (
 _HERE = Path(__file__).parent
 _N_IN_SUMMARY = 5
 _MOST_ON_PAGE = 10_000
-_MOST_TIMED = 768  # Features.
+_MOST_TIMED_FEATURES = 768
 
 
 def plan_lags(plan: RunPlan, sources: Sources) -> AnalysisPlan | None:
     if not plan.config.scan.lags:
         return None
-    lagging = prepare_lags(plan.study, sources, plan.config.scan.lags)
+    lag_plan = prepare_lags(plan.study, sources, plan.config.scan.lags)
     assert plan.study.time
+    unit = plan.study.time["unit"]
     return AnalysisPlan(
-        facts={"lags": lagging.describe(plan.study.time["unit"])},
+        facts={"lags": lag_plan.describe(unit)},
+        warnings=warn_of_uneven_gaps(lag_plan.gaps, lag_plan.step, unit),
         format_version=4,
-        start=partial(LagTasks, plan, lagging),
-        estimate=partial(estimate_lags, plan, lagging),
+        start=partial(LagTasks, plan, lag_plan),
+        estimate=partial(estimate_lags, plan, lag_plan),
     )
 
 
-def estimate_lags(plan: RunPlan, lagging: Lagging) -> Cost:
+def estimate_lags(plan: RunPlan, lag_plan: LagPlan) -> Cost:
     """Time some features at the first lag, and scale that up."""
-    scores = lagging.scores.select(slice(_MOST_TIMED)).with_nan()
-    pairing = lagging.leaders[0].pairings[0]
-    leads = find_leads(scores, pairing)
-    residuals = find_surprises(scores, pairing, lagging.factors)
+    scores = lag_plan.scores.select(slice(_MOST_TIMED_FEATURES)).with_nan()
+    pairing = lag_plan.leaders[0].pairings[0]
+    leaders = find_leader_values(scores, pairing)
+    residuals = find_follower_residuals(scores, pairing, lag_plan.factors)
     compile_trends()
     started = time.perf_counter()
-    find_lagged(leads, residuals, pairing, 0)
+    find_lagged_links(leaders, residuals, pairing, 0)
     n_tests = 2 * plan.tiling.n_pairs * plan.config.scan.lags  # Each pair both ways, at each lag.
     seconds = (time.perf_counter() - started) * n_tests / len(scores) ** 2
     return Cost(seconds, count_of(n_tests, "lagged test"), most_cores=len(plan.tiling.tiles))

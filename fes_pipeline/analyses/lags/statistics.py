@@ -1,11 +1,9 @@
-"""Whether a feature's value predicts another's some steps later, beyond the follower's own past.
+"""Test whether a leader's value predicts a follower's later one, beyond the follower's own past.
 
-docs/method.md defines the test.
+"Lags" in docs/method.md defines the test.
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -13,95 +11,37 @@ import numpy as np
 from ...method.blocks import block_of_places
 from ...method.linear_algebra import centre_in_blocks
 from ...method.trend.statistic import Vectors, find_trends
+from .pairing import Pairing
 
-_TOLERANCE = 0.35  # Of a step: how far a gap may be from a whole number of them.
-# Pairs of a series. In fewer, centring makes a follower's far past give its present away.
-_SHORT = 7
-_FEWEST_ROWS = 5  # That a term of a regression needs.
-_MOST_DISTANCE = 8  # Of the autocorrelations that widen a pair's variance.
+_FEWEST_PAIRS_FOR_TERM = 5  # A term of a regression is omitted if fewer pairs have it.
+_FEWEST_DOF = 10  # For a leader and a follower to be tested.
+_N_AUTOCORRELATIONS = 8  # That widen the variance of a correlation.
 # The second test only guards the first and has less power, so its p-value is raised to this.
 GUARD_POWER = 1.5
-_LEAST_Z = 1.0  # No pair below this comes near significance.
-
-
-class Moments(NamedTuple):
-    """When each column of some scores was observed."""
-
-    series: np.ndarray
-    times: np.ndarray
-
-    def find(self, wanted: "Moments", shift: float, step: float) -> np.ndarray:
-        """For each of `wanted`, our column in its series at about `shift` before it, or -1."""
-        start = min(self.times.min(), wanted.times.min())
-        span = 2 * (max(self.times.max(), wanted.times.max()) - start + abs(shift) + step)
-        keys = self.series * span + (self.times - start)
-        order, sought = (
-            np.argsort(keys, kind="stable"),
-            wanted.series * span + (wanted.times - start) - shift,
-        )
-        after = np.searchsorted(keys[order], sought).clip(max=len(keys) - 1)
-        near = order[[np.maximum(after - 1, 0), after]]
-        gaps = np.abs(keys[near] - sought)
-        return np.where(
-            gaps.min(axis=0) <= _TOLERANCE * step, np.choose(gaps.argmin(axis=0), near), -1
-        )
-
-    def select(self, chosen: np.ndarray) -> "Moments":
-        return Moments(self.series[chosen], self.times[chosen])
-
-
-class Pairing(NamedTuple):
-    """The pairs of moments that lie one lag apart, series by series and in order of time."""
-
-    lag: int
-    targets: np.ndarray  # The follower's sample.
-    past: np.ndarray  # By step and pair: its earlier samples, or -1.
-    sources: np.ndarray  # The leader's column.
-    earlier: np.ndarray  # Its column one step before that, or -1.
-    later: np.ndarray  # By step and pair: its columns from then until the target, or -1.
-    bounds: np.ndarray  # Where each series starts.
-
-    @staticmethod
-    def of(samples: Moments, leading: Moments, lag: int, step: float) -> "Pairing":
-        """`samples` must be in a fixed order where their times are equal."""
-        targets = np.lexsort((samples.times, samples.series))
-        targets = targets[leading.find(samples.select(targets), lag * step, step) >= 0]
-        # A series' only pair says nothing, once that series' level is taken out.
-        _, places, counts = np.unique(
-            samples.series[targets], return_inverse=True, return_counts=True
-        )
-        targets, bounds = targets[counts[places] > 1], np.append(0, np.cumsum(counts[counts > 1]))
-        if not len(targets):
-            return Pairing(lag, targets, targets, targets, targets, targets, bounds)
-        ends = samples.select(targets)
-        n_past = lag + (len(targets) >= _SHORT * (len(bounds) - 1))
-        past = [samples.find(ends, k * step, step) for k in range(1, n_past + 1)]
-        earlier, sources, *later = (
-            leading.find(ends, k * step, step) for k in range(lag + 1, -1, -1)
-        )
-        return Pairing(lag, targets, np.array(past), sources, earlier, np.array(later), bounds)
-
-    @property
-    def dof(self) -> int:
-        return len(self.targets) - (len(self.bounds) - 1)
+_SMALLEST_Z = 1.0  # No pair with a smaller z-score comes near significance.
+_ROUNDING = 1e-6  # A vector counts as 0 if no more than this share of its length is left.
+_BATCH_VALUES = 2**16  # The terms of a batch of regressions should fit in the processor's cache.
 
 
 class Residuals(NamedTuple):
-    """By feature and pair of moments, of length 1."""
+    """What a regression leaves of each feature, at each pair of time points."""
 
-    vectors: Vectors
-    memory: np.ndarray  # By feature and distance. Products of two give their added variance.
-
-
-class Leads(NamedTuple):
-    """Each leader's value one lag before the targets."""
-
-    plain: Residuals
-    beyond: Residuals  # Less what its later values tell of it.
-    earlier: np.ndarray  # The scores of its value one step before that.
+    vectors: Vectors  # Each has length 1.
+    # By feature and distance, scaled so that the product of two rows is their added variance.
+    autocorrelations: np.ndarray
 
 
-class Lagged(NamedTuple):
+class LeaderValues(NamedTuple):
+    """Each leader's values one lag before the targets."""
+
+    plain: Residuals  # Only centred within each series.
+    given_later: Residuals  # With the leader's later values regressed out.
+    earlier: np.ndarray  # The centred values of one step further back.
+
+
+class LaggedLinks(NamedTuple):
+    """Tested pairs of a leader and a follower. The fields are columns of the stored table."""
+
     leader: np.ndarray
     follower: np.ndarray
     n_samples: np.ndarray
@@ -109,97 +49,153 @@ class Lagged(NamedTuple):
     log10_p: np.ndarray
 
 
-def find_surprises(scores: np.ndarray, pairing: Pairing, factors: np.ndarray) -> Residuals:
-    """What neither a follower's own past nor that of the `factors` predicts. NaN is missing."""
-    shared = [line[own] * (own >= 0) for line in factors for own in pairing.past[: pairing.lag]]
-    return _regress(scores, pairing.targets, pairing.past, pairing.bounds, shared)
+def find_follower_residuals(scores: np.ndarray, pairing: Pairing, factors: np.ndarray) -> Residuals:
+    """Return the autoregression residuals, given each follower's past and that of the factors.
 
-
-def find_leads(scores: np.ndarray, pairing: Pairing) -> Leads:
-    def regress(columns: np.ndarray, others: np.ndarray = pairing.later[:0]) -> Residuals:
-        return _regress(scores, columns, others, pairing.bounds)
-
-    beyond, earlier = regress(pairing.sources, pairing.later), regress(pairing.earlier)
-    return Leads(regress(pairing.sources), beyond, earlier.vectors.scores)
-
-
-def find_lagged(
-    leads: Leads, surprises: Residuals, pairing: Pairing, n_terms: float
-) -> tuple[Lagged, np.ndarray]:
-    """The pairs that could be significant, and by leader and follower whether each was tested.
-
-    Two features that only move together on the same day pass one of the two tests at most, or
-    pass them with opposite signs. So the weaker counts, if their signs agree. A leader that
-    remembers its past also seems to lead at shorter lags than its own, where it is left out.
+    Missing scores are NaN.
     """
-    y, freedom = surprises.vectors, pairing.dof
-    shared: np.ndarray | float = float(freedom)
-    if not (y.observed.all() and leads.plain.vectors.observed.all()):
-        shared = leads.plain.vectors.observed @ y.observed.T - (len(pairing.bounds) - 1)
-    plain, beyond = (own.vectors.scores @ y.scores.T for own in (leads.plain, leads.beyond))
-    is_tested = (plain != 0) & (beyond != 0) & (shared >= 2 * _FEWEST_ROWS)
+    past = pairing.past[: pairing.lag]
+    factor_terms = (factors[:, past] * (past >= 0)).reshape(-1, len(pairing.targets))
+    return _regress(scores, pairing.targets, pairing.bounds, pairing.past, factor_terms)
+
+
+def find_leader_values(scores: np.ndarray, pairing: Pairing) -> LeaderValues:
+    return LeaderValues(
+        plain=_regress(scores, pairing.sources, pairing.bounds),
+        given_later=_regress(scores, pairing.sources, pairing.bounds, pairing.later),
+        earlier=_regress(scores, pairing.earlier, pairing.bounds).vectors.scores,
+    )
+
+
+def find_lagged_links(
+    leaders: LeaderValues, followers: Residuals, pairing: Pairing, n_terms: float
+) -> tuple[LaggedLinks, np.ndarray]:
+    """Return the pairs that could be significant, and a grid of which pairs were tested.
+
+    Each pair is tested with the leader's plain values, and with those given its later ones. Two
+    features that only move together on the same day fail one of these tests, or pass them with
+    opposite signs. `n_terms` is the degrees of freedom that adjusting the scores took.
+    """
+    y = followers.vectors
+    dof = pairing.dof
+    pair_dof: np.ndarray | float = float(dof)
+    if not (y.observed.all() and leaders.plain.vectors.observed.all()):
+        pair_dof = leaders.plain.vectors.observed @ y.observed.T - pairing.n_series
+    plain = leaders.plain.vectors.scores @ y.scores.T
+    given_later = leaders.given_later.vectors.scores @ y.scores.T
+    is_tested = (plain != 0) & (given_later != 0) & (pair_dof >= _FEWEST_DOF)
     # Missing values shrink a product, by no more than the share of the pairs that are left.
-    least = _LEAST_Z * np.sqrt(np.maximum(shared, 1)) / freedom
-    is_strong = (plain * beyond > 0) & (np.minimum(abs(plain), abs(beyond)) > least)
-    is_echo = (leads.earlier @ y.scores.T) * np.sign(plain) > abs(plain)
-    a, b = np.nonzero(is_tested & is_strong & ~is_echo)
-    trends, kept = [], max(1 - (n_terms + len(pairing.past)) / freedom, 0)
-    for own in (leads.plain, leads.beyond):
-        widening = 1 + np.maximum(np.vecdot(own.memory[a], surprises.memory[b]), 0)
-        trends.append(
-            find_trends(own.vectors, a, y, b, pairing.bounds, freedom * (1 - kept / widening))
-        )
-    log10_p = np.maximum(trends[0].log10_p, GUARD_POWER * trends[1].log10_p)
-    is_kept = (trends[0].spearman * trends[1].spearman > 0) & (log10_p <= 0)
-    columns = a, b, trends[0].n_samples.astype(np.int32), trends[0].spearman, log10_p
-    return Lagged(*(column[is_kept] for column in columns)), is_tested
+    lower_bound = _SMALLEST_Z * np.sqrt(np.maximum(pair_dof, 1)) / dof
+    is_strong = (plain * given_later > 0) & (np.minimum(abs(plain), abs(given_later)) > lower_bound)
+    # An autocorrelated leader also seems to lead at shorter lags than its true one.
+    has_longer_lag = (leaders.earlier @ y.scores.T) * np.sign(plain) > abs(plain)
+    a, b = np.nonzero(is_tested & is_strong & ~has_longer_lag)
+
+    share_of_dof_left = max(1 - (n_terms + len(pairing.past)) / dof, 0)
+    trends = []
+    for x in (leaders.plain, leaders.given_later):
+        added_variance = np.vecdot(x.autocorrelations[a], followers.autocorrelations[b])
+        lost_dof = dof * (1 - share_of_dof_left / (1 + np.maximum(added_variance, 0)))
+        trends.append(find_trends(x.vectors, a, y, b, pairing.bounds, lost_dof))
+    first, guard = trends
+    log10_p = np.maximum(first.log10_p, GUARD_POWER * guard.log10_p)
+    is_kept = (first.spearman * guard.spearman > 0) & (log10_p <= 0)
+    links = LaggedLinks(a, b, first.n_samples.astype(np.int32), first.spearman, log10_p)
+    return LaggedLinks(*(column[is_kept] for column in links)), is_tested
 
 
 def _regress(
     scores: np.ndarray,
     columns: np.ndarray,
-    others: np.ndarray,
     bounds: np.ndarray,
-    shared: Sequence[np.ndarray] = (),
+    predictors: np.ndarray | None = None,
+    factor_terms: np.ndarray | None = None,
 ) -> Residuals:
-    """Each feature on its own values at other moments, and on `shared` terms, within series."""
-    observed = ~np.isnan(scores[:, columns]) & (columns >= 0)
-    left = centre_in_blocks(np.where(observed, scores[:, columns], 0), observed, bounds)
-    size, earlier = np.linalg.norm(left, axis=1, keepdims=True), list[np.ndarray]()
-    for given in chain(_list_terms(scores, others), shared):
-        term = centre_in_blocks(given * observed, observed, bounds)
-        length = np.linalg.norm(term, axis=1, keepdims=True)
-        for before in earlier:
-            term -= before * np.vecdot(term, before)[:, None]
-        earlier.append(_unit(term, length))
-        left -= earlier[-1] * np.vecdot(left, earlier[-1])[:, None]
-    left = _unit(left, size)
-    return Residuals(Vectors(left, observed.astype(float, order="C")), _find_memory(left, bounds))
+    """Regress each feature's values in `columns` on its values at other time points, within series.
+
+    Each row of `predictors` has the columns of one such time point. `factor_terms` are further
+    predictors, which all features share. Without either, the values are only centred.
+    """
+    values = scores.take(columns, axis=1)
+    observed = ~np.isnan(values) & (columns >= 0)
+    residuals = centre_in_blocks(np.where(observed, values, 0), observed, bounds)
+    lengths_before = np.linalg.norm(residuals, axis=1, keepdims=True)
+    if predictors is not None:
+        _take_out_terms(residuals, observed, bounds, scores, _list_terms(predictors), factor_terms)
+    lengths = np.linalg.norm(residuals, axis=1, keepdims=True)
+    is_varied = lengths > _ROUNDING * lengths_before
+    residuals = np.ascontiguousarray(residuals * is_varied / np.maximum(lengths, 1e-300))
+    vectors = Vectors(residuals, observed.astype(float, order="C"))
+    return Residuals(vectors, _find_autocorrelations(residuals, bounds))
 
 
-def _list_terms(scores: np.ndarray, others: np.ndarray) -> Iterator[np.ndarray]:
-    """A value says more where a nearer one is missing, so it gets a second term for that."""
-    for k, own in enumerate(others):
-        has_nearer = others[k - 1] >= 0 if k else np.ones(len(own), bool)
-        for rows in ((own >= 0) & has_nearer, (own >= 0) & ~has_nearer):
-            if rows.sum() >= _FEWEST_ROWS:
-                yield np.nan_to_num(scores[:, own]) * rows
+def _list_terms(predictors: np.ndarray) -> np.ndarray:
+    """Return the columns of each term of the regression, with -1 where the term is 0.
+
+    A value says more where the one a step nearer is missing, so there it gets a term of its own.
+    """
+    has_nearer = np.ones(predictors.shape, bool)
+    has_nearer[1:] = predictors[:-1] >= 0
+    terms = np.vstack([np.where(has_nearer, predictors, -1), np.where(has_nearer, -1, predictors)])
+    return terms[np.count_nonzero(terms >= 0, axis=1) >= _FEWEST_PAIRS_FOR_TERM]
 
 
-def _unit(rows: np.ndarray, size: np.ndarray) -> np.ndarray:
-    """Of length 1, or 0 where nothing but rounding is left of `size`."""
-    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
-    return np.ascontiguousarray(rows * (lengths > 1e-6 * size) / np.maximum(lengths, 1e-300))
+def _take_out_terms(
+    responses: np.ndarray,
+    observed: np.ndarray,
+    bounds: np.ndarray,
+    scores: np.ndarray,
+    term_columns: np.ndarray,
+    factor_terms: np.ndarray | None,
+) -> None:
+    """Subtract from each feature's centred response, in place, its least-squares fit."""
+    n_pairs = responses.shape[1]
+    if factor_terms is None:
+        factor_terms = np.empty((0, n_pairs))
+    n_terms = len(term_columns) + len(factor_terms)
+    if not n_terms:
+        return
+    padded = np.pad(np.nan_to_num(scores), [(0, 0), (0, 1)])  # Column -1 now holds zeros.
+    counts = np.maximum(np.add.reduceat(observed, bounds[:-1], axis=1, dtype=float), 1)
+    batch_size = max(_BATCH_VALUES // (n_terms * n_pairs), 1)
+    for start in range(0, len(responses), batch_size):
+        batch = slice(start, start + batch_size)
+        terms = padded[batch].take(term_columns, axis=1)  # By feature, term and pair.
+        if len(factor_terms):
+            repeated = np.broadcast_to(factor_terms, (len(terms), *factor_terms.shape))
+            terms = np.concatenate([terms, repeated], axis=1)
+        missing = np.nonzero(~observed[batch])
+        terms[missing[0], :, missing[1]] = 0
+        means = np.add.reduceat(terms, bounds[:-1], axis=2) / counts[batch, None]
+        terms -= np.repeat(means, np.diff(bounds), axis=2)
+        terms[missing[0], :, missing[1]] = 0
+        responses[batch] -= _fit(terms, responses[batch])
 
 
-def _find_memory(rows: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    """Autocorrelations beyond those that centring gives, scaled for Bartlett's formula."""
-    series, memory = block_of_places(bounds), np.zeros((len(rows), _MOST_DISTANCE))
-    by_centring = 1 / (np.diff(bounds)[series] - 1)
-    for distance in range(1, min(_MOST_DISTANCE + 1, len(series))):
-        is_same = series[distance:] == series[:-distance]
-        if share := is_same.sum() / len(series):
-            sums = np.vecdot(rows[:, distance:] * is_same, rows[:, :-distance])
-            expected = -by_centring[distance:][is_same].mean()
-            memory[:, distance - 1] = (sums / share - expected) * math.sqrt(2 * share)
-    return memory
+def _fit(terms: np.ndarray, responses: np.ndarray) -> np.ndarray:
+    """Return each response's least-squares fit on its terms, by the normal equations.
+
+    A long lag has many terms, and matrix products take them far faster than a loop does. A tiny
+    ridge lets a term be 0, or a sum of others.
+    """
+    products = terms @ terms.mT
+    diagonal = np.arange(terms.shape[1])
+    squares = products[:, diagonal, diagonal]
+    products[:, diagonal, diagonal] = np.where(squares > 0, squares * (1 + _ROUNDING**2), 1)
+    slopes = np.linalg.solve(products, terms @ responses[..., None])
+    return (slopes.mT @ terms)[:, 0]
+
+
+def _find_autocorrelations(rows: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """Return the autocorrelations less those from centring, scaled for Bartlett's formula."""
+    series = block_of_places(bounds)
+    autocorrelations = np.zeros((len(rows), _N_AUTOCORRELATIONS))
+    from_centring = -1 / (np.diff(bounds)[series] - 1)
+    for distance in range(1, min(_N_AUTOCORRELATIONS + 1, len(series))):
+        in_one_series = series[distance:] == series[:-distance]
+        share = in_one_series.sum() / len(series)
+        if share:
+            sums = np.vecdot(rows[:, distance:] * in_one_series, rows[:, :-distance])
+            expected = from_centring[distance:][in_one_series].mean()
+            autocorrelations[:, distance - 1] = (sums / share - expected) * math.sqrt(2 * share)
+    return autocorrelations

@@ -1,4 +1,4 @@
-"""The lagged links of a run, with their names, and in words."""
+"""List the lagged links of a run by name, and describe them in words."""
 
 from typing import Any
 
@@ -8,18 +8,18 @@ from ...render.names import name_features, short_name
 from ...render.section import Lines, PairNotes
 from ...store.stored_run import StoredRun
 from ...summary import Summary, has_series
-from ...text.formatting import count_of, format_gap, format_p
+from ...text.formatting import count_of, format_gap, format_p, names_unit
 from .statistics import GUARD_POWER
 from .tasks import STORED_LAGS
 
 
 def read_lags(run: StoredRun) -> pd.DataFrame:
-    """Strongest first, with the features' numbers as `leader` and `follower`."""
+    """Read the links, strongest first, with features' numbers as `leader` and `follower`."""
     return pd.read_parquet(run.store / STORED_LAGS)
 
 
 def list_lags(run: StoredRun) -> pd.DataFrame:
-    """The rows of lags.tsv."""
+    """List the rows of lags.tsv."""
     found = read_lags(run)
     features = name_features(run)
     labels = {
@@ -34,9 +34,12 @@ def list_lags(run: StoredRun) -> pd.DataFrame:
 
 
 def describe_step(summary: Summary) -> str:
+    """Write the length of a step, with the time's column if the times have no unit."""
     lags = summary["lags"]
     gap = format_gap(lags["step"], lags["unit"])
-    return gap if " " in gap else f"{gap} in {summary['time']['column']}"
+    if names_unit(lags["unit"]):
+        return gap
+    return f"{gap} in {summary['time']['column']}"
 
 
 def offer_lags(summary: Summary) -> Lines:
@@ -48,7 +51,8 @@ def offer_lags(summary: Summary) -> Lines:
 
 
 def describe_lags(summary: Summary) -> list[str]:
-    lags, counts = summary["lags"], summary["lags"]["n_paired"]
+    lags = summary["lags"]
+    counts = lags["n_paired"]
     texts = [
         f"{lags['n_significant']:,} of {count_of(lags['n_tested'], 'test')}, at up to "
         f"{count_of(len(counts), 'step')} of {describe_step(summary)} "
@@ -57,7 +61,9 @@ def describe_lags(summary: Summary) -> list[str]:
     for link in lags.get("strongest", ()):
         names = (short_name(link[f"{end}_name"], 60) for end in ("leader", "follower"))
         texts.append(f"after {_describe_link(link, *names)}")
-    return texts + ["Coming first is no proof of cause."] * bool(lags["n_significant"])
+    if lags["n_significant"]:
+        texts.append("Coming first is no proof of cause.")
+    return texts
 
 
 def note_lags_between(run: StoredRun, a: int, b: int) -> PairNotes:
