@@ -14,9 +14,8 @@ from simulating import FECAL, Generator, lognormal_depths, most_prevalent, run_s
 
 from fes_pipeline import read_table
 from fes_pipeline.analyses.comparison.design import prepare_groups
-from fes_pipeline.analyses.comparison.network_tasks import measure_permutation
+from fes_pipeline.analyses.comparison.network_tasks import measure_permutation, plan_permutations
 from fes_pipeline.analyses.comparison.permutation import PooledScores, compare_measures
-from fes_pipeline.analyses.comparison.permutation_plan import plan_permutations
 from fes_pipeline.analyses.comparison.statistics import score_panel
 from fes_pipeline.method.graph.measures import MEASURES
 from fes_pipeline.prepare.steps import prepare

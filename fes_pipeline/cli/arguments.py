@@ -1,4 +1,4 @@
-"""The `fes` command: its arguments, errors and exit status.
+"""Define the `fes` command: its arguments, errors and exit status.
 
 Each command imports its work when it is called, so that help appears at once.
 """
@@ -299,7 +299,9 @@ for _command in app.registered_commands:
 
 
 def main() -> None:
-    arguments = [argument for argument in sys.argv[1:] if argument != "--debug"]  # In any place.
+    """Run the command, and exit with 2 for bad input or with 1 for any other error."""
+    # Typer would accept --debug only before the command, so it is taken out here.
+    arguments = [argument for argument in sys.argv[1:] if argument != "--debug"]
     debug = len(arguments) < len(sys.argv) - 1
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -1,9 +1,9 @@
-"""What each command does and prints. The arguments are defined in arguments.py."""
+"""Carry out each command, and print its result. The arguments are defined in arguments.py."""
 
 import json
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -36,13 +36,30 @@ from ..settings.schema import Config
 from ..settings.yaml_file import is_config_file, load_config, parse_overrides
 from ..store.stored_run import StoredRun, open_run
 from ..summary import Summary, merge
-from ..text.formatting import format_bytes, format_duration, join_names
+from ..tables.table import Table
+from ..text.formatting import count_of, format_bytes, format_duration, join_names
 from .console import ConsoleReporter, print_lines
 from .demo import CONFIG, holds_other_demo, write_demo
-from .demo_trial import TRIAL_TABLE
+from .demo_study import TRIAL_TABLE
+
+# The parts of run.json that `fes inspect --json` shows.
+_INSPECTED_KEYS = (
+    "n_features",
+    "n_samples",
+    "n_pairs",
+    "collapsed",
+    "normalization",
+    "adjustment",
+    "unadjusted",
+    "factors",
+    "time",
+    "dropped",
+    "tables",
+)
 
 
 def configure(source: Path, assignments: Sequence[str], options: dict[str, Any]) -> Config:
+    """Load the config or table, and apply --set and then the flags that were given."""
     given = {key: value for key, value in options.items() if value is not None}
     overrides = parse_overrides(assignments) | given
     with _printing_warnings():
@@ -97,7 +114,7 @@ def dry_run(config: Config) -> None:
     with reporter.announcing_compilation():
         plan = make_plan(config, ANALYSES, reporter)
         guess = estimate(plan)
-    cores = f"{guess.n_cores} core{'s' * (guess.n_cores > 1)}"
+    cores = count_of(guess.n_cores, "core")
     final, peak, free = map(format_bytes, (guess.final_bytes, guess.peak_bytes, guess.free_bytes))
     print_lines(
         [
@@ -155,56 +172,26 @@ def demo(folder: Path, preset: str, overwrite: bool) -> None:
 def inspect(config: Config, as_json: bool) -> None:
     inputs = read_inputs(config.input)
     table = describe_table(inputs.table, config.input.table)
-    messages, plan = inputs.warnings, Summary()
+    messages = inputs.warnings
+    plan = Summary()
     try:
         with warnings.catch_warnings(action="ignore"), ConsoleReporter().announcing_compilation():
             plan = plan_from_inputs(config, ANALYSES, Reporter(), inputs).describe()
         messages = plan["warnings"]
-        outcome: dict[str, Any] = {
-            key: plan[key]
-            for key in (
-                "n_features",
-                "n_samples",
-                "n_pairs",
-                "collapsed",
-                "normalization",
-                "adjustment",
-                "unadjusted",
-                "factors",
-                "time",
-                "dropped",
-                "tables",
-            )
-            if key in plan
-        }
+        planned: Mapping[str, Any] = plan
+        outcome = {key: planned[key] for key in _INSPECTED_KEYS if key in planned}
     except InputError as error:
         outcome = {"error": str(error)}
     for message in messages:
         ConsoleReporter().warn(message)
     if as_json:
         others = list(map(describe_table, inputs.tables[1:], inputs.paths[1:]))
-        table |= {"more_tables": others} if others else {}
+        if others:
+            table["more_tables"] = others
         print(json.dumps(table | {"warnings": messages, "run": outcome}, indent=2))
         return
     reading = describe_reading(table)
-    print_lines(
-        [
-            *reading,
-            (
-                "Features",
-                f"{examples(inputs.table.features, 5)}; {table['n_with_taxonomy']:,} with taxonomy",
-            ),
-            ("Samples", examples(inputs.table.samples, 5)),
-            *[("", f"with the metadata {examples(table['sample_columns'], 12)}")]
-            * bool(table["sample_columns"]),
-            (
-                "Values",
-                f"total {table['total']:,.10g}; {table['sparsity']:.1%} zeros; "
-                f"{table['n_missing']:,} missing",
-            ),
-            describe_totals(table),
-        ]
-    )
+    print_lines([*reading, *_describe_contents(inputs.table, table)])
     if plan:
         print("\nWhat `fes run` would do:")
         print_lines(
@@ -216,6 +203,18 @@ def inspect(config: Config, as_json: bool) -> None:
     else:
         print("\n`fes run` would stop:")
         print_lines([("", outcome["error"])])
+
+
+def _describe_contents(table: Table, facts: dict[str, Any]) -> Lines:
+    features = f"{examples(table.features, 5)}; {facts['n_with_taxonomy']:,} with taxonomy"
+    lines = [("Features", features), ("Samples", examples(table.samples, 5))]
+    if facts["sample_columns"]:
+        lines.append(("", f"with the metadata {examples(facts['sample_columns'], 12)}"))
+    values = (
+        f"total {facts['total']:,.10g}; {facts['sparsity']:.1%} zeros; "
+        f"{facts['n_missing']:,} missing"
+    )
+    return [*lines, ("Values", values), describe_totals(facts)]
 
 
 def network(path: Path, filters: dict[str, Any], formats: list[str], overwrite: bool) -> None:
@@ -252,28 +251,49 @@ def plot(
     color_by: str | None = None,
     **style: Any,
 ) -> None:
-    """`style` has the other keywords of `Run.plot`, with None for those that were not given."""
+    """Draw a figure of the run, of one feature or of a pair.
+
+    `style` has the other keywords of `Run.plot`, with None for those that were not given.
+    """
     from ..analyses.pairs.figure import draw_pair
     from ..render.figures.saving import check_figure_path, save_figure
 
-    result, pair = load(path), [name for name in (a, b) if name is not None]
-    style = {k: value for k, value in {"color_by": color_by, **style}.items() if value is not None}
-    if idle := [key for key in style if pair[1:] or (pair and key not in ("color_by", "width"))]:
-        flag, given = "--" + idle[0].replace("_", "-"), "two features" if pair[1:] else "feature"
-        raise InputError(f"{flag} is for the network. Leave out either it or the {given}.")
-    words = ["scan" if pair[1:] else "partners", *pair] if pair else [style.get("kind", "network")]
-    file = file or Path("_".join(re.sub(r"[^\w.-]", "_", word)[-60:] for word in words) + ".png")
+    result = load(path)
+    features = [name for name in (a, b) if name is not None]
+    style = {"color_by": color_by, **style}
+    style = {key: value for key, value in style.items() if value is not None}
+    _refuse_unused_style(style, len(features))
+    file = file or _name_figure(features, style.get("kind", "network"))
     check_figure_path(file)
     if file.exists() and not overwrite:
         raise InputError(f"{file} exists. Choose another name with -o, or add --overwrite.")
     with _printing_warnings(), ConsoleReporter().announcing_compilation():
-        save_figure(
-            draw_pair(result, list_sections(ANALYSES), *pair)
-            if pair[1:]
-            else result.plot(feature=a, **style),
-            file,
-        )
+        if len(features) == 2:
+            figure = draw_pair(result, list_sections(ANALYSES), *features)
+        else:
+            figure = result.plot(feature=a, **style)
+        save_figure(figure, file)
     print_lines([("Wrote", str(file))])
+
+
+def _refuse_unused_style(style: dict[str, Any], n_features: int) -> None:
+    """Refuse a flag that the figure of one feature, or of two, would ignore."""
+    if not n_features:
+        return
+    allowed = ("color_by", "width") if n_features == 1 else ()
+    given = "feature" if n_features == 1 else "two features"
+    for key in style:
+        if key not in allowed:
+            flag = "--" + key.replace("_", "-")
+            raise InputError(f"{flag} is for the network. Leave out either it or the {given}.")
+
+
+def _name_figure(features: list[str], kind: str) -> Path:
+    """Make a safe file name from the figure's kind and its features."""
+    if features:
+        kind = "partners" if len(features) == 1 else "scan"
+    words = [re.sub(r"[^\w.-]", "_", word)[-60:] for word in (kind, *features)]
+    return Path("_".join(words) + ".png")
 
 
 def replicate(
@@ -289,5 +309,5 @@ def replicate(
         for caution in gather_cautions(found):
             ConsoleReporter().warn(caution)
         write_replication(found, folder)
-    lines = [line for own in found for line in describe_replication(own)]
+    lines = [line for replication in found for line in describe_replication(replication)]
     print_lines([*lines, ("Files", f"{folder}: {', '.join(NAMES)}")])

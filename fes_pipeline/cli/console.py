@@ -1,11 +1,11 @@
-"""Messages and progress in the terminal."""
+"""Print messages and progress in the terminal."""
 
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 from numba.core import event
 
@@ -17,8 +17,11 @@ _SECONDS_BETWEEN_LINES = 10
 
 
 class ConsoleReporter(Reporter):
+    """A reporter that prints to standard error, with live bars in a terminal."""
+
     def __init__(self, quiet: bool = False) -> None:
-        self._quiet, self._display = quiet, cast(Any, None)
+        self._quiet = quiet
+        self._display: Any = None  # Rich's live display, while a bar is shown.
 
     def say(self, message: str) -> None:
         if not self._quiet:
@@ -30,12 +33,15 @@ class ConsoleReporter(Reporter):
     @contextmanager
     def progress(self, bar: Bar, done: int) -> Iterator[Callable[[int], None]]:
         started = last_line = time.monotonic()
-        finished, total, unit = done, sum(bar.sizes), bar.unit
+        finished = done
+        total = sum(bar.sizes)
+        unit = bar.unit
         is_live = sys.stderr.isatty() and not self._quiet
 
         def advance(size: int) -> None:
             nonlocal finished, last_line
-            finished, now = finished + size, time.monotonic()
+            finished += size
+            now = time.monotonic()
             rate = max(finished - done, 1) / max(now - started, 1e-3)
             left = format_duration((total - finished) / rate)
             pace = f"of {total:,} {unit}, {rate:,.0f} {unit}/s, {left} left"
@@ -50,7 +56,7 @@ class ConsoleReporter(Reporter):
 
     @contextmanager
     def _show_bar(self, bar: Bar, done: int) -> Iterator[Callable[..., None]]:
-        """Stages can overlap, so later bars join the display that the first one opened."""
+        """Show a bar, in the display of an earlier stage if that one is still running."""
         from rich.console import Console
         from rich.progress import BarColumn, Progress, TaskProgressColumn
 
@@ -60,16 +66,16 @@ class ConsoleReporter(Reporter):
             TaskProgressColumn(),
             "{task.description}",
         )
-        outer, total = self._display, sum(bar.sizes)
-        with (
-            nullcontext(outer) if outer else Progress(*columns, console=Console(stderr=True)) as own
-        ):
-            row = own.add_task(
+        outer = self._display
+        total = sum(bar.sizes)
+        opened = nullcontext(outer) if outer else Progress(*columns, console=Console(stderr=True))
+        with opened as display:
+            row = display.add_task(
                 f"of {total:,} {bar.unit}", total=total, completed=done, label=bar.label
             )
-            self._display = own
+            self._display = display
             try:
-                yield partial(own.update, row)
+                yield partial(display.update, row)
             finally:
                 self._display = outer
 
@@ -80,6 +86,8 @@ class ConsoleReporter(Reporter):
 
 
 class _FirstCompilation(event.Listener):
+    """A listener that announces Numba's first compilation, and no later one."""
+
     def __init__(self, reporter: Reporter) -> None:
         self._reporter: Reporter | None = reporter
 

@@ -1,4 +1,4 @@
-"""A simulated OTU table with known links."""
+"""Write the demo: a simulated OTU table with known links, and the tutorial's studies."""
 
 from pathlib import Path
 
@@ -8,17 +8,28 @@ import pandas as pd
 from ..errors import InputError
 from ..settings.yaml_file import load_config, render_config
 from ..store.atomic_files import explaining_full_disk, replacing
-from .demo_study import STUDY_METADATA, STUDY_TABLE, simulate_study
-from .demo_trial import SECOND_METADATA, SECOND_TABLE, TRIAL_METADATA, TRIAL_TABLE, simulate_trial
+from .demo_study import (
+    SECOND_METADATA,
+    SECOND_TABLE,
+    STUDY_METADATA,
+    STUDY_TABLE,
+    TRIAL_METADATA,
+    TRIAL_TABLE,
+    simulate_study,
+    simulate_trial,
+)
 
-CONFIG, TABLE, TRUTH = "demo.yaml", "demo_table.tsv", "planted.tsv"
-_N_SAMPLES, _N_TAXA = 600, 300
+CONFIG = "demo.yaml"
+TABLE = "demo_table.tsv"
+TRUTH = "planted.tsv"
+_N_SAMPLES = 600
+_N_TAXA = 300
 _PLANTED = {"increasing": 5, "decreasing": 5, "non-monotone": 10, "local": 10}
 _PHYLA = ("Firmicutes", "Bacteroidetes", "Proteobacteria", "Actinobacteria")
 
 
 def simulate(seed: int = 0) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Counts at uneven depths, with taxa in rows, and the pairs that were made dependent."""
+    """Return counts at uneven depths, with taxa in rows, and the pairs that were made dependent."""
     generator = np.random.default_rng(seed)
     latent = generator.normal(size=(_N_TAXA, _N_SAMPLES))
     log_means = generator.normal(0, 1.2, _N_TAXA).clip(max=1.5)
@@ -45,7 +56,7 @@ def simulate(seed: int = 0) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def holds_other_demo(folder: Path, preset: str) -> bool:
-    """Whether the folder has a demo that nobody changed, of another preset or release."""
+    """Tell whether the folder has an unchanged demo of another preset or release."""
     try:
         found = load_config(folder / CONFIG)
         is_same = (folder / CONFIG).read_text() == _render_config(preset)
@@ -61,8 +72,10 @@ def _render_config(preset: str) -> str:
 
 
 def _contents() -> dict[str, str]:
-    (table, truth), (study, metadata) = simulate(), simulate_study()
-    (trial, mice), (second, more_mice) = simulate_trial(), simulate_trial(seed=1)
+    table, truth = simulate()
+    study, metadata = simulate_study()
+    trial, mice = simulate_trial()
+    second, more_mice = simulate_trial(seed=1)
     return {
         SECOND_TABLE: second.to_csv(sep="\t", index_label="#OTU ID", lineterminator="\n"),
         SECOND_METADATA: more_mice.to_csv(sep="\t", index_label="#SampleID", lineterminator="\n"),
@@ -97,10 +110,12 @@ def write_demo(folder: Path, preset: str, overwrite: bool) -> pd.DataFrame:
 
 
 def _link(x: np.ndarray, noise: np.ndarray, pattern: str) -> np.ndarray:
+    """Return values that depend on `x` in this pattern."""
     if pattern == "non-monotone":
         return 1.5 * (np.abs(x) - 0.8) + 0.5 * noise
     if pattern == "local":  # Where both are above their medians, they rise together.
-        y, corner = noise.copy(), np.flatnonzero((x > 0) & (noise > 0))
+        y = noise.copy()
+        corner = np.flatnonzero((x > 0) & (noise > 0))
         y[corner[np.argsort(x[corner])]] = np.sort(noise[corner])
         return y
     return (0.7 if pattern == "increasing" else -0.7) * x + 0.7 * noise

@@ -1,4 +1,4 @@
-"""The arguments that describe a study, which `run`, `init` and `inspect` share."""
+"""Define the arguments that describe a study, which `run`, `init` and `inspect` share."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -12,42 +12,54 @@ StudySettings = Mapping[str, Any]  # The settings that were given, by dotted key
 NO_STUDY: StudySettings = {}
 
 
-def _one(flag: str, what: str, text: str, kind: Any = str) -> Any:
+def _option(flag: str, what: str, text: str, kind: Any = str) -> Any:
     return Annotated[kind | None, Option(flag, metavar=what, help=text)]
 
 
-def _many(flag: str, what: str, text: str) -> Any:
-    return _one(flag, what, f"{text} Repeatable.", list[str])
+def _repeatable_option(flag: str, what: str, text: str) -> Any:
+    return _option(flag, what, f"{text} Repeatable.", list[str])
 
 
-_PRESETS = "network: direct edges, adjusted for composition. scan: the paper's screen."
+_PRESET_HELP = "network: direct edges, adjusted for composition. scan: the paper's screen."
 Preset = Annotated[
-    str | None, Option("--preset", metavar="NAME", help=f"{_PRESETS}  [default: scan]")
+    str | None, Option("--preset", metavar="NAME", help=f"{_PRESET_HELP}  [default: scan]")
 ]
-_MORE = Argument(metavar="[TABLE]...", help="Further tables of one network: fungi, metabolites.")
+_MORE_TABLES = Argument(
+    metavar="[TABLE]...", help="Further tables of one network: fungi, metabolites."
+)
 _BY_SETTING = {
-    "input.more_tables": Annotated[list[str] | None, _MORE],
+    "input.more_tables": Annotated[list[str] | None, _MORE_TABLES],
     "preset": Preset,
-    "input.metadata": _one("--metadata", "FILE", "Sample metadata, matched by id.", Path),
-    "adjust.groups": _many("--group", "COLUMN", "Compare only within these labels: site, batch."),
-    "adjust.gradients": _many(
+    "input.metadata": _option("--metadata", "FILE", "Sample metadata, matched by id.", Path),
+    "adjust.groups": _repeatable_option(
+        "--group", "COLUMN", "Compare only within these labels: site, batch."
+    ),
+    "adjust.gradients": _repeatable_option(
         "--gradient", "COLUMN", "Compare only at near values of this number: age, pH."
     ),
-    "adjust.subject": _one(
+    "adjust.subject": _option(
         "--subject", "COLUMN", "Whose sample it is, where subjects or plots were sampled again."
     ),
-    "adjust.time": _one("--time", "COLUMN", "When it was taken, in a series: numbers or dates."),
-    "scan.lags": _one("--lags", "N", "With --time: also seek links with a delay of up to N steps."),
-    "adjust.factors": _one(
+    "adjust.time": _option("--time", "COLUMN", "When it was taken, in a series: numbers or dates."),
+    "scan.lags": _option(
+        "--lags", "N", "With --time: also seek links with a delay of up to N steps."
+    ),
+    "adjust.factors": _option(
         "--factors", "auto|N", "Take out causes that nobody measured: all that are found, or N."
     ),
-    "compare.column": _one("--compare", "COLUMN", "Compare the groups that it names: treatments."),
-    "input.variables": _many("--variable", "COLUMN", "Make this a node of the network: pH."),
-    "prepare.collapse": _one("--collapse", "RANK", "Sum the features by this rank, such as genus."),
-    "prepare.exclude_taxa": _many(
+    "compare.column": _option(
+        "--compare", "COLUMN", "Compare the groups that it names: treatments."
+    ),
+    "input.variables": _repeatable_option(
+        "--variable", "COLUMN", "Make this a node of the network: pH."
+    ),
+    "prepare.collapse": _option(
+        "--collapse", "RANK", "Sum the features by this rank, such as genus."
+    ),
+    "prepare.exclude_taxa": _repeatable_option(
         "--exclude-taxon", "NAME", "Leave out this taxon of any rank: chloroplast."
     ),
-    "prepare.exclude_samples": _many(
+    "prepare.exclude_samples": _repeatable_option(
         "--exclude-sample", "ID", "Leave out this sample; * stands for anything."
     ),
 }
@@ -62,13 +74,13 @@ def with_study_options(command: Callable[..., None]) -> Callable[..., None]:
         given = {key: arguments.pop(name) for name, key in keys.items()}
         command(**arguments, study={key: value for key, value in given.items() if value})
 
-    own = dict(inspect.signature(command).parameters)
-    at, study = list(own).index("study"), own.pop("study")
-    shown = list(own.values())
-    shown[at:at] = (
-        study.replace(name=name, annotation=_BY_SETTING[key], default=None)
-        for name, key in keys.items()
-    )
+    shown = []
+    for parameter in inspect.signature(command).parameters.values():
+        if parameter.name != "study":
+            shown.append(parameter)
+            continue
+        for name, key in keys.items():
+            shown.append(parameter.replace(name=name, annotation=_BY_SETTING[key], default=None))
     call.__signature__ = inspect.Signature(shown)  # type: ignore[attr-defined]
     call.__annotations__ = {parameter.name: parameter.annotation for parameter in shown}
     return call

@@ -7,7 +7,6 @@ from helpers import assert_same_rows, config_for, two_groups
 
 from fes_pipeline import InputError, run
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 DIFFERENT = {("OTU_0", "OTU_1"), ("OTU_2", "OTU_3")}
 
 
@@ -49,6 +48,7 @@ def test_pieces_order_and_keep_change_nothing(tmp_path, request):
     )
 
 
+@pytest.mark.filterwarnings("ignore:With only 15 features, a fixed total")
 def test_two_tables_and_other_adjustments(tmp_path):
     frame, metadata = two_groups(n_samples=500)
     metadata = metadata.assign(site=np.arange(500) % 3, age=np.arange(500) % 70)
@@ -79,7 +79,7 @@ def test_a_new_correction_reuses_the_scan_and_lost_differences_are_made_again(tm
 
 def test_the_figure_has_the_same_nodes_in_the_same_places(tmp_path):
     left, right, key = compare(tmp_path, *two_groups()).plot().axes
-    assert [own.texts[0].get_text() for own in (left, right)] == [
+    assert [axes.texts[0].get_text() for axes in (left, right)] == [
         "a: 150 samples",
         "b: 149 samples",
     ]

@@ -8,11 +8,10 @@ from helpers import assert_same_rows, config_for, related_frame, sequenced_frame
 from fes_pipeline import InputError, load, run, screen
 from fes_pipeline.analyses.direct import probability as direct
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-
 
 @pytest.mark.parametrize("keep", ["all", "significant"])
 @pytest.mark.parametrize("n_first", [40, 25])
+@pytest.mark.filterwarnings("ignore:The table has 40 missing values")
 def test_turning_it_on_reuses_the_scan(keep, n_first, tmp_path, small_pieces, monkeypatch):
     monkeypatch.setattr(direct, "_LEAST_BATCH", 7)
     frame = related_frame(200)

@@ -15,8 +15,6 @@ from fes_pipeline.pipeline.analysis import list_sections
 from fes_pipeline.render import workbook
 from fes_pipeline.render.preparation import describe_outcome
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-
 
 def study(n_links=0, n_samples=100):
     """Compounds in tight pathways, of which the first few follow a taxon each."""
@@ -48,7 +46,9 @@ def test_each_family_is_corrected_on_its_own(method, tmp_path, small_pieces):
     by_family = result.pairs.groupby(families_of(result))
     expected = by_family.p_value.transform(false_discovery_control, method=method)
     np.testing.assert_allclose(result.pairs.p_adjusted, expected, rtol=1e-12)
-    counts = [[own["n_tested"], own["n_significant"]] for own in result.summary["families"]]
+    counts = [
+        [family["n_tested"], family["n_significant"]] for family in result.summary["families"]
+    ]
     assert counts == [*by_family.significant.agg(["size", "sum"]).to_numpy().tolist(), [0, 0]]
     sections = {"correction": {"method": method}, "output": {"keep": "significant"}}
     kept = joined(tmp_path / "some", taxa, compounds, given, **sections)
@@ -103,9 +103,9 @@ def test_a_diagnosis_has_a_node_for_each_label_and_no_links_among_them(tmp_path)
     latent, label = np.random.default_rng(0).normal(size=(180, 30)), np.arange(180) % 3
     latent[:, 0] += 2 * (label == 1)
     frame = sequenced_frame(latent=latent)
-    columns = {"dx": np.array(["CD", "UC", "well"])[label], "side": np.arange(180) % 2}
+    columns = {"dx": np.array(["CD", "UC", "well"])[label], "arm": np.arange(180) % 2}
     given = {"metadata": pd.DataFrame(columns, frame.index), "variables": ["dx"]}
-    compare = {"column": "side", "permutations": 9}
+    compare = {"column": "arm", "permutations": 9}
     config = config_for(frame, tmp_path, input=given, compare=compare, output={"network": True})
     result = run(config | {"preset": "network"})
     assert not result.pairs.feature_a.str.startswith("dx").any()
@@ -124,22 +124,23 @@ def test_a_design_that_takes_a_variable_away_says_so(tmp_path):
     )
     columns = {"site": [f"s{k}" for k in site], "pH": site + 0.3 * rng.normal(size=120)}
     given = {"metadata": pd.DataFrame(columns, frame.index), "variables": ["pH"]}
-    advised = run(config_for(frame, tmp_path / "a", input=given) | {"preset": "network"})
-    assert any("--group site`, though that takes" in k for k in advised.summary["warnings"])
-    config = config_for(frame, tmp_path / "b", input=given, adjust={"groups": ["site"]})
-    assert any("of the variance of 'pH'" in k for k in run(config).summary["warnings"])
+    with pytest.warns(UserWarning, match="--group site`, though that takes") as caught:
+        advised = run(config_for(frame, tmp_path / "a", input=given) | {"preset": "network"})
+    assert advised.summary["warnings"] == [str(warning.message) for warning in caught]
+    with pytest.warns(UserWarning, match="of the variance of 'pH'"):
+        run(config_for(frame, tmp_path / "b", input=given, adjust={"groups": ["site"]}))
 
 
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("design", ["missing", "visits"])
 def test_groups_that_hold_unequal_information_are_evened_out(design, seed, tmp_path):
     frame = linked_frame(seed, 160, 60, 25, slope=0.9)
-    columns = {"side": np.arange(160) // 80, "who": np.repeat(np.arange(56), [5] * 16 + [2] * 40)}
+    columns = {"arm": np.arange(160) // 80, "who": np.repeat(np.arange(56), [5] * 16 + [2] * 40)}
     given = {"metadata": pd.DataFrame(columns, frame.index)}
     if design == "missing":
         frame, given["more_tables"] = frame.iloc[:, 40:], [frame.iloc[55:, :40]]
     adjust = {"subject": "who"} if design == "visits" else {}
-    compare = {"column": "side", "permutations": 19}
+    compare = {"column": "arm", "permutations": 19}
     config = config_for(frame, tmp_path, input=given, adjust=adjust, compare=compare)
     result = run(config | {"preset": "network"})
     edges = result.topology_tests.set_index("measure").loc["edges"]
@@ -152,8 +153,8 @@ def test_options_that_meet_make_few_false_claims(monkeypatch):
     crossed = importlib.import_module("crossed")
     options = crossed.OPTIONS
     cases = [
-        (own, options[(k + step) % len(options)])
-        for k, own in enumerate(options)
+        (option, options[(k + step) % len(options)])
+        for k, option in enumerate(options)
         for step in (1, 4)
     ]
     rows = pd.DataFrame(row for case in cases for row in crossed.count_claims(case, seed=0))

@@ -13,24 +13,25 @@ from helpers import HOSTILE_NAMES, paired_study, planted, sequenced_frame, write
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from fes_pipeline import InputError, load, run
-from fes_pipeline.analyses.comparison import network_tasks as permutation_tasks
+from fes_pipeline.analyses.comparison import network_tasks
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 LABELS = ["dry", HOSTILE_NAMES[2], "wet"]
 
 
 def three_groups(sizes=(30, 30, 45), n_links=(20, 2, 20)):
     """Links of 0.9, and a guild of the last five taxa, which follows pH."""
-    rng, sides = np.random.default_rng(0), np.repeat(range(len(sizes)), sizes)
-    latent, ph = rng.normal(size=(len(sides), 60)), rng.normal(size=len(sides))
-    links = 0.9 * (np.arange(30) < np.array(n_links)[sides, None])
+    rng, groups = np.random.default_rng(0), np.repeat(range(len(sizes)), sizes)
+    latent, ph = rng.normal(size=(len(groups), 60)), rng.normal(size=len(groups))
+    links = 0.9 * (np.arange(30) < np.array(n_links)[groups, None])
     latent[:, 1::2] = links * latent[:, ::2] + np.sqrt(1 - links**2) * latent[:, 1::2]
     latent[:, 55:] = 0.45 * latent[:, 55:] + 0.9 * ph[:, None]
     frame = sequenced_frame(latent=latent)
-    columns = {"soil": np.array(LABELS)[sides], "pH": ph, "noise": rng.normal(size=len(sides))}
-    return frame, pd.DataFrame(columns | {"is wet": np.where(sides == 2, "yes", "no")}, frame.index)
+    columns = {"soil": np.array(LABELS)[groups], "pH": ph, "noise": rng.normal(size=len(groups))}
+    return frame, pd.DataFrame(
+        columns | {"is wet": np.where(groups == 2, "yes", "no")}, frame.index
+    )
 
 
 def compare(folder, frame, metadata, column="soil", permutations=39, **sections):
@@ -52,6 +53,7 @@ def folder(study, tmp_path):
     return shutil.copytree(study.path, tmp_path / "run")
 
 
+@pytest.mark.filterwarnings("ignore:With only 45 samples, little but a strong trend")
 def test_a_groups_network_is_that_of_a_run_on_its_samples(study, tmp_path):
     frame, metadata = three_groups()
     alone = run(
@@ -61,9 +63,9 @@ def test_a_groups_network_is_that_of_a_run_on_its_samples(study, tmp_path):
             "output": {"dir": tmp_path},
         }
     ).edges.drop(columns=["source_name", "target_name"])
-    own = study.group_edges.query("group == 'wet'").reset_index(drop=True)
-    assert list(study.group_edges) == ["group", *study.edges] and len(own) > 15
-    pd.testing.assert_frame_equal(own[alone.columns], alone)
+    in_group = study.group_edges.query("group == 'wet'").reset_index(drop=True)
+    assert list(study.group_edges) == ["group", *study.edges] and len(in_group) > 15
+    pd.testing.assert_frame_equal(in_group[alone.columns], alone)
 
 
 def test_topology_is_that_of_the_written_edges(study):
@@ -100,6 +102,7 @@ def test_groups_with_other_numbers_of_links_differ(study):
     assert (found.spearman_1 < found[["spearman_2", "spearman_3"]].min(axis=1)).mean() > 0.85
 
 
+@pytest.mark.filterwarnings("ignore:compare.permutations has no effect")
 def test_three_groups_are_tested_by_simes_rule_on_each_two(study, tmp_path):
     two_by_two = [
         compare(
@@ -108,8 +111,8 @@ def test_three_groups_are_tested_by_simes_rule_on_each_two(study, tmp_path):
         for k, two in enumerate(itertools.combinations(LABELS, 2))
     ]
     tables = [
-        own.differences.set_index(["feature_a", "feature_b"]).p_value
-        for own in [study, *two_by_two]
+        result.differences.set_index(["feature_a", "feature_b"]).p_value
+        for result in [study, *two_by_two]
     ]
     joined = pd.concat(tables, axis=1).dropna().to_numpy()
     assert len(joined) > 10 and two_by_two[0].group_edges is None
@@ -147,9 +150,9 @@ def test_nothing_depends_on_the_order_of_samples_or_features(study, tmp_path):
 
 
 def test_permutations_resume_and_can_be_added_to(study, folder, tmp_path, monkeypatch):
-    batches, permute = [], permutation_tasks.permute
+    batches, permute = [], network_tasks.permute
     monkeypatch.setattr(
-        permutation_tasks, "permute", lambda *given: batches.append(given[2]) or permute(*given)
+        network_tasks, "permute", lambda *given: batches.append(given[2]) or permute(*given)
     )
     next(folder.rglob("permutations-00001.arrow")).write_bytes(b"cut")
     shutil.rmtree(next(folder.glob("fes-store/groups-*/2/pairs.parquet")))
@@ -161,7 +164,8 @@ def test_permutations_resume_and_can_be_added_to(study, folder, tmp_path, monkey
     assert compare(folder, *three_groups(), permutations=59).topology_tests.p_value.min() == 1 / 60
     assert sorted(batches) == [1, 4, 5]
     assert compare(folder, *three_groups(), permutations=0).topology_tests is None
-    compare(folder, *three_groups(), compare={"networks": False})
+    with pytest.warns(UserWarning, match="compare.permutations has no effect"):
+        compare(folder, *three_groups(), compare={"networks": False})
     assert not [
         *folder.glob("fes-store/groups-*"),
         *folder.glob("group_*"),
@@ -226,7 +230,8 @@ def test_the_command_compares_and_the_dry_run_counts_permutations(call, tmp_path
     )
     assert "To compare the others, set compare.groups" in call(*command, status=2).err
     metadata.replace("wet", "dry").to_csv("m.tsv", sep="\t")
-    assert "for 499 permutations" in call(*command, "--preset", "network", "--dry-run").out
+    printed = call(*command, "--preset", "network", "--dry-run").out
+    assert "for the groups' networks and 499 permutations" in printed
 
 
 def boxes_of(figure):
@@ -262,12 +267,13 @@ def test_figures_say_what_they_cannot_draw(call, folder, hostile_run):
     call("plot", folder, "--kind", "roles", "--labels", "hubs", "--width", 120)
     assert Path("roles.png").exists()
     for flags, message in [
-        (["--kind", "pie"], "Choose from network, groups"),
         (["--labels", "OTU_570"], "Did you mean"),
         (["--width", 7], "millimetres"),
         (["--node-size", "mass"], "degree or abundance"),
         (["OTU_0", "OTU_1", "--width", 100], "--width is for the network"),
     ]:
         assert message in call("plot", folder, *flags, status=2).err
+    offered = call("plot", folder, "--kind", "pie", status=2).err.split("Choose from ")[1]
+    assert {"network", "groups", "roles", "lags"} <= set(offered.strip(".\n").split(", "))
     assert "--compare" in call("plot", hostile_run.path, "--kind", "groups", status=2).err
     assert "--metadata" in call("plot", hostile_run.path, "--kind", "guilds", status=2).err

@@ -133,7 +133,7 @@ def test_too_few_pairs_and_no_time_are_refused(tmp_path):
 
 def sampled_at(days, n_subjects):
     """Each subject has these days, and the links act from one visit to the next."""
-    frame, metadata = series(n_subjects, len(days))
+    frame, metadata = series(n_subjects, len(days), seed=1)
     visits = np.arange(len(frame)) % len(days)
     return frame, metadata.assign(day=np.array(days)[visits]), metadata.assign(day=visits + 1)
 

@@ -10,8 +10,6 @@ from fes_pipeline.analyses.comparison.statistics import compare_pairs, score_pan
 from fes_pipeline.method.blocks import Blocks
 from fes_pipeline.method.groups import ComparedGroups
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-
 
 def compare(folder, frame, metadata, preset="network", **sections):
     sections = {
@@ -24,12 +22,14 @@ def compare(folder, frame, metadata, preset="network", **sections):
 
 def test_the_p_value_is_near_that_of_swapping_each_subjects_samples():
     rng = np.random.default_rng(3)
-    subject, side = np.tile(np.arange(60), 2), np.repeat([0, 1], 60)
+    subject, groups = np.tile(np.arange(60), 2), np.repeat([0, 1], 60)
     values = rng.normal(size=(2, 120)) + rng.normal(size=(2, 60))[:, subject]
     values[1, :60] += 0.5 * values[0, :60]
-    scores = score_panel(values, 0, ComparedGroups.of(side, Blocks.of_numbers(side), subject), 0)
+    scores = score_panel(
+        values, 0, ComparedGroups.of(groups, Blocks.of_numbers(groups), subject), 0
+    )
     first, second, log10_p = compare_pairs(scores, np.array([0]), scores, np.array([1]))[:, 0]
-    ranks = np.stack([side.scores for side in scores.sides]).astype(float)
+    ranks = np.stack([group.scores for group in scores.groups]).astype(float)
     swapped = np.where(rng.random((40_000, 1, 1, 60)) < 0.5, ranks, ranks[::-1])
     swapped -= swapped.mean(axis=-1, keepdims=True)
     swapped /= np.linalg.norm(swapped, axis=-1, keepdims=True)
@@ -53,7 +53,10 @@ def test_changed_links_are_found(adjust, n_subjects, n_each, tmp_path):
 @pytest.mark.parametrize("n_each", [1, 2])
 def test_subjects_that_differ_strongly_make_no_difference(n_each, tmp_path):
     studies = (paired_study(seed, 40, spread=2, n_each=n_each) for seed in range(6))
-    assert sum(compare(tmp_path, *own).summary["comparison"]["n_different"] for own in studies) <= 1
+    assert (
+        sum(compare(tmp_path, *study).summary["comparison"]["n_different"] for study in studies)
+        <= 1
+    )
 
 
 def test_series_of_patients_and_of_controls_count_each_subject_once(tmp_path):

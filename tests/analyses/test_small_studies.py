@@ -19,8 +19,6 @@ from helpers import (
 from fes_pipeline import InputError, load, run, screen
 from fes_pipeline.analyses.pairs import correction_tasks
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-
 
 def run_preset(table, folder, **sections):
     return run(config_for(table, folder, **sections) | {"preset": "network"})
@@ -28,6 +26,8 @@ def run_preset(table, folder, **sections):
 
 @pytest.mark.parametrize("keep", ["all", "significant"])
 @pytest.mark.parametrize("form", ["counts", "missing", "measurements", "two tables"])
+@pytest.mark.filterwarnings("ignore:Composition is not adjusted for")
+@pytest.mark.filterwarnings("ignore:The table has 189 missing values")
 def test_a_run_in_pieces_equals_screen(form, keep, tmp_path, small_pieces):
     frames, rng = [linked_frame(n_samples=60)], np.random.default_rng(0)
     if form == "missing":
@@ -46,6 +46,7 @@ def test_a_run_in_pieces_equals_screen(form, keep, tmp_path, small_pieces):
     assert_same_rows(result.pairs, expected.reset_index(drop=True))
 
 
+@pytest.mark.filterwarnings("ignore:With only 40 samples, little but a strong trend")
 def test_an_interrupted_run_resumes(tmp_path, small_pieces, monkeypatch):
     table = write_table(tmp_path / "otus.tsv", linked_frame())
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):

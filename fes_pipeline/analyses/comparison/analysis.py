@@ -1,5 +1,6 @@
 """Declare the two analyses of compared groups: the pairs that differ, and each group's network."""
 
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...pipeline.analysis import Analysis, AnalysisPlan
+from ...pipeline.analysis import Analysis, AnalysisPlan, Cost
 from ...pipeline.job import digest, digest_scores
 from ...pipeline.plan import RunPlan
 from ...prepare.study import Sources
@@ -15,12 +16,20 @@ from ...render.section import OutputFile, PairNotes, Section
 from ...render.tsv import as_records
 from ...store.stored_run import StoredRun
 from ...summary import Summary
-from ...text.formatting import one_line, shorten
-from .design import prepare_groups
-from .difference_tasks import DifferenceTasks
-from .estimate import estimate_differences, estimate_group_networks
-from .files import STORED_FILES, correlate_on_sides, list_differences, read_side_of_samples
-from .network_tasks import GROUP_FOLDERS, GroupTasks
+from ...text.formatting import count_of, one_line, shorten
+from ..direct.analysis import estimate_search
+from ..pairs.analysis import estimate_screen, time_sample
+from .design import Comparison, prepare_groups
+from .difference_tasks import DifferenceTasks, compile_comparison
+from .files import STORED_FILES, correlate_in_groups, list_differences, read_sample_groups
+from .network_tasks import (
+    GROUP_FOLDERS,
+    GroupTasks,
+    PermutationPlan,
+    compile_permutations,
+    measure_permutation,
+    plan_permutations,
+)
 from .networks import (
     has_group_networks,
     has_network_tests,
@@ -28,8 +37,9 @@ from .networks import (
     list_topology_tests,
     open_groups,
 )
-from .permutation_plan import plan_permutations
+from .permutation import PooledScores
 from .report import make_differences_page, make_networks_page
+from .statistics import compare_pairs, score_panel
 from .words import (
     describe_compared,
     describe_differences,
@@ -40,6 +50,8 @@ from .words import (
 )
 
 _N_IN_SUMMARY = 5
+_MOST_PERMUTED_FEATURES = 1500
+_N_TIMED = 3
 
 
 def plan_differences(plan: RunPlan, sources: Sources) -> AnalysisPlan | None:
@@ -62,9 +74,9 @@ def plan_group_networks(plan: RunPlan, sources: Sources) -> AnalysisPlan | None:
     if not comparison or not comparison.screens:
         return None
     tests = plan_permutations(plan.config, plan.study, comparison)
-    foreseen: Any = {"tests": {"permutations": tests.n_permutations}}
+    networks: Any = {"tests": {"permutations": tests.n_permutations}}
     return AnalysisPlan(
-        facts={"comparison": {"networks": foreseen}},
+        facts={"comparison": {"networks": networks}},
         format_version=4,
         start=partial(GroupTasks, plan, comparison, tests),
         estimate=partial(estimate_group_networks, plan, comparison, tests),
@@ -78,15 +90,16 @@ def find_strongest_differences(run: StoredRun) -> Summary:
 
 
 def note_groups(run: StoredRun, a: int, b: int) -> PairNotes:
-    correlations = correlate_on_sides(run, pd.DataFrame({"a": [a], "b": [b]}))[:, 0]
+    """Give the figure of one pair its samples' groups, and its correlation in each."""
+    correlations = correlate_in_groups(run, pd.DataFrame({"a": [a], "b": [b]}))[:, 0]
     labels = [
         f"{one_line(shorten(label, 24))}: " + ("untested" if np.isnan(value) else f"{value:.2f}")
         for label, value in zip(run.summary["comparison"]["groups"], correlations, strict=True)
     ]
-    return PairNotes(sample_groups=read_side_of_samples(run.store), group_labels=labels)
+    return PairNotes(sample_groups=read_sample_groups(run.store), group_labels=labels)
 
 
-def _name_groups(table: Callable[[StoredRun], pd.DataFrame], run: StoredRun) -> pd.DataFrame:
+def _with_group_labels(table: Callable[[StoredRun], pd.DataFrame], run: StoredRun) -> pd.DataFrame:
     """Put the groups' labels in place of their numbers, in the headings of a sheet."""
     headings = {
         f"{name}_{number}": f"{name} in {label}"
@@ -105,7 +118,9 @@ DIFFERENCES = Analysis(
         applies=lambda summary: "comparison" in summary,
         files=[
             OutputFile(
-                "differences.tsv", list_differences, sheet=partial(_name_groups, list_differences)
+                "differences.tsv",
+                list_differences,
+                sheet=partial(_with_group_labels, list_differences),
             )
         ],
         preparation=describe_compared,
@@ -129,7 +144,7 @@ GROUP_NETWORKS = Analysis(
             OutputFile(
                 "topology_tests.tsv",
                 list_topology_tests,
-                sheet=partial(_name_groups, list_topology_tests),
+                sheet=partial(_with_group_labels, list_topology_tests),
                 applies=has_network_tests,
             ),
         ],
@@ -139,3 +154,50 @@ GROUP_NETWORKS = Analysis(
         outdated=list_faults_of_tests,
     ),
 )
+
+
+def estimate_differences(plan: RunPlan, comparison: Comparison) -> Cost:
+    sample = time_sample(plan)
+    pairs = sample.pairs
+    compile_comparison(plan.study.screen, comparison)
+    started = time.perf_counter()
+    scores = score_panel(sample.screen.values, 0, comparison.usable, sample.screen.rules.min_margin)
+    tested = pairs.select(scores.is_testable[pairs.a] & scores.is_testable[pairs.b])
+    compare_pairs(scores, tested.a, scores, tested.b)
+    return Cost((time.perf_counter() - started) * sample.scale, most_cores=len(plan.tiling.tiles))
+
+
+def estimate_group_networks(plan: RunPlan, comparison: Comparison, tests: PermutationPlan) -> Cost:
+    # The groups together have the samples of one more screen.
+    seconds = estimate_screen(plan).seconds
+    if plan.config.correction.direct:
+        seconds += estimate_search(plan).seconds
+    if tests.why_none:
+        return Cost(seconds, remark=f"whole networks would not be tested, because {tests.why_none}")
+    if not tests.n_permutations:
+        return Cost(seconds)
+    permutations = count_of(tests.n_permutations, "permutation")
+    what = f"the groups' networks and {permutations} (compare.permutations)"
+    return Cost(seconds + _time_permutations(plan, comparison, tests), what)
+
+
+def _time_permutations(plan: RunPlan, comparison: Comparison, tests: PermutationPlan) -> float:
+    """Time a few permutations of some features, and scale that up."""
+    shared = np.flatnonzero(comparison.shared)
+    some = np.sort(np.random.default_rng(0).permutation(shared)[:_MOST_PERMUTED_FEATURES])
+    values: Any = plan.study.screen.select(some).values
+    if comparison.scores and comparison.scores.reliability is not None:
+        values = comparison.scores.select(some)._replace(
+            reliability=comparison.scores.reliability[some]
+        )
+    scores = score_panel(values, 0, comparison.usable, 0)
+    rule = tests.rule._replace(families=tests.rule.families.among(np.isin(shared, some)))
+    pooled = PooledScores.of(scores, np.arange(len(some)), tests.relabeller, rule.families.starts)
+    if rule.n_first:
+        rule = rule._replace(n_first=max(int(np.count_nonzero(some < shared[rule.n_first])), 1))
+    compile_permutations()
+    started = time.perf_counter()
+    for number in range(_N_TIMED):
+        measure_permutation(number + 1, tests.relabeller, rule, pooled)
+    seconds = (time.perf_counter() - started) / _N_TIMED * (tests.n_permutations + 1)
+    return float(seconds * (len(shared) / len(some)) ** 1.75)

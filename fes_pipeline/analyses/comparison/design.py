@@ -1,4 +1,4 @@
-"""The design within each compared group, and the subjects that tie the groups together."""
+"""Prepare each compared group, and find the subjects that tie the groups together."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -22,17 +22,17 @@ class Comparison(NamedTuple):
     column: str
     labels: list[str]
     numbers: np.ndarray  # For each sample, its place in `labels`.
-    usable: ComparedGroups
+    usable: ComparedGroups  # Each group's samples and blocks that add to a comparison.
     designs: GroupDesigns | None  # Only with adjusted scores.
     scores: Scores | None = None  # Adjusted within each group.
     # The rest is only there if each group gets a network.
     screens: Sequence[Screen] = ()
-    is_varied: Sequence[np.ndarray] = ()  # By group and feature: enough to be tested.
+    is_varied: Sequence[np.ndarray] = ()  # By group and feature: whether it can be tested.
     relabeller: Relabeller | None = None
 
     @property
     def shared(self) -> np.ndarray:
-        """Whether each feature varies in every group."""
+        """Mark the features that vary in every group."""
         return np.all(self.is_varied, axis=0)
 
     def describe(self) -> Compared:
@@ -45,6 +45,7 @@ class Comparison(NamedTuple):
 
 @remembered
 def prepare_groups(sources: Sources) -> Comparison | None:
+    """Prepare the compared groups, or return None if the run compares none."""
     study = sources.study
     if study.groups is None:
         return None
@@ -58,7 +59,8 @@ def prepare_groups(sources: Sources) -> Comparison | None:
         return comparison
 
     others = study.covariates.without_group(column)
-    screens, is_varied = [], []
+    screens = []
+    is_varied = []
     for group in range(len(labels)):
         members = np.flatnonzero(numbers == group)
         design = designs.designs[group] if designs else others.take(members).design()
@@ -76,30 +78,35 @@ def prepare_groups(sources: Sources) -> Comparison | None:
     return comparison._replace(screens=screens, is_varied=is_varied, relabeller=relabeller)
 
 
-def join_scores(planned: GroupDesigns, screens: Sequence[Screen]) -> tuple[ComparedGroups, Scores]:
-    """With a reliability for each side."""
+def join_scores(designs: GroupDesigns, screens: Sequence[Screen]) -> tuple[ComparedGroups, Scores]:
+    """Join the groups' scores into one table, with each feature's reliability in each group."""
     scored = [screen.scores for screen in screens if screen.scores]
-    values = np.empty((len(scored[0].values), len(planned.strata.order)), np.int16)
-    for members, own in zip(planned.members, scored, strict=True):
-        values[:, members] = own.values
-    n_terms, reliability = [own.n_terms for own in scored], [own.reliability for own in scored]
-    sides = planned.groups._replace(n_terms=tuple(n_terms))
-    return sides, Scores(
-        values, planned.strata, sum(n_terms), ScoreUse.TREND, np.array(reliability).T
+    values = np.empty((len(scored[0].values), len(designs.strata.order)), np.int16)
+    for members, scores in zip(designs.members, scored, strict=True):
+        values[:, members] = scores.values
+    n_terms = [scores.n_terms for scores in scored]
+    reliability = [scores.reliability for scores in scored]
+    groups = designs.groups._replace(n_terms=tuple(n_terms))
+    return groups, Scores(
+        values, designs.strata, sum(n_terms), ScoreUse.TREND, np.array(reliability).T
     )
 
 
 def make_relabeller(
-    sides: ComparedGroups, others: Covariates, unit: str | None, seed: int, are_adjusted: bool
+    groups: ComparedGroups, others: Covariates, unit: str | None, seed: int, are_adjusted: bool
 ) -> Relabeller:
-    """`others` lack the compared column. `unit` is the group whose samples are not independent."""
-    samples = np.concatenate(sides.samples)
+    """Plan how the group labels are permuted.
+
+    `others` are the covariates without the compared column. `unit` names the column, such as the
+    subject, within whose labels samples are not independent.
+    """
+    samples = np.concatenate(groups.samples)
     ranks = number_labels(others.groups.index.to_series())
     units = ranks if unit is None else number_labels(others.groups[unit])
     strata = (others if unit is None else others.without_group(unit)).design().cells
-    own = np.repeat(np.arange(len(sides.samples)), list(map(len, sides.samples)))
-    contrasts = Contrasts.if_uneven(sides, ranks[samples]) if are_adjusted else None
+    group_numbers = np.repeat(np.arange(len(groups.samples)), list(map(len, groups.samples)))
+    contrasts = Contrasts.if_uneven(groups, ranks[samples]) if are_adjusted else None
     used = contrasts.samples if contrasts else np.arange(len(samples))
     kept = samples[used]
-    relabeller = Relabeller.of(own[used], units[kept], strata[kept], ranks[kept], seed)
+    relabeller = Relabeller.of(group_numbers[used], units[kept], strata[kept], ranks[kept], seed)
     return relabeller._replace(places=used[relabeller.places], contrasts=contrasts)

@@ -1,4 +1,4 @@
-"""The tasks that compare groups pair by pair, once the parts say which pairs are edges.
+"""Compare groups pair by pair, once the parts say which pairs are edges.
 
 Each strip tests all of its pairs, and keeps the edges and the other pairs that could pass.
 """
@@ -26,11 +26,13 @@ from ...summary import Summary
 from ..pairs.job import PairJob
 from ..pairs.tasks import count_strip_pairs
 from .design import Comparison
-from .files import STORED_DIFFERENCES, read_side_scores, write_side_scores
+from .files import STORED_DIFFERENCES, read_group_scores, write_group_scores
 from .statistics import Differences, PanelScores, adjust_differences, compare_pairs, score_panel
 
 
 class DifferenceTasks:
+    """The part of a run's graph that tests each pair for a difference between the groups."""
+
     def __init__(self, plan: RunPlan, comparison: Comparison, job: Job, reporter: Reporter) -> None:
         self._screen = plan.study.screen
         self._tiling = plan.tiling
@@ -38,7 +40,7 @@ class DifferenceTasks:
         self._job = PairJob.of(job, plan)
         if comparison.scores:
             groups = comparison.numbers, comparison.usable
-            write_side_scores(job.store, *groups, comparison.scores, plan.tiling.panels)
+            write_group_scores(job.store, *groups, comparison.scores, plan.tiling.panels)
         self._facts = find_finished(job, [job.store / STORED_DIFFERENCES]).get(0, {})
 
     def is_finished(self) -> bool:
@@ -87,26 +89,30 @@ def _strip_file(job: PairJob, strip: int) -> Path:
 
 
 def score(job: PairJob, features: range) -> PanelScores:
-    scored = read_side_scores(job.store, features, job.n_samples, job.rules.min_margin)
+    scored = read_group_scores(job.store, features, job.n_samples, job.rules.min_margin)
     return scored._replace(start=features.start)
 
 
 def compare(
     job: PairJob, strip: int, part: Path, rows: range, home: PanelScores, *panels: PanelScores
 ) -> Facts:
-    edges, kept = _read_edges(job, part, rows, panels[0].start), []
+    """Test a strip's pairs, and store its edges and the other pairs that could pass."""
+    edges = _read_edges(job, part, rows, panels[0].start)
+    kept = []
     n_tested = np.zeros(job.families.size, int)
-    own = np.array(rows)[home.is_testable[np.array(rows) - home.start]]
+    testable = np.array(rows)[home.is_testable[np.array(rows) - home.start]]
     for panel in panels:
-        a, b = np.meshgrid(own, panel.start + np.flatnonzero(panel.is_testable), indexing="ij")
+        a, b = np.meshgrid(testable, panel.start + np.flatnonzero(panel.is_testable), indexing="ij")
         is_paired = a < b
+        # The features made from the labels of one variable are not paired with each other.
         for labels in job.families.labels:
             is_paired &= (a < labels.start) | (b >= labels.stop)
         a, b = a[is_paired], b[is_paired]
-        *sided, log10_p = compare_pairs(home, a, panel, b)
+        *by_group, log10_p = compare_pairs(home, a, panel, b)
         is_edge = edges[a - rows.start, b]
-        found = Differences(a, b, np.column_stack(sided), log10_p, is_edge.astype(np.uint8))
-        n_tested += job.families.count_pairs(a[log10_p <= 0], b[log10_p <= 0])
+        found = Differences(a, b, np.column_stack(by_group), log10_p, is_edge.astype(np.uint8))
+        is_tested = log10_p <= 0  # An untested pair has NaN.
+        n_tested += job.families.count_pairs(a[is_tested], b[is_tested])
         kept.append(found.select(log10_p <= np.where(is_edge, 0, math.log10(job.alpha))))
     arrays = _join(kept).columns()
     facts = {"n_tested": n_tested.tolist()}
@@ -121,8 +127,8 @@ def correct(job: PairJob, strips: list[Facts]) -> Facts:
     files = [_strip_file(job, strip) for strip in range(len(strips))]
     found = _join([Differences.of_columns(map_arrays(file)) for file in files])
     p_adjusted = np.ones(len(found.a))
-    for own, n_tests in job.families.split(found.a, found.b, n_tested, job.method):
-        p_adjusted[own] = adjust_differences(found.select(own), n_tests, job.method)
+    for in_family, n_tests in job.families.split(found.a, found.b, n_tested, job.method):
+        p_adjusted[in_family] = adjust_differences(found.select(in_family), n_tests, job.method)
     table = pd.DataFrame(found.columns()).astype({"is_edge": bool})
     table = table.assign(p_adjusted=p_adjusted, significant=p_adjusted <= job.alpha)
     table = table[table.is_edge | table.significant].sort_values(
@@ -144,8 +150,9 @@ def _join(parts: list[Differences]) -> Differences:
 
 
 def _read_edges(job: PairJob, path: Path, rows: range, first_partner: int) -> np.ndarray:
-    """Whether each pair is an edge, with a row for each of the strip's features."""
-    names, column = job.read_names(), "direct" if job.direct else "significant"
+    """Mark the pairs that are edges, with a row for each of the strip's features."""
+    names = job.read_names()
+    column = "direct" if job.direct else "significant"
     part = pq.read_table(
         path,
         columns=["feature_a", "feature_b"],

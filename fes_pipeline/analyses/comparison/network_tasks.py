@@ -1,4 +1,4 @@
-"""The tasks that give each group its network, and that test whole networks by permuting the labels.
+"""Give each group its network, and test whole networks by permuting the labels.
 
 Each group is a small run of its own, in a folder of the store, and keeps its significant pairs.
 """
@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,8 @@ from ...pipeline.job import Job, digest, digest_arrays, find_finished, find_whol
 from ...pipeline.plan import RunPlan
 from ...pipeline.progress import Bar, Reporter
 from ...prepare.screens import Screen
+from ...prepare.study import Study
+from ...settings.schema import Config
 from ...store.atomic_files import remove_temporary_files
 from ...store.folder import PAIRS, OutputFolder
 from ...store.sealed import Facts, map_arrays, write_arrays
@@ -29,23 +32,89 @@ from ...summary import GroupNetworks, NetworkTests, Summary
 from ..pairs.job import PairJob
 from ..pairs.tasks import Stages, count_pairs, get_ready, remove_scratch
 from .design import Comparison
-from .files import read_side_scores
+from .files import read_group_scores
 from .permutation import PooledScores, Relabeller, compare_measures
-from .permutation_plan import PermutationPlan
 from .trend_network import EdgeRule, find_trend_network
 
 GROUP_FOLDERS = "groups-*"
 PERMUTATIONS_IN_BATCH = 10
+_FEWEST_PERMUTATIONS = 20  # With fewer, no p-value can reach 0.05.
+_FEWEST_SAMPLES = 12  # In the smallest group, since all others are cut to its size.
+_NETWORK_COST = 300_000  # Measuring a network takes as long as testing this many pairs.
+# Permutations, and the most pairs that they may cost: a few minutes on one core, or an hour.
+_AUTOMATIC = ((499, 10**9), (199, 3 * 10**9), (99, 3 * 10**10))
+
+
+class PermutationPlan(NamedTuple):
+    n_permutations: int
+    why_none: str | None  # Why there are no permutations, unless the user asked for none.
+    relabeller: Relabeller
+    rule: EdgeRule
+    order: np.ndarray  # The features sorted by id, so that no draw follows the file's order.
+    n_features: int  # Those that vary in every group.
+    n_pairs: int  # Among those features.
+
+
+def plan_permutations(config: Config, study: Study, comparison: Comparison) -> PermutationPlan:
+    assert comparison.relabeller
+    correction = config.correction
+    n_first, n_second = study.screen.sizes
+    n_shared = int(comparison.shared.sum())
+    n_shared_in_first = int(comparison.shared[:n_first].sum())
+    n_pairs = (
+        n_shared_in_first * (n_shared - n_shared_in_first) if n_second else math.comb(n_shared, 2)
+    )
+    count, why_none = _choose_count(
+        config.compare.permutations, comparison.relabeller, n_pairs, len(comparison.labels)
+    )
+    families = study.families.among(comparison.shared)
+    rule = EdgeRule(
+        correction.method,
+        correction.alpha,
+        correction.direct,
+        n_shared_in_first if n_second else None,
+        families,
+    )
+    screened = study.features[study.features.screened].reset_index()
+    order = screened.sort_values(["table", "feature"]).index.to_numpy().copy()
+    # The features made from the labels of one variable must stay beside each other.
+    if study.families.labels:
+        order[study.families.starts[-1] :].sort()
+    return PermutationPlan(count, why_none, comparison.relabeller, rule, order, n_shared, n_pairs)
+
+
+def _choose_count(
+    wanted: int | str, relabeller: Relabeller, n_pairs: int, n_groups: int
+) -> tuple[int, str | None]:
+    """Return the number of permutations, and the reason if there can be none."""
+    if wanted == 0:
+        return 0, None
+    if not n_pairs:
+        return 0, "no pair of features varies in every group"
+    if (n_each := len(relabeller.permute(0)[0])) < _FEWEST_SAMPLES:
+        return 0, f"one group holds only as much as {n_each} independent samples do"
+    if relabeller.log_n_permutations() < math.log(_FEWEST_PERMUTATIONS):
+        return 0, "the subjects are too few to be dealt out to the groups in enough ways"
+    if isinstance(wanted, int):
+        return wanted, None
+    for count, most in _AUTOMATIC:
+        if count * n_groups * (n_pairs + _NETWORK_COST) <= most:
+            return count, None
+    return 0, "that would take hours; set compare.permutations: 99, or keep fewer features"
 
 
 def pool(job: Job, order: np.ndarray, relabeller: Relabeller, rule: EdgeRule) -> PooledScores:
-    scores = read_side_scores(job.store, range(job.n_features), job.n_samples, job.rules.min_margin)
+    """Read all features' scores, and pool the groups for permuting."""
+    scores = read_group_scores(
+        job.store, range(job.n_features), job.n_samples, job.rules.min_margin
+    )
     return PooledScores.of(scores, order, relabeller, rule.families.starts)
 
 
 def permute(
     job: Job, file: Path, batch: int, relabeller: Relabeller, rule: EdgeRule, pooled: PooledScores
 ) -> Facts:
+    """Store the measures of a batch of permutations."""
     numbers = range(batch * PERMUTATIONS_IN_BATCH, (batch + 1) * PERMUTATIONS_IN_BATCH)
     values = np.ravel([measure_permutation(number, relabeller, rule, pooled) for number in numbers])
     return write_arrays(file, job.receipts, {"values": values}, {})
@@ -54,15 +123,18 @@ def permute(
 def measure_permutation(
     number: int, relabeller: Relabeller, rule: EdgeRule, pooled: PooledScores
 ) -> np.ndarray:
-    """The measures of each group's network, by group and measure."""
+    """Measure each group's network under one permutation, with a row for each group."""
     generator = np.random.default_rng([relabeller.seed, number, 1])
     graphs = (
-        find_trend_network(pooled.of_samples(own), rule) for own in relabeller.permute(number)
+        find_trend_network(pooled.of_samples(samples), rule)
+        for samples in relabeller.permute(number)
     )
     return np.array([measure_graph(graph, generator, QUICK).values for graph in graphs])
 
 
 class GroupTasks:
+    """The part of a run's graph that screens each group, and permutes the groups' labels."""
+
     def __init__(
         self,
         plan: RunPlan,
@@ -86,12 +158,13 @@ class GroupTasks:
         self._jobs = [
             self._describe_job(*numbered) for numbered in enumerate(comparison.screens, 1)
         ]
+        # Permutation 0 has the study's own labels, so there is one more than was asked for.
         n_batches = tests.n_permutations // PERMUTATIONS_IN_BATCH + 1 if tests.n_permutations else 0
         self._files = [self._folder / f"permutations-{k:05d}.arrow" for k in range(n_batches)]
 
     @cached_property
     def _unfinished(self) -> list[int]:
-        """The groups that still need their network, counted from 0."""
+        """List the groups that still need their network, counted from 0."""
         return [group for group, job in enumerate(self._jobs) if not self._find_parts(job)]
 
     def is_finished(self) -> bool:
@@ -161,15 +234,16 @@ class GroupTasks:
         return {"comparison": {"networks": networks}}
 
     def _summarise_tests(self) -> NetworkTests:
-        tests, rows = self._tests, []
+        tests = self._tests
+        rows = []
         if tests.n_permutations:
             values = np.concatenate([map_arrays(file)["values"] for file in self._files])
             values = values.reshape(-1, len(self._jobs), len(MEASURES))[: tests.n_permutations + 1]
             numbers = np.vstack([*compare_measures(values, self._job.method), values[0]]).T
             known = [[None if math.isnan(x) else x for x in row] for row in numbers.tolist()]
             rows = [
-                {"measure": name, "p_value": p, "p_adjusted": adjusted, "values": own}
-                for name, (p, adjusted, *own) in zip(MEASURES, known, strict=True)
+                {"measure": name, "p_value": p, "p_adjusted": adjusted, "values": by_group}
+                for name, (p, adjusted, *by_group) in zip(MEASURES, known, strict=True)
             ]
         return {
             "permutations": tests.n_permutations,
@@ -178,7 +252,7 @@ class GroupTasks:
             "n_each": len(tests.relabeller.permute(0)[0]),
             "is_within_subjects": bool((tests.relabeller.strata < 0).any()),
             "are_contrasts": tests.relabeller.contrasts is not None,
-            "moves_subjects": len(tests.relabeller.sides) < len(tests.relabeller.units),
+            "moves_subjects": len(tests.relabeller.unit_groups) < len(tests.relabeller.units),
             "measures": rows,
         }
 
@@ -205,6 +279,7 @@ def _digest_of(screen: Screen) -> str:
 
 
 def compile_permutations() -> None:
+    """Compile now, on a tiny network, so that workers find the code in the cache."""
     scores = Scores(np.array([[-1, 0, 1]] * 2, np.int16), Blocks.single(3), 0, ScoreUse.TREND)
     find_trend_network(scores, EdgeRule("bh", 0.5, False, None, ONE_FAMILY))
     edge = UndirectedGraph.of(np.array([0]), np.array([1]), np.ones(1), np.ones(1, int))

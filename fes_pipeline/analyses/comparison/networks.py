@@ -66,7 +66,7 @@ def group_networks_of(run: StoredRun) -> list[GroupNetwork]:
 
 
 def list_group_edges(run: StoredRun) -> pd.DataFrame:
-    """The rows of group_edges.tsv, of a run that has group networks."""
+    """List the rows of group_edges.tsv. The run must have group networks."""
     edges = {
         label: name_edges(
             name_features(run), read_all_edges(group, _choice_for(group, choice_of(run)))
@@ -88,4 +88,4 @@ def list_topology_tests(run: StoredRun) -> pd.DataFrame:
     values = np.array(rows.pop("values").tolist(), float).T
     rows = rows.astype({"p_value": float, "p_adjusted": float})
     rows["significant"] = rows.p_adjusted <= summary["settings"]["correction"]["alpha"]
-    return rows.assign(**{f"value_{number}": own for number, own in enumerate(values, 1)})
+    return rows.assign(**{f"value_{number}": in_group for number, in_group in enumerate(values, 1)})

@@ -1,4 +1,4 @@
-"""The permutation test of whole networks, and how the groups are first made comparable.
+"""Make the groups comparable, and test their whole networks by permuting the labels.
 
 "Tests of whole networks" in docs/method.md gives the steps.
 """
@@ -17,7 +17,7 @@ from ...method.groups import ComparedGroups
 from ...method.linear_algebra import centre_in_blocks
 from .statistics import PanelScores
 
-# Groups stay as they are if their shares of missing values, or of lost degrees of freedom, differ
+# Groups stay as they are if their shares of missing values, or of lost degrees of dof, differ
 # by no more than this.
 _UNEVEN = 0.02
 _SCALE = 2**12  # Stored as 16-bit integers, scores then reach 8 standard deviations.
@@ -31,12 +31,12 @@ class Contrasts(NamedTuple):
     is_first: np.ndarray  # In that order. A stratum's first sample gets no contrast.
 
     @staticmethod
-    def if_uneven(sides: ComparedGroups, ranks: np.ndarray) -> "Contrasts | None":
-        """Return contrasts if centring costs one group more degrees of freedom than another."""
-        spent = [(len(bounds) - 2) / bounds[-1] for bounds in sides.bounds]
-        if np.ptp(spent) <= _UNEVEN:
+    def if_uneven(groups: ComparedGroups, ranks: np.ndarray) -> "Contrasts | None":
+        """Return contrasts if centring costs one group more degrees of dof than another."""
+        lost_dof = [(len(bounds) - 2) / bounds[-1] for bounds in groups.bounds]
+        if np.ptp(lost_dof) <= _UNEVEN:
             return None
-        sizes = np.concatenate(list(map(np.diff, sides.bounds)))
+        sizes = np.concatenate(list(map(np.diff, groups.bounds)))
         strata = block_of_places(np.append(0, np.cumsum(sizes)))
         return Contrasts(np.lexsort((ranks, strata)), np.diff(strata, prepend=-1) > 0)
 
@@ -91,7 +91,7 @@ class Relabeller(NamedTuple):
 
     places: np.ndarray  # The samples of all groups, in the order in which they are taken.
     units: np.ndarray  # Each sample's unit, in that order.
-    sides: np.ndarray  # Each unit's group.
+    unit_groups: np.ndarray  # Each unit's group.
     strata: np.ndarray  # Each unit's stratum, which is negative if that is one subject.
     seed: int
     contrasts: Contrasts | None = None  # If given, `places` stand for these.
@@ -124,21 +124,21 @@ class Relabeller(NamedTuple):
 
     def digested(self) -> list[np.ndarray]:
         """List the arrays that decide the permutations, to be hashed."""
-        return [self.places, self.units, self.sides, self.strata, *(self.contrasts or ())]
+        return [self.places, self.units, self.unit_groups, self.strata, *(self.contrasts or ())]
 
     def log_n_permutations(self) -> float:
         """Return the log number of permutations that differ in more than the groups' names."""
-        counts = pd.crosstab(self.strata, self.sides).to_numpy()
+        counts = pd.crosstab(self.strata, self.unit_groups).to_numpy()
         ways = gammaln(counts.sum(axis=1) + 1).sum() - gammaln(counts + 1).sum()
         return float(ways) - math.lgamma(counts.shape[1] + 1)
 
     def permute(self, number: int) -> list[np.ndarray]:
         """Return each group's samples, cut to one size. Permutation 0 keeps the study's labels."""
-        groups = self.sides.copy()
+        groups = self.unit_groups.copy()
         if number:
             random_keys = np.random.default_rng([self.seed, number]).random(len(groups))
             shuffled = np.lexsort((random_keys, self.strata))
-            groups[np.argsort(self.strata, kind="stable")] = self.sides[shuffled]
+            groups[np.argsort(self.strata, kind="stable")] = self.unit_groups[shuffled]
         given = groups[self.units]
         size = np.bincount(given).min()
         return [self.places[given == group][:size] for group in np.unique(groups)]
@@ -150,7 +150,7 @@ class PooledScores(NamedTuple):
     features: np.ndarray
     values: np.ndarray
     observed: np.ndarray
-    spent: np.ndarray  # By sample: its share of the degrees of freedom that adjusting took.
+    lost_dof: np.ndarray  # By sample: its share of the degrees of dof that adjusting took.
 
     @staticmethod
     def of(
@@ -163,17 +163,17 @@ class PooledScores(NamedTuple):
         links. So it is given as much noise in the other groups.
         """
         features = order[panel.is_varied[:, order].all(axis=0)]
-        reliabilities = np.array([group.reliability[features] for group in panel.sides])
+        reliabilities = np.array([group.reliability[features] for group in panel.groups])
         contrasts = relabeller.contrasts
         places = contrasts.order if contrasts else relabeller.places
         noise = np.empty((len(features), len(places)))
         noise[:, places] = np.random.default_rng([relabeller.seed, 0, 2]).normal(size=noise.shape)
         values = []
         observed = []
-        spent = []
+        lost_dof = []
         start = 0
         for group, signal_share in zip(
-            panel.sides, reliabilities.min(axis=0) / reliabilities, strict=True
+            panel.groups, reliabilities.min(axis=0) / reliabilities, strict=True
         ):
             scores = group.scores[features].astype(float)
             seen = group.observed[features]
@@ -187,11 +187,11 @@ class PooledScores(NamedTuple):
             n_samples = seen.shape[1]
             n_strata = len(group.bounds) - 1
             share = (group.n_terms + n_strata - 1) / n_samples
-            spent.append(
+            lost_dof.append(
                 np.full(n_samples, group.n_terms / (n_samples - n_strata) if contrasts else share)
             )
-        pooled = PooledScores(features, np.hstack(values), np.hstack(observed), np.hstack(spent))
-        given = relabeller.sides[relabeller.units]
+        pooled = PooledScores(features, np.hstack(values), np.hstack(observed), np.hstack(lost_dof))
+        given = relabeller.unit_groups[relabeller.units]
         groups = [relabeller.places[given == group] for group in np.unique(given)]
         if contrasts:
             contrasts.apply(pooled.values, pooled.observed)
@@ -210,7 +210,7 @@ class PooledScores(NamedTuple):
         centred = centre_in_blocks(self.values[:, places], observed, one.bounds)
         whole = np.rint(centred * _SCALE).clip(MISSING + 1, -MISSING - 1)
         values = np.where(observed, whole, MISSING).astype(np.int16)
-        return Scores(values, one, self.spent[places].sum(), ScoreUse.TREND)
+        return Scores(values, one, self.lost_dof[places].sum(), ScoreUse.TREND)
 
 
 def _standardise(rows: np.ndarray, observed: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The comparison's parts of the report: the pairs that differ, and each group's network."""
+"""Make the comparison's parts of the report: the differing pairs, and each group's network."""
 
 from pathlib import Path
 from typing import Any
@@ -15,12 +15,14 @@ from ...text.formatting import shorten
 from ..network.build import network_of
 from ..network.choice import fair_share
 from ..network.layout import lay_out_groups
-from .files import read_differences, side_scores
+from .files import read_differences, scores_in_groups
 from .networks import group_networks_of
 
 _HERE = Path(__file__).parent
 _MOST_GROUP_EDGES = 12_000
-_MOST_PAIRS, _MOST_POINTS, _POINT_BYTES = 50_000, 1000, 1_000_000
+_MOST_PAIRS = 50_000
+_MOST_POINTS = 1000  # For each group, in a pair's scatter plot.
+_POINT_BYTES = 1_000_000  # For the points of all features together.
 
 
 def make_differences_page(run: StoredRun, share: float) -> PagePart:
@@ -41,9 +43,9 @@ def _encode_differences(run: StoredRun, found: pd.DataFrame, share: float) -> di
     numbers = np.sort(
         pd.unique(found[["a", "b"]].to_numpy().ravel())[: int(_POINT_BYTES * share) // n_points]
     )
-    scored = side_scores(run, numbers)
+    scored = scores_in_groups(run, numbers)
     quantiles = []
-    for scores, observed, *_ in scored.sides:
+    for scores, observed, *_ in scored.groups:
         weights = np.ones(scores.shape[1])
         shown = generator.permutation(len(weights))[:_MOST_POINTS]
         rows = zip(
@@ -55,9 +57,9 @@ def _encode_differences(run: StoredRun, found: pd.DataFrame, share: float) -> di
                 for number, row, seen in rows
             }
         )
-    sided = {
-        name: ("int8", (100 * own).round().fillna(-128))
-        for name, own in found.filter(like="spearman_").items()
+    by_group = {
+        name: ("int8", (100 * spearman).round().fillna(-128))
+        for name, spearman in found.filter(like="spearman_").items()
     }
     adjusted = np.log10(np.maximum(found.p_adjusted, 1e-300))
     return {
@@ -67,7 +69,7 @@ def _encode_differences(run: StoredRun, found: pd.DataFrame, share: float) -> di
             a=("int32", found.a),
             b=("int32", found.b),
             log10_adjusted=("float32", adjusted),
-            **sided,
+            **by_group,
         ),
         "quantiles": quantiles,
     }

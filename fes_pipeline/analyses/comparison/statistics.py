@@ -39,7 +39,7 @@ class PanelScores(NamedTuple):
     """The scores of consecutive features in every group."""
 
     start: int
-    sides: list[GroupScores]
+    groups: list[GroupScores]
     is_varied: np.ndarray  # By group and feature: whether it varies enough to be tested.
 
     @property
@@ -81,7 +81,7 @@ class Differences(NamedTuple):
 
 
 def score_panel(
-    values: np.ndarray | Scores, start: int, sides: ComparedGroups, min_margin: int
+    values: np.ndarray | Scores, start: int, groups: ComparedGroups, min_margin: int
 ) -> PanelScores:
     """Score some features in each group: take adjusted scores, or rank over the whole group.
 
@@ -89,7 +89,7 @@ def score_panel(
     """
     scored = []
     is_varied = []
-    for group, (samples, bounds) in enumerate(zip(sides.samples, sides.bounds, strict=True)):
+    for group, (samples, bounds) in enumerate(zip(groups.samples, groups.bounds, strict=True)):
         if isinstance(values, Scores):
             in_group = values.with_nan()[:, samples]
             is_varied.append((in_group > 0).any(axis=1))
@@ -101,7 +101,7 @@ def score_panel(
             reliability = np.ones(len(in_group))
         observed = np.ascontiguousarray(~np.isnan(in_group))
         scores = centre_in_blocks(np.nan_to_num(in_group), observed, bounds)
-        subjects = np.arange(0) if sides.subjects is None else sides.subjects[samples]
+        subjects = np.arange(0) if groups.subjects is None else groups.subjects[samples]
         scores = np.ascontiguousarray(scores, np.float32)
         is_complete = observed.all(axis=1)
         scored.append(
@@ -111,7 +111,7 @@ def score_panel(
                 np.asarray(is_complete),
                 bounds,
                 subjects,
-                sides.n_terms[group],
+                groups.n_terms[group],
                 reliability,
             )
         )
@@ -126,11 +126,11 @@ def compare_pairs(
     The pairs are of feature `a[k]` in the panel `home` and feature `b[k]` in `other`.
     """
     i, j = a.astype(np.int64) - home.start, b.astype(np.int64) - other.start
-    spearman = np.empty((len(home.sides), len(a)))
+    spearman = np.empty((len(home.groups), len(a)))
     tests = []
-    for two_groups in map(list, combinations(range(len(home.sides)), 2)):
+    for two_groups in map(list, combinations(range(len(home.groups)), 2)):
         found = np.empty((3, len(a)))
-        x, y = (tuple(panel.sides[group] for group in two_groups) for panel in (home, other))
+        x, y = (tuple(panel.groups[group] for group in two_groups) for panel in (home, other))
         scratches = (np.empty((2, group.scores.shape[1]), np.float32) for group in x)
         sums = np.empty(1 + max(group.subjects.max(initial=-1) for group in x))
         is_paired = count_paired([group.subjects for group in x]) > 0
@@ -246,19 +246,23 @@ Moments = tuple[float, float, float]  # The second, third and fourth.
 
 
 @step
-def _log_p(f1: float, f2: float, r1: float, r2: float, one: Moments, other: Moments) -> float:
-    """Return the log p-value of permuting the influences between groups of f1 and f2 samples."""
-    n = f1 + f2
-    share = f1 / (f1 + f2)
+def _log_p(dof1: float, dof2: float, r1: float, r2: float, one: Moments, other: Moments) -> float:
+    """Return the log p-value of permuting the samples' influences between two groups.
+
+    The statistic is a sum of products of group membership (x) and influence (y). Their sums of
+    powers give its cumulants k2, k3 and k4.
+    """
+    n = dof1 + dof2
+    share = dof1 / (dof1 + dof2)
     r = share * r1 + (1 - share) * r2
     mix = share * (1 - share)
     x2 = n * mix
     x3 = n * mix * (1 - 2 * share)
     x4 = n * mix * (1 - 3 * mix)
     y2, y3, y4 = (
-        f1 * one[0] + f2 * other[0],
-        f1 * one[1] + f2 * other[1],
-        f1 * one[2] + f2 * other[2],
+        dof1 * one[0] + dof2 * other[0],
+        dof1 * one[1] + dof2 * other[1],
+        dof1 * one[2] + dof2 * other[2],
     )
     if y2 < 1e-9:
         return 0.0
@@ -267,7 +271,9 @@ def _log_p(f1: float, f2: float, r1: float, r2: float, one: Moments, other: Mome
     k4 = w[2] * x4 * y4 + w[3] * (x4 * y2**2 + x2**2 * y4) + w[4] * (x2 * y2) ** 2
     # The groups may differ in spread, and rare taxa that never meet show too little of it.
     least = (1 - r * r) ** 2
-    unpooled = max(one[0] - (r1 - r) ** 2, least) / f1 + max(other[0] - (r2 - r) ** 2, least) / f2
+    unpooled = (
+        max(one[0] - (r1 - r) ** 2, least) / dof1 + max(other[0] - (r2 - r) ** 2, least) / dof2
+    )
     statistic = (r1 - r2) * min(x2, math.sqrt(k2 / unpooled))
     # Skewness counts only where it thickens the tail: a feature that is rare in one group alone
     # would make the other tail seem thin.
@@ -317,7 +323,7 @@ def _pair_in_group(
 def _centre_on_shared(
     x: GroupScores, i: int, y: GroupScores, j: int, scratch: np.ndarray
 ) -> tuple[int, int]:
-    """Centre both features on the samples that have both, and return n and the degrees of freedom.
+    """Centre both features on the samples that have both, and return n and the degrees of dof.
 
     Missing values would otherwise weaken a correlation in small blocks.
     """

@@ -1,4 +1,4 @@
-"""The network of some scores by the trend test alone, which is quick enough to permute."""
+"""Find a network by the trend test alone, which is quick enough to repeat for permutations."""
 
 import math
 from collections.abc import Callable
@@ -82,11 +82,9 @@ def _find_significant(scores: Scores, rule: EdgeRule) -> Pairs:
         log10_p = find_tails(found.statistic, panel.sums, found.a, found.b, n_samples)
     adjusted = np.ones(len(log10_p))
     for in_family, n_tests in rule.families.split(found.a, found.b, n_tested, rule.method):
-        # A pair that was spared may rank among these, but only among those that cannot pass.
-        in_family = in_family[
-            log10_p[in_family]
-            <= math.log10(_largest_significant_p(rule, len(in_family), n_tests)) + 1e-9
-        ]
+        # The pairs that were never tested exactly can only change the ranks above this bound.
+        upper_bound = math.log10(_largest_significant_p(rule, len(in_family), n_tests))
+        in_family = in_family[log10_p[in_family] <= upper_bound + 1e-9]
         adjusted[in_family] = adjust_each(log10_p[in_family], rule.method, n_tests)
     none = np.zeros(len(log10_p), np.int32)
     pairs = Pairs(found.a, found.b, none, log10_p, found.statistic, none, none, none)
@@ -109,10 +107,8 @@ def _find_contenders(found: _Listed, n_tested: np.ndarray, rule: EdgeRule) -> np
     kept = [np.arange(0)]
     for in_family, n_tests in rule.families.split(found.a, found.b, n_tested, rule.method):
         for _ in range(_NARROWINGS):
-            in_family = in_family[
-                found.strength[in_family]
-                >= least_deviate(_largest_significant_p(rule, len(in_family), n_tests))
-            ]
+            lower_bound = least_deviate(_largest_significant_p(rule, len(in_family), n_tests))
+            in_family = in_family[found.strength[in_family] >= lower_bound]
         kept.append(in_family)
     return np.sort(np.concatenate(kept))
 

@@ -29,7 +29,7 @@ def describe_groups(comparison: Compared) -> str:
 
 def describe_units(comparison: Compared) -> str:
     if n_paired := comparison["n_paired"]:
-        where = "several groups" if comparison["groups"][2:] else "both groups"
+        where = "several groups" if len(comparison["groups"]) > 2 else "both groups"
         return f"paired by {comparison['subject']}, of which {n_paired:,} are in {where}"
     return f"with each {comparison['subject']} counted once"
 
@@ -51,20 +51,22 @@ def describe_differences(summary: Summary) -> Lines:
 
 
 def describe_least_difference(summary: Summary) -> list[str]:
-    """For a comparison that found nothing: by Fisher's z, between its two largest groups."""
+    """Say how large a difference would have to be, if the comparison found none.
+
+    The size comes from Fisher's z-transform, for the two largest groups.
+    """
     comparison = summary["comparison"]
     if comparison["n_different"] or not comparison["n_tested"]:
         return []
-    left = count_pair_samples(summary) / summary["n_samples"]
-    left *= 1 if comparison.get("n_paired") else 1 - share_spent(summary)
+    usable_share = count_pair_samples(summary) / summary["n_samples"]
+    usable_share *= 1 if comparison.get("n_paired") else 1 - share_spent(summary)
     sizes = sorted(comparison["sizes"])[-2:]
-    spread = math.sqrt(sum(1 / max(size * left - 2, 1) for size in sizes))
+    standard_error = math.sqrt(sum(1 / max(size * usable_share - 2, 1) for size in sizes))
     z = -ndtri(summary["settings"]["correction"]["alpha"] / comparison["n_tested"] / 2)
     return [
         f"With these samples and {count_of(comparison['n_tested'], 'pair')}, a lone link would "
-        "have "
-        f"to fall from about {math.tanh(z * spread):.2f} to 0 to stand out, so smaller changes may "
-        "well be there."
+        f"have to fall from about {math.tanh(z * standard_error):.2f} to 0 to stand out, so "
+        "smaller changes may well be there."
     ]
 
 
@@ -78,8 +80,9 @@ def list_difference_methods(summary: Summary) -> list[str]:
         units = describe_units(comparison)
         test = f"sign-flip test of each subject's share in the difference ({units})"
     where = "both groups"
-    if comparison["groups"][2:]:
-        test, where = f"{test}, for each two groups, combined by Simes's rule", "two or more groups"
+    if len(comparison["groups"]) > 2:
+        test += ", for each two groups, combined by Simes's rule"
+        where = "two or more groups"
     return [
         f"{what} were compared between {describe_groups(comparison)}, by a four-moment "
         f"approximation of the {test}.",
@@ -113,10 +116,10 @@ def count_tested(tests: NetworkTests) -> str:
 
 
 def describe_tests(summary: Summary) -> list[str]:
-    """The verdict on whole networks, and then what it rests on."""
+    """Give the verdict on whole networks, and then what it rests on."""
     tests = summary["comparison"]["networks"]["tests"]
     if not tests["permutations"]:
-        return [f"not tested, because {tests['why_none']}"] * bool(tests["why_none"])
+        return [f"not tested, because {tests['why_none']}"] if tests["why_none"] else []
     alpha = summary["settings"]["correction"]["alpha"]
     rows = [row for row in tests["measures"] if row["p_value"] is not None]
     differing = [name_measure(row["measure"]) for row in rows if row["p_adjusted"] <= alpha]
@@ -131,7 +134,8 @@ def describe_tests(summary: Summary) -> list[str]:
 
 
 def list_group_methods(summary: Summary) -> list[str]:
-    column, tests = summary["comparison"]["column"], summary["comparison"]["networks"]["tests"]
+    column = summary["comparison"]["column"]
+    tests = summary["comparison"]["networks"]["tests"]
     sentences = [
         f"Each {column} had its own network, by the same settings and on the same features."
     ]

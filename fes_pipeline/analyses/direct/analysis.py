@@ -10,7 +10,7 @@ from ...prepare.study import Sources
 from ...render.section import PagePart, Section
 from ...store.stored_run import StoredRun
 from ...threads import remembered
-from ..pairs.estimate import time_sample
+from ..pairs.analysis import time_sample
 from .probability import find_indirect_probabilities
 from .shapes import Shapes
 from .tasks import compile_search, shape_screen

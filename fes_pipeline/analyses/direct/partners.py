@@ -1,4 +1,4 @@
-"""How much of each link of a feature is left once its other partners have explained it.
+"""Find how much of each of a feature's links is left once its other partners have explained it.
 
 A feature's *partners* are those with which it is significant. The feature is the *target* of a
 regression on its strongest partners, the *mediators*. A link is *judged* by the correlation that
@@ -118,13 +118,18 @@ def _judge(
     products = _multiply(with_mediators, judged)
     factors = shapes.factors
     signs = np.where(products[1][..., 0] < 0, -1, 1)
-    found = [(_explain(*products, numbers, signs, shapes, shapes.dof), shapes.dof)]
+    plain = _explain(*products, numbers, signs, shapes, shapes.dof)
+    found = [(plain, shapes.dof)]
     if factors:
         dof = max(shapes.dof - len(factors.terms), 1)
         loadings = judged @ factors.terms.T
         if shapes.has_missing:
-            both = (with_mediators, np.hstack(numbers[:2])), (judged, np.hstack(numbers[::2]))
-            products = _multiply(*(shapes.beyond_factors(*given) for given in both))
+            products = _multiply(
+                shapes.beyond_factors(
+                    with_mediators, np.hstack([numbers.targets, numbers.mediators])
+                ),
+                shapes.beyond_factors(judged, np.hstack([numbers.targets, numbers.partners])),
+            )
         else:
             mediator_loadings = (
                 loadings if judged is with_mediators else with_mediators @ factors.terms.T
@@ -135,7 +140,7 @@ def _judge(
             )
         beyond = _explain(*products, numbers, signs, shapes, dof)
         found.append((_attribute_to_factors(beyond, loadings, signs, factors), dof))
-    variance = _variance(judged, found[0][0].strength, log10_p)
+    variance = _variance(judged, plain.strength, log10_p)
     return [_as_z_scores(correlations, variance, dof) for correlations, dof in found]
 
 
@@ -246,7 +251,7 @@ def _explain(
 
     The products are from `_multiply`. `signs` make each link positive as it was first found.
     """
-    numbers = np.hstack(features[:2])
+    numbers = np.hstack([features.targets, features.mediators])
     among = products
     if shapes.has_missing:
         among = _nearest_valid(products / shapes.overlap(numbers, numbers))
@@ -282,9 +287,7 @@ def _variance(judged: np.ndarray, strengths: np.ndarray, log10_p: np.ndarray) ->
 
 
 def _nearest_valid(correlations: np.ndarray) -> np.ndarray:
-    """Make correlation matrices positive semidefinite, which missing values can keep them from
-    being.
-    """
+    """Make correlation matrices positive semidefinite, which missing values can prevent."""
     values, axes = np.linalg.eigh(correlations)
     valid = axes * np.maximum(values, 0)[:, None] @ axes.mT
     lengths = np.sqrt(np.maximum(valid.diagonal(axis1=1, axis2=2), 1e-12))

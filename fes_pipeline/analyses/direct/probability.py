@@ -1,4 +1,4 @@
-"""The probability that a significant pair is a direct link, and the network that follows.
+"""Find the probability that each significant pair is a direct link, and choose the edges.
 
 Each pair is judged from both of its ends, and a logistic regression turns that into a probability.
 Where there are factors it is judged twice: as it is, which chooses the edges, and in what the
@@ -28,7 +28,7 @@ _STANDING_OUT_Z = 3.5
 _USUAL_SHARE_PER_DOF = 1 / 6000  # Of all pairs, in those networks.
 _MOST_DOF = 300  # The usual share grows no further.
 _RARITY_WEIGHT = 1.4
-# The penalty falls linearly to 0 between these z-scores, since chance cannot reach so far.
+# The rarity penalty falls linearly to 0 between these z-scores, which chance does not reach.
 _PENALTY_FADES = 3.5, 6.0
 
 _LEAST_BATCH = 512  # Features.
@@ -85,7 +85,7 @@ def join(parts: Iterable[Columns]) -> Columns:
 
 def batch_features(n_features: int) -> list[range]:
     """Cut the features into the ranges that are judged together."""
-    size = max(_LEAST_BATCH, -(-n_features // _MOST_BATCHES))
+    size = max(_LEAST_BATCH, math.ceil(n_features / _MOST_BATCHES))
     return [range(n_features)[at : at + size] for at in range(0, n_features, size)]
 
 
@@ -143,11 +143,11 @@ def judge_ends(links: Links, shapes: Shapes, across: bool) -> Ends:
     ranks = np.maximum.accumulate(is_new * np.arange(len(is_new)))  # Ties share the best rank.
     ranks -= np.repeat(starts - 1, counts)
     n_mediators = np.add.reduceat(ranks <= MOST_PARTNERS, starts, dtype=int)
-    n_mediators = np.minimum(
-        n_mediators, 8 * MOST_PARTNERS
-    )  # Ties may add some, but not any number.
+    # Ties may add mediators, but only up to a limit.
+    n_mediators = np.minimum(n_mediators, 8 * MOST_PARTNERS)
     sizes = np.column_stack([n_mediators, counts if across else n_mediators])
     found = [Ends(*np.empty((4, 0), np.int32), *np.empty((7, 0)))]
+    # Features with equal numbers of mediators and of judged links can share arrays.
     for size in np.unique(sizes, axis=0):
         alike = starts[(sizes == size).all(axis=1), None] + np.arange(size[1])
         step = max(BATCH_VALUES // (shapes.n_samples * size[1]), 1)
@@ -185,9 +185,10 @@ def gather_predictors(ends: Ends, dof: int, across: bool) -> Predictors:
 
     One end is enough to explain a link away, and one is enough to rank it among the strongest.
     """
-    order = np.argsort(keys := pair_keys(ends.a, ends.b), kind="stable")
+    keys = pair_keys(ends.a, ends.b)
+    order = np.argsort(keys, kind="stable")
     _, first, counts = np.unique(keys[order], return_index=True, return_counts=True)
-    both = order[[first, first + counts - 1]]
+    both = order[[first, first + counts - 1]]  # A pair judged from one end has that end twice.
     terms = (
         np.ones(len(first)),
         ends.given_all[both].min(axis=0) if across else ends.given_all[both].mean(axis=0),

@@ -1,4 +1,4 @@
-"""Each feature as a few unit vectors, so that a link of any shape becomes a correlation.
+"""Turn each feature into a few unit vectors, so that a link of any shape is a correlation.
 
 A feature's *curves* are its scores, and a quadratic and a cubic function of them. A *contrast* is
 one half of a node of its tree against the other.

@@ -1,4 +1,4 @@
-"""The tasks that find direct edges, between the correction and the writing of parts.
+"""Find direct edges, in tasks that run between the correction and the writing of parts.
 
 Each strip lists its significant pairs from both ends. Each batch of features then reads its
 slice of every list. One task weighs all their evidence, since the network's size depends on it.
@@ -22,7 +22,7 @@ from .partners import Links
 from .probability import Ends, Scope, batch_features, both_ways, judge_batch, judge_ends, weigh_ends
 from .shapes import PanelShapes, Shapes, shape_panel
 
-SCRATCH_FILES = ("links", "ends", "doubts")  # How their names start.
+SCRATCH_FILES = ("links", "ends", "doubts")  # How their names start. "doubts" are verdicts.
 
 
 def add_search(
@@ -65,6 +65,7 @@ def shape_screen(screen: Screen, start: int = 0) -> PanelShapes:
 
 
 def compile_search(screen: Screen) -> None:
+    """Compile the search for this kind of screen, by judging one made-up link."""
     two = screen.select(slice(2))
     link = Links(*np.array([[0], [1], [-1], [0], [0]]))
     judge_ends(link, Shapes([shape_screen(two)], two.rules, two.blocks), across=False)
@@ -75,11 +76,13 @@ def shape(job: PairJob, features: range) -> PanelShapes:
 
 
 def list_links(job: PairJob, strip: int, tiles: dict[int, str], limits: Limits) -> Facts:
+    """Store a strip's significant pairs, each from both of its ends."""
     pairs = read_strip(job, tiles, limits, only_significant=True)[0]
     return write_arrays(_links_file(job, strip), job.receipts, both_ways(pairs)._asdict(), {})
 
 
 def judge(job: PairJob, batch: int, features: range, n_strips: int, *panels: PanelShapes) -> Facts:
+    """Judge the links of a batch of features, and store what is left of each."""
     lists = (Links(**map_arrays(_links_file(job, strip))) for strip in range(n_strips))
     shapes = Shapes(panels, job.rules, job.read_blocks(), job.read_factors())
     ends = judge_batch(features, lists, shapes, job.is_across)
@@ -87,6 +90,7 @@ def judge(job: PairJob, batch: int, features: range, n_strips: int, *panels: Pan
 
 
 def weigh(job: PairJob, n_batches: int, n_pairs: int) -> Facts:
+    """Turn all judged ends into probabilities, and choose the edges."""
     assert job.scores
     ends = [Ends(**map_arrays(_ends_file(job, batch))) for batch in range(n_batches)]
     dof = job.n_samples - job.scores.n_strata - job.scores.n_terms
@@ -95,6 +99,7 @@ def weigh(job: PairJob, n_batches: int, n_pairs: int) -> Facts:
 
 
 def summarise_edges(job: PairJob, parts: list[Facts]) -> Summary:
+    """Sum the parts' counts of edges, for run.json."""
     n_direct = sum(part["n_direct"] for part in parts)
     if job.format_version == 2:
         # Its parts have no probabilities, and do not record the largest `p_direct` of an edge.

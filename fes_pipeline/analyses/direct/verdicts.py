@@ -1,4 +1,4 @@
-"""Which significant pairs are edges, how likely each is direct, and what explains the rest."""
+"""Record which significant pairs are edges, how likely each is direct, and what explains it."""
 
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -76,9 +76,7 @@ class IndirectProbabilities(NamedTuple):
         return Verdicts(*verdicts[:2], p_direct, direct, 1 - p_direct, cause)
 
     def _explain_weak(self, pairs: Pairs, factors: Factors | None) -> np.ndarray:
-        """Find the causes of unjudged pairs: a factor, or a feature with a judged link to both
-        ends.
-        """
+        """Find each unjudged pair's cause: a factor, or a feature with judged links to both."""
         cause = np.full(len(pairs.a), NO_CAUSE)
         most_carried = np.zeros(len(pairs.a))
         size = len(self.starts) - 1

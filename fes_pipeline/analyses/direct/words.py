@@ -11,7 +11,7 @@ _WIDER_ALPHA = 0.2
 
 
 def describe_certainty(n_edges: int, expected_direct: float, has_factors: bool = False) -> str:
-    """Of a network that has edges."""
+    """Say what share of the edges is likely to be direct. Needs `n_edges` > 0."""
     share = expected_direct / n_edges
     about = "Over 99%" if share > 0.99 else f"About {share:.0%}"
     text = f"{about} of the edges are expected to be direct links."
@@ -37,13 +37,17 @@ def describe_run_certainty(summary: Summary) -> str | None:
 
 
 def has_factors(summary: Summary) -> bool:
-    """Whether any is left in."""
+    """Tell whether the run found a factor and left it in the scores."""
     return not all(factor["removed"] for factor in summary.get("factors", ()))
 
 
 def offer_wider_net(summary: Summary) -> str | None:
-    """In a small study the cutoff limits the network, while its ranking is good further down."""
-    correction, n_edges = summary["settings"]["correction"], summary.get("n_direct")
+    """Suggest a higher alpha to a small study with few edges.
+
+    There the cutoff limits the network, while the ranking of pairs is still good further down.
+    """
+    correction = summary["settings"]["correction"]
+    n_edges = summary.get("n_direct")
     is_strict = correction["method"] == "bh" and correction["alpha"] < _WIDER_ALPHA
     is_small = summary["n_samples"] <= _FEW_SAMPLES and summary["n_tested"]
     if n_edges is None or not (is_strict and is_small) or 2 * n_edges >= summary["n_features"]:

@@ -1,15 +1,27 @@
-"""Declare the screen of all pairs, on which the other analyses build."""
+"""Declare the screen of all pairs, on which the other analyses build, and estimate its cost."""
 
+import io
+import math
+import time
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
-from ...pipeline.analysis import Analysis, AnalysisPlan
+import numpy as np
+import pyarrow as pa
+
+from ...kernel.tile import scan_tile
+from ...method.correction import adjust_each
+from ...method.pairs import Pairs, Verdicts
+from ...pipeline.analysis import Analysis, AnalysisPlan, Cost
 from ...pipeline.plan import RunPlan
+from ...prepare.screens import Screen
 from ...prepare.study import Sources
 from ...render.section import OutputFile, PagePart, Section
 from ...store.stored_run import StoredRun, count_blocks
 from ...summary import Summary
-from .estimate import estimate_screen
+from ...threads import remembered
+from .columns import write_pairs
 from .highlights import (
     find_highlighted_windows,
     sample_evidence,
@@ -17,7 +29,7 @@ from .highlights import (
     write_windows,
 )
 from .job import FACTORS_LEFT_IN
-from .tasks import PairTasks
+from .tasks import PairTasks, compile_scan
 from .words import (
     describe_families,
     describe_pairs,
@@ -29,6 +41,9 @@ from .words import (
 
 WINDOWS = "windows.parquet"
 _HERE = Path(__file__).parent
+_MOST_SAMPLED_FEATURES = 768
+_MOST_WORK = 2**27  # Pairs times samples.
+_EDGE_BYTES = 140  # Of a row of edges.tsv, without its names.
 
 
 def plan_screen(plan: RunPlan, sources: Sources) -> AnalysisPlan:
@@ -46,7 +61,7 @@ def plan_screen(plan: RunPlan, sources: Sources) -> AnalysisPlan:
 
 
 def find_strongest(run: StoredRun) -> Summary:
-    find_highlighted_windows(run)  # This takes long, and can share the time with other findings.
+    find_highlighted_windows(run)  # It is slow, so start it beside the other findings.
     return {"strongest": summarise_strongest(run)}
 
 
@@ -80,3 +95,77 @@ SCREEN = Analysis(
         outdated=list_faults_of_format_3,
     ),
 )
+
+
+class TimedSample(NamedTuple):
+    """The result of screening a random sample of features, and how long that took."""
+
+    screen: Screen
+    pairs: Pairs
+    significant: np.ndarray
+    n_tested: int
+    scale: float  # How many times as many pairs the run has.
+    seconds: float
+    part_bytes: int
+    name_bytes: float  # Of a typical name.
+
+
+@remembered
+def time_sample(plan: RunPlan) -> TimedSample:
+    """Scan, correct and write the pairs of a random sample of features."""
+    screen = plan.study.screen
+    correction = plan.config.correction
+    n_first, n_second = screen.sizes
+    size = int(
+        np.clip((2 * _MOST_WORK / len(plan.study.samples)) ** 0.5, 4, _MOST_SAMPLED_FEATURES)
+    )
+    generator = np.random.default_rng(0)
+    first = generator.permutation(n_first)[: size // 2 if n_second else size]
+    second = n_first + generator.permutation(n_second or 0)[: size // 2]
+    chosen = np.concatenate([first, second])
+    names = pa.array(np.array(plan.study.names, dtype=object)[chosen], pa.string())
+    home = screen.select(first).split()
+    partners = screen.select(second).split(len(first)) if n_second else home
+    most_p = correction.alpha if plan.config.output.keep == "significant" else 1
+    compile_scan(screen)
+
+    started = time.perf_counter()
+    pairs, counts, _ = scan_tile(range(len(first)), home, [partners], screen.rules, most_p)
+    n_tested = int(counts.sum())
+    verdicts = Verdicts.of(
+        adjust_each(pairs.log10_p, correction.method, n_tested), correction.alpha
+    )
+    part = io.BytesIO()
+    write_pairs(part, pairs, verdicts, names, "")
+    seconds = time.perf_counter() - started
+
+    n_pairs = len(first) * len(second) if n_second else math.comb(len(first), 2)
+    return TimedSample(
+        screen=screen.select(chosen),
+        pairs=pairs,
+        significant=verdicts.significant,
+        n_tested=n_tested,
+        scale=plan.tiling.n_pairs / n_pairs,
+        seconds=seconds,
+        part_bytes=len(part.getvalue()),
+        name_bytes=names.nbytes / len(names),
+    )
+
+
+def estimate_screen(plan: RunPlan) -> Cost:
+    config = plan.config
+    sample = time_sample(plan)
+    tile_bytes = float(sum(column.nbytes for column in sample.pairs.columns().values()))
+    part_bytes = final_bytes = float(sample.part_bytes)
+    if config.output.keep == "significant" and len(sample.significant):
+        tile_bytes *= np.mean(10**sample.pairs.log10_p <= config.correction.alpha)
+        part_bytes *= np.mean(sample.significant)
+        final_bytes = part_bytes + tile_bytes
+    if config.output.network and not config.correction.direct:
+        final_bytes += (_EDGE_BYTES + 2 * sample.name_bytes) * np.count_nonzero(sample.significant)
+    return Cost(
+        seconds=sample.seconds * sample.scale,
+        final_bytes=final_bytes * sample.scale,
+        peak_bytes=max(part_bytes + tile_bytes, final_bytes) * sample.scale,
+        most_cores=len(plan.tiling.tiles),
+    )

@@ -1,4 +1,4 @@
-"""The columns of the pairs table."""
+"""Make the columns of the pairs table, write them, and read them back."""
 
 from typing import Any
 
@@ -10,22 +10,23 @@ from ...method.correction import is_repetitive
 from ...method.pairs import NO_CAUSE, Pairs, Verdicts
 from ...method.scan.partition import cell_of, level_of
 
-_ROW_GROUP = 2**19
-_OF_TREND = ("log10_p_scan", "log10_p_trend")
-_OF_DIRECT = ("p_direct", "probability")
-_PLACE = ("level_a", "level_b", "cell_a", "cell_b")
+_ROW_GROUP_SIZE = 2**19
+_TREND_COLUMNS = ("log10_p_scan", "log10_p_trend")
+_DIRECT_COLUMNS = ("p_direct", "probability")
+_WINDOW_COLUMNS = ("level_a", "level_b", "cell_a", "cell_b")
 
 
 def pair_columns(
     pairs: Pairs, verdicts: Verdicts, p_value: np.ndarray | None = None, may_be_whole: bool = True
 ) -> dict[str, np.ndarray]:
-    """Every column but the two names. NaN stands for null, as when pandas reads them.
+    """Return every column but the two names. NaN stands for null, as when pandas reads them.
 
-    Without `may_be_whole`, a window's place is in floats, as it is beside rows that have none.
+    A window's level and cell are integers if every pair has a window. Without `may_be_whole` they
+    are always floats, as they would be beside pairs that have none.
     """
-    is_scanned = may_be_whole and pairs.node_a.all()
+    has_integer_places = may_be_whole and pairs.node_a.all()
     level_a, level_b = (
-        level_of(node if is_scanned else np.maximum(node, 1))
+        level_of(node if has_integer_places else np.maximum(node, 1))
         for node in (pairs.node_a, pairs.node_b)
     )
     window = {
@@ -34,7 +35,7 @@ def pair_columns(
         "cell_a": cell_of(pairs.node_a, level_a),
         "cell_b": cell_of(pairs.node_b, level_b),
     }
-    if not is_scanned:
+    if not has_integer_places:
         window = {name: np.where(pairs.node_a, column, np.nan) for name, column in window.items()}
     return {
         "n_samples": pairs.n_samples,
@@ -45,28 +46,33 @@ def pair_columns(
         "spearman": pairs.spearman,
         **window,
         "log_odds_ratio": pairs.log_odds_ratio,
-        **{name: column for name, column in pairs.columns().items() if name in _OF_TREND},
+        **{name: column for name, column in pairs.columns().items() if name in _TREND_COLUMNS},
     } | verdicts.columns()
 
 
 def write_pairs(file: Any, pairs: Pairs, verdicts: Verdicts, names: pa.Array, tag: str) -> None:
     """Write one Parquet part. `tag` makes parts of different corrections differ."""
     writer = None
-    for start in range(0, max(len(pairs.a), 1), _ROW_GROUP):
-        rows = slice(start, start + _ROW_GROUP)
+    for start in range(0, max(len(pairs.a), 1), _ROW_GROUP_SIZE):
+        rows = slice(start, start + _ROW_GROUP_SIZE)
         some = pairs.select(rows)
-        labels = {"feature_a": _coded(some.a, names), "feature_b": _coded(some.b, names)}
+        labels = {
+            "feature_a": _encode_names(some.a, names),
+            "feature_b": _encode_names(some.b, names),
+        }
         columns = pair_columns(some, verdicts.select(rows))
         if "explained_by" in columns:
             places, causes = name_causes(columns.pop("explained_by"), names)
             codes = pa.array(places, mask=places < 0)
             labels["explained_by"] = pa.DictionaryArray.from_arrays(codes, causes, safe=False)
         table = _as_table(labels | columns)
+        # The two names come first, and `explained_by` last.
         table = table.select([*list(labels)[:2], *columns, *list(labels)[2:]])
         writer = writer or pq.ParquetWriter(
             file,
             table.schema,
-            compression="none",  # It saves a fifth, and doubles the time to write and to read.
+            # Compression would save a fifth of the size, and double the time to write and to read.
+            compression="none",
             use_dictionary=[*labels, *(name for name in columns if is_repetitive(columns[name]))],
             dictionary_pagesize_limit=2**30,
             write_statistics=["log10_p", "p_adjusted", "significant"],
@@ -79,20 +85,26 @@ def write_pairs(file: Any, pairs: Pairs, verdicts: Verdicts, names: pa.Array, ta
 
 
 def name_causes(causes: np.ndarray, names: pa.Array) -> tuple[np.ndarray, pa.Array]:
-    """Each pair's place among the names of the causes, or -1, and those names."""
-    rows, places = np.flatnonzero(causes != NO_CAUSE), np.full(len(causes), -1, np.int32)
+    """Return each pair's index into the names of the causes, or -1, and those names."""
+    rows = np.flatnonzero(causes != NO_CAUSE)
+    places = np.full(len(causes), -1, np.int32)
     used, places[rows] = np.unique(causes[rows], return_inverse=True)
     factors = pa.array([f"factor {-number}" for number in used[used < 0]], names.type)
     return places, pa.concat_arrays([factors, names.take(used[used >= 0])])
 
 
 def _as_table(columns: dict[str, Any]) -> pa.Table:
+    """Make an Arrow table in which only the columns that can lack a value are nullable."""
     nullable: tuple[str, ...] = (
-        (*_PLACE, "log_odds_ratio", *_OF_TREND) if _OF_TREND[0] in columns else ()
+        (*_WINDOW_COLUMNS, "log_odds_ratio", *_TREND_COLUMNS)
+        if _TREND_COLUMNS[0] in columns
+        else ()
     )
-    nullable += tuple(name for name in _OF_DIRECT if name in columns)
+    nullable += tuple(name for name in _DIRECT_COLUMNS if name in columns)
     for name in nullable:
-        columns[name] = _with_nulls(columns[name], np.int32 if name in _PLACE else np.float64)
+        columns[name] = _with_nulls(
+            columns[name], np.int32 if name in _WINDOW_COLUMNS else np.float64
+        )
     table = pa.table(columns)
     return table.cast(
         pa.schema(
@@ -102,25 +114,26 @@ def _as_table(columns: dict[str, Any]) -> pa.Table:
 
 
 def _with_nulls(values: np.ndarray, kind: type) -> pa.Array:
-    """Null in place of NaN, several times as fast as by `pa.array`."""
+    """Put null in place of NaN, several times as fast as `pa.array` does."""
     is_valid = np.packbits(~np.isnan(values), bitorder="little")
     with np.errstate(invalid="ignore"):
         buffers = [pa.py_buffer(is_valid), pa.py_buffer(np.ascontiguousarray(values, kind))]
     return pa.Array.from_buffers(pa.from_numpy_dtype(kind), len(values), buffers)
 
 
-def _coded(numbers: np.ndarray, names: pa.Array) -> pa.Array:
+def _encode_names(numbers: np.ndarray, names: pa.Array) -> pa.Array:
+    """Turn features' numbers into a dictionary array that holds only the names in use."""
     is_used = np.bincount(numbers, minlength=len(names)) > 0
     codes = (np.cumsum(is_used, dtype=np.int32) - 1)[numbers]
     return pa.DictionaryArray.from_arrays(codes, names.filter(is_used), safe=False)
 
 
 def pairs_of_table(table: pa.Table, a: np.ndarray, b: np.ndarray) -> Pairs:
-    """The scan's results again, from stored rows and the numbers of their features."""
+    """Rebuild the scan's results from stored rows and the numbers of their features."""
     column = {name: table[name].to_numpy() for name in table.column_names[2:]}
     node_a, node_b = (
-        np.nan_to_num(2.0 ** column[f"level_{side}"] + column[f"cell_{side}"]).astype(np.int32)
-        for side in "ab"
+        np.nan_to_num(2.0 ** column[f"level_{end}"] + column[f"cell_{end}"]).astype(np.int32)
+        for end in "ab"
     )
     return Pairs(
         a=a,
@@ -131,5 +144,5 @@ def pairs_of_table(table: pa.Table, a: np.ndarray, b: np.ndarray) -> Pairs:
         node_a=node_a,
         node_b=node_b,
         log_odds_ratio=column["log_odds_ratio"],
-        **{name: column[name] for name in _OF_TREND if name in column},
+        **{name: column[name] for name in _TREND_COLUMNS if name in column},
     )

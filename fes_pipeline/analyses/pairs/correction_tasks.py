@@ -1,8 +1,9 @@
 """Correct across pairs exactly, without holding them all.
 
-Each tile stores each family's distinct p-values in order. Those that are corrected together are
-cut into *buckets* by value. A bucket is adjusted from its slice of every tile, which gives the rank
-of each of its values. A strip's task then collects its adjusted values, and writes one part.
+Each tile stores each family's distinct p-values in order. Those that are corrected together form
+a *pool*, which is cut into *buckets* by value. A bucket is adjusted from its slice of every tile,
+which gives the rank of each of its values. A strip's task then collects its adjusted values, and
+writes one part.
 """
 
 import math
@@ -22,60 +23,73 @@ from .job import PairJob
 from .scan_tasks import Segment, list_segments
 
 VERDICTS_FILE = "doubts-all.arrow"  # The search for direct edges writes it.
-_BUCKET_VALUES, _MOST_TASKS = 2**22, 256
+_BUCKET_VALUES = 2**22
+_MOST_TASKS = 256
 
 
 class Bucket(NamedTuple):
+    """A range of the p-values of one pool."""
+
     pool: int  # The family, or 0 where all are corrected together.
-    low: float  # Values of log10 p.
+    low: float  # The range of log10 p.
     high: float
-    n_tests: int  # Of the pool.
+    n_tests: int  # In the whole pool.
 
 
 class Buckets(NamedTuple):
     buckets: list[Bucket]  # By pool, and then rising.
-    segments: np.ndarray  # For each, in order: its tile, pool, start and stop.
+    segments: np.ndarray  # A row for each segment of a tile: its tile, pool, start and stop.
 
 
 class Limits(NamedTuple):
-    bounds: np.ndarray  # By bucket: those that the others put on its adjusted values.
+    """What a strip needs to collect its adjusted p-values from the buckets."""
+
+    bounds: np.ndarray  # By bucket: a lower and an upper bound on its adjusted values.
     pools: np.ndarray  # By bucket.
     segments: np.ndarray
 
 
 def share_buckets(n_pairs: int) -> list[slice]:
-    """The buckets of each task. How many there are is only known once the tiles are scanned."""
+    """Share the buckets among tasks, as slices, since their number is not yet known."""
     n_tasks = min(n_pairs // _BUCKET_VALUES + 1, _MOST_TASKS)
     return [slice(first, None, n_tasks) for first in range(n_tasks)]
 
 
 def cut_buckets(job: PairJob, tiles: Sequence[Facts]) -> Buckets:
     """Cut each pool's distinct p-values into buckets of similar size."""
-    places, by_pool = [], dict[int, list[Segment]]()
+    places = []
+    by_pool: dict[int, list[Segment]] = {}
     for number, tile in enumerate(tiles):
         start = 0
         for segment in list_segments(tile):
             pool = segment.family if job.families.are_separate(job.method) else 0
             by_pool.setdefault(pool, []).append(segment)
-            places.append((number, pool, start, start := start + segment.n_distinct))
+            stop = start + segment.n_distinct
+            places.append((number, pool, start, stop))
+            start = stop
     buckets = [
-        Bucket(pool, low, high, sum(segment.n_tested for segment in own))
-        for pool, own in sorted(by_pool.items())
-        for low, high in pairwise(_cut_values(own))
+        Bucket(pool, low, high, sum(segment.n_tested for segment in segments))
+        for pool, segments in sorted(by_pool.items())
+        for low, high in pairwise(_cut_values(segments))
     ]
     return Buckets(buckets, np.array(places, int).reshape(-1, 4))
 
 
 def _cut_values(segments: list[Segment]) -> list[float]:
-    quantiles = np.array([value for own in segments for value in own.quantiles])
-    weights = [own.n_distinct / len(own.quantiles) for own in segments for _ in own.quantiles]
+    """Return the values of log10 p at which buckets start and end, from segments' quantiles."""
+    quantiles = np.array([value for segment in segments for value in segment.quantiles])
+    weights = [
+        segment.n_distinct / len(segment.quantiles)
+        for segment in segments
+        for _ in segment.quantiles
+    ]
     order = np.argsort(quantiles, kind="stable")
     buckets = np.cumsum(np.array(weights)[order]) // _BUCKET_VALUES
     return [-math.inf, *np.unique(quantiles[order][1:][np.diff(buckets) > 0]).tolist(), math.inf]
 
 
 def adjust_bucket(job: PairJob, share: slice, tiles: list[str], cut: Buckets) -> dict[int, Facts]:
-    """Each bucket of this task's `share` in turn, so that only one is in memory."""
+    """Adjust the buckets of this task's `share` in turn, so that only one is in memory."""
     return {
         k: read_receipt(job.bucket_file(k), job.receipts) or _adjust(job, k, tiles, cut)
         for k in range(len(cut.buckets))[share]
@@ -83,8 +97,11 @@ def adjust_bucket(job: PairJob, share: slice, tiles: list[str], cut: Buckets) ->
 
 
 def _adjust(job: PairJob, number: int, tiles: list[str], cut: Buckets) -> Facts:
-    bucket, sizes = cut.buckets[number], np.zeros(len(cut.segments) + 1, int)
-    values, counts, n_smaller = [], [], 0
+    bucket = cut.buckets[number]
+    sizes = np.zeros(len(cut.segments) + 1, int)
+    values = []
+    counts = []
+    n_smaller = 0  # The pool's p-values below this bucket.
     for segment in np.flatnonzero(cut.segments[:, 1] == bucket.pool):
         place, _, first, last = cut.segments[segment]
         tile = map_arrays(job.tiles / tiles[place])
@@ -103,11 +120,14 @@ def _adjust(job: PairJob, number: int, tiles: list[str], cut: Buckets) -> Facts:
 
 
 def limit_buckets(job: PairJob, shares: Sequence[dict[int, Facts]], cut: Buckets) -> Limits:
+    """Find the bounds that keep adjusted p-values in order from one bucket to the next."""
     buckets = [facts for _, facts in sorted(item for share in shares for item in share.items())]
     lowest, highest = (np.array([facts[end] for facts in buckets]) for end in ("lowest", "highest"))
-    pools, bounds = np.array([own.pool for own in cut.buckets], int), np.empty((len(buckets), 2))
-    for own in (pools == pool for pool in np.unique(pools)):
-        bounds[own] = range_limits(lowest[own], highest[own], job.method)
+    pools = np.array([bucket.pool for bucket in cut.buckets], int)
+    bounds = np.empty((len(buckets), 2))
+    for pool in np.unique(pools):
+        in_pool = pools == pool
+        bounds[in_pool] = range_limits(lowest[in_pool], highest[in_pool], job.method)
     return Limits(bounds, pools, cut.segments)
 
 
@@ -117,9 +137,11 @@ def write_part(
     """Write the pairs of a strip. `tiles` are its file names, by tile number."""
     pairs, p_adjusted = read_strip(job, tiles, limits, only_significant=job.keep_up_to is not None)
     verdicts = Verdicts.of(p_adjusted, job.alpha)
-    n_tested, found = np.zeros(job.families.size, int), verdicts.significant
-    for segment in (own for tile in scanned for own in list_segments(tile)):
-        n_tested[segment.family] += segment.n_tested
+    found = verdicts.significant
+    n_tested = np.zeros(job.families.size, int)
+    for tile in scanned:
+        for segment in list_segments(tile):
+            n_tested[segment.family] += segment.n_tested
     facts: Facts = {
         "families": [
             n_tested.tolist(),
@@ -130,9 +152,9 @@ def write_part(
         "n_significant": int(verdicts.significant.sum()),
     }
     if job.direct:
-        doubts = IndirectProbabilities(**map_arrays(job.correction / VERDICTS_FILE))
-        verdicts = doubts.add_to(verdicts, pairs, job.read_factors())
-        facts |= _count_edges(verdicts) | {"direct_level": float(doubts.level[0])}
+        probabilities = IndirectProbabilities(**map_arrays(job.correction / VERDICTS_FILE))
+        verdicts = probabilities.add_to(verdicts, pairs, job.read_factors())
+        facts |= _count_edges(verdicts) | {"direct_level": float(probabilities.level[0])}
     names: pa.Array = job.read_names()
 
     def write(file: Any) -> None:
@@ -155,15 +177,18 @@ def _count_edges(verdicts: Verdicts) -> Facts:
 def read_strip(
     job: PairJob, tiles: dict[int, str], limits: Limits, only_significant: bool
 ) -> tuple[Pairs, np.ndarray]:
-    """A strip's pairs, and their adjusted p-values."""
-    scanned, adjusted = [], []
+    """Read a strip's pairs, and their adjusted p-values."""
+    scanned = []
+    adjusted = []
     for number, name in tiles.items():
-        tile, by_value = map_arrays(job.tiles / name), _adjusted_values(job, number, limits)
+        tile = map_arrays(job.tiles / name)
+        by_value = _adjusted_values(job, number, limits)
         kept: Any = slice(None)
         if only_significant:
             kept = np.flatnonzero((by_value <= job.alpha)[tile["index"]])
         index = tile["index"][kept]
-        columns = {field: tile[field][kept] for field in {*Pairs._fields} & {*tile} - {"log10_p"}}
+        fields = [field for field in Pairs._fields if field in tile and field != "log10_p"]
+        columns = {field: tile[field][kept] for field in fields}
         scanned.append(Pairs(**columns, log10_p=tile["log10_p"][index]))
         adjusted.append(by_value[index])
     pairs, order = merge_tiles(scanned)
@@ -171,7 +196,7 @@ def read_strip(
 
 
 def _adjusted_values(job: PairJob, tile: int, limits: Limits) -> np.ndarray:
-    """The adjusted value of each of a tile's distinct p-values."""
+    """Return the adjusted value of each of a tile's distinct p-values."""
     pieces = [np.empty(0)]
     for segment in range(*np.searchsorted(limits.segments[:, 0], [tile, tile + 1])):
         for bucket in np.flatnonzero(limits.pools == limits.segments[segment, 1]).tolist():

@@ -8,7 +8,7 @@ def has_probabilities(run: StoredRun) -> bool:
 
 
 def edge_column(run: StoredRun) -> str:
-    """The column of the pairs that says which are the network's edges."""
+    """Name the column of the pairs table that says which pairs are the network's edges."""
     return "direct" if "n_direct" in run.summary else "significant"
 
 

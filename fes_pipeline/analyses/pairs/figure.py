@@ -1,4 +1,4 @@
-"""The scan figure of one pair of a finished run."""
+"""Draw the scan of one pair of a finished run."""
 
 from collections.abc import Sequence
 
@@ -14,7 +14,7 @@ from ...store.stored_run import StoredRun, feature_scores, feature_values, sampl
 from ...store.values import read_time_points
 from ...summary import count_removed_factors
 from ...text.formatting import one_line, shorten
-from .scan_figure import Along, Context, draw_scan
+from .scan_figure import Context, TimeCourse, draw_scan
 
 
 def draw_pair(run: StoredRun, sections: Sequence[Section], a: str, b: str) -> Figure:
@@ -37,39 +37,44 @@ def draw_pair(run: StoredRun, sections: Sequence[Section], a: str, b: str) -> Fi
         if section.pair_notes
     ]
     unit_a, unit_b = (_name_unit(run, table) for table in features.table[numbers])
-    along = _list_along(run, values, [line for note in notes for line in note.along_time])
-    context = Context((unit_a, unit_b), along=along)
+    time_course = _read_time_course(
+        run, values, [line for note in notes for line in note.along_time]
+    )
+    context = Context((unit_a, unit_b), time_course=time_course)
     for note in notes:
         if note.sample_groups is not None:
             groups = blocks.arrange(note.sample_groups)
-            context = context._replace(sides=groups, groups=tuple(note.group_labels))
+            context = context._replace(sample_groups=groups, group_labels=tuple(note.group_labels))
     alpha = run.summary["settings"]["correction"]["alpha"]
     return draw_scan(scanned, (name_a, name_b), alpha, context)
 
 
 def _name_unit(run: StoredRun, table: int) -> str:
-    """What the stored values of this table are."""
-    summary, adjustment = run.summary, run.summary.get("adjustment", {})
-    chosen = summary["normalization"][table - 1]
+    """Say what the stored values of this table measure, for an axis label."""
+    summary = run.summary
+    adjustment = summary.get("adjustment", {})
+    normalization = summary["normalization"][table - 1]
     kind = adjustment.get("composition", [None] * table)[table - 1]
-    if chosen["method"] == "rarefy":
-        return f" (reads of {chosen['rarefy_depth']:,})"
-    if chosen["method"] == "relative":
+    if normalization["method"] == "rarefy":
+        return f" (reads of {normalization['rarefy_depth']:,})"
+    if normalization["method"] == "relative":
         return " (share of the sample)"
-    if chosen["method"] != "level":
+    if normalization["method"] != "level":
         return " (as given)"
     what = "amount" if kind == CONTINUOUS else "reads"
-    is_levelled = (adjustment.get("scores") or {}).get(
-        "use"
-    ) != ScoreUse.SCAN or count_removed_factors(summary)
-    return f" ({what}{', evened for depth' * bool(is_levelled)})"
+    scores = adjustment.get("scores") or {}
+    if scores.get("use") != ScoreUse.SCAN or count_removed_factors(summary):
+        return f" ({what}, evened for depth)"
+    return f" ({what})"
 
 
-def _list_along(run: StoredRun, values: np.ndarray, notes: list[str]) -> Along | None:
+def _read_time_course(run: StoredRun, values: np.ndarray, notes: list[str]) -> TimeCourse | None:
+    """Return the two features' values along time, if the run has a time."""
     if not (time := run.summary.get("time")):
         return None
     series, times = read_time_points(run.store)
     column = one_line(shorten(time["column"], 60))
     if time["first"].split()[0] != f"{times.min():g}":  # Dates.
-        column, times = f"Days since {time['first']}", times - times.min()
-    return Along(column, series, times, values, notes)
+        column = f"Days since {time['first']}"
+        times = times - times.min()
+    return TimeCourse(column, series, times, values, notes)

@@ -1,4 +1,4 @@
-"""What the tasks of a screen know beyond their run, and where their files go."""
+"""Describe a screen to its tasks, and name their files."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,8 +19,10 @@ FACTORS_LEFT_IN = "factors.npz"
 
 @dataclass(frozen=True)
 class PairJob(Job):
+    """A run's job, with what the screen of pairs adds to it."""
+
     direct: str | None  # With direct edges: a name for their rule and the scores that it takes.
-    n_factor_terms: int  # That are left in the scores, and that probabilities allow for.
+    n_factor_terms: int  # Terms of factors that stay in the scores. Probabilities allow for them.
 
     @staticmethod
     def of(job: Job, plan: RunPlan) -> "PairJob":
@@ -36,7 +38,7 @@ class PairJob(Job):
 
     @property
     def correction_id(self) -> str:
-        """A hash of all that turns the scan's p-values into verdicts."""
+        """Return a hash of all that turns the scan's p-values into verdicts."""
         rules = [self.method, self.alpha]
         if self.direct:
             rules.append(self.direct)
@@ -50,7 +52,7 @@ class PairJob(Job):
 
     @property
     def correction(self) -> Path:
-        """The folder for the scratch files that depend on the correction."""
+        """Return the folder for the scratch files that depend on the correction."""
         return self.work / f"correction-{self.correction_id}"
 
     @property

@@ -1,4 +1,4 @@
-"""What a run adds to the figure of one pair: its groups, its units and its times."""
+"""Draw one pair's values and ranks, and the windows that its scan tested."""
 
 import math
 from typing import NamedTuple
@@ -28,19 +28,21 @@ _COLOURS = ListedColormap(colormaps["Blues"](np.linspace(0.14, 1, 256)))
 
 
 class Context(NamedTuple):
+    """What a run adds to the figure of one pair: its units, groups and times."""
+
     units: tuple[str, str] = ("", "")  # What each feature's values measure.
-    sides: np.ndarray | None = None  # Each sample's compared group, in block order.
-    groups: tuple[str, ...] = ()  # Each with its correlation.
-    along: "Along | None" = None
+    sample_groups: np.ndarray | None = None  # Each sample's compared group, in block order.
+    group_labels: tuple[str, ...] = ()  # Each group's name, with its correlation.
+    time_course: "TimeCourse | None" = None
 
     def colour(self, shown: np.ndarray) -> str | np.ndarray:
-        if self.sides is None:
+        if self.sample_groups is None:
             return "0.15"
-        return np.array(NODE_COLOURS)[self.sides[shown] % len(NODE_COLOURS)]
+        return np.array(NODE_COLOURS)[self.sample_groups[shown] % len(NODE_COLOURS)]
 
 
-class Along(NamedTuple):
-    """Two features along time."""
+class TimeCourse(NamedTuple):
+    """The values of two features along time."""
 
     column: str
     series: np.ndarray
@@ -49,51 +51,57 @@ class Along(NamedTuple):
     notes: list[str]
 
 
-def draw_along(part: SubFigure, along: Along, labels: list[str]) -> None:
-    panels, numbers = part.subplots(2, 1, sharex=True), np.unique(along.series)
-    for axes, values, label in zip(panels, along.values, labels, strict=True):
+def _draw_time_course(part: SubFigure, course: TimeCourse, labels: list[str]) -> None:
+    panels = part.subplots(2, 1, sharex=True)
+    numbers = np.unique(course.series)
+    for axes, values, label in zip(panels, course.values, labels, strict=True):
         for place, number in enumerate(numbers[:_MOST_SERIES]):
-            own = np.flatnonzero((along.series == number) & ~np.isnan(values))
-            own, colour = own[np.argsort(along.times[own])], NODE_COLOURS[place % len(NODE_COLOURS)]
+            samples = np.flatnonzero((course.series == number) & ~np.isnan(values))
+            samples = samples[np.argsort(course.times[samples])]
             axes.plot(
-                along.times[own],
-                values[own].clip(-1e300, 1e300),
+                course.times[samples],
+                values[samples].clip(-1e300, 1e300),
                 ".-",
-                color=colour,
+                color=NODE_COLOURS[place % len(NODE_COLOURS)],
                 linewidth=0.6,
                 markersize=2.5,
             )
         axes.set_title(label, fontsize=9, loc="left", parse_math=False)
         axes.tick_params(labelsize=8)
-    some = (
-        f"the first {_MOST_SERIES} series"
-        if len(numbers) > _MOST_SERIES
-        else "a line for each series"
-    )
-    title = "Along time" + f": {some}" * (len(numbers) > 1)
-    part.suptitle("\n".join([title, *along.notes]), fontsize=10, parse_math=False)
-    panels[1].set_xlabel(along.column, parse_math=False)
+    title = "Along time"
+    if len(numbers) > _MOST_SERIES:
+        title += f": the first {_MOST_SERIES} series"
+    elif len(numbers) > 1:
+        title += ": a line for each series"
+    part.suptitle("\n".join([title, *course.notes]), fontsize=10, parse_math=False)
+    panels[1].set_xlabel(course.column, parse_math=False)
 
 
 @default_style()
 def draw_scan(
     scanned: PairScan, names: tuple[str, str], alpha: float, context: Context | None = None
 ) -> Figure:
-    windows, context = scanned.windows, context or Context()
+    """Draw the pair's data, and below that a panel of windows for each stratum."""
+    windows = scanned.windows
+    context = context or Context()
     strata = list(windows.groupby(["level_a", "level_b"], sort=False))
     n_columns = max(4, min(len(strata), 5), math.ceil(math.sqrt(len(strata))))
     n_rows = math.ceil(len(strata) / n_columns)
-    heights = [4.0] + [9 / n_columns * n_rows + 0.5] * bool(strata) + [3.2] * bool(context.along)
+    heights = [4.0]
+    if strata:
+        heights.append(9 / n_columns * n_rows + 0.5)
+    if context.time_course:
+        heights.append(3.2)
     figure = PaperFigure((9, sum(heights) + 0.4), layout="constrained")
     parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
     labels = [one_line(shorten(name, 40 if n_rows > 1 else 28)) for name in names]
     significant = windows[windows.p_adjusted <= alpha]
     raw, ranked = parts[0].subplots(1, 2)
     _draw_data(raw, ranked, scanned, labels, significant, context)
-    if context.along:
-        draw_along(
+    if context.time_course:
+        _draw_time_course(
             parts[-1],
-            context.along,
+            context.time_course,
             [label + unit for label, unit in zip(labels, context.units, strict=True)],
         )
     figure.suptitle(f"{labels[0]} and {labels[1]}: {_verdict(scanned)}", parse_math=False)
@@ -109,7 +117,7 @@ def draw_scan(
             list(_corners(tested)),
             facecolors=colours,
             edgecolors="0.45",
-            linewidths=0.3 * (not is_dense),
+            linewidths=0 if is_dense else 0.3,
         )
         tiles.set_rasterized(is_dense)
         panel.add_collection(tiles)
@@ -153,13 +161,18 @@ def _draw_data(
     significant: pd.DataFrame,
     context: Context,
 ) -> None:
-    x, y, weights = scanned.a.values, scanned.b.values, scanned.weights
-    adjusted, heading = scanned.adjusted, "Values"
+    """Scatter the pair's values in `raw`, and their quantiles in `ranked`."""
+    x, y = scanned.a.values, scanned.b.values
+    weights = scanned.weights
+    adjusted = scanned.adjusted
+    heading = "Values"
     measures = [unit.replace(" (", "\n(", 1) for unit in context.units]
     if adjusted and adjusted.use == ScoreUse.SCAN:
-        (x, y), heading = adjusted.standardised(), "Adjusted scores"
+        x, y = adjusted.standardised()
+        heading = "Adjusted scores"
         measures = ["\n(adjusted score, in standard deviations)"] * 2
-    generator, total = np.random.default_rng(0), int(weights.sum())
+    generator = np.random.default_rng(0)
+    total = int(weights.sum())
     drawn = (
         np.arange(total) if total <= _MOST_POINTS else generator.choice(total, _MOST_POINTS, False)
     )
@@ -167,20 +180,21 @@ def _draw_data(
     style = {
         "s": np.clip(5000 / max(len(shown), 1), 1, 14),
         "c": context.colour(shown),
-        "alpha": 0.6 if context.sides is None else 0.85,
+        "alpha": 0.6 if context.sample_groups is None else 0.85,
         "linewidths": 0,
     }
     # Matplotlib's ticks overflow near the largest doubles.
     units = [1e300 if np.any(np.abs(values) > 1e300) else 1 for values in (x, y)]
     raw.scatter(x[shown] / units[0], y[shown] / units[1], **style)
     # Scores show a trend better than ranks in small blocks do.
-    if adjusted and (significant.empty or context.groups):
+    if adjusted and (significant.empty or context.group_labels):
         significant = significant[:0]
-        places, ranks = score_quantiles(adjusted, shown, generator), "Ranks of the adjusted scores"
+        places = score_quantiles(adjusted, shown, generator)
+        ranks = "Ranks of the adjusted scores"
     else:
         places = [
-            spread_quantiles(scanned.scores(side), side.leaves, weights, shown, generator)
-            for side in (scanned.a, scanned.b)
+            spread_quantiles(scanned.scores(feature), feature.leaves, weights, shown, generator)
+            for feature in (scanned.a, scanned.b)
         ]
         ranks = _describe_ranks(scanned, has_window=len(significant) > 0)
     ranked.scatter(*places, **style)
@@ -196,15 +210,16 @@ def _draw_data(
     for axis, label, scale, measure in zip(
         (raw.xaxis, raw.yaxis), labels, units, measures, strict=True
     ):
-        axis.label.set_text(label + f" (× {scale:g})" * (scale > 1) + measure)
-    if context.groups:
+        multiplier = f" (× {scale:g})" if scale > 1 else ""
+        axis.label.set_text(label + multiplier + measure)
+    if context.group_labels:
         dots = [
             Line2D([], [], marker="o", linestyle="", color=NODE_COLOURS[k % len(NODE_COLOURS)])
-            for k in range(len(context.groups))
+            for k in range(len(context.group_labels))
         ]
         legend = ranked.legend(
             dots,
-            context.groups,
+            context.group_labels,
             loc="upper left",
             bbox_to_anchor=(1, 1),
             fontsize=8,
@@ -219,7 +234,7 @@ def _describe_ranks(scanned: PairScan, has_window: bool) -> str:
     n_blocks = len(scanned.bounds) - 1
     text = f"Ranks within {n_blocks:,} blocks" if n_blocks > 1 else "Ranks"
     if scanned.weights.max(initial=0) > 1 or any(
-        pd.Series(side.values).dropna().duplicated().any() for side in (scanned.a, scanned.b)
+        pd.Series(feature.values).dropna().duplicated().any() for feature in (scanned.a, scanned.b)
     ):
         text += ", ties spread"
     if has_window:

@@ -1,4 +1,4 @@
-"""The tasks that make tiles. Each writes its own file and returns a few facts."""
+"""Scan the tiles. Each task writes one file, and returns a few facts."""
 
 from typing import Any, NamedTuple
 
@@ -19,6 +19,8 @@ _N_QUANTILES = 16
 
 
 class Segment(NamedTuple):
+    """The distinct p-values of one family in one tile."""
+
     family: int
     n_tested: int
     n_distinct: int
@@ -27,11 +29,12 @@ class Segment(NamedTuple):
 
 def list_segments(tile: Facts) -> list[Segment]:
     if "segments" in tile:
-        return [Segment(*own) for own in tile["segments"]]
+        return [Segment(*segment) for segment in tile["segments"]]
     return [Segment(0, tile["n_tested"], tile["n_distinct"], tile["quantiles"])]  # Up to format 3.
 
 
 def split(job: PairJob, features: range) -> Panel:
+    """Read a panel of features, and split each into its tree of nodes."""
     return job.read_screen(features).split(features.start)
 
 
@@ -58,11 +61,15 @@ def restore(job: PairJob, tile: Tile, columns: range) -> Facts:
 
 
 def _write_tile(job: PairJob, tile: Tile, pairs: Pairs, n_tested: np.ndarray) -> Facts:
-    """Each family's distinct p-values are a *segment* of the tile, in rising order."""
+    """Store a tile's pairs, with a segment of distinct p-values in rising order for each family."""
     families = np.flatnonzero(n_tested)
     of_pairs = job.families.of_pairs(pairs.a, pairs.b) if len(families) > 1 else None
-    index, histogram = np.full(len(pairs.a), -1, np.int32), np.zeros(HISTOGRAM_BINS, int)
-    values, counts, segments, start = [np.empty(0)], [np.zeros(1, int)], list[Segment](), 0
+    index = np.full(len(pairs.a), -1, np.int32)  # Each pair's place among the distinct p-values.
+    histogram = np.zeros(HISTOGRAM_BINS, int)
+    values = [np.empty(0)]
+    counts = [np.zeros(1, int)]
+    segments = []
+    start = 0
     for family in families.tolist():
         rows: Any = slice(None) if of_pairs is None else np.flatnonzero(of_pairs == family)
         distinct = find_distinct(pairs.log10_p[rows])
@@ -77,9 +84,11 @@ def _write_tile(job: PairJob, tile: Tile, pairs: Pairs, n_tested: np.ndarray) ->
         segments.append(Segment(family, int(n_tested[family]), n_kept, values[-1][places].tolist()))
         start += n_kept
     if job.keep_up_to is not None:
-        pairs, index = pairs.select(kept := np.flatnonzero(index >= 0)), index[kept]
+        kept = np.flatnonzero(index >= 0)
+        pairs = pairs.select(kept)
+        index = index[kept]
     arrays: dict[str, Any] = pairs.columns() | {
-        "log10_p": np.concatenate(values),  # Each row finds its own through `index`.
+        "log10_p": np.concatenate(values),
         "index": index,
         "n_smaller": np.cumsum(np.concatenate(counts)),
     }
@@ -88,6 +97,7 @@ def _write_tile(job: PairJob, tile: Tile, pairs: Pairs, n_tested: np.ndarray) ->
 
 
 def _count_in_bins(p: np.ndarray, distinct: Distinct, a: np.ndarray, step: int) -> np.ndarray:
+    """Count the pairs in each bin of p, for every `step`-th feature `a`."""
     counts = distinct.counts
     if step > 1:
         counts = np.bincount(distinct.place[a % step == 0], minlength=len(p))

@@ -1,4 +1,4 @@
-"""The graph that screens all pairs: scan the tiles, correct across them, and write the parts."""
+"""Build the graph that screens all pairs: scan the tiles, correct across them, write the parts."""
 
 import shutil
 from collections.abc import Collection, Mapping
@@ -25,7 +25,7 @@ from .job import PairJob
 
 
 class PairTasks:
-    """The screen of a run's own samples."""
+    """The screen of all of a run's samples."""
 
     def __init__(self, plan: RunPlan, job: Job, reporter: Reporter) -> None:
         self._study = plan.study
@@ -106,11 +106,13 @@ def get_ready(job: PairJob, screen: Screen) -> None:
 
 
 def compile_scan(screen: Screen) -> None:
+    """Compile the scan for this kind of screen, by scanning two of its features."""
     panel = screen.select(slice(2)).split()
     scan_tile(range(1), panel, [panel], screen.rules)
 
 
 def count_pairs(job: PairJob, tiling: Tiling, parts: list[Facts]) -> Summary:
+    """Sum the parts' counts of pairs and edges, for run.json."""
     n_tested = sum(part["n_tested"] for part in parts)
     counts: Summary = {
         "n_tested": n_tested,
@@ -118,7 +120,9 @@ def count_pairs(job: PairJob, tiling: Tiling, parts: list[Facts]) -> Summary:
         "n_significant": sum(part["n_significant"] for part in parts),
         "parts": {part_name(strip): part["bytes"] for strip, part in enumerate(parts)},
     }
-    return counts | direct_tasks.summarise_edges(job, parts) if job.direct else counts
+    if job.direct:
+        counts |= direct_tasks.summarise_edges(job, parts)
+    return counts
 
 
 def remove_scratch(job: PairJob) -> None:
@@ -134,7 +138,7 @@ def remove_scratch(job: PairJob) -> None:
 
 
 class Stages:
-    """The tasks of one screen. With a `label`, it is a lesser one, with one progress bar."""
+    """The tasks of one screen. A compared group's screen has a `label`, and one progress bar."""
 
     def __init__(
         self, builder: Builder, job: PairJob, tiling: Tiling, label: str | None = None

@@ -12,7 +12,7 @@ from ...render.section import Lines, labelled
 from ...summary import Family, Record, Summary, has_adjusted_scores, is_across, share_spent
 from ...text.formatting import count_of, format_p
 
-_DENSE = 2  # Edges for each feature.
+_DENSE_EDGES_PER_FEATURE = 2
 _FEW_FEATURES = 100
 _SPLITS = {
     "balanced": "at medians that keep tied values together",
@@ -31,8 +31,12 @@ def list_tested_families(summary: Summary) -> list[Family]:
 
 
 def describe_families(summary: Summary) -> list[str]:
-    families, texts = list_tested_families(summary), []
-    for family in families if families[1:] else ():
+    """Count each family's significant pairs, if the run has several families."""
+    families = list_tested_families(summary)
+    if len(families) < 2:
+        return []
+    texts = []
+    for family in families:
         text = (
             f"{name_family(family, summary)}: {family['n_significant']:,} of {family['n_tested']:,}"
         )
@@ -48,7 +52,7 @@ def describe_families(summary: Summary) -> list[str]:
 
 
 def count_pair_samples(summary: Summary) -> int:
-    """The samples that a typical pair has."""
+    """Count the samples that a typical pair has."""
     if families := list_tested_families(summary):
         total = sum(family["n_samples"] * family["n_tested"] for family in families)
         return round(total / summary["n_tested"])
@@ -56,13 +60,14 @@ def count_pair_samples(summary: Summary) -> int:
 
 
 def least_correlation(summary: Summary, n_samples: int, n_tests: int) -> float:
-    freedom = max(n_samples * (1 - share_spent(summary)) - 1, 1)
-    t = stdtrit(freedom, summary["settings"]["correction"]["alpha"] / n_tests / 2)
-    return 1 / math.sqrt(1 + freedom / t**2)
+    """Return the smallest correlation that is significant if it is the only link in `n_tests`."""
+    dof = max(n_samples * (1 - share_spent(summary)) - 1, 1)
+    t = stdtrit(dof, summary["settings"]["correction"]["alpha"] / n_tests / 2)
+    return 1 / math.sqrt(1 + dof / t**2)
 
 
 def explain_empty_network(summary: Summary) -> str | None:
-    """Why the run has no edge, and what to try."""
+    """Say why the run has no edge and what to try, or return None if it has edges."""
     if summary.get("n_direct", summary["n_significant"]):
         return None
     if summary["n_significant"]:
@@ -123,7 +128,10 @@ def describe_pairs(summary: Summary) -> Lines:
     if summary.get("by_family"):
         how += ", in each family of pairs"
     significant = [f"{summary['n_significant']:,} ({how})", *describe_families(summary)]
-    if "n_direct" not in summary and summary["n_significant"] > _DENSE * summary["n_features"]:
+    if (
+        "n_direct" not in summary
+        and summary["n_significant"] > _DENSE_EDGES_PER_FEATURE * summary["n_features"]
+    ):
         significant.append("In so dense a network most edges are indirect: try --preset network.")
     if why_empty := explain_empty_network(summary):
         significant.append(why_empty)
@@ -150,22 +158,25 @@ def list_faults_of_format_3(summary: Summary) -> list[str]:
 
 
 def list_pair_methods(summary: Summary) -> list[str]:
-    return _tests(summary) + _outcome(summary)
+    return _describe_tests(summary) + _describe_outcome(summary)
 
 
-def _tests(summary: Summary) -> list[str]:
-    scan, in_blocks = summary["settings"]["scan"], summary["adjustment"]["n_blocks"] > 1
+def _describe_tests(summary: Summary) -> list[str]:
+    scan = summary["settings"]["scan"]
+    in_blocks = summary["adjustment"]["n_blocks"] > 1
+    where = " within each block" if in_blocks else ""
+    mid_p = " with mid-p values" if scan["mid_p"] else ""
     which = "the pairs across the two tables among" if is_across(summary) else "all pairs of"
     test = "exact Mantel–Haenszel" if in_blocks else "Fisher exact"
     sentences = [
         f"We tested {which} the remaining {summary['n_features']:,} testable features, in "
         f"{summary['n_samples']:,} samples, for dependence by Fisher exact scanning (Ma and Mao, "
         f"arXiv:1608.07885) with fes-pipeline {summary['versions']['fes-pipeline']}.",
-        f"Each feature was split recursively{' within each block' * in_blocks} to depth "
+        f"Each feature was split recursively{where} to depth "
         f"{scan['depth']}, {_SPLITS[scan['splits']]}.",
         f"Windows up to resolution {scan['max_resolution']} with at least {scan['min_window']} "
         f"samples and margins of at least {scan['min_margin']} were tested by the two-sided "
-        f"{test} test{' with mid-p values' * scan['mid_p']}, and combined by the three-stage "
+        f"{test} test{mid_p}, and combined by the three-stage "
         f"{CORRECTIONS[scan['combine']]} correction.",
     ]
     if scan["trend"]:
@@ -183,15 +194,16 @@ def _tests(summary: Summary) -> list[str]:
     return sentences
 
 
-def _outcome(summary: Summary) -> list[str]:
+def _describe_outcome(summary: Summary) -> list[str]:
     correction = summary["settings"]["correction"]
     verb = "was" if summary["n_significant"] == 1 else "were"
     rate = "false discovery" if correction["method"] in ("bh", "by") else "family-wise error"
     tested = "could be tested" if summary["settings"]["scan"]["trend"] else "had a testable window"
-    return [
+    text = (
         f"Of {count_of(summary['n_pairs'], 'pair')}, {summary['n_tested']:,} {tested}; "
         f"{summary['n_significant']:,} of these {verb} significant at a {rate} rate of "
         f"{correction['alpha']:g} ({CORRECTIONS[correction['method']]})."
-        + " That rate was controlled on its own within each table, and between each two."
-        * summary.get("by_family", False)
-    ]
+    )
+    if summary.get("by_family"):
+        text += " That rate was controlled on its own within each table, and between each two."
+    return [text]
