@@ -1,7 +1,6 @@
 """`scan`, `scan_table` and the arguments of `screen`."""
 
 import math
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -146,8 +145,7 @@ def test_keeping_the_significant_gives_the_same_rows(seed):
         "alpha": (0.05, 0.9, 1e-4)[seed // 8],
         "direct": seed % 7 == 0,
     }
-    with warnings.catch_warnings(action="ignore"):
-        whole, kept = (screen(frame, keep=keep, **settings) for keep in ("all", "significant"))
+    whole, kept = (screen(frame, keep=keep, **settings) for keep in ("all", "significant"))
     assert_same_rows(kept, whole[whole.significant].reset_index(drop=True))
     assert 0 < len(kept) < len(whole)
 

@@ -1,7 +1,5 @@
 """Whole runs in blocks: the artefacts that go, the links that stay, and what the user is told."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,7 +15,6 @@ from helpers import (
 from fes_pipeline import InputError, load, run, screen
 from fes_pipeline.cli.demo import simulate
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 WARNING = "Depth or composition is likely"
 ADJUSTED = {"adjust": {"composition": True}, "scan": {"trend": True}}
 
@@ -57,7 +54,8 @@ KINDS = {
 @pytest.mark.parametrize("kind", KINDS)
 def test_blooms_are_warned_of_and_adjusted_away(kind, run_frame):
     frame = KINDS[kind](sequenced_frame(1, 400, 150, blooms=3))
-    plain = run_frame(frame)
+    with pytest.warns(UserWarning, match=WARNING):
+        plain = run_frame(frame)
     assert plain.summary["n_significant"] > 500 and is_warned(plain)
     assert not any("normalize: none" in text for text in plain.summary["warnings"])
     adjusted = run_frame(frame, **ADJUSTED)
@@ -73,8 +71,7 @@ def test_data_without_a_common_factor_stays_quiet(run_frame):
     demo = simulate()[0].drop(columns="taxonomy").T
     for frame in (sequenced_frame(n_taxa=200), measurements, demo):
         assert not is_warned(run_frame(frame))
-    with warnings.catch_warnings(action="error"):
-        assert screen(measurements).significant.sum() > 50
+    assert screen(measurements).significant.sum() > 50
 
 
 def test_levelling_removes_what_blocks_alone_leave(run_frame):
@@ -82,7 +79,9 @@ def test_levelling_removes_what_blocks_alone_leave(run_frame):
     shares = rng.lognormal(0, 1.5, 400)
     counts = rng.multinomial(rng.lognormal(9, 1.2, 200).astype(int), shares / shares.sum())
     frame = pd.DataFrame(counts).add_prefix("OTU_").add_prefix("s", axis=0)
-    assert run_frame(frame, **ADJUSTED, prepare={"normalize": "none"}).summary["n_significant"] > 50
+    with pytest.warns(UserWarning, match="Sample totals run from"):
+        unlevelled = run_frame(frame, **ADJUSTED, prepare={"normalize": "none"})
+    assert unlevelled.summary["n_significant"] > 50
     levelled = run_frame(frame, **ADJUSTED)
     assert levelled.summary["n_significant"] <= 2
     expected = levelled.pairs
@@ -98,7 +97,8 @@ def test_subjects_with_two_or_three_samples(run_frame):
     values = 3 * rng.normal(size=(121, 40))[subject] + rng.normal(size=(len(subject), 40))
     values[:, 1] += values[:, 0]
     frame = pd.DataFrame(values).add_prefix("OTU_").add_prefix("s", axis=0)
-    assert run_frame(frame, scan={"trend": True}).summary["n_significant"] > 10
+    with pytest.warns(UserWarning, match="Neighbouring samples in the file"):
+        assert run_frame(frame, scan={"trend": True}).summary["n_significant"] > 10
     result = run_frame(frame, {"who": subject}, adjust={"groups": "who"}, scan={"trend": True})
     assert result.pairs.query("significant").feature_b.tolist() == ["OTU_1"]
     assert result.summary["adjustment"]["n_blocks"] == 121
@@ -107,6 +107,7 @@ def test_subjects_with_two_or_three_samples(run_frame):
 
 @pytest.mark.usefixtures("small_pieces")
 @pytest.mark.parametrize("keep", ["all", "significant"])
+@pytest.mark.filterwarnings("ignore:The table has 114 missing values")
 def test_a_run_equals_screen_and_reuses_its_scan(keep, table, tmp_path):
     frame, rng = related_frame(), np.random.default_rng(0)
     frame.iloc[20:, 3] = frame.iloc[::9, 4] = np.nan
@@ -134,6 +135,7 @@ def test_a_run_equals_screen_and_reuses_its_scan(keep, table, tmp_path):
         run(config)
 
 
+@pytest.mark.filterwarnings("ignore:Sample totals run from")
 def test_a_second_table_of_counts_adds_its_own_score(run_frame, tmp_path):
     first, second = sequenced_frame(0, blooms=2), sequenced_frame(1, blooms=2)
     for frame, kinds in ((second, ["counts", "counts"]), (related_frame(300), ["counts", None])):
@@ -146,6 +148,7 @@ def test_a_second_table_of_counts_adds_its_own_score(run_frame, tmp_path):
     ("frame", "reason"),
     [(related_frame(), "negative values"), (sequenced_frame(n_taxa=19), "only 19 features")],
 )
+@pytest.mark.filterwarnings("ignore:With only 19 features")
 def test_composition_needs_many_abundances(frame, reason, run_frame):
     with pytest.raises(InputError, match=reason):
         run_frame(frame, adjust={"composition": True})
@@ -176,8 +179,8 @@ def test_bad_columns_are_explained(adjust, message, run_frame):
 
 def test_labels_that_look_alike_are_warned_of(run_frame):
     for sections in ({"adjust": {"groups": "site"}}, {"prepare": {"samples": {"site": "gut"}}}):
-        warned = run_frame(related_frame(), METADATA, **sections).summary["warnings"]
-        assert any("'GUT' and 'gut'" in text for text in warned)
+        with pytest.warns(UserWarning, match="'GUT' and 'gut'"):
+            run_frame(related_frame(), METADATA, **sections)
 
 
 def test_the_summary_tells_of_blocks_unused_samples_and_followed_columns(call, tmp_path):
@@ -202,3 +205,28 @@ def test_the_summary_tells_of_blocks_unused_samples_and_followed_columns(call, t
     call("plot", "results", "OTU_1", "OTU_3", "-o", "pair.svg")
     assert "Ranks within 3 blocks" in (tmp_path / "pair.svg").read_text()
     assert "Time" in call(*command, "--gradient", "age", "--dry-run").out
+
+
+@pytest.mark.parametrize("factors", [0, 1])
+def test_screen_treats_depth_and_factors_as_a_run_does(factors, run_frame):
+    frame = sequenced_frame(n_samples=80, n_taxa=30)
+    frame.iloc[5] //= 1000
+    site = np.tile(["a", "b"], 40)
+    adjust = {"groups": "site", "factors": factors}
+    result = run_frame(frame, {"site": site}, adjust=adjust, scan={"scores": "adjusted"})
+    assert result.summary["dropped"][0]["ids"] == ["s5"]
+    with pytest.warns(UserWarning, match="Left out 1 samples with under a tenth.*'5'"):
+        pairs = screen(frame, groups=site, factors=factors, scores="adjusted")
+    assert len(pairs) > 300
+    np.testing.assert_array_equal(pairs.log10_p, result.pairs.log10_p)
+
+
+def test_screen_names_the_callers_rows_after_leaving_others_out():
+    frame = sequenced_frame(n_samples=80, n_taxa=30)
+    frame.iloc[50] //= 1000
+    site = np.array([None, None, *["a", "b"] * 39])
+    with (
+        pytest.warns(UserWarning, match="Left out 2 samples that lack a group"),
+        pytest.warns(UserWarning, match="in rows '50'"),
+    ):
+        screen(frame, groups=site, scores="adjusted")

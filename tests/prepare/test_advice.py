@@ -151,6 +151,11 @@ def test_what_would_not_run_is_not_advised(study):
     assert not advised(summary) and "too few samples would be left" in summary["out"]
 
 
+def test_merging_is_not_advised_where_too_few_samples_would_remain(study):
+    frame, metadata = triplicates()
+    assert advised(study(frame[:27], metadata[["plot"]][:27])) == [["--subject", "plot"]]
+
+
 @PRESETS
 def test_random_measurements_with_a_tie_are_not_followed(preset, study):
     rng = np.random.default_rng(0)

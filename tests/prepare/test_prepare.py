@@ -1,10 +1,18 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_equals_twin, awkward_frame, config_for, related_frame, write_table
+from helpers import (
+    assert_equals_twin,
+    awkward_frame,
+    config_for,
+    related_frame,
+    write_metadata,
+    write_table,
+)
 
 from fes_pipeline import InputError, run
-from fes_pipeline.prepare.select import features as prepare_module
+from fes_pipeline.prepare.select import features
+from fes_pipeline.prepare.select.samples import is_on_purpose
 from fes_pipeline.prepare.steps import prepare
 from fes_pipeline.readers.inputs import read_inputs
 from fes_pipeline.settings.schema import InputSettings
@@ -134,14 +142,31 @@ def test_feature_filters_spare_the_second_table(prepared, tmp_path):
         prepared(related_frame(), {"second_table": second})
 
 
-def test_few_samples_bring_a_warning(prepared):
-    assert "only 49 samples" in prepared(related_frame(49)).warnings[0]
+def test_few_samples_bring_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="only 49 samples"):
+        run(config_for(related_frame(49), tmp_path))
 
 
-def test_blank_counts_bring_a_hint(prepared):
-    frame = counts([900] * 80).replace(0, np.nan)
-    assert "input.blank: zero" in prepared(frame).warnings[0]
-    assert not prepared(frame, {"blank": "zero"}).warnings
+def test_blank_counts_bring_a_hint(tmp_path):
+    table = write_table(tmp_path / "otus.tsv", counts([900] * 80).replace(0, np.nan))
+    with pytest.warns(UserWarning, match="missing values.*input.blank: zero"):
+        run(config_for(table, tmp_path / "missing"))
+    result = run(config_for(table, tmp_path / "zeros", input={"blank": "zero"}))
+    assert not result.summary["warnings"]
+
+
+def test_a_drop_records_its_setting_whatever_its_reason_says(prepared, tmp_path):
+    frame = counts([0, 300, *[1000] * 58])
+    metadata = write_metadata(tmp_path / "m.tsv", site=["gut"] * 57 + ["skin"] * 3)
+    choices = {"exclude_samples": "s9", "samples": {"site": "gut"}, "rarefy_depth": 900}
+    dropped = prepared(frame, {"metadata": metadata}, **choices).dropped
+    dropped = [drop | {"reason": ""} for drop in dropped if drop["kind"] == "samples"]
+    assert [(drop["ids"], drop.get("setting"), is_on_purpose(drop)) for drop in dropped] == [
+        (["s9"], "prepare.exclude_samples", True),
+        (["s57", "s58", "s59"], "prepare.samples", True),
+        (["s0"], None, False),
+        (["s1"], "prepare.rarefy_depth", False),
+    ]
 
 
 @pytest.mark.parametrize(
@@ -167,7 +192,7 @@ def test_what_cannot_be_scanned_is_explained(prepared, frame, settings, message)
 
 
 def test_too_many_features_are_refused(prepared, monkeypatch):
-    monkeypatch.setattr(prepare_module, "MOST_FEATURES", 39)
+    monkeypatch.setattr(features, "MOST_FEATURES", 39)
     with pytest.raises(InputError, match="limits are 39 features"):
         prepared(related_frame())
 

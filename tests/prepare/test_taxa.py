@@ -5,7 +5,6 @@ from helpers import assert_same_rows, config_for, linked_frame
 
 from fes_pipeline import InputError, run
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 LINEAGES = [
     "d__Bacteria; p__Cyanobacteria; o__Chloroplast",
     "k__Bacteria; o__Rickettsiales; f__mitochondria; g__",
@@ -33,6 +32,7 @@ def choose(folder, rows=slice(None), **prepare):
         (["meth*"], [5]),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The run keeps .* of (chloroplast|mitochondria)")
 def test_names_match_whole_at_any_rank(tmp_path, names, gone):
     features = choose(tmp_path, exclude_taxa=names).features
     assert features.feature[~features.screened].tolist() == [f"OTU_{k}" for k in gone]
@@ -45,8 +45,12 @@ def test_taxa_go_before_depths_are_worked_out(tmp_path):
 
 
 def test_only_taxa_drops_the_unnamed_too_and_a_misspelling_is_caught(tmp_path):
-    assert choose(tmp_path, only_taxa="bacteria").summary["n_features"] == 58
+    with pytest.warns(UserWarning, match="2 features of chloroplast and mitochondria"):
+        assert choose(tmp_path, only_taxa="bacteria").summary["n_features"] == 58
     with pytest.raises(InputError, match="Did you mean 'bacteria'"):
         choose(tmp_path, only_taxa="bakteria")
-    first, second = choose(tmp_path, exclude_taxa="cloroplast").summary["warnings"][:2]
-    assert "Did you mean 'chloroplast'" in first and "2 features of chloroplast and mito" in second
+    with (
+        pytest.warns(UserWarning, match="Did you mean 'chloroplast'"),
+        pytest.warns(UserWarning, match="2 features of chloroplast and mitochondria"),
+    ):
+        choose(tmp_path, exclude_taxa="cloroplast")
