@@ -1,4 +1,4 @@
-"""Probe a table's features for what may be making its edges, and warn of composition."""
+"""Sample a table's features to see what moves them, and warn if depth or composition does."""
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -12,12 +12,12 @@ from ..tables.table import Table, count_present
 
 _MOST_PROBED = 300
 _MOST_PROBED_VALUES = 2**21
-_FEWEST_EDGES = 5
-_SCAN_EFFICIENCY = 0.85
+_FEWEST_EDGES = 5  # With fewer expected false edges there is no warning.
+_SCAN_EFFICIENCY = 0.85  # How well the scan alone detects a trend, relative to the trend test.
 
 
 def thin_out_rows(candidates: np.ndarray, n_samples: int) -> np.ndarray:
-    """Enough features to judge a table by, evenly spread."""
+    """Choose enough of these rows to judge a table by, evenly spread."""
     most = int(np.clip(_MOST_PROBED_VALUES // n_samples, FEWEST_FEATURES, _MOST_PROBED))
     return candidates[np.linspace(0, len(candidates) - 1, min(most, len(candidates))).astype(int)]
 
@@ -25,16 +25,19 @@ def thin_out_rows(candidates: np.ndarray, n_samples: int) -> np.ndarray:
 def warn_of_composition(
     values: np.ndarray, partners: np.ndarray | None, blocks: Blocks, n_pairs: int, trend: bool
 ) -> str | None:
-    """The evidence, if one factor moves most rows of `values` enough to make edges."""
-    freedom = max(values.shape[1] - len(blocks.sizes), 1)
+    """Word the evidence, if one factor moves most rows of `values` enough to make edges.
+
+    `partners` are the rows of a second table, if only pairs across the two are tested.
+    """
+    dof = max(values.shape[1] - len(blocks.sizes), 1)
     others = None if partners is None else unit_ranks(partners, blocks)
-    # Among shares of a whole, depth shows in which taxa are seen, and not in their values.
+    # Signs are tried too: among shares, depth shows in which taxa are present, not in their values.
     factor = max(
         (
             find_common_factor(
                 unit_ranks(view, blocks),
                 others,
-                freedom,
+                dof,
                 n_pairs,
                 1 if trend else _SCAN_EFFICIENCY,
             )
@@ -54,9 +57,10 @@ def warn_of_composition(
 def warn_of_table_composition(
     table: Table, screened: list[csr_array], blocks: Blocks, rules: Rules
 ) -> list[str]:
+    """Warn of composition in a run. `screened` has the tested rows of one table, or of two."""
     n_first, n_samples = screened[0].shape
     n_pairs = n_first * (screened[1].shape[0] if screened[1:] else (n_first - 1) / 2)
-    # A few chosen features may well move together for real, so then the whole table is judged.
+    # A few chosen features may truly move together, so in that case the whole table is judged.
     first = screened[0]
     if n_first < FEWEST_FEATURES:
         first = table.values[np.flatnonzero(count_present(table.values) >= rules.min_margin)]
@@ -71,14 +75,14 @@ def warn_of_table_composition(
     return [f"{evidence} {remedy}"] if evidence else []
 
 
-def choose_commonest(values: csr_array) -> np.ndarray:
+def _choose_commonest(values: csr_array) -> np.ndarray:
     commonest = np.argsort(-np.diff(values.indptr), kind="stable")[:_MOST_PROBED]
     return thin_out_rows(commonest, values.shape[1])
 
 
 def make_probe(values: csr_array, blocks: Blocks, scores: Scores | None) -> Probe:
-    """The commonest features, as the run tests them."""
-    rows = choose_commonest(values)
+    """Take the commonest features as the run tests them, to see which metadata they follow."""
+    rows = _choose_commonest(values)
     if scores and scores.are_tested:
         return Probe.of(scores.select(rows).with_nan(), scores.strata.numbers())
     return Probe(unit_ranks(values[rows].toarray(), blocks), blocks.numbers())

@@ -25,19 +25,24 @@ _CONTROL = re.compile(
     r"\b(blank|blk|ntc|mock|zymo\w*|(neg|pos)(ative|itive)? ?(control|ctrl|con)"
     r"|(kit|extraction|pcr|reagent|water|h ?2 ?o) (control|ctrl|neg(ative)?)|no template)s?\b"
 )
-_MOST_CONTROLS = 0.25  # Of the samples. More are a treatment, such as mock inoculation.
-_FEWEST_VALUES, _MOST_FLAGS = 5, 12
-_N_FEATURES, _N_REFERENCES = 500, 400
-_UNLIKE = 0.3  # Of a usual sample's likeness to the nearest tenth of the others.
-_LEAST_SHARE = 0.1  # Of the features, in which replicates are alike.
-_FEWEST, _MOST_LABELS, _MOST_NAMED = 4, 30, 4
+_MOST_CONTROLS = 0.25  # A larger share of the samples is a treatment, such as mock inoculation.
+_FEWEST_VALUES = 5  # Samples with fewer distinct values could be equal by chance.
+_MOST_FLAGS = 12  # More ids are given as one list.
+_N_FEATURES = 500  # Samples are compared in so many of the most abundant features,
+_N_REFERENCES = 400  # and with at most about so many others.
+_UNLIKE = 0.3  # A sample is unlike the others if its similarity is under this share of the usual.
+_LEAST_SHARE = 0.1  # Replicates are alike in at least this share of the features.
+_SMALLEST_GROUP = 4  # A smaller group is not reported as lost.
+_MOST_LABELS = 30  # A column with more labels is not searched for lost groups.
+_MOST_LOST_GROUPS = 4
 
 
 def warn_of_odd_samples(
     table: Table, metadata: pd.DataFrame | None, strata: np.ndarray, excluded: list[str]
 ) -> list[str]:
-    """`excluded` are the patterns in use, which a flag would replace."""
-    samples, warnings = np.array(table.samples, object), []
+    """Warn of copies, controls and outliers. The flags repeat the ids `excluded` already."""
+    samples = np.array(table.samples, object)
+    warnings = []
 
     def remedy(chosen: np.ndarray) -> str:
         return f"add `{_flags_to_exclude([*excluded, *samples[chosen]])}`."
@@ -46,9 +51,8 @@ def warn_of_odd_samples(
     if len(copies := np.flatnonzero(original != np.arange(len(samples)))):
         warnings.append(
             f"{count_of(len(copies), 'sample')} are exact copies of others, as "
-            f"{samples[copies[0]]!r} "
-            f"is of {samples[original[copies[0]]]!r}. Counted twice, they make false edges. To "
-            f"leave the copies out, {remedy(copies)}"
+            f"{samples[copies[0]]!r} is of {samples[original[copies[0]]]!r}. Counted twice, they "
+            f"make false edges. To leave the copies out, {remedy(copies)}"
         )
     is_control = _are_named_as_controls(table.samples, metadata)
     if is_control.any():
@@ -66,26 +70,30 @@ def warn_of_odd_samples(
 
 
 def _find_originals(table: Table) -> np.ndarray:
-    """For each sample, the first with the same values. Poor ones could be equal by chance."""
-    by_sample, first = table.values.tocsc(), dict[bytes, int]()
+    """Find, for each sample, the first that has the same values."""
+    by_sample = table.values.tocsc()
+    first: dict[bytes, int] = {}
     originals = np.arange(len(table.samples))
     for sample in range(len(originals)):
-        own = slice(*by_sample.indptr[sample : sample + 2])
-        values = by_sample.data[own]
+        entries = slice(*by_sample.indptr[sample : sample + 2])
+        values = by_sample.data[entries]
         if len(np.unique(values[:200])) >= _FEWEST_VALUES:
-            key = by_sample.indices[own].tobytes() + values.tobytes()
+            key = by_sample.indices[entries].tobytes() + values.tobytes()
             originals[sample] = first.setdefault(key, sample)
     return originals
 
 
 def _are_named_as_controls(samples: list[str], metadata: pd.DataFrame | None) -> np.ndarray:
+    """Flag the samples whose id or label is that of a blank or a mock community."""
+
     def is_control(name: str) -> bool:
         words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W\d_]+", " ", name[:60].replace("H2O", "water"))
         return bool(_CONTROL.search(words.lower()))
 
     found = np.zeros(len(samples), bool)
     columns = [] if metadata is None else [cells.dropna() for _, cells in metadata.items()]
-    for cells in [pd.Series(samples, samples), *(own for own in columns if own.nunique() <= 20)]:
+    label_columns = [cells for cells in columns if cells.nunique() <= 20]
+    for cells in [pd.Series(samples, samples), *label_columns]:
         named = cells.index[cells.isin([*filter(is_control, cells.unique())])]
         if 0 < len(named) <= _MOST_CONTROLS * len(samples):
             found |= pd.Index(samples).isin(named)
@@ -93,21 +101,27 @@ def _are_named_as_controls(samples: list[str], metadata: pd.DataFrame | None) ->
 
 
 def _are_unlike_all(table: Table, strata: np.ndarray) -> np.ndarray:
-    """By the overlap of their shares (Bhattacharyya's). A group that is known may be unlike."""
-    n_samples, values = len(table.samples), table.values
+    """Flag the samples that are unlike even the tenth of the others that is nearest to them.
+
+    Similarity is the Bhattacharyya coefficient of two samples' shares. A group of the design may
+    be unlike the rest as a whole, and is then not flagged.
+    """
+    n_samples = len(table.samples)
+    values = table.values
     if why_not_composition(values) or n_samples < 20:
         return np.zeros(n_samples, bool)
-    totals, is_absent = observed_sums(values, axis=0), flag_empty_samples(values)
+    totals = observed_sums(values, axis=0)
+    is_absent = flag_empty_samples(values)
     common = np.argsort(-observed_sums(values, axis=1), kind="stable")[:_N_FEATURES]
     roots = np.sqrt(np.nan_to_num(values[common].toarray()) / np.maximum(totals, 1e-300)).T
     present = np.flatnonzero(~is_absent)
     references = present[np.argsort(np.array(table.samples, object)[present])]
     references = references[:: len(references) // _N_REFERENCES + 1]
-    likeness = np.quantile(roots @ roots[references].T, 0.9, axis=1)
-    is_unlike = (likeness < _UNLIKE * np.median(likeness[present])) & ~is_absent
+    similarity = np.quantile(roots @ roots[references].T, 0.9, axis=1)
+    is_unlike = (similarity < _UNLIKE * np.median(similarity[present])) & ~is_absent
     sizes = np.bincount(strata)
-    is_usual = (2 * np.bincount(strata, is_unlike) > sizes) & (sizes > 2)
-    return is_unlike & ~is_usual[strata] & (is_unlike.mean() <= 0.1)
+    is_group_unlike = (2 * np.bincount(strata, is_unlike) > sizes) & (sizes > 2)
+    return is_unlike & ~is_group_unlike[strata] & (is_unlike.mean() <= 0.1)
 
 
 def _flags_to_exclude(ids: list[str]) -> str:
@@ -118,14 +132,16 @@ def _flags_to_exclude(ids: list[str]) -> str:
 
 
 def warn_of_replicates(probe: Probe, covariates: Covariates) -> list[str]:
-    """Samples that agree in subject and visit, and are more alike than the design allows for."""
+    """Warn of samples of one subject and visit that are more alike than the design allows for."""
     labels = pd.concat([covariates.groups, covariates.time], axis=1)
     labels = labels.loc[:, ~labels.columns.duplicated()]
     if labels.shape[1] < 2 and covariates.time.empty:
         return []
     visits = labels.groupby(list(labels), sort=False).ngroup().to_numpy()
-    names, sizes = list(map(str, labels)), np.bincount(visits)
-    # Forecasts hide the likeness of samples of one time, but two of one subject are replicates.
+    names = list(map(str, labels))
+    sizes = np.bincount(visits)
+    # Adjusting for time hides how alike the samples of one time point are. But two samples of one
+    # subject at one time are replicates anyway.
     is_evident = covariates.subject is not None and not covariates.time.empty
     is_evident &= bool(np.mean(sizes[visits] > 1) >= _LEAST_SHARE)
     if not is_evident and probe.follows_labels(visits).share < _LEAST_SHARE:
@@ -141,7 +157,10 @@ def warn_of_replicates(probe: Probe, covariates: Covariates) -> list[str]:
 def warn_of_lost_groups(
     metadata: pd.DataFrame | None, kept: list[str], dropped: list[Dropped], used: list[str]
 ) -> list[str]:
-    """Of any column of labels, the `used` ones first. One that repeats another is not named."""
+    """Warn where filters dropped most of the samples that share a label.
+
+    The columns that the design has `used` come first. No set of samples is reported twice.
+    """
     lost = {
         sample: drop["reason"]
         for drop in dropped
@@ -151,18 +170,21 @@ def warn_of_lost_groups(
     if metadata is None or not lost:
         return []
     samples = metadata.index.intersection([*kept, *lost])
-    is_lost, named, warnings = samples.isin(list(lost)), set[str](), []
-    for name, cells in sorted(metadata.loc[samples].items(), key=lambda own: own[0] not in used):
+    is_lost = pd.Series(samples.isin(list(lost)), samples)
+    named: set[str] = set()
+    warnings = []
+    for name, cells in sorted(metadata.loc[samples].items(), key=lambda item: item[0] not in used):
         labels = as_labels(cells)
         if labels.nunique() > _MOST_LABELS:
             continue
-        for label, own in pd.Series(is_lost, samples).groupby(labels):
-            ids = own.index[own]
-            if len(own) >= _FEWEST and own.mean() > 0.5 and not named.issuperset(ids):
+        for label, are_lost in is_lost.groupby(labels):
+            ids = are_lost.index[are_lost]
+            is_mostly_lost = len(are_lost) >= _SMALLEST_GROUP and are_lost.mean() > 0.5
+            if is_mostly_lost and not named.issuperset(ids):
                 named.update(ids)
                 why = pd.Series([lost[sample] for sample in ids]).mode()[0]
                 warnings.append(
-                    f"{len(ids):,} of the {len(own):,} samples whose {str(name)[:60]} is "
+                    f"{len(ids):,} of the {len(are_lost):,} samples whose {str(name)[:60]} is "
                     f"{label[:60]!r} were dropped ({why}), so the results say little of that group."
                 )
-    return warnings[:_MOST_NAMED]
+    return warnings[:_MOST_LOST_GROUPS]

@@ -12,78 +12,108 @@ from ..method.adjust.posterior import rank_scores
 from ..method.blocks import Blocks
 from ..method.groups import FEWEST_SAMPLES
 from ..method.linear_algebra import Regression
-from ..method.trend.statistic import count_uncommon
 from ..prepare.adjust.blocking import LEAST_DOF
 from ..prepare.design.covariates import Covariates
 from ..prepare.design.groups import design_each_group
 from ..prepare.select.merging import tells_apart
 from ..settings.yaml_file import as_yaml
 from ..text.formatting import join_names
-from .column_kinds import Column, Kind
+from .column_kinds import Column, ColumnKind
 
-_ADJUSTED = "--set scan.scores=adjusted"
-_LEAST_BLOCKED = 25  # Samples to a group, from which ranks within blocks do well.
-_MOST = 0.5  # Of a variable's variance.
+_FLAGS = {
+    ColumnKind.SUBJECT: "--subject",
+    ColumnKind.TIME: "--time",
+    ColumnKind.LABELS: "--group",
+    ColumnKind.MEASUREMENT: "--gradient",
+}
+_LEAST_BLOCKED = 25  # With this many samples in a group, ranks within blocks do well.
+_MOST_TAKEN = 0.5  # The share of a variable's variance that adjusting may take without a warning.
 
 
 @dataclass(frozen=True)
-class Trial:
-    """A run's samples and settings, as far as they decide whether more can be adjusted for."""
+class Setup:
+    """A run's design and settings, as far as they decide whether more can be adjusted for."""
 
     covariates: Covariates
-    values: list[np.ndarray]  # The commonest features of each table.
-    compared: pd.Series | None  # Each sample's side, named after its column.
-    is_adjusted: bool
+    groups: pd.Series | None  # The number of each sample's compared group, named after its column.
+    n_tables: int
+    has_adjusted_scores: bool
     min_margin: int
     is_merged: bool
     variables: pd.DataFrame
 
-    def adjusting_for(self, column: Column) -> "Trial":
+    def adjusting_for(self, column: Column) -> "Setup":
         add = {
-            Kind.SUBJECT: self.covariates.with_subject,
-            Kind.TIME: self.covariates.with_time,
-            Kind.LABELS: self.covariates.with_group,
-            Kind.MEASUREMENT: self.covariates.with_gradient,
+            ColumnKind.SUBJECT: self.covariates.with_subject,
+            ColumnKind.TIME: self.covariates.with_time,
+            ColumnKind.LABELS: self.covariates.with_group,
+            ColumnKind.MEASUREMENT: self.covariates.with_gradient,
         }
         return replace(self, covariates=add[column.kind](column.values))
 
-    def would_run(self) -> bool:
-        """With adjusted scores, on the samples that lack nothing, which must be half or more."""
+    def is_feasible(self) -> bool:
+        """Tell whether a run with adjusted scores accepts this, and keeps half of its samples."""
         kept = np.flatnonzero(~self.covariates.lacking())
-        if 2 * len(kept) < len(self.covariates.groups) or not self._has_pairs(kept):
+        if 2 * len(kept) < len(self.covariates.groups) or len(kept) <= self.min_margin:
             return False
         covariates = self.covariates.take(kept)
         try:
             covariates.require_fit(self.min_margin + 1, is_adjusted=True)
         except InputError:
             return False
-        if covariates.design().least_dof(len(self.values)) < LEAST_DOF:
+        if covariates.design().least_dof(self.n_tables) < LEAST_DOF:
             return False
-        if self.compared is None:
+        if self.groups is None:
             return True
-        sides = self.compared.to_numpy()[kept]
-        if len(set(sides)) < self.compared.nunique():
+        group_of_sample = self.groups.to_numpy()[kept]
+        if len(set(group_of_sample)) < self.groups.nunique():
             return False
-        planned = design_each_group(covariates, str(self.compared.name), sides)
-        return min(map(len, planned.groups.samples)) >= FEWEST_SAMPLES
-
-    def _has_pairs(self, kept: np.ndarray) -> bool:
-        tables = (values[:, kept] for values in self.values)
-        counts = [np.count_nonzero(count_uncommon(own) >= self.min_margin) for own in tables]
-        return bool(min(counts) > 0 and sum(counts) > 1)
+        designs = design_each_group(covariates, str(self.groups.name), group_of_sample)
+        return min(map(len, designs.groups.samples)) >= FEWEST_SAMPLES
 
     def flags_to_adjust(self, column: Column) -> str:
-        """A flag replaces its list in a config, so it comes with those that are in use."""
-        covariates, names = self.covariates, [column.name]
-        compared = None if self.compared is None else self.compared.name
-        flag = f"--{column.kind.value.removeprefix('adjust.').removesuffix('s')}"
-        if column.kind is Kind.LABELS:
-            names[:0] = [k for k in covariates.groups if k not in (covariates.subject, compared)]
-        elif column.kind is Kind.MEASUREMENT:
-            names[:0] = covariates.gradients
-        flags = [f"{flag} {shlex.quote(name)}" for name in names]
-        needs_scores = not self.is_adjusted and not self.adjusting_for(column)._fits_blocks()
-        return " ".join(flags + [_ADJUSTED] * needs_scores)
+        """Return the flags that adjust for a column.
+
+        A flag replaces its whole list in a config, so the columns in use are named again.
+        """
+        in_use = []
+        if column.kind is ColumnKind.LABELS:
+            compared = None if self.groups is None else self.groups.name
+            in_use = [name for name in self.covariates.cohorts() if name != compared]
+        elif column.kind is ColumnKind.MEASUREMENT:
+            in_use = list(self.covariates.gradients)
+        flags = [f"{_FLAGS[column.kind]} {shlex.quote(name)}" for name in [*in_use, column.name]]
+        return " ".join(flags + self.adjusting_for(column)._flags_for_scores())
+
+    def flags_to_merge(self, column: Column, others: list[Column]) -> str | None:
+        """Return the flags that sum each label's samples, if those can be replicates.
+
+        Replicates agree in every group that is in use, and in any label that tells samples apart.
+        """
+        if self.is_merged or self.covariates.time.shape[1]:
+            return None
+        ids = column.values.fillna(column.values.index.to_series()).to_numpy()
+        if (self.covariates.groups.groupby(ids).nunique() > 1).any(axis=None):
+            return None
+        telling = (other.values for other in others if tells_apart(other.values.dropna().map(str)))
+        if any(labels.groupby(ids).nunique().max() > 1 for labels in telling):
+            return None
+        first_of_each = np.sort(np.unique(ids.astype(str), return_index=True)[1])
+        merged = replace(
+            self,
+            covariates=self.covariates.take(first_of_each),
+            groups=None if self.groups is None else self.groups.iloc[first_of_each],
+        )
+        if not merged.is_feasible():
+            return None
+        setting = shlex.quote(f"prepare.merge_samples={as_yaml(column.name)}")
+        return " ".join([f"--set {setting}", *merged._flags_for_scores()])
+
+    def _flags_for_scores(self) -> list[str]:
+        """Return the flag for adjusted scores, unless they are in use or blocks would do."""
+        if self.has_adjusted_scores or self._fits_blocks():
+            return []
+        return ["--set scan.scores=adjusted"]
 
     def _fits_blocks(self) -> bool:
         covariates = self.covariates
@@ -92,34 +122,9 @@ class Trial:
         cells = covariates.design().cells
         return len(cells) >= _LEAST_BLOCKED * (cells.max() + 1)
 
-    def flags_to_merge(self, column: Column, others: list[Column]) -> str | None:
-        """If its samples can be replicates: they agree in all that is in use, and in their kind."""
-        ids = column.values.fillna(column.values.index.to_series()).to_numpy()
-        if self.is_merged or self.covariates.time.shape[1]:
-            return None
-        if (self.covariates.groups.groupby(ids).nunique() > 1).any(axis=None):
-            return None
-        labels = (own.values for own in others if tells_apart(own.values.dropna().map(str)))
-        if any(own.groupby(ids).nunique().max() > 1 for own in labels):
-            return None
-        first = np.sort(np.unique(ids.astype(str), return_index=True)[1])
-        merged = replace(
-            self,
-            covariates=self.covariates.take(first),
-            values=[
-                pd.DataFrame(own.T).groupby(ids, sort=False).mean().T.values for own in self.values
-            ],
-            compared=None if self.compared is None else self.compared.iloc[first],
-        )
-        if not merged.would_run():
-            return None
-        setting = shlex.quote(f"prepare.merge_samples={as_yaml(column.name)}")
-        needs_scores = not self.is_adjusted and not merged._fits_blocks()
-        return " ".join([f"--set {setting}", *[_ADJUSTED] * needs_scores])
-
 
 def find_taken(variables: pd.DataFrame, covariates: Covariates) -> dict[str, float]:
-    """The variables that lose most of their variance, with that share. Samples are rows."""
+    """Find the variables that adjusting takes most of the variance from, with that share."""
     kept = np.flatnonzero(~covariates.lacking())
     if variables.empty or not covariates.columns() or not len(kept):
         return {}
@@ -128,12 +133,13 @@ def find_taken(variables: pd.DataFrame, covariates: Covariates) -> dict[str, flo
     taken = 1 - _sum_residuals(scores, covariates.take(kept).design()) / np.maximum(total, 1e-9)
     return {
         name: round(float(share), 2)
-        for name, share, own in zip(variables, taken, total, strict=True)
-        if share > _MOST and own > 0
+        for name, share, sum_of_squares in zip(variables, taken, total, strict=True)
+        if share > _MOST_TAKEN and sum_of_squares > 0
     }
 
 
 def _sum_residuals(scores: np.ndarray, design: Design) -> np.ndarray:
+    """Return each row's sum of squared residuals, after regression on the design."""
     squares = np.zeros(len(scores))
     for members in (np.flatnonzero(design.cohorts == k) for k in np.unique(design.cohorts)):
         strata = Blocks.of_numbers(renumber(design.strata[members]))

@@ -13,16 +13,16 @@ from ..prepare.select.joining import warn_of_idle_parts
 from ..prepare.select.samples import take_samples
 from ..prepare.study import Sources, Study
 from ..readers.inputs import Inputs
-from .composition import choose_commonest, make_probe, warn_of_table_composition
+from .composition import make_probe, warn_of_table_composition
 from .odd_samples import warn_of_lost_groups, warn_of_odd_samples, warn_of_replicates
-from .remedies import Trial, warn_of_taken
+from .remedies import Setup, warn_of_taken
 from .unadjusted import Advice, advise
 
 _FEW_SAMPLES = 50
 
 
 def review(study: Study, sources: Sources, excluded: list[str]) -> Advice:
-    """`excluded` has the patterns of the samples that the user left out."""
+    """Gather all warnings. `excluded` is prepare.exclude_samples, which advised flags repeat."""
     advice = _advise_on_metadata(study, sources)
     warnings = [
         *_warn_of_missing(sources.inputs),
@@ -38,11 +38,11 @@ def _advise_on_metadata(study: Study, sources: Sources) -> Advice:
     """Find the metadata that the table follows, and that the run does not adjust for."""
     screen = study.screen
     tables = screen.as_tables(sources.tested)
-    trial = Trial(
+    setup = Setup(
         covariates=study.covariates,
-        values=[values[choose_commonest(values)].toarray() for values in tables],
-        compared=None if study.groups is None else number_groups(study.groups),
-        is_adjusted=bool(screen.scores and screen.scores.are_tested),
+        groups=None if study.groups is None else number_groups(study.groups),
+        n_tables=len(tables),
+        has_adjusted_scores=sources.blocked.blocking.tests_scores,
         min_margin=screen.rules.min_margin,
         is_merged=study.merged is not None,
         variables=sources.variables,
@@ -50,7 +50,7 @@ def _advise_on_metadata(study: Study, sources: Sources) -> Advice:
     probe = make_probe(tables[0], screen.blocks, screen.scores)
     inputs = sources.inputs
     metadata = _metadata_of_samples(study, sources)
-    advice = advise(probe, trial, metadata, inputs.categorical, inputs.settings.variables)
+    advice = advise(probe, setup, metadata, inputs.categorical, inputs.settings.variables)
     return advice._replace(warnings=warn_of_replicates(probe, study.covariates) + advice.warnings)
 
 
@@ -58,7 +58,7 @@ def _warn_of_design(study: Study, sources: Sources) -> list[str]:
     screen = study.screen
     blocking = sources.blocked.blocking
     first_table = sources.blocked.scanned[0]
-    warnings = warn_of_few_samples(len(study.samples), screen.rules.trend)
+    warnings = _warn_of_few_samples(len(study.samples), screen.rules.trend)
     if not blocking.kinds[0] and not why_not_composition(first_table.values):
         screened = screen.as_tables(screen.values)
         warnings += warn_of_table_composition(first_table, screened, screen.blocks, screen.rules)
@@ -92,6 +92,7 @@ def _metadata_of_samples(study: Study, sources: Sources) -> pd.DataFrame | None:
 
 
 def warn_of_weak_design(covariates: Covariates, blocking: Blocking) -> list[str]:
+    """Warn of gradients, times and subjects that do less than the user may think."""
     found = [
         f"The gradient {name!r} is hardly adjusted for, or not at all: the groups are too small to "
         f"be cut into blocks along it. {USE_ADJUSTED}, which works in small groups."
@@ -113,15 +114,16 @@ def warn_of_weak_design(covariates: Covariates, blocking: Blocking) -> list[str]
     return found
 
 
-def warn_of_few_samples(n_samples: int, has_trend: bool) -> list[str]:
+def _warn_of_few_samples(n_samples: int, has_trend: bool) -> list[str]:
     if n_samples >= _FEW_SAMPLES:
         return []
-    return [
+    warning = (
         f"With only {n_samples} samples, little but a strong trend can be found, so a pair "
         "without an edge may well be dependent. Shapes take a hundred samples or more."
-        + " scan.trend: true finds several times as many edges."
-        * (not has_trend)
-    ]
+    )
+    if not has_trend:
+        warning += " scan.trend: true finds several times as many edges."
+    return [warning]
 
 
 def _warn_of_missing(inputs: Inputs) -> list[str]:

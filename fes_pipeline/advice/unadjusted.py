@@ -1,25 +1,41 @@
 """Find what the table follows that is not adjusted for, and say what to do about it."""
 
 import shlex
-from collections.abc import Collection
-from typing import Any, NamedTuple
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 import pandas as pd
 
 from ..errors import examples
 from ..method.adjust.confounding import Following, Probe
-from .column_kinds import Column, Kind, classify
-from .remedies import Trial, describe_taken, find_taken
+from .column_kinds import Column, ColumnKind, classify
+from .remedies import Setup, describe_taken, find_taken
 
-_LEAST_SHARE, _MAJOR_SHARE = 0.1, 0.2  # Of the features: to be named, and to be warned of.
+_LEAST_SHARE = 0.1  # A column is named if this share of the common features follow it.
+_MAJOR_SHARE = 0.2  # With this share it also gets a warning.
 _MOST_NAMED = 5
 _NEARLY = 0.8  # A simpler column is named first if it explains this much of what the best does.
-_AGAIN = "Run again in another folder (-o), or with --overwrite."
+
+
+class FollowedColumn(TypedDict):
+    """A metadata column that the table follows: an entry of `unadjusted` in run.json."""
+
+    column: str
+    share: float  # Of the common features, which follow it.
+    setting: str  # The one that would adjust for it.
+    neighbours: float  # The correlation of samples that are neighbours in it, if it is a time.
+    is_major: bool
+    flags: str | None  # Those that adjust for it, if a run would accept them.
+    flags_if_replicates: str | None
+    n_lacking: int  # The samples without a value in it.
+    stray_word: str | None  # A cell that keeps it from being read.
+    takes: NotRequired[dict[str, float]]  # The share of each variable that adjusting would take.
+    alike: NotRequired[list[str]]  # Other columns that say the same.
 
 
 class Advice(NamedTuple):
-    followed: list[dict[str, Any]]  # For run.json.
+    followed: list[FollowedColumn]
     warnings: list[str]
     traits: pd.DataFrame  # The metadata that varies: numbers as floats, and labels as text.
 
@@ -27,36 +43,43 @@ class Advice(NamedTuple):
 class _Finding(NamedTuple):
     column: Column
     following: Following
-    likeness: float  # Of neighbours in time.
+    neighbour_correlation: float  # Of samples that are next to each other in time.
 
 
 def advise(
     probe: Probe,
-    study: Trial,
+    setup: Setup,
     metadata: pd.DataFrame | None,
     categorical: Collection[str],
     variables: Collection[str],
 ) -> Advice:
-    """Each column is judged after those before it are taken out, so none repeats another."""
+    """Name the metadata columns that the table follows, strongest first.
+
+    Each is judged after those before it are taken out, so that none repeats another.
+    """
     varied = [] if metadata is None else _classify_columns(metadata, categorical, probe)
     for column in varied:
         if column.name in variables:  # As nodes, these explain what follows them.
             probe = column.taken_from(probe)
-    columns = [own for own in _list_unadjusted(varied, study) if own.name not in variables]
-    findings, followed = _find(columns, probe, study), list[dict[str, Any]]()
-    times = [column for column in columns if column.kind is Kind.TIME]
+    columns = [column for column in _list_unadjusted(varied, setup) if column.name not in variables]
+    times = {column.name: column for column in columns if column.kind is ColumnKind.TIME}
+    findings = _find_followed(columns, probe, setup)
+    followed: list[FollowedColumn] = []
     while findings and len(followed) < _MOST_NAMED:
-        chosen = _choose(findings)
-        entry, study = _describe(chosen, study, columns, probe)
+        chosen = _choose_simplest(findings)
+        entry, setup = _describe(chosen, setup, columns, probe)
         probe = chosen.column.taken_from(probe)
-        others = {f.column.name: f.column for f in findings if f is not chosen}
-        times = times * (chosen.column.kind is not Kind.TIME)
-        # A series may only show once its subjects are taken out.
-        findings = _find([*({time.name: time for time in times} | others).values()], probe, study)
-        left = {finding.column.name for finding in findings}
-        followed.append(entry | {"alike": [name for name in others if name not in left]})
+        others = {other.column.name: other.column for other in findings if other is not chosen}
+        if chosen.column.kind is ColumnKind.TIME:
+            times = {}
+        # Times are tried again, since a series may only show once its subjects are taken out.
+        findings = _find_followed(list((times | others).values()), probe, setup)
+        still_followed = {finding.column.name for finding in findings}
+        entry["alike"] = [name for name in others if name not in still_followed]
+        followed.append(entry)
+
     warnings = [_warn_of_column(entry) for entry in followed if entry["is_major"]]
-    if not study.covariates.time.shape[1] and not any(e["neighbours"] for e in followed):
+    if not setup.covariates.time.shape[1] and not any(entry["neighbours"] for entry in followed):
         warnings += _warn_of_order(probe, has_metadata=metadata is not None)
     traits = {
         column.name: column.values.astype("string" if column.is_labels else float)
@@ -74,128 +97,145 @@ def _classify_columns(
     return list(filter(None, columns))
 
 
-def _list_unadjusted(columns: list[Column], study: Trial) -> list[Column]:
-    """A time that is used as a gradient may still have alike neighbours."""
-    used = {column.name: setting for setting, column in study.covariates.columns()}
+def _list_unadjusted(columns: list[Column], setup: Setup) -> list[Column]:
+    """List the columns not adjusted for. A time that is only used as a gradient counts as one."""
+    used = {column.name: setting for setting, column in setup.covariates.columns()}
     return [
         column
         for column in columns
         if column.name not in used
-        or (column.kind is Kind.TIME and used[column.name] == Kind.MEASUREMENT.value)
+        or (column.kind is ColumnKind.TIME and used[column.name] == ColumnKind.MEASUREMENT.value)
     ]
 
 
-def _find(columns: list[Column], probe: Probe, study: Trial) -> list[_Finding]:
-    covariates, findings = study.covariates, []
+def _find_followed(columns: list[Column], probe: Probe, setup: Setup) -> list[_Finding]:
+    """Find the columns that enough features follow. A run has at most one subject and one time."""
+    covariates = setup.covariates
+    findings = []
     for column in columns:
-        if column.kind is Kind.SUBJECT and covariates.subject is not None:
-            column = column._replace(kind=Kind.LABELS)
-        if column.kind is Kind.TIME and covariates.time.shape[1]:
+        if column.kind is ColumnKind.SUBJECT and covariates.subject is not None:
+            column = column._replace(kind=ColumnKind.LABELS)
+        if column.kind is ColumnKind.TIME and covariates.time.shape[1]:
             if column.name in covariates.gradients:
                 continue
-            column = column._replace(kind=Kind.MEASUREMENT)
-        following, serial = column.followed_by(probe), Following()
-        if column.kind is Kind.TIME:
-            serial = probe.follows_neighbours(*_neighbours(column.values, study))
+            column = column._replace(kind=ColumnKind.MEASUREMENT)
+        following = column.followed_by(probe)
+        serial = Following()
+        if column.kind is ColumnKind.TIME:
+            serial = probe.follows_neighbours(*_neighbours(column.values, setup))
             following = following._replace(share=max(following.share, serial.share))
         if following.share >= _LEAST_SHARE or serial.explained:
             findings.append(_Finding(column, following, serial.explained))
     return findings
 
 
-def _neighbours(times: pd.Series, study: Trial) -> tuple[np.ndarray, np.ndarray]:
-    series, values = study.covariates.design().strata, times.to_numpy()
+def _neighbours(times: pd.Series, setup: Setup) -> tuple[np.ndarray, np.ndarray]:
+    """Pair each sample with the next in time of its series."""
+    series = setup.covariates.design().strata
+    values = times.to_numpy()
     order = np.lexsort((values, series))
     is_next = (np.diff(series[order]) == 0) & (np.diff(values[order]) > 0)
     return order[:-1][is_next], order[1:][is_next]
 
 
-def _choose(findings: list[_Finding]) -> _Finding:
+def _choose_simplest(findings: list[_Finding]) -> _Finding:
+    """Choose, among the columns that explain nearly the most, the one with the fewest terms."""
     best = max(finding.following.explained for finding in findings)
-    near = [f for f in findings if f.following.explained >= min(_NEARLY * best, best)]
+    least = min(_NEARLY * best, best)  # The best can be negative.
+    near = [finding for finding in findings if finding.following.explained >= least]
 
     def simplicity(finding: _Finding) -> tuple[float, bool, float]:
-        is_design = finding.column.kind in (Kind.SUBJECT, Kind.TIME)
+        is_design = finding.column.kind in (ColumnKind.SUBJECT, ColumnKind.TIME)
         return round(finding.following.n_terms), not is_design, -finding.following.explained
 
     return min(near, key=simplicity)
 
 
 def _describe(
-    finding: _Finding, study: Trial, columns: list[Column], probe: Probe
-) -> tuple[dict[str, Any], Trial]:
-    """Its entry, and the study once that advice is followed too."""
-    column, adjusted = finding.column, study.adjusting_for(finding.column)
-    is_usable = column.stray_word is None and adjusted.would_run()
-    may_merge = column.kind is Kind.SUBJECT and not _has_visits(column, columns, probe)
-    entry = {
+    finding: _Finding, setup: Setup, columns: list[Column], probe: Probe
+) -> tuple[FollowedColumn, Setup]:
+    """Return the column's entry, and the run's setup once that advice is followed too."""
+    column = finding.column
+    adjusted = setup.adjusting_for(column)
+    is_usable = column.stray_word is None and adjusted.is_feasible()
+    may_merge = column.kind is ColumnKind.SUBJECT and not _has_visits(column, columns, probe)
+    entry: FollowedColumn = {
         "column": column.name,
         "share": round(finding.following.share, 3),
         "setting": column.kind.value,
-        "neighbours": round(finding.likeness, 2),
-        "is_major": bool(finding.following.share >= _MAJOR_SHARE or finding.likeness),
-        "flags": study.flags_to_adjust(column) if is_usable else None,
-        "flags_if_replicates": study.flags_to_merge(column, columns) if may_merge else None,
+        "neighbours": round(finding.neighbour_correlation, 2),
+        "is_major": bool(finding.following.share >= _MAJOR_SHARE or finding.neighbour_correlation),
+        "flags": setup.flags_to_adjust(column) if is_usable else None,
+        "flags_if_replicates": setup.flags_to_merge(column, columns) if may_merge else None,
         "n_lacking": int(column.values.isna().sum()),
         "stray_word": column.stray_word,
     }
-    if is_usable and (taken := find_taken(study.variables, adjusted.covariates)):
+    if is_usable and (taken := find_taken(setup.variables, adjusted.covariates)):
         entry["takes"] = taken
-    return entry, adjusted if is_usable else study
+    return entry, adjusted if is_usable else setup
 
 
 def _has_visits(subject: Column, columns: list[Column], probe: Probe) -> bool:
-    """Whether a subject's samples differ in time, or in something that the table follows."""
+    """Tell whether a subject's samples differ in time, or in something that the table follows."""
     within = subject.taken_from(probe)
     return any(
         column.values.groupby(subject.values).nunique().mean() > 1.5
-        and (column.kind is Kind.TIME or column.followed_by(within).share >= _LEAST_SHARE)
+        and (column.kind is ColumnKind.TIME or column.followed_by(within).share >= _LEAST_SHARE)
         for column in columns
     )
 
 
-def describe_remedy(entry: dict[str, Any]) -> str:
-    """For an entry of `Advice.followed`, as a clause."""
-    flags, merging = entry["flags"], entry["flags_if_replicates"]
-    if entry["stray_word"] and entry.get("setting") == Kind.TIME.value:
+def describe_remedy(entry: Mapping[str, Any]) -> str:
+    """Say what to do about a `FollowedColumn`, as a clause."""
+    if _is_unreadable_time(entry):
         return (
             f"to add `--time {shlex.quote(entry['column'])}`, first write "
-            f"{entry['stray_word'][:40]!r} "
-            "as a time that is clear, such as 2024-03-31, or as NA"
+            f"{entry['stray_word'][:40]!r} as a time that is clear, such as 2024-03-31, or as NA"
         )
     if entry["stray_word"]:
         return f"to adjust for it, first write {entry['stray_word'][:40]!r} as a number or NA"
-    if not flags and not merging:
+    flags = entry["flags"]
+    flags_to_merge = entry["flags_if_replicates"]
+    if not flags and not flags_to_merge:
         return "too few samples would be left to adjust for it"
-    lacking = f", which leaves out the {entry['n_lacking']:,} without it" * bool(entry["n_lacking"])
+    cost = ""
+    if entry["n_lacking"]:
+        cost += f", which leaves out the {entry['n_lacking']:,} without it"
     if entry.get("takes"):
-        lacking += f", though that takes {describe_taken(entry['takes'])}, and so most of its links"
-    if not merging:
-        return f"add `{flags}`{lacking}"
-    visits = f"; for separate visits, `{flags}`{lacking}" * bool(flags)
-    return f"for replicates of one sample, add `{merging}`{visits}"
+        cost += f", though that takes {describe_taken(entry['takes'])}, and so most of its links"
+    if not flags_to_merge:
+        return f"add `{flags}`{cost}"
+    remedy = f"for replicates of one sample, add `{flags_to_merge}`"
+    return f"{remedy}; for separate visits, `{flags}`{cost}" if flags else remedy
 
 
-def _warn_of_column(entry: dict[str, Any]) -> str:
-    name = repr(entry["column"][:60]) + f" (and with it {examples(entry['alike'])})" * bool(
-        entry["alike"]
-    )
-    sign = f"{entry['share']:.0%} of the common features follow {name}"
+def _is_unreadable_time(entry: Mapping[str, Any]) -> bool:
+    return bool(entry["stray_word"]) and entry.get("setting") == ColumnKind.TIME.value
+
+
+def _warn_of_column(entry: FollowedColumn) -> str:
+    name = repr(entry["column"][:60])
+    if entry["alike"]:
+        name += f" (and with it {examples(entry['alike'])})"
+    evidence = f"{entry['share']:.0%} of the common features follow {name}"
     if entry["neighbours"]:
-        sign = f"Samples that are neighbours in {name} are alike"
+        evidence = f"Samples that are neighbours in {name} are alike"
     remedy = describe_remedy(entry)
-    again = f" {_AGAIN}" * ("add `" in remedy)
-    return f"{sign}, so unrelated features can look linked. {remedy[0].upper()}{remedy[1:]}.{again}"
+    warning = f"{evidence}, so unrelated features can look linked. {remedy[0].upper()}{remedy[1:]}."
+    if entry["flags"] or entry["flags_if_replicates"] or _is_unreadable_time(entry):
+        warning += " Run again in another folder (-o), or with --overwrite."
+    return warning
 
 
 def _warn_of_order(probe: Probe, has_metadata: bool) -> list[str]:
+    """Warn if samples that are next to each other in the file are alike."""
     places = np.arange(len(probe.blocks))
-    if not (likeness := probe.follows_neighbours(places[:-1], places[1:]).explained):
+    if not (correlation := probe.follows_neighbours(places[:-1], places[1:]).explained):
         return []
     remedy = "Add a column to the metadata" if has_metadata else "Give --metadata with a column"
     return [
         f"Neighbouring samples in the file are much more alike than others (correlation "
-        f"{likeness:.2f}). That means a series, or samples sorted by site or subject, and "
+        f"{correlation:.2f}). That means a series, or samples sorted by site or subject, and "
         f"unrelated features can then look linked. {remedy} that says which, and name it in "
         "--time, --group or --subject."
     ]

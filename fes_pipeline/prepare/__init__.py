@@ -1,1 +1,1 @@
-"""From the tables as read to the values that are scanned."""
+"""From the tables as they were read to the values that are scanned. Start with `steps.py`."""

@@ -1,4 +1,4 @@
-"""All that a scan takes, for a run, for one of its compared groups, or for `screen`."""
+"""What a scan of many pairs needs: for a run, for one of its compared groups, or for `screen`."""
 
 from typing import Any, NamedTuple
 
@@ -13,15 +13,18 @@ from ..method.scan.rules import Rules
 
 
 class Screen(NamedTuple):
+    """The features whose pairs are tested, with the rules and blocks to test them by."""
+
     values: Any  # Features by samples, sparse or dense, with the first table first.
     rules: Rules
     blocks: Blocks
     scores: Scores | None
-    n_second: int | None = None  # The last features, if they are only paired with the others.
-    factors: Factors | None = None  # Those that are left in the scores.
+    n_second: int | None = None  # The size of a second table, if only pairs across are tested.
+    factors: Factors | None = None  # Those that were found, and not taken out of the scores.
 
     @property
     def sizes(self) -> tuple[int, int | None]:
+        """The numbers of features in the first table and in the second."""
         return self.values.shape[0] - (self.n_second or 0), self.n_second
 
     @property
@@ -33,11 +36,12 @@ class Screen(NamedTuple):
         return [values[: -self.n_second], values[-self.n_second :]] if self.n_second else [values]
 
     def select(self, features: np.ndarray | slice) -> "Screen":
-        """A few features, with dense values."""
-        values, scores = self.values[features], self.scores and self.scores.select(features)
+        """Return a screen of a few features, with dense values."""
+        values = self.values[features]
+        scores = self.scores.select(features) if self.scores else None
         dense = values.toarray() if isinstance(values, csr_array) else values
         return Screen(dense, self.rules, self.blocks, scores)
 
     def split(self, start: int = 0) -> Panel:
-        """Of dense values. `start` is the number of the first feature."""
+        """Halve the features, which must be dense. `start` is the number of the first."""
         return split_panel(self.values, start, self.rules, self.blocks, self.scores)

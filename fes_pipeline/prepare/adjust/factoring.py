@@ -1,4 +1,4 @@
-"""Find a screen's factors, and take them out if that is asked for."""
+"""Find the unmeasured causes (factors) that many features follow, and take them out if asked."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,19 +14,22 @@ from ...tables.table import count_present, observed_sums
 from ..design.covariates import USE_ADJUSTED
 from ..screens import Screen
 
-N_COMMON = 300  # Of each table: so many by prevalence, and as many more by abundance.
+# Factors are sought in so many of a table's most prevalent features, and as many abundant ones.
+N_COMMON = 300
 
 
 class Factoring(NamedTuple):
+    """The factors of a study, and how many of them are taken out."""
+
     model: FactorModel
     n_removed: int
-    tables: np.ndarray  # By factor: the table that it was found in.
-    common: list[np.ndarray]  # By table: the features in which they were sought.
+    tables: np.ndarray  # For each factor, the table that it was found in.
+    common: list[np.ndarray]  # For each table, the features in which factors were sought.
     scores: Scores  # Before any factor is taken out.
-    values: csr_array
+    values: csr_array  # Those of the scored features.
 
     def applied_to(self, screen: Screen) -> Screen:
-        """Also to the screen of a compared group, in which each factor has the same meaning."""
+        """Take the factors out of the study's screen, or out of that of a compared group."""
         if not screen.scores:
             return screen
         scores = self.remove(screen.scores)
@@ -44,7 +47,10 @@ def plan_factoring(
     wanted: int | str,
     direct: bool,
 ) -> Factoring | None:
-    """`values` have the features of tables of these `sizes`. Any variables are the last table."""
+    """Find the factors, if some are to be taken out or if direct edges are sought.
+
+    `values` stacks tables of these `sizes`. The variables, if there are any, are the last.
+    """
     if wanted and not (scores and scores.are_tested):
         raise InputError(f"Taking factors out needs adjusted scores, not ranks. {USE_ADJUSTED}.")
     if not scores or not (wanted or direct):
@@ -52,24 +58,30 @@ def plan_factoring(
     tables = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
     variables = tables.pop() if has_variables else np.arange(0)
     common = [_choose_common(values, scores, rows) for rows in tables]
-    count = 0 if isinstance(wanted, str) else wanted
-    model, homes = find_factors(scores, common, variables, count)
-    if len(homes) < count:
+    n_wanted = 0 if isinstance(wanted, str) else wanted
+    model, table_of_factor = find_factors(scores, common, variables, n_wanted)
+    if len(table_of_factor) < n_wanted:
         raise InputError(
-            f"These features and samples allow for {len(homes)} factors at most, and not {count}. "
-            "Take out fewer, or as many as are found, with auto."
+            f"These features and samples allow for {len(table_of_factor)} factors at most, and not "
+            f"{n_wanted}. Take out fewer, or as many as are found, with auto."
         )
     return Factoring(
-        model, len(homes) if wanted == "auto" else count, homes, common, scores, values
+        model,
+        len(table_of_factor) if wanted == "auto" else n_wanted,
+        table_of_factor,
+        common,
+        scores,
+        values,
     )
 
 
 def _choose_common(values: csr_array, scores: Scores, rows: np.ndarray) -> np.ndarray:
-    """By their values alone, so that the order of the file changes nothing.
+    """Choose the features to seek factors in, by their values and not by their order in the file.
 
-    The taxa of one batch or habitat are abundant there, but too patchy to be the most prevalent.
+    Abundant ones are added, since the taxa of one batch or habitat are too patchy to be prevalent.
     """
     rows = rows[scores.is_varied()[rows]]
+    # Scaling by a power of 2 is exact, and keeps the sums from overflowing.
     totals = observed_sums(abs(values[rows]) * 2.0**-64, axis=1).astype(np.float64)
     keys = scores.values[rows].sum(axis=1), totals, count_present(values)[rows]
     prevalent, others = np.split(np.lexsort(keys)[::-1], [N_COMMON])

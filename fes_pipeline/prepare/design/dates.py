@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 from functools import partial
 from itertools import combinations
 
-Days = dict[str, float]  # By cell: days since 1970. Cells that do not fit are left out.
+Days = dict[str, float]  # Each cell's days since 1970. A cell that is no date is left out.
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _YEARS = range(1800, 2200)  # Others, such as 9999, are codes.
@@ -44,57 +44,74 @@ _LONGEST_STUDY = 10 * 366  # In days. A reading that spans more is the less like
 
 
 class TwoReadings(Exception):
-    """`cell` shows the difference."""
+    """A column can be read as dates in two ways, which differ in `cell`."""
 
     def __init__(self, one: Days, other: Days, why: str) -> None:
-        self.one, self.why = one, why
+        self.one = one
+        self.why = why
         self.cell = next(cell for cell in one if other.get(cell, one[cell]) != one[cell])
-        self.dates = [spell_day(own[self.cell]) for own in (one, other)]
+        self.dates = [spell_day(days[self.cell]) for days in (one, other)]
 
 
 def spell_day(days: float) -> str:
     moment = _EPOCH + timedelta(days=days)
     text = f"{moment.day} {calendar.month_name[moment.month]} {moment.year}"
-    return text + f" {moment:%H:%M}" * bool(moment.hour or moment.minute)
+    return f"{text} {moment:%H:%M}" if moment.hour or moment.minute else text
 
 
 def read_digits(cells: Collection[str]) -> Days | None:
-    """Such as 080710, 202311 or 11.2020. None unless every one of these numbers is such a date."""
+    """Read numbers such as 080710, 202311 or 11.2020 as dates, if every one of them is a date."""
     readings: list[Days] = []
     if all(map(str.isdecimal, cells)):
         width = max(map(len, cells))
-        width += width == 7  # A spreadsheet drops a leading zero.
+        if width == 7:  # A spreadsheet drops a leading zero.
+            width = 8
         if min(map(len, cells)) >= width - 1:
             layouts = _LAYOUTS_OF_DIGITS.get(width, ())
-            readings = [_read_each(cells, partial(_by_layout, layout=own)) for own in layouts]
-    elif all(re.fullmatch(r"\d\d?\.(19|20)\d\d?", cell) for cell in cells):  # Or a last zero.
+            readings = [_read_each(cells, partial(_by_layout, layout=layout)) for layout in layouts]
+    elif all(re.fullmatch(r"\d\d?\.(19|20)\d\d?", cell) for cell in cells):
         if any(len(cell.split(".")[1]) == 4 for cell in cells):
-            readings = [
-                _read_each(cells, lambda k: _day(k.split(".")[1].ljust(4, "0"), k.split(".")[0]))
-            ]
+            readings = [_read_each(cells, _read_month_dot_year)]
     elif all(re.fullmatch(r"(19|20)\d\d\.(0[1-9]|1[0-2]?)", cell) for cell in cells):
-        months = _read_each(cells, lambda k: _day(k[:4], k[5:].ljust(2, "0")))
-        # As decimals, all of these would be early in their year.
-        readings = [months] if len({cell[5:] for cell in cells}) > 2 else []
-    whole = [own for own in readings if len(own) == len(cells)]
-    if whole and whole[0] is readings[0] and len(next(iter(cells))) == 8:
-        return whole[0]  # The standard order.
-    _require_one(whole, "digits can be a date in more than one order")
-    return whole[0] if whole else None
+        # These could be decimal years, but hardly with three or more fractions all under 0.13.
+        fractions = {cell[5:] for cell in cells}
+        if len(fractions) > 2:
+            readings = [_read_each(cells, _read_year_dot_month)]
+    complete = [days for days in readings if len(days) == len(cells)]
+    if complete and complete[0] is readings[0] and len(next(iter(cells))) == 8:
+        return complete[0]  # YYYYmmdd is the standard, and wins over any other order.
+    _require_one(complete, "digits can be a date in more than one order")
+    return complete[0] if complete else None
+
+
+def _read_month_dot_year(cell: str) -> float:
+    """Read 11.2020, from which a spreadsheet may have dropped the last zero."""
+    month, year = cell.split(".")
+    return _day(year.ljust(4, "0"), month)
+
+
+def _read_year_dot_month(cell: str) -> float:
+    """Read 2020.10, from which a spreadsheet may have dropped the last zero."""
+    year, month = cell.split(".")
+    return _day(year, month.ljust(2, "0"))
 
 
 def read_dates(cells: Collection[str]) -> Days:
-    """The reading that fits most cells. The whole column must tell day from month and year."""
-    by_order = {own: _read_each(cells, partial(_read_date, order=own)) for own in _ORDERS}
+    """Read dates in the order that fits most cells. The column must tell which order that is."""
+    by_order = {order: _read_each(cells, partial(_read_date, order=order)) for order in _ORDERS}
     most = max(map(len, by_order.values()))
     fitting = {order: days for order, days in by_order.items() if len(days) == most}
     if "mdy" in fitting and "dmy" in fitting:
-        differing = [k for k, days in fitting["dmy"].items() if fitting["mdy"].get(k) != days]
-        if all(re.match(r"\d+\.\d+\.", cell) for cell in differing):  # Nobody dots the month first.
+        differing = [
+            cell for cell, days in fitting["dmy"].items() if fitting["mdy"].get(cell) != days
+        ]
+        # Dates with dots always start with the day.
+        if all(re.match(r"\d+\.\d+\.", cell) for cell in differing):
             del fitting["mdy"]
     if "ymd" in fitting and len(fitting) > 1:
         usual = next(iter(fitting.values()))
-        span, has_hyphens = _span(fitting["ymd"]), any("-" in cell for cell in cells)
+        span = _span(fitting["ymd"])
+        has_hyphens = any("-" in cell for cell in cells)
         if span >= _span(usual) and (span > _LONGEST_STUDY or not has_hyphens):
             del fitting["ymd"]
         else:
@@ -114,29 +131,29 @@ def _require_one(readings: list[Days], why: str) -> None:
 
 
 def _require_not_half_converted(days: Days) -> None:
-    """Excel converts only the dates that fit its own order, and swaps their day and month."""
+    """Refuse a column in which Excel converted only some dates, and swapped their day and month."""
     converted = [cell for cell in days if _ISO.match(cell)]
-    left = [re.match(r"(\d\d?)\D(\d\d?)\D\d", cell) for cell in days if cell not in converted]
+    others = [re.match(r"(\d\d?)\D(\d\d?)\D\d", cell) for cell in days if cell not in converted]
     if (
         not converted
-        or not left
-        or not all(own and max(map(int, own.groups())) > 12 for own in left)
+        or not others
+        or not all(match and max(map(int, match.groups())) > 12 for match in others)
     ):
         return
     swapped = _read_each(
-        converted, lambda k: _read_date(f"{k[:4]}-{k[8:10]}-{k[5:7]}{k[10:]}", "ymd")
+        converted, lambda cell: _read_date(f"{cell[:4]}-{cell[8:10]}-{cell[5:7]}{cell[10:]}", "ymd")
     )
-    if len(swapped) == len(converted) and any(swapped[k] != days[k] for k in swapped):
+    if len(swapped) == len(converted) and any(swapped[cell] != days[cell] for cell in swapped):
         raise TwoReadings(days, swapped, "a spreadsheet seems to have converted only some cells")
 
 
 def _require_years(days: Days) -> None:
-    """In Jan-21 the number is a year, unless the column's numbers are scattered as days are."""
-    found = {cell: own for cell in days if (own := re.fullmatch(r"([^\W\d]+)\W*(\d\d)", cell))}
-    numbers = {int(own[2]) for own in found.values()}
+    """Refuse dates such as Jan-21 if their numbers are scattered as days are, and not as years."""
+    found = {cell: match for cell in days if (match := re.fullmatch(r"([^\W\d]+)\W*(\d\d)", cell))}
+    numbers = {int(match[2]) for match in found.values()}
     if numbers and max(numbers) <= 31 and max(numbers) - min(numbers) >= 2 * len(numbers):
         year = str(datetime.now(UTC).year)
-        as_days = _read_each(found, lambda k: _day(year, found[k][1], found[k][2]))
+        as_days = _read_each(found, lambda cell: _day(year, found[cell][1], found[cell][2]))
         _require_one([days, as_days], "its number may be a year or a day")
 
 
@@ -145,6 +162,7 @@ def _span(days: Days) -> float:
 
 
 def _read_each(cells: Collection[str], read: Callable[[str], float]) -> Days:
+    """Read the cells that can be read in this way."""
     days = {}
     for cell in cells:
         with suppress(ValueError, OverflowError):
@@ -162,19 +180,17 @@ def _by_layout(digits: str, layout: str) -> float:
 
 
 def _read_date(cell: str, order: str) -> float:
-    """`order` settles only what the cell itself leaves open."""
+    """Read one date. `order`, such as dmy, settles only what the cell itself leaves open."""
     if _ISO.match(cell) or re.fullmatch(r"\d{8}", cell):
         with suppress(ValueError):
             moment = datetime.fromisoformat(cell)
-            _day(str(moment.year), "1")
+            _day(str(moment.year), "1")  # This refuses a year that is a code.
             return (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) / timedelta(days=1)
     hours = 0.0
     if clock := _CLOCK.search(cell):
         hours = int(clock[1]) % 12 + 12 * (clock[4].lower() == "pm") if clock[4] else int(clock[1])
-        hours, cell = (
-            hours + int(clock[2]) / 60 + float(clock[3] or 0) / 3600,
-            cell[: clock.start()],
-        )
+        hours = hours + int(clock[2]) / 60 + float(clock[3] or 0) / 3600
+        cell = cell[: clock.start()]
     if not re.fullmatch(r"[\w\s,./-]+", cell):
         raise ValueError(cell)
     parts = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", cell))
@@ -192,6 +208,7 @@ def _read_date(cell: str, order: str) -> float:
 
 
 def _day(year: str, month: str, day: str = "1") -> float:
+    """Return the days since 1970. The month may be a name, and the year may have two digits."""
     number = int(year)
     if len(year) == 2:
         number += 2000 if number < 69 else 1900

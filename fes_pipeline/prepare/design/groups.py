@@ -8,7 +8,6 @@ import pandas as pd
 
 from ...errors import InputError, examples
 from ...method.adjust.design import Design
-from ...method.adjust.scores import ScoreUse
 from ...method.blocks import Blocks
 from ...method.groups import FEWEST_SAMPLES, ComparedGroups
 from ...settings.schema import CompareSettings
@@ -117,7 +116,7 @@ def design_groups(
 ) -> tuple[ComparedGroups, GroupDesigns | None]:
     """Return the usable samples of each group, and with adjusted scores each group's design."""
     numbers = number_groups(labels).to_numpy()
-    if blocking.use not in (ScoreUse.TREND, ScoreUse.SCAN):
+    if not blocking.tests_scores:
         return ComparedGroups.of(numbers, blocking.blocks), None
     designs = design_each_group(covariates, str(labels.name), numbers)
     return designs.groups, designs

@@ -21,6 +21,7 @@ _REAL_LABELS = ("none", "-", "–", "—")  # As in "antibiotic: none", and the 
 
 
 def find_column(metadata: pd.DataFrame | None, name: str, setting: str) -> pd.Series:
+    """Return the column that a setting names, or explain why there is none."""
     if metadata is None:
         raise InputError(f"{setting} names a column of sample metadata. Set input.metadata too.")
     columns = list(metadata.columns)
@@ -37,7 +38,7 @@ def find_column(metadata: pd.DataFrame | None, name: str, setting: str) -> pd.Se
 
 
 def as_labels(cells: pd.Series) -> pd.Series:
-    """The cells' text, with NaN where a sample has none."""
+    """Read a column as text, with NaN where a sample has no label."""
     absent = [
         cell
         for cell in cells.dropna().unique()
@@ -47,6 +48,7 @@ def as_labels(cells: pd.Series) -> pd.Series:
 
 
 def as_gradient(cells: pd.Series) -> pd.Series:
+    """Read a column as numbers, with NaN where a sample has none."""
     texts = cells.fillna("").tolist()
     try:
         mark = find_decimal_mark(texts) or "."
@@ -65,7 +67,7 @@ def as_gradient(cells: pd.Series) -> pd.Series:
 
 
 def find_lookalikes(labels: Iterable[object]) -> list[list[str]]:
-    """The sets of labels that differ only in case or spacing."""
+    """Find the sets of labels that differ only in case or spacing."""
     alike = defaultdict(set)
     for label in labels:
         if isinstance(label, str):

@@ -12,39 +12,45 @@ from ...readers.sheets.cells import is_missing, is_number
 from .dates import Days, TwoReadings, read_dates, read_digits, spell_day
 from .metadata import as_gradient
 
+# A number with a unit before or after it, such as T0, day_-3 or 6h.
 _COUNTED = re.compile(r"([^\W\d_]*)([ _]?-?|--)(\d+(?:\.\d+)?)[ _]?([^\W\d_]*)")
+# Words for the stages of a trial, in their order.
 _STAGES = (
     re.compile(r"base ?line|bl|before|start|initial|pre(|[ _-].*|op|treatment)"),
     re.compile(r"during|mid(|[ _-].*|dle|point)"),
     re.compile(r"after|end|final|post(|[ _-].*|op|treatment)"),
     re.compile(r"follow[ _-]?up"),
 )
-DATES = "days"
+_UNIT_OF_DATES = "days"
 
 
 class Times(NamedTuple):
+    """A column as it was read."""
+
     values: pd.Series  # Dates become days, and NaN is a missing time.
     unit: str  # Such as "week", or "" if the column does not say.
     are_dates: bool = False
-    odd: str | None = None  # A cell that fits no reading, or that can be read in two ways.
+    odd_cell: str | None = None  # A cell that fits no reading, or that can be read in two ways.
     problem: str = ""  # What is wrong with it.
 
     def spell(self, value: float, cells: pd.Series) -> str:
+        """Write one of these times for a reader. `cells` are the column's text."""
         if self.are_dates:
             return spell_day(value)
         cell = cells[self.values == value].iloc[0].strip()
-        return f"{value:g}" + f" ({cell[:30]})" * (not is_number(cell))
+        return f"{value:g}" if is_number(cell) else f"{value:g} ({cell[:30]})"
 
 
 def as_times(cells: pd.Series) -> pd.Series:
+    """Read a column of times, and refuse it unless every cell is clear."""
     times = read_times(cells)
-    if times.odd is not None:
+    if times.odd_cell is not None:
         raise InputError(times.problem)
     return times.values
 
 
 def read_times(cells: pd.Series) -> Times:
-    """As far as they can be read."""
+    """Read a column of times as far as possible, and note a cell that is not clear."""
     stripped = cells.map(
         lambda cell: np.nan if is_missing(cell) else cell.strip(), na_action="ignore"
     )
@@ -53,18 +59,22 @@ def read_times(cells: pd.Series) -> Times:
         if all(map(is_number, texts)):
             if not (texts and (days := read_digits(texts))):
                 return Times(as_gradient(cells), "")
-            return Times(stripped.map(days).astype(float), DATES, True)
+            return Times(stripped.map(days).astype(float), _UNIT_OF_DATES, True)
         counted, unit = _read_labels(texts)
         dates = {} if len(counted) == len(texts) else read_dates(texts)
-    except TwoReadings as doubt:
+    except TwoReadings as ambiguity:
         problem = (
-            f"In {cells.name!r} (adjust.time), {doubt.cell!r} may be {' or '.join(doubt.dates)}: "
-            f"{doubt.why}. Write the dates as 2024-03-31."
+            f"In {cells.name!r} (adjust.time), {ambiguity.cell!r} may be "
+            f"{' or '.join(ambiguity.dates)}: {ambiguity.why}. Write the dates as 2024-03-31."
         )
-        return Times(stripped.map(doubt.one).astype(float), DATES, True, doubt.cell, problem)
+        return Times(
+            stripped.map(ambiguity.one).astype(float), _UNIT_OF_DATES, True, ambiguity.cell, problem
+        )
     are_dates = len(dates) >= len(counted)
     known = dates if are_dates else counted
-    times = Times(stripped.map(known).astype(float), DATES if are_dates else unit, are_dates)
+    times = Times(
+        stripped.map(known).astype(float), _UNIT_OF_DATES if are_dates else unit, are_dates
+    )
     if (odd := next((text for text in texts if text not in known), None)) is None:
         return times
     problem = (
@@ -73,7 +83,7 @@ def read_times(cells: pd.Series) -> Times:
         "Correct it, write NA if it is missing, or put the column in adjust.groups if it holds "
         "labels."
     )
-    return times._replace(odd=odd, problem=problem)
+    return times._replace(odd_cell=odd, problem=problem)
 
 
 def in_days(dates: pd.Series) -> pd.Series:
@@ -81,7 +91,7 @@ def in_days(dates: pd.Series) -> pd.Series:
 
 
 def _read_labels(texts: list[str]) -> tuple[Days, str]:
-    """Such as T0 and T1, or baseline and week 4, with their unit; or else pre and post."""
+    """Read labels such as T0 and T1, baseline and week 4, or pre and post. Return the unit too."""
     stages = {
         text: stage
         for text in texts
@@ -90,18 +100,21 @@ def _read_labels(texts: list[str]) -> tuple[Days, str]:
     }
     counted, unit = _read_counted([text for text in texts if text not in stages])
     if counted:
-        is_free = min(counted.values()) > 0  # Or the start could be before or after time 0.
-        return counted | {
-            text: 0.0 for text, stage in stages.items() if is_free and not stage
-        }, unit
-    # Two labels of one stage, such as post-op and post-diet, have no order.
-    order, spellings = sorted(set(stages.values())), {k.lower(): v for k, v in stages.items()}
-    counts = Counter(spellings.values())
-    return {k: float(order.index(v)) for k, v in stages.items() if counts[v] == 1}, "stage"
+        # A baseline is time 0, unless the numbers reach 0: then it may be before or after them.
+        if min(counted.values()) > 0:
+            counted |= {text: 0.0 for text, stage in stages.items() if stage == 0}
+        return counted, unit
+    # Two labels of one stage, such as post-op and post-diet, have no order, and are not read.
+    order = sorted(set(stages.values()))
+    n_labels = Counter({text.lower(): stage for text, stage in stages.items()}.values())
+    times = {
+        text: float(order.index(stage)) for text, stage in stages.items() if n_labels[stage] == 1
+    }
+    return times, "stage"
 
 
 def _read_counted(texts: list[str]) -> tuple[Days, str]:
-    """Those with the commonest unit, or on a draw the last."""
+    """Read the labels that have the commonest unit. Of equally common units, the last is taken."""
     by_unit: dict[str, list[re.Match[str]]] = {}
     for match in filter(None, map(_COUNTED.fullmatch, texts)):
         unit = (match[1] + match[4]).lower()
@@ -112,10 +125,12 @@ def _read_counted(texts: list[str]) -> tuple[Days, str]:
     matches = by_unit.get(unit, [])
     # In Day-1 and Day-28 the hyphen only joins. Beside Day0 or Day 7, it is a minus.
     only_joins = all(match[1] and match[2].startswith("-") for match in matches)
-    return {
-        match[0]: float(match[3]) * (-1 if match[2].count("-") > only_joins else 1)
-        for match in matches
-    }, unit
+    n_joining_hyphens = 1 if only_joins else 0
+    times = {}
+    for match in matches:
+        is_negative = match[2].count("-") > n_joining_hyphens
+        times[match[0]] = -float(match[3]) if is_negative else float(match[3])
+    return times, unit
 
 
 def _is_month(word: str) -> bool:

@@ -14,27 +14,32 @@ from ..adjust.depth import fit_size_factors
 
 # One pair of primers reads both bacteria and archaea.
 _LIBRARIES = {"bacteria": "Bacteria", "archaea": "Bacteria", "fungi": "Fungi", "viruses": "Viruses"}
-_FEWEST_FEATURES, _MOST_JUDGED = 8, 200
-_LEAST_SHARE = 0.02  # Of a usual sample's reads. Less is by-catch, and no library.
-_LEAST_SPREAD, _MOST_CHANCE = 0.2, 1e-3  # Of the log of the ratio of two depths.
+_FEWEST_FEATURES = 8  # A kingdom with fewer is no library.
+_MOST_JUDGED = 200  # A library's depth is estimated from so many of its commonest features.
+_LEAST_SHARE = 0.02  # A kingdom with less of a typical sample's reads was amplified by accident.
+# Two depths vary apart if the log of their ratio has this standard deviation, at this p-value.
+_LEAST_SPREAD = 0.2
+_LARGEST_P = 1e-3
 
 
 def find_libraries(table: Table) -> dict[str, np.ndarray]:
-    """The rows of each kingdom if their depths vary apart, and else nothing."""
+    """Return the rows of each kingdom if their depths vary apart, and otherwise nothing."""
     kingdoms = np.array(list(map(cache(_library_of), table.taxonomy)), object)
-    names = [k for k, n in Counter(kingdoms).items() if k and n >= _FEWEST_FEATURES]
+    names = [name for name, size in Counter(kingdoms).items() if name and size >= _FEWEST_FEATURES]
     if len(names) < 2 or np.any(table.values.data < 0):
         return {}
     whole = np.maximum(observed_sums(table.values, axis=0), 1e-300)
     totals = {name: observed_sums(table.values[kingdoms == name], axis=0) for name in names}
-    totals = {k: own for k, own in totals.items() if np.median(own / whole) >= _LEAST_SHARE}
-    is_read = np.all([own > 0 for own in totals.values()], axis=0)
+    totals = {
+        name: reads for name, reads in totals.items() if np.median(reads / whole) >= _LEAST_SHARE
+    }
+    is_read = np.all([reads > 0 for reads in totals.values()], axis=0)
     if len(totals) < 2 or is_read.sum() < 8:
         return {}
     halves = [_log_sizes(table, np.flatnonzero(kingdoms == name))[:, is_read] for name in totals]
-    # Shares of separate wholes hide their depths, which then surely differ.
+    # Kingdoms whose shares each add up to a whole were normalised apart, and so were read apart.
     are_wholes = not holds_counts(table.values) and all(
-        np.allclose(own[is_read], own.max(), rtol=0.01) for own in totals.values()
+        np.allclose(reads[is_read], reads.max(), rtol=0.01) for reads in totals.values()
     )
     # Kingdoms that were rarefied together were read together, whatever their shares do.
     is_even = holds_counts(table.values) and np.ptp(whole) <= 1e-3 * whole.max()
@@ -54,7 +59,7 @@ def _library_of(lineage: str | None) -> str | None:
 
 
 def _log_sizes(table: Table, rows: np.ndarray) -> np.ndarray:
-    """Two estimates of each sample's size, from two halves of the commonest of these features."""
+    """Estimate each sample's log depth twice, from two halves of the commonest of these rows."""
     ids = np.array(table.features, object)[rows]
     rows = rows[np.lexsort((ids, -count_present(table.values[rows])))][:_MOST_JUDGED]
     kind = "counts" if as_abundances(table.values[rows]).kind == "counts" else "continuous"
@@ -65,17 +70,21 @@ def _log_sizes(table: Table, rows: np.ndarray) -> np.ndarray:
 
 
 def _vary_apart(one: np.ndarray, other: np.ndarray) -> bool:
-    """Both halves must agree on the ratio of two depths, which no single bloom can make them."""
-    (first, shared), (_, second) = np.cov(one - other)
-    if shared < _LEAST_SPREAD**2:
+    """Tell whether the ratio of two libraries' depths varies between samples.
+
+    The estimates from both halves must agree on it, which the bloom of one taxon cannot cause.
+    """
+    (first_variance, covariance), (_, second_variance) = np.cov(one - other)
+    if covariance < _LEAST_SPREAD**2:
         return False
-    freedom, unexplained = one.shape[1] - 2, max(first * second - shared**2, 1e-12)
-    return bool(stdtr(freedom, -shared * np.sqrt(freedom / unexplained)) < _MOST_CHANCE)
+    dof = one.shape[1] - 2
+    unexplained = max(first_variance * second_variance - covariance**2, 1e-12)
+    return bool(stdtr(dof, -covariance * np.sqrt(dof / unexplained)) < _LARGEST_P)
 
 
 def _follow_depths(table: Table, rows: np.ndarray, totals: dict[str, np.ndarray]) -> np.ndarray:
-    """For features of no known library, the one whose depth each follows best."""
-    depths = np.log1p([own / own.mean() * 100 for own in totals.values()])
+    """Find, for features of no known kingdom, the library whose depth each follows best."""
+    depths = np.log1p([reads / reads.mean() * 100 for reads in totals.values()])
     depths -= depths.mean(axis=1, keepdims=True)
     depths /= np.maximum(np.linalg.norm(depths, axis=1, keepdims=True), 1e-9)
     roots = table.values[rows]

@@ -111,7 +111,7 @@ def keep_by_metadata(selection: Selection, wanted: dict[str, list[str]]) -> Sele
 
 
 def _has_value(cells: pd.Series, values: list[str]) -> pd.Series:
-    """Match as text. A value that no cell spells may still match as a number or in another case."""
+    """Flag the wanted cells. A value that none spells may match in any case, or as a number."""
     found = cells.isin(values)
     for value in set(values) - set(cells):
         number = pd.to_numeric(value, errors="coerce")

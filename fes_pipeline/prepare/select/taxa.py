@@ -20,21 +20,22 @@ _ORGANELLES = ("chloroplast", "mitochondria")
 
 class ChosenTaxa(NamedTuple):
     tables: list[Table]
-    reasons: list[np.ndarray]  # By feature of each table as it was: why it is left out, or "".
+    reasons: list[np.ndarray]  # For each table and each of its features, why it is left out, or "".
     warnings: list[str]
 
 
 def choose_taxa(tables: list[Table], settings: PrepareSettings) -> ChosenTaxa:
-    """A table without lineages, such as one of metabolites, stays as it is."""
-    reasons, warnings = [np.full(len(table.features), "", object) for table in tables], []
-    for key, wanted in (("only_taxa", True), ("exclude_taxa", False)):
+    """Apply prepare.only_taxa and prepare.exclude_taxa to the tables that have lineages."""
+    reasons = [np.full(len(table.features), "", object) for table in tables]
+    warnings = []
+    for key, is_wanted in (("only_taxa", True), ("exclude_taxa", False)):
         if not (names := getattr(settings, key)):
             continue
-        warnings += _check_names(tables, names, f"prepare.{key}", must_match=wanted)
-        why = f"{'not ' * wanted}{' or '.join(names)} (prepare.{key})"
+        warnings += _check_names(tables, names, f"prepare.{key}", must_match=is_wanted)
+        why = f"{'not ' if is_wanted else ''}{' or '.join(names)} (prepare.{key})"
         for table, reason in zip(tables, reasons, strict=True):
             if any(table.taxonomy):
-                reason[(_find_taxa(table, names) != wanted) & (reason == "")] = why
+                reason[(_find_taxa(table, names) != is_wanted) & (reason == "")] = why
     kept = []
     for table, reason in zip(tables, reasons, strict=True):
         if reason.all():
@@ -47,6 +48,7 @@ def choose_taxa(tables: list[Table], settings: PrepareSettings) -> ChosenTaxa:
 
 
 def _plain(name: str) -> str:
+    """Spell a name without case, brackets or underscores."""
     return " ".join(re.sub(r"[\[\]]", "", name).replace("_", " ").casefold().split())
 
 
@@ -56,7 +58,7 @@ def _pattern(name: str) -> re.Pattern[str]:
 
 
 def _names_in(lineage: str) -> list[str]:
-    """With the species also under its full name."""
+    """List the names in a lineage, with the species also under its binomial."""
     names = [_plain(parse_part(part)[1]) for part in lineage_parts(lineage)]
     return (
         [*filter(None, names), " ".join(names[-2:])]
@@ -66,12 +68,13 @@ def _names_in(lineage: str) -> list[str]:
 
 
 def _find_taxa(table: Table, names: Sequence[str]) -> np.ndarray:
+    """Flag the features that have one of these names at any rank."""
     patterns = list(map(_pattern, names))
-    # Most lineages lack even the letters, and need not be parsed.
+    # Parsing is slow, so it is skipped for a lineage that lacks the longest word of every name.
     hints = [max(re.split(r"[* ]", _plain(parse_part(name)[1])), key=len) for name in names]
     matches = {
         lineage: any(hint in lineage.casefold() for hint in hints)
-        and any(pattern.fullmatch(own) for own in _names_in(lineage) for pattern in patterns)
+        and any(pattern.fullmatch(taxon) for taxon in _names_in(lineage) for pattern in patterns)
         for lineage in filter(None, set(table.taxonomy))
     }
     return np.array([matches.get(lineage or "", False) for lineage in table.taxonomy])
@@ -80,31 +83,39 @@ def _find_taxa(table: Table, names: Sequence[str]) -> np.ndarray:
 def _check_names(
     tables: list[Table], names: list[str], setting: str, must_match: bool
 ) -> list[str]:
+    """Warn of names that no lineage has. With `must_match`, at least one has to be found."""
     lineages = {lineage for table in tables for lineage in table.taxonomy if lineage}
     if not lineages:
         raise InputError(f"{setting} needs lineages, and no table has any. Give input.taxonomy.")
-    unmet = [name for name in names if not any(_find_taxa(t, [name]).any() for t in tables)]
-    if not unmet:
+    unmatched = [
+        name for name in names if not any(_find_taxa(table, [name]).any() for table in tables)
+    ]
+    if not unmatched:
         return []
-    known = sorted({own for lineage in lineages for own in _names_in(lineage)})
-    near = difflib.get_close_matches(_plain(unmet[0]), known, 1, cutoff=0.75)
-    text = f"No lineage has {examples(unmet)} ({setting})."
+    known = sorted({taxon for lineage in lineages for taxon in _names_in(lineage)})
+    near = difflib.get_close_matches(_plain(unmatched[0]), known, 1, cutoff=0.75)
+    text = f"No lineage has {examples(unmatched)} ({setting})."
     text += f" Did you mean {near[0]!r}?" if near else ""
-    if must_match and unmet == names:
+    if must_match and unmatched == names:
         raise InputError(text)
     return [text]
 
 
 def _warn_of_organelles(tables: list[Table], settings: PrepareSettings) -> list[str]:
     asked_for = {_plain(name) for name in settings.only_taxa}
-    found, n_features, share = list[str](), 0, 0.0
+    found: list[str] = []
+    n_features = 0
+    share = 0.0
     for table in tables:
         totals = np.abs(observed_sums(table.values, axis=1))
         rows = {name: _find_taxa(table, [name]) & (totals > 0) for name in _ORGANELLES}
-        rows = {name: own for name, own in rows.items() if own.any() and name not in asked_for}
+        rows = {
+            name: flags for name, flags in rows.items() if flags.any() and name not in asked_for
+        }
         if rows:
             is_organelle = np.any(list(rows.values()), axis=0)
-            found, n_features = [*found, *rows], n_features + int(is_organelle.sum())
+            found.extend(rows)
+            n_features += int(is_organelle.sum())
             share = max(share, totals[is_organelle].sum() / totals.sum())
     if not (found := sorted(set(found))):
         return []

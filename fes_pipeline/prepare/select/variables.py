@@ -1,4 +1,4 @@
-"""Metadata columns as a table of measurements, so that they become nodes."""
+"""Turn metadata columns into a table of measurements, so that they become nodes."""
 
 from collections.abc import Collection
 from contextlib import suppress
@@ -19,10 +19,13 @@ _MOST_LABELS = 20
 def read_variables(
     metadata: pd.DataFrame | None, names: list[str], samples: list[str], used: Collection[object]
 ) -> tuple[Table, list[str]]:
-    """One with more than two labels has a row for each. With a note for those that have labels.
+    """Return these columns as a table, with notes on how labels became numbers.
 
-    `used` are the columns that are adjusted for."""
-    rows, notes = dict[str, pd.Series](), []
+    A column with more than two labels gets a row for each. `used` are the columns that are adjusted
+    for or compared, which cannot be variables too.
+    """
+    rows: dict[str, pd.Series] = {}
+    notes = []
     for name in names:
         if name in used:
             raise InputError(
@@ -31,14 +34,15 @@ def read_variables(
             )
         numbers, note = _as_numbers(find_column(metadata, name, SETTING).reindex(samples))
         rows |= numbers
-        notes += [note] * bool(note)
+        if note:
+            notes.append(note)
     values = csr_array(np.array(list(rows.values()), float))
-    return Table(
-        values, list(rows), samples, [None] * len(rows), "metadata", SAMPLES_AS_ROWS
-    ), notes
+    table = Table(values, list(rows), samples, [None] * len(rows), "metadata", SAMPLES_AS_ROWS)
+    return table, notes
 
 
 def _as_numbers(cells: pd.Series) -> tuple[dict[str, pd.Series], str]:
+    """Return a column's rows by their names, and a note if it holds labels."""
     labels = as_labels(cells)
     found = sorted(labels.dropna().unique())
     if len(found) < 2:
@@ -59,17 +63,20 @@ def _as_numbers(cells: pd.Series) -> tuple[dict[str, pd.Series], str]:
     if len(found) > _MOST_LABELS:
         raise InputError(
             f"A variable must be a number or have up to {_MOST_LABELS} labels, but {cells.name!r} "
-            "has "
-            f"{len(found):,}, such as {examples(words)} ({SETTING}). Use --group to adjust for it."
+            f"has {len(found):,}, such as {examples(words)} ({SETTING}). Use --group to adjust "
+            "for it."
         )
-    rows = {f"{cells.name}: {k}": (labels == k).astype(float).where(labels.notna()) for k in found}
+    rows = {
+        f"{cells.name}: {label}": (labels == label).astype(float).where(labels.notna())
+        for label in found
+    }
     return rows, f"{cells.name} has a node for each of its {len(found)} labels, against the others"
 
 
 def column_of(node: str, variables: Collection[str]) -> str:
-    """The metadata column behind a row of the variables."""
+    """Name the metadata column behind a row of the variables."""
     return (
         node
         if node in variables
-        else max((k for k in variables if node.startswith(f"{k}: ")), key=len)
+        else max((column for column in variables if node.startswith(f"{column}: ")), key=len)
     )
