@@ -55,7 +55,7 @@ def with_feature(rows, name, ends=("source", "target")):
 
 def test_random_filters_list_and_draw_what_the_files_have(study):
     edges, rng = study.edges, np.random.default_rng(0)
-    # Just above and below an edge's pattern probability, where rounding would tell.
+    # Just above and below an edge's own probability, where rounding would tell.
     limits = np.floor(100 * edges.probability.sort_values().to_numpy()[:10]) + np.arange(10) % 2
     with browse(study.path) as page:
         for limit in limits.clip(max=99).astype(int):
