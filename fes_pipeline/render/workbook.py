@@ -21,8 +21,10 @@ def write_workbook(sections: Sequence[Section], run: StoredRun, file: BinaryIO) 
     """Write a sheet for each table of the run, and one with its settings."""
     import openpyxl  # It is slow to import, and seldom needed.
 
+    # The network comes first, since Excel opens on the first sheet and pandas reads only that.
+    network_first = sorted(sections, key=_has_edges, reverse=True)
     tables = {}
-    for output in list_files(sections, run.summary):
+    for output in list_files(network_first, run.summary):
         make_sheet = output.sheet or output.table
         if make_sheet and (table := make_sheet(run)) is not None:
             tables[output.stem] = table
@@ -31,6 +33,10 @@ def write_workbook(sections: Sequence[Section], run: StoredRun, file: BinaryIO) 
         _write_sheet(book.create_sheet(title), table.iloc[:MOST_ROWS, :_MOST_COLUMNS])
     _write_sheet(book.create_sheet("settings"), _list_settings(run, sections, _note_cuts(tables)))
     book.save(file)
+
+
+def _has_edges(section: Section) -> bool:
+    return any(file.follows_edges for file in section.files)
 
 
 def _note_cuts(tables: dict[str, pd.DataFrame]) -> list[str]:

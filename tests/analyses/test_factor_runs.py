@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from helpers import (
@@ -49,6 +50,9 @@ def test_a_batch_is_a_finding_and_the_advice_can_be_followed(call, tmp_path):
     assert "<b>)" not in (result.path / "report.html").read_text()
     call("plot", "results", "--kind", "factors", "-o", "factors.svg")
     assert "Factor 1" in (tmp_path / "factors.svg").read_text()
+    call("network", "results", "--format", "xlsx")
+    sheets = openpyxl.load_workbook(result.path / "network.xlsx").sheetnames
+    assert (sheets[0], sheets[-3:]) == ("edges", ["factors", "factor_scores", "settings"])
 
     printed = call(*command, "--factors", "auto", "-o", "without").out
     assert "for composition and 1 factor" in printed and "Not adjusted" not in printed

@@ -35,7 +35,9 @@ from fes_pipeline.store.stored_run import (
 )
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:The table has 9 missing values", "ignore:42% of the common features follow 'pH'"
+    "ignore:Depth or composition is likely to be making edges",
+    "ignore:The table has 9 missing values",
+    "ignore:42% of the common features follow 'pH'",
 )
 
 

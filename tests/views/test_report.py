@@ -1,5 +1,7 @@
 """report.html, driven in headless Chromium."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -92,6 +94,14 @@ def test_filters_guilds_and_export(hostile_run):
         members = nodes.id[nodes.guild == 1]
         assert rows.count() == (edges.source.isin(members) & edges.target.isin(members)).sum()
         assert "Modules were found by the Louvain" in page.inner_text("#methods")
+
+
+def test_guilds_stand_by_the_network_and_diagnostics_after_the_findings(hostile_run):
+    headings = re.findall("<h2>([^<]+)</h2>", (hostile_run.path / "report.html").read_text())
+    assert headings == [
+        *("Network", "Guilds", "Edges and strongest pairs", "Topology", "What was run"),
+        *("P-values", "FES against Spearman", "Methods"),
+    ]
 
 
 def test_a_search_finds_all_edges_of_a_taxon_even_those_not_drawn(tmp_path):
