@@ -96,7 +96,12 @@ def test_guilds_cover_more_than_the_graph_and_any_limit_is_stated(table, tmp_pat
     assert "strongest 30 edges" in run(config, overwrite=True).summary["network"]["shortcuts"][0]
 
 
-@pytest.mark.filterwarnings("ignore:The run keeps 15 features of chloroplast")
+@pytest.mark.filterwarnings(
+    "ignore:The run keeps 15 features of chloroplast",
+    "ignore:Depth or composition is likely to be making edges",
+    "ignore:Unlike all other samples",
+    "ignore:Neighbouring samples in the file",
+)
 def test_a_real_graph_keeps_its_shapes(tmp_path):
     run(
         config_for(shared("data/global_gut.biom"), tmp_path, output={"network": True, "windows": 0})
