@@ -8,6 +8,8 @@ input:
   table: otus.biom              # a path
   # What the rows of the table are.
   orientation: auto             # auto, features_as_rows or samples_as_rows
+  # What the table holds. Measurements are used as given. With the network preset, auto decides from the table.
+  kind: auto                    # auto, abundances or measurements
   # What an empty cell means.
   blank: missing                # missing or zero
   # Text in a table to read as a number.

@@ -59,7 +59,8 @@ def _warn_of_design(study: Study, sources: Sources) -> list[str]:
     blocking = sources.blocked.blocking
     first_table = sources.blocked.scanned[0]
     warnings = _warn_of_few_samples(len(study.samples), screen.rules.trend)
-    if not blocking.kinds[0] and not why_not_composition(first_table.values):
+    is_unadjusted = not blocking.kinds[0] and not sources.selection.has_measurements
+    if is_unadjusted and not why_not_composition(first_table.values):
         screened = screen.as_tables(screen.values)
         warnings += warn_of_table_composition(first_table, screened, screen.blocks, screen.rules)
     warnings += warn_of_weak_design(study.covariates, blocking)

@@ -16,6 +16,7 @@ from ..prepare.adjust.normalization import LEVEL
 from ..prepare.steps import explaining_circumstances, prepare
 from ..prepare.study import Study
 from ..readers.inputs import Frames, Inputs, describe_table, read_inputs
+from ..readers.more_tables import ABUNDANCES
 from ..settings.idle import warn_of_idle_settings
 from ..settings.schema import ClusterSettings, Config
 from ..summary import Summary, merge
@@ -124,7 +125,9 @@ def make_plan(
 def plan_from_inputs(
     config: Config, analyses: Sequence[Analysis], reporter: Reporter, inputs: Inputs
 ) -> RunPlan:
+    inputs = _settle_kind(config, inputs)
     described = list(map(describe_table, inputs.tables, inputs.paths))
+    described[0]["kind"] = inputs.first_kind
     for warning in inputs.warnings:
         reporter.warn(warning)
     config = _with_cohorts_as_groups(config, inputs.cohort_column)
@@ -155,6 +158,27 @@ def plan_from_inputs(
     for warning in warnings:
         reporter.warn(warning)
     return replace(plan, planned=planned, warnings=inputs.warnings + warnings)
+
+
+def _settle_kind(config: Config, inputs: Inputs) -> Inputs:
+    """Let `input.kind: auto` decide only with the preset, and note what it decided."""
+    if config.input.kind != "auto":
+        return inputs
+    asks_for_abundances = (
+        config.adjust.composition is True
+        or config.prepare.normalize in ("rarefy", "relative")
+        or config.prepare.rarefy_depth != "auto"
+    )
+    if config.preset != "network" or asks_for_abundances:
+        return replace(inputs, first_kind=ABUNDANCES)
+    note = "the values are taken for abundances (input.kind)"
+    if inputs.first_kind != ABUNDANCES:
+        note = (
+            "the values are taken for measurements, and used as given; if they are reads or "
+            "shares, set input.kind: abundances"
+        )
+    first = replace(inputs.table, notes=(*inputs.table.notes, note))
+    return replace(inputs, tables=[first, *inputs.tables[1:]])
 
 
 def _with_cohorts_as_groups(config: Config, column: str | None) -> Config:

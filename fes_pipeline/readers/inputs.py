@@ -44,6 +44,7 @@ class Inputs:
     categorical: set[str]  # The columns of the metadata that it declares to be labels.
     checksums: dict[str, str]  # By setting, for the files that are not in `tables`.
     kinds: list[str]  # For each of input.more_tables: abundances or measurements.
+    first_kind: str = ABUNDANCES  # The same for the first table. A run's plan may overrule it.
     cohort_column: str | None = None  # After joining files, it names each sample's file.
 
     def describe_samples(self) -> pd.DataFrame | None:
@@ -138,7 +139,15 @@ def read_inputs(
     )
     if is_for_run:
         _require_sample_ids(inputs)
+        inputs = replace(inputs, first_kind=_find_kind(inputs.table, settings))
     return _join_cohorts(inputs) if settings.more_tables else inputs
+
+
+def _find_kind(first: Table, settings: InputSettings) -> str:
+    """Return the first table's kind as it is set, or else by the rule for further tables."""
+    if settings.kind != "auto":
+        return settings.kind
+    return ABUNDANCES if holds_abundances(first) else MEASUREMENTS
 
 
 def _read_later_tables(

@@ -14,7 +14,7 @@ from scipy.sparse import csr_array, hstack
 from ..errors import InputError, examples
 from ..settings.schema import InputSettings
 from ..tables.lineage import share_agreeing
-from ..tables.names import is_numbered_feature
+from ..tables.names import is_feature_id, is_numbered_feature, mostly, names_taxon
 from ..tables.table import FRAME_FORMAT, Table, holds_counts, observed_sums
 from ..text.formatting import count_of, join_names, number_repeats
 from .formats.input_file import InputFile
@@ -25,6 +25,9 @@ ABUNDANCES = "abundances"
 MEASUREMENTS = "measurements"
 _MIN_FEATURES = 20  # Whole numbers in fewer columns may as well be ages and weights.
 _SMALL_COUNT = 100  # Reads always include counts below this, and peak areas do not.
+_SKEWED = 0.75  # The median of abundances is below this share of their mean.
+_HIGHEST_ANSWER = 10  # Whole numbers that never pass this are answers on a scale, and no reads.
+_PROFILERS = ("mothur", "dada2", "bracken", "metaphlan", "humann")  # They write only abundances.
 _COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zip", ".zst")
 
 
@@ -61,11 +64,34 @@ def holds_abundances(table: Table) -> bool:
     totals = observed_sums(table.values, axis=0)
     if np.any(data < 0) or not np.any(data > 0):
         return False
-    if 2 * sum(map(bool, table.taxonomy)) > len(table.features):
+    has_lineages = 2 * sum(map(bool, table.taxonomy)) > len(table.features)
+    if (
+        has_lineages
+        or mostly(_names_organism, table.features)
+        or table.format.startswith(_PROFILERS)
+    ):
         return True
-    is_reads = holds_counts(table.values) and np.nanmin(data) < _SMALL_COUNT
+    is_reads = (
+        holds_counts(table.values)
+        and np.nanmin(data) < _SMALL_COUNT
+        and np.nanmax(data) > _HIGHEST_ANSWER
+    )
     is_whole = np.allclose(totals[totals > 0], totals.max(), rtol=0.01)
-    return len(table.features) >= _MIN_FEATURES and bool(is_reads or is_whole)
+    return len(table.features) >= _MIN_FEATURES and bool(
+        is_reads or is_whole or _holds_most_of_a_whole(data, totals)
+    )
+
+
+def _holds_most_of_a_whole(data: np.ndarray, totals: np.ndarray) -> bool:
+    """Tell shares that lack a part, such as the unassigned reads. A few of them are large."""
+    is_near_whole = any(whole / 2 < totals.max() <= 1.01 * whole for whole in (1, 100))
+    return is_near_whole and bool(np.nanmedian(data) < _SKEWED * np.nanmean(data))
+
+
+def _names_organism(feature: str) -> bool:
+    """Tell whether an id is one such as OTU12, or Latin. `feature12` may be anything."""
+    is_generic = feature.lower().startswith("feature")
+    return names_taxon(feature) or (is_feature_id(feature) and not is_generic)
 
 
 def name_tables(settings: InputSettings, tables: Sequence[Table]) -> list[str]:

@@ -92,6 +92,11 @@ class ReadOptions:
         return "in input.more_tables its orientation" if self.more else "input.orientation"
 
     @property
+    def has_measurements(self) -> bool:
+        """Whether the table is read as measurements, which may lie beyond a limit such as <LOD."""
+        return self.is_second or (self.more is None and self.settings.kind == "measurements")
+
+    @property
     def needs_ids(self) -> bool:
         """Whether another file is to be matched with this table by ids."""
         given = self.settings

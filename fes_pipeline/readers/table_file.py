@@ -46,7 +46,7 @@ def read_table_file(source: InputFile, options: ReadOptions) -> TableFile:
     matrix = orient(matrix, source.name, options)
     if not isinstance(content, TextSheet):
         _recode_missing(matrix, options.settings.recode)
-    if options.is_second:
+    if options.has_measurements:
         _replace_censored(matrix)
     elif "blank" not in options.settings.model_fields_set:
         _fill_blank_shares(matrix)

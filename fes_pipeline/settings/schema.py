@@ -34,6 +34,7 @@ def _setting(default: Any, description: str, takes: str = "") -> Any:
 
 Auto = Literal["auto"]
 Orientation = Literal["auto", "features_as_rows", "samples_as_rows"]
+Kind = Literal["auto", "abundances", "measurements"]
 Rank = Literal[
     "domain", "kingdom", "phylum", "class", "order", "family", "genus", "species", "strain"
 ]
@@ -80,7 +81,7 @@ class MoreTable(SettingsGroup):
     taxonomy: LocalPath | None = None
     label: Text | None = None
     orientation: Orientation = "auto"
-    kind: Literal["auto", "abundances", "measurements"] = "auto"
+    kind: Kind = "auto"
 
     @model_validator(mode="before")
     @classmethod
@@ -94,6 +95,11 @@ class InputSettings(SettingsGroup):
 
     table: LocalPath | None = _setting(None, "The table of features and samples.", "a path")
     orientation: Orientation = _setting("auto", "What the rows of the table are.")
+    kind: Kind = _setting(
+        "auto",
+        "What the table holds. Measurements are used as given. With the network preset, auto "
+        "decides from the table.",
+    )
     blank: Literal["missing", "zero"] = _setting("missing", "What an empty cell means.")
     recode: NumbersByText = _setting(
         {},

@@ -82,7 +82,7 @@ def _as_numbers_by_text(value: Any) -> Any:
         return {} if value is None else value
     # A mapping from another YAML reader has True, False and None where the file had these words.
     spellings = {"True": ("Yes", "True"), "False": ("No", "False"), "None": ("null", "None")}
-    numbers = {}
+    numbers: dict[str, Any] = {}
     for key, number in value.items():
         if number is None and ":" in str(key):
             raise ValueError("`{Never:0}` lacks the space after its colon")

@@ -103,6 +103,7 @@ OTHER_VALUES = {
     "preset": "scan",
     "input.table": "other.tsv",
     "input.orientation": "features_as_rows",
+    "input.kind": "measurements",
     "input.blank": "zero",
     "input.recode": {"0": 1},
     "input.missing": [0],

@@ -48,6 +48,8 @@ def choose_composition(selection: Selection, wanted: bool | str, setting: str) -
     if not wanted:
         return Composition([False] * len(tables), None)
     problem = why_not_composition(tables[0])
+    if selection.has_measurements and wanted is not True:
+        problem = "holds measurements"
     if problem and wanted is True:
         raise InputError(
             f"{setting} needs abundances of many features, but the table {problem}. "
@@ -98,7 +100,8 @@ def _normalize_table(
     method = settings.normalize_second if is_second_table else settings.normalize
     if adjusts_composition and method == "auto":
         return selection, {"method": LEVEL, "rarefy_depth": None}
-    if part and part.kind != ABUNDANCES:
+    is_used_as_given = number == 0 and selection.has_measurements and method in ("auto", "none")
+    if is_used_as_given or (part and part.kind != ABUNDANCES):
         return selection, {"method": "none", "rarefy_depth": None}
 
     table = selection.tables[number]

@@ -37,7 +37,7 @@ class FeatureChoice:
 
     reasons: list[np.ndarray]  # For each feature, why it is not screened, or "".
     taxa: list[list[str]]  # The taxa that the table was summed into, commonest first.
-    is_filtered: list[bool]  # Measurements are neither rare nor abundant, so no filter applies.
+    is_filtered: list[bool]  # No filter applies to further tables of measurements.
 
     @property
     def kept(self) -> list[np.ndarray]:
@@ -63,7 +63,7 @@ def choose_top_features(selection: Selection, settings: PrepareSettings) -> Feat
     rank = settings.collapse
     tables = collapse_tables(selection.tables, rank)
     if selection.parts:
-        is_filtered = [part.kind == ABUNDANCES for part in selection.parts]
+        is_filtered = [part.kind == ABUNDANCES or part.source == 0 for part in selection.parts]
     else:
         is_filtered = [number == 0 for number in range(len(tables))]
     choice = FeatureChoice(

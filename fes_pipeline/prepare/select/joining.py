@@ -21,7 +21,7 @@ class Part:
     """One table of a run: a file, a library of a file, or the variables."""
 
     name: str
-    kind: str  # ABUNDANCES, which the first file always counts as, MEASUREMENTS or VARIABLES.
+    kind: str  # ABUNDANCES, MEASUREMENTS or VARIABLES.
     source: int | None  # Its place among the files.
     notes: list[str] = field(default_factory=list)
     lacking: dict[str, list[str]] = field(default_factory=dict)  # Samples, by reason.
@@ -46,7 +46,7 @@ def list_parts(
 ) -> tuple[list[Table], list[Part], list[str]]:
     """`tables` are the files' chosen taxa. With `may_split`, stacked libraries are taken apart."""
     parts, split, warnings = list[Part](), list[Table](), []
-    names, kinds = name_tables(inputs.settings, tables), [ABUNDANCES, *inputs.kinds]
+    names, kinds = name_tables(inputs.settings, tables), [inputs.first_kind, *inputs.kinds]
     for source, (table, name, kind) in enumerate(zip(tables, names, kinds, strict=True)):
         libraries = find_libraries(table) if kind == ABUNDANCES else {}
         sign = f"{inputs.paths[source]} stacks {join_names([*libraries])}, whose depths vary apart"

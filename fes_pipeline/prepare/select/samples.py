@@ -26,6 +26,7 @@ class Selection:
     groups: pd.Series | None = None  # Each sample's compared group, as a categorical.
     # What each table is, if several form one network. Each of those may lack some samples.
     parts: list[Part] = field(default_factory=list)
+    has_measurements: bool = False  # The first table holds measurements, and no abundances.
     unmatched_table: Table | None = None  # input.second_table, until its samples are matched.
     metadata: pd.DataFrame | None = None  # It keeps the rows of dropped samples.
     merged: Merged | None = None  # How replicates were summed.

@@ -39,6 +39,7 @@ def gather_tables(inputs: Inputs, settings: PrepareSettings, may_split: bool) ->
         tables=tables,
         covariates=Covariates.none(tables[0].samples),
         parts=parts if has_several_tables else [],
+        has_measurements=inputs.first_kind != ABUNDANCES,
         unmatched_table=second_table,
         metadata=metadata,
         excluded_taxa=excluded_taxa,
@@ -155,7 +156,7 @@ def merge_replicates(
 def _merge_tables(merger: Merger, selection: Selection) -> list[Table]:
     """Sum, in each table, the replicates that it has."""
     if not selection.parts:
-        return [merger.merge_table(selection.tables[0])]
+        return [merger.merge_table(selection.tables[0], not selection.has_measurements)]
     return [
         merger.merge_table(
             take_samples(table, np.flatnonzero(~flag_empty_samples(table.values))),

@@ -77,7 +77,10 @@ class RuleApplier:
         self._name = name
         self._options = options
         is_metadata = options.is_second and not any(map(is_feature_id, matrix.rows.ids))
-        matrix.has_variables = matrix.has_variables and not look_like_taxa(matrix.rows.ids)
+        is_declared = options.has_measurements and not options.is_second
+        matrix.has_variables = is_declared or (
+            matrix.has_variables and not look_like_taxa(matrix.rows.ids)
+        )
         self._has_variables = is_metadata or matrix.has_variables
 
     def leave_out_ignored(self) -> None:

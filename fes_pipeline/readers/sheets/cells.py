@@ -47,8 +47,8 @@ class UnreadableCell(Exception):
         )
         if is_censored(text):
             self.problem = (
-                f"{text[:40]!r} is a limit, which only second tables and metadata may hold. "
-                "Write 0 for values below detection."
+                f"{text[:40]!r} is a limit, which only measurements and metadata may hold. "
+                "Set input.kind: measurements, or write 0 for values below detection."
             )
 
 

@@ -69,7 +69,7 @@ def matrix_of_sheet(sheet: Sheet, options: ReadOptions) -> Matrix:
     """Find a sheet's ids, annotation and data, and parse the data."""
     if not sheet.n_rows or not sheet.header:
         raise InputError(f"{sheet.name} is empty.")
-    sheet.may_censor = options.is_second
+    sheet.may_censor = options.has_measurements
     sheet, recoded = recode_sheet(sheet, options.settings.recode)
     if pivoted := read_long_table(sheet, options):
         return replace(pivoted, was_recoded=bool(recoded))

@@ -141,7 +141,7 @@ def _pivot(sheet: Sheet, columns: LongColumns, options: ReadOptions) -> Matrix:
     if n_absent := shape[0] * shape[1] - int(np.sum(~is_repeat)):
         # Abundances often list only what was found. Measurements that are absent were not made.
         lists_only_found = numbers.all() and not (numbers < 0).any()
-        are_abundances = holds_counts(values) or not options.is_second
+        are_abundances = holds_counts(values) or not options.has_measurements
         if (lists_only_found and are_abundances) or options.blank == 0:
             notes.append(f"{n_absent:,} values have no row, and are zero")
         else:
