@@ -16,6 +16,22 @@ class Dropped(TypedDict):
     setting: NotRequired[str]  # The one that dropped these samples. Earlier releases lack it.
 
 
+class FollowedColumn(TypedDict):
+    """A metadata column that the table follows, and that the run does not adjust for."""
+
+    column: str
+    share: float  # Of the common features, which follow it.
+    setting: str  # The one that would adjust for it.
+    neighbours: float  # The correlation of samples that are neighbours in it, if it is a time.
+    is_major: bool
+    flags: str | None  # Those that adjust for it, if a run would accept them.
+    flags_if_replicates: str | None
+    n_lacking: int  # The samples without a value in it.
+    stray_word: str | None  # A cell that keeps it from being read.
+    takes: NotRequired[dict[str, float]]  # The share of each variable that adjusting would take.
+    alike: NotRequired[list[str]]  # Other columns that say the same.
+
+
 class Merged(TypedDict):
     column: str
     n_before: int
@@ -119,7 +135,7 @@ class Summary(TypedDict, total=False):
     lags: Record
     normalization: list[Normalization]
     adjustment: Adjusted
-    unadjusted: list[Record]
+    unadjusted: list[FollowedColumn]
     factors: list[Factor]
     keystones: list[Record]
     comparison: Compared

@@ -1,14 +1,15 @@
 """Find what the table follows that is not adjusted for, and say what to do about it."""
 
 import shlex
-from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple, NotRequired, TypedDict
+from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..errors import examples
 from ..method.adjust.confounding import Following, Probe
+from ..summary import FollowedColumn
 from .column_kinds import Column, ColumnKind, classify
 from .remedies import Setup, describe_taken, find_taken
 
@@ -16,22 +17,6 @@ _LEAST_SHARE = 0.1  # A column is named if this share of the common features fol
 _MAJOR_SHARE = 0.2  # With this share it also gets a warning.
 _MOST_NAMED = 5
 _NEARLY = 0.8  # A simpler column is named first if it explains this much of what the best does.
-
-
-class FollowedColumn(TypedDict):
-    """A metadata column that the table follows: an entry of `unadjusted` in run.json."""
-
-    column: str
-    share: float  # Of the common features, which follow it.
-    setting: str  # The one that would adjust for it.
-    neighbours: float  # The correlation of samples that are neighbours in it, if it is a time.
-    is_major: bool
-    flags: str | None  # Those that adjust for it, if a run would accept them.
-    flags_if_replicates: str | None
-    n_lacking: int  # The samples without a value in it.
-    stray_word: str | None  # A cell that keeps it from being read.
-    takes: NotRequired[dict[str, float]]  # The share of each variable that adjusting would take.
-    alike: NotRequired[list[str]]  # Other columns that say the same.
 
 
 class Advice(NamedTuple):
@@ -185,15 +170,16 @@ def _has_visits(subject: Column, columns: list[Column], probe: Probe) -> bool:
     )
 
 
-def describe_remedy(entry: Mapping[str, Any]) -> str:
-    """Say what to do about a `FollowedColumn`, as a clause."""
+def describe_remedy(entry: FollowedColumn) -> str:
+    """Say what to do about a column, as a clause."""
+    stray_word = (entry["stray_word"] or "")[:40]
     if _is_unreadable_time(entry):
         return (
             f"to add `--time {shlex.quote(entry['column'])}`, first write "
-            f"{entry['stray_word'][:40]!r} as a time that is clear, such as 2024-03-31, or as NA"
+            f"{stray_word!r} as a time that is clear, such as 2024-03-31, or as NA"
         )
-    if entry["stray_word"]:
-        return f"to adjust for it, first write {entry['stray_word'][:40]!r} as a number or NA"
+    if stray_word:
+        return f"to adjust for it, first write {stray_word!r} as a number or NA"
     flags = entry["flags"]
     flags_to_merge = entry["flags_if_replicates"]
     if not flags and not flags_to_merge:
@@ -209,7 +195,7 @@ def describe_remedy(entry: Mapping[str, Any]) -> str:
     return f"{remedy}; for separate visits, `{flags}`{cost}" if flags else remedy
 
 
-def _is_unreadable_time(entry: Mapping[str, Any]) -> bool:
+def _is_unreadable_time(entry: FollowedColumn) -> bool:
     return bool(entry["stray_word"]) and entry.get("setting") == ColumnKind.TIME.value
 
 

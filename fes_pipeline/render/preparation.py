@@ -7,6 +7,7 @@ from ..advice.unadjusted import describe_remedy
 from ..errors import examples
 from ..summary import (
     Adjusted,
+    FollowedColumn,
     Normalization,
     Summary,
     count_removed_factors,
@@ -167,7 +168,7 @@ def describe_blocks(adjustment: Adjusted) -> str:
     return f"{count_of(adjustment['n_blocks'], 'block')} of {span} samples"
 
 
-def _describe_followed(entry: dict[str, Any]) -> str:
+def _describe_followed(entry: FollowedColumn) -> str:
     text = (
         f"{shorten(entry['column'], 40)}, which {entry['share']:.0%} of the common features follow"
     )
