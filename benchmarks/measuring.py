@@ -90,7 +90,7 @@ def measure(command: Sequence[object], n_cores: int | None = None, **environment
     )
     for tick in takewhile(lambda _: process.poll() is None, count()):
         with suppress(psutil.Error):
-            # Forks share most of their pages with the command. Counting their part is slow.
+            # Child processes may share pages with the command. Counting their part is slow.
             if tick % 20 == 0:
                 of_children = sum(p.memory_full_info().pss for p in process.children(True))
             peak = max(peak, process.memory_info().rss + of_children)

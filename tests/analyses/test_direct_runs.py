@@ -6,14 +6,16 @@ import pytest
 from helpers import assert_same_rows, config_for, related_frame, sequenced_frame, write_table
 
 from fes_pipeline import InputError, load, run, screen
-from fes_pipeline.analyses.direct import probability as direct
+from fes_pipeline.analyses.direct import tasks as direct_tasks
 
 
 @pytest.mark.parametrize("keep", ["all", "significant"])
 @pytest.mark.parametrize("n_first", [40, 25])
 @pytest.mark.filterwarnings("ignore:The table has 40 missing values")
 def test_turning_it_on_reuses_the_scan(keep, n_first, tmp_path, small_pieces, monkeypatch):
-    monkeypatch.setattr(direct, "_LEAST_BATCH", 7)
+    # The run judges its features in several batches, and `screen` in one.
+    batches = [range(start, min(start + 7, 40)) for start in range(0, 40, 7)]
+    monkeypatch.setattr(direct_tasks, "batch_features", lambda n_features: batches)
     frame = related_frame(200)
     frame.iloc[::5, 1] = np.nan
     frames = [frame.iloc[:, :n_first], frame.iloc[:, n_first:]][: 1 + (n_first < 40)]
