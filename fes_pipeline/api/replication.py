@@ -11,9 +11,9 @@ from threadpoolctl import threadpool_limits
 
 from ..analyses.comparison.networks import open_groups
 from ..analyses.replication.files import list_rows
-from ..analyses.replication.other_study import OtherStudy
+from ..analyses.replication.stored_study import StoredStudy, explaining_damage
 from ..analyses.replication.testing import Replication, replicate_in
-from ..analyses.replication.words import list_cautions
+from ..analyses.replication.words import list_warnings
 from ..errors import InputError
 from ..readers.formats.by_format import read_sheet
 from ..readers.formats.input_file import open_input_file
@@ -59,41 +59,38 @@ def replicate(run: Given, *others: Given, match: Match = None) -> pd.DataFrame:
     >>> rows[["study", "feature_a", "feature_b", "verdict"]].to_numpy().tolist()
     [['theirs', 'x', 'square', 'replicated']]
     """
-    found = find_replications(run, others, match)
-    for caution in gather_cautions(found):
-        warnings.warn(caution, stacklevel=2)
-    return list_rows(found)
-
-
-def gather_cautions(found: Sequence[Replication]) -> list[str]:
-    """List the warnings of all pairs of studies, each once."""
-    return list(dict.fromkeys(caution for own in found for caution in list_cautions(own)))
+    replications = find_replications(run, others, match)
+    for warning in list_warnings(replications):
+        warnings.warn(warning, stacklevel=2)
+    return list_rows(replications)
 
 
 def find_replications(run: Given, others: Sequence[Given], match: Match) -> list[Replication]:
     """Test the pairs of `run` in each of `others`, or else those of each group in the others."""
     runs = list(map(_open, (run, *others)))
-    if len({own.path.resolve() for own in runs}) < len(runs):
-        raise InputError("The same folder is given twice. A study is no test of itself.")
+    if len({opened.path.resolve() for opened in runs}) < len(runs):
+        raise InputError("The same folder is given twice. Give the run of another study.")
     with using_threads(count_cores()), threadpool_limits(1):
         if not others:
-            return _between_groups(runs[0])
-        first, *rest = map(OtherStudy, _name_runs(runs), runs)
-        return replicate_in(first, rest, [own.name for own in rest], _read_match(match))
+            return _replicate_between_groups(runs[0])
+        first, *rest = map(StoredStudy, _name_runs(runs), runs)
+        return replicate_in(first, rest, [other.name for other in rest], _read_match(match))
 
 
-def _between_groups(run: StoredRun) -> list[Replication]:
-    groups = [OtherStudy(label, own) for label, own in open_groups(run).items()]
+def _replicate_between_groups(run: StoredRun) -> list[Replication]:
+    with explaining_damage(run):
+        groups = [StoredStudy(label, group) for label, group in open_groups(run).items()]
     if not groups:
         raise InputError(
-            f"The run in {run.path} has no network for each group, so give the folder of another "
-            "study too. Or run it with --preset network and --compare."
+            f"The run in {run.path} has no network for each group. Give the folder of another "
+            "study too, or run it with --preset network and --compare."
         )
-    found = []
+    replications = []
     for group in groups:
-        others = [own for own in groups if own is not group]
-        found += replicate_in(group, others, [f"{group.name} in {k.name}" for k in others], None)
-    return found
+        others = [other for other in groups if other is not group]
+        labels = [f"{group.name} in {other.name}" for other in others]
+        replications += replicate_in(group, others, labels, None)
+    return replications
 
 
 def _open(given: Given) -> StoredRun:
@@ -113,6 +110,7 @@ def _name_runs(runs: Sequence[StoredRun]) -> list[str]:
 
 
 def _read_match(match: Match) -> pd.DataFrame | None:
+    """Return the user's list of matching features as text, with its columns numbered."""
     if match is None:
         return None
     if isinstance(match, str | PathLike):
@@ -120,11 +118,9 @@ def _read_match(match: Match) -> pd.DataFrame | None:
         # A heading matches no feature, so the file need not have one.
         columns = zip(sheet.header, sheet.texts(range(len(sheet.header))), strict=True)
         match = pd.DataFrame([[heading, *cells] for heading, cells in columns]).T
-    listed = (
-        pd.DataFrame(list(match.items())) if isinstance(match, Mapping) else pd.DataFrame(match)
-    )
+    listed = pd.DataFrame(list(match.items()) if isinstance(match, Mapping) else match)
     if listed.shape[1] < 2:
         raise InputError(
-            "--match needs two columns: ids of the first study, and those of the other."
+            "--match needs two columns. Put the first study's ids in one, and the other's beside."
         )
     return listed.fillna("").astype(str).set_axis(range(listed.shape[1]), axis=1)

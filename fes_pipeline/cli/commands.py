@@ -170,7 +170,7 @@ def demo(folder: Path, preset: str, overwrite: bool) -> None:
 
 
 def inspect(config: Config, as_json: bool) -> None:
-    inputs = read_inputs(config.input)
+    inputs = read_inputs(config.input, collapse=config.prepare.collapse)
     table = describe_table(inputs.table, config.input.table)
     messages = inputs.warnings
     plan = Summary()
@@ -300,14 +300,14 @@ def replicate(
     path: Path, others: list[Path], folder: Path, match: Path | None, overwrite: bool
 ) -> None:
     from ..analyses.replication.files import NAMES, require_free, write_replication
-    from ..analyses.replication.words import describe_replication
-    from ..api.replication import find_replications, gather_cautions
+    from ..analyses.replication.words import describe_replication, list_warnings
+    from ..api.replication import find_replications
 
     require_free(folder, [path, *others], overwrite)
     with _printing_warnings(), ConsoleReporter().announcing_compilation():
-        found = find_replications(path, others, match)
-        for caution in gather_cautions(found):
-            ConsoleReporter().warn(caution)
-        write_replication(found, folder)
-    lines = [line for replication in found for line in describe_replication(replication)]
+        replications = find_replications(path, others, match)
+        for warning in list_warnings(replications):
+            ConsoleReporter().warn(warning)
+        write_replication(replications, folder)
+    lines = [line for tested in replications for line in describe_replication(tested)]
     print_lines([*lines, ("Files", f"{folder}: {', '.join(NAMES)}")])

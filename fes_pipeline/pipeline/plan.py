@@ -115,7 +115,7 @@ def make_plan(
     config: Config, analyses: Sequence[Analysis], reporter: Reporter, frames: Frames | None = None
 ) -> RunPlan:
     started = time.perf_counter()
-    inputs = read_inputs(config.input, frames)
+    inputs = read_inputs(config.input, frames, collapse=config.prepare.collapse)
     read = time.perf_counter()
     plan = plan_from_inputs(config, analyses, reporter, inputs)
     seconds = {"read": read - started, "prepare": time.perf_counter() - read}

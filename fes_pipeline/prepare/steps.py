@@ -34,6 +34,7 @@ from .design.groups import require_comparable, select_groups
 from .screens import Screen
 from .select import features, selecting
 from .select.collapse import warn_of_other_rank
+from .select.joining import require_one_scale
 from .select.samples import Selection, explain_drops
 from .select.variables import column_of
 from .study import Sources, Study
@@ -49,6 +50,8 @@ def prepare(
     may_split: bool = False,
 ) -> Sources:
     """Prepare a run's study. With `may_split`, a table that stacks libraries counts as several."""
+    for cohorts in inputs.cohort_scales:
+        require_one_scale(cohorts, settings.normalize, bool(adjust.composition))
     variables = inputs.settings.variables
     compared_column = compare.column if compare else None
     selection = None

@@ -1,7 +1,7 @@
 """Read the files that a config names."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,20 +13,20 @@ from ..settings.schema import InputSettings
 from ..tables.lineage import settle_ranks
 from ..tables.matching import match_ids
 from ..tables.table import Table, list_samples, observed_sums
+from ..text.formatting import number_repeats
 from .annotations import MetadataSheet, add_taxonomy
+from .cohorts import NamedTable, group_cohorts
 from .formats.input_file import InputFile, open_input_file
-from .missing_codes import blank_measurements, blank_metadata, warn_of_codes
-from .more_tables import (
-    ABUNDANCES,
-    MEASUREMENTS,
-    have_other_samples,
-    have_same_features,
-    holds_abundances,
+from .joined_tables import (
+    CohortScale,
+    describe_scale,
     join_cohorts,
-    name_tables,
-    read_further,
-    warn_of_copies,
+    label_cohorts,
+    tell_samples_apart,
+    warn_of_renamed,
 )
+from .missing_codes import blank_measurements, blank_metadata, warn_of_codes
+from .more_tables import ABUNDANCES, MEASUREMENTS, holds_abundances, name_tables, read_further
 from .options import ReadOptions
 from .table_file import TableFile, read_table_file
 
@@ -46,6 +46,8 @@ class Inputs:
     kinds: list[str]  # For each of input.more_tables: abundances or measurements.
     first_kind: str = ABUNDANCES  # The same for the first table. A run's plan may overrule it.
     cohort_column: str | None = None  # After joining files, it names each sample's file.
+    cohort_of_sample: dict[str, str] = field(default_factory=dict)  # That column's cells.
+    cohort_scales: list[list[CohortScale]] = field(default_factory=list)  # By joined table.
 
     def describe_samples(self) -> pd.DataFrame | None:
         """Return the metadata, with any further sample metadata that the tables hold."""
@@ -60,6 +62,10 @@ class Inputs:
             ids = described.index.union(in_table.index, sort=False)
             added = in_table.drop(columns=described.columns, errors="ignore")
             described = pd.concat([described.reindex(ids), added.reindex(ids)], axis=1).fillna("")
+        if described is not None and self.cohort_column:  # Some samples are not in the first table.
+            labels = pd.Series(self.cohort_of_sample)
+            described = described.reindex(described.index.union(labels.index, sort=False))
+            described = described.assign(**{self.cohort_column: labels}).fillna("")
         return described
 
     @property
@@ -91,9 +97,15 @@ class _Opener:
 
 
 def read_inputs(
-    settings: InputSettings, frames: Frames | None = None, is_for_run: bool = True
+    settings: InputSettings,
+    frames: Frames | None = None,
+    is_for_run: bool = True,
+    collapse: str | None = None,
 ) -> Inputs:
-    """Read the tables, taxonomy and metadata. `frames` stand in for the files of some settings."""
+    """Read the tables, taxonomy and metadata. `frames` stand in for the files of some settings.
+
+    `collapse` is the rank to which the run sums features. Cohorts need then only share their taxa.
+    """
     if settings.table is None:
         raise InputError("No table is given. Set input.table to the path of your table.")
     _check_settings(settings)
@@ -140,7 +152,7 @@ def read_inputs(
     if is_for_run:
         _require_sample_ids(inputs)
         inputs = replace(inputs, first_kind=_find_kind(inputs.table, settings))
-    return _join_cohorts(inputs) if settings.more_tables else inputs
+    return _join_cohorts(inputs, collapse) if settings.more_tables else inputs
 
 
 def _find_kind(first: Table, settings: InputSettings) -> str:
@@ -184,42 +196,63 @@ def _add_taxonomies(tables: list[Table], settings: InputSettings, opener: _Opene
     return tables
 
 
-def _join_cohorts(inputs: Inputs) -> Inputs:
-    """Join to the first table each further one that has the same features in other samples."""
-    tables = inputs.tables
+def _join_cohorts(inputs: Inputs, collapse: str | None) -> Inputs:
+    """Join the tables that have the same features in other samples."""
     more_tables = inputs.settings.more_tables  # Table number k has the entry k - 1.
-    names = name_tables(inputs.settings, tables)
-    warnings = list(inputs.warnings)
-    cohorts = [0]
-    for number, table in enumerate(tables[1:], 1):
-        if more_tables[number - 1].kind == MEASUREMENTS or not have_same_features(tables[0], table):
-            continue
-        if all(have_other_samples(tables[k], table) for k in cohorts):
-            cohorts.append(number)
-        else:
-            warnings += warn_of_copies(tables[0], table, [names[0], names[number]])
-    if len(cohorts) == 1:
-        return replace(inputs, warnings=warnings)
+    names = name_tables(inputs.settings, inputs.tables)
+    are_measurements = [given.kind == MEASUREMENTS for given in (inputs.settings, *more_tables)]
+    files = list(map(NamedTable, names, inputs.tables, are_measurements))
+    groups, warnings = group_cohorts(files, collapse)
+    if len(groups) == len(files):
+        return replace(inputs, warnings=[*inputs.warnings, *warnings])
 
+    files, old_ids = tell_samples_apart(files, groups)
+    warnings += warn_of_renamed(old_ids)
     metadata = inputs.metadata
-    columns = [] if metadata is None else list(metadata.columns)
-    joined = join_cohorts([tables[k] for k in cohorts], [names[k] for k in cohorts], columns)
-    if metadata is not None and joined.renamed:
-        copies = metadata.reindex(list(joined.renamed.values())).set_axis(list(joined.renamed))
+    if metadata is not None and old_ids:
+        copies = metadata.reindex(list(old_ids.values())).set_axis(list(old_ids))
         metadata = pd.concat([metadata, copies.dropna(how="all")])
-    others = [k for k in range(len(tables)) if k not in cohorts]
-    checksums = {f"more_tables.{k - 1}.table": tables[k].sha256 for k in cohorts[1:]}
+    columns = [] if metadata is None else list(metadata.columns)
+    columns += [name for table in inputs.tables for name in table.sample_data]
+    column = number_repeats([*dict.fromkeys(columns), "table"], "{}_{}")[-1]
+
+    cohorts_by_table = [[files[k] for k in group] for group in groups]
+    labels = label_cohorts(cohorts_by_table)
+    file_kinds = [inputs.first_kind, *inputs.kinds]
+    kinds = [
+        ABUNDANCES if ABUNDANCES in (file_kinds[k] for k in group) else MEASUREMENTS
+        for group in groups
+    ]
+    tables = []
+    scales = []
+    for cohorts, kind in zip(cohorts_by_table, kinds, strict=True):
+        if len(cohorts) == 1:
+            tables.append(cohorts[0].table)
+            continue
+        # The first table's kind is only a guess so far, unless the user has given it.
+        is_measurements = kind == MEASUREMENTS and (bool(tables) or are_measurements[0])
+        tables.append(join_cohorts(cohorts, collapse, column, is_measurements))
+        warnings += tables[-1].warnings
+        if kind == ABUNDANCES:
+            scales.append(list(map(describe_scale, cohorts)))
+    in_first = [labels[sample] for sample in tables[0].samples]
+    tables[0] = replace(tables[0], sample_data=tables[0].sample_data | {column: in_first})
+    checksums = {
+        f"more_tables.{k - 1}.table": inputs.tables[k].sha256 for group in groups for k in group[1:]
+    }
+    remaining = [more_tables[group[0] - 1] for group in groups[1:]]
     return replace(
         inputs,
-        tables=[joined.table, *(tables[k] for k in others)],
+        tables=tables,
         metadata=metadata,
-        warnings=list(dict.fromkeys([*warnings, *joined.table.warnings])),
-        settings=inputs.settings.model_copy(
-            update={"more_tables": [more_tables[k - 1] for k in others]}
-        ),
+        warnings=list(dict.fromkeys([*inputs.warnings, *warnings])),
+        settings=inputs.settings.model_copy(update={"more_tables": remaining}),
         checksums=inputs.checksums | checksums,
-        kinds=[inputs.kinds[k - 1] for k in others],
-        cohort_column=joined.column,
+        kinds=kinds[1:],
+        first_kind=kinds[0],
+        cohort_column=column,
+        cohort_of_sample=labels,
+        cohort_scales=scales,
     )
 
 

@@ -188,6 +188,12 @@ def join_ranks(names: Mapping[str, str]) -> str:
     return "; ".join(f"{_LETTER_OF[rank]}__{name}" for rank, name in names.items())
 
 
+def cut_lineage(lineage: str | None, rank: str) -> str:
+    """Write a lineage down to a rank, without placeholders. It is empty if no name is left."""
+    kept = RANKS[: RANKS.index("kingdom" if rank == "domain" else rank) + 1]
+    return join_ranks({k: name for k, name in named_ranks(lineage).items() if k in kept})
+
+
 def is_lineage(label: str) -> bool:
     """Tell whether an id spells out ranks, with prefixes or without."""
     if "__" in label and rank_of(lineage_parts(label)[0]):

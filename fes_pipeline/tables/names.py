@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence, Set
 
-from .lineage import LINEAGE_COLUMNS, is_lineage, is_rank_name, plain_name
+from .lineage import LINEAGE_COLUMNS, is_lineage, is_rank_name, lineage_parts, plain_name
 
 _SUFFIX = r"s?(ids?|names?|identifier|file)?"
 _FEATURE_HEADING = re.compile(
@@ -68,6 +68,14 @@ def is_feature_id(label: str) -> bool:
 def is_numbered_feature(label: str) -> bool:
     """Tell whether a label is a feature id that names no taxon, such as OTU12."""
     return bool(_FEATURE_ID.fullmatch(label)) and "__" not in label
+
+
+def name_briefly(label: str) -> str:
+    """Shorten a lineage to its end, which is what tells it from others in a message."""
+    if not is_lineage(label):
+        return label
+    *parents, finest = lineage_parts(label)
+    return finest if len(finest) > 24 else "; ".join([*parents[-1:], finest])
 
 
 def series_pattern(label: str) -> str:

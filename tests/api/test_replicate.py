@@ -1,6 +1,8 @@
 """Testing one run's pairs in others."""
 
+import errno
 import shutil
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -11,7 +13,8 @@ from scipy import stats
 
 from fes_pipeline import InputError, load, replicate, run
 from fes_pipeline.analyses.network import formats as graphml
-from fes_pipeline.analyses.replication import other_study as studies
+from fes_pipeline.analyses.replication import files
+from fes_pipeline.analyses.replication import stored_study as studies
 from fes_pipeline.analyses.replication.statistics import judge_windows, pool_studies
 
 # Most studies here number their features, and have no lineages.
@@ -58,12 +61,16 @@ def test_each_kind_of_pair_gets_its_verdict(preset, first, tmp_path):
 def test_the_command_writes_its_files_and_changes_no_study(first, call, tmp_path):
     others = [study(tmp_path / f"other{seed}", cohort(seed, 200)).path for seed in (1, 2)]
     before = {
-        path: path.stat().st_mtime_ns for own in (first.path, *others) for path in own.rglob("*")
+        path: path.stat().st_mtime_ns
+        for folder in (first.path, *others)
+        for path in folder.rglob("*")
     }
     printed = call("replicate", first.path, *others, "-o", "out").out
     assert "39 of 40 features matched" in printed and "Baseline" in printed
     assert before == {
-        path: path.stat().st_mtime_ns for own in (first.path, *others) for path in own.rglob("*")
+        path: path.stat().st_mtime_ns
+        for folder in (first.path, *others)
+        for path in folder.rglob("*")
     }
     rows = pd.read_csv(tmp_path / "out/replication.tsv", sep="\t")
     pd.testing.assert_frame_equal(rows, replicate(first, *others), check_dtype=False)
@@ -86,8 +93,8 @@ def test_the_window_test_is_fishers_and_adds_over_blocks():
     x, y = np.random.default_rng(0).random((2, 120))
     cuts, pair = np.array([[0, 0.3, 0.8, 0.2, 0.5, 1]]), (np.array([0]), np.array([1]))
 
-    def table(own):
-        inside = own & (x < 0.8) & (y >= 0.2)
+    def table(is_in_block):
+        inside = is_in_block & (x < 0.8) & (y >= 0.2)
         return pd.crosstab(x[inside] >= 0.3, y[inside] >= 0.5).to_numpy()
 
     found = judge_windows(np.array([x, y]), *pair, cuts, np.array([0, 120]))
@@ -154,7 +161,7 @@ def test_shared_samples_and_unlike_designs_are_warned_of(first, tmp_path):
     given = {"input": {"metadata": pd.DataFrame({"site": np.arange(150) % 2}, frame.index)}}
     with pytest.warns(UserWarning) as caught:
         replicate(first, study(tmp_path / "part", frame, adjust={"groups": ["site"]}, **given))
-    text = " ".join(str(own.message) for own in caught)
+    text = " ".join(str(warning.message) for warning in caught)
     assert "share 150 sample ids" in text and "Only part was adjusted for site" in text
 
 
@@ -217,3 +224,131 @@ def test_the_graph_has_the_replicated_edges_by_any_name(is_shuffled, call, tmp_p
     for edge in edges.itertuples():
         assert graph.edges[edge.source, edge.target]["spearman"] == pytest.approx(edge.spearman)
         assert graph.nodes[edge.target]["label"] == edge.target_name
+
+
+def renamed(seed, name):
+    """A cohort whose features have the names that `name` gives their numbers."""
+    return cohort(seed, 150).rename(columns=lambda label: name(int(label[4:])))
+
+
+def genus(number):
+    return "Genus" + "".join("abcdefghij"[int(digit)] for digit in str(number)) + "us"
+
+
+@pytest.mark.parametrize("pattern", ["bin.{}", "MAG{:03}"])
+def test_any_equal_ids_are_refused_if_their_lineages_disagree(pattern, tmp_path):
+    runs = []
+    for seed in (0, 1):
+        table = renamed(seed, pattern.format).T
+        table["taxonomy"] = [f"d__Bacteria; g__{genus(k + seed)}" for k in range(len(table))]
+        runs.append(study(tmp_path / str(seed), table))
+    with pytest.raises(InputError, match=f"'{pattern.format(0)}' are other taxa"):
+        replicate(*runs)
+
+
+@pytest.mark.parametrize("is_swapped", [False, True])
+def test_a_list_may_name_taxa_and_its_idle_rows_are_named(is_swapped, call, tmp_path):
+    def lineage(number, suffix=""):
+        return f"d__Bacteria; f__Famaceae; g__{genus(number)}{suffix * (number < 2)}"
+
+    ours = study(tmp_path / "ours", renamed(0, lineage))
+    theirs = study(tmp_path / "theirs", renamed(1, lambda number: lineage(number, "_A_14")))
+    printed = call("replicate", ours.path, theirs.path).out
+    assert "not matched: 'Genusaus', 'Genusbus', 'Genusjus'" in printed
+    rows = [[genus(0), f"{genus(0)}_A_14"], [f"g__{genus(1)}", f"{genus(1)} A 14"], ["Nix", "Nix"]]
+    listed = pd.DataFrame(rows).iloc[:, :: -1 if is_swapped else 1]
+    with pytest.warns(UserWarning, match="1 row of --match paired nothing for theirs: 'Nix'"):
+        found = replicate(ours, theirs, match=listed)
+    assert found.set_index("name_b").verdict["Genusbus"] == "replicated"
+    with pytest.warns(UserWarning, match="No row of --match was used"):
+        replicate(ours, theirs, match={"Nix": "Nix"})
+
+
+def test_reads_that_start_elsewhere_are_refused_with_their_lengths(tmp_path):
+    reads = ["".join(row) for row in np.random.default_rng(0).choice([*"ACGT"], (40, 200))]
+    ours = study(tmp_path / "a", renamed(0, reads.__getitem__))
+    cut = study(tmp_path / "b", renamed(1, lambda number: reads[number][:90]))
+    assert "replicated" in set(replicate(ours, cut).verdict)
+    shifted = study(tmp_path / "c", renamed(1, lambda number: reads[number][20:120]))
+    with pytest.raises(InputError, match="200 and 100 bases"):
+        replicate(ours, shifted)
+
+
+@pytest.mark.filterwarnings("ignore:Only .* was adjusted for")
+@pytest.mark.parametrize("preset", ["network", "scan"])
+def test_copies_of_samples_are_found_under_other_ids(preset, first, call, tmp_path):
+    copies = cohort(0)[:40].drop(columns="OTU_9").add_prefix("new_", axis=0)
+    mixed = pd.concat([cohort(1, 100), copies]).sample(frac=1, random_state=0)
+    other = study(tmp_path / "other", mixed, preset)
+    kept = {sample.removeprefix("new_") for sample in other.summary["samples"]}
+    n_kept = len(kept.intersection(first.summary["samples"]))
+    warned = " ".join(call("replicate", first.path, other.path).err.split())
+    assert f"have {n_kept} samples with nearly the same values" in warned
+    methods = (tmp_path / "replication/methods.txt").read_text()
+    assert "independent samples" not in methods and "they were not independent" in methods
+
+
+def test_copies_are_found_among_a_few_measurements(tmp_path):
+    frame = related_frame(100, 6)
+    mixed = pd.concat([frame[:30], related_frame(100, 6, seed=1)[30:]]).add_prefix("x", axis=0)
+    with pytest.warns(UserWarning, match="have 30 samples with nearly the same values"):
+        replicate(study(tmp_path / "a", frame, "scan"), study(tmp_path / "b", mixed, "scan"))
+
+
+@pytest.fixture(scope="module")
+def second(tmp_path_factory):
+    return study(tmp_path_factory.mktemp("runs") / "second", cohort(1))
+
+
+@pytest.mark.parametrize("step", ["write_graphml", "write_methods"])
+def test_a_stopped_command_runs_again(step, first, second, call, tmp_path, monkeypatch):
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(files, step, stop)
+        call("replicate", first.path, second.path, status=130)
+    assert (tmp_path / "replication/replication.tsv").exists()
+    call("replicate", first.path, second.path)
+    assert {path.name for path in (tmp_path / "replication").iterdir()} == set(files.NAMES)
+    assert "in independent samples" in (tmp_path / "replication/methods.txt").read_text()
+
+
+def test_a_folder_that_cannot_be_written_is_a_clear_error(first, second, call, monkeypatch):
+    Path("notes").touch()
+    command = "replicate", first.path, second.path, "-o"
+    assert "Cannot write to notes/out" in call(*command, "notes/out", status=2).err
+
+    def refuse(*_):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    monkeypatch.setattr(Path, "touch", refuse)  # The modes of a folder would not stop root.
+    assert "Cannot write to out: Read-only" in call(*command, "out", status=2).err
+
+
+@pytest.mark.parametrize("damaged", [0, 1])
+@pytest.mark.parametrize(
+    "name", ["features.parquet", "fes-store/values.parquet", "fes-store/scores.parquet"]
+)
+def test_a_damaged_file_is_a_clear_error(name, damaged, first, second, tmp_path):
+    folders = [first.path, second.path]
+    folders[damaged] = shutil.copytree(folders[damaged], tmp_path / "broken")
+    file = tmp_path / "broken" / name
+    file.write_bytes(file.read_bytes()[:200])
+    with pytest.raises(InputError, match="broken is missing or damaged"):
+        replicate(*folders)
+
+
+@pytest.mark.parametrize("n_groups", [3, 4])
+def test_each_other_group_counts_once_for_an_edge(n_groups, call, tmp_path):
+    frame = cohort(0, 100 * n_groups)
+    site = pd.Series(np.arange(len(frame)) % n_groups, frame.index).map("site{}".format)
+    frame.loc[site == "site1", frame.columns[-n_groups:]] = 0
+    compare = {"column": "site", "permutations": 0}
+    study(tmp_path / "run", frame, input={"metadata": site.to_frame("site")}, compare=compare)
+    printed = call("replicate", "run").out
+    assert f"site0 in site1: {40 - n_groups} of 40 features are common enough" in printed
+    assert "site1 in site0: 40 of 40" in printed
+    edges = pd.read_csv("replication/replicated_edges.tsv", sep="\t").set_index("target")
+    assert edges.n_replicated["OTU_1"] == edges.n_tested.max() == n_groups - 1
+    assert "in the other groups" in Path("replication/methods.txt").read_text()

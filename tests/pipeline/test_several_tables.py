@@ -76,7 +76,7 @@ def test_one_command_links_all_tables_and_a_variable_explains_a_link_away(call, 
     assert {LINKS[0], LINKS[5]} <= edges_of(load("results")) and len(load("results").edges) <= 3
     assert len(result.to_networkx(tables="across").edges) == result.summary["network"]["n_across"]
     markers = result.plot().axes[0].collections[-4:]
-    assert len({own.get_paths()[0].vertices.tobytes() for own in markers}) == 4
+    assert len({marker.get_paths()[0].vertices.tobytes() for marker in markers}) == 4
     call("plot", "results", "OTU_2", "OTU_0 (its)", "-o", "pair.png")
 
 
@@ -212,7 +212,7 @@ def test_stacked_libraries_are_taken_apart_or_warned_of(tmp_path):
         return sequenced_frame(1, 80, 30)
 
     result = stacked(tmp_path / "a", apart, "d__Eukaryota; k__Fungi")
-    assert [(own["name"], own["n_features"]) for own in result.summary["tables"]] == [
+    assert [(part["name"], part["n_features"]) for part in result.summary["tables"]] == [
         ("Bacteria", 40),
         ("Fungi", 30),
     ]

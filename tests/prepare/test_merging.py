@@ -41,8 +41,10 @@ def test_reads_are_summed_and_measurements_averaged(frame, how, metadata, tmp_pa
 def test_a_second_table_may_have_the_replicates_or_the_plots(metadata, tmp_path):
     first, second = linked_frame(0, 60), related_frame(60, 5)
     results = [
-        run_on(tmp_path / str(len(own)), first, metadata, own, prepare={"merge_samples": "plot"})
-        for own in (second, second.groupby(PLOTS).mean())
+        run_on(
+            tmp_path / str(len(table)), first, metadata, table, prepare={"merge_samples": "plot"}
+        )
+        for table in (second, second.groupby(PLOTS).mean())
     ]
     assert_same_rows(*(result.pairs for result in results))
 

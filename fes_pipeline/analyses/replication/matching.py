@@ -1,82 +1,156 @@
-"""Find a study's features in another: by id, as taxa by name and rank, or by the user's list."""
+"""Find a study's features in another: by the user's list, and else as cohorts are joined."""
 
-import re
+from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...errors import InputError, examples
-from ...render.names import taxon_name
-from ...tables.lineage import is_lineage, named_ranks, share_agreeing
-from .other_study import OtherStudy
-
-# Numbered within one study. Bare numbers may also be a reference database's, whose names change.
-_NUMBERED = re.compile(r"(z?otu|asv|esv|denovo|seq|feature|taxon)[ _.-]?\d+", re.IGNORECASE)
-_LEAST_AGREEING, _LEAST_OF_BARE = 0.8, 0.5
-
-
-class Matched(NamedTuple):
-    numbers: np.ndarray  # For each screened feature: its number in the other study, or -1.
-    n_found: int  # With those that the other has, but too rarely to test.
-    warnings: list[str]
+from ...tables.feature_matching import (
+    NO_MATCH,
+    FeatureList,
+    FeatureMatch,
+    IdConflict,
+    add_matches,
+    match_features,
+)
+from ...tables.names import name_briefly
+from .stored_study import StoredStudy
 
 
-def match_features(study: OtherStudy, other: OtherStudy, listed: pd.DataFrame | None) -> Matched:
-    """`listed` has ids of the first study in its first column, and of others in the rest."""
-    ours, theirs = study.features, other.run.features
-    ids = pd.Series(theirs.index, theirs.feature.to_numpy(object))
-    rows, warnings = _look_up(ids, ours.feature), list[str]()
-    if study.run.features is not theirs:
+class ListUse(NamedTuple):
+    """What came of the user's list of features that are the same."""
+
+    n_pairs: int
+    unused: list[str]  # The first study's names in the rows that paired nothing.
+
+
+class StudyMatch(NamedTuple):
+    """Where the screened features of one study are in another."""
+
+    numbers: np.ndarray  # For each: its number there, or NO_MATCH if it cannot be tested there.
+    is_found: np.ndarray  # For each: whether the other study has it, however rarely.
+    tables: list[FeatureMatch]  # How the features of each of the first study's tables were found.
+    ambiguous: list[str]  # The features whose namesakes there may be other organisms.
+    list_use: ListUse | None
+
+
+def match_studies(
+    study: StoredStudy, other: StoredStudy, listed: pd.DataFrame | None
+) -> StudyMatch:
+    """Match two runs' features. `listed` has names of the first, and beside them the others'."""
+    ours = study.run.features
+    is_ambiguous = np.zeros(len(ours), bool)
+    matches = []
+    list_use = None
+    if study.is_group_beside(other):
+        rows = np.arange(len(ours))
+    else:
         _require_same_rank(study, other)
-        rows, warnings = _check_numbered(study, other, rows, listed is not None)
-        taxa = pd.Series(theirs.index, _name_taxa(theirs))
-        rows = _fill(rows, _look_up(taxa, _name_taxa(ours)))
-    if listed is not None:
-        for name in listed.columns[1:]:
-            rows = _fill(_by_list(study, ids, listed.iloc[:, 0], listed[name]), rows)
-    if not (n_found := int(np.count_nonzero(rows >= 0))):
-        raise InputError(
-            f"{study.name} and {other.name} have no feature in common. Their ids start "
-            f"{examples(ours.feature)} and {examples(theirs.feature)}. Run both with --collapse "
-            "genus, or pair the ids in a file for --match."
-        )
-    numbers = np.where(theirs.screened, theirs.screened.cumsum() - 1, -1)
-    return Matched(np.where(rows >= 0, numbers[rows], -1), n_found, warnings)
+        rows = np.full(len(ours), NO_MATCH)
+        if listed is not None:
+            rows, list_use = _match_by_list(study, other, listed)
+        theirs = _list_features(other.run.features)
+        for positions in ours.groupby("table").indices.values():
+            match = match_features(_list_features(ours.iloc[positions]), theirs)
+            if match.conflict and not (list_use and list_use.n_pairs):
+                raise InputError(
+                    f"{describe_conflict(match.conflict, study, other)} Run both with --collapse "
+                    "genus, or pair the ids in a file for --match."
+                )
+            found = np.full(len(ours), NO_MATCH)
+            found[positions] = match.rows
+            rows = add_matches(rows, found)
+            is_ambiguous[positions[list(match.ambiguous)]] = True
+            matches.append(match)
+
+    is_screened = ours.screened.to_numpy()
+    rows = rows[is_screened]
+    is_found = rows != NO_MATCH
+    if not is_found.any():
+        raise InputError(_explain_no_match(study, other))
+    number_of_row = np.full(len(other.run.features), NO_MATCH)
+    screened_rows = np.flatnonzero(other.run.features.screened)
+    number_of_row[screened_rows[other.is_testable]] = np.flatnonzero(other.is_testable)
+    numbers = np.where(is_found, number_of_row[rows], NO_MATCH)
+    ambiguous = study.features.display_name[is_ambiguous[is_screened] & ~is_found].tolist()
+    return StudyMatch(numbers, is_found, matches, ambiguous, list_use)
 
 
-def _look_up(rows: pd.Series, keys: pd.Series | list) -> np.ndarray:
-    """-1 for a key that is absent or empty, or that several have."""
-    own = pd.Index(list(keys), object)
-    rows = rows[~rows.index.duplicated(keep=False) & (rows.index != "")]
-    return np.where(own.duplicated(keep=False), -1, rows.reindex(own).fillna(-1).to_numpy(int))
+def describe_conflict(conflict: IdConflict, study: StoredStudy, other: StoredStudy) -> str:
+    return (
+        f"Ids such as {conflict.example!r} are other taxa in {other.name} than in {study.name}: "
+        f"{conflict.share_agreeing:.0%} of their lineages agree."
+    )
 
 
-def _fill(rows: np.ndarray, more: np.ndarray) -> np.ndarray:
-    """No feature of the other study is taken twice."""
-    return np.where((rows < 0) & ~np.isin(more, rows), more, rows)
+def _list_features(features: pd.DataFrame) -> FeatureList:
+    lineages = [lineage or None for lineage in features.taxonomy.fillna("")]
+    labels = features.get("id_in_table", features.feature)
+    return FeatureList(features.feature.tolist(), lineages, labels.tolist())
 
 
-def _by_list(study: OtherStudy, ids: pd.Series, ours: pd.Series, theirs: pd.Series) -> np.ndarray:
-    found = pd.Series(_look_up(ids, theirs), ours.to_numpy(object))
-    features = study.features
-    return _fill(*(_look_up(found[found >= 0], features[k]) for k in ("feature", "display_name")))
+def _match_by_list(
+    study: StoredStudy, other: StoredStudy, listed: pd.DataFrame
+) -> tuple[np.ndarray, ListUse]:
+    """Pair the features that stand in one row of the list. The first study's should come first."""
+    our_names = _FeatureNames(study)
+    their_names = _FeatureNames(other)
+    pairs = _read_pairs(listed, our_names, their_names)
+    if not any(pairs) and listed.shape[1] == 2:
+        pairs = _read_pairs(listed.iloc[:, ::-1], our_names, their_names)
+    rows = np.full(len(study.run.features), NO_MATCH)
+    distinct = pd.DataFrame(list(set(filter(None, pairs))), columns=["ours", "theirs"], dtype=int)
+    is_clear = ~(distinct.ours.duplicated(keep=False) | distinct.theirs.duplicated(keep=False))
+    rows[distinct.ours[is_clear]] = distinct.theirs[is_clear]
+    unused = []
+    for line, (name, pair) in enumerate(zip(listed.iloc[:, 0], pairs, strict=True)):
+        is_heading = line == 0 and our_names.find(name) is None
+        is_used = pair is not None and rows[pair[0]] != NO_MATCH
+        if name and not is_heading and not is_used:
+            unused.append(name)
+    return rows, ListUse(int(is_clear.sum()), unused)
 
 
-def _name_taxa(features: pd.DataFrame) -> list[str]:
-    """The finest name and its rank, for features that are taxa. Higher ranks differ by database."""
-    keys = []
-    for name, lineage in zip(
-        features.get("id_in_table", features.feature), features.taxonomy.fillna(""), strict=True
-    ):
-        ranks = named_ranks(lineage) if is_lineage(name) else {}
-        spelled = re.sub(r"[\W_]+", " ", taxon_name(ranks).casefold()).strip()
-        keys.append(f"{next(reversed(ranks))}: {spelled}" if ranks else "")
-    return keys
+class _FeatureNames:
+    """Every name by which a user may call the features of a run."""
+
+    def __init__(self, study: StoredStudy) -> None:
+        features = study.run.features
+        taxa = _list_features(features).taxa
+        self._ids = _index_unique(features.feature.tolist(), features.index)
+        shown = study.features.display_name.tolist()
+        self._shown = _index_unique(shown, features.index[features.screened])
+        self._taxa = _index_unique([taxon.name if taxon else "" for taxon in taxa], features.index)
+
+    def find(self, name: str) -> int | None:
+        """Return the row of the one feature with this id, display name or taxon's name."""
+        row = self._ids.get(name, self._shown.get(name))
+        if row is None and (taxon := FeatureList([name], [None]).taxa[0]):
+            return self._taxa.get(taxon.name)
+        return row
 
 
-def _require_same_rank(study: OtherStudy, other: OtherStudy) -> None:
-    ranks = [own.run.summary["settings"]["prepare"].get("collapse") for own in (study, other)]
+def _index_unique(names: list[str], rows: pd.Index) -> dict[str, int]:
+    by_name = pd.Series(rows, names)
+    return dict(by_name[~by_name.index.duplicated(keep=False) & (by_name.index != "")].items())
+
+
+def _read_pairs(
+    listed: pd.DataFrame, ours: _FeatureNames, theirs: _FeatureNames
+) -> list[tuple[int, int] | None]:
+    """Return the two features that each row names, or None if either study lacks its own."""
+    pairs: list[tuple[int, int] | None] = []
+    for name, *other_names in listed.itertuples(index=False):
+        our_row = ours.find(name)
+        their_rows = [row for row in map(theirs.find, other_names) if row is not None]
+        pairs.append((our_row, their_rows[-1]) if our_row is not None and their_rows else None)
+    return pairs
+
+
+def _require_same_rank(study: StoredStudy, other: StoredStudy) -> None:
+    ranks = [one.run.summary["settings"]["prepare"].get("collapse") for one in (study, other)]
     if all(ranks) and ranks[0] != ranks[1]:
         raise InputError(
             f"{study.name} is collapsed by {ranks[0]}, and {other.name} by {ranks[1]}, so taxa of "
@@ -84,37 +158,24 @@ def _require_same_rank(study: OtherStudy, other: OtherStudy) -> None:
         )
 
 
-def _check_numbered(
-    study: OtherStudy, other: OtherStudy, rows: np.ndarray, has_list: bool
-) -> tuple[np.ndarray, list[str]]:
-    """Ids such as ASV1 mean nothing across studies, unless they were numbered together."""
-    ours, warnings = study.features, []
-    for pattern, least in ((_NUMBERED, _LEAST_AGREEING), (re.compile(r"\d+"), _LEAST_OF_BARE)):
-        chosen = (rows >= 0) & np.array([bool(pattern.fullmatch(k)) for k in ours.feature])
-        if not chosen.any():
-            continue
-        lineages = ours.taxonomy[chosen], other.run.features.taxonomy.iloc[rows[chosen]]
-        share, example = (
-            share_agreeing(*(own.fillna("") for own in lineages)),
-            ours.feature[chosen].iloc[0],
+def _explain_no_match(study: StoredStudy, other: StoredStudy) -> str:
+    ours = _list_features(study.features)
+    theirs = _list_features(other.features)
+    remedy = "Pair the features in a file for --match."
+    if ours.read_lengths and theirs.read_lengths:
+        cause = (
+            f"their reads have {median_low(ours.read_lengths)} and "
+            f"{median_low(theirs.read_lengths)} bases, and none start alike"
         )
-        if share is None and pattern is _NUMBERED:
-            warnings.append(
-                f"Features were matched by ids such as {example!r}, and no lineages confirm that "
-                "those "
-                f"mean the same in {other.name}. Check that both tables were numbered together."
-            )
-        elif share is not None and share < least:
-            text = (
-                f"Ids such as {example!r} are other taxa in {other.name} than in {study.name}: "
-                f"only {share:.0%} of their lineages agree."
-            )
-            if not has_list:
-                raise InputError(
-                    f"{text} Run both with --collapse genus, or pair the ids in a file for --match."
-                )
-            rows, warnings = (
-                np.where(chosen, -1, rows),
-                [*warnings, f"{text} Only the list pairs them."],
-            )
-    return rows, warnings
+        remedy = (
+            "Trim both to start at the same base, or run both with --taxonomy and --collapse genus."
+        )
+    else:
+        cause = (
+            f"their ids are such as {examples(map(name_briefly, ours.ids), 2)} and "
+            f"{examples(map(name_briefly, theirs.ids), 2)}"
+        )
+    is_collapsed = all(k.run.summary["settings"]["prepare"].get("collapse") for k in (study, other))
+    if any(ours.lineages) and any(theirs.lineages) and not is_collapsed:
+        remedy = "Run both with --collapse genus, or pair the ids in a file for --match."
+    return f"{study.name} and {other.name} have no feature in common: {cause}. {remedy}"

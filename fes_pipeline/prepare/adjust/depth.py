@@ -28,14 +28,19 @@ class EvenTable(NamedTuple):
     warnings: list[str]
 
 
+def are_uneven(totals: np.ndarray) -> bool:
+    """Tell whether the samples' depths differ enough to be evened out."""
+    positive = totals[totals > 0]
+    return bool(positive.size and positive.max() > _UNEVEN * positive.min())
+
+
 def normalize(
     table: Table, method: str, depth: int | str, seed: int, setting: str, adjusts_composition: bool
 ) -> EvenTable:
     """Normalise by each sample's total over all features. `setting` is the one that chose how."""
     totals = observed_sums(table.values, axis=0)
     positive = totals[totals > 0]
-    is_counts = holds_counts(table.values)
-    is_uneven = is_counts and positive.size > 0 and positive.max() > _UNEVEN * positive.min()
+    is_uneven = holds_counts(table.values) and are_uneven(totals)
     if method == "auto":
         method = "rarefy" if is_uneven else "none"
     warnings = []

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, examples
-from ...tables.lineage import RANKS, join_ranks, named_ranks, rank_by_ending
+from ...tables.lineage import RANKS, cut_lineage, named_ranks, rank_by_ending
 from ...tables.table import Table, observed_sums, sum_rows
 
 UNASSIGNED = "Unassigned"
@@ -18,7 +18,7 @@ _BINOMIAL = re.compile(r"(?!Candidatus)[A-Z][a-z]+[ _](?!group|clade)[a-z]{3,}")
 def collapse_tables(
     tables: list[Table], rank: str | None, chosen: Sequence[bool] | None = None
 ) -> list[Table]:
-    """A table without that rank, such as one of metabolites, stays as it is."""
+    """Collapse the `chosen` tables, by default all. One without that rank stays as it is."""
     if not rank:
         return tables
     _require_rank(tables, rank)
@@ -35,9 +35,8 @@ def _can_collapse(table: Table, rank: str) -> bool:
 def _require_rank(tables: list[Table], rank: str) -> None:
     if any(_can_collapse(table, rank) for table in tables):
         return
-    named = {
-        known for table in tables for line in set(table.taxonomy) for known in named_ranks(line)
-    }
+    lineages = {lineage for table in tables for lineage in table.taxonomy}
+    named = {known for lineage in lineages for known in named_ranks(lineage)}
     if not named:
         raise InputError(
             "prepare.collapse needs lineages, and the table has none. Give them as input.taxonomy."
@@ -49,31 +48,35 @@ def _require_rank(tables: list[Table], rank: str) -> None:
 
 
 def _collapse(table: Table, rank: str) -> Table:
-    """A taxon's id is its lineage, which ends early for those that are unassigned at the rank."""
-    kept = RANKS[: RANKS.index(_as_rank(rank)) + 1]
-    taxon_of = {
-        lineage: join_ranks({k: name for k, name in named_ranks(lineage).items() if k in kept})
-        for lineage in set(table.taxonomy)
-    }
-    rows, taxa = pd.factorize(np.array([taxon_of[line] for line in table.taxonomy], object))
+    """Sum a table's features by taxon.
+
+    A taxon's id is its lineage. That ends early for the features that have no name at the rank.
+    """
+    taxon_of = {lineage: cut_lineage(lineage, rank) for lineage in set(table.taxonomy)}
+    rows, taxa = pd.factorize(np.array([taxon_of[lineage] for lineage in table.taxonomy], object))
     values = sum_rows(table.values, rows)
     features = [taxon or UNASSIGNED for taxon in taxa]
-    return replace(table, values=values, features=features, taxonomy=[t or None for t in taxa])
+    taxonomy = [taxon or None for taxon in taxa]
+    return replace(table, values=values, features=features, taxonomy=taxonomy)
 
 
 def _as_rank(rank: str) -> str:
+    """Return the rank as lineages have it, where a domain counts as a kingdom."""
     return "kingdom" if rank == "domain" else rank
 
 
 def list_taxa(table: Table, rank: str) -> list[str]:
-    """The names at the rank in a collapsed table, the most abundant first."""
+    """List the names at the rank in a collapsed table, the most abundant first."""
     by_total = np.argsort(-observed_sums(table.values, axis=1), kind="stable")
     names = (named_ranks(table.taxonomy[row]).get(_as_rank(rank)) for row in by_total)
     return list(filter(None, names))
 
 
 def warn_of_other_rank(names: list[str], rank: str) -> list[str]:
-    """Some classifiers fill a gap with the parent's name, so a few such names are usual."""
+    """Warn if most names seem to be of another rank.
+
+    A few are usual, since some classifiers fill a gap with the parent's name.
+    """
     rank_of = {name: rank_by_ending(name) for name in names}
     if rank not in ("species", "strain"):
         rank_of |= {name: "species" for name in names if _BINOMIAL.fullmatch(name)}

@@ -1,4 +1,4 @@
-"""The tables of a network that has several: what each is, and what to say of it."""
+"""Describe the tables of a network that has several, and check that they belong together."""
 
 from dataclasses import dataclass, field
 
@@ -6,14 +6,22 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, examples
+from ...method.adjust.composition import FEWEST_FEATURES
 from ...readers.inputs import Inputs
+from ...readers.joined_tables import COUNTS, FRACTIONS, SIGNED, CohortScale
 from ...readers.more_tables import ABUNDANCES, name_tables
 from ...summary import TablePart
 from ...tables.table import Table, list_samples, take_features
 from ...text.formatting import join_names, number_repeats
+from ..adjust.depth import are_uneven
 from .libraries import find_libraries
 
 VARIABLES = "variables"
+_SCALES = {
+    COUNTS: "read counts",
+    FRACTIONS: "shares or other fractional values",
+    SIGNED: "log ratios or other values that can be negative",
+}
 
 
 @dataclass
@@ -22,13 +30,17 @@ class Part:
 
     name: str
     kind: str  # ABUNDANCES, MEASUREMENTS or VARIABLES.
-    source: int | None  # Its place among the files.
+    source: int | None  # The number of its file, from 0. The variables have none.
     notes: list[str] = field(default_factory=list)
-    lacking: dict[str, list[str]] = field(default_factory=dict)  # Samples, by reason.
+    lacking: dict[str, list[str]] = field(default_factory=dict)  # Absent samples, by reason.
 
     def describe(self, samples: list[str], n_screened: int) -> TablePart:
+        """Return this table's entry in run.json, for a run that kept these samples."""
         kept = set(samples)
-        lacking = ((why, [k for k in ids if k in kept]) for why, ids in self.lacking.items())
+        lacking = {
+            reason: [sample for sample in ids if sample in kept]
+            for reason, ids in self.lacking.items()
+        }
         return {
             "name": self.name,
             "kind": self.kind,
@@ -36,7 +48,9 @@ class Part:
             "n_features": n_screened,
             "notes": self.notes,
             "missing": [
-                {"reason": why, "count": len(ids), "ids": ids} for why, ids in lacking if ids
+                {"reason": reason, "count": len(ids), "ids": ids}
+                for reason, ids in lacking.items()
+                if ids
             ],
         }
 
@@ -44,21 +58,30 @@ class Part:
 def list_parts(
     inputs: Inputs, tables: list[Table], may_split: bool
 ) -> tuple[list[Table], list[Part], list[str]]:
-    """`tables` are the files' chosen taxa. With `may_split`, stacked libraries are taken apart."""
-    parts, split, warnings = list[Part](), list[Table](), []
-    names, kinds = name_tables(inputs.settings, tables), [inputs.first_kind, *inputs.kinds]
+    """Return the run's tables, what each is, and warnings. `tables` has one for each file.
+
+    With `may_split`, a file that stacks libraries, such as 16S and ITS, gives a table for each.
+    """
+    split: list[Table] = []
+    parts: list[Part] = []
+    warnings = []
+    names = name_tables(inputs.settings, tables)
+    kinds = [inputs.first_kind, *inputs.kinds]
     for source, (table, name, kind) in enumerate(zip(tables, names, kinds, strict=True)):
         libraries = find_libraries(table) if kind == ABUNDANCES else {}
-        sign = f"{inputs.paths[source]} stacks {join_names([*libraries])}, whose depths vary apart"
+        stacked = (
+            f"{inputs.paths[source]} stacks {join_names([*libraries])}, whose depths vary apart"
+        )
         if libraries and may_split:
             split += [take_features(table, rows) for rows in libraries.values()]
-            own = [Part(f"{name} {k}" if tables[1:] else k, kind, source) for k in libraries]
-            own[0].notes.append(f"{sign}, so each is a table of its own")
-            parts += own
+            prefix = f"{name} " if len(tables) > 1 else ""
+            library_parts = [Part(prefix + library, kind, source) for library in libraries]
+            library_parts[0].notes.append(f"{stacked}, so each is a table of its own")
+            parts += library_parts
             continue
         if libraries:
             warnings.append(
-                f"{sign}, so features of one kingdom will look linked. Use --preset network in "
+                f"{stacked}, so features of one kingdom will look linked. Use --preset network in "
                 "another folder, which takes them apart, or give each as a table of its own."
             )
         split.append(table)
@@ -68,17 +91,50 @@ def list_parts(
 
 
 def _require_shared_samples(inputs: Inputs) -> None:
-    for place, table in enumerate(inputs.tables[1:], 1):
-        if set(table.samples).isdisjoint(list_samples(inputs.tables[:place])):
+    """Refuse a table that is no cohort of another, and shares no sample with an earlier one."""
+    for number, table in enumerate(inputs.tables[1:], 1):
+        if set(table.samples).isdisjoint(list_samples(inputs.tables[:number])):
             raise InputError(
-                f"{inputs.paths[place]} shares no sample id with {inputs.paths[0]}. It has "
-                f"{examples(table.samples)}, against {examples(inputs.table.samples)}. Make the "
-                "ids agree, or give --metadata with a column of each table's ids."
+                f"{inputs.paths[number]} shares no sample id with {inputs.paths[0]} "
+                f"({examples(table.samples, 2)} against {examples(inputs.table.samples, 2)}), and "
+                "too few features to be another cohort. Make the ids agree, or give --metadata "
+                "with a column of each table's sample ids."
             )
 
 
+def require_one_scale(cohorts: list[CohortScale], normalize: str, wants_composition: bool) -> None:
+    """Refuse cohorts of which one, by being joined, would lose the preparation that it needs.
+
+    Samples are only compared within their cohort, so different scales do no other harm.
+    """
+    scales = {cohort.scale for cohort in cohorts}
+    is_composition_off = SIGNED in scales
+    for cohort in cohorts:
+        if len(scales) == 1 or not cohort.is_abundances:
+            continue
+        needs_composition = wants_composition and cohort.n_features >= FEWEST_FEATURES
+        needs_rarefying = (
+            not needs_composition
+            and normalize == "auto"
+            and cohort.scale == COUNTS
+            and are_uneven(cohort.depths)
+        )
+        if not (needs_rarefying or (needs_composition and is_composition_off)):
+            continue
+        odd_scale = SIGNED if SIGNED in scales else FRACTIONS
+        other = next(other for other in cohorts if other.scale == odd_scale)
+        remedy = "or run each alone and compare them with `fes replicate`"
+        if odd_scale == FRACTIONS:
+            remedy = "or add `--set prepare.normalize=relative` to turn both into shares"
+        raise InputError(
+            f"{cohort.name} holds {_SCALES[cohort.scale]} and {other.name} holds "
+            f"{_SCALES[odd_scale]}, so as one table they cannot be corrected for sequencing "
+            f"depth. Give all cohorts on one scale, {remedy}."
+        )
+
+
 def tell_apart(features: pd.DataFrame, parts: list[Part]) -> pd.DataFrame:
-    """An id that an earlier table has too gets its own table's name, so that pairs are unique."""
+    """Make the features' ids unique. One that an earlier table has too gets its table's name."""
     names = np.array([part.name for part in parts], object)[features.table - 1]
     ids = features.feature.mask(
         features.feature.duplicated(), features.feature + " (" + names + ")"
@@ -90,17 +146,20 @@ def tell_apart(features: pd.DataFrame, parts: list[Part]) -> pd.DataFrame:
 def warn_of_idle_parts(
     features: pd.DataFrame, parts: list[Part], is_varied: np.ndarray
 ) -> list[str]:
-    """`is_varied` is by screened feature: whether adjusting has left anything of it."""
-    why = features.reason.copy()
-    why[features.index[features.screened][~is_varied]] = "it does not vary within the groups"
+    """Warn of each variable, and each whole table, that cannot be tested.
+
+    `is_varied` says of each screened feature whether it still varies after adjustment.
+    """
+    reasons = features.reason.copy()
+    reasons[features.index[features.screened][~is_varied]] = "it does not vary within the groups"
     warnings = []
     for number, part in enumerate(parts, 1):
-        own = why[features.table == number]
+        part_reasons = reasons[features.table == number]
         if part.kind == VARIABLES:
             warnings += [
                 f"The variable {features.id_in_table[row]!r} cannot be tested: {reason}."
-                for row, reason in own.dropna().items()
+                for row, reason in part_reasons.dropna().items()
             ]
-        elif own.notna().all():
-            warnings.append(f"No feature of {part.name} can be tested: {own.mode()[0]}.")
+        elif part_reasons.notna().all():
+            warnings.append(f"No feature of {part.name} can be tested: {part_reasons.mode()[0]}.")
     return warnings
