@@ -200,7 +200,8 @@ def _join_cohorts(inputs: Inputs, collapse: str | None) -> Inputs:
     """Join the tables that have the same features in other samples."""
     more_tables = inputs.settings.more_tables  # Table number k has the entry k - 1.
     names = name_tables(inputs.settings, inputs.tables)
-    are_measurements = [given.kind == MEASUREMENTS for given in (inputs.settings, *more_tables)]
+    given_kinds = [inputs.settings.kind, *(more.kind for more in more_tables)]
+    are_measurements = [kind == MEASUREMENTS for kind in given_kinds]
     files = list(map(NamedTable, names, inputs.tables, are_measurements))
     groups, warnings = group_cohorts(files, collapse)
     if len(groups) == len(files):

@@ -126,7 +126,8 @@ def match_features(
     n_by_name = int(np.count_nonzero(rows != NO_MATCH) - n_before)
 
     is_free = ~np.isin(np.arange(len(theirs.ids)), rows)
-    free_keys = {_loosest_key(theirs, their_starts, row) for row in np.flatnonzero(is_free)}
+    free_rows = np.flatnonzero(is_free).tolist()
+    free_keys = {_loosest_key(theirs, their_starts, row) for row in free_rows}
     free_keys.discard(None)
     unmatched = np.flatnonzero(rows == NO_MATCH).tolist()
     ambiguous = [row for row in unmatched if _loosest_key(ours, our_starts, row) in free_keys]
