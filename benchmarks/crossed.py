@@ -24,15 +24,36 @@ from fes_pipeline import run
 
 OPTIONS = (
     *("groups", "gradients", "subjects", "time", "comparisons", "variables", "tables"),
-    *("missing", "factors", "lags"),
+    *("missing", "factors", "lags", "seasons", "plain frames"),
 )
 ALPHA, N_SAMPLES, N_TAXA, N_COMPOUNDS, N_VISITS = 0.05, 144, 50, 24, 6
 _SURE = 0.01  # The chance that a sound release fails, over all the checks of one kind.
 
 
+def seasonal_effects(rng: Generator, days: np.ndarray, n_features: int) -> np.ndarray:
+    """Give each feature a yearly peak, from a bloom of a month to a slow wave."""
+    from_peak = (days[:, None] - rng.uniform(0, 365, n_features) + 182.6) % 365.25 - 182.6
+    widths = rng.choice([12, 30, 80], n_features)
+    return 3 * np.exp(-0.5 * (from_peak / widths) ** 2)
+
+
+def as_measurements(latent: np.ndarray, samples: pd.Index) -> pd.DataFrame:
+    """Make a plain frame of signed values, skewed values, answers from 0 to 4, and yes or no."""
+    scales = (
+        lambda values: values,
+        lambda values: 100 * np.exp(values),
+        lambda values: np.digitize(values, np.quantile(values, [0.3, 0.55, 0.75, 0.9])),
+        lambda values: (values > np.median(values)).astype(int),
+    )
+    columns = {f"measure_{k}": scales[k % len(scales)](row) for k, row in enumerate(latent.T)}
+    return pd.DataFrame(columns, samples)
+
+
 def simulate(rng: Generator, options: Collection[str]) -> dict:
     """The settings of a run, with its tables."""
-    options = {*options, *["time"] * ("lags" in options)}
+    options = set(options)
+    if options & {"lags", "seasons"}:
+        options.add("time")
     subject, visit = np.divmod(np.arange(N_SAMPLES), N_VISITS)
     columns = {
         "site": subject % 3,
@@ -57,9 +78,17 @@ def simulate(rng: Generator, options: Collection[str]) -> dict:
     }
     for name in sorted(causes.keys() & options):
         logs += causes[name] @ rng.normal(size=(causes[name].shape[1], logs.shape[1]))
+    if "seasons" in options:
+        # One series has a sample each month. Subjects enter in turn, and come every five months.
+        months = 5 * visit + subject % 12 if "subjects" in options else columns["day"]
+        days = np.rint(30.44 * months) + rng.integers(0, 7, N_SAMPLES)
+        columns["day"] = (pd.Timestamp(2005, 1, 10) + pd.to_timedelta(days, "D")).astype(str)
+        logs += seasonal_effects(rng, days, logs.shape[1])
     levels = rng.normal(0, 1.2, N_TAXA)
     taxa = sequence(rng, levels + logs[:, :N_TAXA], lognormal_depths(rng, N_SAMPLES, 0.5))
     given = {"table": taxa, "metadata": pd.DataFrame(columns, taxa.index)}
+    if "plain frames" in options:
+        given["table"] = as_measurements(logs[:, :N_TAXA], taxa.index)
     if options & {"tables", "missing"}:
         compounds = pd.DataFrame(np.exp(logs[:, N_TAXA:]), taxa.index).add_prefix("compound_")
         is_lost = rng.random(N_SAMPLES) < np.where(columns["side"] == "a", 0.5, 0.1)

@@ -60,6 +60,7 @@ class Adjusted(TypedDict, total=False):
     largest_block: int
     alone: list[str]  # The samples that are alone in their block.
     has_series: bool
+    n_harmonics: int  # Of the yearly cycle, if one was taken out.
     idle: list[str]  # What was to be adjusted for, but could not be.
     scores: Any  # The fields of a `ScoreLayout`. A group without adjusted scores has None.
 

@@ -141,7 +141,7 @@ def find_taken(variables: pd.DataFrame, covariates: Covariates) -> dict[str, flo
 def _sum_residuals(scores: np.ndarray, design: Design) -> np.ndarray:
     """Return each row's sum of squared residuals, after regression on the design."""
     squares = np.zeros(len(scores))
-    for members in (np.flatnonzero(design.cohorts == k) for k in np.unique(design.cohorts)):
+    for members in design.list_cohorts():
         strata = Blocks.of_numbers(renumber(design.strata[members]))
         members = members[strata.order]
         left = Regression.on(design.terms(members), strata.bounds).residuals(scores[:, members])

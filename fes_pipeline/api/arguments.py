@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..advice.review import warn_of_weak_design
 from ..errors import InputError, examples
 from ..prepare.design.covariates import Covariates
-from ..prepare.design.times import as_times, in_days
+from ..prepare.design.times import Times, in_days, require_times
 from ..prepare.steps import PreparedArrays
 from ..settings.schema import ScanSettings
 from ..settings.validation import validate
@@ -102,7 +102,8 @@ def match_covariates(
     if subject is not None:
         covariates = covariates.with_subject(_as_column(subject, "subject", index, n_samples))
     if time is not None:
-        covariates = covariates.with_time(_as_times(_as_column(time, "time", index, n_samples)))
+        times = _as_times(_as_column(time, "time", index, n_samples))
+        covariates = covariates.with_time(times.values, times.are_dates)
     lacking = covariates.lacking()
     if lacking.any():
         if lacking.all():
@@ -126,13 +127,13 @@ def _as_column(given: Any, name: str, index: pd.Index | None, n_samples: int) ->
     return rows.iloc[:, 0].rename(name)
 
 
-def _as_times(column: pd.Series) -> pd.Series:
+def _as_times(column: pd.Series) -> Times:
     """Convert dates and durations to days, and read anything else as a run reads its times."""
     if column.dtype.kind == "M":
-        return in_days(column)
+        return Times(in_days(column), "days", are_dates=True)
     if column.dtype.kind == "m":
-        return column / pd.Timedelta(days=1)
-    return as_times(column.astype(object).map(str, na_action="ignore"))
+        return Times(column / pd.Timedelta(days=1), "days")
+    return require_times(column.astype(object).map(str, na_action="ignore"))
 
 
 def _as_rows(given: Any, name: str, index: pd.Index | None, n_samples: int) -> pd.DataFrame:

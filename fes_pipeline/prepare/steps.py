@@ -18,6 +18,7 @@ from scipy.sparse import csr_array
 
 from ..errors import InputError, examples
 from ..method.adjust.design import make_blocks
+from ..method.adjust.seasons import count_harmonics
 from ..method.families import ONE_FAMILY, Families
 from ..method.scan.partition import fit_depth
 from ..method.scan.rules import Rules, require_enough_samples, resolve_rules
@@ -26,7 +27,7 @@ from ..settings.schema import AdjustSettings, CompareSettings, PrepareSettings, 
 from ..summary import Dropped, TimeSpan
 from ..tables.table import FRAME_FORMAT, SAMPLES_AS_ROWS, Table
 from ..text.formatting import count_of
-from .adjust.blocking import Blocking, Recipe, list_idle, require_dof, stack_rows
+from .adjust.blocking import Blocked, Blocking, Recipe, list_idle, require_dof, stack_rows
 from .adjust.factoring import Factoring, plan_factoring
 from .adjust.normalization import choose_composition, normalize_tables
 from .design.covariates import Covariates, describe_times
@@ -94,6 +95,7 @@ def prepare(
         )
 
         kept = choice.kept
+        selection, blocked = _add_yearly_cycle(selection, blocked, kept)
         sizes = list(map(len, kept))
         n_second = sizes[1] if inputs.settings.second_table else None
         tested = stack_rows(blocked.tested, kept)
@@ -205,6 +207,7 @@ def prepare_arrays(
     recipe = Recipe(selection.tables, normalised, settings, scan, direct)
     blocked = recipe.block(selection.covariates.design())
     kept = list(map(np.arange, sizes))
+    selection, blocked = _add_yearly_cycle(selection, blocked, kept)
     screen, _ = blocked.screen_unfiltered(kept, rules)
     tested = stack_rows(blocked.tested, kept)
     screen, _ = _treat_factors(screen, tested, sizes, False, adjust, direct)
@@ -239,6 +242,22 @@ def _suggest_orientation(table: Table) -> str:
     if len(table.features) > len(table.samples):
         return "If features and samples are swapped, set input.orientation."
     return ""
+
+
+def _add_yearly_cycle(
+    selection: Selection, blocked: Blocked, kept: list[np.ndarray]
+) -> tuple[Selection, Blocked]:
+    """Add the yearly cycle to the design, if the dates span two years or more."""
+    design = blocked.blocking.design
+    if not (selection.covariates.spans_years() and design.has_series()):
+        return selection, blocked
+    # A bloom of many taxa is part of the composition, and adjusting for that would hide it.
+    scores = blocked.blocking.score(blocked.whole, kept, keeps_composition=True)
+    assert scores and design.times is not None
+    n_harmonics = count_harmonics(scores.with_nan(), design.times, design.list_cohorts())
+    covariates = replace(selection.covariates, n_harmonics=n_harmonics)
+    blocking = replace(blocked.blocking, design=covariates.design())
+    return replace(selection, covariates=covariates), blocked._replace(blocking=blocking)
 
 
 def _treat_factors(

@@ -93,6 +93,8 @@ class Study:
         }
         if self.has_series:
             described["has_series"] = True
+        if self.covariates.n_harmonics:
+            described["n_harmonics"] = self.covariates.n_harmonics
         if self.idle:
             described["idle"] = self.idle
         if self.screen.scores:

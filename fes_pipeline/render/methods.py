@@ -128,6 +128,8 @@ def _describe_scores(summary: Summary) -> list[str]:
             sentences.append("Measurements were scored by their ranks.")
     if is_adjusted(summary):
         sentences.append(f"The scores were adjusted for {list_adjustments(summary)} by regression.")
+    if n_harmonics := summary["adjustment"].get("n_harmonics"):
+        sentences.append(f"The yearly cycle had up to {count_of(n_harmonics, 'harmonic')}.")
     if has_series(summary):
         sentences.append(
             "To allow for serial dependence, each feature's scores were replaced by their one-step "

@@ -125,6 +125,8 @@ def list_adjustments(summary: Summary) -> str:
     if any(summary["adjustment"]["composition"]) and "composition" not in without_effect:
         names.append(_name_composition(summary))
     names += keep_effective([*adjust["gradients"], adjust.get("time")])
+    if "n_harmonics" in summary["adjustment"]:
+        names.append("the yearly cycle of seasons")
     if n_removed := count_removed_factors(summary):
         names.append(count_of(n_removed, "factor"))
     return join_names(names)

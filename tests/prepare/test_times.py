@@ -5,11 +5,12 @@ import pandas as pd
 import pytest
 
 from fes_pipeline import InputError
-from fes_pipeline.prepare.design.times import as_times
+from fes_pipeline.prepare.design.times import require_times
 
 
 def read(*cells):
-    return as_times(pd.Series(cells, [f"s{k}" for k in range(len(cells))], name="when"))
+    column = pd.Series(cells, [f"s{k}" for k in range(len(cells))], name="when")
+    return require_times(column).values
 
 
 @pytest.mark.parametrize(
@@ -35,6 +36,11 @@ def read(*cells):
         ("Day-7", "Day-5", "Day7"),
         ("baseline", "week 2", "Week 14"),
         ("Pre-op", "2", "14"),
+        ("2024-02-28 10:00:00 UTC", "2024-03-01 12:00:00 +0200", "2024-03-13 10:00 GMT"),
+        ("28/02/2024 12:15 am", "29/02/2024 23:15-01:00", "13/03/2024 0:15Z"),
+        ("28-Feb-24", "01-Mar-24", "13-Mar-24"),
+        ("01-Mar-24", "03-Mar-24", "15-Mar-24"),
+        ("1.25", "3.25", "15.25"),
         ("87-02-28", "87-03-02", "87-03-14"),
     ],
 )
@@ -55,6 +61,9 @@ def test_dotted_dates_start_with_the_day_and_others_must_tell():
         (("0", "7", "baseline"), "baseline"),
         (("2024-01-01", "2024-02-30"), "2024-02-30"),
         (("13/01/2024", "01/13/2024", "14/01/2024"), "01/13/2024"),
+        (("2024-03-30 10:00", "2024-03-31 25:00"), "2024-03-31 25:00"),
+        (("30/03/2024 10:00", "31/03/2024 10:75"), "31/03/2024 10:75"),
+        (("30/03/2024 10:00", "31/03/2024 13:00 pm"), "31/03/2024 13:00 pm"),
         (("day 1", "week 1"), "day 1"),
     ],
 )
@@ -100,6 +109,10 @@ def test_stages_have_their_order_and_plain_numbers_stay():
         (("2021-04-05", "20/04/2021", "13/05/2021"), "5 April 2021 or 4 May 2021"),
         (("4/20/21", "2021-11-03 00:00:00"), "3 November 2021 or 11 March 2021"),
         (("Jan-07", "Jan-21", "Feb-04"), "1 January 2007 or 7 January"),
+        (("24-May-01", "24-May-09", "24-Jun-02"), "24 May 2001 or 1 May 2024"),
+        (("01.05", "02.05", "03.05"), "a number or 1 May"),
+        (("29.05", "30.05", "1.06"), "a number or 29 May"),
+        (("05.30", "05.31", "06.01"), "a number or 30 May"),
     ],
 )
 def test_a_refusal_gives_both_readings(cells, both):
@@ -137,3 +150,19 @@ def test_the_same_times_in_any_spelling_give_the_same_gaps_or_a_refusal(seed):
         assert times.diff().tolist()[1:] == gaps[1:].tolist(), layout
         n_read += 1
     assert n_read >= 8
+
+
+@pytest.mark.parametrize(
+    "layout", ["%b-%d", "%b %d", "%B %-d", "%d-%b", "%d.%m", "%m/%d", "%d.%m."]
+)
+@pytest.mark.parametrize(("start", "n_dates", "gap"), [("05-01", 120, 1), ("10-20", 20, 7)])
+def test_dates_without_a_year_are_refused(layout, start, n_dates, gap):
+    dates = pd.date_range(f"2023-{start}", periods=n_dates, freq=f"{gap}D")
+    with pytest.raises(InputError, match=r"has no year|may be a year or a day"):
+        read(*dates.strftime(layout))
+
+
+@pytest.mark.parametrize(("layout", "months"), [("%b-%y", 1), ("%B %y", 3)])
+def test_a_series_of_months_with_short_years_is_read(layout, months):
+    dates = pd.date_range("2011-03-01", periods=40, freq=f"{months}MS")
+    assert read(*dates.strftime(layout)).diff().tolist()[1:] == dates.diff().days.tolist()[1:]

@@ -149,7 +149,7 @@ def add_unsampled_days(
 
     days = all_days.take(used)
     to_score = TableToScore(table.values[:, used], pd.Index(table.features).get_indexer(nodes))
-    design = replace(days.design(), forecasts=False)
+    design = replace(days.design(), forecasts=False, n_harmonics=covariates.n_harmonics)
     scores = adjust_scores([to_score], design, ScoreUse.TREND, list(days.time.index)).with_nan()
     time_points = list_time_points(days)
     samples = time_points.select(np.arange(n_samples))

@@ -10,6 +10,7 @@ import numpy as np
 from ..blocks import Blocks
 from ..linear_algebra import centre_in_blocks
 from .posterior import rank_scores
+from .seasons import season_terms
 
 _LEAST_COHORT = 20  # A stratum with this many samples is scored and regressed alone.
 # If combinations of labels have fewer samples on average, each grouping gets an additive effect.
@@ -28,6 +29,7 @@ class Design:
     gradients: np.ndarray
     times: np.ndarray | None = None  # If given, each stratum is a time series.
     forecasts: bool = True  # Whether to remove what a feature's earlier values predict.
+    n_harmonics: int = 0  # Of the yearly cycle, if the times are days.
 
     @cached_property
     def cells(self) -> np.ndarray:
@@ -59,6 +61,10 @@ class Design:
         is_large &= self.forecasts
         return renumber(np.where(is_large[self.strata], self.strata, -1))
 
+    def list_cohorts(self) -> list[np.ndarray]:
+        """List the samples of each cohort."""
+        return [np.flatnonzero(self.cohorts == k) for k in range(self.cohorts.max() + 1)]
+
     def terms(self, members: np.ndarray) -> np.ndarray:
         """Return a row for each term of these samples' regression, apart from the strata."""
         crossed = self.labels[:, members] if self.is_crossed else self.labels[:0]
@@ -70,12 +76,12 @@ class Design:
         curves = [curve_terms(row) for row in self.gradients[:, members]]
         if self.times is not None:
             curves.append(_time_terms(self.times[members]))
+            curves.append(season_terms(self.times[members], self.n_harmonics))
         return np.vstack([np.empty((0, len(members))), *indicators, *curves])
 
     def least_dof(self, n_compositions: int) -> int:
         """Return the residual degrees of freedom, assuming that no term is redundant."""
-        cohorts = (np.flatnonzero(self.cohorts == k) for k in range(self.cohorts.max() + 1))
-        n_terms = sum(len(self.terms(members)) + n_compositions for members in cohorts)
+        n_terms = sum(len(self.terms(members)) + n_compositions for members in self.list_cohorts())
         return len(self.cells) - int(self.strata.max()) - 1 - n_terms
 
     def has_series(self, members: np.ndarray | slice = slice(None)) -> bool:

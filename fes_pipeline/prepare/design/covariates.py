@@ -7,10 +7,11 @@ import pandas as pd
 
 from ...errors import InputError, examples
 from ...method.adjust.design import Design
+from ...method.adjust.seasons import LEAST_SPAN
 from ...settings.schema import AdjustSettings
 from ...summary import TimeSpan
 from .metadata import as_gradient, as_labels, describe_lookalikes, find_column, find_lookalikes
-from .times import as_times, read_times
+from .times import read_times, require_times
 
 USE_ADJUSTED = "Set scan.scores: adjusted, as --preset network does"
 
@@ -23,6 +24,8 @@ class Covariates:
     gradients: pd.DataFrame
     time: pd.DataFrame  # With one column, or none.
     subject: str | None = None  # The column of `groups` that names the subjects.
+    has_dates: bool = False  # Whether the times are dates, which are held as days.
+    n_harmonics: int = 0  # Of the yearly cycle that is taken out.
 
     @classmethod
     def none(cls, samples: list[str]) -> "Covariates":
@@ -32,7 +35,7 @@ class Covariates:
 
     def take(self, places: np.ndarray) -> "Covariates":
         groups, gradients, time = (frame.iloc[places] for frame in self._frames)
-        return Covariates(groups, gradients, time, self.subject)
+        return replace(self, groups=groups, gradients=gradients, time=time)
 
     def with_group(self, labels: pd.Series) -> "Covariates":
         return replace(self, groups=_with_column(self.groups, labels))
@@ -43,8 +46,8 @@ class Covariates:
     def with_gradient(self, numbers: pd.Series) -> "Covariates":
         return replace(self, gradients=_with_column(self.gradients, numbers))
 
-    def with_time(self, times: pd.Series) -> "Covariates":
-        return replace(self, time=_with_column(self.time.iloc[:, :0], times))
+    def with_time(self, times: pd.Series, are_dates: bool = False) -> "Covariates":
+        return replace(self, time=_with_column(self.time.iloc[:, :0], times), has_dates=are_dates)
 
     def without_group(self, name: str) -> "Covariates":
         subject = None if name == self.subject else self.subject
@@ -74,7 +77,8 @@ class Covariates:
         for row, (_, column) in zip(labels, self.groups.items(), strict=True):
             row[:] = number_labels(column)
         times = self.time.to_numpy(float)[:, 0] if self.time.shape[1] else None
-        return Design(labels, self.gradients.to_numpy(float).T, times)
+        gradients = self.gradients.to_numpy(float).T
+        return Design(labels, gradients, times, n_harmonics=self.n_harmonics)
 
     def warnings(self) -> list[str]:
         found = [
@@ -90,6 +94,10 @@ class Covariates:
     def cohorts(self) -> pd.DataFrame:
         """Return the groupings other than the subjects."""
         return self.groups if self.subject is None else self.groups.drop(columns=self.subject)
+
+    def spans_years(self) -> bool:
+        """Tell whether the samples have dates that cover two years, so that a cycle can show."""
+        return self.has_dates and np.ptp(self.time.to_numpy(float)) >= LEAST_SPAN
 
     def constant(self) -> list[str]:
         """List the columns in which all samples have the same value."""
@@ -156,7 +164,8 @@ def read_covariates(
         if name != adjust.time:  # Adjusting for a time includes its gradient.
             found = found.with_gradient(as_gradient(column(name, "gradients")))
     if adjust.time is not None:
-        found = found.with_time(as_times(column(adjust.time, "time")))
+        times = require_times(column(adjust.time, "time"))
+        found = found.with_time(times.values, times.are_dates)
     return found
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...errors import InputError, examples
 from ...method.adjust.design import Design
+from ...method.adjust.seasons import DAYS_IN_YEAR
 from ...method.blocks import Blocks
 from ...method.groups import FEWEST_SAMPLES, ComparedGroups
 from ...settings.schema import CompareSettings
@@ -95,6 +96,8 @@ def design_each_group(
             # Some subjects have one sample in a group, and adjusting for them would leave nothing
             # of it. Without subjects there is no series, so the time becomes a gradient.
             times = {str(name): values for name, values in covariates.time.items()}
+            if covariates.n_harmonics:
+                times["day of the year"] = covariates.time.iloc[:, 0] % DAYS_IN_YEAR
             covariates = Covariates(
                 groups=covariates.groups.drop(columns=unit),
                 gradients=covariates.gradients.assign(**times),

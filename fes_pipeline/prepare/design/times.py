@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...errors import InputError
 from ...readers.sheets.cells import is_missing, is_number
-from .dates import Days, TwoReadings, read_dates, read_digits, spell_day
+from .dates import Days, UnclearDates, is_month, read_dates, read_numbers_as_dates, spell_day
 from .metadata import as_gradient
 
 # A number with a unit before or after it, such as T0, day_-3 or 6h.
@@ -41,12 +41,12 @@ class Times(NamedTuple):
         return f"{value:g}" if is_number(cell) else f"{value:g} ({cell[:30]})"
 
 
-def as_times(cells: pd.Series) -> pd.Series:
+def require_times(cells: pd.Series) -> Times:
     """Read a column of times, and refuse it unless every cell is clear."""
     times = read_times(cells)
     if times.odd_cell is not None:
         raise InputError(times.problem)
-    return times.values
+    return times
 
 
 def read_times(cells: pd.Series) -> Times:
@@ -57,19 +57,15 @@ def read_times(cells: pd.Series) -> Times:
     texts = list(stripped.dropna().unique())
     try:
         if all(map(is_number, texts)):
-            if not (texts and (days := read_digits(texts))):
+            if not (texts and (days := read_numbers_as_dates(texts))):
                 return Times(as_gradient(cells), "")
             return Times(stripped.map(days).astype(float), _UNIT_OF_DATES, True)
         counted, unit = _read_labels(texts)
         dates = {} if len(counted) == len(texts) else read_dates(texts)
-    except TwoReadings as ambiguity:
-        problem = (
-            f"In {cells.name!r} (adjust.time), {ambiguity.cell!r} may be "
-            f"{' or '.join(ambiguity.dates)}: {ambiguity.why}. Write the dates as 2024-03-31."
-        )
-        return Times(
-            stripped.map(ambiguity.one).astype(float), _UNIT_OF_DATES, True, ambiguity.cell, problem
-        )
+    except UnclearDates as unclear:
+        problem = f"In {cells.name!r} (adjust.time), {unclear}. Write the dates as 2024-03-31."
+        likeliest = stripped.map(unclear.likeliest).astype(float)
+        return Times(likeliest, _UNIT_OF_DATES, True, unclear.cell, problem)
     are_dates = len(dates) >= len(counted)
     known = dates if are_dates else counted
     times = Times(
@@ -120,7 +116,7 @@ def _read_counted(texts: list[str]) -> tuple[Days, str]:
         unit = (match[1] + match[4]).lower()
         by_unit.setdefault(unit.removesuffix("s") or unit, []).append(match)
     unit = max(reversed(by_unit), key=lambda unit: len(by_unit[unit]), default="")
-    if _is_month(unit):
+    if is_month(unit):
         return {}, ""
     matches = by_unit.get(unit, [])
     # In Day-1 and Day-28 the hyphen only joins. Beside Day0 or Day 7, it is a minus.
@@ -131,7 +127,3 @@ def _read_counted(texts: list[str]) -> tuple[Days, str]:
         is_negative = match[2].count("-") > n_joining_hyphens
         times[match[0]] = -float(match[3]) if is_negative else float(match[3])
     return times, unit
-
-
-def _is_month(word: str) -> bool:
-    return bool(read_dates([f"{word} 2000"])) and word.isalpha()
