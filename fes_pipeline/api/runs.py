@@ -59,7 +59,7 @@ class Run(StoredRun):
     Examples
     --------
     >>> import numpy as np, tempfile
-    >>> x = np.linspace(-1, 1, 200)
+    >>> x = np.random.default_rng(0).uniform(-1, 1, 200)
     >>> table = pd.DataFrame({"x": x, "square": x**2}).add_prefix("sample_", axis=0)
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     result = run({"input": {"table": table}, "output": {"dir": folder}})
@@ -137,7 +137,7 @@ class Run(StoredRun):
         Examples
         --------
         >>> import numpy as np, tempfile
-        >>> x = np.linspace(-1, 1, 200)
+        >>> x = np.random.default_rng(0).uniform(-1, 1, 200)
         >>> table = pd.DataFrame({"x": x, "square": x**2}).add_prefix("sample_", axis=0)
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     result = run({"input": {"table": table}, "output": {"dir": folder}})
@@ -190,7 +190,7 @@ class Run(StoredRun):
         Examples
         --------
         >>> import numpy as np, tempfile
-        >>> x = np.linspace(-1, 1, 200)
+        >>> x = np.random.default_rng(0).uniform(-1, 1, 200)
         >>> table = pd.DataFrame({"x": x, "square": x**2}).add_prefix("sample_", axis=0)
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     result = run({"input": {"table": table}, "output": {"dir": folder}})
@@ -252,7 +252,7 @@ def load(dir: str | PathLike[str]) -> Run:
     Examples
     --------
     >>> import numpy as np, tempfile
-    >>> x = np.linspace(-1, 1, 200)
+    >>> x = np.random.default_rng(0).uniform(-1, 1, 200)
     >>> table = pd.DataFrame({"x": x, "square": x**2}).add_prefix("sample_", axis=0)
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     _ = run({"input": {"table": table}, "output": {"dir": folder}})
@@ -289,7 +289,7 @@ def run(
     Examples
     --------
     >>> import numpy as np, tempfile
-    >>> x = np.linspace(-1, 1, 200)
+    >>> x = np.random.default_rng(0).uniform(-1, 1, 200)
     >>> table = pd.DataFrame({"x": x, "square": x**2}).add_prefix("sample_", axis=0)
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     result = run({"input": {"table": table}, "output": {"dir": folder}})

@@ -2,14 +2,11 @@
 
 from typing import Any
 
-import numpy as np
-
 from ..errors import InputError
 from ..settings.schema import InputSettings
 from ..store.folder import OutputFolder
 from ..store.values import STUDY_FILES
-from ..version import __version__
-from .earlier_runs import IMPLIED_IDENTITY, digest_frames
+from .earlier_runs import IMPLIED_IDENTITY, digest_frames, list_versions
 from .job import WORK_FOLDERS
 from .plan import PREPARED_KEYS, RunPlan
 from .progress import Reporter
@@ -47,7 +44,8 @@ def claim_folder(
     keeps_all = config.output.keep == "all"
     folder.record(
         identity=plan.identity(),
-        started_with=_list_versions(),
+        started_with=list_versions(),
+        composition=config.adjust.composition,
         frames=digest_frames(plan.frames),
         keep_up_to=None if keeps_all else config.correction.alpha,
         histogram_step=1 if keeps_all else _choose_histogram_step(plan),
@@ -69,21 +67,16 @@ def _protect_inputs(folder: OutputFolder, given: InputSettings, names: list[str]
             raise InputError(f"The output would replace the input {path}. Use another folder (-o).")
 
 
-def _list_versions() -> dict[str, str]:
-    """List the packages whose version can change how the same input is prepared."""
-    return {"fes-pipeline": __version__, "NumPy": np.__version__}
-
-
 def _require_same_scan(folder: OutputFolder, plan: RunPlan) -> None:
     state = folder.state
     known = IMPLIED_IDENTITY | state["identity"]
-    differences = {
+    changes = {
         key: (known.get(key), value)
         for key, value in plan.identity().items()
         if known.get(key) != value and (value or key in known)
     }
-    if differences:
-        key, (before, now) = next(iter(differences.items()))
+    if changes:
+        key, (before, now) = next(iter(changes.items()))
         difference = f"{key} was {before}, and is now {now}"
         if key.startswith("the "):  # Its value is a checksum.
             difference = f"{key} {'differ' if key.endswith('s') else 'differs'}"
@@ -104,7 +97,7 @@ def _blame_upgrade(state: dict[str, Any]) -> str:
             " If the input is the same, the cause is an upgrade: an earlier fes-pipeline started "
             "that run, perhaps with another NumPy, and only those versions can finish it."
         )
-    now = _list_versions()
+    now = list_versions()
     changed = [
         f"{name} {version} (now {now[name]})"
         for name, version in state["started_with"].items()

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pandas.util import hash_pandas_object
 
 from ..errors import InputError
@@ -14,6 +15,7 @@ from ..settings.schema import Config, InputSettings
 from ..store.folder import read_state
 from ..store.stored_run import StoredRun, open_run
 from ..summary import Summary
+from ..version import __version__
 from .analysis import Analysis, list_sections
 from .job import digest, digest_arrays
 from .plan import RunPlan
@@ -25,8 +27,7 @@ IMPLIED_IDENTITY = {"scan.scores": "ranks"}  # Other settings that came later ar
 
 _FILE_SETTINGS = ("table", "second_table", "metadata", "taxonomy")
 # Paths may change as a folder moves with its inputs, whose checksums are compared instead.
-# Composition is stored as what `auto` turned out to mean.
-_NOT_COMPARED = (*_FILE_SETTINGS, "dir", "composition")
+_NOT_COMPARED = (*_FILE_SETTINGS, "dir")
 _DECIDING_RESULTS = ("prepare", "adjust", "scan", "correction", "compare")
 
 
@@ -71,6 +72,11 @@ def warn_of_upgrade(summary: Summary, refusal: InputError | None) -> str:
         f"{versions['numpy']}. Since an upgrade, the same input {today}. For the newer results, "
         f"{_REMEDY} {refusal or ''}"
     ).strip()
+
+
+def list_versions() -> dict[str, str]:
+    """List the packages whose version can change how the same input is prepared."""
+    return {"fes-pipeline": __version__, "NumPy": np.__version__}
 
 
 def find_run_of_command(
@@ -143,7 +149,8 @@ def _has_same_inputs(run: StoredRun, given: InputSettings, frames: Frames | None
 
 def _has_same_settings(run: StoredRun, config: Config) -> bool:
     """Compare settings as they were given. The identity has those that the summary resolves."""
-    identity = read_state(run.path).get("identity", {})
+    state = read_state(run.path)
+    identity = state.get("identity", {})
     defaults = Config().model_dump(mode="json")
     now = config.model_dump(mode="json")
     for section in ("input", *_DECIDING_RESULTS, "output"):
@@ -154,6 +161,8 @@ def _has_same_settings(run: StoredRun, config: Config) -> bool:
                 before = before[:-1] if before != value else before  # Joining added a group.
             if name == "more_tables":
                 before, value = _without_paths(before), _without_paths(value)
+            if name == "composition":  # Earlier releases stored only what `auto` came to mean.
+                before = state.get("composition", "auto" if value == "auto" else resolved[name])
             if before != value and name not in _NOT_COMPARED:
                 return False
     return True

@@ -168,7 +168,8 @@ def test_memory_follows_the_data_and_not_the_depth(tmp_path):
 @pytest.mark.parametrize("seed", range(12))
 def test_leaving_out_untestable_levels_changes_nothing(seed, monkeypatch):
     frame = awkward_frame(seed, 90, missing=seed % 2)
-    settings = random_settings(seed) | {"depth": 11, "groups": np.arange(90) % (1 + seed % 3)}
+    groups = np.arange(90) % (1 + seed % 3) if seed % 3 else None
+    settings = random_settings(seed) | {"depth": 11, "groups": groups}
     fitted = screen(frame, **settings)
     monkeypatch.setattr(steps, "fit_depth", lambda rules, *_: rules)
     assert_same_rows(fitted, screen(frame, **settings))

@@ -121,7 +121,8 @@ def named(tmp_path_factory):
     }
     frame = linked_frame(n_samples=80).rename(columns=names)
     config = config_for(frame, tmp_path_factory.mktemp("named"), output={"network": True})
-    return run(config | {"preset": "network"})
+    with pytest.warns(UserWarning, match="named unlike the taxa"):
+        return run(config | {"preset": "network"})
 
 
 @pytest.mark.parametrize("features", [(), ("OTU_4", "OTU_5")])

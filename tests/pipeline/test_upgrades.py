@@ -56,6 +56,8 @@ def test_other_data_or_settings_are_still_refused(config, upgrade, tmp_path):
     upgrade()
     with pytest.raises(InputError, match="another run"):
         run(config | {"scan": {"min_window": 20}})
+    with pytest.raises(InputError, match="another run"):
+        run(config | {"adjust": {"composition": True}})
     other = np.ceil(related_frame().abs()) + 3
     if hasattr(config["input"]["table"], "columns"):
         config["input"]["table"] = other
