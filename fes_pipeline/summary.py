@@ -157,6 +157,7 @@ class Summary(TypedDict, total=False):
     n_significant: int
     families: list[Family]
     n_direct: int
+    n_likely_direct: int
     direct_level: float
     expected_direct: float
     n_by_factors: int
@@ -185,6 +186,12 @@ def merge(summary: Summary, additions: Summary) -> Summary:
             known | value if isinstance(known, dict) and isinstance(value, dict) else value
         )
     return cast(Summary, merged)
+
+
+def count_edges(summary: Summary) -> int:
+    """Count the network's edges, which without correction.direct are all significant pairs."""
+    chosen = summary.get("n_direct", summary["n_significant"])
+    return int(summary.get("network", {}).get("n_edges", chosen))
 
 
 def is_across(summary: Summary) -> bool:

@@ -6,6 +6,7 @@ Nothing is dropped on a guess. Each warning has the flags that would do it.
 import json
 import re
 import shlex
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,10 +17,12 @@ from ..method.adjust.confounding import Probe
 from ..prepare.design.covariates import Covariates
 from ..prepare.design.metadata import as_labels
 from ..prepare.select.samples import is_on_purpose
+from ..readers.sheets.cells import is_number
 from ..settings.yaml_file import as_yaml
 from ..summary import Dropped
 from ..tables.table import Table, flag_empty_samples, observed_sums
 from ..text.formatting import count_of, join_names
+from .remedies import ASKING_INSTEAD, Depths
 
 _CONTROL = re.compile(
     r"\b(blank|blk|ntc|mock|zymo\w*|(neg|pos)(ative|itive)? ?(control|ctrl|con)"
@@ -35,6 +38,13 @@ _LEAST_SHARE = 0.1  # Replicates are alike in at least this share of the feature
 _SMALLEST_GROUP = 4  # A smaller group is not reported as lost.
 _MOST_LABELS = 30  # A column with more labels is not searched for lost groups.
 _MOST_LOST_GROUPS = 4
+
+
+class _LostGroup(NamedTuple):
+    column: str
+    label: str
+    ids: pd.Index  # Of its samples that were dropped.
+    size: int
 
 
 def warn_of_odd_samples(
@@ -155,11 +165,16 @@ def warn_of_replicates(probe: Probe, covariates: Covariates) -> list[str]:
 
 
 def warn_of_lost_groups(
-    metadata: pd.DataFrame | None, kept: list[str], dropped: list[Dropped], used: list[str]
+    metadata: pd.DataFrame | None,
+    kept: list[str],
+    dropped: list[Dropped],
+    used: list[str],
+    depths: Depths | None,
 ) -> list[str]:
     """Warn where filters dropped most of the samples that share a label.
 
-    The columns that the design has `used` come first. No set of samples is reported twice.
+    The columns that the design has `used` come first, and numbers last. No set of samples is
+    reported twice.
     """
     lost = {
         sample: drop["reason"]
@@ -171,20 +186,35 @@ def warn_of_lost_groups(
         return []
     samples = metadata.index.intersection([*kept, *lost])
     is_lost = pd.Series(samples.isin(list(lost)), samples)
-    named: set[str] = set()
-    warnings = []
-    for name, cells in sorted(metadata.loc[samples].items(), key=lambda item: item[0] not in used):
+    mostly_lost = []
+    for name, cells in metadata.loc[samples].items():
         labels = as_labels(cells)
         if labels.nunique() > _MOST_LABELS:
             continue
         for label, are_lost in is_lost.groupby(labels):
-            ids = are_lost.index[are_lost]
-            is_mostly_lost = len(are_lost) >= _SMALLEST_GROUP and are_lost.mean() > 0.5
-            if is_mostly_lost and not named.issuperset(ids):
-                named.update(ids)
-                why = pd.Series([lost[sample] for sample in ids]).mode()[0]
-                warnings.append(
-                    f"{len(ids):,} of the {len(are_lost):,} samples whose {str(name)[:60]} is "
-                    f"{label[:60]!r} were dropped ({why}), so the results say little of that group."
-                )
+            if len(are_lost) >= _SMALLEST_GROUP and are_lost.mean() > 0.5:
+                mostly_lost.append(_LostGroup(name, label, are_lost.index[are_lost], len(are_lost)))
+    mostly_lost.sort(
+        key=lambda group: (group.column not in used, is_number(group.label), -len(group.ids))
+    )
+    named: set[str] = set()
+    warnings = []
+    for group in mostly_lost:
+        if not named.issuperset(group.ids):
+            named.update(group.ids)
+            why = pd.Series([lost[sample] for sample in group.ids]).mode()[0]
+            warnings.append(_warn_of_lost_group(group, why, depths))
     return warnings[:_MOST_LOST_GROUPS]
+
+
+def _warn_of_lost_group(group: _LostGroup, why: str, depths: Depths | None) -> str:
+    warning = (
+        f"{len(group.ids):,} of the {group.size:,} samples whose {str(group.column)[:60]} is "
+        f"{group.label[:60]!r} were dropped ({why}), so the results say little of that group."
+    )
+    if depths is None or group.column in depths.groups:
+        return warning
+    if depths.flag_kept(group.column).reindex(group.ids, fill_value=False).mean() <= 0.5:
+        return warning
+    flags = " ".join(f"--group {shlex.quote(name)}" for name in [*depths.flagged, group.column])
+    return f"{warning} To judge each group by its own depth, add `{flags}`; {ASKING_INSTEAD}."

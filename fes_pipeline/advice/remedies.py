@@ -1,7 +1,9 @@
 """The flags that would adjust for a column, and what adjusting would cost the variables."""
 
 import shlex
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,8 +15,10 @@ from ..method.blocks import Blocks
 from ..method.groups import FEWEST_SAMPLES
 from ..method.linear_algebra import Regression
 from ..prepare.adjust.blocking import LEAST_DOF
+from ..prepare.adjust.normalization import flag_shallow
 from ..prepare.design.covariates import Covariates
 from ..prepare.design.groups import design_each_group
+from ..prepare.design.metadata import as_labels
 from ..prepare.select.merging import tells_apart
 from ..settings.yaml_file import as_yaml
 from ..text.formatting import join_names
@@ -28,6 +32,24 @@ _FLAGS = {
 }
 _LEAST_BLOCKED = 25  # With this many samples in a group, ranks within blocks do well.
 _MOST_TAKEN = 0.5  # The share of a variable's variance that adjusting may take without a warning.
+ASKING_INSTEAD = "to ask about it instead, use --compare or --variable"
+
+
+class Depths(NamedTuple):
+    """The samples' depths, before the shallow ones were dropped, and what could group them."""
+
+    totals: pd.Series
+    metadata: pd.DataFrame
+    groups: list[str]  # The columns by which the run judged them.
+    flagged: list[str]  # Those that --group named, which a new --group has to repeat.
+
+    def flag_kept(self, column: str | None = None) -> pd.Series:
+        """Flag the samples that a run keeps, if it also has this column as a group."""
+        names = [*self.groups, *([column] if column else [])]
+        metadata = self.metadata.loc[:, ~self.metadata.columns.duplicated()]
+        labels = metadata.reindex(self.totals.index, columns=dict.fromkeys(names)).apply(as_labels)
+        is_shallow = flag_shallow(self.totals.to_numpy(), labels)
+        return labels.notna().all(axis=1) & ~is_shallow
 
 
 @dataclass(frozen=True)
@@ -41,9 +63,18 @@ class Setup:
     min_margin: int
     is_merged: bool
     variables: pd.DataFrame
+    depths: Depths | None
+
+    def count_kept(self, column: Column) -> int:
+        """Count the samples that are left, or come back, once this column is adjusted for."""
+        if self.depths is None:
+            return int(column.values.count())
+        if column.kind is ColumnKind.LABELS:
+            return int(self.depths.flag_kept(column.name).sum())
+        return int(self.depths.flag_kept().sum() - column.values.isna().sum())
 
     def adjusting_for(self, column: Column) -> "Setup":
-        add = {
+        add: dict[ColumnKind, Callable[[pd.Series], Covariates]] = {
             ColumnKind.SUBJECT: self.covariates.with_subject,
             ColumnKind.TIME: self.covariates.with_time,
             ColumnKind.LABELS: self.covariates.with_group,

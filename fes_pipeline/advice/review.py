@@ -12,10 +12,11 @@ from ..prepare.design.groups import number_groups
 from ..prepare.select.joining import warn_of_idle_parts
 from ..prepare.select.samples import take_samples
 from ..prepare.study import Sources, Study
-from ..readers.inputs import Inputs
+from ..tables.table import count_missing, flag_empty_samples
+from ..text.formatting import count_of
 from .composition import make_probe, warn_of_table_composition
 from .odd_samples import warn_of_lost_groups, warn_of_odd_samples, warn_of_replicates
-from .remedies import Setup, warn_of_taken
+from .remedies import Depths, Setup, warn_of_taken
 from .unadjusted import Advice, advise
 
 _FEW_SAMPLES = 50
@@ -25,7 +26,7 @@ def review(study: Study, sources: Sources, excluded: list[str]) -> Advice:
     """Gather all warnings. `excluded` is prepare.exclude_samples, which advised flags repeat."""
     advice = _advise_on_metadata(study, sources)
     warnings = [
-        *_warn_of_missing(sources.inputs),
+        *_warn_of_missing(sources),
         *study.warnings,
         *_warn_of_design(study, sources),
         *_warn_of_samples(study, sources, excluded),
@@ -46,12 +47,23 @@ def _advise_on_metadata(study: Study, sources: Sources) -> Advice:
         min_margin=screen.rules.min_margin,
         is_merged=study.merged is not None,
         variables=sources.variables,
+        depths=_gather_depths(study, sources),
     )
     probe = make_probe(tables[0], screen.blocks, screen.scores)
     inputs = sources.inputs
     metadata = _metadata_of_samples(study, sources)
     advice = advise(probe, setup, metadata, inputs.categorical, inputs.settings.variables)
     return advice._replace(warnings=warn_of_replicates(probe, study.covariates) + advice.warnings)
+
+
+def _gather_depths(study: Study, sources: Sources) -> Depths | None:
+    totals = study.normalised.depths
+    metadata = sources.selection.metadata
+    if totals is None or metadata is None:
+        return None
+    groups = list(study.covariates.cohorts())
+    compared = None if study.groups is None else study.groups.name
+    return Depths(totals, metadata, groups, [name for name in groups if name != compared])
 
 
 def _warn_of_design(study: Study, sources: Sources) -> list[str]:
@@ -83,7 +95,11 @@ def _warn_of_samples(study: Study, sources: Sources, excluded: list[str]) -> lis
         )
     used = list(study.covariates.groups)
     return warnings + warn_of_lost_groups(
-        sources.selection.metadata, study.samples, sources.selection.dropped, used
+        sources.selection.metadata,
+        study.samples,
+        sources.selection.dropped,
+        used,
+        _gather_depths(study, sources),
     )
 
 
@@ -127,17 +143,18 @@ def _warn_of_few_samples(n_samples: int, has_trend: bool) -> list[str]:
     return [warning]
 
 
-def _warn_of_missing(inputs: Inputs) -> list[str]:
+def _warn_of_missing(sources: Sources) -> list[str]:
+    inputs = sources.inputs
     names = ["table", "second table"]
     if inputs.kinds:  # Several tables form one network.
         names = [f"table {path}" for path in inputs.paths]
     warnings = []
-    for table, name in zip(inputs.tables, names, strict=False):
-        if not table.n_missing:
+    for number, (table, name) in enumerate(zip(inputs.tables, names, strict=False)):
+        if not (table.n_missing and (n_missing := _count_tested_missing(sources, number))):
             continue
         warning = (
-            f"The {name} has {table.n_missing:,} missing values; each pair uses the samples "
-            "that have both of its features."
+            f"The {name} has {count_of(n_missing, 'missing value')} among those tested; each pair "
+            "uses the samples that have both of its features."
         )
         could_be_zeros = table is inputs.table and inputs.settings.blank == "missing"
         if could_be_zeros and not (table.values.data < 0).any():
@@ -147,3 +164,14 @@ def _warn_of_missing(inputs: Inputs) -> list[str]:
             )
         warnings.append(warning)
     return warnings
+
+
+def _count_tested_missing(sources: Sources, file: int) -> int:
+    """Count the missing values of a file's tested features, in the samples that it has."""
+    files = [part.source for part in sources.selection.parts] or [0, 1]
+    n_missing = 0
+    for source, table, rows in zip(files, sources.blocked.tested, sources.kept, strict=False):
+        if source == file:
+            has_sample = ~flag_empty_samples(table.values)
+            n_missing += int(count_missing(table.values[rows][:, has_sample]).sum())
+    return n_missing

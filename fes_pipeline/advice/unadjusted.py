@@ -11,12 +11,12 @@ from ..errors import examples
 from ..method.adjust.confounding import Following, Probe
 from ..summary import FollowedColumn
 from .column_kinds import Column, ColumnKind, classify
-from .remedies import Setup, describe_taken, find_taken
+from .remedies import ASKING_INSTEAD, Setup, describe_taken, find_taken
 
 _LEAST_SHARE = 0.1  # A column is named if this share of the common features follow it.
 _MAJOR_SHARE = 0.2  # With this share it also gets a warning.
 _MOST_NAMED = 5
-_NEARLY = 0.8  # A simpler column is named first if it explains this much of what the best does.
+_NEARLY = 0.9  # A cheaper column is named first if it explains this much of what the best does.
 
 
 class Advice(NamedTuple):
@@ -51,7 +51,7 @@ def advise(
     findings = _find_followed(columns, probe, setup)
     followed: list[FollowedColumn] = []
     while findings and len(followed) < _MOST_NAMED:
-        chosen = _choose_simplest(findings)
+        chosen = _choose_best(findings, setup)
         entry, setup = _describe(chosen, setup, columns, probe)
         probe = chosen.column.taken_from(probe)
         others = {other.column.name: other.column for other in findings if other is not chosen}
@@ -123,17 +123,27 @@ def _neighbours(times: pd.Series, setup: Setup) -> tuple[np.ndarray, np.ndarray]
     return order[:-1][is_next], order[1:][is_next]
 
 
-def _choose_simplest(findings: list[_Finding]) -> _Finding:
-    """Choose, among the columns that explain nearly the most, the one with the fewest terms."""
+def _choose_best(findings: list[_Finding], setup: Setup) -> _Finding:
+    """Choose the column that explains most.
+
+    Among those that explain nearly as much, one that keeps more samples comes first, and then one
+    that takes fewer degrees of freedom.
+    """
     best = max(finding.following.explained for finding in findings)
     least = min(_NEARLY * best, best)  # The best can be negative.
     near = [finding for finding in findings if finding.following.explained >= least]
 
-    def simplicity(finding: _Finding) -> tuple[float, bool, float]:
-        is_design = finding.column.kind in (ColumnKind.SUBJECT, ColumnKind.TIME)
-        return round(finding.following.n_terms), not is_design, -finding.following.explained
+    def cost(finding: _Finding) -> tuple[int, float, bool, float]:
+        column, following, _ = finding
+        is_design = column.kind in (ColumnKind.SUBJECT, ColumnKind.TIME)
+        return (
+            -setup.count_kept(column),
+            round(following.n_terms),
+            not is_design,
+            -following.explained,
+        )
 
-    return min(near, key=simplicity)
+    return min(near, key=cost)
 
 
 def _describe(
@@ -171,28 +181,35 @@ def _has_visits(subject: Column, columns: list[Column], probe: Probe) -> bool:
 
 
 def describe_remedy(entry: FollowedColumn) -> str:
-    """Say what to do about a column, as a clause."""
+    """Say what to do about a column, in whole sentences."""
     stray_word = (entry["stray_word"] or "")[:40]
     if _is_unreadable_time(entry):
         return (
-            f"to add `--time {shlex.quote(entry['column'])}`, first write "
-            f"{stray_word!r} as a time that is clear, such as 2024-03-31, or as NA"
+            f"To add `--time {shlex.quote(entry['column'])}`, first write "
+            f"{stray_word!r} as a time that is clear, such as 2024-03-31, or as NA."
         )
     if stray_word:
-        return f"to adjust for it, first write {stray_word!r} as a number or NA"
+        return f"To adjust for it, first write {stray_word!r} as a number or NA."
     flags = entry["flags"]
     flags_to_merge = entry["flags_if_replicates"]
     if not flags and not flags_to_merge:
-        return "too few samples would be left to adjust for it"
+        return "Too few samples would be left to adjust for it."
+    if not flags:
+        return f"For replicates of one sample, add `{flags_to_merge}`."
     cost = ""
     if entry["n_lacking"]:
         cost += f", which leaves out the {entry['n_lacking']:,} without it"
     if entry.get("takes"):
         cost += f", though that takes {describe_taken(entry['takes'])}, and so most of its links"
-    if not flags_to_merge:
-        return f"add `{flags}`{cost}"
-    remedy = f"for replicates of one sample, add `{flags_to_merge}`"
-    return f"{remedy}; for separate visits, `{flags}`{cost}" if flags else remedy
+    remedy = f"To adjust for it, add `{flags}`{cost}"
+    if flags_to_merge:
+        remedy = (
+            f"For replicates of one sample, add `{flags_to_merge}`; for separate visits, "
+            f"`{flags}`{cost}"
+        )
+    is_number = entry["setting"] in (ColumnKind.MEASUREMENT.value, ColumnKind.TIME.value)
+    asking = "to ask about it instead, use --variable" if is_number else ASKING_INSTEAD
+    return f"{remedy}; {asking}."
 
 
 def _is_unreadable_time(entry: FollowedColumn) -> bool:
@@ -206,11 +223,7 @@ def _warn_of_column(entry: FollowedColumn) -> str:
     evidence = f"{entry['share']:.0%} of the common features follow {name}"
     if entry["neighbours"]:
         evidence = f"Samples that are neighbours in {name} are alike"
-    remedy = describe_remedy(entry)
-    warning = f"{evidence}, so unrelated features can look linked. {remedy[0].upper()}{remedy[1:]}."
-    if entry["flags"] or entry["flags_if_replicates"] or _is_unreadable_time(entry):
-        warning += " Run again in another folder (-o), or with --overwrite."
-    return warning
+    return f"{evidence}, so unrelated features can look linked. {describe_remedy(entry)}"
 
 
 def _warn_of_order(probe: Probe, has_metadata: bool) -> list[str]:
@@ -220,8 +233,7 @@ def _warn_of_order(probe: Probe, has_metadata: bool) -> list[str]:
         return []
     remedy = "Add a column to the metadata" if has_metadata else "Give --metadata with a column"
     return [
-        f"Neighbouring samples in the file are much more alike than others (correlation "
-        f"{correlation:.2f}). That means a series, or samples sorted by site or subject, and "
-        f"unrelated features can then look linked. {remedy} that says which, and name it in "
-        "--time, --group or --subject."
+        f"Neighbouring samples in the file are alike (correlation {correlation:.2f}), as in a "
+        "series or when sorted by site or subject, so unrelated features can look linked. "
+        f"{remedy} that says which, and name it in --time, --group or --subject."
     ]

@@ -93,6 +93,7 @@ def run(
         bool, Option("--dry-run", help="Only estimate pairs, time and disk.")
     ] = False,
     quiet: Annotated[bool, Option("-q", "--quiet", help="Print only warnings and errors.")] = False,
+    verbose: Annotated[bool, Option("-v", "--verbose", help="Print the whole summary.")] = False,
 ) -> None:
     """Screen all pairs of a table. Running it again resumes."""
     from . import commands
@@ -102,7 +103,21 @@ def run(
     if dry_run:
         commands.dry_run(config)
     else:
-        commands.run(config, overwrite, quiet)
+        commands.run(config, overwrite, quiet, verbose)
+
+
+@app.command()
+def summary(
+    folders: Annotated[list[Path], Argument(metavar="DIR...", help="Output folders of runs.")],
+    output: Annotated[
+        Path | None, Option("-o", "--output", metavar="FILE", help="Write the table to this file.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Print a run's whole summary, or a table with a row for each of several runs."""
+    from .summaries import summarise
+
+    summarise(folders, output, overwrite)
 
 
 @app.command()
@@ -163,7 +178,7 @@ def network(
         int | None, Option(help="Keep this many strongest edges, in every file.")
     ] = None,
     all_edges: Annotated[
-        bool, Option("--all-edges", help="Also those that are not direct.")
+        bool, Option("--all-edges", help="Take every significant pair as an edge.")
     ] = False,
     patterns: Annotated[
         list[str] | None,

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..analyses.comparison.networks import open_groups
-from ..analyses.direct.words import describe_certainty, has_factors
+from ..analyses.direct.kinds import describe_kinds
 from ..analyses.guilds.analysis import describe_found_guilds, summarise_guilds
 from ..analyses.network.analysis import summarise_network
 from ..analyses.network.build import network_of
@@ -21,16 +21,11 @@ from ..api.runs import load
 from ..errors import InputError, examples
 from ..pipeline.analysis import Cost, list_sections
 from ..pipeline.driver import Terminated, carry_out
-from ..pipeline.outputs import choose_files, name_files, rewrite_for_edges
+from ..pipeline.outputs import rewrite_for_edges
 from ..pipeline.plan import check_cluster_settings, make_plan, plan_from_inputs
 from ..pipeline.progress import Reporter
 from ..readers.inputs import describe_table, read_inputs
-from ..render.preparation import (
-    describe_outcome,
-    describe_preparation,
-    describe_reading,
-    describe_totals,
-)
+from ..render.preparation import describe_preparation, describe_reading, describe_totals
 from ..render.section import Lines, labelled
 from ..settings.schema import Config
 from ..settings.yaml_file import is_config_file, load_config, parse_overrides
@@ -41,6 +36,7 @@ from ..text.formatting import count_of, format_bytes, format_duration, join_name
 from .console import ConsoleReporter, print_lines
 from .demo import CONFIG, holds_other_demo, write_demo
 from .demo_study import TRIAL_TABLE
+from .summaries import print_summary
 
 # The parts of run.json that `fes inspect --json` shows.
 _INSPECTED_KEYS = (
@@ -88,8 +84,8 @@ def _printing_warnings() -> Iterator[None]:
         ConsoleReporter().warn(str(warning.message))
 
 
-def run(config: Config, overwrite: bool, quiet: bool) -> None:
-    reporter = ConsoleReporter(quiet)
+def run(config: Config, overwrite: bool, quiet: bool, verbose: bool = False) -> None:
+    reporter = ConsoleReporter(quiet, verbose)
     try:
         with reporter.announcing_compilation():
             result = carry_out(config, ANALYSES, reporter, overwrite=overwrite)
@@ -98,12 +94,7 @@ def run(config: Config, overwrite: bool, quiet: bool) -> None:
         ConsoleReporter().say(f"Stopped. Run {again} to resume.")
         raise
     if not quiet:
-        summary = result.summary
-        sections = list_sections(ANALYSES)
-        names = name_files(choose_files(ANALYSES, summary))
-        print_lines(describe_preparation(summary, sections))
-        print_lines(describe_outcome(summary, sections))
-        print_lines([("Files", f"{config.output.dir}: {', '.join(names)}")])
+        print_summary(result.summary, config.output.dir, is_whole=verbose)
 
 
 def dry_run(config: Config) -> None:
@@ -164,7 +155,7 @@ def demo(folder: Path, preset: str, overwrite: bool) -> None:
         [
             ("Recovered", f"{n_found} of {len(truth)} planted links ({by_kind})"),
             ("", f"with the planted pattern: {n_named}; other edges: {len(graph.edges) - n_found}"),
-            ("Next", f"{folder / TRIAL_TABLE} is a simulated study, for docs/tutorial.md"),
+            ("Tutorial", f"{folder / TRIAL_TABLE} is a simulated study, for docs/tutorial.md"),
         ]
     )
 
@@ -232,9 +223,8 @@ def network(path: Path, filters: dict[str, Any], formats: list[str], overwrite: 
     if not built.n_edges:
         why = explain_empty_network(result.summary)
         lines.append(("", why or "No edge passes these filters. Without any, all come back."))
-    elif built.expected_direct is not None:
-        counts = built.n_edges, built.expected_direct
-        lines.append(("", describe_certainty(*counts, has_factors(result.summary))))
+    elif built.n_by_kind:
+        lines.append(("", describe_kinds(built.n_by_kind)))
     if len(built.edges) < built.n_edges:
         lines.append(("", describe_cut(len(built.edges), built.n_edges)))
     findings = merge(summarise_network(result), summarise_guilds(result))["network"]

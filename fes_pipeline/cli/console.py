@@ -10,22 +10,28 @@ from typing import Any
 from numba.core import event
 
 from ..pipeline.progress import Bar, Reporter
+from ..render.headlines import LABEL_WIDTH
 from ..text.formatting import format_duration
 from .escaping import printable
 
-_SECONDS_BETWEEN_LINES = 10
+_SECONDS_BETWEEN_LINES = 30  # In a log, which cannot show a bar.
 
 
 class ConsoleReporter(Reporter):
     """A reporter that prints to standard error, with live bars in a terminal."""
 
-    def __init__(self, quiet: bool = False) -> None:
+    def __init__(self, quiet: bool = False, verbose: bool = False) -> None:
         self._quiet = quiet
+        self._verbose = verbose
         self._display: Any = None  # Rich's live display, while a bar is shown.
 
     def say(self, message: str) -> None:
         if not self._quiet:
             print(printable(message), file=sys.stderr, flush=True)
+
+    def mention(self, message: str) -> None:
+        if self._verbose:
+            self.say(message)
 
     def warn(self, message: str) -> None:
         print(f"Warning: {printable(message)}", file=sys.stderr, flush=True)
@@ -47,9 +53,14 @@ class ConsoleReporter(Reporter):
             pace = f"of {total:,} {unit}, {rate:,.0f} {unit}/s, {left} left"
             if move_bar:
                 move_bar(completed=finished, description=pace)
-            elif finished == total or now - last_line >= _SECONDS_BETWEEN_LINES:
-                self.say(f"{bar.label}: {finished / total:.0%} {pace}")
+                return
+            line = f"{bar.label}: {finished / total:.0%} {pace}"
+            is_slow = now - started >= _SECONDS_BETWEEN_LINES
+            if now - last_line >= _SECONDS_BETWEEN_LINES or (is_slow and finished == total):
+                self.say(line)
                 last_line = now
+            elif finished == total:
+                self.mention(line)
 
         with self._show_bar(bar, done) if is_live else nullcontext() as move_bar:
             yield advance
@@ -68,7 +79,8 @@ class ConsoleReporter(Reporter):
         )
         outer = self._display
         total = sum(bar.sizes)
-        opened = nullcontext(outer) if outer else Progress(*columns, console=Console(stderr=True))
+        progress = Progress(*columns, console=Console(stderr=True), transient=not self._verbose)
+        opened = nullcontext(outer) if outer else progress
         with opened as display:
             row = display.add_task(
                 f"of {total:,} {bar.unit}", total=total, completed=done, label=bar.label
@@ -94,8 +106,7 @@ class _FirstCompilation(event.Listener):
     def on_start(self, happening: Any) -> None:
         if self._reporter:
             self._reporter.say(
-                "Compiling the kernel, which takes up to half a minute. It is cached for later "
-                "runs (in NUMBA_CACHE_DIR, if set)."
+                "Compiling, which takes up to half a minute. Later runs reuse it (NUMBA_CACHE_DIR)."
             )
             self._reporter = None
 
@@ -105,4 +116,4 @@ class _FirstCompilation(event.Listener):
 
 def print_lines(lines: Iterable[tuple[str, str]]) -> None:
     for label, text in lines:
-        print(f"{label:<13}{printable(text)}".rstrip())
+        print(f"{label:<{LABEL_WIDTH}}{printable(text)}".rstrip())

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 NO_CAUSE = -(2**31)  # In `Verdicts.explained_by`: nothing explains the pair.
+LIKELY_PROBABILITY = 0.5  # From here on a pair is likely direct, and always an edge.
 
 
 class Pairs(NamedTuple):

@@ -220,7 +220,7 @@ class _Driver:
             return stored
 
         folder.remove(set(folder.written_files) - {PAIRS})
-        self._reporter.say(f"Writing {', '.join(name for name in names if name != PAIRS)}.")
+        self._reporter.mention(f"Writing {', '.join(name for name in names if name != PAIRS)}.")
         with folder.writing(names), timed(self._seconds, "views"), ThreadPoolExecutor(1) as waiter:
             tidying = waiter.submit(_tidy_up, tasks)  # It mostly waits for the disk.
             retrying(self._write_features, job)

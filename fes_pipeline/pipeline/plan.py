@@ -100,13 +100,13 @@ class RunPlan:
     def _resolve_settings(self) -> dict[str, Any]:
         """Return the settings, with what `auto` turned out to mean."""
         settings = self.config.model_dump(mode="json")
-        methods, kinds, _ = self.study.normalised
+        methods = self.study.normalised.methods
         settings["scan"]["depth"] = _depth_as_set(self.config, self.study)
         settings["scan"]["max_resolution"] = self.study.screen.rules.max_resolution
         keys = ["normalize"] if self.study.parts else ["normalize", "normalize_second"]
         for key, chosen in zip(keys, methods, strict=False):
             settings["prepare"][key] = "auto" if chosen["method"] == LEVEL else chosen["method"]
-        settings["adjust"]["composition"] = any(kinds)
+        settings["adjust"]["composition"] = any(self.study.normalised.kinds)
         settings["prepare"]["rarefy_depth"] = methods[0]["rarefy_depth"] or "auto"
         return settings
 
@@ -171,12 +171,9 @@ def _settle_kind(config: Config, inputs: Inputs) -> Inputs:
     )
     if config.preset != "network" or asks_for_abundances:
         return replace(inputs, first_kind=ABUNDANCES)
-    note = "the values are taken for abundances (input.kind)"
-    if inputs.first_kind != ABUNDANCES:
-        note = (
-            "the values are taken for measurements, and used as given; if they are reads or "
-            "shares, set input.kind: abundances"
-        )
+    if inputs.first_kind == ABUNDANCES:
+        return inputs
+    note = "the values are taken for measurements; for reads or shares, set input.kind: abundances"
     first = replace(inputs.table, notes=(*inputs.table.notes, note))
     return replace(inputs, tables=[first, *inputs.tables[1:]])
 

@@ -15,6 +15,9 @@ class Reporter:
     def say(self, message: str) -> None:
         pass
 
+    def mention(self, message: str) -> None:
+        """Say what only a reader who asked for every detail needs."""
+
     def warn(self, message: str) -> None:
         warnings.warn(message, stacklevel=2)
 

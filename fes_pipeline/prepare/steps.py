@@ -37,6 +37,7 @@ from .select import features, selecting
 from .select.collapse import warn_of_other_rank
 from .select.joining import require_one_scale
 from .select.samples import Selection, explain_drops
+from .select.taxa import warn_of_organelles
 from .select.variables import column_of
 from .study import Sources, Study
 
@@ -91,7 +92,7 @@ def prepare(
         rules = blocked.fit_rules(choice.kept, rules)
         choice = features.drop_untestable_features(choice, blocked.tested, rules, blocking.blocks)
         feature_table, dropped = features.describe_features(
-            choice, blocked.tested, inputs.tables, selection
+            choice, blocked.tested, normalised.mean_shares, inputs.tables, selection
         )
 
         kept = choice.kept
@@ -133,7 +134,12 @@ def prepare(
             for part, size in zip(selection.parts, sizes, strict=False)
         ],
         dropped=dropped,
-        warnings=[*selection.warnings, *selection.covariates.warnings(), *rank_warnings],
+        warnings=[
+            *selection.warnings,
+            *warn_of_organelles(blocked.tested, kept, settings),
+            *selection.covariates.warnings(),
+            *rank_warnings,
+        ],
     )
     return Sources(
         study=study,

@@ -9,9 +9,12 @@ from pathlib import Path
 import pandas as pd
 
 from ..errors import InputError, examples
+from ..prepare.select.variables import column_of
+from ..readers.sheets.cells import is_number
 from ..store.stored_run import StoredRun, screened_features
+from ..store.values import TRAITS
 from ..summary import Summary
-from ..tables.lineage import RANKS, lineage_parts, named_ranks, rank_of
+from ..tables.lineage import RANKS, is_lineage, lineage_parts, named_ranks, parse_part, rank_of
 from ..tables.table import FRAME_FORMAT
 from ..text.formatting import number_repeats, one_line, shorten
 from ..threads import remembered
@@ -28,7 +31,7 @@ _CODE = re.compile(rf"[\w.]{{0,30}}?[ _.-]?\d+|{_HASH.pattern}|{_SEQUENCE.patter
 
 @remembered
 def name_features(run: StoredRun) -> pd.DataFrame:
-    """Return the screened features, with a unique `id`, a `display_name` and their `ranks`."""
+    """Return the screened features, with a unique `id`, a `display_name`, `ranks` and `labels`."""
     features = screened_features(run)
     lineages = features.taxonomy.fillna("").tolist()
     ranks_of = {lineage: named_ranks(lineage) for lineage in set(lineages)}
@@ -37,7 +40,44 @@ def name_features(run: StoredRun) -> pd.DataFrame:
     ids = features.get("id_in_table", features.feature).tolist()
     table_names = features.table_name.tolist() if "table_name" in features else None
     names = display_names(ids, ranks, places, features.table.tolist(), table_names)
-    return features.assign(display_name=names, ranks=ranks, id=node_ids(features))
+    labels = _find_labels(run, features)
+    for number, (high, low) in labels.items():
+        if low is not None:  # A column with more labels has one in the id of each node.
+            names[number] = one_line(f"{ids[number]}: {high}")
+    return features.assign(
+        display_name=number_repeats(names, "{} ({})"),
+        ranks=ranks,
+        id=node_ids(features),
+        labels=[labels.get(number) for number in features.index],
+    )
+
+
+def _find_labels(run: StoredRun, features: pd.DataFrame) -> dict[int, tuple[str, str | None]]:
+    """Find each variable's label that counts as high, and the low one if it has only two."""
+    variables = run.summary["settings"]["input"].get("variables")
+    if not variables:
+        return {}
+    path = run.store / TRAITS
+    traits = pd.read_parquet(path) if path.exists() else pd.DataFrame()
+    labels: dict[int, tuple[str, str | None]] = {}
+    for number, node in features.id_in_table[features.table == len(run.summary["tables"])].items():
+        column = column_of(node, variables)
+        if node != column:
+            labels[number] = node.removeprefix(f"{column}: "), None
+        elif column in traits and traits[column].nunique() == 2:
+            low, high = sorted(map(str, traits[column].dropna().unique()))
+            if not (is_number(low) and is_number(high)):
+                labels[number] = high, low
+    return labels
+
+
+def list_label_directions(features: pd.DataFrame) -> dict[int, tuple[str, str]]:
+    """For each variable of labels, say what an increasing and a decreasing edge with it mean."""
+    directions = {}
+    for number, (high, low) in features.labels.dropna().items():
+        high, low = (label and one_line(shorten(label, _MOST_LETTERS)) for label in (high, low))
+        directions[number] = f"higher in {high}", f"higher in {low}" if low else f"lower in {high}"
+    return directions
 
 
 def name_tables(summary: Summary) -> list[str]:
@@ -127,7 +167,8 @@ def _possible_names(label: str, ranks: dict[str, str], place: int, is_coarse: bo
     else:
         tag = label if len(label) <= _MOST_TAG or not taxon else f"#{place}"
     if not taxon:
-        return [tag, f"{tag} #{place}"]
+        plain = _name_unclassified(label) if is_lineage(label) else None
+        return [plain, tag, f"{tag} #{place}"] if plain else [tag, f"{tag} #{place}"]
     if not label.isalnum() and (len(lineage_parts(label)) > 1 or rank_of(label)):
         if named_ranks(label) == ranks:
             name = f"uncl. {taxon}" if is_coarse else taxon
@@ -138,6 +179,16 @@ def _possible_names(label: str, ranks: dict[str, str], place: int, is_coarse: bo
     is_specific = _depth(ranks) >= RANKS.index("genus")
     tagged = [f"{taxon} {tag}", f"{taxon} #{place}"]
     return [taxon, *tagged] if is_specific else tagged
+
+
+def _name_unclassified(lineage: str) -> str:
+    """Spell a lineage that names no taxon at any rank, such as s__Olsenella_unclassified."""
+    parts = [parse_part(part)[1] for part in lineage_parts(lineage)]
+    words = next(filter(None, (part.replace("_", " ").split() for part in reversed(parts))), [])
+    named = [word for word in words if word.lower() not in ("unclassified", "noname")]
+    if named and len(named) < len(words):
+        return " ".join(["uncl.", *named])
+    return " ".join(words)
 
 
 def node_ids(features: pd.DataFrame) -> list[str]:

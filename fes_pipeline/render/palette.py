@@ -10,13 +10,11 @@ NODE_COLOURS = (
 OTHER_COLOUR = "#ffffff"
 EDGE_COLOURS = ("#6f7a87", "#d7191c", "#111111", "#8a2be2")  # By pattern.
 EDGE_DASHES = ((), (), (3, 1.5), (1, 1.2))
-FAINTEST = 0.15  # The opacity of an edge with a probability of 0.
+# Where edges have kinds, those that are not likely direct are thin, but still show in print.
+THIN_WIDTH = 0.3  # In points.
+THIN_OPACITY = 0.55
+DARK_EDGE_COLOURS = ("#1c2430", "#c00d12", *EDGE_COLOURS[2:])  # For the likely direct.
 _MARKERS = "os^Dvph"
-
-
-def opacity_of(probability: Any) -> Any:
-    """Return an edge's opacity. Squaring makes an even chance look fainter than a certainty."""
-    return FAINTEST + (1 - FAINTEST) * probability**2
 
 
 def line_style(pattern: int) -> Any:

@@ -14,7 +14,7 @@ from ..summary import (
     has_adjusted_scores,
     has_series,
 )
-from ..text.formatting import count_of, format_gap, join_names, shorten
+from ..text.formatting import choose_unit, count_of, format_gap, join_names, shorten
 from .names import name_tables
 from .section import Lines, Section, applying, labelled
 
@@ -31,6 +31,8 @@ def describe_reading(table: dict[str, Any]) -> list[tuple[str, str]]:
     rows = table["orientation"].replace("_", " ")
     shape = f"{table['n_features']:,} features × {table['n_samples']:,} samples"
     lines = [("Read", f"{table['path']} ({table['format']}, {rows}): {shape}")]
+    if "kind" in table:
+        lines.append(("", f"as {table['kind']} (input.kind)"))
     return lines + [("", note) for note in table["notes"]]
 
 
@@ -53,11 +55,16 @@ def describe_preparation(summary: Summary, sections: Sequence[Section]) -> Lines
 
 
 def describe_outcome(summary: Summary, sections: Sequence[Section]) -> Lines:
-    """Say what each analysis found, and offer those that the run was not asked for."""
+    """Say what each analysis found, and what might be tried next."""
     lines = []
+    next_steps = []
     for section in sections:
-        lines += section.outcome(summary) if section.applies(summary) else section.offer(summary)
-    return lines
+        if section.applies(summary):
+            lines += section.outcome(summary)
+            next_steps += section.next_steps(summary)
+        else:
+            next_steps += section.offer(summary)
+    return lines + labelled("Next", next_steps)
 
 
 def _describe_study(summary: Summary) -> Lines:
@@ -83,10 +90,16 @@ def _describe_study(summary: Summary) -> Lines:
         kind = drop["kind"].removesuffix("s") if drop["count"] == 1 else drop["kind"]
         ids = f" ({examples(drop['ids'])})" if "ids" in drop and is_adjusted(summary) else ""
         lines.append(("Dropped", f"{drop['count']:,} {kind}: {drop['reason']}{ids}"))
-    if time := summary.get("time"):
-        gap = f", typically {format_gap(time['gap'], time['unit'])} apart" if time["gap"] else ""
-        lines.append(("Times", f"{time['column']}: from {time['first']} to {time['last']}{gap}"))
-    return lines + _describe_adjustment(summary)
+    return lines + labelled("Times", describe_times(summary)) + _describe_adjustment(summary)
+
+
+def describe_times(summary: Summary) -> list[str]:
+    """Say how the times were read, if the run has any."""
+    if not (time := summary.get("time")):
+        return []
+    unit = choose_unit(time["unit"], time["column"])
+    gap = f", typically {format_gap(time['gap'], unit)} apart" if time["gap"] else ""
+    return [f"{time['column']} runs from {time['first']} to {time['last']}{gap}"]
 
 
 def _describe_tables(summary: Summary) -> list[str]:
@@ -149,17 +162,17 @@ def _describe_adjustment(summary: Summary) -> list[tuple[str, str]]:
         how = "" if has_adjusted_scores(summary) else how
         lines.append(("Adjusted", f"for {list_adjustments(summary)}{how}"))
         if has_series(summary):
-            lines.append(("", "what a feature's own past predicts was taken out too"))
+            lines.append(("", "and for autocorrelation: what each feature's own past predicts"))
         if "restored counts" in blocks["composition"]:
-            lines.append(("", "values were turned into counts, with a sample's smallest as 1"))
+            lines.append(("", "shares were turned into counts, with a sample's smallest as 1 read"))
         if alone := blocks["alone"]:
             count = count_of(len(alone), "sample")
-            lines.append(("", f"{count} unused, for lack of a similar one: {examples(alone)}"))
+            lines.append(("", f"{count} had no similar one to be compared with: {examples(alone)}"))
     unadjusted = []
     if why_off := blocks["composition_off"]:
         unadjusted.append(f"composition, because {why_off}")
     if "composition" in blocks.get("idle", ()):
-        unadjusted.append("composition, because the groups are too small to be cut along it")
+        unadjusted.append("composition, because the groups have too few samples for that")
     unadjusted += map(_describe_followed, summary["unadjusted"])
     return lines + labelled("Not adjusted", unadjusted)
 
@@ -179,12 +192,12 @@ def _describe_followed(entry: FollowedColumn) -> str:
     if entry["neighbours"]:
         text = f"{shorten(entry['column'], 40)}, along which neighbouring samples are alike"
     alike = f" (and with it {examples(entry['alike'], 5)})" if entry["alike"] else ""
-    return f"{text}{alike}: {describe_remedy(entry)}"
+    return f"{text}{alike}. {describe_remedy(entry)}"
 
 
 def describe_normalization(chosen: Normalization, summary: Summary) -> str:
     if chosen["method"] == "level" and has_adjusted_scores(summary):
-        return "judged against each sample's depth"
+        return "compared with each sample's sequencing depth"
     if chosen["method"] == "level":
         return "brought to the same depth among similar samples"
     if chosen["method"] == "rarefy":

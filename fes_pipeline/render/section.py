@@ -84,10 +84,14 @@ class Section:
     applies: Callable[[Summary], bool] = _always  # Whether a run has this analysis.
     files: Sequence[OutputFile] = ()
 
-    # For the terminal: what the run is to do, what it found, and what it could have been asked.
+    # For the short summary. Without a `headline`, it shows as much of the `outcome` as fits.
+    headline: Callable[[Summary], Lines] | None = None
+    next_steps: Callable[[Summary], list[str]] = _nothing  # Advice, in whole sentences.
+    offer: Callable[[Summary], list[str]] = _nothing  # The same, for a run without this analysis.
+
+    # For the whole summary: what the run is to do, and what it found.
     preparation: Callable[[Summary], Lines] = _nothing
     outcome: Callable[[Summary], Lines] = _nothing
-    offer: Callable[[Summary], Lines] = _nothing
 
     # For the report. With only a title, it shows the outcome and the first rows of each table.
     # `page` also takes the share of its usual amount of data for which there is room.
@@ -95,7 +99,9 @@ class Section:
     page: Callable[[StoredRun, float], PagePart] | None = None
     methods: Callable[[Summary], list[str]] = _nothing
 
-    # For the workbook's sheet of settings.
+    # For the workbook: what its columns mean, by name or by a pattern such as guild_*, and what
+    # its sheet of settings is to add.
+    columns: Mapping[str, str] = field(default_factory=dict)
     workbook_notes: Callable[[StoredRun], list[tuple[str, object]]] = _nothing
 
     # For `fes plot`. Each kind names a function of a run and a `Style` as "module:function",

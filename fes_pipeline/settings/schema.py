@@ -20,6 +20,7 @@ from .value_types import (
     NumbersByText,
     Options,
     Positive,
+    Probability,
     Text,
     Texts,
     as_list,
@@ -355,6 +356,11 @@ class OutputSettings(SettingsGroup):
         10000,
         "Graph files and figures take this many strong edges, with a share for each pattern.",
         _FROM_1,
+    )
+    min_probability: Probability | None = _setting(
+        None,
+        "Take as edges all significant pairs that are at least this likely to be direct.",
+        "a number from 0 to 1",
     )
     report: bool = _setting(True, "Write report.html.", "true or false")
 

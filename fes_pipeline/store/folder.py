@@ -15,7 +15,7 @@ from .locking import Busy, locking
 from .sealed import checksum_of
 
 # A run says the lowest version that describes it. docs/outputs.md lists what each one added.
-FORMAT_VERSIONS = (1, 2, 3, 4)
+FORMAT_VERSIONS = (1, 2, 3, 4, 5)
 SUMMARY = "run.json"
 PAIRS = "pairs.parquet"
 FEATURES = "features.parquet"

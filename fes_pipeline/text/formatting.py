@@ -33,6 +33,14 @@ def names_unit(unit: str) -> bool:
     return len(unit) > 2
 
 
+def choose_unit(unit: str, column: str) -> str:
+    """Name the unit of times: that of their cells, or their column's name, or "" for neither."""
+    if names_unit(unit):
+        return unit
+    name = column.lower().removesuffix("s")
+    return name if name in ("minute", "hour", "day", "week", "month", "year", "visit") else ""
+
+
 def format_gap(gap: float, unit: str) -> str:
     """Write a time gap, with its unit if that is a word."""
     if not names_unit(unit):

@@ -44,6 +44,7 @@ from .words import (
     describe_compared,
     describe_differences,
     describe_group_networks,
+    headline_differences,
     list_difference_methods,
     list_faults_of_tests,
     list_group_methods,
@@ -123,6 +124,7 @@ DIFFERENCES = Analysis(
                 sheet=partial(_with_group_labels, list_differences),
             )
         ],
+        headline=headline_differences,
         preparation=describe_compared,
         outcome=describe_differences,
         page=make_differences_page,
@@ -148,6 +150,7 @@ GROUP_NETWORKS = Analysis(
                 applies=has_network_tests,
             ),
         ],
+        headline=lambda summary: [],  # That of the differences has the verdict.
         outcome=describe_group_networks,
         page=make_networks_page,
         methods=list_group_methods,

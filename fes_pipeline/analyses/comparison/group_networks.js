@@ -9,15 +9,15 @@ function drawOwnNetwork(canvas, nodes, edges, mostEdges) {
   const degrees = nodes.map(() => 0);
   for (const [a, b] of edges) { degrees[a]++; degrees[b]++; }
   const lightness = Math.min(1, Math.max(0.3, 14 / Math.sqrt(mostEdges)));
-  const lines = edges.map(([a, b, pattern, spearman, probability]) => ({
-    from: place(nodes[a]), to: place(nodes[b]), ...styleOfEdge({ pattern, spearman, probability }, lightness, 1),
+  const lines = edges.map(([a, b, pattern, spearman, kind]) => ({
+    from: place(nodes[a]), to: place(nodes[b]), ...styleOfEdge({ pattern, spearman, kind }, lightness, 1),
   }));
   const dots = nodes.map((node, number) => {
     const [x, y] = place(node);
     const radius = Math.max(1, Math.min(scale, 0.5) * (4 + 3.5 * Math.sqrt(Math.min(degrees[number], 16))));
     return { x, y, radius, colour: colourOfGuild(node[2]), table: node[3], opacity: degrees[number] ? 1 : 0.15 };
   });
-  paintScene(canvas, { lines, dots, labels: [] });
+  paintScene(canvas, { lines: inDrawingOrder(lines), dots, labels: [] });
   canvas.onpointermove = (event) => {
     const number = nearest(nodes.keys(), (k) => place(nodes[k]), event);
     showTooltip(event, number !== null && `${nodes[number][4]}\n${count(degrees[number])} edges here`);

@@ -175,7 +175,7 @@ class GroupTasks:
         tiling = self._plan.tiling
         screens = []
         for group in self._unfinished:
-            self._reporter.say(f"Group {group + 1} is {self._comparison.labels[group]}.")
+            self._reporter.mention(f"Group {group + 1} is {self._comparison.labels[group]}.")
             job = self._jobs[group]
             retrying(self._write_inputs, job, self._comparison.screens[group])
             stages = Stages(replace(builder, stage="groups"), job, tiling, f"Group {group + 1}")

@@ -12,6 +12,7 @@ from ...render.report.encoding import encode_columns, encode_shares
 from ...render.section import PagePart
 from ...store.stored_run import StoredRun
 from ...text.formatting import shorten
+from ..direct.kinds import LIKELY_DIRECT
 from ..network.build import network_of
 from ..network.choice import fair_share
 from ..network.layout import lay_out_groups
@@ -97,5 +98,7 @@ def make_networks_page(run: StoredRun, share: float) -> PagePart:
 
 def _list_edges(edges: pd.DataFrame, numbers: pd.Index) -> list[list[float]]:
     rows = edges.assign(a=numbers.get_indexer(edges.a), b=numbers.get_indexer(edges.b))
-    rows = rows.reindex(columns=["a", "b", "pattern", "spearman", "probability"])
-    return list(rows.fillna({"spearman": 0, "probability": 1}).round(2).to_numpy(object).tolist())
+    rows = rows.reindex(columns=["a", "b", "pattern", "spearman", "kind"])
+    return list(
+        rows.fillna({"spearman": 0, "kind": LIKELY_DIRECT}).round(2).to_numpy(object).tolist()
+    )

@@ -1,15 +1,15 @@
 """Describe a comparison of groups in words."""
 
 import math
+from collections.abc import Iterable
 
 from scipy.special import ndtri
 
-from ...render.names import short_name
 from ...render.section import Lines, labelled
 from ...summary import Compared, NetworkTests, Summary, has_adjusted_scores, share_spent
-from ...text.formatting import count_of, format_p, join_names
+from ...text.formatting import count_of, format_p, join_names, shorten
 from ..network.words import name_measure
-from ..pairs.words import count_pair_samples
+from ..pairs.words import count_pair_samples, name_pair
 from .networks import has_network_tests
 from .statistics import EDGE_SHARE
 
@@ -34,6 +34,21 @@ def describe_units(comparison: Compared) -> str:
     return f"with each {comparison['subject']} counted once"
 
 
+def headline_differences(summary: Summary) -> Lines:
+    comparison = summary["comparison"]
+    n_different = comparison["n_different"]
+    groups = join_names([shorten(group, 20) for group in comparison["groups"]])
+    found = {0: "no pair differs", 1: "1 pair differs"}.get(
+        n_different, f"{n_different:,} pairs differ"
+    )
+    texts = [f"{shorten(comparison['column'], 30)} ({groups}): {found} in correlation"]
+    for pair in comparison["strongest"][:1]:
+        texts.append(f"most of all {name_pair(pair, 30)}")
+    if has_network_tests(summary):
+        texts.append(f"as whole networks, {describe_tests(summary)[0]}")
+    return labelled("Compared", texts)
+
+
 def describe_differences(summary: Summary) -> Lines:
     comparison = summary["comparison"]
     texts = [
@@ -41,13 +56,20 @@ def describe_differences(summary: Summary) -> Lines:
         f"between {join_names(comparison['groups'])}"
     ]
     for pair in comparison["strongest"]:
-        correlations = (value for key, value in pair.items() if key.startswith("spearman"))
-        spearman = " against ".join(
-            "none" if value is None else f"{value:.2f}" for value in correlations
-        )
-        names = " and ".join(short_name(pair[f"name_{end}"], 60) for end in "ab")
-        texts.append(f"{names}: Spearman {spearman}, p = {format_p(pair['log10_p'])}")
+        correlations = [value for key, value in pair.items() if key.startswith("spearman")]
+        in_groups = describe_correlations(correlations, comparison["groups"])
+        texts.append(f"{name_pair(pair, 60)}: {in_groups}; p = {format_p(pair['log10_p'])}")
     return labelled("Differences", texts + describe_least_difference(summary))
+
+
+def describe_correlations(correlations: Iterable[float | None], groups: list[str]) -> str:
+    """Give a pair's correlation in each group in which it has one."""
+    texts = [
+        f"{value:.2f} in {shorten(group, 20)}"
+        for value, group in zip(correlations, groups, strict=True)
+        if value is not None and not math.isnan(value)
+    ]
+    return f"correlation {', '.join(texts)}"
 
 
 def describe_least_difference(summary: Summary) -> list[str]:
@@ -65,7 +87,7 @@ def describe_least_difference(summary: Summary) -> list[str]:
     z = -ndtri(summary["settings"]["correction"]["alpha"] / comparison["n_tested"] / 2)
     return [
         f"With these samples and {count_of(comparison['n_tested'], 'pair')}, a lone link would "
-        f"have to fall from about {math.tanh(z * standard_error):.2f} to 0 to stand out, so "
+        f"have to fall from about {math.tanh(z * standard_error):.2f} to 0 to be found, so "
         "smaller changes may well be there."
     ]
 
@@ -100,7 +122,7 @@ def describe_group_networks(summary: Summary) -> Lines:
         for label, group in zip(comparison["groups"], comparison["networks"]["groups"], strict=True)
     ]
     lines = labelled("Groups", texts + warn_of_unequal_sizes(comparison))
-    return lines + labelled("As wholes", describe_tests(summary))
+    return lines + labelled("Whole graphs", describe_tests(summary))
 
 
 def warn_of_unequal_sizes(comparison: Compared) -> list[str]:

@@ -1,22 +1,25 @@
-"""Declare the search for direct edges. Its tasks lie within those of the screen."""
+"""Declare the choice of edges. Its tasks lie within those of the screen."""
 
 import time
 from functools import partial
 from pathlib import Path
 
+from ...errors import InputError
 from ...pipeline.analysis import Analysis, AnalysisPlan, Cost
 from ...pipeline.plan import RunPlan
 from ...prepare.study import Sources
 from ...render.section import PagePart, Section
 from ...store.stored_run import StoredRun
+from ...summary import count_edges
 from ...threads import remembered
 from ..pairs.analysis import time_sample
+from .kinds import FIRST_FORMAT, count_kinds
 from .probability import find_indirect_probabilities
 from .shapes import Shapes
 from .tasks import compile_search, shape_screen
 from .words import (
+    advise_wider_net,
     describe_direct,
-    describe_run_certainty,
     list_direct_methods,
     list_faults_of_probabilities,
     offer_wider_net,
@@ -25,8 +28,13 @@ from .words import (
 
 def plan_search(plan: RunPlan, sources: Sources) -> AnalysisPlan | None:
     if not plan.config.correction.direct:
+        if plan.config.output.min_probability is not None:
+            raise InputError(
+                "output.min_probability needs the probability of each edge. Add --preset network, "
+                "or set correction.direct: true."
+            )
         return None
-    return AnalysisPlan(format_version=2, estimate=partial(estimate_search, plan))
+    return AnalysisPlan(format_version=FIRST_FORMAT, estimate=partial(estimate_search, plan))
 
 
 @remembered
@@ -45,7 +53,8 @@ def estimate_search(plan: RunPlan) -> Cost:
 
 def make_page(run: StoredRun, share: float) -> PagePart:
     values = {
-        "certainty": describe_run_certainty(run.summary),
+        "n_edges": count_edges(run.summary),
+        "kinds": count_kinds(run.summary),
         "wider_net": offer_wider_net(run.summary),
     }
     return PagePart(Path(__file__).parent / "report.html", values)
@@ -56,6 +65,8 @@ DIRECT = Analysis(
     plan=plan_search,
     section=Section(
         applies=lambda summary: "n_direct" in summary,
+        headline=lambda summary: [],  # The network's has the kinds of edge.
+        next_steps=advise_wider_net,
         outcome=describe_direct,
         page=make_page,
         methods=list_direct_methods,

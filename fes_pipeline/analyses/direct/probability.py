@@ -2,7 +2,8 @@
 
 Each pair is judged from both of its ends, and a logistic regression turns that into a probability.
 Where there are factors it is judged twice: as it is, which chooses the edges, and in what the
-factors leave, which gives the probability that is reported.
+factors leave, which gives the probability that is reported. A pair that is likely direct by that
+probability is an edge too.
 """
 
 import math
@@ -13,7 +14,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from scipy.special import expit
 
-from ...method.pairs import Pairs
+from ...method.pairs import LIKELY_PROBABILITY, Pairs
 from .partners import BATCH_VALUES, MOST_PARTNERS, Judged, Links, explain_features
 from .shapes import Shapes
 from .verdicts import IndirectProbabilities, pair_keys
@@ -228,4 +229,5 @@ def weigh_ends(parts: Sequence[Ends], scope: Scope) -> IndirectProbabilities:
         rarity = _RARITY_WEIGHT * min(math.log(share / usual), 0)
         may_be_chance = np.interp(weaker.z, _PENALTY_FADES, (1, 0))
         p_direct = expit(-(terms @ np.array(COEFFICIENTS) + rarity * may_be_chance).round(5))
+    is_edge |= 1 - p_direct >= LIKELY_PROBABILITY
     return IndirectProbabilities.of(weaker, p_direct, is_edge, level)

@@ -107,6 +107,7 @@ def summarise_edges(job: PairJob, parts: list[Facts]) -> Summary:
         return {"n_direct": n_direct, "direct_level": math.erfc(math.sqrt(0.75 * math.log(dof)))}
     return {
         "n_direct": n_direct,
+        "n_likely_direct": sum(part["n_likely_direct"] for part in parts),
         "direct_level": parts[0]["direct_level"],
         "expected_direct": round(math.fsum(part["expected_direct"] for part in parts), 3),
         "n_by_factors": sum(part["n_by_factors"] for part in parts),

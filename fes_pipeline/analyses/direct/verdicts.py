@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...method.factors.model import Factors
-from ...method.pairs import NO_CAUSE, Pairs, Verdicts
+from ...method.pairs import LIKELY_PROBABILITY, NO_CAUSE, Pairs, Verdicts
 
 if TYPE_CHECKING:
     from .probability import Ends
@@ -26,7 +26,7 @@ class IndirectProbabilities(NamedTuple):
     p_direct: np.ndarray  # The probability of being indirect.
     is_edge: np.ndarray
     cause: np.ndarray  # A feature's number, minus a factor's number, or `NO_CAUSE`.
-    level: np.ndarray  # One value: the largest `p_direct` of an edge, leaving the factors aside.
+    level: np.ndarray  # One value: the `p_direct` up to which pairs are edges, factors aside.
     # The strengths of those pairs beyond the factors, as a sparse matrix of features by features.
     strengths: np.ndarray
     partners: np.ndarray
@@ -69,7 +69,8 @@ class IndirectProbabilities(NamedTuple):
         cause = np.full(len(p_direct), NO_CAUSE, np.int32)
         p_direct[judged] = self.p_direct[span]
         direct[judged] = self.is_edge[span]
-        cause[judged] = np.where(self.p_direct[span] > 0.5, self.cause[span], NO_CAUSE)
+        is_likely = 1 - self.p_direct[span] >= LIKELY_PROBABILITY
+        cause[judged] = np.where(is_likely, NO_CAUSE, self.cause[span])
         others = np.setdiff1d(rows, judged, assume_unique=True)
         for some in np.split(others, range(_BATCH_PAIRS, len(others), _BATCH_PAIRS)):
             cause[some] = self._explain_weak(pairs.select(some), factors)

@@ -1,39 +1,14 @@
 """Say in words how sure a network's edges are."""
 
+from ...method.pairs import LIKELY_PROBABILITY
 from ...render.section import Lines, labelled
-from ...summary import Summary, is_across
+from ...summary import Summary, count_edges, is_across
 from ...text.formatting import count_of
+from .kinds import FIRST_FORMAT, count_kinds, describe_kinds
 from .partners import MOST_PARTNERS
 
-_LOW_SHARE = 0.8  # Of direct edges.
 _FEW_SAMPLES = 120
 _WIDER_ALPHA = 0.2
-
-
-def describe_certainty(n_edges: int, expected_direct: float, has_factors: bool = False) -> str:
-    """Say what share of the edges is likely to be direct. Needs `n_edges` > 0."""
-    share = expected_direct / n_edges
-    about = "Over 99%" if share > 0.99 else f"About {share:.0%}"
-    text = f"{about} of the edges are expected to be direct links."
-    if n_edges == 1:
-        text = f"The edge has a probability of {share:.2f} of being a direct link."
-    if share >= _LOW_SHARE:
-        return text
-    if has_factors:
-        return (
-            f"{text} The others are still real associations, within the stated error rate, but a "
-            "factor or another feature may well carry them."
-        )
-    return (
-        f"{text} The edges are still real associations, within the stated error rate, but these "
-        "samples often cannot tell which of several related features carries one."
-    )
-
-
-def describe_run_certainty(summary: Summary) -> str | None:
-    if "expected_direct" not in summary or not summary["n_direct"]:
-        return None
-    return describe_certainty(summary["n_direct"], summary["expected_direct"], has_factors(summary))
 
 
 def has_factors(summary: Summary) -> bool:
@@ -53,21 +28,30 @@ def offer_wider_net(summary: Summary) -> str | None:
     if n_edges is None or not (is_strict and is_small) or 2 * n_edges >= summary["n_features"]:
         return None
     return (
-        f"For an exploratory network with more edges, add `--alpha {_WIDER_ALPHA}`, in another "
-        "folder (-o). The price: up to a fifth of its significant pairs may be chance, and a table "
-        "without any link shows some in up to one run of five."
+        f"To explore, `--alpha {_WIDER_ALPHA}` finds more edges, of which up to a fifth may be "
+        "chance. Even a table without links then shows some in one run of five."
     )
 
 
+def advise_wider_net(summary: Summary) -> list[str]:
+    return list(filter(None, [offer_wider_net(summary)]))
+
+
 def describe_direct(summary: Summary) -> Lines:
-    counted = f"{summary['n_direct']:,} pairs are edges: other features explain them least"
-    notes = filter(None, [describe_run_certainty(summary), offer_wider_net(summary)])
-    return labelled("Direct", [counted, *notes])
+    n_edges = count_edges(summary)
+    texts = [f"{n_edges:,} of the significant pairs: those that other features explain least"]
+    if (least := summary["settings"]["output"].get("min_probability")) is not None:
+        texts = [f"{n_edges:,} significant pairs have a probability of at least {least:g}"]
+    if n_edges and (counts := count_kinds(summary)):
+        texts.append(describe_kinds(counts))
+    return labelled("Edges", texts)
 
 
 def list_faults_of_probabilities(summary: Summary) -> list[str]:
-    if "expected_direct" not in summary or "factors" in summary:
+    if "expected_direct" not in summary or summary["format_version"] >= FIRST_FORMAT:
         return []
+    if "factors" in summary:
+        return ["Its edges have no `kind`, and a pair that is likely direct may be no edge."]
     return ["Its probabilities ignore causes that nobody measured, and can be far too high."]
 
 
@@ -77,7 +61,7 @@ def list_direct_methods(summary: Summary) -> list[str]:
             "Each significant pair was then scored for dependence given its two features' other "
             "partners, by lasso regressions on ranks, their squares and the strongest windows. "
             f"Those with an approximate p-value of at most {summary['direct_level']:.2g} gave "
-            f"{count_of(summary['n_direct'], 'direct edge')}."
+            f"{count_of(summary['n_direct'], 'edge')}."
         ]
     sentences = [
         "Each significant pair was then given a probability of being direct, by a logistic "
@@ -91,13 +75,24 @@ def list_direct_methods(summary: Summary) -> list[str]:
         )
     sentences.append(
         "The likeliest pairs became edges, as many as the rounded sum of these probabilities over "
-        f"all significant pairs: {count_of(summary['n_direct'], 'edge')}."
+        "all significant pairs."
     )
     if has_factors(summary):
         sentences.append(
-            "The probabilities that are reported have another sum, since they come from the same "
-            "regression on what the factors leave, lowered where few pairs stand out beyond those."
+            "The probabilities that are reported come from the same regression on what the factors "
+            "leave, lowered where few pairs stand out beyond those."
         )
-    if certainty := describe_run_certainty(summary):
-        sentences.append(certainty)
-    return sentences
+    if summary["format_version"] >= FIRST_FORMAT:
+        sentences.append(
+            f"A pair with a reported probability of at least {LIKELY_PROBABILITY:g} was called "
+            "likely direct, and was always an edge."
+        )
+    if (least := summary["settings"]["output"].get("min_probability")) is not None:
+        sentences.append(
+            f"In place of those edges, we took all significant pairs with a probability of at "
+            f"least {least:g}."
+        )
+    n_edges = count_edges(summary)
+    counts = count_kinds(summary)
+    kinds = f", of which {describe_kinds(counts)}" if counts and n_edges else ""
+    return [*sentences, f"The network has {count_of(n_edges, 'edge')}{kinds}."]

@@ -24,6 +24,7 @@ from .findings import (
     read_factor_scores,
 )
 from .words import (
+    advise_taking_out,
     describe_apart,
     describe_factors,
     describe_keystones,
@@ -111,6 +112,8 @@ FACTORS = Analysis(
             _as_file("factors.tsv", list_factors),
             _as_file("factor_scores.tsv", list_factor_scores),
         ],
+        headline=lambda summary: labelled("Keystone", filter(None, [describe_keystones(summary)])),
+        next_steps=advise_taking_out,
         outcome=lambda summary: labelled("Factors", describe_factors(summary)),
         page=make_page,
         methods=list_factor_methods,

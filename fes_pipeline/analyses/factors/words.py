@@ -5,8 +5,9 @@ from typing import Any
 from ...errors import examples
 from ...prepare.adjust.factoring import N_COMMON
 from ...render.names import name_tables, short_name
-from ...summary import Factor, Record, Summary, count_removed_factors
+from ...summary import Factor, Record, Summary, count_edges, count_removed_factors
 from ...text.formatting import count_of, join_names, shorten
+from ..direct.kinds import KINDS, SHARED_CAUSE, count_kinds
 
 _MANY_EDGES = 0.2  # If factors explain this share of the edges, taking them out is advised.
 _N_LISTED = 5
@@ -25,7 +26,7 @@ def describe_factors(summary: Summary) -> list[str]:
     if len(factors) > _N_LISTED:
         texts.append(f"factors.tsv has all {len(factors)}")
     texts.append(describe_keystones(summary))
-    if factors:
+    if count_removed_factors(summary):
         texts.append(advise_on_factors(summary))
     return [text for text in texts if text]
 
@@ -36,8 +37,8 @@ def describe_keystones(summary: Summary) -> str | None:
     if not names:
         return None
     return (
-        f"Many features follow {join_names(names)} so closely that this counts as links, and not "
-        "as a factor. Such a feature may be their cause, or only the best sign of a hidden one."
+        f"Many features closely follow {join_names(names)}, so those links count as direct. Such a "
+        "feature may be their cause, or only the best sign of a hidden one."
     )
 
 
@@ -61,11 +62,11 @@ def tabulate_factors(summary: Summary) -> dict[str, Any] | None:
 def introduce_factors(summary: Summary) -> str:
     n_factors = len(summary["factors"])
     n_removed = count_removed_factors(summary)
-    fate = "taken out" if n_removed else "left in"
+    fate = "The run took that out." if n_removed else "The run did not adjust for that."
     if 0 < n_removed < n_factors:
-        fate = f"the first {n_removed} taken out"
-    directions = count_of(n_factors, "direction")
-    return f"{directions} in which many features move together, beyond the design: {fate}"
+        fate = f"The run took out the first {n_removed}."
+    causes = count_of(n_factors, "hidden cause")
+    return f"{causes}, which nobody measured but many features follow. {fate}"
 
 
 def describe_size(factor: Factor, summary: Summary) -> str:
@@ -73,8 +74,8 @@ def describe_size(factor: Factor, summary: Summary) -> str:
     if len(tables := name_tables(summary)) > 1:
         whose = tables[factor["table"]]
     return (
-        f"{factor['variance_share']:.0%} of the variance of {whose}, with "
-        f"{count_of(factor['n_following'], 'follower')}"
+        f"{factor['variance_share']:.0%} of the variance of {whose}; "
+        f"{factor['n_following']:,} follow it"
     )
 
 
@@ -117,14 +118,16 @@ def advise_on_factors(summary: Summary) -> str | None:
             f"This network shows {WITHOUT_FACTORS}, and its p-values are approximate. Without "
             f"`--factors`, it shows {WITH_FACTORS}."
         )
-    n_explained = summary.get("n_by_factors", 0)
-    n_edges = summary.get("n_direct", 0)
-    if n_explained < max(_MANY_EDGES * n_edges, 1):
-        return None
-    return (
-        f"Factors explain {n_explained:,} of the {count_of(n_edges, 'edge')}. This network shows "
-        f"{WITH_FACTORS}. To see {WITHOUT_FACTORS}, add `--factors auto`, in another folder (-o)."
-    )
+    return " ".join(advise_taking_out(summary)) or None
+
+
+def advise_taking_out(summary: Summary) -> list[str]:
+    """Advise --factors auto, if shared causes explain many of the edges."""
+    n_explained = (count_kinds(summary) or {}).get(KINDS[SHARED_CAUSE], 0)
+    is_minor = n_explained < max(_MANY_EDGES * count_edges(summary), 1)
+    if is_minor or count_removed_factors(summary):
+        return []
+    return ["To keep only links that no shared cause explains, add `--factors auto`."]
 
 
 def list_factor_methods(summary: Summary) -> list[str]:

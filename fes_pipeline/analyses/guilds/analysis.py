@@ -52,11 +52,33 @@ def summarise_guilds(run: StoredRun) -> Summary:
     return {"network": findings}
 
 
+def headline_guilds(summary: Summary) -> Lines:
+    """Name the largest guild, and the one that follows the metadata most."""
+    network = summary.get("network", {})
+    if not network.get("n_guilds"):
+        return []
+    largest = network["largest_guilds"][0]
+    name = shorten(largest["name"].split(", ")[0], 40)
+    texts = [
+        f"{network['n_guilds']:,}; the largest is around {name} ({largest['size']:,} features)"
+    ]
+    texts += map(_describe_relation, network.get("traits", {}).get("strongest", [])[:1])
+    return labelled("Guilds", texts)
+
+
+def _describe_relation(row: dict[str, Any]) -> str:
+    column = shorten(row["column"], 30)
+    if row["note"]:
+        return f"guild {row['guild']} differs by {column}: {shorten(row['note'], 40)}"
+    verb = "rises" if row["effect"] > 0 else "falls"
+    return f"guild {row['guild']} {verb} with {column} (correlation {row['effect']:.2f})"
+
+
 def describe_found_guilds(summary: Summary) -> Lines:
     if not (network := summary.get("network")):
         return []
     texts = [
-        f"{guild['guild']}: {guild['name']} ({guild['size']:,} features); hubs: {guild['hubs']}"
+        f"{guild['guild']}: {guild['name']} ({guild['size']:,} features)"
         for guild in network["largest_guilds"]
     ]
     if network["n_guilds"]:
@@ -74,14 +96,12 @@ def _describe_traits(traits: dict[str, Any]) -> list[str]:
             f"{traits['n_significant']:,} of {count_of(traits['n_tested'], 'test')} of a guild "
             "against a column are significant"
         )
-    for row in traits["strongest"]:
-        how = row["note"] or f"correlation {row['effect']:.2f}"
-        texts.append(f"guild {row['guild']} and {row['column']}: {how}")
+    texts += map(_describe_relation, traits["strongest"])
     if untestable := traits["cannot_show"]:
         names = untestable[:_N_IN_SUMMARY]
         if n_more := len(untestable) - len(names):
             names.append(f"{n_more} more")
-        texts.append(f"{join_names(names)} cannot show, as the scores are adjusted for that")
+        texts.append(f"not tested, because the run adjusted for that: {join_names(names)}")
     return texts
 
 
@@ -134,6 +154,7 @@ GUILDS = Analysis(
                 "guild_traits.tsv", list_guild_traits, applies=_has_metadata, follows_edges=True
             ),
         ],
+        headline=headline_guilds,
         outcome=describe_found_guilds,
         page=make_page,
         methods=list_guild_methods,

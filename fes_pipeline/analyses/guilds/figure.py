@@ -21,10 +21,11 @@ from ..network.figure import require_edges
 from .membership import SMALLEST_GUILD
 from .traits import list_untestable, relate_guilds
 
-_ROW_HEIGHT = 14.0
+_ROW_HEIGHT = 17.0
 _LEAST_CELL = 25.0
-_MOST_CELL = 44.0
+_MOST_CELL = 70.0
 _FONT_SIZE = 6.5
+_LABEL_SIZE = 5.0
 _MOST_HEADING = 100.0
 _MOST_GUILDS = 25
 
@@ -32,7 +33,7 @@ _MOST_GUILDS = 25
 def draw_guilds(run: StoredRun, style: Style) -> Figure:
     network = require_edges(run)
     rows = _require_tests(network)
-    names_width = min(0.36 * style.width, 190)
+    names_width = min(0.42 * style.width, 215)
     most_columns = max(int((style.width - names_width - 10) // _LEAST_CELL), 1)
     tested = rows.dropna(subset="p_value")
     strongest = tested.groupby("column").p_value.min().nsmallest(most_columns).index
@@ -43,22 +44,33 @@ def draw_guilds(run: StoredRun, style: Style) -> Figure:
 
     sections = {"Correlation": [swatch(value, False) for value in (-0.8, -0.4, 0, 0.4, 0.8)]}
     if tested.highest_in[tested.column.isin(columns)].notna().any():
-        sections["With labels"] = [swatch(value, True) for value in (0, 0.4, 0.8)]
+        sections["Difference between labels"] = [swatch(value, True) for value in (0, 0.4, 0.8)]
     key = Key(style.width, sections, _write_caption(network, rows, len(columns), len(guilds)))
-    top = _ROW_HEIGHT * len(guilds) + 4
-    height = top + max(text_width(heading, _FONT_SIZE) for heading in headings) + 10
+    widest = max(text_width(heading, _FONT_SIZE) for heading in headings)
+    is_turned = widest > cell - 2
+    heading_height = (widest if is_turned else _FONT_SIZE) + 14
+    row_height = max(_ROW_HEIGHT, (key.least_room_above - heading_height) / len(guilds))
+    top = row_height * len(guilds) + 4
+    height = top + heading_height - 4
     figure = PaperFigure.of(style.width, key.height + height)
     lettering = Lettering(network.features.ranks)
     axes = blank_axes(figure, (0, key.height, style.width, height))
     text: dict[str, Any] = {"size": _FONT_SIZE, "ha": "center", "parse_math": False}
     for place, heading in enumerate(headings):
-        axes.text(names_width + (place + 0.5) * cell, top + 3, heading, rotation=90, **text)
+        axes.text(
+            names_width + (place + 0.5) * cell,
+            top + 3,
+            heading,
+            rotation=90 if is_turned else 0,
+            **text,
+        )
     cells = rows.set_index(["guild", "column"])
     for row, guild in enumerate(guilds.itertuples(), 1):
-        y = top - row * _ROW_HEIGHT
-        name = fit_text(guild.name[:100], _FONT_SIZE, names_width - 55)
+        y = top - row * row_height
+        baseline = y + row_height / 2 - 2.5
+        name = fit_text(guild.name[:100], _FONT_SIZE, names_width - 42)
         lettering.write(
-            axes, complex(8, y + 4.5), f"G{guild.guild}  {name} ({guild.size:,})", _FONT_SIZE
+            axes, complex(8, baseline), f"G{guild.guild}  {name} ({guild.size:,})", _FONT_SIZE
         )
         for place, column in enumerate(columns):
             found = cells.loc[guild.guild, column]
@@ -67,15 +79,28 @@ def draw_guilds(run: StoredRun, style: Style) -> Figure:
             effect = abs(found.effect) if is_categorical else found.effect
             colour = colour_of_effect(effect, is_categorical)
             axes.add_patch(
-                Rectangle((x, y), cell - 0.8, _ROW_HEIGHT - 0.8, color=colour, linewidth=0)
+                Rectangle((x, y), cell - 0.8, row_height - 0.8, color=colour, linewidth=0)
             )
             number = f"{effect:.2f}".replace("-0.00", "0.00").replace("-", "−")
             mark = "*" if found.significant else "†" if pd.isna(found.p_value) else ""
             look: dict[str, Any] = {"weight": "bold"} if found.significant else {"alpha": 0.6}
             look |= {"color": "white" if abs(effect) > 0.65 else INK, "size": 5.5}
-            axes.text(x + cell / 2, y + 4.5, number + mark, **text | look)
+            has_label = is_categorical and found.significant
+            axes.text(x + cell / 2, baseline + 3.2 * has_label, number + mark, **text | look)
+            if has_label:
+                label = _name_highest(found.note, found.highest_in, cell - 2)
+                look |= {"weight": "normal", "size": _LABEL_SIZE}
+                axes.text(x + cell / 2, baseline - 3.2, label, **text | look)
     key.draw(blank_axes(figure, (0, 0, style.width, key.height)), lettering)
     return figure
+
+
+def _name_highest(note: str, label: str, width: float) -> str:
+    """Write "higher in CRC" if that fits, and else as much of the label as does."""
+    note = one_line(note[:100])
+    if text_width(note, _LABEL_SIZE) <= width:
+        return note
+    return fit_text(f"↑{one_line(label[:100])}", _LABEL_SIZE, width)
 
 
 def _require_tests(network: Network) -> pd.DataFrame:
@@ -111,11 +136,15 @@ def swatch(effect: float, is_categorical: bool) -> Any:
 def _write_caption(network: Network, rows: pd.DataFrame, n_columns: int, n_guilds: int) -> str:
     alpha = network.run.summary["settings"]["correction"]["alpha"]
     sentences = [
-        "How each guild's score follows each column; its number of features is in brackets.",
+        "How each guild (G, with its centre and its size) follows each column of the metadata.",
         f"* Adjusted p ≤ {alpha:g}, over {count_of(int(rows.p_value.count()), 'test')}.",
     ]
+    if rows.highest_in[rows.significant].notna().any():
+        sentences.append("A label (↑) is the one in which the guild is highest.")
     if untestable := list_untestable(rows):
-        sentences.append(f"Adjusted for, and so unable to show: {examples(untestable, 8)}.")
+        sentences.append(
+            f"Not tested, because the run adjusted for that: {examples(untestable, 8)}."
+        )
     if (rows.effect.notna() & rows.p_value.isna()).any():
         sentences.append("† A member of that guild, and so not tested.")
     if n_columns < rows.dropna(subset="p_value").column.nunique() or n_guilds < rows.guild.max():

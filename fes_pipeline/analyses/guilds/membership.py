@@ -15,7 +15,7 @@ from ...text.formatting import one_line
 
 # No edge attracts by more than 1, so a guild holds at most one decreasing edge in ten.
 REPULSION = 9.0
-_N_NAMING = 2  # Its commonest taxa give a guild its name.
+_N_NAMING = 2  # Its most central taxa give a guild its name.
 _N_LISTED = 5
 _N_HUBS = 3
 SMALLEST_GUILD = 3  # Lone features and pairs have numbers too, but no colour.
@@ -64,7 +64,7 @@ def describe_guilds(members: pd.DataFrame) -> pd.DataFrame:
         rows.append(
             (
                 guild,
-                ", ".join(taxon for taxon, _ in taxa[:_N_NAMING]),
+                _name_guild(in_guild),
                 len(in_guild),
                 "; ".join(f"{taxon} ({n})" if n > 1 else taxon for taxon, n in taxa[:_N_LISTED]),
                 "; ".join(hub.display_name for hub in hubs),
@@ -72,6 +72,19 @@ def describe_guilds(members: pd.DataFrame) -> pd.DataFrame:
             )
         )
     return pd.DataFrame(rows, columns=["guild", "name", "size", "main_taxa", "hubs", "hub_numbers"])
+
+
+def _name_guild(members: list[Any]) -> str:
+    """Name a guild after its first taxa. `members` are in order of their edges inside it."""
+    taxa: list[str] = []
+    for member in members:
+        is_specific = "genus" in member.ranks or "species" in member.ranks
+        taxon = one_line(taxon_name(member.ranks)) if is_specific else member.display_name
+        if taxon not in taxa:
+            taxa.append(taxon)
+        if len(taxa) == _N_NAMING:
+            break
+    return ", ".join(taxa)
 
 
 def _main_taxa(members: list[Any]) -> list[tuple[str, int]]:

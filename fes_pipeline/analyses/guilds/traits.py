@@ -27,8 +27,8 @@ from ..network.build import network_of
 from .membership import SMALLEST_GUILD
 
 _ROUNDING = 1e-9
-_ADJUSTED = "adjusted for, and so cannot show"
-_BETWEEN = "varies only between groups that were adjusted for, and so cannot show"
+_ADJUSTED = "not tested, because the run adjusted for it"
+_BETWEEN = "not tested, because it varies only between groups that the run adjusted for"
 _MEMBER = "a member of this guild, which was chosen for following it"
 _MOST_LABELS = 30
 _BATCH_VALUES = 2**20
@@ -79,7 +79,7 @@ def relate(scores: np.ndarray, terms: np.ndarray, strata: Blocks, n_spent: int) 
 
     slopes = y @ x.T / np.maximum(np.vecdot(x, x), _ROUNDING)
     effect = np.sqrt(np.vecdot(sums, sums) / np.maximum(np.vecdot(y, y), _ROUNDING))
-    if len(basis) == 1:
+    if len(terms) <= 2:
         effect *= np.sign(slopes[:, -1])
     return Relation(effect, p_value, slopes)
 
@@ -205,4 +205,5 @@ def _test_trait(
     if labels is None:
         return tested
     highest = list(labels[found.slopes.argmax(axis=1)])
-    return tested | {"highest_in": highest, "note": [f"highest in {label}" for label in highest]}
+    word = "higher" if len(labels) == 2 else "highest"
+    return tested | {"highest_in": highest, "note": [f"{word} in {label}" for label in highest]}

@@ -16,6 +16,8 @@ from .plan import LagPlan, prepare_lags, warn_of_uneven_gaps
 from .statistics import find_follower_residuals, find_lagged_links, find_leader_values
 from .tasks import STORED_LAGS, LagTasks, compile_trends
 from .words import (
+    count_lags,
+    describe_lag_tests,
     describe_lags,
     list_lag_methods,
     list_lags,
@@ -68,7 +70,7 @@ def make_page(run: StoredRun, share: float) -> PagePart:
     links = read_lags(run)[: int(_MOST_ON_PAGE * share)]
     return PagePart(
         template=_HERE / "report.html",
-        values={"counted": describe_lags(run.summary)[0]},
+        values={"counted": count_lags(run.summary)},
         scripts=[_HERE / "report.js"],
         data={"lags": links.round({"spearman": 3, "log10_p": 3}).to_dict("records")},
         features=[links.leader, links.follower],
@@ -83,7 +85,10 @@ LAGS = Analysis(
     section=Section(
         applies=lambda summary: "lags" in summary,
         files=[OutputFile("lags.tsv", list_lags)],
-        outcome=lambda summary: labelled("Lags", describe_lags(summary)),
+        headline=lambda summary: labelled("Lags", describe_lags(summary, n_named=1)),
+        outcome=lambda summary: labelled(
+            "Lags", describe_lags(summary) + describe_lag_tests(summary)
+        ),
         offer=offer_lags,
         page=make_page,
         methods=list_lag_methods,

@@ -16,7 +16,7 @@ from ...render.names import name_features
 from ...render.palette import EDGE_COLOURS, NODE_COLOURS
 from ...store.stored_run import StoredRun
 from ...text.formatting import count_of
-from .words import describe_step, read_lags
+from .words import describe_delay, read_lags
 
 _FONT_SIZE = 6.5
 _ROW_HEIGHT = 10.0
@@ -40,18 +40,19 @@ def draw_lags(run: StoredRun, style: Style) -> Figure:
             Symbol("the follower rises", stroke),
             Symbol("it falls", stroke | {"color": EDGE_COLOURS[1]}),
         ],
-        "Lag": [
-            _lag_symbol(lag, stroke) for lag in sorted(set(links.lag.clip(upper=len(_DASHES))))
+        "Delay": [
+            _lag_symbol(lag, describe_delay(summary, lag), stroke)
+            for lag in sorted(set(links.lag.clip(upper=len(_DASHES))))
         ],
     }
     drawn = f"The strongest {len(links):,} of " if len(links) < len(found) else ""
     caption = (
-        f"{drawn}{count_of(len(found), 'lagged link')}. A step is {describe_step(summary)}, and "
-        "width follows the correlation. Coming first is no proof of cause."
+        f"{drawn}{count_of(len(found), 'lagged link')}. Width "
+        "follows the correlation. Coming first is no proof of cause."
     )
     key = Key(style.width, sections, caption)
     columns = _order_ends(links)
-    height = _ROW_HEIGHT * max(map(len, columns)) + 24
+    height = max(_ROW_HEIGHT * max(map(len, columns)) + 24, key.least_room_above)
     figure = PaperFigure.of(style.width, key.height + height)
     lettering = Lettering(features.ranks)
     axes = blank_axes(figure, (0, key.height, style.width, height))
@@ -88,8 +89,8 @@ def draw_lags(run: StoredRun, style: Style) -> Figure:
     return figure
 
 
-def _lag_symbol(lag: int, stroke: dict) -> Symbol:
-    label = f"{lag} or more" if lag == len(_DASHES) else str(lag)
+def _lag_symbol(lag: int, delay: str, stroke: dict) -> Symbol:
+    label = f"{delay} or more" if lag == len(_DASHES) else delay
     return Symbol(label, stroke | {"linestyle": _DASHES[lag - 1]})
 
 

@@ -5,10 +5,10 @@ from typing import Any
 import pandas as pd
 
 from ...render.names import name_features, short_name
-from ...render.section import Lines, PairNotes
+from ...render.section import PairNotes
 from ...store.stored_run import StoredRun
 from ...summary import Summary, has_series
-from ...text.formatting import count_of, format_gap, format_p, names_unit
+from ...text.formatting import choose_unit, count_of, format_gap, format_p, join_names, shorten
 from .statistics import GUARD_POWER
 from .tasks import STORED_LAGS
 
@@ -33,37 +33,42 @@ def list_lags(run: StoredRun) -> pd.DataFrame:
     )
 
 
-def describe_step(summary: Summary) -> str:
-    """Write the length of a step, with the time's column if the times have no unit."""
-    lags = summary["lags"]
-    gap = format_gap(lags["step"], lags["unit"])
-    if names_unit(lags["unit"]):
-        return gap
-    return f"{gap} in {summary['time']['column']}"
+def describe_delay(summary: Summary, lag: int) -> str:
+    """Write a lag as a time."""
+    time = summary["time"]
+    unit = choose_unit(summary["lags"]["unit"], time["column"])
+    delay = format_gap(lag * summary["lags"]["step"], unit)
+    return delay if unit else f"{delay} (in the units of {shorten(time['column'], 30)})"
 
 
-def offer_lags(summary: Summary) -> Lines:
+def offer_lags(summary: Summary) -> list[str]:
     if not has_series(summary):
         return []
-    return [
-        ("Lags", "not sought: links are of the same day. For those with a delay, add `--lags 1`.")
-    ]
+    return ["Edges link features at the same time. For links with a delay, add `--lags 1`."]
 
 
-def describe_lags(summary: Summary) -> list[str]:
+def count_lags(summary: Summary) -> str:
     lags = summary["lags"]
-    counts = lags["n_paired"]
-    texts = [
-        f"{lags['n_significant']:,} of {count_of(lags['n_tested'], 'test')}, at up to "
-        f"{count_of(len(counts), 'step')} of {describe_step(summary)} "
-        f"({', '.join(f'{n:,}' for n in counts)} pairs of samples)"
-    ]
-    for link in lags.get("strongest", ()):
-        names = (short_name(link[f"{end}_name"], 60) for end in ("leader", "follower"))
-        texts.append(f"after {_describe_link(link, *names)}")
-    if lags["n_significant"]:
-        texts.append("Coming first is no proof of cause.")
+    links = count_of(lags["n_significant"], "link") if lags["n_significant"] else "no link"
+    n_lags = len(lags["n_paired"])
+    longest = describe_delay(summary, n_lags)
+    return f"{links} with a delay of {'up to ' if n_lags > 1 else ''}{longest}"
+
+
+def describe_lags(summary: Summary, n_named: int | None = None) -> list[str]:
+    """Count the links, and name all of the strongest or only so many."""
+    texts = [count_lags(summary)]
+    for link in summary["lags"].get("strongest", ())[:n_named]:
+        names = (short_name(link[f"{end}_name"]) for end in ("leader", "follower"))
+        texts.append(_describe_link(summary, link, *names))
     return texts
+
+
+def describe_lag_tests(summary: Summary) -> list[str]:
+    lags = summary["lags"]
+    pairs = join_names([f"{n_pairs:,}" for n_pairs in lags["n_paired"]])
+    caveat = ["Coming first is no proof of cause."] if lags["n_significant"] else []
+    return [f"from {count_of(lags['n_tested'], 'test')}, on {pairs} pairs of samples", *caveat]
 
 
 def note_lags_between(run: StoredRun, a: int, b: int) -> PairNotes:
@@ -73,7 +78,8 @@ def note_lags_between(run: StoredRun, a: int, b: int) -> PairNotes:
     names = name_features(run).display_name[[a, b]].map(lambda name: short_name(name, 30))
     return PairNotes(
         along_time=[
-            f"After {_describe_link(link, names[link['leader']], names[link['follower']])}"
+            _describe_link(run.summary, link, names[link["leader"]], names[link["follower"]])
+            + f", p = {format_p(link['log10_p'])}"
             for link in found.to_dict("records")
         ]
     )
@@ -82,8 +88,8 @@ def note_lags_between(run: StoredRun, a: int, b: int) -> PairNotes:
 def list_lag_methods(summary: Summary) -> list[str]:
     lags = summary["lags"]
     return [
-        f"Links with a delay of up to {count_of(len(lags['n_paired']), 'step')} of "
-        f"{describe_step(summary)} were sought within each series.",
+        f"Links with a delay of up to {describe_delay(summary, len(lags['n_paired']))}, in steps "
+        f"of {describe_delay(summary, 1)}, were sought within each series.",
         "Each follower's scores were regressed on their own past and on that of any factors.",
         "The residuals were tested for correlation with each leader's earlier score twice: as it "
         "was, and given the leader's later scores.",
@@ -96,8 +102,7 @@ def list_lag_methods(summary: Summary) -> list[str]:
     ]
 
 
-def _describe_link(link: dict[str, Any], leader: str, follower: str) -> str:
-    return (
-        f"more {leader}, {follower} {'rises' if link['spearman'] > 0 else 'falls'} at lag "
-        f"{link['lag']}: p = {format_p(link['log10_p'])}, correlation {link['spearman']:.2f}"
-    )
+def _describe_link(summary: Summary, link: dict[str, Any], leader: str, follower: str) -> str:
+    verb = "rises" if link["spearman"] > 0 else "falls"
+    delay = describe_delay(summary, link["lag"])
+    return f"{follower} {verb} {delay} after more {leader} (correlation {link['spearman']:.2f})"

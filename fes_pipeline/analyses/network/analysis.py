@@ -14,7 +14,7 @@ from .build import Network, has_network, list_topology, network_of, topology_of
 from .files import NETWORK_FILES, list_workbook_notes
 from .measures import ROLES
 from .report import make_page
-from .words import describe_network, describe_shortcuts, list_network_methods
+from .words import describe_network, describe_shortcuts, headline_network, list_network_methods
 
 
 def summarise_network(run: StoredRun) -> Summary:
@@ -24,6 +24,8 @@ def summarise_network(run: StoredRun) -> Summary:
         "n_graph_edges": len(network.edges),
         "network": {
             "n_nodes": len(network.nodes),
+            "n_edges": network.n_edges,
+            **({"kinds": network.n_by_kind} if network.n_by_kind else {}),
             "shortcuts": describe_shortcuts(network),
             "n_rewired": topology_of(run).n_rewired,
             "topology": as_records(list_topology(run)),
@@ -54,6 +56,7 @@ NETWORK = Analysis(
     findings=lambda run: summarise_network(run) if has_network(run.summary) else {},
     section=Section(
         files=NETWORK_FILES,
+        headline=headline_network,
         outcome=describe_network,
         page=make_page,
         methods=list_network_methods,

@@ -42,7 +42,7 @@ class Network:
     analysed: pd.DataFrame  # The edges behind guilds and centralities: all, unless too many.
     edges: pd.DataFrame  # The edges that graph files and figures have.
     size: NetworkSize
-    expected_direct: float | None  # The sum of all edges' probabilities, if they have them.
+    n_by_kind: dict[str, int] | None  # None unless the edges have probabilities.
     n_edges_by_tables: np.ndarray  # By the table of `a`, and the table of `b`.
     n_sources: int  # The nodes whose shortest paths gave the betweenness: all, unless too many.
     modules: pd.Series | None  # Numbered by `IdOrder`. None unless they cover all analysed edges.
@@ -86,7 +86,7 @@ def network_of(run: StoredRun) -> Network:
         analysed=gathered.analysed,
         edges=gathered.drawn,
         size=gathered.size,
-        expected_direct=gathered.expected_direct,
+        n_by_kind=gathered.n_by_kind,
         n_edges_by_tables=gathered.n_edges_by_tables,
         n_sources=n_sources,
         modules=modules if len(drawn) == len(gathered.analysed) else None,

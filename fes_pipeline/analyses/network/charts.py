@@ -42,7 +42,10 @@ def draw_roles(run: StoredRun, style: Style) -> Figure:
         "has many edges, which is poor evidence that it is a keystone."
     ) + describe_undrawn(network, style, nodes.index)
     key = Key(style.width, {"Nodes": symbols + colouring.symbols(nodes.index)}, caption)
-    corner = complex(style.width - _LEFT_MARGIN - _RIGHT_MARGIN, max(0.6 * style.width, 190))
+    corner = complex(
+        style.width - _LEFT_MARGIN - _RIGHT_MARGIN,
+        max(0.6 * style.width, 190, key.least_room_above),
+    )
     figure = PaperFigure.of(style.width, key.height + _BOTTOM_MARGIN + corner.imag + _TOP_MARGIN)
     box = _LEFT_MARGIN, key.height + _BOTTOM_MARGIN, corner.real, corner.imag
     z = nodes.within_guild_z
@@ -74,7 +77,7 @@ def draw_roles(run: StoredRun, style: Style) -> Figure:
     hubs = ranked.index[ranked.place > 0][: int(_MOST_NAMED * style.width / 510)].tolist()
     others = [] if style.labels == "auto" else ranked.index.tolist()
     n_unplaced = label_nodes(labeller, nodes.display_name, style.labels, hubs, others)
-    key.draw(blank_axes(figure, (0, 0, style.width, key.height)), lettering, None, n_unplaced)
+    key.draw(blank_axes(figure, (0, 0, style.width, key.height)), lettering, n_unplaced)
     return figure
 
 
@@ -102,7 +105,7 @@ def draw_robustness(run: StoredRun, style: Style) -> Figure:
         lines.append((Symbol(f"{name} ({means})", look), topology.curves))
     key = Key(style.width, {"Robustness": [symbol for symbol, _ in lines]}, caption)
     width = style.width / 2 - _LEFT_MARGIN - _RIGHT_MARGIN
-    height = max(0.8 * width, 100)
+    height = max(0.8 * width, 100, key.least_room_above - _BOTTOM_MARGIN - _TOP_MARGIN)
     figure = PaperFigure.of(style.width, key.height + _BOTTOM_MARGIN + height + _TOP_MARGIN)
     for panel, title in enumerate(("Lost at random", "Hubs lost first")):
         box = _LEFT_MARGIN + panel * style.width / 2, key.height + _BOTTOM_MARGIN, width, height

@@ -124,11 +124,13 @@ def choose_edges(
             "cannot be higher. Run it with that correction.alpha in another folder."
         )
     only_direct = edge_column(run) == "direct" and not all_edges
+    if min_probability is None and not all_edges:
+        min_probability = settings["output"].get("min_probability")
     if min_probability is not None:
         _check_probability(run, min_probability)
     if alpha > run_alpha and (only_direct or min_probability is not None):
         raise InputError(
-            f"Direct edges were sought among the pairs significant at {run_alpha:g}, so alpha "
+            f"The edges were chosen among the pairs significant at {run_alpha:g}, so alpha "
             "cannot be higher. Ask for all edges, or run again with that correction.alpha."
         )
     if not min_effect >= 0:

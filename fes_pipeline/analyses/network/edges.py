@@ -15,6 +15,8 @@ from ...render.patterns import PATTERNS, classify_rows
 from ...store.pair_batches import Strongest, has_column, no_pairs, read_significant
 from ...store.stored_run import StoredRun, count_blocks, screened_features
 from ...summary import share_spent
+from ..direct.kinds import FIRST_FORMAT, KINDS, classify_kinds, number_causes
+from ..pairs.columns import name_causes
 from .choice import EdgeChoice, choice_of, fair_share, read_edges
 from .formats import EDGE_ATTRIBUTES, STATISTICS, optional_columns
 from .measures import NetworkSize
@@ -31,7 +33,7 @@ class EdgeList(NamedTuple):
     # These cover all edges, however many.
     degree: np.ndarray  # By feature.
     size: NetworkSize
-    expected_direct: float | None  # The sum of the probabilities, if the edges have them.
+    n_by_kind: dict[str, int] | None  # None unless the edges have probabilities.
     n_edges_by_tables: np.ndarray  # By the table of `a`, and the table of `b`.
 
 
@@ -43,14 +45,15 @@ def gather_edges(run: StoredRun, choice: EdgeChoice) -> EdgeList:
     degree = np.zeros(len(table_of), int)
     n_by_pattern = np.zeros(len(PATTERNS), int)
     n_by_tables = np.zeros((table_of.max(), table_of.max()), int)
-    expected_direct = 0.0
+    n_by_kind = np.zeros(len(KINDS), int)
     # The empty first batch gives the columns, even if there is no edge.
     for rows in chain([no_pairs(run)], read_edges(run, choice)):
         columns = edge_columns(rows, run) | {"n_samples": rows["n_samples"].to_numpy()}
         batch = pa.table(columns)
         for pattern, strongest in enumerate(strongest_by_pattern):
             strongest.add(batch.filter(columns["pattern"] == pattern))
-        expected_direct += np.sum(columns.get("probability", np.nan))
+        if "kind" in columns:
+            n_by_kind += np.bincount(columns["kind"], minlength=len(KINDS))
         n_by_pattern += np.bincount(columns["pattern"], minlength=len(PATTERNS))
         np.add.at(n_by_tables, (table_of[columns["a"]] - 1, table_of[columns["b"]] - 1), 1)
         for end in "ab":
@@ -65,7 +68,7 @@ def gather_edges(run: StoredRun, choice: EdgeChoice) -> EdgeList:
         drawn=fair_share(analysed, choice.graph_edges),
         degree=degree,
         size=NetworkSize(int(np.count_nonzero(degree)), n_by_pattern),
-        expected_direct=None if np.isnan(expected_direct) else float(expected_direct),
+        n_by_kind=dict(zip(KINDS, n_by_kind.tolist(), strict=True)) if "kind" in analysed else None,
         n_edges_by_tables=n_by_tables,
     )
 
@@ -75,8 +78,8 @@ def read_all_edges(run: StoredRun, choice: EdgeChoice) -> pd.DataFrame:
     return pd.concat(pd.DataFrame(edge_columns(rows, run)) for rows in batches)
 
 
-def edge_columns(rows: pa.Table | pd.DataFrame, run: StoredRun) -> dict[str, np.ndarray]:
-    """Turn rows of pairs.parquet into edges, with a weight, a pattern and an interval."""
+def edge_columns(rows: pa.Table, run: StoredRun) -> dict[str, np.ndarray]:
+    """Turn rows of pairs.parquet into edges, with a weight, a pattern, a kind and an interval."""
     columns = {
         name: rows[name].to_numpy() for name in ("a", "b", *STATISTICS, *optional_columns(rows))
     }
@@ -84,6 +87,11 @@ def edge_columns(rows: pa.Table | pd.DataFrame, run: StoredRun) -> dict[str, np.
         columns["n_samples"] = n_samples = rows["n_samples"].to_numpy()
         dof = n_samples * (1 - share_spent(run.summary))
         columns["spearman_low"], columns["spearman_high"] = find_interval(columns["spearman"], dof)
+    if "probability" in columns:
+        causes = number_causes(run, rows)
+        columns["kind"] = classify_kinds(columns["probability"], causes)
+        if run.summary["format_version"] >= FIRST_FORMAT:
+            columns["cause"] = causes
     pattern = classify_rows(rows, count_blocks(run))
     return columns | {"weight": -columns["log10_p"], "pattern": pattern}
 
@@ -94,6 +102,19 @@ def _list_last_columns(edges: pd.DataFrame) -> list[str]:
     if "spearman_low" in edges:
         columns += ["n_samples", "spearman_low", "spearman_high"]
     return columns
+
+
+def name_kinds(features: pd.DataFrame, edges: pd.DataFrame) -> dict[str, pa.Array]:
+    """Spell out `kind` and `explained_by`, unless the run is from before tables had them."""
+    if "cause" not in edges:
+        return {}
+    places, causes = name_causes(
+        np.asarray(edges["cause"]), pa.array(features.feature, pa.string())
+    )
+    return {
+        "kind": pa.array(KINDS).take(np.asarray(edges["kind"])),
+        "explained_by": causes.take(pa.array(places, mask=places < 0)),
+    }
 
 
 def name_edges(features: pd.DataFrame, edges: pd.DataFrame) -> pd.DataFrame:
@@ -111,6 +132,7 @@ def name_edges(features: pd.DataFrame, edges: pd.DataFrame) -> pd.DataFrame:
             "target_name": names.take(b),
         }
         | {name: edges[name].to_numpy() for name in _list_last_columns(edges)}
+        | {name: texts.to_pandas() for name, texts in name_kinds(features, edges).items()}
     )
 
 
@@ -131,7 +153,11 @@ def list_across(run: StoredRun) -> pd.DataFrame:
     named = name_edges(name_features(run), pd.DataFrame(edge_columns(rows, run)))
     if not has_column(rows, "explained_by"):  # Every significant pair is an edge.
         return named.assign(direct=True, explained_by=pd.Series(dtype="str"))
-    return named.assign(**{name: rows[name].to_pandas() for name in ("direct", "explained_by")})
+    stored = {name: rows[name].to_pandas() for name in ("direct", "explained_by")}
+    kinds = named.filter(["kind"])  # It came later, and so stands last.
+    return (
+        named.drop(columns=["kind", "explained_by"], errors="ignore").assign(**stored).join(kinds)
+    )
 
 
 def list_edges(run: StoredRun) -> pd.DataFrame:

@@ -11,7 +11,14 @@ from ...errors import InputError, examples
 from ...method.graph.network import symmetric_matrix
 from ...render.figures.drawing import CROWDED, Drawing, Frame, blank_axes
 from ...render.figures.labels import Lettering
-from ...render.figures.legend import Key, Symbol, key_edges, key_sizes, node_symbol
+from ...render.figures.legend import (
+    Key,
+    Symbol,
+    describe_label_edges,
+    key_edges,
+    key_sizes,
+    node_symbol,
+)
 from ...render.figures.saving import PaperFigure
 from ...render.figures.style import Style
 from ...render.names import name_tables, short_name
@@ -19,6 +26,7 @@ from ...render.palette import NODE_COLOURS, OTHER_COLOUR, marker_of
 from ...store.stored_run import StoredRun
 from ...tables.lineage import RANKS
 from ...text.formatting import count_of, one_line, shorten
+from ..direct.kinds import describe_kinds
 from ..guilds.membership import SMALLEST_GUILD
 from ..guilds.traits import find_variables
 from ..pairs.words import explain_empty_network
@@ -27,6 +35,9 @@ from .build import Network, network_of
 # Beside a component with more nodes than this, those under this share of its size are not drawn.
 _LARGE_COMPONENT = 400
 _LEAST_SHARE = 0.02
+WHAT_GUILDS_ARE = (
+    "A guild (G) rises and falls together, and is listed with its centre and its size."
+)
 
 
 class Colouring:
@@ -95,11 +106,13 @@ def draw_network(run: StoredRun, style: Style) -> Figure:
     nodes = colouring.colour(network.nodes.loc[np.union1d(edges.a, edges.b)])
     nodes["size"] = size_nodes(nodes, style)
     frame = Frame(nodes, style.width, nodes["size"], len(edges), style)
+    sections = {"Nodes": colouring.symbols(nodes.index)} | key_sizes(frame, style.node_size)
+    caption = describe_drawn(network, edges) + describe_label_edges(network.features, nodes.index)
+    caption += describe_undrawn(network, style, nodes.index)
+    key = Key(style.width, sections | key_edges(edges, frame.lightness), caption, colouring.guilds)
+    frame.make_room(key.least_room_above)
     if len(nodes) > CROWDED:
         frame.open_gaps(nodes.guild, colouring.guilds.guild)
-    sections = {"Nodes": colouring.symbols(nodes.index)} | key_sizes(frame, style.node_size)
-    caption = describe_drawn(network, edges) + describe_undrawn(network, style, nodes.index)
-    key = Key(style.width, sections | key_edges(edges, frame), caption, colouring.guilds)
     figure = PaperFigure.of(style.width, frame.height + key.height)
     lettering = Lettering(network.features.ranks)
     axes = blank_axes(figure, (0, key.height, style.width, frame.height))
@@ -109,7 +122,7 @@ def draw_network(run: StoredRun, style: Style) -> Figure:
     drawing.number_guilds(colouring.guilds.guild)
     n_unplaced = drawing.draw_labels(style.labels, colouring.hubs)
     axes = blank_axes(figure, (0, 0, style.width, key.height))
-    key.draw(axes, lettering, network.features.display_name, n_unplaced)
+    key.draw(axes, lettering, n_unplaced)
     return figure
 
 
@@ -147,14 +160,17 @@ def _drop_tiny_components(edges: pd.DataFrame) -> pd.DataFrame:
 def describe_drawn(network: Network, edges: pd.DataFrame) -> str:
     """Write the caption, which counts the network and says what is left out."""
     whole = f"{len(network.nodes):,} features and {count_of(network.n_edges, 'edge')}"
-    if network.expected_direct is not None and network.n_edges:
-        whole += f", of which about {network.expected_direct:,.0f} are expected to be direct"
+    if network.n_by_kind and network.n_edges:
+        whole += f", of which {describe_kinds(network.n_by_kind)}"
     left_out = []
     if len(network.edges) < network.n_edges:
         left_out.append("weak edges")
     if len(edges) < len(network.edges):
         left_out.append("tiny detached groups")
-    return f"{whole}; {' and '.join(left_out)} are not drawn." if left_out else f"{whole}."
+    if left_out:
+        whole += f"; {' and '.join(left_out)} are not drawn"
+    has_guilds = (network.guilds["size"] >= SMALLEST_GUILD).any()
+    return f"{whole}. {WHAT_GUILDS_ARE}" if has_guilds else f"{whole}."
 
 
 def require_edges(run: StoredRun) -> Network:

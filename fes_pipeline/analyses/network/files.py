@@ -17,13 +17,14 @@ from ...render.tsv import safe_cell
 from ...render.workbook import leading_with
 from ...store.pair_batches import no_pairs
 from ...store.stored_run import StoredRun
-from .build import list_topology, network_of
+from .build import Network, list_topology, network_of
 from .choice import choice_of, fair_share, read_edges
-from .edges import edge_columns, list_across, list_edges, name_edges
+from .edges import edge_columns, list_across, list_edges, name_edges, name_kinds
 from .formats import (
-    edge_attributes,
+    EDGE_ATTRIBUTES,
     graph_nodes,
     make_graph,
+    optional_columns,
     write_cytoscape,
     write_gexf,
     write_graphml,
@@ -44,17 +45,23 @@ def write_edges(run: StoredRun, file: BinaryIO) -> None:
     ids = pa.array(map(safe_cell, features.id), pa.string())
     names = pa.array(map(safe_cell, features.display_name), pa.string())
     no_edges = pd.DataFrame(edge_columns(no_pairs(run), run))
+    safe_features = features.assign(feature=features.feature.map(safe_cell))
     header = list(name_edges(features, no_edges).columns)
     file.write("\t".join(header).encode() + b"\n")
     for rows in read_edges(run, choice_of(run)):
         edges = edge_columns(rows, run)
         for start in range(0, len(rows), _BATCH_ROWS):
             batch = {name: column[start : start + _BATCH_ROWS] for name, column in edges.items()}
-            file.write(_format_edges(batch, header, ids, names))
+            kinds = name_kinds(safe_features, pd.DataFrame(batch, copy=False))
+            file.write(_format_edges(batch, header, ids, names, kinds))
 
 
 def _format_edges(
-    edges: dict[str, np.ndarray], header: list[str], ids: pa.Array, names: pa.Array
+    edges: dict[str, np.ndarray],
+    header: list[str],
+    ids: pa.Array,
+    names: pa.Array,
+    kinds: dict[str, pa.Array],
 ) -> pa.Buffer:
     """Format edges as lines of TSV. Arrow does that many times faster than Python would."""
     texts = {
@@ -63,6 +70,7 @@ def _format_edges(
         "pattern": pa.array(PATTERNS).take(edges["pattern"]),
         "source_name": names.take(edges["a"]),
         "target_name": names.take(edges["b"]),
+        **{name: texts.fill_null("") for name, texts in kinds.items()},
     }
     cells = [texts[name] if name in texts else _format_numbers(edges[name]) for name in header]
     cells[-1] = pc.binary_join_element_wise(cells[-1], "", "\n")
@@ -105,19 +113,26 @@ def list_nodes(run: StoredRun) -> pd.DataFrame:
 
 def as_graph(run: StoredRun) -> "nx.Graph":
     network = network_of(run)
-    return make_graph(network.nodes, network.edges)
+    return make_graph(network.nodes, _list_graph_edges(network))
+
+
+def _list_graph_edges(network: Network) -> pd.DataFrame:
+    """List the edges of the graph files, with their ends `a` and `b` and their attributes."""
+    edges = network.edges.reset_index(drop=True)
+    kinds = {name: texts.to_pandas() for name, texts in name_kinds(network.features, edges).items()}
+    named = edges.assign(pattern=np.array(PATTERNS)[edges.pattern])
+    return named[["a", "b", *EDGE_ATTRIBUTES, *optional_columns(edges)]].assign(**kinds)
 
 
 def _write_graphml(run: StoredRun, file: BinaryIO) -> None:
     network = network_of(run)
-    edges = edge_attributes(network.edges).assign(a=network.edges.a, b=network.edges.b)
-    write_graphml(graph_nodes(network.nodes), edges, file)
+    write_graphml(graph_nodes(network.nodes), _list_graph_edges(network), file)
 
 
 def _make_edge_sheet(run: StoredRun) -> pd.DataFrame:
     network = network_of(run)
     edges = name_edges(network.features, fair_share(network.analysed, workbook.MOST_ROWS))
-    return leading_with(edges, _LEADING_COLUMNS)
+    return leading_with(edges, [*_LEADING_COLUMNS, *edges.filter(["kind"])])
 
 
 def list_workbook_notes(run: StoredRun) -> list[tuple[str, object]]:
@@ -132,7 +147,7 @@ def list_workbook_notes(run: StoredRun) -> list[tuple[str, object]]:
         ("edges: least effect", choice.min_effect),
         ("edges: least correlation", choice.min_correlation),
         ("edges: least probability", choice.min_probability),
-        ("edges: only direct", choice.only_direct),
+        ("edges: chosen among the significant pairs", choice.only_direct),
         ("edges: tables", choice.tables or "within and across"),
         ("edges: patterns", ", ".join(choice.patterns or PATTERNS)),
         *(("note", note) for note in describe_shortcuts(network)),

@@ -8,7 +8,6 @@ from itertools import count
 from typing import TYPE_CHECKING, BinaryIO
 from xml.sax.saxutils import escape, quoteattr
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -63,15 +62,10 @@ def make_graph(nodes: pd.DataFrame, edges: pd.DataFrame) -> "nx.Graph":
     # An edge that only the trend could test has no log odds ratio.
     known = (
         {name: as_portable(value) for name, value in record.items() if not pd.isna(value)}
-        for record in edge_attributes(edges).to_dict("records")
+        for record in edges.drop(columns=["a", "b"]).to_dict("records")
     )
     graph.add_edges_from(zip(*ends, known, strict=True))
     return graph
-
-
-def edge_attributes(edges: pd.DataFrame) -> pd.DataFrame:
-    named = edges.assign(pattern=np.array(PATTERNS)[edges.pattern])
-    return named[[*EDGE_ATTRIBUTES, *optional_columns(edges)]]
 
 
 def write_gexf(graph: "nx.Graph", file: BinaryIO) -> None:
@@ -169,7 +163,8 @@ def _name_type(column: pd.Series) -> str:
 def _as_texts(column: pd.Series) -> list[str | None]:
     """Format a column's values for XML, with None for a missing one."""
     if (type_name := _name_type(column)) == "string":
-        text_of = {value: escape(as_xml_text(value), {"\r": "&#13;"}) for value in column.unique()}
+        values = column.dropna().unique()
+        text_of = {value: escape(as_xml_text(value), {"\r": "&#13;"}) for value in values}
         return list(map(text_of.get, column.tolist()))
     if type_name == "double":  # igraph refuses a whole file for one subnormal number.
         column = column.mask(column.abs() < sys.float_info.min, 0.0)

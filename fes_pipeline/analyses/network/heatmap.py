@@ -50,7 +50,8 @@ def draw_heatmap(run: StoredRun, style: Style) -> Figure:
         "Marked": [node_symbol("an edge", INK, size=3.5)],
     }
     key = Key(style.width, sections, _write_caption(network, shown, len(pairs)))
-    height = below + cell * len(rows) + 6
+    below = max(below, (key.least_room_above + below - cell * len(rows)) / 2)
+    height = max(below + cell * len(rows) + 6, key.least_room_above)
     figure = PaperFigure.of(style.width, key.height + height)
     lettering = Lettering(network.features.ranks)
     axes = blank_axes(figure, (0, key.height, style.width, height))

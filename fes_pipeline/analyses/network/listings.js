@@ -4,12 +4,12 @@ function setUpPairs() {
   const listing = new Listing("pairs", [
     featureColumn("Feature A", "a"),
     featureColumn("Feature B", "b"),
-    ...(data.edges.probability ? [probabilityColumn()] : []),
+    ...(data.edges.probability ? [{ title: "Kind", key: (pair) => data.kinds[pair.kind] ?? "no edge" }, probabilityColumn()] : []),
     pColumn("p", (pair) => pair.log10_p),
     pColumn("Adjusted p", (pair) => pair.log10_adjusted),
     decimalColumn("Spearman", (pair) => pair.spearman),
     decimalColumn("Log odds ratio", (pair) => pair.log_odds_ratio),
-    { title: "Pattern", key: patternOf },
+    { title: "Pattern", key: describePattern },
   ], "p", choosePair);
   const others = data.pairs.filter((pair) => !pair.isEdge);
   filter.listeners.push(() => {

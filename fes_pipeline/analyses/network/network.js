@@ -5,7 +5,7 @@ function setUpNetwork(canvas) {
   const byDegree = [...nodes.values()].sort((one, other) => other.degree - one.degree);
   const drawn = edges.slice(0, data.nDrawn);
   const placed = edges.filter((edge) => nodes.has(edge.a) && nodes.has(edge.b));
-  // Each guild's first hub toLabel a label before any guild's second.
+  // Each guild's first hub gets a label before any guild's second.
   const hubs = [0, 1, 2].flatMap((turn) => data.guilds.slice(0, COLOURS.length).map((guild) => nodes.get(guild.hub_numbers[turn]))).filter(Boolean);
   const view = { scale: 1, stretch: 1, x: 0, y: 0 };
   const place = (node) => [node.x * view.scale * view.stretch + view.x, node.y * view.scale + view.y];
@@ -29,11 +29,11 @@ function setUpNetwork(canvas) {
     const named = hovered ? new Set([hovered.number]) : choice.named();
     const linesOf = (some, fading) => {
       const lightness = Math.min(1, Math.max(0.25, (22 * Math.max(view.scale, 1)) / Math.sqrt(some.length)));
-      return some.map((edge) => ({
+      return inDrawingOrder(some.map((edge) => ({
         from: place(nodes.get(edge.a)),
         to: place(nodes.get(edge.b)),
         ...styleOfEdge(edge, lightness, fading),
-      }));
+      })));
     };
     const dotOf = (node) => {
       const [x, y] = place(node);

@@ -7,16 +7,17 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...errors import InputError
-from ...render.figures.drawing import blank_axes, draw_nodes
+from ...render.figures.drawing import blank_axes, draw_nodes, style_edges
 from ...render.figures.labels import BACKING, Lettering, fit_text, text_width
-from ...render.figures.legend import Key, Symbol, node_symbol
+from ...render.figures.legend import Key, Symbol, describe_label_edges, key_edges, node_symbol
 from ...render.figures.saving import PaperFigure, default_style
 from ...render.figures.style import Style
-from ...render.names import find_feature
-from ...render.palette import EDGE_COLOURS, line_style, opacity_of
-from ...render.patterns import DECREASING, PATTERNS
+from ...render.names import find_feature, list_label_directions
+from ...render.palette import line_style
+from ...render.patterns import DECREASING
 from ...store.stored_run import StoredRun
-from ...text.formatting import count_of
+from ...text.formatting import count_of, one_line
+from ..guilds.traits import find_variables
 from .build import Network, network_of
 from .figure import Colouring
 
@@ -24,7 +25,6 @@ _FONT_SIZE = 6.5
 _ROW_HEIGHT = 12.0
 _RADIUS = 3.5
 _MOST_PARTNERS = 120
-_FAINTEST = 0.35  # Here each line stands alone, and must show.
 
 
 @default_style()
@@ -50,7 +50,7 @@ def draw_feature(run: StoredRun, name: str, style: Style) -> Figure:
         _write_caption(network, number, len(edges)),
     )
     n_rows = math.ceil(len(edges) / 2)
-    height = max(_ROW_HEIGHT * n_rows, 60) + 34
+    height = max(_ROW_HEIGHT * n_rows + 34, key.least_room_above)
     column, row = np.divmod(np.arange(len(edges)), n_rows)
     x = style.width * (0.5 + np.where(column, 0.16, -0.16))
     y = (height - 28) * (1 - (row + 0.5) / np.bincount(column)[column]) + 6
@@ -59,18 +59,20 @@ def draw_feature(run: StoredRun, name: str, style: Style) -> Figure:
     lettering = Lettering(network.features.ranks)
     axes = blank_axes(figure, (0, key.height, style.width, height))
     centre = points[number]
-    for edge in edges.itertuples():
+    columns = find_variables(run, network.nodes).column.map(one_line)
+    directions = list_label_directions(features)
+    for edge in style_edges(edges).itertuples():
         point = points[edge.Index]
-        width = abs(edge.spearman) if edge.pattern <= DECREASING else 0.4
-        look = {"color": EDGE_COLOURS[edge.pattern], "linestyle": line_style(edge.pattern)}
-        look |= {
-            "linewidth": 0.2 + 1.8 * width,
-            "alpha": max(opacity_of(getattr(edge, "probability", 1)), _FAINTEST),
-        }
-        axes.plot([centre.real, point.real], [centre.imag, point.imag], zorder=1, **look)
+        look = {"color": edge.colour, "linewidth": edge.width, "alpha": edge.opacity}
+        look |= {"linestyle": line_style(edge.pattern), "zorder": edge.layer}
+        axes.plot([centre.real, point.real], [centre.imag, point.imag], **look)
+        name = features.display_name[edge.Index]
         value = f" ({edge.spearman:.2f})".replace("-", "−")
+        if edge.Index in directions and edge.pattern <= DECREASING:
+            name = f"{directions[edge.Index][edge.pattern]}, by {columns[edge.Index]}"
+            value = f" ({abs(edge.spearman):.2f})"
         room = 0.34 * style.width - 10 - text_width(value, _FONT_SIZE)
-        text = fit_text(features.display_name[edge.Index][:200], _FONT_SIZE, room) + value
+        text = fit_text(name[:200], _FONT_SIZE, room) + value
         start = (
             point + (7 if point.real > centre.real else -6 - text_width(text, _FONT_SIZE)) - 2.2j
         )
@@ -91,14 +93,7 @@ def _list_symbols(
         node_symbol(f"G{guild.guild}", guild.colour)
         for guild in guilds[guilds.guild.isin(nodes.guild)].itertuples()
     ]
-    lines = [
-        Symbol(
-            PATTERNS[pattern],
-            {"color": EDGE_COLOURS[pattern], "linewidth": 1.2, "linestyle": line_style(pattern)},
-        )
-        for pattern in sorted(set(edges.pattern))
-    ]
-    return {"Nodes": symbols + colouring.symbols(nodes.index), "Edges": lines}
+    return {"Nodes": symbols + colouring.symbols(nodes.index)} | key_edges(edges)
 
 
 def _write_caption(network: Network, number: int, n_drawn: int) -> str:
@@ -106,7 +101,5 @@ def _write_caption(network: Network, number: int, n_drawn: int) -> str:
     counted = count_of(degree, "edge")
     if n_drawn < degree:
         counted = f"strongest {n_drawn:,} of {counted}"
-    text = f"Its {counted}, with their correlations."
-    if "probability" in network.analysed:
-        text += " Fainter ones are less likely to be direct."
-    return text
+    labels = describe_label_edges(network.features, pd.Index([number]))
+    return f"Its {counted}, with their correlations.{labels}"

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ...method.graph.measures import MEASURES
-from ...method.pairs import NO_CAUSE
 from ...method.scan.partition import split_features
-from ...render.names import name_features, short_name
+from ...render.names import list_label_directions, short_name
 from ...render.patterns import PATTERNS, classify_rows
 from ...render.quantiles import score_quantiles, spread_quantiles
 from ...render.report.encoding import encode_columns, encode_shares, keep_strongest_of_each
@@ -29,10 +29,11 @@ from ...text.formatting import shorten
 from ...threads import remembered
 from ..comparison.networks import group_networks_of, has_network_tests, list_topology_tests
 from ..comparison.words import describe_tests, warn_of_unequal_sizes
+from ..direct.kinds import KINDS, number_causes
 from ..pairs.edges import edge_column, has_probabilities
 from ..pairs.highlights import is_missed, list_for_report, windows_of
 from .build import list_topology, network_of, topology_of
-from .choice import fair_share
+from .choice import choice_of, fair_share
 from .measures import CONNECTOR_PARTICIPATION, HUB_Z, ROLES
 from .words import describe_estimates, name_measure
 
@@ -86,6 +87,8 @@ def make_page(run: StoredRun, share: float) -> PagePart:
             "nOnPage": len(edges),
             "nEdges": network.n_edges,
             "patterns": PATTERNS,
+            "kinds": KINDS,
+            "labels": list_label_directions(network.features),
             "indirect": _encode_other_pairs(other_pairs),
             "topology": _describe_topology(run, share),
         },
@@ -102,19 +105,19 @@ def _find_other_pairs(run: StoredRun) -> tuple[pd.DataFrame, pd.Series]:
     """
     strongest = Strongest(_MOST_READ_OTHER_PAIRS)
     counts = np.zeros(run.summary["n_features"], int)
+    choice = choice_of(run)
     if edge_column(run) != "significant":
-        for rows in read_significant(run, lambda column: column("significant") & ~column("direct")):
+        for rows in read_significant(
+            run, lambda column: ~choice.passes(column) & column("significant")
+        ):
             strongest.add(
                 rows.select([name for name in _OTHER_PAIR_COLUMNS if has_column(rows, name)])
             )
             for end in "ab":
                 counts += np.bincount(rows[end].to_numpy(), minlength=len(counts))
     pairs = strongest.to_frame(run).reindex(columns=_OTHER_PAIR_COLUMNS)
-    codes, names = pd.factorize(pairs.pop("explained_by"))
-    n_factors = len(run.summary.get("factors", ()))
-    numbers = {f"factor {number}": -number for number in range(1, n_factors + 1)}
-    numbers |= {name: number for number, name in name_features(run).feature.items()}
-    causes = np.array([*map(numbers.get, names), NO_CAUSE])[codes]
+    names = pa.array(pairs.pop("explained_by").astype(object), pa.string(), from_pandas=True)
+    causes = number_causes(run, pa.table({"explained_by": names}))
     return pairs.assign(cause=causes), pd.Series(counts)
 
 
@@ -147,7 +150,7 @@ def _encode_edges(edges: pd.DataFrame, n_blocks: int) -> dict[str, list[str]]:
     """Pack the edges into small integers, which edges.js unpacks.
 
     Correlations, effects and probabilities are in hundredths. `correction` is the log10 of the
-    adjusted p-value over the plain one, in thousandths. `kind` holds the pattern, and also whether
+    adjusted p-value over the plain one, in thousandths. `shape` holds the pattern, and also whether
     a correlation would have missed the edge.
     """
     number_type = "uint16" if edges.b.to_numpy().max(initial=0) < 2**16 else "uint32"
@@ -161,10 +164,11 @@ def _encode_edges(edges: pd.DataFrame, n_blocks: int) -> dict[str, list[str]]:
         "correction": ("int16", (1000 * log10_correction).clip(-1, 30_000).round()),
         "spearman": ("int8", (100 * edges.spearman.fillna(0)).round()),
         "effect": ("int16", (100 * edges.log_odds_ratio).fillna(-(2**15)).round()),
-        "kind": ("uint8", edges.pattern + len(PATTERNS) * missed),
+        "shape": ("uint8", edges.pattern + len(PATTERNS) * missed),
     }
     if "probability" in edges:
         columns["probability"] = "uint8", np.floor(100 * edges.probability + 1e-9)
+        columns["kind"] = "uint8", edges.kind
     return encode_columns(**columns)
 
 

@@ -1,8 +1,10 @@
 """Describe a network in words."""
 
 from ...render.section import Lines, labelled
-from ...summary import Record, Summary
-from ...text.formatting import join_names
+from ...summary import Record, Summary, count_edges
+from ...text.formatting import count_of, join_names
+from ..direct.kinds import count_kinds, describe_kinds
+from ..pairs.words import describe_error_rate, explain_empty_network, name_pair
 from .build import Network
 
 _MAIN_MEASURES = ("clustering", "modularity", "mean_path_length")
@@ -40,9 +42,29 @@ def describe_shortcuts(network: Network) -> list[str]:
     return sentences
 
 
+def headline_network(summary: Summary) -> Lines:
+    """Count the edges, by kind and by table, and name the strongest pair."""
+    if why_empty := explain_empty_network(summary):
+        return [("Network", why_empty)]
+    n_edges = count_edges(summary)
+    source = f"from {count_of(summary['n_significant'], 'significant pair')}"
+    if "n_direct" not in summary:
+        source = f"the significant ones of {count_of(summary['n_tested'], 'pair')}"
+    texts = [f"{count_of(n_edges, 'edge')}, {source} ({describe_error_rate(summary)})"]
+    if kinds := count_kinds(summary):
+        texts.append(describe_kinds(kinds))
+    if (least := summary["settings"]["output"].get("min_probability")) is not None:
+        texts.append(f"all have a probability of at least {least:g} (output.min_probability)")
+    network = summary.get("network", {})
+    if "n_across" in network:
+        texts.append(f"{network['n_within']:,} within tables, and {network['n_across']:,} across")
+    texts += [f"strongest: {name_pair(pair, 35)}" for pair in summary["strongest"][:1]]
+    return labelled("Network", texts)
+
+
 def describe_network(summary: Summary) -> Lines:
     lines = describe_structure(summary.get("network", {}))
-    n_edges = summary.get("n_direct", summary["n_significant"])
+    n_edges = count_edges(summary)
     if summary["settings"]["output"]["network"] and summary["n_graph_edges"] < n_edges:
         lines.append(("Graph", describe_cut(summary["n_graph_edges"], n_edges)))
     return lines
@@ -67,14 +89,15 @@ def _describe_tables(network: Record) -> Lines:
         for family in network["by_tables"]
     ]
     whole = f"{network['n_within']:,} within tables, and {network['n_across']:,} across"
-    return labelled("Edges", [whole, "; ".join(counts)])
+    return labelled("By table", [whole, "; ".join(counts)])
 
 
 def _describe_topology(network: Record) -> str:
     # The whole network's rows come first, and must win over those of the groups.
     rows = {row["measure"]: row for row in reversed(network["topology"])}
     return ", ".join(
-        f"{name_measure(name)} {rows[name]['value']:.2f} (rewired {rows[name]['random_mean']:.2f})"
+        f"{name_measure(name)} {rows[name]['value']:.2f} "
+        f"(by chance {rows[name]['random_mean']:.2f})"
         for name in _MAIN_MEASURES
     )
 
@@ -85,7 +108,7 @@ def describe_estimates(network: Record) -> list[str]:
     if not estimated:
         return []
     names = join_names(list(dict.fromkeys(estimated)))
-    return [f"For their size, networks have estimates of {names}."]
+    return [f"The network is so large that {names} could only be estimated."]
 
 
 def list_network_methods(summary: Summary) -> list[str]:

@@ -31,6 +31,7 @@ from .highlights import (
 from .job import FACTORS_LEFT_IN
 from .tasks import PairTasks, compile_scan
 from .words import (
+    advise_preset,
     describe_families,
     describe_pairs,
     describe_scan,
@@ -88,6 +89,8 @@ SCREEN = Analysis(
     stored=[FACTORS_LEFT_IN],
     section=Section(
         files=[OutputFile(WINDOWS, write=write_windows)],
+        headline=lambda summary: [],  # The network's has the number of significant pairs.
+        next_steps=advise_preset,
         preparation=describe_scan,
         outcome=describe_pairs,
         page=make_page,

@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...method.correction import adjust, find_distinct, range_limits
-from ...method.pairs import NO_CAUSE, Pairs, Verdicts, merge_tiles
+from ...method.pairs import LIKELY_PROBABILITY, NO_CAUSE, Pairs, Verdicts, merge_tiles
 from ...store.sealed import Facts, map_arrays, read_receipt, write_arrays, write_sealed
 from ..direct.verdicts import IndirectProbabilities
 from .columns import write_pairs
@@ -169,6 +169,7 @@ def _count_edges(verdicts: Verdicts) -> Facts:
     causes = verdicts.explained_by[verdicts.direct]
     return {
         "n_direct": len(causes),
+        "n_likely_direct": int(np.count_nonzero(verdicts.probability >= LIKELY_PROBABILITY)),
         "expected_direct": math.fsum(verdicts.probability[verdicts.direct]),
         "n_by_factors": int(np.count_nonzero((causes < 0) & (causes != NO_CAUSE))),
     }

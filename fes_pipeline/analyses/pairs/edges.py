@@ -12,5 +12,6 @@ def edge_column(run: StoredRun) -> str:
     return "direct" if "n_direct" in run.summary else "significant"
 
 
-def count_edges(run: StoredRun) -> int:
+def count_marked(run: StoredRun) -> int:
+    """Count the pairs that `edge_column` marks, before any filter."""
     return run.summary.get("n_direct", run.summary["n_significant"])

@@ -26,7 +26,7 @@ from ...store.stored_run import (
 )
 from ...summary import Record
 from ...threads import remembered
-from .edges import count_edges, edge_column
+from .edges import count_marked, edge_column
 
 _N_LISTED = 500
 _N_MISSED = 250
@@ -66,7 +66,7 @@ def find_highlights(run: StoredRun) -> Highlights:
     for rows in read_significant(run, lambda column: column(edge_column(run))):
         strongest.add(rows)
         missed.add(rows.filter(is_missed(rows, count_blocks(run))))
-        is_drawn = generator.random(len(rows)) < _N_SAMPLED / count_edges(run)
+        is_drawn = generator.random(len(rows)) < _N_SAMPLED / count_marked(run)
         sampled.append(rows.select(_EVIDENCE).filter(is_drawn))
     return Highlights(strongest.to_frame(run), missed.to_frame(run), sampled)
 
@@ -95,7 +95,7 @@ def list_for_report(run: StoredRun, share: float) -> pd.DataFrame:
 
 @remembered
 def _strongest_for_report(run: StoredRun) -> pd.DataFrame:
-    n_edges = count_edges(run)
+    n_edges = count_marked(run)
     if n_edges < _N_LISTED and n_edges == run.summary["n_significant"]:
         return strongest_pairs(run, _N_LISTED)
     return find_highlights(run).strongest

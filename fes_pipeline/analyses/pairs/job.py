@@ -29,11 +29,9 @@ class PairJob(Job):
         screen = plan.study.screen
         rule = None
         if plan.config.correction.direct and screen.scores:
-            rule = (
-                "direct"
-                if job.format_version == 2
-                else f"given factors {digest_scores(screen.scores)}"
-            )
+            rule = f"likely direct, given factors {digest_scores(screen.scores)}"
+            if job.format_version == 2:
+                rule = "direct"
         return PairJob(**vars(job), direct=rule, n_factor_terms=screen.n_factor_terms)
 
     @property

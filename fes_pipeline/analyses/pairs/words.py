@@ -9,7 +9,15 @@ from ...method.trend.statistic import TREND_SHARE
 from ...render.names import name_tables, short_name
 from ...render.preparation import CORRECTIONS
 from ...render.section import Lines, labelled
-from ...summary import Family, Record, Summary, has_adjusted_scores, is_across, share_spent
+from ...summary import (
+    Family,
+    Record,
+    Summary,
+    count_edges,
+    has_adjusted_scores,
+    is_across,
+    share_spent,
+)
 from ...text.formatting import count_of, format_p
 
 _DENSE_EDGES_PER_FEATURE = 2
@@ -68,8 +76,10 @@ def least_correlation(summary: Summary, n_samples: int, n_tests: int) -> float:
 
 def explain_empty_network(summary: Summary) -> str | None:
     """Say why the run has no edge and what to try, or return None if it has edges."""
-    if summary.get("n_direct", summary["n_significant"]):
+    if count_edges(summary):
         return None
+    if summary.get("n_direct"):
+        return "No pair is as likely to be direct as output.min_probability asks."
     if summary["n_significant"]:
         return (
             f"Of {count_of(summary['n_significant'], 'significant pair')}, none is likely to be "
@@ -89,7 +99,7 @@ def explain_empty_network(summary: Summary) -> str | None:
     return (
         f"No pair is significant. With {n_samples:,} samples and "
         f"{count_of(summary['n_tested'], 'pair')}, a lone link needs a correlation of at least "
-        f"{least:.2f} to stand out, so weaker ones may well be there. "
+        f"{least:.2f} to be found, so weaker ones may well be there. "
         f"{_list_remedies(summary)}"
     )
 
@@ -106,7 +116,7 @@ def _list_remedies(summary: Summary) -> str:
         remedies.append("all groups of samples together, with --group")
     if not remedies:
         return "Only more samples would find them."
-    return f"In another folder (-o), try {', or '.join(remedies)}."
+    return f"Try {', or '.join(remedies)}."
 
 
 def describe_scan(summary: Summary) -> Lines:
@@ -119,6 +129,19 @@ def describe_scan(summary: Summary) -> Lines:
     return [("Scan", f"{text}for links of any shape (scan.depth: {scan['depth']})")]
 
 
+def describe_error_rate(summary: Summary) -> str:
+    correction = summary["settings"]["correction"]
+    rate = "false discovery" if correction["method"] in ("bh", "by") else "family-wise error"
+    return f"{rate} rate {100 * correction['alpha']:g}%"
+
+
+def advise_preset(summary: Summary) -> list[str]:
+    is_dense = summary["n_significant"] > _DENSE_EDGES_PER_FEATURE * summary["n_features"]
+    if "n_direct" in summary or not is_dense:
+        return []
+    return ["In so dense a network most edges are indirect. To tell which, add `--preset network`."]
+
+
 def describe_pairs(summary: Summary) -> Lines:
     """Say what the screen found. A summary of format 1 lacks some keys."""
     correction = summary["settings"]["correction"]
@@ -128,11 +151,6 @@ def describe_pairs(summary: Summary) -> Lines:
     if summary.get("by_family"):
         how += ", in each family of pairs"
     significant = [f"{summary['n_significant']:,} ({how})", *describe_families(summary)]
-    if (
-        "n_direct" not in summary
-        and summary["n_significant"] > _DENSE_EDGES_PER_FEATURE * summary["n_features"]
-    ):
-        significant.append("In so dense a network most edges are indirect: try --preset network.")
     if why_empty := explain_empty_network(summary):
         significant.append(why_empty)
     return [
@@ -142,9 +160,15 @@ def describe_pairs(summary: Summary) -> Lines:
     ]
 
 
+def name_pair(pair: Record, most_letters: int) -> str:
+    names = (pair.get(f"name_{end}") or pair[f"feature_{end}"] for end in "ab")
+    return " and ".join(short_name(name, most_letters) for name in names)
+
+
 def _describe_pair(pair: Record) -> str:
-    a, b = (short_name(pair.get(f"name_{end}") or pair[f"feature_{end}"], 60) for end in "ab")
-    return f"{a} and {b}: p = {format_p(pair['log10_p'])}, Spearman {pair['spearman']:.2f}"
+    return (
+        f"{name_pair(pair, 60)}: p = {format_p(pair['log10_p'])}, Spearman {pair['spearman']:.2f}"
+    )
 
 
 def list_faults_of_format_3(summary: Summary) -> list[str]:

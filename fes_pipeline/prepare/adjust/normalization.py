@@ -11,9 +11,9 @@ from ...method.adjust.composition import RESTORED, as_abundances, why_not_compos
 from ...readers.more_tables import ABUNDANCES
 from ...settings.schema import PrepareSettings
 from ...summary import Normalization
-from ...tables.table import holds_counts, observed_sums
+from ...tables.table import Table, count_missing, flag_empty_samples, holds_counts, observed_sums
 from ..select.collapse import collapse_tables
-from ..select.samples import Selection
+from ..select.samples import Selection, take_samples
 from .depth import normalize
 
 LEVEL = "level"  # The method that thins the samples of each block to one depth.
@@ -33,6 +33,8 @@ class Normalised(NamedTuple):
     methods: list[Normalization]
     kinds: list[str | None]  # Its kind of abundances, if its composition is adjusted for.
     why_off: str | None  # Why `auto` left composition off.
+    mean_shares: list[np.ndarray | None]  # By feature, where shares were turned into counts.
+    depths: pd.Series | None  # The first table's totals by sample, before shallow ones went.
 
     @property
     def are_levelled(self) -> list[bool]:
@@ -78,6 +80,8 @@ def normalize_tables(
     selection = replace(selection, tables=tables)
     methods = []
     kinds = []
+    depths = None
+    shares: dict[int, Table] = {}
     for number, adjusts_composition in enumerate(composition.is_adjusted):
         selection, method = _normalize_table(selection, number, settings, adjusts_composition)
         kind = None
@@ -85,11 +89,30 @@ def normalize_tables(
             table = selection.tables[number]
             kind, values = as_abundances(table.values)
             selection = selection.with_table(number, replace(table, values=values))
+            if kind == RESTORED:
+                shares[number] = table
         if method["method"] == LEVEL:
+            if number == 0:
+                depths = pd.Series(
+                    observed_sums(selection.tables[0].values, axis=0), selection.samples
+                )
             selection = _drop_shallow(selection, number, kind)
         methods.append(method)
         kinds.append(kind)
-    return selection, Normalised(methods, kinds, composition.why_off)
+    means = [
+        _average_shares(shares[number], table, settings.collapse) if number in shares else None
+        for number, table in enumerate(selection.tables)
+    ]
+    return selection, Normalised(methods, kinds, composition.why_off, means, depths)
+
+
+def _average_shares(shares: Table, counts: Table, rank: str | None) -> np.ndarray:
+    """Return each feature's mean share, over the samples that its table of `counts` still has."""
+    kept = np.array(counts.samples, object)[~flag_empty_samples(counts.values)]
+    places = np.flatnonzero(pd.Index(shares.samples).isin(kept))
+    (summed,) = collapse_tables([take_samples(shares, places)], rank)
+    n_observed = np.maximum(len(places) - count_missing(summed.values), 1)
+    return observed_sums(summed.values, axis=1) / n_observed
 
 
 def _normalize_table(
@@ -130,11 +153,11 @@ def _drop_shallow(selection: Selection, number: int, kind: str | None) -> Select
     reason = "under a tenth of the median total"
     if kind == RESTORED:
         reason = "under a tenth of the median depth, going by their smallest share"
-    is_shallow = _flag_shallow(totals, selection.covariates.cohorts())
+    is_shallow = flag_shallow(totals, selection.covariates.cohorts())
     return selection.without_in_table(number, is_shallow, reason)
 
 
-def _flag_shallow(totals: np.ndarray, cohorts: pd.DataFrame) -> np.ndarray:
+def flag_shallow(totals: np.ndarray, cohorts: pd.DataFrame) -> np.ndarray:
     """Flag the totals that are under a tenth of the median.
 
     A group that was read less deeply than the others is judged by its own median.

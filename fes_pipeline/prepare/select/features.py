@@ -141,11 +141,19 @@ def _flag_untestable(table: Table, rows: np.ndarray, rules: Rules, blocks: Block
 
 
 def describe_features(
-    choice: FeatureChoice, tested: list[Table], files: list[Table], selection: Selection
+    choice: FeatureChoice,
+    tested: list[Table],
+    mean_shares: list[np.ndarray | None],
+    files: list[Table],
+    selection: Selection,
 ) -> tuple[pd.DataFrame, list[Dropped]]:
     """Return features.parquet, and all that was dropped. Refuse a study that has no pair left."""
     parts = selection.parts
-    features = pd.concat(map(_describe, count(1), tested, choice.reasons), ignore_index=True)
+    described = list(map(_describe, count(1), tested, choice.reasons))
+    for rows, shares in zip(described, mean_shares, strict=True):
+        if shares is not None:
+            rows["mean_abundance"] = shares
+    features = pd.concat(described, ignore_index=True)
     file_of_table = [part.source for part in parts] or [0, 1]
     table_numbers = [file_of_table.index(file) + 1 for file in range(len(files))]
     features = _add_excluded(features, files, selection.excluded_taxa, table_numbers)

@@ -44,7 +44,7 @@ def choose_taxa(tables: list[Table], settings: PrepareSettings) -> ChosenTaxa:
                 f"{reason[0]}. Name its taxa too, or leave that table out."
             )
         kept.append(take_features(table, np.flatnonzero(reason == "")) if reason.any() else table)
-    return ChosenTaxa(kept, reasons, warnings + _warn_of_organelles(kept, settings))
+    return ChosenTaxa(kept, reasons, warnings)
 
 
 def _plain(name: str) -> str:
@@ -93,22 +93,31 @@ def _check_names(
     if not unmatched:
         return []
     known = sorted({taxon for lineage in lineages for taxon in _names_in(lineage)})
-    near = difflib.get_close_matches(_plain(unmatched[0]), known, 1, cutoff=0.75)
+    near = [
+        match
+        for name in unmatched
+        for match in difflib.get_close_matches(_plain(name), known, 1, cutoff=0.75)
+    ]
     text = f"No lineage has {examples(unmatched)} ({setting})."
     text += f" Did you mean {near[0]!r}?" if near else ""
     if must_match and unmatched == names:
         raise InputError(text)
-    return [text]
+    # A name that is merely absent leaves nothing out, and so cannot make a result wrong.
+    return [text] if near or must_match else []
 
 
-def _warn_of_organelles(tables: list[Table], settings: PrepareSettings) -> list[str]:
+def warn_of_organelles(
+    tables: list[Table], kept: list[np.ndarray], settings: PrepareSettings
+) -> list[str]:
+    """Warn of chloroplasts and mitochondria among the `kept` rows of these tables."""
     asked_for = {_plain(name) for name in settings.only_taxa}
     found: list[str] = []
     n_features = 0
     share = 0.0
-    for table in tables:
+    for table, tested in zip(tables, kept, strict=True):
         totals = np.abs(observed_sums(table.values, axis=1))
-        rows = {name: _find_taxa(table, [name]) & (totals > 0) for name in _ORGANELLES}
+        is_tested = np.isin(np.arange(len(totals)), tested)
+        rows = {name: _find_taxa(table, [name]) & is_tested for name in _ORGANELLES}
         rows = {
             name: flags for name, flags in rows.items() if flags.any() and name not in asked_for
         }
@@ -122,7 +131,7 @@ def _warn_of_organelles(tables: list[Table], settings: PrepareSettings) -> list[
     flags = (f"--exclude-taxon {shlex.quote(name)}" for name in (*settings.exclude_taxa, *found))
     reads = f"{share:.1%}" if share >= 0.001 else "under 0.1%"
     return [
-        f"The run keeps {count_of(n_features, 'feature')} of {join_names(found)}, with {reads} of "
-        "the reads. These come from plants, food or the host, and readily look linked. To leave "
-        f"them out, add `{' '.join(flags)}`, in another folder (-o) or with --overwrite."
+        f"The run tested {count_of(n_features, 'feature')} of {join_names(found)} ({reads} of the "
+        "reads), which come from plants, food or the host and readily look linked. To leave them "
+        f"out, add `{' '.join(flags)}`."
     ]

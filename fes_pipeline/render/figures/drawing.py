@@ -14,15 +14,24 @@ from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.path import Path
 
-from ..palette import EDGE_COLOURS, line_style, marker_of, opacity_of
+from ..palette import (
+    DARK_EDGE_COLOURS,
+    EDGE_COLOURS,
+    THIN_OPACITY,
+    THIN_WIDTH,
+    line_style,
+    marker_of,
+)
 from ..patterns import DECREASING
 from .labels import BACKING, INK, Labeller, Lettering, text_width
 from .style import Style
 
 CROWDED = 120  # With more nodes than this, there is no room for labels between them.
 _MOST_SCALE = 1.1  # Points for each unit of the layout.
+_MOST_STRETCH = 2.5
 _BOW = 0.16  # How far an edge between guilds curves, as a share of its length.
 _GUILD_FONT_SIZE = 7.0
+_NUMBER_SIZE = 6.0
 _GAP = 11.5 + 7j  # Half the width and half the height of the gap for a guild's number.
 # The margins at each side, as shares of the width. A crowded network has its labels there.
 _MARGIN = 0.07
@@ -110,8 +119,38 @@ class Frame:
         rounded = steps.round() if self._is_degree else [float(f"{step:.1g}") for step in steps]
         return sorted({float(step) for step in rounded if step > 0})
 
-    def edge_width(self, spearman: Any) -> Any:
-        return (0.2 + 1.8 * np.abs(spearman)) * self.lightness
+    def make_room(self, height: float) -> None:
+        """Spread the nodes out, if the frame is lower than this."""
+        if height <= self.height:
+            return
+        offsets = (self.points - complex(self.width, self.height) / 2).to_numpy()
+        growth = min((height - 34) / max(self.height - 34, 1), _MOST_STRETCH)
+        widest = max(2 * np.abs(offsets.real).max(), 1)
+        sideways = np.clip(0.7 * self.width / widest, 1, max(growth, 1))
+        self.height = height
+        self.points[:] = sideways * offsets.real + 1j * growth * offsets.imag
+        self.points += complex(self.width, height) / 2
+
+
+def style_edges(edges: pd.DataFrame, lightness: float = 1) -> pd.DataFrame:
+    """Give each edge its `colour`, `width`, `opacity` and `layer`.
+
+    Monotone edges widen with their correlation. If edges have a `kind`, those that are likely
+    direct (0) are dark and on top, and all others are thin.
+    """
+    strength = edges.spearman.fillna(0).abs().where(edges.pattern <= DECREASING, 0.4)
+    width = np.maximum((0.2 + 1.8 * strength) * lightness, THIN_WIDTH)
+    colour = np.take(EDGE_COLOURS, edges.pattern)
+    if "kind" not in edges:
+        opacity = max(lightness**0.7, THIN_OPACITY)
+        return edges.assign(colour=colour, width=width, opacity=opacity, layer=1.0)
+    is_likely = edges.kind == 0
+    return edges.assign(
+        colour=np.where(is_likely, np.take(DARK_EDGE_COLOURS, edges.pattern), colour),
+        width=np.where(is_likely, width + THIN_WIDTH * lightness, THIN_WIDTH),
+        opacity=np.where(is_likely, 1, THIN_OPACITY),
+        layer=np.where(is_likely, 1.5, 1),
+    )
 
 
 class Drawing:
@@ -129,33 +168,43 @@ class Drawing:
         self._radii = frame.radius(self._linked["size"])
         self._labeller = Labeller(axes, self._points, self._radii, lettering)
 
-    def draw_edges(self, edges: pd.DataFrame, **style: Any) -> None:
-        """Draw edges. Those between guilds curve, so as not to seem to join nodes on the way."""
+    def _trace(self, edges: pd.DataFrame) -> np.ndarray:
+        """Return the three control points of each edge.
+
+        Edges between guilds curve, so as not to seem to join nodes on the way.
+        """
         start, stop = (self._frame.points[edges[end]].to_numpy() for end in "ab")
         guild_a, guild_b = (self._nodes.guild[edges[end]].to_numpy() for end in "ab")
         middle = (start + stop) / 2 + 1j * _BOW * (stop - start) * (guild_a != guild_b)
-        points = np.column_stack([start, middle, stop])
+        return np.column_stack([start, middle, stop])
+
+    def draw_edges(self, edges: pd.DataFrame, **style: Any) -> None:
+        points = self._trace(edges)
         codes = [Path.MOVETO, Path.CURVE3, Path.CURVE3]
         curves = [Path(corners, codes) for corners in np.stack([points.real, points.imag], -1)]
         self._axes.add_collection(PathCollection(curves, facecolors="none", **style), autolim=False)
 
     def draw_by_pattern(self, edges: pd.DataFrame) -> None:
-        """Draw edges in their patterns' styles. Monotone ones widen with their correlation."""
-        for pattern, of_pattern in edges.groupby("pattern"):
-            spearman = of_pattern.spearman.fillna(0) if pattern <= DECREASING else 0.4
-            opacity = (
-                opacity_of(of_pattern.probability.fillna(0).to_numpy())
-                if "probability" in of_pattern
-                else 1
-            )
+        """Draw edges in the styles of their patterns and kinds."""
+        styled = style_edges(edges, self._frame.lightness)
+        for (layer, pattern), alike in styled.groupby(["layer", "pattern"]):
             self.draw_edges(
-                of_pattern,
-                edgecolors=EDGE_COLOURS[pattern],
-                linewidths=self._frame.edge_width(spearman),
+                alike,
+                edgecolors=alike.colour.iloc[0],
+                linewidths=alike.width,
                 linestyles=[line_style(pattern)],
-                alpha=self._frame.lightness**0.7 * opacity,
-                zorder=1,
+                alpha=alike.opacity.iloc[0],
+                zorder=layer,
             )
+
+    def number_edges(self, edges: pd.DataFrame) -> None:
+        """Write each edge's number, from 1, near its middle."""
+        for number, middle in enumerate(self._trace(edges) @ [0.25, 0.5, 0.25], 1):
+            size = complex(text_width(str(number), _NUMBER_SIZE, "bold"), _NUMBER_SIZE)
+            centre = self._labeller.place(middle, 0, size, (-3, 0, 3, 6)) or middle
+            look: dict[str, Any] = {"weight": "bold", "color": "#3d6100", "bbox": BACKING}
+            look |= {"size": _NUMBER_SIZE, "ha": "center", "va": "center_baseline"}
+            self._axes.text(centre.real, centre.imag, str(number), zorder=5, **look)
 
     def draw_nodes(self) -> None:
         """Draw the nodes. Those without an edge in this panel are small grey dots."""

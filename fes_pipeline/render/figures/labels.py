@@ -33,12 +33,17 @@ def fit_text(text: str, size: float, width: float, weight: str = "normal") -> st
 
 
 def wrap_text(text: str, size: float, width: float, weight: str = "normal") -> list[str]:
+    """Break a text into lines between its words, and within a word that is wider than a line."""
     lines: list[str] = []
     for word in text.split():
         if lines and text_width(f"{lines[-1]} {word}", size, weight) <= width:
             lines[-1] += f" {word}"
-        else:
-            lines.append(word)
+            continue
+        lines.append("")
+        for letter in word if text_width(word, size, weight) > width else [word]:
+            if lines[-1] and text_width(lines[-1] + letter, size, weight) > width:
+                lines.append("")
+            lines[-1] += letter
     return lines
 
 

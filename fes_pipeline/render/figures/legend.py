@@ -7,19 +7,25 @@ from typing import Any, NamedTuple
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ..names import short_name
-from ..palette import EDGE_COLOURS, line_style, opacity_of
-from ..patterns import PATTERNS
-from .drawing import Frame
+from ..names import list_label_directions, short_name
+from ..palette import line_style
+from ..patterns import INCREASING
+from .drawing import Frame, style_edges
 from .labels import INK, Lettering, fit_text, text_width, wrap_text
 
-_LINE_HEIGHT = 13.0
-_GUILD_HEIGHT = 18.0
+_LINE_HEIGHT = 11.5
+_GUILD_HEIGHT = 8.5
+_CAPTION_HEIGHT = 7.5
+_LEAST_GUILD_WIDTH = 165.0
+_MOST_GUILD_ROWS = 4
+_MOST_SHARE = 0.2  # Of a figure's height.
+_MOST_EXPLAINED = 2
 _TEXT_SIZE = 6.5
 _SMALL_SIZE = 6.0
 _MARGIN = 8.0
 _SYMBOL_WIDTH = 15.0
-_GAP = 9.0
+_GAP = 7.0
+_PATTERN_WORDS = ("increasing", "decreasing", "non-monotone (a curve)", "local (in a corner)")
 
 
 class Symbol(NamedTuple):
@@ -32,27 +38,35 @@ def node_symbol(label: str, colour: str, marker: str = "o", size: float = 5.5) -
     return Symbol(label, {"marker": marker, "markersize": size, "color": colour, **outline})
 
 
-def key_edges(edges: pd.DataFrame, frame: Frame) -> dict[str, list[Symbol]]:
-    """List the legend's symbols for the patterns, widths and opacities of edges."""
-    grey = {"color": EDGE_COLOURS[0], "linewidth": 1.2}
-    sections = {
-        "Edges": [
-            Symbol(
-                PATTERNS[pattern],
-                grey | {"color": EDGE_COLOURS[pattern], "linestyle": line_style(pattern)},
-            )
-            for pattern in sorted(set(edges.pattern))
-        ],
-        "Correlation": [
-            Symbol(f"{size:g}", grey | {"linewidth": frame.edge_width(size)})
-            for size in (0.3, 0.6, 0.9)
-        ],
-    }
-    if "probability" in edges:
-        sections["Likely to be direct"] = [
-            Symbol(f"{chance:.0%}", grey | {"alpha": opacity_of(chance)}) for chance in (0.5, 0.9)
+def key_edges(edges: pd.DataFrame, lightness: float = 1) -> dict[str, list[Symbol]]:
+    """List the legend's symbols for the patterns and kinds of these edges."""
+
+    def symbol(label: str, pattern: int, kind: int, spearman: float = 0.5) -> Symbol:
+        edge = pd.DataFrame({"pattern": [pattern], "spearman": spearman, "kind": kind})
+        look = style_edges(edge if "kind" in edges else edge.drop(columns="kind"), lightness).iloc[
+            0
         ]
-    return sections
+        style = {"color": look.colour, "linewidth": look.width, "alpha": look.opacity}
+        return Symbol(label, style | {"linestyle": line_style(pattern)})
+
+    patterns = [symbol(_PATTERN_WORDS[pattern], pattern, 0) for pattern in sorted({*edges.pattern})]
+    if "kind" not in edges:
+        widths = [symbol(f"{size:g}", INCREASING, 0, size) for size in (0.3, 0.9)]
+        return {"Edges": patterns, "Correlation": widths}
+    kinds = [symbol("likely direct (wider if stronger)", INCREASING, 0)]
+    if edges.kind.any():
+        kinds.append(symbol("shared cause or uncertain", INCREASING, 1))
+    return {"Edges": patterns, "Kind": kinds}
+
+
+def describe_label_edges(features: pd.DataFrame, drawn: pd.Index) -> str:
+    """Say what the colours of edges mean at each drawn variable that has two labels."""
+    directions = list_label_directions(features.loc[drawn])
+    return "".join(
+        f" An edge to “{short_name(features.display_name[number])}” is black or grey if the "
+        f"feature is {higher}, and red if it is {lower}."
+        for number, (higher, lower) in list(directions.items())[:_MOST_EXPLAINED]
+    )
 
 
 def key_sizes(frame: Frame, node_size: str) -> dict[str, list[Symbol]]:
@@ -61,7 +75,7 @@ def key_sizes(frame: Frame, node_size: str) -> dict[str, list[Symbol]]:
         node_symbol(f"{size:,g}", "0.85", size=2 * frame.radius(size))
         for size in frame.sizes_to_key()
     ]
-    return {"Degree" if node_size == "degree" else "Mean abundance": symbols}
+    return {"Edges of a node" if node_size == "degree" else "Mean abundance": symbols}
 
 
 class Key:
@@ -75,23 +89,25 @@ class Key:
         guilds: pd.DataFrame | None = None,
     ) -> None:
         self._width = width
+        self._n_columns = max(int(width // _LEAST_GUILD_WIDTH), 1)
         self._guilds = pd.DataFrame() if guilds is None else guilds
-        self._n_columns = max(int(width // 230), 1)
+        self._guilds = self._guilds[: self._n_columns * _MOST_GUILD_ROWS]
         self._n_rows = math.ceil(len(self._guilds) / self._n_columns)
         self._items = list(self._arrange(sections))
         self._caption = wrap_text(caption, _SMALL_SIZE, width - 2 * _MARGIN)
         n_lines = max((line + 1 for line, *_ in self._items), default=0)
         # The last line is spare, for a remark on the labels.
-        self.height = (
-            _GUILD_HEIGHT * self._n_rows + _LINE_HEIGHT * n_lines + 8 * (len(self._caption) + 2.5)
-        )
+        caption_height = _CAPTION_HEIGHT * (len(self._caption) + 1)
+        self.height = _GUILD_HEIGHT * self._n_rows + _LINE_HEIGHT * n_lines + caption_height + 6
 
-    def draw(
-        self, axes: Axes, lettering: Lettering, names: pd.Series | None = None, n_unplaced: int = 0
-    ) -> None:
-        if names is not None:
-            self._draw_guilds(axes, lettering, names)
-        top = self.height - _GUILD_HEIGHT * self._n_rows - 6
+    @property
+    def least_room_above(self) -> float:
+        """The height that the drawing needs, so that this legend does not outweigh it."""
+        return self.height * (1 / _MOST_SHARE - 1)
+
+    def draw(self, axes: Axes, lettering: Lettering, n_unplaced: int = 0) -> None:
+        self._draw_guilds(axes, lettering)
+        top = self.height - _GUILD_HEIGHT * self._n_rows - 3
         for line, x, (label, style) in self._items:
             y = top - (line + 0.5) * _LINE_HEIGHT
             if "marker" in style:
@@ -102,7 +118,7 @@ class Key:
             lettering.write(axes, complex(start, y - 2.2), label, _TEXT_SIZE, weight=weight)
         remark = [f"{n_unplaced:,} of the labels had no room."] if n_unplaced else []
         for line, text in enumerate(self._caption + remark):
-            y = 3 + 8 * (len(self._caption) - line)
+            y = 2.5 + _CAPTION_HEIGHT * (len(self._caption) - line)
             axes.text(_MARGIN, y, text, size=_SMALL_SIZE, color="0.25", parse_math=False)
 
     def _arrange(
@@ -131,19 +147,18 @@ class Key:
                 x += width + _GAP
             x += _GAP
 
-    def _draw_guilds(self, axes: Axes, lettering: Lettering, names: pd.Series) -> None:
+    def _draw_guilds(self, axes: Axes, lettering: Lettering) -> None:
         width = (self._width - _MARGIN) / self._n_columns
         for place, guild in enumerate(self._guilds.itertuples()):
             column, row = divmod(place, self._n_rows)
-            x, y = _MARGIN + column * width + 12, self.height - 2 - (row + 0.5) * _GUILD_HEIGHT
+            x = _MARGIN + column * width + 9
+            y = self.height - (row + 1) * _GUILD_HEIGHT
             if guild.colour:
-                axes.plot(x - 8, y + 3, **node_symbol("", guild.colour, size=6.5).style)
-            start, end = f"G{guild.guild}  ", f" ({guild.size:,})"
-            room = width - 14 - text_width(start + end, _TEXT_SIZE, "bold")
-            title = start + fit_text(guild.name[:100], _TEXT_SIZE, room, "bold") + end
-            hubs = names[guild.hub_numbers].map(short_name).tolist()
-            while hubs[1:] and text_width(f"Hubs: {'; '.join(hubs)}", _SMALL_SIZE) > width - 18:
-                hubs.pop()
-            lettering.write(axes, complex(x, y + 1), title, _TEXT_SIZE, weight="bold")
-            if hubs:
-                lettering.write(axes, complex(x, y - 7), f"Hubs: {'; '.join(hubs)}", _SMALL_SIZE)
+                axes.plot(x - 6, y + 2, **node_symbol("", guild.colour).style)
+            start = f"G{guild.guild} "
+            end = f" ({guild.size:,})"
+            room = width - 11 - text_width(start + end, _SMALL_SIZE)
+            name = guild.name[:100]
+            if text_width(name, _SMALL_SIZE) > room:  # One whole name says more than two halves.
+                name = fit_text(name.split(", ")[0], _SMALL_SIZE, room)
+            lettering.write(axes, complex(x, y), start + name + end, _SMALL_SIZE)

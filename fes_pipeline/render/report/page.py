@@ -16,7 +16,7 @@ from ...tables.lineage import RANKS, is_lineage, named_ranks
 from ...text.formatting import join_names
 from ..methods import list_methods
 from ..names import name_features, name_tables, short_name, taxon_name
-from ..palette import EDGE_COLOURS, EDGE_DASHES, FAINTEST, NODE_COLOURS, OTHER_COLOUR
+from ..palette import EDGE_COLOURS, EDGE_DASHES, NODE_COLOURS, OTHER_COLOUR, THIN_OPACITY
 from ..preparation import describe_preparation
 from ..section import PagePart, Section, applying, list_files
 
@@ -104,7 +104,7 @@ def _describe_study(run: StoredRun) -> dict[str, Any]:
             "other": OTHER_COLOUR,
             "edges": EDGE_COLOURS,
             "dashes": EDGE_DASHES,
-            "faintest": FAINTEST,
+            "thinOpacity": THIN_OPACITY,
         },
     }
 

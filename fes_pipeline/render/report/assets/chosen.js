@@ -10,10 +10,18 @@ function describeFeature(number) {
   const facts = [["Id", [feature.id]], ["Lineage", [lineageOf(feature)]], ["Present in", [`${count(feature.nPresent)} of ${count(data.nSamples)} samples`]]];
   if (feature.reason >= 0) return [...facts, ["Edges", [`None. It was dropped before the tests: ${data.reasons[feature.reason]}.`]]];
   const itsEdges = edges.filter((edge) => choice.covers(edge.a, edge.b)).sort((one, other) => one.log10_p - other.log10_p);
-  const partners = (pattern) => itsEdges.filter((edge) => edge.pattern === pattern).map((edge) => (edge.a === number ? edge.b : edge.a));
+  const partnerOf = (edge) => (edge.a === number ? edge.b : edge.a);
   const room = itsEdges.length < feature.degree ? ` This page has room for ${count(itsEdges.length)}; edges.tsv has all.` : "";
   facts.push(["Edges", feature.degree ? [jumpTo("pairs", `See its ${counted(feature.degree, "edge")}`), room] : [explainNoEdge(feature)]]);
-  ["Rises with", "Falls with", "Has a curve with", "Is linked in a corner with"].forEach((title, pattern) => facts.push([title, listLinks(partners(pattern))]));
+  const titles = ["Rises with", "Falls with", "Has a curve with", "Is linked in a corner with"];
+  const partners = new Map(titles.map((title) => [title, []]));
+  for (const edge of itsEdges) {
+    const pattern = describePattern(edge);
+    const title = pattern === patternOf(edge) ? titles[edge.pattern] : pattern[0].toUpperCase() + pattern.slice(1);
+    if (!partners.has(title)) partners.set(title, []);
+    partners.get(title).push(partnerOf(edge));
+  }
+  for (const [title, numbers] of partners) facts.push([title, listLinks(numbers)]);
   if (feature.nIndirect) facts.push(["No edge", [jumpTo("indirect", `See its ${counted(feature.nIndirect, "other significant pair")}, and what explains them`)]]);
   if (feature.guild) facts.push(["Guild", [Object.assign(element("a", nameGuild(feature.guild)), { href: `#guild=${feature.guild}` })]]);
   return [...facts, ...featureFacts.flatMap((describe) => describe(number))];

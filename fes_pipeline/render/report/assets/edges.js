@@ -14,17 +14,24 @@ const edges = (() => {
       log10_adjusted: columns.correction[row] < 0 ? -Infinity : columns.log10_p[row] + columns.correction[row] / 1000,
       spearman: columns.spearman[row] / 100,
       log_odds_ratio: columns.effect[row] === -32768 ? null : columns.effect[row] / 100,
-      pattern: columns.kind[row] % data.patterns.length,
+      pattern: columns.shape[row] % data.patterns.length,
       probability: columns.probability && columns.probability[row] / 100,
-      missed: columns.kind[row] >= data.patterns.length,
+      missed: columns.shape[row] >= data.patterns.length,
       significant: true,
     };
     edge.isEdge = true;
+    edge.kind = columns.kind?.[row];
     return edge;
   });
 })();
 
 const patternOf = (pair) => (pair.significant ? data.patterns[pair.pattern] : "not significant");
+
+/** Describe a pair's pattern. Against a variable's labels, a direction is named by its label. */
+function describePattern(pair) {
+  const directions = data.labels[pair.b] ?? data.labels[pair.a];
+  return (pair.significant && directions?.[pair.pattern]) || patternOf(pair);
+}
 
 const filter = {
   weakest: 0, // The largest log10 p.

@@ -3,13 +3,19 @@
 const labelFont = (bold) => `${bold ? "bold " : ""}11px Arial, Helvetica, sans-serif`;
 
 /** Style an edge. `lightness` falls with the number of edges, and `fading` dims those that are not asked about. */
-function styleOfEdge({ pattern, spearman, probability }, lightness, fading) {
+function styleOfEdge({ pattern, spearman, kind }, lightness, fading) {
+  const standsOut = !kind; // It is likely direct, or the run does not tell.
+  const width = pattern < 2 ? 0.6 + 2.4 * Math.abs(spearman) : 1.5;
   return {
     pattern,
-    width: (pattern < 2 ? 0.6 + 2.4 * Math.abs(spearman) : 1.5) * Math.sqrt(lightness),
-    opacity: lightness * fading * (data.palette.faintest + (1 - data.palette.faintest) * (probability ?? 1) ** 2),
+    standsOut,
+    width: standsOut ? width * Math.sqrt(lightness) : 0.6,
+    opacity: fading * (standsOut ? Math.max(lightness, kind === 0 ? 0.9 : 0) : data.palette.thinOpacity),
   };
 }
+
+/** Put the edges that stand out last, so that they are drawn on top. */
+const inDrawingOrder = (lines) => lines.sort((one, other) => one.standsOut - other.standsOut);
 
 /** List the corners of a node. Each table has a shape, as in the figures, and the first table's is a circle. */
 function cornersOf({ x, y, radius, table }) {
