@@ -12,7 +12,8 @@ EDGE_COLOURS = ("#6f7a87", "#d7191c", "#111111", "#8a2be2")  # By pattern.
 EDGE_DASHES = ((), (), (3, 1.5), (1, 1.2))
 # Where edges have kinds, those that are not likely direct are thin, but still show in print.
 THIN_WIDTH = 0.3  # In points.
-THIN_OPACITY = 0.55
+THIN_OPACITY = 0.7
+THIN_EDGE_COLOURS = (EDGE_COLOURS[0], "#e8736f", "#555555", "#a769e0")
 DARK_EDGE_COLOURS = ("#1c2430", "#c00d12", *EDGE_COLOURS[2:])  # For the likely direct.
 _MARKERS = "os^Dvph"
 

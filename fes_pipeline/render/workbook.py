@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from fnmatch import fnmatchcase
 from typing import Any, BinaryIO
 
 import pandas as pd
@@ -18,21 +19,36 @@ _MOST_LETTERS = 32_767  # In a cell.
 
 
 def write_workbook(sections: Sequence[Section], run: StoredRun, file: BinaryIO) -> None:
-    """Write a sheet for each table of the run, and one with its settings."""
+    """Write a sheet for each table of the run, one with its settings, and one of definitions."""
     import openpyxl  # It is slow to import, and seldom needed.
 
     # The network comes first, since Excel opens on the first sheet and pandas reads only that.
     network_first = sorted(sections, key=_has_edges, reverse=True)
     tables = {}
-    for output in list_files(network_first, run.summary):
-        make_sheet = output.sheet or output.table
-        if make_sheet and (table := make_sheet(run)) is not None:
-            tables[output.stem] = table
+    definitions = []
+    for section in network_first:
+        for output in list_files([section], run.summary):
+            make_sheet = output.sheet or output.table
+            if make_sheet and (table := make_sheet(run)) is not None:
+                tables[output.stem] = table
+                for column in table.columns[:_MOST_COLUMNS]:
+                    definitions.append((output.stem, column, _define(column, [section, *sections])))
     book = openpyxl.Workbook(write_only=True)
     for title, table in tables.items():
         _write_sheet(book.create_sheet(title), table.iloc[:MOST_ROWS, :_MOST_COLUMNS])
     _write_sheet(book.create_sheet("settings"), _list_settings(run, sections, _note_cuts(tables)))
+    headings = ["sheet", "column", "meaning"]
+    _write_sheet(book.create_sheet("columns"), pd.DataFrame(definitions, columns=headings), 150)
     book.save(file)
+
+
+def _define(column: str, sections: Sequence[Section]) -> str:
+    """Return the column's meaning by the first section that knows it."""
+    for section in sections:
+        for pattern, meaning in section.columns.items():
+            if fnmatchcase(column, pattern):
+                return meaning
+    return ""
 
 
 def _has_edges(section: Section) -> bool:
@@ -78,7 +94,7 @@ def _list_settings(run: StoredRun, sections: Sequence[Section], notes: list[str]
     return pd.DataFrame(rows, columns=["setting", "value"], dtype=object)
 
 
-def _write_sheet(sheet: Any, table: pd.DataFrame) -> None:
+def _write_sheet(sheet: Any, table: pd.DataFrame, most_width: int = 45) -> None:
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
@@ -98,7 +114,9 @@ def _write_sheet(sheet: Any, table: pd.DataFrame) -> None:
     header = []
     for place, name in enumerate(cells, 1):
         widest = max(len(text) for text in [name, *cells[name][:200]] if isinstance(text, str))
-        sheet.column_dimensions[get_column_letter(place)].width = min(max(widest + 3, 12), 45)
+        sheet.column_dimensions[get_column_letter(place)].width = min(
+            max(widest + 3, 12), most_width
+        )
         header.append(WriteOnlyCell(sheet, as_xml_text(name)))
         header[-1].font = Font(bold=True)
     sheet.freeze_panes = "A2"

@@ -165,6 +165,7 @@ OTHER_VALUES = {
     "output.keep": "significant",
     "output.windows": 1,
     "output.network": False,
+    "output.min_probability": 0.9,
     "output.graph_edges": 1,
     "output.report": False,
 }

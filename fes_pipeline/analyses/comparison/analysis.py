@@ -129,6 +129,12 @@ DIFFERENCES = Analysis(
         outcome=describe_differences,
         page=make_differences_page,
         methods=list_difference_methods,
+        columns={
+            "feature_?": "The id of a feature of the pair.",
+            "name_?": "The name of a feature of the pair.",
+            "spearman in *": "The pair's rank correlation in that group.",
+            "is_edge": "Whether the pair is an edge of the network of all groups together.",
+        },
         figures={"groups": f"{__package__}.figure:draw_comparison"},
         pair_notes=note_groups,
     ),
@@ -154,6 +160,10 @@ GROUP_NETWORKS = Analysis(
         outcome=describe_group_networks,
         page=make_networks_page,
         methods=list_group_methods,
+        columns={
+            "group": "The group whose own network has this edge.",
+            "value in *": "The measure in that group, on equal numbers of samples and features.",
+        },
         outdated=list_faults_of_tests,
     ),
 )

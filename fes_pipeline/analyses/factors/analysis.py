@@ -117,6 +117,17 @@ FACTORS = Analysis(
         outcome=lambda summary: labelled("Factors", describe_factors(summary)),
         page=make_page,
         methods=list_factor_methods,
+        columns={
+            "factor": "The number of a factor, which is a cause that nobody measured.",
+            "variance_share": "The share of the common features' variance that it explains.",
+            "n_following": "The number of features that follow it.",
+            "highest": "The features that rise most closely with it.",
+            "lowest": "The features that fall most closely with it.",
+            "follows": "The columns of the metadata that it follows.",
+            "removed": "Whether the run took it out.",
+            "note": "The samples that it sets apart, if it does.",
+            "factor_*": "That factor's score, in standard deviations.",
+        },
         figures={"factors": f"{__package__}.figure:draw_factors"},
     ),
 )

@@ -158,6 +158,18 @@ GUILDS = Analysis(
         outcome=describe_found_guilds,
         page=make_page,
         methods=list_guild_methods,
+        columns={
+            "guild": "The number of a guild, whose features rise and fall together. 1 is the largest.",
+            "name": "The guild's most central taxa.",
+            "size": "The number of its features.",
+            "main_taxa": "The taxa to which most of its features belong.",
+            "hubs": "Its features with most edges inside it.",
+            "sample": "The sample's id.",
+            "guild_*": "That guild's score: the mean of its features' standardised scores.",
+            "column": "A column of the metadata.",
+            "effect": "The correlation of the guild's score with the column. For labels, see note.",
+            "note": "The label in which the guild is highest, or why there is no test.",
+        },
         figures={"guilds": f"{__package__}.figure:draw_guilds"},
     ),
 )

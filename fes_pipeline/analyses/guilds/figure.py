@@ -11,7 +11,7 @@ from matplotlib.patches import Rectangle
 from ...errors import InputError, examples
 from ...render.figures.drawing import blank_axes
 from ...render.figures.labels import INK, Lettering, fit_text, text_width
-from ...render.figures.legend import Key, node_symbol
+from ...render.figures.legend import Key, fit_guild_name, node_symbol
 from ...render.figures.saving import PaperFigure
 from ...render.figures.style import Style
 from ...store.stored_run import StoredRun
@@ -68,7 +68,7 @@ def draw_guilds(run: StoredRun, style: Style) -> Figure:
     for row, guild in enumerate(guilds.itertuples(), 1):
         y = top - row * row_height
         baseline = y + row_height / 2 - 2.5
-        name = fit_text(guild.name[:100], _FONT_SIZE, names_width - 42)
+        name = fit_guild_name(guild.name, _FONT_SIZE, names_width - 42)
         lettering.write(
             axes, complex(8, baseline), f"G{guild.guild}  {name} ({guild.size:,})", _FONT_SIZE
         )
@@ -85,22 +85,22 @@ def draw_guilds(run: StoredRun, style: Style) -> Figure:
             mark = "*" if found.significant else "†" if pd.isna(found.p_value) else ""
             look: dict[str, Any] = {"weight": "bold"} if found.significant else {"alpha": 0.6}
             look |= {"color": "white" if abs(effect) > 0.65 else INK, "size": 5.5}
-            has_label = is_categorical and found.significant
+            has_label = is_categorical and bool(mark)
             axes.text(x + cell / 2, baseline + 3.2 * has_label, number + mark, **text | look)
             if has_label:
-                label = _name_highest(found.note, found.highest_in, cell - 2)
+                label = _name_highest(found.highest_in, cell - 2)
                 look |= {"weight": "normal", "size": _LABEL_SIZE}
                 axes.text(x + cell / 2, baseline - 3.2, label, **text | look)
     key.draw(blank_axes(figure, (0, 0, style.width, key.height)), lettering)
     return figure
 
 
-def _name_highest(note: str, label: str, width: float) -> str:
+def _name_highest(label: str, width: float) -> str:
     """Write "higher in CRC" if that fits, and else as much of the label as does."""
-    note = one_line(note[:100])
-    if text_width(note, _LABEL_SIZE) <= width:
-        return note
-    return fit_text(f"↑{one_line(label[:100])}", _LABEL_SIZE, width)
+    label = one_line(label[:100])
+    if text_width(f"higher in {label}", _LABEL_SIZE) <= width:
+        return f"higher in {label}"
+    return fit_text(f"↑{label}", _LABEL_SIZE, width)
 
 
 def _require_tests(network: Network) -> pd.DataFrame:
@@ -139,14 +139,14 @@ def _write_caption(network: Network, rows: pd.DataFrame, n_columns: int, n_guild
         "How each guild (G, with its centre and its size) follows each column of the metadata.",
         f"* Adjusted p ≤ {alpha:g}, over {count_of(int(rows.p_value.count()), 'test')}.",
     ]
-    if rows.highest_in[rows.significant].notna().any():
+    if rows.highest_in.notna().any():
         sentences.append("A label (↑) is the one in which the guild is highest.")
     if untestable := list_untestable(rows):
         sentences.append(
             f"Not tested, because the run adjusted for that: {examples(untestable, 8)}."
         )
     if (rows.effect.notna() & rows.p_value.isna()).any():
-        sentences.append("† A member of that guild, and so not tested.")
+        sentences.append("† The column is a member of that guild, and so was not tested.")
     if n_columns < rows.dropna(subset="p_value").column.nunique() or n_guilds < rows.guild.max():
         sentences.append("Only the largest guilds and the strongest columns are drawn.")
     return one_line(" ".join(sentences))

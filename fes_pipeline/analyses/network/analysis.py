@@ -11,6 +11,7 @@ from ...render.tsv import as_records
 from ...store.stored_run import StoredRun
 from ...summary import Summary
 from .build import Network, has_network, list_topology, network_of, topology_of
+from .columns import COLUMNS
 from .files import NETWORK_FILES, list_workbook_notes
 from .measures import ROLES
 from .report import make_page
@@ -60,6 +61,7 @@ NETWORK = Analysis(
         outcome=describe_network,
         page=make_page,
         methods=list_network_methods,
+        columns=COLUMNS,
         workbook_notes=list_workbook_notes,
         figures={
             "network": f"{__package__}.figure:draw_network",

@@ -14,7 +14,7 @@ from ...render.figures.saving import PaperFigure, default_style
 from ...render.figures.style import Style
 from ...render.names import find_feature, list_label_directions
 from ...render.palette import line_style
-from ...render.patterns import DECREASING
+from ...render.patterns import DECREASING, INCREASING
 from ...store.stored_run import StoredRun
 from ...text.formatting import count_of, one_line
 from ..guilds.traits import find_variables
@@ -41,7 +41,8 @@ def draw_feature(run: StoredRun, name: str, style: Style) -> Figure:
             "it has, with what explains them, and two names draw any pair."
         )
     edges = edges[:_MOST_PARTNERS].assign(partner=lambda rows: rows.a + rows.b - number)
-    edges = edges.sort_values("spearman", ascending=False, kind="stable").set_index("partner")
+    edges, names = _name_partners(network, edges.set_index("partner"))
+    edges = edges.sort_values("spearman", ascending=False, kind="stable")
     colouring = Colouring(network, style.color_by)
     nodes = colouring.colour(network.nodes.loc[[number, *edges.index]])
     key = Key(
@@ -59,20 +60,14 @@ def draw_feature(run: StoredRun, name: str, style: Style) -> Figure:
     lettering = Lettering(network.features.ranks)
     axes = blank_axes(figure, (0, key.height, style.width, height))
     centre = points[number]
-    columns = find_variables(run, network.nodes).column.map(one_line)
-    directions = list_label_directions(features)
     for edge in style_edges(edges).itertuples():
         point = points[edge.Index]
         look = {"color": edge.colour, "linewidth": edge.width, "alpha": edge.opacity}
         look |= {"linestyle": line_style(edge.pattern), "zorder": edge.layer}
         axes.plot([centre.real, point.real], [centre.imag, point.imag], **look)
-        name = features.display_name[edge.Index]
         value = f" ({edge.spearman:.2f})".replace("-", "−")
-        if edge.Index in directions and edge.pattern <= DECREASING:
-            name = f"{directions[edge.Index][edge.pattern]}, by {columns[edge.Index]}"
-            value = f" ({abs(edge.spearman):.2f})"
         room = 0.34 * style.width - 10 - text_width(value, _FONT_SIZE)
-        text = fit_text(name[:200], _FONT_SIZE, room) + value
+        text = fit_text(names[edge.Index][:200], _FONT_SIZE, room) + value
         start = (
             point + (7 if point.real > centre.real else -6 - text_width(text, _FONT_SIZE)) - 2.2j
         )
@@ -83,6 +78,23 @@ def draw_feature(run: StoredRun, name: str, style: Style) -> Figure:
     lettering.write(axes, start, title, _FONT_SIZE + 2, weight="bold", bbox=BACKING)
     key.draw(blank_axes(figure, (0, 0, style.width, key.height)), lettering)
     return figure
+
+
+def _name_partners(network: Network, edges: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
+    """Name the partners. One with two labels stands for that in which the feature is higher."""
+    edges = edges.copy()
+    names = network.features.display_name[edges.index].copy()
+    columns = find_variables(network.run, network.nodes).column
+    for number, directions in list_label_directions(network.features.loc[edges.index]).items():
+        pattern = edges.pattern[number]
+        if pattern > DECREASING:
+            continue
+        names[number] = f"{one_line(columns[number])}: {directions[pattern]}"
+        _, low_label = network.features.labels[number]
+        if low_label is not None:
+            edges.loc[number, "pattern"] = INCREASING
+            edges.loc[number, "spearman"] = abs(edges.spearman[number])
+    return edges, names
 
 
 def _list_symbols(

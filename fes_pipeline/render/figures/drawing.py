@@ -17,6 +17,7 @@ from matplotlib.path import Path
 from ..palette import (
     DARK_EDGE_COLOURS,
     EDGE_COLOURS,
+    THIN_EDGE_COLOURS,
     THIN_OPACITY,
     THIN_WIDTH,
     line_style,
@@ -28,6 +29,7 @@ from .style import Style
 
 CROWDED = 120  # With more nodes than this, there is no room for labels between them.
 _MOST_SCALE = 1.1  # Points for each unit of the layout.
+_PADDING = 28.0  # Above and below the nodes together.
 _MOST_STRETCH = 2.5
 _BOW = 0.16  # How far an edge between guilds curves, as a share of its length.
 _GUILD_FONT_SIZE = 7.0
@@ -84,7 +86,7 @@ class Frame:
         x_range, y_range = (max(np.ptp(nodes[axis]), 1) for axis in "xy")
         scale = min((width - 2 * margin) / x_range, 0.92 * width / y_range, _MOST_SCALE)
         self.width = width
-        self.height = scale * y_range + (50 if len(nodes) > CROWDED else 34)
+        self.height = scale * y_range + (50 if needs_room else _PADDING)
         x, y = (nodes[axis] - (nodes[axis].min() + nodes[axis].max()) / 2 for axis in "xy")
         # As on a screen, y runs down.
         self.points = (x - 1j * y) * scale + complex(width, self.height) / 2
@@ -124,7 +126,7 @@ class Frame:
         if height <= self.height:
             return
         offsets = (self.points - complex(self.width, self.height) / 2).to_numpy()
-        growth = min((height - 34) / max(self.height - 34, 1), _MOST_STRETCH)
+        growth = min((height - _PADDING) / max(self.height - _PADDING, 1), _MOST_STRETCH)
         widest = max(2 * np.abs(offsets.real).max(), 1)
         sideways = np.clip(0.7 * self.width / widest, 1, max(growth, 1))
         self.height = height
@@ -140,14 +142,18 @@ def style_edges(edges: pd.DataFrame, lightness: float = 1) -> pd.DataFrame:
     """
     strength = edges.spearman.fillna(0).abs().where(edges.pattern <= DECREASING, 0.4)
     width = np.maximum((0.2 + 1.8 * strength) * lightness, THIN_WIDTH)
-    colour = np.take(EDGE_COLOURS, edges.pattern)
     if "kind" not in edges:
-        opacity = max(lightness**0.7, THIN_OPACITY)
+        colour = np.take(EDGE_COLOURS, edges.pattern)
+        opacity = lightness**0.7
         return edges.assign(colour=colour, width=width, opacity=opacity, layer=1.0)
     is_likely = edges.kind == 0
     return edges.assign(
-        colour=np.where(is_likely, np.take(DARK_EDGE_COLOURS, edges.pattern), colour),
-        width=np.where(is_likely, width + THIN_WIDTH * lightness, THIN_WIDTH),
+        colour=np.where(
+            is_likely,
+            np.take(DARK_EDGE_COLOURS, edges.pattern),
+            np.take(THIN_EDGE_COLOURS, edges.pattern),
+        ),
+        width=np.where(is_likely, width + THIN_WIDTH, THIN_WIDTH),
         opacity=np.where(is_likely, 1, THIN_OPACITY),
         layer=np.where(is_likely, 1.5, 1),
     )

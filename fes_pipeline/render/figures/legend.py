@@ -78,6 +78,13 @@ def key_sizes(frame: Frame, node_size: str) -> dict[str, list[Symbol]]:
     return {"Edges of a node" if node_size == "degree" else "Mean abundance": symbols}
 
 
+def fit_guild_name(name: str, size: float, width: float) -> str:
+    """Keep only a guild's first taxon if both do not fit. One whole name says more than halves."""
+    if text_width(name[:200], size) <= width:
+        return name
+    return fit_text(name.split(", ")[0][:100], size, width)
+
+
 class Key:
     """Lay out a legend: the largest guilds, then titled rows of symbols, and then the caption."""
 
@@ -158,7 +165,5 @@ class Key:
             start = f"G{guild.guild} "
             end = f" ({guild.size:,})"
             room = width - 11 - text_width(start + end, _SMALL_SIZE)
-            name = guild.name[:100]
-            if text_width(name, _SMALL_SIZE) > room:  # One whole name says more than two halves.
-                name = fit_text(name.split(", ")[0], _SMALL_SIZE, room)
+            name = fit_guild_name(guild.name, _SMALL_SIZE, room)
             lettering.write(axes, complex(x, y), start + name + end, _SMALL_SIZE)

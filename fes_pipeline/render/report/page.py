@@ -104,7 +104,7 @@ def _describe_study(run: StoredRun) -> dict[str, Any]:
             "other": OTHER_COLOUR,
             "edges": EDGE_COLOURS,
             "dashes": EDGE_DASHES,
-            "thinOpacity": THIN_OPACITY,
+            "thinOpacity": 0.7 * THIN_OPACITY,  # The page has one set of colours for all kinds.
         },
     }
 

@@ -1,0 +1,51 @@
+"""Define the columns of the network's tables, for the workbook."""
+
+from ...tables.lineage import RANKS
+
+COLUMNS = {
+    "source": "The id of one feature of the pair.",
+    "target": "The id of the other feature.",
+    "source_name": "The name of one feature of the pair.",
+    "target_name": "The name of the other feature.",
+    "pattern": "The link's shape: increasing, decreasing, non-monotone (a curve) or local (in a "
+    "corner). Against a variable such as 'status: control', increasing means higher in control.",
+    "kind": "Likely direct if the probability is at least 0.5; else shared cause if a factor "
+    "explains the link; else uncertain.",
+    "explained_by": "The feature or the factor that explains a link that is not likely direct.",
+    "probability": "The probability that no other feature and no factor explains the link.",
+    "direct": "Whether the pair is an edge of the run's network.",
+    "p_value": "The p-value of this row's test.",
+    "p_adjusted": "The p-value after the correction for the number of tests.",
+    "log10_p": "The logarithm of the p-value, which is exact even where that rounds to 0.",
+    "significant": "Whether the adjusted p-value is at most the run's alpha.",
+    "weight": "Minus log10_p, for programs that lay out graphs.",
+    "spearman": "The rank correlation, after the run's adjustments.",
+    "spearman_low": "The lower end of the correlation's 95% interval.",
+    "spearman_high": "The upper end of the correlation's 95% interval.",
+    "log_odds_ratio": "The effect in the part of the data where the link is strongest. It is "
+    "positive if the two features rise together there.",
+    "n_samples": "The number of samples that have both features.",
+    "id": "The feature's id, as the edges have it.",
+    "label": "The feature's id in the input.",
+    "display_name": "The feature's name in figures and in the report.",
+    "taxonomy": "The feature's lineage.",
+    **{rank: f"The {rank} in its lineage." for rank in RANKS},
+    "table": "The number of the feature's table.",
+    "table_name": "The name of the feature's table.",
+    "prevalence": "The share of the samples in which the feature is not zero.",
+    "mean_abundance": "The feature's mean over the samples, in reads or in the input's units.",
+    "degree": "The number of the feature's edges.",
+    "module": "Its Louvain community, which unlike a guild ignores the signs of edges.",
+    "x": "Its horizontal place in the figure.",
+    "y": "Its vertical place in the figure.",
+    "betweenness": "The share of the network's shortest paths that pass through it.",
+    "within_guild_z": "Zi: its edges within its guild, as a z-score among the members.",
+    "participation": "Pi: how evenly its edges are spread over the guilds, from 0 to 1.",
+    "role": "The role that Zi and Pi give: peripheral, connector, module hub or network hub.",
+    "network": "'all' for the whole network, or the label of a compared group.",
+    "measure": "The name of a measure of the network's topology.",
+    "value": "The measure's value.",
+    "random_mean": "Its mean in random graphs with the same degrees.",
+    "random_sd": "Its standard deviation in those graphs.",
+    "estimated": "Whether the value is an estimate, because the network is large.",
+}
