@@ -114,7 +114,7 @@ correction:
   method: bh                    # bh, by, sidak, bonferroni or holm
   # A pair is significant up to this adjusted p-value.
   alpha: 0.05                   # a number between 0 and 1
-  # Find the edges that other features do not explain, and draw those.
+  # Give each significant pair a probability of being direct, and choose edges by it.
   # direct: false               # true or false; set by the preset
 
 compare:
@@ -122,7 +122,7 @@ compare:
   column: null                  # a metadata column
   # Only these groups, in this order.
   groups: null                  # two or more labels, such as [case, control]
-  # Give each group its own network; auto, with direct edges.
+  # Give each group its own network; auto, with correction.direct.
   networks: auto                # true, false or auto
   # For the tests of whole networks; auto takes up to 499, by the study's size.
   permutations: auto            # auto, a whole number, or 0 for no tests
@@ -150,5 +150,7 @@ output:
   network: true                 # true or false
   # Graph files and figures take this many strong edges, with a share for each pattern.
   graph_edges: 10000            # a whole number from 1
+  # Take as edges all significant pairs that are at least this likely to be direct.
+  min_probability: null         # a number from 0 to 1
   # Write report.html.
   report: true                  # true or false

@@ -292,7 +292,9 @@ class CorrectionSettings(SettingsGroup):
         0.05, "A pair is significant up to this adjusted p-value.", "a number between 0 and 1"
     )
     direct: bool = _setting(
-        False, "Find the edges that other features do not explain, and draw those.", "true or false"
+        False,
+        "Give each significant pair a probability of being direct, and choose edges by it.",
+        "true or false",
     )
 
 
@@ -308,7 +310,9 @@ class CompareSettings(SettingsGroup):
         None, "Only these groups, in this order.", "two or more labels, such as [case, control]"
     )
     networks: bool | Auto = _setting(
-        "auto", "Give each group its own network; auto, with direct edges.", "true, false or auto"
+        "auto",
+        "Give each group its own network; auto, with correction.direct.",
+        "true, false or auto",
     )
     permutations: Auto | Count = _setting(
         "auto",

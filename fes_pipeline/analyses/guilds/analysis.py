@@ -159,7 +159,7 @@ GUILDS = Analysis(
         page=make_page,
         methods=list_guild_methods,
         columns={
-            "guild": "The number of a guild, whose features rise and fall together. 1 is the largest.",
+            "guild": "A guild's number, from the largest. Its features rise and fall together.",
             "name": "The guild's most central taxa.",
             "size": "The number of its features.",
             "main_taxa": "The taxa to which most of its features belong.",

@@ -99,7 +99,7 @@ LAGS = Analysis(
             "follower_name": "The follower's name.",
             "lag": "The delay, in typical gaps between samples.",
             "n_samples": "The number of pairs of samples that lie so far apart.",
-            "spearman": "The leader's correlation with the follower, given the follower's own past.",
+            "spearman": "The leader's correlation with the follower, given the follower's past.",
         },
         figures={"lags": f"{__package__}.figure:draw_lags"},
         pair_notes=note_lags_between,
