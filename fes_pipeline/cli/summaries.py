@@ -15,14 +15,16 @@ from ..pipeline.outputs import REPORT, choose_files, name_files
 from ..render.headlines import TEXT_WIDTH, make_headlines
 from ..render.preparation import describe_outcome, describe_preparation
 from ..render.tsv import write_cells
+from ..settings.schema import Config
 from ..store.atomic_files import replacing
 from ..store.stored_run import open_run
-from ..summary import Summary, count_edges
+from ..summary import Adjusted, Summary, count_edges
 from .console import ConsoleReporter, print_lines
 
 
 def print_summary(summary: Summary, folder: Path, is_whole: bool) -> None:
     sections = list_sections(ANALYSES)
+    summary = _complete(summary)
     if not is_whole:
         print_lines(make_headlines(summary, sections, _say_where_to_look(summary, folder)))
         return
@@ -30,6 +32,23 @@ def print_summary(summary: Summary, folder: Path, is_whole: bool) -> None:
     print_lines(describe_preparation(summary, sections))
     print_lines(describe_outcome(summary, sections))
     print_lines([("Files", f"{folder}: {', '.join(names)}")])
+
+
+def _complete(summary: Summary) -> Summary:
+    """Add the keys that format 1 may lack. Such a run could adjust for nothing."""
+    if "adjustment" in summary:
+        return summary
+    defaults = Config().model_dump(mode="json", exclude={"preset"})
+    settings = {
+        name: values | summary["settings"].get(name, {}) for name, values in defaults.items()
+    }
+    adjustment: Adjusted = {"composition": [None], "composition_off": None}
+    return summary | {
+        "settings": settings,
+        "adjustment": adjustment,
+        "collapsed": [],
+        "unadjusted": [],
+    }
 
 
 def _say_where_to_look(summary: Summary, folder: Path) -> str:

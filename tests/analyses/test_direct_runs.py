@@ -53,7 +53,7 @@ def read_edges(folder):
 def test_the_preset_finds_the_chains_that_the_plain_run_buries(call, chains, tmp_path):
     assert "--preset network" in call("run", "otus.tsv", "-o", "plain").out
     printed = call("run", "otus.tsv", "--preset", "network").out
-    assert "Direct" in printed and "--preset" not in printed
+    assert "are likely direct" in printed and "--preset" not in printed
     found, result = read_edges(tmp_path / "results"), load(tmp_path / "results")
     assert len(found ^ chains) <= 3 and len(read_edges(tmp_path / "plain")) > 2 * len(chains)
     assert result.to_networkx().number_of_edges() == len(found)
@@ -67,7 +67,9 @@ def test_the_preset_finds_the_chains_that_the_plain_run_buries(call, chains, tmp
 
 def test_a_run_without_edges(call, tmp_path):
     write_table(tmp_path / "otus.tsv", sequenced_frame(n_samples=12))
-    assert "Direct       0" in call("run", "otus.tsv", "--preset", "network").out
+    assert (
+        "Network      No pair is significant" in call("run", "otus.tsv", "--preset", "network").out
+    )
 
 
 def test_the_demo_keeps_its_links_under_the_preset(call):

@@ -32,7 +32,7 @@ def test_a_batch_is_a_finding_and_the_advice_can_be_followed(call, tmp_path):
     frame = with_hidden_cause(cause=is_late * 4.0)[0].rename(columns={"OTU_10": "=1+1"})
     write_table(tmp_path / "otus.tsv", frame)
     write_metadata(tmp_path / "m.tsv", plate=np.where(is_late, "<b>", "a"), age=np.arange(150) % 7)
-    command = "run", "otus.tsv", "--preset", "network", "--metadata", "m.tsv"
+    command = "run", "otus.tsv", "--preset", "network", "--metadata", "m.tsv", "-v"
     printed = call(*command).out
     assert "splits the samples in two" in printed and "add `--factors auto`" in printed
     result = load(tmp_path / "results")
@@ -52,7 +52,7 @@ def test_a_batch_is_a_finding_and_the_advice_can_be_followed(call, tmp_path):
     assert "Factor 1" in (tmp_path / "factors.svg").read_text()
     call("network", "results", "--format", "xlsx")
     sheets = openpyxl.load_workbook(result.path / "network.xlsx").sheetnames
-    assert (sheets[0], sheets[-3:]) == ("edges", ["factors", "factor_scores", "settings"])
+    assert (sheets[0], sheets[-4:-2]) == ("edges", ["factors", "factor_scores"])
 
     printed = call(*command, "--factors", "auto", "-o", "without").out
     assert "for composition and 1 factor" in printed and "Not adjusted" not in printed
@@ -143,7 +143,7 @@ def test_a_cause_of_one_group_is_a_factor_of_the_comparison(factors, tmp_path):
 def test_a_small_study_is_offered_a_wider_net(call, tmp_path):
     write_table(tmp_path / "otus.tsv", linked_frame(slope=0.9))
     command = "run", "otus.tsv", "--preset", "network"
-    assert "add `--alpha 0.2`" in call(*command).out
+    assert "`--alpha 0.2`" in call(*command).out
     assert "--alpha" not in call(*command, "--alpha", "0.2", "-o", "wider").out
     strict, wide = (
         json.loads((tmp_path / k / "run.json").read_text()) for k in ("results", "wider")
@@ -157,6 +157,6 @@ def test_a_keystone_is_named_since_it_may_only_stand_for_a_cause(seed, call, tmp
     latent[:, 1:30] += latent[:, :1] * np.resize([0.9, -0.9], 29)
     write_table(tmp_path / "otus.tsv", sequenced_frame(seed, latent=latent))
     printed = " ".join(call("run", "otus.tsv", "--preset=network", "--factors=auto").out.split())
-    said = "Many features follow OTU_0 so closely"
+    said = "Many features closely follow OTU_0"
     assert said in printed and said in (tmp_path / "results/report.html").read_text()
     assert load(tmp_path / "results").factors.empty

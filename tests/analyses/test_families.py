@@ -80,7 +80,11 @@ def test_across_lists_every_significant_pair_with_its_interval(tmp_path, call, m
     a, b = families_of(result)
     written = pd.read_csv(result.path / "across.tsv", sep="\t")
     assert len(written) == result.pairs.significant[a != b].sum() >= 6
-    assert list(written) == [*result.edges, "direct", "explained_by"] == list(result.across)
+    assert (
+        list(written)
+        == [*list(result.edges)[:-2], "direct", "explained_by", "kind"]
+        == list(result.across)
+    )
     assert "'=c0" in set(written.target_name) and (written.n_samples == 100).all()
     assert (
         written.spearman_low < written.spearman

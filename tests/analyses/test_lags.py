@@ -101,12 +101,11 @@ def test_the_command_offers_lags_and_shows_them_everywhere(call, tmp_path):
     command = "run", "otus.tsv", "--metadata", "m.tsv", "--time", "day"
     assert "add `--lags 1`" in call(*command).out
     assert "for 870 lagged tests" in call(*command, "--lags", 1, "--dry-run").out
-    assert "1 step of 7 in day (149 pairs of samples)" in " ".join(
-        call(*command, "--lags", 1).out.split()
-    )
+    printed = call(*command, "--lags", 1, "-v").out
+    assert "links with a delay of 7 days" in printed and "on 149 pairs of samples" in printed
     written = pd.read_csv(tmp_path / "results/lags.tsv", sep="\t")
     pd.testing.assert_frame_equal(written, load(tmp_path / "results").lags, check_dtype=False)
-    assert "Links with a delay of up to 1 step" in (tmp_path / "results/report.html").read_text()
+    assert "Links with a delay of up to 7 days" in (tmp_path / "results/report.html").read_text()
     call("network", "results", "--format", "xlsx")
     assert (
         openpyxl.load_workbook(tmp_path / "results/network.xlsx")["lags"].max_row
@@ -117,8 +116,8 @@ def test_the_command_offers_lags_and_shows_them_everywhere(call, tmp_path):
     call("plot", "results", "OTU_0", "OTU_20", "-o", "unlinked.svg")
     assert "Earlier" in (tmp_path / "lags.svg").read_text()
     pair, unlinked = ((tmp_path / f"{name}.svg").read_text() for name in ("pair", "unlinked"))
-    assert "After more OTU_0, OTU_1 rises at lag 1" in pair
-    assert "Along time" in unlinked and "After more" not in unlinked
+    assert "OTU_1 rises 7 days after more OTU_0" in pair
+    assert "Along time" in unlinked and "after more" not in unlinked
 
 
 def test_too_few_pairs_and_no_time_are_refused(tmp_path):

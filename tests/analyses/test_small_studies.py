@@ -67,18 +67,21 @@ def cliques(call, tmp_path):
     return call("run", "otus.tsv", "--preset", "network").out
 
 
-def test_the_network_has_as_many_edges_as_the_probabilities_sum_to(cliques, tmp_path):
+def test_the_edges_are_the_likeliest_pairs_and_all_the_likely_direct(cliques, tmp_path):
     result = load(tmp_path / "results")
     pairs = result.pairs.query("significant")
     edges, others = pairs[pairs.direct], pairs[~pairs.direct]
-    assert len(edges) == round(pairs.probability.sum()) and len(others) > 0
-    assert result.factors.empty and edges.p_direct.max() == result.summary["direct_level"]
+    n_likely = (pairs.probability >= 0.5).sum()
+    assert len(edges) == max(round(pairs.probability.sum()), n_likely) and len(others) > 0
+    assert result.factors.empty
+    assert (
+        edges.p_direct.nsmallest(round(pairs.probability.sum())).max()
+        == result.summary["direct_level"]
+    )
     assert edges.probability.min() > others.probability.max()
     assert sorted(result.edges.probability) == pytest.approx(sorted(edges.probability))
-    said = f"About {edges.probability.mean():.0%} of the edges are expected to be direct"
-    report = (tmp_path / "results/report.html").read_text()
-    assert said in " ".join(cliques.split()) and report.count(said) >= 2
-    assert "still real associations" in " ".join(cliques.split())
+    said = f"{n_likely} are likely direct"
+    assert said in cliques and said in (tmp_path / "results/report.html").read_text()
 
 
 def test_edges_are_chosen_by_probability_and_correlation(cliques, call, tmp_path):

@@ -12,7 +12,10 @@ from fes_pipeline import load
 
 
 def test_a_healthy_run_prints_progress_and_a_summary_only(table, tmp_path):
-    done = fes("run", table, cwd=tmp_path)
+    short = fes("run", table, cwd=tmp_path)
+    assert all(line.startswith("Compiling") for line in short.stderr.splitlines())
+    assert "the significant ones of 780 pairs" in short.stdout
+    done = fes("run", table, "--verbose", "--overwrite", cwd=tmp_path)
     assert re.search(r"Scanning: 100% of 780 pairs, [\d,]+ pairs/s, 0 s left", done.stderr)
     assert all(
         re.match("Compiling|Scanning|Correcting|Writing", line) for line in done.stderr.splitlines()

@@ -10,6 +10,7 @@ import pytest
 from helpers import ROOT, repeated_study, shared, with_hidden_cause, write_table
 
 from fes_pipeline import load
+from fes_pipeline.cli.summaries import print_summary
 
 NETWORK = "--preset", "network"
 
@@ -53,9 +54,11 @@ def test_the_whole_summary_is_the_same_during_a_run_and_after(call, tmp_path):
 
 
 @pytest.mark.parametrize("name", sorted(path.name for path in (ROOT / "tests/stored").iterdir()))
-def test_every_format_has_a_summary(name, call, tmp_path):
+def test_every_format_has_a_summary(name, call, capsys, tmp_path):
     folder = shutil.copytree(ROOT / "tests/stored" / name, tmp_path / "run")
     assert f"Significant  {load(folder).summary['n_significant']:,} " in call("summary", folder).out
+    print_summary(load(folder).summary, folder, is_whole=False)
+    assert_short(capsys.readouterr())
 
 
 def test_several_runs_give_a_table(call, tmp_path):

@@ -97,7 +97,7 @@ def global_gut():
 
 
 @pytest.mark.filterwarnings(
-    "ignore:The run keeps 15 features of chloroplast and mitochondria",
+    "ignore:The run tested 2 features of chloroplast",
     "ignore:The metadata lacks 1 of the samples",
     "ignore:Depth or composition is likely to be making edges",
     "ignore:Unlike all other samples",

@@ -60,7 +60,7 @@ def command(tmp_path):
 
 
 def test_one_command_links_all_tables_and_a_variable_explains_a_link_away(call, command):
-    printed = " ".join(call("run", *command).out.split())
+    printed = " ".join(call("run", *command, "-v").out.split())
     result = load("results")
     assert set(LINKS) <= edges_of(result) and len(result.edges) <= len(LINKS) + 1
     (indirect,) = result.pairs.query("feature_a == 'OTU_4' and feature_b == 'OTU_5'").itertuples()

@@ -190,11 +190,11 @@ def test_the_summary_tells_of_blocks_unused_samples_and_followed_columns(call, t
     write_table(tmp_path / "otus.tsv", frame)
     write_metadata(tmp_path / "m.tsv", site=METADATA["site"], batch=batch, age=age, noise=age[::-1])
     command = ["run", "otus.tsv", "--metadata", "m.tsv", "--group", "site"]
-    printed = call(*command, "--set", "scan.trend=true").out
+    printed = call(*command, "--set", "scan.trend=true", "-v").out
     for expected in (
         "for site, by comparing only similar samples (3 blocks of 1 to 60 samples)",
         "1 sample: no site (adjust.groups) ('s119')",
-        "a similar one: 's118'",
+        "no similar one to be compared with: 's118'",
         "batch, which",
         "--gradient age",
     ):

@@ -32,7 +32,7 @@ def study(call, tmp_path):
             declared = pd.DataFrame([types], ["#q2:types"], metadata.columns) if types else None
             pd.concat([declared, metadata]).to_csv(tmp_path / "m.tsv", sep="\t", index_label="id")
             command += ["--metadata", "m.tsv"]
-        printed = call(*command, "--overwrite", *flags)
+        printed = call(*command, "--overwrite", "--verbose", *flags)
         return load(tmp_path / "results").summary | {"out": printed.out, "err": printed.err}
 
     return study
@@ -148,7 +148,7 @@ def test_what_would_not_run_is_not_advised(study):
     frame, metadata = ages()
     metadata.iloc[40:] = None
     summary = study(frame, metadata)
-    assert not advised(summary) and "too few samples would be left" in summary["out"]
+    assert not advised(summary) and "Too few samples would be left" in summary["out"]
 
 
 def test_merging_is_not_advised_where_too_few_samples_would_remain(study):

@@ -128,7 +128,8 @@ def test_two_tables_with_missing_values_equal_twin(tmp_path, small_pieces, seed)
     assert_equals_twin(result.pairs, first[5:], second[:125])
     messages = " ".join(str(warning.message) for warning in caught)
     assert "5 samples of the first table and 10 of the second" in messages
-    assert f"table has {first.isna().sum().sum():,} missing values" in messages
+    tested = first[5:].dropna(how="all")[result.features.query("screened and table == 1").feature]
+    assert f"table has {tested.isna().sum().sum():,} missing values" in messages
 
 
 def test_feature_filters_spare_the_second_table(prepared, tmp_path):

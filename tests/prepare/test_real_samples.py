@@ -80,7 +80,7 @@ def test_replicates_of_a_visit_can_be_merged_by_both_columns(visit, study):
         both, metadata, *design, *advised(study(both, metadata, *design)[0], "be replicates")
     )
     assert summary["n_samples"] == 32 and "be replicates" not in text
-    assert ("day: from 3 to 8" in text) == (visit == "--time")
+    assert ("day runs from 3 to 8" in text) == (visit == "--time")
 
 
 @pytest.mark.parametrize("flag", ["--group", "--compare"])

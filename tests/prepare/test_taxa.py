@@ -32,7 +32,7 @@ def choose(folder, rows=slice(None), **prepare):
         (["meth*"], [5]),
     ],
 )
-@pytest.mark.filterwarnings("ignore:The run keeps .* of (chloroplast|mitochondria)")
+@pytest.mark.filterwarnings("ignore:The run tested .* of (chloroplast|mitochondria)")
 def test_names_match_whole_at_any_rank(tmp_path, names, gone):
     features = choose(tmp_path, exclude_taxa=names).features
     assert features.feature[~features.screened].tolist() == [f"OTU_{k}" for k in gone]
@@ -54,3 +54,13 @@ def test_only_taxa_drops_the_unnamed_too_and_a_misspelling_is_caught(tmp_path):
         pytest.warns(UserWarning, match="2 features of chloroplast and mitochondria"),
     ):
         choose(tmp_path, exclude_taxa="cloroplast")
+
+
+def test_organelles_are_counted_as_tested_and_an_absent_name_is_no_warning(tmp_path):
+    table = linked_frame(n_samples=60).T
+    table.iloc[1, 3:] = 0  # The mitochondria are too rare to test.
+    table["taxonomy"] = LINEAGES + ["k__Bacteria; g__Other"] * 53
+    with pytest.warns(UserWarning, match=r"tested 1 feature of chloroplast \("):
+        run(config_for(table, tmp_path / "all"))
+    excluded = ["chloroplast", "mitochondria"]
+    assert not choose(tmp_path / "cut", slice(2, None), exclude_taxa=excluded).summary["warnings"]

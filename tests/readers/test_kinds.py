@@ -55,7 +55,7 @@ def test_the_preset_uses_measurements_as_given(describe, name):
 def test_the_preset_adjusts_abundances(describe, name):
     summary = describe(ABUNDANCES[name])
     assert treatment(summary) == ("abundances", "level", True)
-    assert "taken for abundances" in summary["inputs"][0]["notes"][-1]
+    assert not any("measurements" in note for note in summary["inputs"][0]["notes"])
 
 
 @pytest.mark.parametrize("name", ["thirty answers", "expression"])

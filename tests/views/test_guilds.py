@@ -97,7 +97,7 @@ def test_guilds_cover_more_than_the_graph_and_any_limit_is_stated(table, tmp_pat
 
 
 @pytest.mark.filterwarnings(
-    "ignore:The run keeps 15 features of chloroplast",
+    "ignore:The run tested 2 features of chloroplast",
     "ignore:Depth or composition is likely to be making edges",
     "ignore:Unlike all other samples",
     "ignore:Neighbouring samples in the file",

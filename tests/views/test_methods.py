@@ -379,34 +379,35 @@ def probabilities(study, n_strongest):
 
 @checks(
     "The likeliest pairs became edges, as many as the rounded sum of these probabilities over all "
-    "significant pairs: # edges."
+    "significant pairs."
 )
-def edges(study, n_edges):
+def edges(study):
     pairs = study.run.pairs.query("significant")
-    assert len(study.run.edges) == pairs.direct.sum() == n_edges
-    has_other_sum = "The probabilities that are reported have another sum" in study.text
-    assert (round(pairs.probability.sum()) != n_edges) == has_other_sum
-    if not has_other_sum:
-        assert pairs.nlargest(n_edges, "probability").direct.all()
+    if "The probabilities that are reported come from" not in study.text:
+        n_likeliest = round(pairs.probability.sum())
+        assert pairs.nlargest(n_likeliest, "probability").direct.all()
+        assert pairs.direct.sum() == max(n_likeliest, (pairs.probability >= 0.5).sum())
 
 
 @checks(
-    "The probabilities that are reported have another sum, since they come from the same "
-    "regression on what the factors leave, lowered where few pairs stand out beyond those."
+    "The probabilities that are reported come from the same regression on what the factors leave, "
+    "lowered where few pairs stand out beyond those."
 )
 def probabilities_beyond_factors(study):
     assert not study.run.factors.removed.all()
 
 
-@checks("* #% of the edges are expected to be direct links.")
-def certainty(study, about, percent):
-    expected = 100 * study.run.edges.probability.mean()
-    assert expected > percent if about == "Over" else round(expected) == percent
-
-
-@checks("The * are still real associations, within the stated error rate, but *.")
-def edges_are_significant(study, _which, _doubt):
-    assert (study.run.edges.p_adjusted <= study.settings["correction"]["alpha"]).all()
+@checks(
+    "A pair with a reported probability of at least # was called likely direct, and was always an "
+    "edge. The network has # edges, of which # *."
+)
+def kinds(study, least, n_edges, n_likely, others):
+    pairs = study.run.pairs
+    counts = study.run.edges.kind.value_counts()
+    assert pairs.direct[pairs.probability >= least].sum() == (pairs.probability >= least).sum()
+    assert (n_edges, n_likely) == (counts.sum(), counts["likely direct"])
+    other_counts = counts.reindex(["shared cause", "uncertain"]).dropna().tolist()
+    assert list(map(int, re.findall(r"\d+", others))) == other_counts
 
 
 @checks(
@@ -556,17 +557,18 @@ def network_tests(study, n_each, n_features, n_permutations, n_measures):
 
 
 @checks(
-    "Links with a delay of up to # step of # * were sought within each series. Each follower's "
-    "scores were regressed on their own past and on that of any factors. The residuals were tested "
+    "Links with a delay of up to # *, in steps of # *, were sought within each series. Each "
+    "follower's scores were regressed on their own past and on that of any factors. The "
+    "residuals were tested "
     "for correlation with each leader's earlier score twice: as it was, and given the leader's "
     "later scores. A link's p-value was the larger of the first p-value and the second raised to "
     "the power #. A link was left out if the two correlations differed in sign, or if the leader's "
     "score of one more step back correlated more strongly. Of # such tests, which were corrected "
     "on their own, # were significant."
 )
-def lags(study, n_steps, step, _unit, power, n_tests, n_significant):
+def lags(study, longest, _units, step, _unit, power, n_tests, n_significant):
     assert step == study.metadata.groupby("who").day.diff().median()
-    assert n_tests == n_steps * math.perm(len(study.features), 2)
+    assert n_tests == longest / step * math.perm(len(study.features), 2)
     assert (n_significant, power) == (len(study.run.lags), GUARD_POWER)
 
 

@@ -37,7 +37,7 @@ def test_a_guild_is_named_after_its_hubs(seed, tmp_path):
 
 @pytest.mark.parametrize(("whole", "rank"), [(1, None), (100, "genus")])
 def test_shares_come_back_as_shares(whole, rank, tmp_path):
-    counts = linked_frame(n_samples=100)
+    counts = linked_frame(n_samples=100) // 40  # With zeros, as real shares have.
     shares = whole * counts.div(counts.sum(axis=1), axis=0)
     shares.columns = [f"g__Genus{k // 2:02}; s__kind{k}" for k in range(shares.shape[1])]
     result = run_network(shares, tmp_path, prepare={"collapse": rank})

@@ -97,7 +97,15 @@ def test_the_workbook_has_names_and_no_formula(call, folder, monkeypatch):
     monkeypatch.setattr(workbook, "MOST_ROWS", 30)
     call("network", folder, "--format", "xlsx")
     book, result = openpyxl.load_workbook(folder / "network.xlsx"), load(folder)
-    assert book.sheetnames == ["edges", "nodes", "topology", "guilds", "guild_scores", "settings"]
+    assert book.sheetnames == [
+        "edges",
+        "nodes",
+        "topology",
+        "guilds",
+        "guild_scores",
+        "settings",
+        "columns",
+    ]
     with zipfile.ZipFile(folder / "network.xlsx") as archive:
         assert not any(b"<f>" in archive.read(name) for name in archive.namelist())
     sheets = pd.read_excel(folder / "network.xlsx", None)

@@ -90,10 +90,6 @@ def draw_comparison(run: StoredRun, style: Style) -> Figure:
     row_height = frame.height + title_height
     top = key.height + list_height + row_height * n_rows
     figure = PaperFigure.of(style.width, top + 4)
-    axes = blank_axes(figure, (0, key.height, style.width, list_height))
-    for row, text in enumerate(listed, 1):
-        start = complex(8, list_height - row * _LIST_LINE_HEIGHT)
-        lettering.write(axes, start, text, _LIST_SIZE, weight="bold" if row == 1 else "normal")
     n_unplaced = 0
     named = (
         list(pd.unique(marked[["a", "b"]].to_numpy().ravel())[:_MOST_NAMED])
@@ -132,6 +128,9 @@ def draw_comparison(run: StoredRun, style: Style) -> Figure:
             n_unplaced += drawing.draw_labels(style.labels, hubs)
     axes = blank_axes(figure, (0, 0, style.width, key.height))
     key.draw(axes, lettering, n_unplaced)
+    for row, text in enumerate(listed, 1):  # They stand between the panels and the legend.
+        start = complex(8, key.height + list_height - row * _LIST_LINE_HEIGHT)
+        lettering.write(axes, start, text, _LIST_SIZE, weight="bold" if row == 1 else "normal")
     return figure
 
 
