@@ -89,7 +89,7 @@ def test_the_figure_has_the_same_nodes_in_the_same_places(tmp_path):
     # The marks of pairs that show and that do not, and then the edges by kind and sign.
     assert [len(some.get_paths()) for some in left.collections[:-1]] == [2, 0, 1, 2]
     assert [len(some.get_paths()) for some in right.collections[:-2]] == [1, 1, 1, 1]
-    absent, present = (right.collections[k].get_linewidth()[0] for k in (1, 2))
+    present, absent = (right.collections[k].get_linewidth()[0] for k in (0, 1))
     assert absent < present and any(text.get_text().startswith("2 of ") for text in key.texts)
 
 
