@@ -33,7 +33,7 @@ _LEAST_PANEL_WIDTH = 165.0
 _MOST_MARKED = 10
 _MOST_NAMED = 8
 _SHOWING_Z = 2.0  # A correlation shows in a group if it is this many standard errors from 0.
-_HALO: dict[str, Any] = {"color": "#b6ff3c", "linewidth": 3}  # No node has this hue.
+_HALO: dict[str, Any] = {"color": "#b6ff3c", "linewidth": 4}  # No node has this hue.
 _ABSENT: dict[str, Any] = {"color": "#5f9400", "linewidth": 0.45, "linestyle": (0, (1, 3))}
 
 
