@@ -24,7 +24,7 @@ from fes_pipeline import run
 
 OPTIONS = (
     *("groups", "gradients", "subjects", "time", "comparisons", "variables", "tables"),
-    *("missing", "factors", "lags", "seasons", "plain frames"),
+    *("missing", "factors", "lags", "seasons", "plain frames", "support", "shifts"),
 )
 ALPHA, N_SAMPLES, N_TAXA, N_COMPOUNDS, N_VISITS = 0.05, 144, 50, 24, 6
 _SURE = 0.01  # The chance that a sound release fails, over all the checks of one kind.
@@ -54,6 +54,8 @@ def simulate(rng: Generator, options: Collection[str]) -> dict:
     options = set(options)
     if options & {"lags", "seasons"}:
         options.add("time")
+    if "support" in options:
+        options.add("groups")
     subject, visit = np.divmod(np.arange(N_SAMPLES), N_VISITS)
     columns = {
         "site": subject % 3,
@@ -65,6 +67,11 @@ def simulate(rng: Generator, options: Collection[str]) -> dict:
         "diagnosis": rng.choice(["x", "y", "z"], N_SAMPLES),
     }
     logs = rng.normal(size=(N_SAMPLES, N_TAXA + N_COMPOUNDS))
+    if "support" in options:  # These links hold at one site, and so in no two.
+        at_first_site = columns["site"] == 0
+        logs[at_first_site, 1:20:2] = (
+            0.9 * logs[at_first_site, :20:2] + 0.44 * logs[at_first_site, 1:20:2]
+        )
     if "time" in options:
         for at in np.flatnonzero(columns["day"] > 0):
             logs[at] = 0.6 * logs[at - 1] + 0.8 * logs[at]
@@ -100,6 +107,7 @@ def simulate(rng: Generator, options: Collection[str]) -> dict:
         "subjects": ("adjust", "subject", "subject"),
         "time": ("adjust", "time", "day"),
         "comparisons": ("compare", "column", "side"),
+        "shifts": ("compare", "column", "side"),  # As a comparison, but the sides are alike.
         "variables": ("input", "variables", ["pH", "diagnosis"]),
         "lags": ("scan", "lags", 1),
         "factors": ("adjust", "factors", "auto"),
@@ -125,6 +133,11 @@ def count_claims(options: tuple[str, ...], seed: int) -> list[dict]:
             kind = "pairs within a table" if first == second else "pairs across tables"
             is_variable = "variables" in options and second == len(summary["tables"]) - 1
             claims.append(("pairs of a variable" if is_variable else kind, family["n_significant"]))
+        if "support" in options:
+            edges = result.to_networkx(all_edges=True).edges(data="support", default=1)
+            claims = [("support", sum(support > 1 for *_, support in edges))]
+        if "shifts" in options and "comparisons" not in options:
+            claims.append(("shifts", int(result.shifts.significant.sum())))
         if "lags" in options:
             table = result.features.set_index("feature").table
             families = list(
@@ -147,7 +160,9 @@ def judge(rows: pd.DataFrame, by: str) -> pd.DataFrame:
         chances="size", with_a_claim=np.count_nonzero, most="max"
     )
     p_values = stats.binom.sf(table.with_a_claim - 1, table.chances, ALPHA)
-    return table.assign(too_many=(p_values < _SURE / len(table)) | (table.most > 5))
+    # If a hidden cause happens to differ between the groups, all its followers shift at once.
+    most = rows[rows.kind != "shifts"].groupby(by).claims.max().reindex(table.index)
+    return table.assign(too_many=(p_values < _SURE / len(table)) | (most > 5))
 
 
 def main() -> None:

@@ -152,5 +152,7 @@ output:
   graph_edges: 10000            # a whole number from 1
   # Take as edges all significant pairs that are at least this likely to be direct.
   min_probability: null         # a number from 0 to 1
+  # Keep only the edges that hold in at least this many cohorts.
+  min_support: null             # a whole number from 1
   # Write report.html.
   report: true                  # true or false

@@ -140,6 +140,9 @@ class Summary(TypedDict, total=False):
     factors: list[Factor]
     keystones: list[Record]
     comparison: Compared
+    shifts: Record
+    support: Record
+    group: str  # Only in the summary of one compared group's own run: its label.
     dropped: list[Dropped]
     warnings: list[str]
     n_samples: int

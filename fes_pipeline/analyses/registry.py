@@ -8,14 +8,18 @@ from .guilds.analysis import GUILDS
 from .lags.analysis import LAGS
 from .network.analysis import NETWORK
 from .pairs.analysis import SCREEN
+from .shifts.analysis import SHIFTS
+from .support.analysis import SUPPORT
 
 ANALYSES: list[Analysis] = [
     SCREEN,
     DIRECT,
     FACTORS,
     NETWORK,
+    SUPPORT,
     GUILDS,
     DIFFERENCES,
     GROUP_NETWORKS,
+    SHIFTS,
     LAGS,
 ]

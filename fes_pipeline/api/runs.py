@@ -51,7 +51,9 @@ class Run(StoredRun):
         The significant pairs across tables.
     factors, factor_scores : pandas.DataFrame or None
         The causes that nobody measured.
-    differences, group_edges, topology_tests : pandas.DataFrame or None
+    support : pandas.DataFrame or None
+        Each edge's correlation in each cohort.
+    shifts, differences, group_edges, topology_tests : pandas.DataFrame or None
         The comparison of groups.
     lags : pandas.DataFrame or None
         The links with a delay.
@@ -77,6 +79,8 @@ class Run(StoredRun):
     across: pd.DataFrame | None
     factors: pd.DataFrame | None
     factor_scores: pd.DataFrame | None
+    support: pd.DataFrame | None
+    shifts: pd.DataFrame | None
     differences: pd.DataFrame | None
     group_edges: pd.DataFrame | None
     topology_tests: pd.DataFrame | None
@@ -116,7 +120,8 @@ class Run(StoredRun):
         Parameters
         ----------
         color_by : str
-            What the nodes' colours show: guild, module, role, table, or a rank such as phylum.
+            What the nodes' colours show: guild, module, role, table, higher_in, or a rank such as
+            phylum.
         kind : str, optional
             One of network, groups, roles, robustness, guilds, factors, heatmap and lags. The
             default is network, or groups for a comparison.
@@ -149,7 +154,9 @@ class Run(StoredRun):
         style = choose_style(self, color_by, labels, node_size, width)
         if feature is not None:
             return draw_feature(self, feature, style)
-        usual_kind = "groups" if "comparison" in self.summary else "network"
+        usual_kind = "network"
+        if "comparison" in self.summary and style.color_by != "higher_in":
+            usual_kind = "groups"
         return draw_figure(self, _list_sections(), str(kind or usual_kind).lower(), style)
 
     def to_networkx(
@@ -162,6 +169,7 @@ class Run(StoredRun):
         min_probability: float | None = None,
         min_correlation: float = 0,
         tables: str | None = None,
+        min_support: int | None = None,
     ) -> "nx.Graph":
         """Build the network as a graph, with the filters of `fes network`.
 
@@ -181,6 +189,8 @@ class Run(StoredRun):
             The least size of the correlation, whatever its sign.
         tables : {"within", "across"}, optional
             Keep only the edges within tables, or only those across them.
+        min_support : int, optional
+            Keep only the edges that hold in at least this many cohorts.
 
         Returns
         -------
@@ -209,6 +219,7 @@ class Run(StoredRun):
             "min_probability": min_probability,
             "min_correlation": min_correlation,
             "tables": tables,
+            "min_support": min_support,
         }
         filtered = StoredRun(self.path, self.summary, filters)
         network = network_of(filtered)

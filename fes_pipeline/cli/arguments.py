@@ -174,6 +174,9 @@ def network(
         float | None,
         Option(help="Take every significant pair that is at least this likely to be direct."),
     ] = None,
+    min_support: Annotated[
+        int | None, Option(metavar="K", help="Keep only edges that hold in at least K cohorts.")
+    ] = None,
     max_edges: Annotated[
         int | None, Option(help="Keep this many strongest edges, in every file.")
     ] = None,
@@ -207,6 +210,7 @@ def network(
         "min_effect": min_effect,
         "min_correlation": min_correlation,
         "min_probability": min_probability,
+        "min_support": min_support,
         "max_edges": max_edges,
         "all_edges": all_edges,
         "tables": tables,
@@ -259,7 +263,8 @@ def plot(
             "--color-by",
             "--colour-by",
             metavar="WHAT",
-            help="guild, module, role, table, or a rank such as phylum.  [default: guild]",
+            help="guild, module, role, table, higher_in, or a rank such as phylum.  "
+            "[default: guild]",
         ),
     ] = None,
     overwrite: Overwrite = False,

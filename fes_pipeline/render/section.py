@@ -6,13 +6,16 @@ The terminal, the report, the workbook and the methods text are all made from th
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 import pandas as pd
 
 from ..store.stored_run import StoredRun
 from ..summary import Summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import SubFigure
 
 # Lines of the summary, each as a label and a text. A line without a label continues the last.
 Lines = list[tuple[str, str]]
@@ -75,6 +78,8 @@ class PairNotes:
     # Each sample's place in `group_labels`, which sets its colour.
     sample_groups: np.ndarray | None = None
     group_labels: Sequence[str] = ()
+    # Further panels, each with its height in inches and a function that draws it.
+    panels: Sequence[tuple[float, Callable[["SubFigure"], None]]] = ()
 
 
 @dataclass(frozen=True)
@@ -83,6 +88,13 @@ class Section:
 
     applies: Callable[[Summary], bool] = _always  # Whether a run has this analysis.
     files: Sequence[OutputFile] = ()
+
+    # For the network's tables, graph files and figures. `edge_columns` takes the edges' features
+    # and gives numbers. `node_columns` gives labels by feature number, by which nodes can be
+    # coloured. `guild_tests` gives rows of guild_traits.tsv, with `higher_in` in place of a note.
+    edge_columns: Callable[[StoredRun, np.ndarray, np.ndarray], dict[str, np.ndarray]] | None = None
+    node_columns: Callable[[StoredRun], pd.DataFrame] | None = None
+    guild_tests: Callable[[StoredRun], pd.DataFrame] | None = None
 
     # For the short summary. Without a `headline`, it shows as much of the `outcome` as fits.
     headline: Callable[[Summary], Lines] | None = None

@@ -25,6 +25,7 @@ def warn_of_idle_settings(config: Config, is_rarefied: bool) -> list[str]:
         ),
         "cluster.workers": (config.cluster.kind != "scheduler", "the scheduler has its own"),
         "output.min_probability": (output.network or output.report, "no network is written"),
+        "output.min_support": (output.network or output.report, "no network is written"),
         "output.graph_edges": (output.network or output.report, "no network is written"),
     }
     fields = list_settings()

@@ -366,6 +366,9 @@ class OutputSettings(SettingsGroup):
         "Take as edges all significant pairs that are at least this likely to be direct.",
         "a number from 0 to 1",
     )
+    min_support: Positive | None = _setting(
+        None, "Keep only the edges that hold in at least this many cohorts.", _FROM_1
+    )
     report: bool = _setting(True, "Write report.html.", "true or false")
 
 

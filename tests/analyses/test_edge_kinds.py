@@ -114,5 +114,5 @@ def test_the_workbook_defines_every_column(call, tmp_path):
     book = openpyxl.load_workbook(tmp_path / "run/network.xlsx")
     meanings = {(sheet, column): meaning for sheet, column, meaning in book["columns"].values}
     sheets = set(book.sheetnames) - {"columns", "settings"}
-    assert len(sheets) == 13
+    assert len(sheets) == 14
     assert all(meanings[sheet, cell.value] for sheet in sheets for cell in book[sheet][1])

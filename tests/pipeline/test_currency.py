@@ -166,6 +166,7 @@ OTHER_VALUES = {
     "output.windows": 1,
     "output.network": False,
     "output.min_probability": 0.9,
+    "output.min_support": 2,
     "output.graph_edges": 1,
     "output.report": False,
 }

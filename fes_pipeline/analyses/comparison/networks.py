@@ -45,6 +45,7 @@ def open_groups(run: StoredRun) -> dict[str, StoredRun]:
     for number, label in enumerate(comparison["groups"]):
         path = folder / str(number + 1)
         summary = run.summary | comparison["networks"]["groups"][number]
+        summary["group"] = label
         require_whole_pairs(path, summary)
         groups[label] = StoredRun(path, summary)
         groups[label].features = run.features

@@ -11,6 +11,7 @@ from ...render.tsv import as_records
 from ...store.stored_run import StoredRun
 from ...summary import Summary
 from ...text.formatting import count_of, join_names, shorten
+from ..network.additions import add_guild_tests
 from ..network.build import has_network, network_of
 from ..network.measures import CONNECTOR_PARTICIPATION, HUB_Z
 from .membership import REPULSION, SMALLEST_GUILD
@@ -23,7 +24,12 @@ _MOST_ON_PAGE = 200
 
 def list_guilds(run: StoredRun) -> pd.DataFrame:
     """List the rows of guilds.tsv."""
-    return network_of(run).guilds.drop(columns="hub_numbers")
+    guilds = network_of(run).guilds.drop(columns="hub_numbers")
+    for tests in add_guild_tests(run):
+        guilds["higher_in"] = guilds.guild.map(
+            tests[tests.significant].set_index("guild").higher_in
+        )
+    return guilds
 
 
 def _list_large_guilds(run: StoredRun) -> pd.DataFrame:
@@ -45,6 +51,7 @@ def summarise_guilds(run: StoredRun) -> Summary:
         found = rows[rows.significant.astype(bool)].sort_values("p_value", kind="stable")
         findings["traits"] = {
             "n_tested": int(rows.p_value.count()),
+            "n_added": int(relate_guilds(run).is_added.count()),
             "n_significant": len(found),
             "strongest": as_records(found[:_N_TRAITS_IN_SUMMARY]),
             "cannot_show": list_untestable(relate_guilds(run)),
@@ -119,7 +126,8 @@ def list_guild_methods(summary: Summary) -> list[str]:
         f"Roles followed each node's within-guild degree z-score (a hub above {HUB_Z:g}) and "
         f"participation coefficient (a connector above {CONNECTOR_PARTICIPATION:g}).",
     ]
-    if n_tested := network.get("traits", {}).get("n_tested"):
+    traits = network.get("traits", {})
+    if n_tested := traits.get("n_tested", 0) - traits.get("n_added", 0):
         sentences.append(
             "A guild's score in a sample was the mean of its members' standardised scores. Its "
             "ranks were tested against each metadata column that was not adjusted for, within the "

@@ -15,7 +15,7 @@ from ...render.figures.legend import Key, fit_guild_name, node_symbol
 from ...render.figures.saving import PaperFigure
 from ...render.figures.style import Style
 from ...store.stored_run import StoredRun
-from ...text.formatting import count_of, one_line
+from ...text.formatting import one_line
 from ..network.build import Network
 from ..network.figure import require_edges
 from .membership import SMALLEST_GUILD
@@ -137,7 +137,7 @@ def _write_caption(network: Network, rows: pd.DataFrame, n_columns: int, n_guild
     alpha = network.run.summary["settings"]["correction"]["alpha"]
     sentences = [
         "How each guild (G, with its centre and its size) follows each column of the metadata.",
-        f"* Adjusted p ≤ {alpha:g}, over {count_of(int(rows.p_value.count()), 'test')}.",
+        f"* Adjusted p ≤ {alpha:g}.",
     ]
     if rows.highest_in.notna().any():
         sentences.append("A label (↑) is the one in which the guild is highest.")

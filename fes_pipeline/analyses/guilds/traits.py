@@ -23,6 +23,7 @@ from ...store.stored_run import (
 )
 from ...store.values import TRAITS
 from ...threads import remembered
+from ..network.additions import add_guild_tests
 from ..network.build import network_of
 from .membership import SMALLEST_GUILD
 
@@ -84,14 +85,20 @@ def relate(scores: np.ndarray, terms: np.ndarray, strata: Blocks, n_spent: int) 
     return Relation(effect, p_value, slopes)
 
 
+def list_scored_members(run: StoredRun) -> pd.Series:
+    """Return the guild of each feature that counts towards a guild's score."""
+    nodes = network_of(run).nodes
+    guild = nodes.guild[nodes.groupby("guild").guild.transform("size") >= SMALLEST_GUILD]
+    return guild.drop(find_variables(run, nodes).index, errors="ignore").sort_index()
+
+
 @remembered
 def score_guilds(run: StoredRun) -> pd.DataFrame:
     """Score each guild in each sample, by the mean of its members' standardised scores."""
-    nodes = network_of(run).nodes
-    guild = nodes.guild[nodes.groupby("guild").guild.transform("size") >= SMALLEST_GUILD]
+    guild = list_scored_members(run)
     n_samples = run.summary["n_samples"]
-    sums, counts = np.zeros((2, guild.max() if len(guild) else 0, n_samples))
-    guild = guild.drop(find_variables(run, nodes).index, errors="ignore").sort_index()
+    n_guilds = np.count_nonzero(network_of(run).guilds["size"] >= SMALLEST_GUILD)
+    sums, counts = np.zeros((2, n_guilds, n_samples))
     step = max(_BATCH_VALUES // n_samples, 1)
     for start in range(0, len(guild), step):
         batch = guild.iloc[start : start + step]
@@ -146,7 +153,7 @@ def relate_guilds(run: StoredRun) -> pd.DataFrame:
     summary = run.summary
     nodes = network_of(run).nodes
     values = score_guilds(run).iloc[:, 1:].to_numpy(float).T
-    columns = [*_COLUMNS, "is_adjusted", "highest_in"]
+    columns = [*_COLUMNS, "is_adjusted", "highest_in", "is_added"]
     if not len(values):
         return pd.DataFrame(columns=columns)
     rows = relate_to_traits(run, values, "guild").reindex(columns=columns)
@@ -157,7 +164,19 @@ def relate_guilds(run: StoredRun) -> pd.DataFrame:
     correction = summary["settings"]["correction"]
     log10_p = np.log10(np.maximum(rows.p_value[is_tested].to_numpy(float), 1e-300))
     rows.loc[is_tested, "p_adjusted"] = adjust_each(log10_p, correction["method"], len(log10_p))
-    return rows.assign(significant=rows.p_adjusted <= correction["alpha"])
+    rows = rows.assign(significant=rows.p_adjusted <= correction["alpha"])
+    for tests in add_guild_tests(run):
+        rows = _put_in(rows, tests.dropna(subset="p_value"))
+    return rows
+
+
+def _put_in(rows: pd.DataFrame, tests: pd.DataFrame) -> pd.DataFrame:
+    """Replace rows by another analysis's tests, which it has corrected on their own."""
+    tests = tests.rename(columns={"higher_in": "highest_in"})
+    tests = tests.assign(note="higher in " + tests.highest_in, is_adjusted=False, is_added=True)
+    keys = ["guild", "column"]
+    merged = pd.concat([tests, rows]).drop_duplicates(keys).set_index(keys)
+    return merged.loc[pd.MultiIndex.from_frame(rows[keys])].reset_index()[list(rows)]
 
 
 def relate_to_traits(run: StoredRun, values: np.ndarray, name: str) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from ...tables.lineage import RANKS, split_ranks
 from ...threads import remembered
 from ..comparison.networks import group_networks_of
 from ..guilds.membership import describe_guilds, find_guilds, weigh_affinity
+from .additions import add_node_columns
 from .choice import EdgeChoice, choice_of
 from .edges import gather_edges
 from .layout import IdOrder, lay_out
@@ -77,6 +78,8 @@ def network_of(run: StoredRun) -> Network:
     roles = by_id.restore(roles)
     nodes = nodes.join(by_id.restore(positions.join(modules))[["module", "x", "y"]])
     nodes = nodes.join(features.display_name).join(roles.drop(columns="links_inside"))
+    for added in add_node_columns(run):
+        nodes = nodes.join(added)
     return Network(
         run=run,
         choice=choice,

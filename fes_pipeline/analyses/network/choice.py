@@ -24,6 +24,7 @@ from ...store.stored_run import (
 )
 from ...threads import remembered
 from ..pairs.edges import edge_column, has_probabilities
+from .additions import add_edge_columns
 
 _BATCH_VALUES = 2**22
 _RESERVED_SHARE = 0.5  # So much of a graph is set aside for the patterns, in equal parts.
@@ -73,6 +74,8 @@ class EdgeChoice:
     has_trend: bool
     min_probability: float | None  # In place of `only_direct`.
     min_correlation: float
+    min_support: int | None
+    added_columns: Callable[[np.ndarray, np.ndarray], dict[str, np.ndarray]]
     split_effects: Callable[[np.ndarray, np.ndarray], np.ndarray]  # For pairs without a window.
     tables: str | None  # "within" or "across".
     table_of: np.ndarray  # Each feature's table.
@@ -89,6 +92,8 @@ class EdgeChoice:
             chosen &= column("probability") >= self.min_probability
         if self.min_correlation and chosen.any():
             chosen &= np.abs(column("spearman")) >= self.min_correlation
+        if self.min_support and chosen.any():
+            chosen &= self.added_columns(column("a"), column("b"))["support"] >= self.min_support
         if self.tables and chosen.any():
             is_within = self.table_of[column("a")] == self.table_of[column("b")]
             chosen &= is_within == (self.tables == "within")
@@ -113,6 +118,7 @@ def choose_edges(
     min_probability: float | None = None,
     min_correlation: float = 0,
     tables: str | None = None,
+    min_support: int | None = None,
 ) -> EdgeChoice:
     """Check a user's filters against what the run has kept, and fill in the run's defaults."""
     settings = run.summary["settings"]
@@ -133,6 +139,10 @@ def choose_edges(
             f"The edges were chosen among the pairs significant at {run_alpha:g}, so alpha "
             "cannot be higher. Ask for all edges, or run again with that correction.alpha."
         )
+    if min_support is None and not all_edges:
+        min_support = settings["output"].get("min_support")
+    if min_support is not None:
+        _check_support(run, min_support)
     if not min_effect >= 0:
         raise InputError(f"The least effect size must be 0 or more, not {min_effect}.")
     if not 0 <= min_correlation <= 1:
@@ -158,6 +168,8 @@ def choose_edges(
         has_trend=scan_rules(run).trend,
         min_probability=min_probability,
         min_correlation=min_correlation,
+        min_support=min_support,
+        added_columns=partial(add_edge_columns, run),
         split_effects=partial(median_split_effects, run),
         tables=tables,
         table_of=table_of,
@@ -180,6 +192,16 @@ def _check_probability(run: StoredRun, least: float) -> None:
             f"The run in {run.path} has no probabilities. Run it with --preset network or "
             "correction.direct: true, in another folder or with --overwrite."
         )
+
+
+def _check_support(run: StoredRun, least: int) -> None:
+    if "support" not in run.summary:
+        raise InputError(
+            f"The run in {run.path} has no support. That needs cohorts: run it with their column "
+            "as the first --group, in another folder or with --overwrite."
+        )
+    if least < 1:
+        raise InputError(f"The least support is a number of cohorts, from 1, and not {least}.")
 
 
 def read_edges(run: StoredRun, choice: EdgeChoice) -> Iterable[pa.Table]:

@@ -17,6 +17,7 @@ from ...store.stored_run import StoredRun, count_blocks, screened_features
 from ...summary import share_spent
 from ..direct.kinds import FIRST_FORMAT, KINDS, classify_kinds, number_causes
 from ..pairs.columns import name_causes
+from .additions import add_edge_columns
 from .choice import EdgeChoice, choice_of, fair_share, read_edges
 from .formats import EDGE_ATTRIBUTES, STATISTICS, optional_columns
 from .measures import NetworkSize
@@ -93,7 +94,14 @@ def edge_columns(rows: pa.Table, run: StoredRun) -> dict[str, np.ndarray]:
         if run.summary["format_version"] >= FIRST_FORMAT:
             columns["cause"] = causes
     pattern = classify_rows(rows, count_blocks(run))
-    return columns | {"weight": -columns["log10_p"], "pattern": pattern}
+    columns |= {"weight": -columns["log10_p"], "pattern": pattern}
+    return columns | add_edge_columns(run, columns["a"], columns["b"])
+
+
+def list_added_columns(edges: pd.DataFrame) -> list[str]:
+    """List the columns that other analyses have added, which follow the pattern."""
+    added = list(edges)[list(edges).index("pattern") + 1 :]
+    return [name for name in added if name != "n_samples"]
 
 
 def _list_last_columns(edges: pd.DataFrame) -> list[str]:
@@ -133,6 +141,7 @@ def name_edges(features: pd.DataFrame, edges: pd.DataFrame) -> pd.DataFrame:
         }
         | {name: edges[name].to_numpy() for name in _list_last_columns(edges)}
         | {name: texts.to_pandas() for name, texts in name_kinds(features, edges).items()}
+        | {name: edges[name].to_numpy() for name in list_added_columns(edges)}
     )
 
 
@@ -150,14 +159,14 @@ def read_across(run: StoredRun) -> Iterator[pa.Table]:
 def list_across(run: StoredRun) -> pd.DataFrame:
     """List the rows of across.tsv, strongest first."""
     rows = pa.concat_tables(read_across(run), promote_options="permissive").sort_by("log10_p")
-    named = name_edges(name_features(run), pd.DataFrame(edge_columns(rows, run)))
-    if not has_column(rows, "explained_by"):  # Every significant pair is an edge.
-        return named.assign(direct=True, explained_by=pd.Series(dtype="str"))
-    stored = {name: rows[name].to_pandas() for name in ("direct", "explained_by")}
-    kinds = named.filter(["kind"])  # It came later, and so stands last.
-    return (
-        named.drop(columns=["kind", "explained_by"], errors="ignore").assign(**stored).join(kinds)
-    )
+    edges = pd.DataFrame(edge_columns(rows, run))
+    named = name_edges(name_features(run), edges)
+    stored = {"direct": True, "explained_by": pd.Series(dtype="str")}  # If all pairs are edges.
+    if has_column(rows, "explained_by"):
+        stored = {name: rows[name].to_pandas() for name in stored}
+    later = named.filter(["kind", *list_added_columns(edges)])  # These came later, so stand last.
+    earlier = named.drop(columns=[*later, "explained_by"], errors="ignore")
+    return earlier.assign(**stored).join(later)
 
 
 def list_edges(run: StoredRun) -> pd.DataFrame:

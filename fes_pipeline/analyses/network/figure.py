@@ -30,6 +30,7 @@ from ..direct.kinds import describe_kinds
 from ..guilds.membership import SMALLEST_GUILD
 from ..guilds.traits import find_variables
 from ..pairs.words import explain_empty_network
+from .additions import add_node_columns
 from .build import Network, network_of
 
 # Beside a component with more nodes than this, those under this share of its size are not drawn.
@@ -50,6 +51,8 @@ class Colouring:
         guilds = network.guilds[network.guilds["size"] >= SMALLEST_GUILD][: len(NODE_COLOURS)]
         commonest = self._groups[network.nodes.index].value_counts().index
         shown = guilds.guild if color_by == "guild" else commonest
+        if color_by == "higher_in":  # The groups have these colours in other figures too.
+            shown = network.run.summary["comparison"]["groups"]
         self._colours = dict(zip(shown, NODE_COLOURS, strict=False))
         colours = guilds.guild.map(self._colours) if color_by == "guild" else None
         self.guilds = guilds.assign(colour=colours)
@@ -73,6 +76,9 @@ class Colouring:
             names = (one_line(shorten(str(name), 55)) for name in self._colours)
             symbols += map(node_symbol, names, self._colours.values())
             label = f"other or no {self._color_by}"
+        if self._color_by == "higher_in":
+            symbols = [symbol._replace(label=f"higher in {symbol.label}") for symbol in symbols]
+            label = "no shift was found"
         if not self._groups[nodes].isin(self._colours).all():
             symbols.append(node_symbol(label, OTHER_COLOUR))
         if len(tables := name_tables(self._network.run.summary)) > 1:
@@ -89,12 +95,13 @@ def _group_nodes(network: Network, color_by: str) -> pd.Series:
     nodes = network.nodes
     if color_by == "table":
         return features.table.map(dict(enumerate(name_tables(network.run.summary), 1)))
-    if color_by in ("guild", "module", "role"):
+    added = [name for columns in add_node_columns(network.run) for name in columns]
+    if color_by in ("guild", "module", "role", *added):
         return nodes[color_by].reindex(features.index)
     rank = "kingdom" if color_by == "domain" else color_by
     known = [name for name in RANKS if any(name in ranks for ranks in features.ranks[nodes.index])]
     if rank not in known:
-        choices = ", ".join(["guild", "module", *known, "role", "table"])
+        choices = ", ".join(["guild", "module", *known, "role", "table", *added])
         raise InputError(f"This network cannot be coloured by {color_by!r}. Choose from {choices}.")
     return pd.Series([ranks.get(rank) for ranks in features.ranks], features.index, object)
 
@@ -162,6 +169,8 @@ def describe_drawn(network: Network, edges: pd.DataFrame) -> str:
     whole = f"{len(network.nodes):,} features and {count_of(network.n_edges, 'edge')}"
     if network.n_by_kind and network.n_edges:
         whole += f", of which {describe_kinds(network.n_by_kind)}"
+    if network.choice.min_support:
+        whole += f"; each holds in at least {count_of(network.choice.min_support, 'cohort')}"
     left_out = []
     if len(network.edges) < network.n_edges:
         left_out.append("weak edges")

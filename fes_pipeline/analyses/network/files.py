@@ -19,7 +19,7 @@ from ...store.pair_batches import no_pairs
 from ...store.stored_run import StoredRun
 from .build import Network, list_topology, network_of
 from .choice import choice_of, fair_share, read_edges
-from .edges import edge_columns, list_across, list_edges, name_edges, name_kinds
+from .edges import edge_columns, list_across, list_added_columns, list_edges, name_edges, name_kinds
 from .formats import (
     EDGE_ATTRIBUTES,
     graph_nodes,
@@ -121,7 +121,8 @@ def _list_graph_edges(network: Network) -> pd.DataFrame:
     edges = network.edges.reset_index(drop=True)
     kinds = {name: texts.to_pandas() for name, texts in name_kinds(network.features, edges).items()}
     named = edges.assign(pattern=np.array(PATTERNS)[edges.pattern])
-    return named[["a", "b", *EDGE_ATTRIBUTES, *optional_columns(edges)]].assign(**kinds)
+    attributes = named[["a", "b", *EDGE_ATTRIBUTES, *optional_columns(edges)]]
+    return attributes.assign(**kinds).join(edges[list_added_columns(edges)])
 
 
 def _write_graphml(run: StoredRun, file: BinaryIO) -> None:
@@ -147,6 +148,7 @@ def list_workbook_notes(run: StoredRun) -> list[tuple[str, object]]:
         ("edges: least effect", choice.min_effect),
         ("edges: least correlation", choice.min_correlation),
         ("edges: least probability", choice.min_probability),
+        ("edges: least support", choice.min_support),
         ("edges: chosen among the significant pairs", choice.only_direct),
         ("edges: tables", choice.tables or "within and across"),
         ("edges: patterns", ", ".join(choice.patterns or PATTERNS)),

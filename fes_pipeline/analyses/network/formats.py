@@ -56,7 +56,9 @@ def make_graph(nodes: pd.DataFrame, edges: pd.DataFrame) -> "nx.Graph":
 
     graph = nx.Graph()
     for node in graph_nodes(nodes).to_dict("records"):
-        attributes = {name: as_portable(value) for name, value in node.items()}
+        attributes = {
+            name: as_portable(value) for name, value in node.items() if not pd.isna(value)
+        }
         graph.add_node(attributes.pop("id"), **attributes)
     ends = (nodes.id[edges[end]] for end in "ab")
     # An edge that only the trend could test has no log odds ratio.

@@ -48,13 +48,15 @@ def headline_network(summary: Summary) -> Lines:
         return [("Network", why_empty)]
     n_edges = count_edges(summary)
     source = f"from {count_of(summary['n_significant'], 'significant pair')}"
-    if "n_direct" not in summary:
+    if "n_direct" not in summary and n_edges == summary["n_significant"]:
         source = f"the significant ones of {count_of(summary['n_tested'], 'pair')}"
     texts = [f"{count_of(n_edges, 'edge')}, {source} ({describe_error_rate(summary)})"]
     if kinds := count_kinds(summary):
         texts.append(describe_kinds(kinds))
     if (least := summary["settings"]["output"].get("min_probability")) is not None:
         texts.append(f"all have a probability of at least {least:g} (output.min_probability)")
+    if least := summary["settings"]["output"].get("min_support"):
+        texts.append(f"all hold in at least {count_of(least, 'cohort')} (output.min_support)")
     network = summary.get("network", {})
     if "n_across" in network:
         texts.append(f"{network['n_within']:,} within tables, and {network['n_across']:,} across")

@@ -40,7 +40,11 @@ def draw_pair(run: StoredRun, sections: Sequence[Section], a: str, b: str) -> Fi
     time_course = _read_time_course(
         run, values, [line for note in notes for line in note.along_time]
     )
-    context = Context((unit_a, unit_b), time_course=time_course)
+    context = Context(
+        (unit_a, unit_b),
+        time_course=time_course,
+        panels=[panel for note in notes for panel in note.panels],
+    )
     for note in notes:
         if note.sample_groups is not None:
             groups = blocks.arrange(note.sample_groups)

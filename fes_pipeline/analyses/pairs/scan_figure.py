@@ -1,6 +1,7 @@
 """Draw one pair's values and ranks, and the windows that its scan tested."""
 
 import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,7 @@ class Context(NamedTuple):
     sample_groups: np.ndarray | None = None  # Each sample's compared group, in block order.
     group_labels: tuple[str, ...] = ()  # Each group's name, with its correlation.
     time_course: "TimeCourse | None" = None
+    panels: Sequence[tuple[float, Callable[[SubFigure], None]]] = ()  # As in `PairNotes`.
 
     def colour(self, shown: np.ndarray) -> str | np.ndarray:
         if self.sample_groups is None:
@@ -90,6 +92,8 @@ def draw_scan(
     heights = [4.0]
     if strata:
         heights.append(9 / n_columns * n_rows + 0.5)
+    first_panel = len(heights)
+    heights += [height for height, _ in context.panels]
     if context.time_course:
         heights.append(3.2)
     figure = PaperFigure((9, sum(heights) + 0.4), layout="constrained")
@@ -98,6 +102,8 @@ def draw_scan(
     significant = windows[windows.p_adjusted <= alpha]
     raw, ranked = parts[0].subplots(1, 2)
     _draw_data(raw, ranked, scanned, labels, significant, context)
+    for part, (_, draw) in zip(parts[first_panel:], context.panels, strict=False):
+        draw(part)
     if context.time_course:
         _draw_time_course(
             parts[-1],

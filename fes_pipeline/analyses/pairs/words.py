@@ -78,8 +78,8 @@ def explain_empty_network(summary: Summary) -> str | None:
     """Say why the run has no edge and what to try, or return None if it has edges."""
     if count_edges(summary):
         return None
-    if summary.get("n_direct"):
-        return "No pair is as likely to be direct as output.min_probability asks."
+    if summary.get("n_direct", summary["n_significant"]):
+        return "No edge passes output.min_probability and output.min_support. Lower what you set."
     if summary["n_significant"]:
         return (
             f"Of {count_of(summary['n_significant'], 'significant pair')}, none is likely to be "

@@ -77,14 +77,32 @@ class StoredStudy:
 
     def correlate(self, a: np.ndarray, b: np.ndarray) -> Correlations:
         """Test the trend of each pair of features. A number is negative if the run lacks one."""
-        trends = np.full((3, len(a)), np.nan)
-        for pairs, numbers, ends in self._tile_pairs(a, b):
-            trends[:, pairs] = self._find_trends(numbers, ends)
+        (trends,) = self.find_trends(a, b, np.zeros(self.run.summary["n_samples"], int))
         is_tested = ~np.isnan(trends[2])
         n_samples, spearman, log10_p = np.where(is_tested, trends, np.nan)
         effect = as_fisher_z(spearman, n_samples * (1 - share_spent(self.run.summary)))
         tests = OneSidedTests(*split_tails(log10_p, spearman), *effect)
         return Correlations(n_samples, spearman, tests)
+
+    def find_trends(self, a: np.ndarray, b: np.ndarray, part_of_sample: np.ndarray) -> np.ndarray:
+        """Return the fields of `Trends` by part of the samples, field and pair.
+
+        Parts are numbered from 0, and no stratum may lie in two.
+        """
+        layout = feature_scores(self.run, np.arange(0))
+        strata = layout.strata if layout else sample_blocks(self.run)
+        part_of_stratum = part_of_sample[strata.order[strata.bounds[:-1]]]
+        # The terms of the regression are shared out by the parts' degrees of freedom.
+        dof = np.bincount(part_of_stratum, strata.sizes - 1)
+        n_terms = (layout.n_terms if layout else 0) * dof / max(dof.sum(), 1)
+        trends = np.full((len(dof), 3, len(a)), np.nan)
+        for pairs, numbers, ends in self._tile_pairs(a, b):
+            scores = self._in_batches(self._read_scores, numbers)
+            for part in np.flatnonzero(dof):
+                vectors = Vectors.of(scores[:, strata.arrange(part_of_sample) == part])
+                bounds = np.append(0, np.cumsum(strata.sizes[part_of_stratum == part]))
+                trends[part][:, pairs] = _find_trends(vectors, ends, bounds, n_terms[part])
+        return trends
 
     def find_cuts(self, a: np.ndarray, b: np.ndarray, nodes: np.ndarray) -> np.ndarray:
         """Return where each pair's window starts, is halved and ends, as shares of the samples.
@@ -107,18 +125,6 @@ class StoredStudy:
             bounds = sample_blocks(self.run).bounds
             tests[:, pairs] = judge_windows(quantiles, ends[0], ends[1], cuts[pairs], bounds)
         return OneSidedTests(*tests)
-
-    def _find_trends(self, numbers: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        vectors = Vectors.of(self._in_batches(self._read_scores, numbers))
-        layout = feature_scores(self.run, np.arange(0))
-        bounds = (layout.strata if layout else sample_blocks(self.run)).bounds
-        n_terms = np.array(layout.n_terms if layout else 0)
-
-        def test(batch: np.ndarray) -> np.ndarray:
-            return np.array(find_trends(vectors, batch[0], vectors, batch[1], bounds, n_terms))
-
-        starts = range(_BATCH_PAIRS, ends.shape[1], _BATCH_PAIRS)
-        return np.hstack(map_threads(test, np.split(ends, starts, axis=1)))
 
     def _tile_pairs(self, a: np.ndarray, b: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
         """Divide the pairs into tiles whose features fit in memory.
@@ -157,6 +163,18 @@ class StoredStudy:
     def _split(self, numbers: np.ndarray, depth: int) -> Split:
         values = scanned_values(self.run, numbers)
         return split_features(values, depth, scan_rules(self.run), sample_blocks(self.run).bounds)
+
+
+def _find_trends(
+    vectors: Vectors, ends: np.ndarray, bounds: np.ndarray, n_terms: float
+) -> np.ndarray:
+    def test(batch: np.ndarray) -> np.ndarray:
+        return np.array(
+            find_trends(vectors, batch[0], vectors, batch[1], bounds, np.array(n_terms))
+        )
+
+    starts = range(_BATCH_PAIRS, ends.shape[1], _BATCH_PAIRS)
+    return np.hstack(map_threads(test, np.split(ends, starts, axis=1)))
 
 
 @contextmanager

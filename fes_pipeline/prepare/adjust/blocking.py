@@ -112,11 +112,15 @@ class Recipe:
         levelled = self.tables
         if is_scanned and blocking.use != ScoreUse.SCAN:
             levelled = [self._level(number, blocking) for number in range(len(self.tables))]
-        rank = self.settings.collapse
-        need_summing = [kind is not None for kind in blocking.kinds]  # The rest are summed already.
-        scanned = collapse_tables(levelled, rank, need_summing)
-        whole = collapse_tables(self.tables, rank, need_summing) if blocking.use else scanned
+        scanned = self.sum_by_rank(levelled)
+        whole = self.sum_by_rank() if blocking.use else scanned
         return Blocked(blocking, scanned, whole, whole if blocking.tests_scores else scanned)
+
+    def sum_by_rank(self, tables: list[Table] | None = None) -> list[Table]:
+        """Sum the recipe's tables by rank, or these that were made of them."""
+        # A table whose composition is not adjusted for is summed already.
+        need_summing = [kind is not None for kind in self.normalised.kinds]
+        return collapse_tables(tables or self.tables, self.settings.collapse, need_summing)
 
     def screen_group(
         self, members: np.ndarray, design: Design, kept: list[np.ndarray], is_scanned: bool

@@ -1,0 +1,1 @@
+"""Shifts: which features and guilds are more abundant in which compared group."""

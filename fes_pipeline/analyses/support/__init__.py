@@ -1,0 +1,1 @@
+"""Support: in how many cohorts a link can be shown to hold."""
