@@ -66,6 +66,8 @@ def simulate(rng: Generator, options: Collection[str]) -> dict:
         "pH": rng.normal(size=N_SAMPLES) + (subject % 3) * ("groups" in options),
         "diagnosis": rng.choice(["x", "y", "z"], N_SAMPLES),
     }
+    if "support" in options:  # The first site is large, so that its links show when pooled.
+        columns["site"] = np.maximum(subject % 4 - 1, 0)
     logs = rng.normal(size=(N_SAMPLES, N_TAXA + N_COMPOUNDS))
     if "support" in options:  # These links hold at one site, and so in no two.
         at_first_site = columns["site"] == 0

@@ -38,7 +38,8 @@ def test_the_types_that_calls_return_are_exported_and_typed(table):
     ("options", "status"),
     [([], 0), (["--fail-on-skip"], 1), (["--fail-on-skip", "--may-skip=Slurm"], 0)],
 )
-def test_a_skip_fails_only_where_it_is_not_excused(options, status, tmp_path):
+def test_a_skip_fails_only_where_it_is_not_excused(options, status, tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTEST_ADDOPTS", raising=False)  # CI passes its own options in it.
     for name in ("conftest.py", "helpers.py", "twin.py", "twin_blocks.py"):
         shutil.copy(ROOT / "tests" / name, tmp_path)
     (tmp_path / "test_it.py").write_text("import pytest\ndef test_it(): pytest.skip('no Slurm')")

@@ -572,6 +572,35 @@ def lags(study, longest, _units, step, _unit, power, n_tests, n_significant):
     assert (n_significant, power) == (len(study.run.lags), GUARD_POWER)
 
 
+@checks(
+    "Each significant trend was also tested, one-sided, in each of the # cohorts (*) in which both "
+    "features varied enough. Its support was the largest number of cohorts for which a partial "
+    "conjunction test (Benjamini and Heller 2008) with Fisher's method passed the same correction, "
+    "over all tested pairs. Disagreement between the cohorts was tested by Cochran's Q."
+)
+def support(study, n_cohorts, column):
+    assert set(study.run.support.cohort) == set(study.metadata[column].astype(str))
+    assert study.run.support.cohort.nunique() == n_cohorts
+    edges = study.run.edges
+    is_trend = edges.pattern.isin(["increasing", "decreasing"])
+    assert edges.support.between(1, n_cohorts).tolist() == is_trend.tolist()
+
+
+@checks(
+    "For shifts between the groups, scores were adjusted for all of the design but *. Each group "
+    "was tested against the rest by the trend test, allowing for unequal variances*. Of # tested "
+    "features, # shifted after the same correction, and guilds' mean scores were tested as a "
+    "further family."
+)
+def shifts(study, column, combined, n_tested, n_shifted):
+    compared = study.settings["compare"]["column"]
+    assert column.startswith(compared)
+    assert ("Simes" in combined) == (study.metadata[compared].nunique() > 2)
+    rows = study.run.shifts.dropna(subset="p_value")
+    assert (len(rows), rows.significant.sum()) == (n_tested, n_shifted)
+    assert rows.p_adjusted.tolist() == pytest.approx(correct(study, rows.p_value))
+
+
 @pytest.mark.parametrize("design", DESIGNS)
 def test_every_sentence_is_true(studies, design):
     study = studies[design]

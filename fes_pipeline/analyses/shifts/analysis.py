@@ -1,8 +1,12 @@
 """Declare the shifts in abundance between compared groups, with their words."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 from ...pipeline.analysis import Analysis, AnalysisPlan
 from ...pipeline.plan import RunPlan
 from ...prepare.study import Sources
+from ...readers.more_tables import ABUNDANCES
 from ...render.names import short_name
 from ...render.section import Lines, OutputFile, Section, labelled
 from ...render.tsv import as_records
@@ -53,17 +57,18 @@ def headline_shifts(summary: Summary, n_named: int = 1) -> Lines:
             why = f"the groups have only {shifts['n_units']} independent units ({shifts['unit']})"
         return [("Shifts", f"abundances were not compared, because {why}")]
     n_shifts = sum(shifts["n_higher"])
+    tables: Sequence[Mapping[str, Any]] = summary.get("tables") or summary["inputs"]
+    is_abundance = all(table.get("kind") == ABUNDANCES for table in tables)
+    how = "in relative abundance" if is_abundance else "between the groups"
     if not n_shifts:
-        return [("Shifts", "no feature differs in relative abundance")]
+        return [("Shifts", f"no feature differs {how}")]
     by_group = [
         f"{count:,} higher in {shorten(label, 20)}"
         for label, count in zip(summary["comparison"]["groups"], shifts["n_higher"], strict=True)
         if count
     ]
     verb = "differs" if n_shifts == 1 else "differ"
-    counted = (
-        f"{count_of(n_shifts, 'feature')} {verb} in relative abundance: {join_names(by_group)}"
-    )
+    counted = f"{count_of(n_shifts, 'feature')} {verb} {how}: {join_names(by_group)}"
     named = list(map(_describe_shift, shifts["strongest"][:n_named]))
     return labelled("Shifts", [counted, f"most of all, {named[0]}", *named[1:]])
 
@@ -81,7 +86,7 @@ def list_shift_methods(summary: Summary) -> list[str]:
     if len(summary["comparison"]["groups"]) > 2:
         combined = ", and the groups' p-values were combined by Simes's rule"
     return [
-        "For shifts in relative abundance, scores were adjusted for all of the design but "
+        "For shifts between the groups, scores were adjusted for all of the design but "
         f"{summary['comparison']['column']}{averaged}.",
         "Each group was tested against the rest by the trend test, allowing for unequal "
         f"variances{combined}.",

@@ -14,7 +14,7 @@ from ...render.names import name_features
 from ...render.section import Lines, OutputFile, PairNotes, Section, labelled
 from ...store.stored_run import StoredRun
 from ...summary import Summary
-from ...text.formatting import count_of, join_names, shorten
+from ...text.formatting import join_names, shorten
 from ..network.build import has_network, network_of
 from .cohorts import FEWEST_SAMPLES, STORED_COHORTS, choose_cohorts, find_testable
 from .testing import correlate_in_cohorts, look_up_support
@@ -78,9 +78,11 @@ def headline_support(summary: Summary) -> Lines:
     counts = support.get("n_at_least")
     if not counts or not counts[0]:
         return []
-    verb = "holds" if counts[1] == 1 else "hold"
+    held = {0: "no edge can be shown to hold", 1: "1 edge holds"}.get(
+        counts[1], f"{counts[1]:,} edges hold"
+    )
     cohorts = f"{len(support['cohorts']):,} cohorts ({shorten(support['column'], 30)})"
-    return [("Support", f"{count_of(counts[1], 'edge')} {verb} in at least 2 of the {cohorts}")]
+    return [("Support", f"{held} in at least 2 of the {cohorts}")]
 
 
 def describe_support(summary: Summary) -> Lines:
