@@ -20,7 +20,7 @@ def _repeatable_option(flag: str, what: str, text: str) -> Any:
     return _option(flag, what, f"{text} Repeatable.", list[str])
 
 
-_PRESET_HELP = "network: direct edges, adjusted for composition. scan: the paper's screen."
+_PRESET_HELP = "network: edges by kind, adjusted for composition. scan: the paper's screen."
 Preset = Annotated[
     str | None, Option("--preset", metavar="NAME", help=f"{_PRESET_HELP}  [default: scan]")
 ]

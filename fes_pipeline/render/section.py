@@ -91,7 +91,7 @@ class Section:
 
     # For the network's tables, graph files and figures. `edge_columns` takes the edges' features
     # and gives numbers. `node_columns` gives labels by feature number, by which nodes can be
-    # coloured. `guild_tests` gives rows of guild_traits.tsv, with `higher_in` in place of a note.
+    # coloured. `guild_tests` gives rows as in guild_traits.tsv, with `higher_in` for a note.
     edge_columns: Callable[[StoredRun, np.ndarray, np.ndarray], dict[str, np.ndarray]] | None = None
     node_columns: Callable[[StoredRun], pd.DataFrame] | None = None
     guild_tests: Callable[[StoredRun], pd.DataFrame] | None = None

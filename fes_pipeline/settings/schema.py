@@ -283,7 +283,7 @@ class ScanSettings(SettingsGroup):
 
 
 class CorrectionSettings(SettingsGroup):
-    """The correction for multiple testing, and the choice of direct edges."""
+    """The correction for multiple testing, and the choice of edges."""
 
     method: Literal["bh", "by", "sidak", "bonferroni", "holm"] = _setting(
         "bh", "The correction across pairs."

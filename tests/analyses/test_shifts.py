@@ -59,9 +59,9 @@ def test_the_planted_shifts_are_found_and_few_others(design, seed, tmp_path):
     expected = shifts.higher_in.where(shifts.significant)[nodes.index]
     assert nodes.higher_in.fillna("").tolist() == expected.fillna("").tolist()
     guild = nodes.guild["OTU_0"]
-    assert result.guilds.set_index("guild").higher_in[guild] == "b"
-    (row,) = result.guild_traits.query("guild == @guild and column == 'arm'").itertuples()
-    assert row.significant and row.note == "higher in b"
+    row = result.guilds.set_index("guild").loc[guild]
+    assert row.higher_in == "b" and row.shift_p_adjusted < 1e-4 and row.shift_effect > 0.4
+    assert "higher in b" in [text.get_text() for text in result.plot(kind="guilds").axes[0].texts]
 
 
 @pytest.mark.filterwarnings("ignore:Depth or composition")

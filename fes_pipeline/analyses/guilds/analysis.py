@@ -15,7 +15,7 @@ from ..network.additions import add_guild_tests
 from ..network.build import has_network, network_of
 from ..network.measures import CONNECTOR_PARTICIPATION, HUB_Z
 from .membership import REPULSION, SMALLEST_GUILD
-from .traits import list_guild_traits, list_untestable, relate_guilds, score_guilds
+from .traits import list_all_tests, list_guild_traits, list_untestable, score_guilds
 
 _N_IN_SUMMARY = 5
 _N_TRAITS_IN_SUMMARY = 3
@@ -26,9 +26,10 @@ def list_guilds(run: StoredRun) -> pd.DataFrame:
     """List the rows of guilds.tsv."""
     guilds = network_of(run).guilds.drop(columns="hub_numbers")
     for tests in add_guild_tests(run):
-        guilds["higher_in"] = guilds.guild.map(
-            tests[tests.significant].set_index("guild").higher_in
-        )
+        by_guild = tests.set_index("guild")
+        guilds["higher_in"] = guilds.guild.map(by_guild.higher_in[by_guild.significant])
+        guilds["shift_effect"] = guilds.guild.map(by_guild.effect)
+        guilds["shift_p_adjusted"] = guilds.guild.map(by_guild.p_adjusted)
     return guilds
 
 
@@ -48,13 +49,13 @@ def summarise_guilds(run: StoredRun) -> Summary:
     findings = {"n_guilds": len(guilds), "largest_guilds": largest.to_dict("records")}
     if _has_metadata(run.summary):
         rows = list_guild_traits(run)
-        found = rows[rows.significant.astype(bool)].sort_values("p_value", kind="stable")
+        all_tests = list_all_tests(run)
+        found = all_tests[all_tests.significant.astype(bool)].sort_values("p_value", kind="stable")
         findings["traits"] = {
             "n_tested": int(rows.p_value.count()),
-            "n_added": int(relate_guilds(run).is_added.count()),
-            "n_significant": len(found),
-            "strongest": as_records(found[:_N_TRAITS_IN_SUMMARY]),
-            "cannot_show": list_untestable(relate_guilds(run)),
+            "n_significant": int(rows.significant.sum()),
+            "strongest": as_records(found[list(rows)][:_N_TRAITS_IN_SUMMARY]),
+            "cannot_show": list_untestable(all_tests),
         }
     return {"network": findings}
 
@@ -126,8 +127,7 @@ def list_guild_methods(summary: Summary) -> list[str]:
         f"Roles followed each node's within-guild degree z-score (a hub above {HUB_Z:g}) and "
         f"participation coefficient (a connector above {CONNECTOR_PARTICIPATION:g}).",
     ]
-    traits = network.get("traits", {})
-    if n_tested := traits.get("n_tested", 0) - traits.get("n_added", 0):
+    if n_tested := network.get("traits", {}).get("n_tested"):
         sentences.append(
             "A guild's score in a sample was the mean of its members' standardised scores. Its "
             "ranks were tested against each metadata column that was not adjusted for, within the "

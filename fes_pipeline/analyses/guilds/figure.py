@@ -19,7 +19,7 @@ from ...text.formatting import one_line
 from ..network.build import Network
 from ..network.figure import require_edges
 from .membership import SMALLEST_GUILD
-from .traits import list_untestable, relate_guilds
+from .traits import list_all_tests, list_untestable
 
 _ROW_HEIGHT = 17.0
 _LEAST_CELL = 25.0
@@ -109,7 +109,7 @@ def _require_tests(network: Network) -> pd.DataFrame:
         raise InputError(
             "This run has no metadata to set its guilds against. Run it again with --metadata."
         )
-    rows = relate_guilds(network.run)
+    rows = list_all_tests(network.run)
     if rows.empty:
         raise InputError(f"The network has no guild of {SMALLEST_GUILD} or more features to draw.")
     if not rows.p_value.count():

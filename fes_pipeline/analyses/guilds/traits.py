@@ -30,6 +30,7 @@ from .membership import SMALLEST_GUILD
 _ROUNDING = 1e-9
 _ADJUSTED = "not tested, because the run adjusted for it"
 _BETWEEN = "not tested, because it varies only between groups that the run adjusted for"
+_ELSEWHERE = "adjusted for here, and tested for a shift in guilds.tsv"
 _MEMBER = "a member of this guild, which was chosen for following it"
 _MOST_LABELS = 30
 _BATCH_VALUES = 2**20
@@ -153,7 +154,7 @@ def relate_guilds(run: StoredRun) -> pd.DataFrame:
     summary = run.summary
     nodes = network_of(run).nodes
     values = score_guilds(run).iloc[:, 1:].to_numpy(float).T
-    columns = [*_COLUMNS, "is_adjusted", "highest_in", "is_added"]
+    columns = [*_COLUMNS, "is_adjusted", "highest_in"]
     if not len(values):
         return pd.DataFrame(columns=columns)
     rows = relate_to_traits(run, values, "guild").reindex(columns=columns)
@@ -164,19 +165,22 @@ def relate_guilds(run: StoredRun) -> pd.DataFrame:
     correction = summary["settings"]["correction"]
     log10_p = np.log10(np.maximum(rows.p_value[is_tested].to_numpy(float), 1e-300))
     rows.loc[is_tested, "p_adjusted"] = adjust_each(log10_p, correction["method"], len(log10_p))
-    rows = rows.assign(significant=rows.p_adjusted <= correction["alpha"])
     for tests in add_guild_tests(run):
-        rows = _put_in(rows, tests.dropna(subset="p_value"))
-    return rows
+        rows.loc[rows.column.isin(tests.dropna(subset="p_value").column), "note"] = _ELSEWHERE
+    return rows.assign(significant=rows.p_adjusted <= correction["alpha"])
 
 
-def _put_in(rows: pd.DataFrame, tests: pd.DataFrame) -> pd.DataFrame:
-    """Replace rows by another analysis's tests, which it has corrected on their own."""
-    tests = tests.rename(columns={"higher_in": "highest_in"})
-    tests = tests.assign(note="higher in " + tests.highest_in, is_adjusted=False, is_added=True)
+def list_all_tests(run: StoredRun) -> pd.DataFrame:
+    """Return `relate_guilds`, with other analyses' tests in the rows that it leaves untested."""
+    rows = relate_guilds(run)
     keys = ["guild", "column"]
-    merged = pd.concat([tests, rows]).drop_duplicates(keys).set_index(keys)
-    return merged.loc[pd.MultiIndex.from_frame(rows[keys])].reset_index()[list(rows)]
+    for tests in add_guild_tests(run):
+        tests = tests.dropna(subset="p_value").rename(columns={"higher_in": "highest_in"})
+        if len(tests):
+            tests = tests.assign(note="higher in " + tests.highest_in, is_adjusted=False)
+            merged = pd.concat([tests, rows]).drop_duplicates(keys).set_index(keys)
+            rows = merged.loc[pd.MultiIndex.from_frame(rows[keys])].reset_index()[list(rows)]
+    return rows
 
 
 def relate_to_traits(run: StoredRun, values: np.ndarray, name: str) -> pd.DataFrame:

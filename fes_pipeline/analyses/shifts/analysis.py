@@ -114,6 +114,8 @@ SHIFTS = Analysis(
             "name": "The feature's name.",
             "higher_in": "The compared group in which it has the highest relative abundance. Nodes "
             "and guilds have it only where the shift is significant.",
+            "shift_effect": "The correlation of the guild's score with being in its highest group.",
+            "shift_p_adjusted": "The adjusted p-value of the guild's shift between the groups.",
             "effect": "The correlation of its score with being in that group.",
         },
     ),
