@@ -81,7 +81,8 @@ def _printing_warnings() -> Iterator[None]:
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
         yield
     for warning in caught:
-        ConsoleReporter().warn(str(warning.message))
+        if not issubclass(warning.category, DeprecationWarning):  # Those are for programmers.
+            ConsoleReporter().warn(str(warning.message))
 
 
 def run(config: Config, overwrite: bool, quiet: bool, verbose: bool = False) -> None:
