@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from helpers import HOSTILE_NAMES, related_frame, write_table
 
-from fes_pipeline import cli, run, screen
+from fes_pipeline import cli, read_table, run, screen
 from fes_pipeline.analyses.pairs import correction_tasks
 from fes_pipeline.kernel import tiling
 
@@ -35,6 +35,18 @@ def pytest_runtest_makereport(item):
 @pytest.fixture
 def table(tmp_path):
     return write_table(tmp_path / "otus.tsv", related_frame())
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Read a table from this text or these bytes."""
+
+    def read(content, **settings):
+        path = tmp_path / "table"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_table(path, **settings)
+
+    return read
 
 
 @pytest.fixture

@@ -216,5 +216,6 @@ def _warn_of_lost_group(group: _LostGroup, why: str, depths: Depths | None) -> s
         return warning
     if depths.flag_kept(group.column).reindex(group.ids, fill_value=False).mean() <= 0.5:
         return warning
-    flags = " ".join(f"--group {shlex.quote(name)}" for name in [*depths.flagged, group.column])
+    names = [*depths.groups_to_repeat, group.column]
+    flags = " ".join(f"--group {shlex.quote(name)}" for name in names)
     return f"{warning} To judge each group by its own depth, add `{flags}`; {ASKING_INSTEAD}."

@@ -41,7 +41,7 @@ class Depths(NamedTuple):
     totals: pd.Series
     metadata: pd.DataFrame
     groups: list[str]  # The columns by which the run judged them.
-    flagged: list[str]  # Those that --group named, which a new --group has to repeat.
+    groups_to_repeat: list[str]  # Those that --group named, which advice has to name again.
 
     def flag_kept(self, column: str | None = None) -> pd.Series:
         """Flag the samples that a run keeps, if it also has this column as a group."""

@@ -7,12 +7,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..analyses.direct.kinds import KINDS, LIKELY_DIRECT, count_kinds
+from ..analyses.direct.kinds import count_kinds
 from ..analyses.registry import ANALYSES
 from ..errors import InputError
 from ..pipeline.analysis import list_sections
 from ..pipeline.outputs import REPORT, choose_files, name_files
 from ..render.headlines import TEXT_WIDTH, make_headlines
+from ..render.patterns import KINDS, LIKELY_DIRECT
 from ..render.preparation import describe_outcome, describe_preparation
 from ..render.tsv import write_cells
 from ..settings.schema import Config

@@ -10,6 +10,9 @@ from ..store.pair_batches import has_column
 
 PATTERNS = ("increasing", "decreasing", "non-monotone", "local")
 INCREASING, DECREASING, NON_MONOTONE, LOCAL = range(len(PATTERNS))
+# An edge also has a kind, which says how likely it is to be direct.
+KINDS = ("likely direct", "shared cause", "uncertain")
+LIKELY_DIRECT, SHARED_CAUSE, UNCERTAIN = range(len(KINDS))
 
 
 def classify_rows(rows: pa.Table | pd.DataFrame, n_blocks: int) -> np.ndarray:

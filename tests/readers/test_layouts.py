@@ -122,16 +122,6 @@ def xls(rows):
     return file.getvalue()
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **settings):
-        path = tmp_path / "table"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(path, **settings)
-
-    return read
-
-
 HEAD = ["OTU ID", *COUNTS]
 PLAIN = [HEAD, *body(COUNTS)]
 STACK = stacked()

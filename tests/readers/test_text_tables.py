@@ -12,7 +12,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from fes_pipeline import InputError, read_table
+from fes_pipeline import InputError
 from fes_pipeline.readers import limits
 from fes_pipeline.readers.formats import input_file as source
 
@@ -59,16 +59,6 @@ def workbook(*sheets):
             sheet.append(row)
     book.save(file)
     return file.getvalue()
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **settings):
-        path = tmp_path / "table"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(path, **settings)
-
-    return read
 
 
 TYPED = [["OTU", *SAMPLES], *([name, *row] for name, row in zip(FEATURES, VALUES, strict=True))]

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from helpers import sequenced_frame
 
-from fes_pipeline import InputError, read_table
+from fes_pipeline import InputError
 from fes_pipeline.settings.yaml_file import parse_overrides
 
 RNG = np.random.default_rng(0)
@@ -47,16 +47,6 @@ WRITERS = {
     "Excel": as_workbook,
     "Parquet": lambda frame: frame.to_parquet(index=False),
 }
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **settings):
-        path = tmp_path / "table"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(path, **settings)
-
-    return read
 
 
 def assert_holds(table, frame):

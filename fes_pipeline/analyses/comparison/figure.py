@@ -14,10 +14,9 @@ from ...render.figures.legend import Key, Symbol, describe_label_edges, key_edge
 from ...render.figures.saving import PaperFigure
 from ...render.figures.style import Style
 from ...render.names import short_name
-from ...render.patterns import DECREASING, INCREASING
+from ...render.patterns import DECREASING, INCREASING, UNCERTAIN
 from ...store.stored_run import StoredRun
 from ...text.formatting import count_of, one_line
-from ..direct.kinds import UNCERTAIN
 from ..network.build import Network, network_of
 from ..network.figure import WHAT_GUILDS_ARE, Colouring, describe_undrawn, size_nodes
 from ..network.layout import lay_out_groups

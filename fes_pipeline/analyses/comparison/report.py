@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ...render.names import short_name
+from ...render.patterns import LIKELY_DIRECT
 from ...render.quantiles import spread_quantiles
 from ...render.report.encoding import encode_columns, encode_shares
 from ...render.section import PagePart
 from ...store.stored_run import StoredRun
 from ...text.formatting import shorten
-from ..direct.kinds import LIKELY_DIRECT
 from ..network.build import network_of
 from ..network.choice import fair_share
 from ..network.layout import lay_out_groups

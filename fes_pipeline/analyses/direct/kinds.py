@@ -7,14 +7,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...method.pairs import LIKELY_PROBABILITY, NO_CAUSE
+from ...render.patterns import KINDS, LIKELY_DIRECT, SHARED_CAUSE, UNCERTAIN
 from ...store.pair_batches import has_column
 from ...store.stored_run import StoredRun, screened_features
 from ...summary import Summary
 from ...text.formatting import join_names
 from ...threads import remembered
 
-KINDS = ("likely direct", "shared cause", "uncertain")
-LIKELY_DIRECT, SHARED_CAUSE, UNCERTAIN = range(len(KINDS))
 FIRST_FORMAT = 5  # Before it, tables had no kinds, and a likely direct pair could be no edge.
 
 

@@ -5,9 +5,10 @@ from typing import Any
 from ...errors import examples
 from ...prepare.adjust.factoring import N_COMMON
 from ...render.names import name_tables, short_name
+from ...render.patterns import KINDS, SHARED_CAUSE
 from ...summary import Factor, Record, Summary, count_edges, count_removed_factors
 from ...text.formatting import count_of, join_names, shorten
-from ..direct.kinds import KINDS, SHARED_CAUSE, count_kinds
+from ..direct.kinds import count_kinds
 
 _MANY_EDGES = 0.2  # If factors explain this share of the edges, taking them out is advised.
 _N_LISTED = 5

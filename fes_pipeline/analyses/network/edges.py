@@ -11,11 +11,11 @@ import pyarrow.compute as pc
 
 from ...method.trend.statistic import find_interval
 from ...render.names import name_features
-from ...render.patterns import PATTERNS, classify_rows
+from ...render.patterns import KINDS, PATTERNS, classify_rows
 from ...store.pair_batches import Strongest, has_column, no_pairs, read_significant
 from ...store.stored_run import StoredRun, count_blocks, screened_features
 from ...summary import share_spent
-from ..direct.kinds import FIRST_FORMAT, KINDS, classify_kinds, number_causes
+from ..direct.kinds import FIRST_FORMAT, classify_kinds, number_causes
 from ..pairs.columns import name_causes
 from .additions import add_edge_columns
 from .choice import EdgeChoice, choice_of, fair_share, read_edges
@@ -23,6 +23,11 @@ from .formats import EDGE_ATTRIBUTES, STATISTICS, optional_columns
 from .measures import NetworkSize
 
 MOST_ANALYSED = 1_000_000  # Guilds and centralities are those of at most so many edges.
+# Those that `edge_columns` makes itself.
+_NETWORK_COLUMNS = {
+    *("a", "b", *EDGE_ATTRIBUTES, "probability", "kind", "cause"),
+    *("n_samples", "spearman_low", "spearman_high"),
+}
 
 
 class EdgeList(NamedTuple):
@@ -99,9 +104,8 @@ def edge_columns(rows: pa.Table, run: StoredRun) -> dict[str, np.ndarray]:
 
 
 def list_added_columns(edges: pd.DataFrame) -> list[str]:
-    """List the columns that other analyses have added, which follow the pattern."""
-    added = list(edges)[list(edges).index("pattern") + 1 :]
-    return [name for name in added if name != "n_samples"]
+    """List the columns that other analyses have added to these edges."""
+    return [name for name in edges if name not in _NETWORK_COLUMNS]
 
 
 def _list_last_columns(edges: pd.DataFrame) -> list[str]:

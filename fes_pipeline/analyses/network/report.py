@@ -10,7 +10,7 @@ import pyarrow as pa
 from ...method.graph.measures import MEASURES
 from ...method.scan.partition import split_features
 from ...render.names import list_label_directions, short_name
-from ...render.patterns import PATTERNS, classify_rows
+from ...render.patterns import KINDS, PATTERNS, classify_rows
 from ...render.quantiles import score_quantiles, spread_quantiles
 from ...render.report.encoding import encode_columns, encode_shares, keep_strongest_of_each
 from ...render.section import PagePart
@@ -29,7 +29,7 @@ from ...text.formatting import shorten
 from ...threads import remembered
 from ..comparison.networks import group_networks_of, has_network_tests, list_topology_tests
 from ..comparison.words import describe_tests, warn_of_unequal_sizes
-from ..direct.kinds import KINDS, number_causes
+from ..direct.kinds import number_causes
 from ..pairs.edges import edge_column, has_probabilities
 from ..pairs.highlights import is_missed, list_for_report, windows_of
 from .build import list_topology, network_of, topology_of

@@ -46,11 +46,10 @@ def find_shifts(scores: np.ndarray, design: UnitDesign) -> Shifts:
     correlations = np.array([trend.spearman for trend in trends])
     ascending = np.sort([trend.log10_p for trend in trends], axis=0)  # NaN comes last.
     n_tested = np.count_nonzero(~np.isnan(ascending), axis=0)
-    factors = np.maximum(n_tested, 1) / np.arange(1, n_groups + 1)[:, None]
-    log10_p = np.minimum(np.fmin.reduce(ascending + np.log10(factors)), 0)
+    simes_weights = np.maximum(n_tested, 1) / np.arange(1, n_groups + 1)[:, None]
+    log10_p = np.minimum(np.fmin.reduce(ascending + np.log10(simes_weights)), 0)
 
-    # A group that correlates with no other part of the design has both the highest mean and a
-    # positive correlation. Otherwise the correlation decides, since it is what was tested.
+    # The highest group has the largest mean, among those that the test found above the rest.
     highest = np.where(correlations > 0, means, -np.inf).argmax(axis=0)
     is_tested = ~np.isnan(log10_p) & (dof - design.n_terms[0] > FEWEST_DOF)
     found = highest, correlations[highest, rows], log10_p

@@ -34,7 +34,7 @@ class Normalised(NamedTuple):
     kinds: list[str | None]  # Its kind of abundances, if its composition is adjusted for.
     why_off: str | None  # Why `auto` left composition off.
     mean_shares: list[np.ndarray | None]  # By feature, where shares were turned into counts.
-    depths: pd.Series | None  # The first table's totals by sample, before shallow ones went.
+    depths: pd.Series | None  # The first table's totals, also of the samples too shallow.
 
     @property
     def are_levelled(self) -> list[bool]:

@@ -23,7 +23,7 @@ from ..palette import (
     line_style,
     marker_of,
 )
-from ..patterns import DECREASING
+from ..patterns import DECREASING, LIKELY_DIRECT
 from .labels import BACKING, INK, Labeller, Lettering, text_width
 from .style import Style
 
@@ -138,7 +138,7 @@ def style_edges(edges: pd.DataFrame, lightness: float = 1) -> pd.DataFrame:
     """Give each edge its `colour`, `width`, `opacity` and `layer`.
 
     Monotone edges widen with their correlation. If edges have a `kind`, those that are likely
-    direct (0) are dark and on top, and all others are thin.
+    direct are dark and on top, and all others are thin.
     """
     strength = edges.spearman.fillna(0).abs().where(edges.pattern <= DECREASING, 0.4)
     width = np.maximum((0.2 + 1.8 * strength) * lightness, THIN_WIDTH)
@@ -146,7 +146,7 @@ def style_edges(edges: pd.DataFrame, lightness: float = 1) -> pd.DataFrame:
         colour = np.take(EDGE_COLOURS, edges.pattern)
         opacity = lightness**0.7
         return edges.assign(colour=colour, width=width, opacity=opacity, layer=1.0)
-    is_likely = edges.kind == 0
+    is_likely = edges.kind == LIKELY_DIRECT
     return edges.assign(
         colour=np.where(
             is_likely,

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from ..names import list_label_directions, short_name
 from ..palette import line_style
-from ..patterns import INCREASING
+from ..patterns import INCREASING, LIKELY_DIRECT, UNCERTAIN
 from .drawing import Frame, style_edges
 from .labels import INK, Lettering, fit_text, text_width, wrap_text
 
@@ -41,26 +41,28 @@ def node_symbol(label: str, colour: str, marker: str = "o", size: float = 5.5) -
 def key_edges(edges: pd.DataFrame, lightness: float = 1) -> dict[str, list[Symbol]]:
     """List the legend's symbols for the patterns and kinds of these edges."""
 
-    def symbol(label: str, pattern: int, kind: int, spearman: float = 0.5) -> Symbol:
-        edge = pd.DataFrame({"pattern": [pattern], "spearman": spearman, "kind": kind})
-        look = style_edges(edge if "kind" in edges else edge.drop(columns="kind"), lightness).iloc[
-            0
-        ]
+    def symbol(
+        label: str, pattern: int, kind: int = LIKELY_DIRECT, spearman: float = 0.5
+    ) -> Symbol:
+        edge = pd.DataFrame({"pattern": [pattern], "spearman": spearman})
+        if "kind" in edges:
+            edge["kind"] = kind
+        look = style_edges(edge, lightness).iloc[0]
         style = {"color": look.colour, "linewidth": look.width, "alpha": look.opacity}
         return Symbol(label, style | {"linestyle": line_style(pattern)})
 
-    patterns = [symbol(_PATTERN_WORDS[pattern], pattern, 0) for pattern in sorted({*edges.pattern})]
+    patterns = [symbol(_PATTERN_WORDS[pattern], pattern) for pattern in sorted({*edges.pattern})]
     if "kind" not in edges:
-        widths = [symbol(f"{size:g}", INCREASING, 0, size) for size in (0.3, 0.9)]
+        widths = [symbol(f"{size:g}", INCREASING, spearman=size) for size in (0.3, 0.9)]
         return {"Edges": patterns, "Correlation": widths}
-    kinds = [symbol("likely direct (wider if stronger)", INCREASING, 0)]
-    if edges.kind.any():
-        kinds.append(symbol("shared cause or uncertain", INCREASING, 1))
+    kinds = [symbol("likely direct (wider if stronger)", INCREASING)]
+    if (edges.kind != LIKELY_DIRECT).any():
+        kinds.append(symbol("shared cause or uncertain", INCREASING, UNCERTAIN))
     return {"Edges": patterns, "Kind": kinds}
 
 
 def describe_label_edges(features: pd.DataFrame, drawn: pd.Index) -> str:
-    """Say what the colours of edges mean at each drawn variable that has two labels."""
+    """Say what the colours of edges mean at the drawn variables that stand for labels."""
     directions = list_label_directions(features.loc[drawn])
     return "".join(
         f" An edge to “{short_name(features.display_name[number])}” is black or grey if the "
