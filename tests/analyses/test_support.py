@@ -122,3 +122,11 @@ def test_replication_between_real_cohorts_counts_each_once(call, tmp_path):
     edges = pd.read_csv(tmp_path / "replication/replicated_edges.tsv", sep="\t")
     assert edges.n_replicated.max() <= edges.n_tested.max() == 4
     assert len(replicate(result)) > 0
+
+
+def test_the_report_shows_a_dash_where_a_cohort_cannot_be_tested(tmp_path):
+    frame, metadata = cohort_study(0)
+    frame.loc[metadata.study == "b", "OTU_0"] = 0
+    assert run_study(frame, metadata, tmp_path).support.spearman.isna().any()
+    page = (tmp_path / "report.html").read_text()
+    assert "<td>–</td>" in page and "<td>nan</td>" not in page

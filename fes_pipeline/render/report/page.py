@@ -147,8 +147,8 @@ def _name_dropped(label: str, ranks: dict[str, str]) -> str:
     return taxon_name(ranks) if ranks and is_lineage(label) else label
 
 
-def _format_measure(value: float | None) -> str:
-    if value is None:
+def _format_measure(value: Any) -> str:
+    if pd.isna(value):
         return "–"
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
