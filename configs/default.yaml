@@ -156,3 +156,5 @@ output:
   min_support: null             # a whole number from 1
   # Write report.html.
   report: true                  # true or false
+  # The report's title.
+  title: null                   # text

@@ -28,15 +28,20 @@ _PLANTED = {"increasing": 5, "decreasing": 5, "non-monotone": 10, "local": 10}
 _PHYLA = ("Firmicutes", "Bacteroidetes", "Proteobacteria", "Actinobacteria")
 
 
-def simulate(seed: int = 0) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return counts at uneven depths, with taxa in rows, and the pairs that were made dependent."""
+def simulate(seed: int = 0, has_humps: bool = True) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return counts at uneven depths, with taxa in rows, and the pairs that were made dependent.
+
+    Every other curve is a hump, and the rest are U-shaped. Up to release 0.3, all were U-shaped.
+    """
     generator = np.random.default_rng(seed)
     latent = generator.normal(size=(_N_TAXA, _N_SAMPLES))
     log_means = generator.normal(0, 1.2, _N_TAXA).clip(max=1.5)
     patterns = [pattern for pattern, count in _PLANTED.items() for _ in range(count)]
     pairs = np.sort(generator.permutation(_N_TAXA)[: 2 * len(patterns)].reshape(-1, 2))
-    for (a, b), pattern in zip(pairs, patterns, strict=True):
+    for number, ((a, b), pattern) in enumerate(zip(pairs, patterns, strict=True)):
         latent[b] = _link(latent[a], latent[b], pattern)
+        if has_humps and pattern == "non-monotone" and number % 2:
+            latent[b] *= -1
         log_means[[a, b]] = generator.uniform(0.7, 1.5, 2)  # Common enough to show a shape.
     abundances = np.exp(log_means[:, None] + 0.8 * latent)
     depths = generator.lognormal(np.log(60_000), 0.5, _N_SAMPLES).astype(int)
@@ -62,7 +67,11 @@ def holds_other_demo(folder: Path, preset: str) -> bool:
         is_same = (folder / CONFIG).read_text() == _render_config(preset)
         given = {"input": {"table": folder / TABLE}, "output": {"dir": folder}}
         is_unchanged = found == load_config(given | {"preset": found.preset})
-        return is_unchanged and not is_same and (folder / TABLE).read_text() == _contents()[TABLE]
+        return (
+            is_unchanged
+            and not is_same
+            and (folder / TABLE).read_text() == _contents(folder)[TABLE]
+        )
     except (InputError, OSError, UnicodeError):
         return False
 
@@ -71,26 +80,35 @@ def _render_config(preset: str) -> str:
     return render_config({"preset": preset, "input.table": TABLE, "output.dir": "."})
 
 
-def _contents() -> dict[str, str]:
+def _as_text(table: pd.DataFrame) -> str:
+    return table.to_csv(sep="\t", index_label="#OTU ID", lineterminator="\n")
+
+
+def _contents(folder: Path) -> dict[str, str]:
+    """Return the demo's files by name. A folder with an earlier release's table keeps that."""
     table, truth = simulate()
+    if (folder / TABLE).is_file():
+        earlier = simulate(has_humps=False)[0]
+        if (folder / TABLE).read_bytes() == _as_text(earlier).encode():
+            table = earlier
     study, metadata = simulate_study()
     trial, mice = simulate_trial()
     second, more_mice = simulate_trial(seed=1)
     return {
-        SECOND_TABLE: second.to_csv(sep="\t", index_label="#OTU ID", lineterminator="\n"),
+        SECOND_TABLE: _as_text(second),
         SECOND_METADATA: more_mice.to_csv(sep="\t", index_label="#SampleID", lineterminator="\n"),
-        TRIAL_TABLE: trial.to_csv(sep="\t", index_label="#OTU ID", lineterminator="\n"),
+        TRIAL_TABLE: _as_text(trial),
         TRIAL_METADATA: mice.to_csv(sep="\t", index_label="#SampleID", lineterminator="\n"),
-        STUDY_TABLE: study.to_csv(sep="\t", index_label="#OTU ID", lineterminator="\n"),
+        STUDY_TABLE: _as_text(study),
         STUDY_METADATA: metadata.to_csv(sep="\t", index_label="#SampleID", lineterminator="\n"),
-        TABLE: table.to_csv(sep="\t", index_label="#OTU ID", lineterminator="\n"),
+        TABLE: _as_text(table),
         TRUTH: truth.to_csv(sep="\t", index=False, lineterminator="\n"),
     }
 
 
 def write_demo(folder: Path, preset: str, overwrite: bool) -> pd.DataFrame:
     """Write the tables, the planted pairs and a config, and return the planted pairs."""
-    contents = _contents() | {CONFIG: _render_config(preset)}
+    contents = _contents(folder) | {CONFIG: _render_config(preset)}
     for name, text in contents.items():
         path = folder / name
         if (

@@ -23,7 +23,7 @@ from ..store.atomic_files import read_json, replacing, write_json
 from ..store.folder import FEATURES, PAIRS, SUMMARY, OutputFolder
 from ..store.pair_batches import release_memory
 from ..store.stored_run import StoredRun
-from ..store.values import TRAITS, write_time_points
+from ..store.values import PERCENTAGES, TRAITS, write_time_points, write_values
 from ..summary import Summary, merge
 from ..threads import using_threads
 from ..version import __version__
@@ -167,6 +167,8 @@ class _Driver:
         study = self._plan.study
         groups = None if study.groups is None else number_groups(study.groups).to_numpy()
         job.write_screen(study.screen, self._plan.tiling, groups)
+        if study.percentages is not None:
+            write_values(job.store, study.percentages, self._plan.tiling.panels, PERCENTAGES)
         if study.time:
             times = study.covariates.time.to_numpy(float)[:, 0]
             write_time_points(job.store, number_series(study.covariates), times)

@@ -112,6 +112,7 @@ def prepare(
     rank_warnings = [warning for taxa in choice.taxa for warning in warn_of_other_rank(taxa, rank)]
     study = Study(
         screen=screen,
+        percentages=blocked.as_percentages(kept, normalised.are_levelled),
         families=_list_families(sizes, variable_nodes, variables)
         if selection.parts
         else ONE_FAMILY,

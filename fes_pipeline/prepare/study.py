@@ -26,6 +26,8 @@ class Study:
     """The values and scores that are tested, with their design and their names."""
 
     screen: Screen
+    # For pictures, if the scan's values were thinned: those values as they were before.
+    percentages: csr_array | None
     families: Families
     features: pd.DataFrame  # Every feature of the input: features.parquet.
     samples: list[str]

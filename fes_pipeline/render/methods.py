@@ -10,17 +10,16 @@ from .section import Section, applying
 
 
 def list_methods(summary: Summary, sections: Sequence[Section]) -> list[str]:
-    """List the sentences on how the study was prepared, and then those of each analysis."""
-    sentences = [
+    """List the paragraphs: one on how the study was prepared, and then one for each analysis."""
+    preparation = [
         *_describe_preparation(summary),
         _describe_untestable(summary),
         *_describe_scores(summary),
         *_describe_blocks(summary),
         *_describe_unadjusted(summary),
     ]
-    for section in applying(sections, summary):
-        sentences += section.methods(summary)
-    return sentences
+    by_analysis = (section.methods(summary) for section in applying(sections, summary))
+    return [" ".join(sentences) for sentences in (preparation, *by_analysis) if sentences]
 
 
 def _describe_preparation(summary: Summary) -> list[str]:
@@ -57,9 +56,12 @@ def _describe_preparation(summary: Summary) -> list[str]:
 
 def _describe_untestable(summary: Summary) -> str:
     least = count_of(summary["settings"]["scan"]["min_margin"], "sample")
+    n_untestable = sum(
+        drop["count"] for drop in summary["dropped"] if drop["reason"].endswith("(scan.min_margin)")
+    )
     return (
         f"Features that were then non-zero in fewer than {least}, or were nearly constant, were "
-        "left out as untestable."
+        f"left out as untestable ({n_untestable:,} in all)."
     )
 
 

@@ -62,8 +62,9 @@ class PagePart:
     The top of report/assets/report.html says what a template can add.
     """
 
-    template: Path
+    template: Path | None = None
     values: Mapping[str, Any] = field(default_factory=dict)  # For the template.
+    notices: Sequence[str | None] = ()  # They are folded away at the top, with the run's warnings.
     scripts: Sequence[Path] = ()
     data: Mapping[str, Any] = field(default_factory=dict)  # For the scripts.
     features: Iterable[Any] = ()  # Arrays with the numbers of the features that `data` refers to.

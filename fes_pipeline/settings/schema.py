@@ -370,6 +370,7 @@ class OutputSettings(SettingsGroup):
         None, "Keep only the edges that hold in at least this many cohorts.", _FROM_1
     )
     report: bool = _setting(True, "Write report.html.", "true or false")
+    title: Text | None = _setting(None, "The report's title.", "text")
 
 
 # These add results to a run, and change nothing in its table of pairs.

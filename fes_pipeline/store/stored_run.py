@@ -11,6 +11,7 @@ import pandas as pd
 from ..errors import InputError, require_local
 from ..method.adjust.scores import ScoreLayout, Scores, ScoreUse, values_to_scan
 from ..method.blocks import Blocks
+from ..method.scan.partition import split_features
 from ..method.scan.rules import Rules, resolve_rules
 from ..summary import Summary
 from ..threads import remembered
@@ -119,3 +120,17 @@ def scanned_values(run: StoredRun, numbers: np.ndarray) -> np.ndarray:
     """Read these features' values as the scan split them, in block order."""
     values = values_to_scan(feature_values(run, numbers), feature_scores(run, numbers))
     return sample_blocks(run).arrange(values)
+
+
+def standard_scores(run: StoredRun, numbers: np.ndarray) -> np.ndarray:
+    """Return the scores that the run tested, with a variance of 1 and NaN where missing."""
+    if scores := feature_scores(run, numbers):
+        return scores.standardised()
+    blocks = sample_blocks(run)
+    split = split_features(scanned_values(run, numbers), 1, scan_rules(run), blocks.bounds)
+    ranks = split.scores()
+    observed = split.leaves > 0
+    spreads = np.sqrt(np.vecdot(ranks, ranks) / np.maximum(observed.sum(axis=1), 1))
+    ranks /= np.maximum(spreads, 1e-9)[:, None]
+    ranks[~observed] = np.nan
+    return ranks if len(blocks.sizes) == 1 else ranks[:, np.argsort(blocks.order)]

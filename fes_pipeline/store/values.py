@@ -19,25 +19,30 @@ _STRATA = "strata.parquet"
 _TIME_POINTS = "moments.parquet"
 BLOCKS = "blocks.parquet"
 TRAITS = "traits.parquet"
-STUDY_FILES = (_VALUES, _SCORES, _STRATA, _TIME_POINTS, BLOCKS, TRAITS)
+PERCENTAGES = "percentages.parquet"  # Only for pictures, and only if the values were thinned.
+STUDY_FILES = (_VALUES, PERCENTAGES, _SCORES, _STRATA, _TIME_POINTS, BLOCKS, TRAITS)
 
 _SCHEMA = pa.schema({"samples": pa.large_list(pa.int32()), "values": pa.large_list(pa.float64())})
 
 
-def write_values(store: Path, values: csr_array, panels: Sequence[range]) -> None:
+def write_values(
+    store: Path, values: csr_array, panels: Sequence[range], name: str = _VALUES
+) -> None:
     """Write each panel as a row group, so that a task reads only the one that it needs."""
-    with _writing(store / _VALUES, _SCHEMA, "snappy") as writer:
+    with _writing(store / name, _SCHEMA, "snappy") as writer:
         for panel in panels:
             rows = values[panel.start : panel.stop]
-            columns = (rows.indices.astype(np.int32), rows.data)
+            columns = (rows.indices.astype(np.int32), rows.data.astype(float, copy=False))
             lists = [pa.LargeListArray.from_arrays(rows.indptr, column) for column in columns]
             writer.write_table(pa.table(lists, schema=_SCHEMA))
 
 
-def read_values(store: Path, features: Sequence[int], n_samples: int) -> np.ndarray:
+def read_values(
+    store: Path, features: Sequence[int], n_samples: int, name: str = _VALUES
+) -> np.ndarray:
     """Read the dense rows of screened features, by their numbers."""
     values = np.zeros((len(features), n_samples))
-    for inside, (samples, data) in _read_row_groups(store / _VALUES, features):
+    for inside, (samples, data) in _read_row_groups(store / name, features):
         rows = np.repeat(inside, samples.value_lengths().to_numpy())
         values[rows, samples.flatten().to_numpy()] = data.flatten().to_numpy()
     return values

@@ -77,7 +77,7 @@ def test_a_least_probability_in_the_settings_does_what_the_flag_does(study, resu
     assert nx.utils.edges_equal(nx.read_graphml(tmp_path / "network.graphml").edges, expected.edges)
     assert len(strict.to_networkx(all_edges=True).edges) == strict.summary["n_significant"]
     with browse(tmp_path) as page:
-        assert f"{len(strict.edges)}\nedges" in page.inner_text(".figures")
+        assert page.inner_text("#headlines").startswith(f"{len(strict.edges)} edges ")
         assert page.inner_text("#drawn").startswith(f"{len(strict.edges)} of {len(strict.edges)} ")
 
 

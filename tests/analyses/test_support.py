@@ -4,6 +4,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from browsing import browse
 from helpers import sequenced_frame, shared, write_table
 from scipy import stats
 
@@ -124,9 +125,13 @@ def test_replication_between_real_cohorts_counts_each_once(call, tmp_path):
     assert len(replicate(result)) > 0
 
 
-def test_the_report_shows_a_dash_where_a_cohort_cannot_be_tested(tmp_path):
+def test_the_report_says_where_a_cohort_cannot_be_tested(tmp_path):
     frame, metadata = cohort_study(0)
     frame.loc[metadata.study == "b", "OTU_0"] = 0
     assert run_study(frame, metadata, tmp_path).support.spearman.isna().any()
-    page = (tmp_path / "report.html").read_text()
-    assert "<td>–</td>" in page and "<td>nan</td>" not in page
+    with browse(tmp_path, "#search=OTU_0 OTU_1") as page:
+        page.evaluate(
+            "written = []; CanvasRenderingContext2D.prototype.fillText = t => written.push(t); 0"
+        )
+        page.click("#detail button:has-text('Cohorts')")
+        assert "too rare to test" in page.evaluate("written")

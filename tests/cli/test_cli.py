@@ -9,6 +9,7 @@ import pytest
 from helpers import fes, related_frame, write_table
 
 from fes_pipeline import load
+from fes_pipeline.cli import demo
 
 
 def test_a_healthy_run_prints_progress_and_a_summary_only(table, tmp_path):
@@ -41,6 +42,24 @@ def test_the_demo_recovers_and_names_its_planted_links(call, tmp_path):
     assert "Reusing" in call("run", "fes-demo/demo.yaml").err
     (tmp_path / "fes-demo/demo.yaml").write_text("mine")
     assert "--overwrite" in call("demo", status=2).err
+
+
+def test_the_demo_has_humps_and_dips_but_keeps_an_earlier_releases_table(call, tmp_path):
+    table, planted = demo.simulate()
+    counts = table.drop(columns="taxonomy")
+    ranks = (counts / counts.sum()).rank(axis=1, pct=True)
+    curves = planted.query("pattern == 'non-monotone'")
+    bends = [
+        ((ranks.loc[a] - 0.5) ** 2).corr(ranks.loc[b])
+        for a, b in zip(curves.feature_a, curves.feature_b, strict=True)
+    ]
+    assert sorted(round(bend) for bend in bends) == [-1] * 5 + [1] * 5
+
+    (tmp_path / "fes-demo").mkdir()
+    earlier = demo.simulate(has_humps=False)[0].to_csv(sep="\t", index_label="#OTU ID")
+    (tmp_path / "fes-demo/demo_table.tsv").write_text(earlier)
+    assert "Recovered    30 of 30" in call("demo").out
+    assert (tmp_path / "fes-demo/demo_table.tsv").read_text() == earlier
 
 
 def test_init_gives_a_config_that_runs(call, table, tmp_path):

@@ -7,6 +7,7 @@ import types
 import openpyxl
 import pandas as pd
 import pytest
+from browsing import browse
 from helpers import ROOT, related_frame
 
 from fes_pipeline import load
@@ -36,11 +37,13 @@ def test_it_gets_its_file_its_line_and_its_section(medians, call, table, tmp_pat
     pd.testing.assert_frame_equal(load("out").medians, written, check_dtype=False)
     assert re.search(f"^Medians +highest in {expected.idxmax()}$", printed, re.MULTILINE)
 
-    page = (tmp_path / "out/report.html").read_text()
-    section = re.search(r"<h2>Typical values</h2>(.*?)</section>", page, re.DOTALL)[1]
-    assert f"highest in {expected.idxmax()}" in section
-    assert section.count("<tr>") == 1 + len(expected)
-    assert "median was taken" in re.search(r'id="methods">(.*?)<', page)[1]
+    with browse(tmp_path / "out") as page:
+        page.click("#contents button:has-text('Typical values')")
+        section = page.locator("section:focus")
+        assert f"highest in {expected.idxmax()}" in section.inner_text()
+        section.locator("th", has_text="median").click()
+        assert section.locator("td a").all_inner_texts() == list(expected.sort_values().index)
+        assert "median was taken" in page.inner_text("#methods")
 
     call("network", "out", "--format", "xlsx")
     assert openpyxl.load_workbook(tmp_path / "out/network.xlsx")["medians"].max_row == 41

@@ -108,6 +108,7 @@ OTHER_VALUES = {
     "input.recode": {"0": 1},
     "input.missing": [0],
     "input.label": "sheet",
+    "output.title": "A title",
     "input.rank": "genus",
     "input.ignore": ["OTU_7"],
     "input.keep": ["OTU_7"],

@@ -137,7 +137,8 @@ def studies(tmp_path_factory):
         )
         run = fes_pipeline.run(config | sections)
         page = (run.path / "report.html").read_text()
-        text = html.unescape(re.search(r'id="methods"[^>]*>(.*?)<', page, re.DOTALL)[1])
+        paragraphs = re.search(r'id="methods">(.*?)</div>', page, re.DOTALL)[1]
+        text = html.unescape(" ".join(re.findall("<p>(.*?)</p>", paragraphs, re.DOTALL)))
         made[name] = Study([frame, *given.get("more_tables", [])], metadata, run, text.strip())
     return made
 
@@ -208,9 +209,10 @@ def values_as_given(study):
 
 @checks(
     "Features that were then non-zero in fewer than # samples, or were nearly constant, were left "
-    "out as untestable."
+    "out as untestable (# in all)."
 )
-def untestable(study, least):
+def untestable(study, least, n_untestable):
+    assert study.run.features.reason.str.contains("min_margin").sum() == n_untestable
     features = study.run.features  # None of these is nearly constant.
     assert features.screened.tolist() == (features.n_present >= least).tolist()
 
@@ -390,6 +392,7 @@ def edges(study):
 
 
 @checks(
+    "Those first probabilities ignore the factors, and only served to choose the edges. "
     "The probabilities that are reported come from the same regression on what the factors leave, "
     "lowered where few pairs stand out beyond those."
 )

@@ -1,11 +1,9 @@
 """report.html, driven in headless Chromium."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
-from browsing import browse, export, picture
+from browsing import browse, choose, export, picture, saved
 from helpers import HOSTILE_NAMES, config_for, related_frame, two_groups, write_table
 
 from fes_pipeline import run
@@ -19,23 +17,24 @@ def test_search_sort_and_click(hostile_run):
         assert rows.count() == len(pairs)
         assert f"{pairs.significant.sum()} of these were significant" in page.inner_text("#methods")
 
-        page.click("#pairs th:has-text('Spearman')")
-        rising = [float(text) for text in rows.locator("td:nth-child(5)").all_inner_texts()]
+        page.click("#pairs th:has-text('Correlation')")
+        rising = [float(text) for text in rows.locator("td:nth-child(3)").all_inner_texts()]
         assert rising == pytest.approx(sorted(pairs.spearman), abs=0.0051)
-        page.click("#pairs th:has-text('Spearman')")
-        assert float(rows.first.locator("td").nth(4).inner_text()) == rising[-1]
+        page.click("#pairs th:has-text('Correlation')")
+        assert float(rows.first.locator("td").nth(2).inner_text()) == rising[-1]
 
         page.fill("#search", "</SCRIPT>")
         assert rows.count() == len(hostile_run.features) - 1
-        before = picture(page, "scatter")
-        rows.nth(2).click()
+        before = picture(page, "detail-1")
+        choose(page, "pairs", 2)
         chosen = pairs[
             (pairs.feature_a == HOSTILE_NAMES[0]) | (pairs.feature_b == HOSTILE_NAMES[0])
         ]
         chosen = chosen.nlargest(3, "spearman").iloc[2]
         assert page.inner_text("#detail-title") == f"{chosen.feature_a} and {chosen.feature_b}"
-        assert picture(page, "scatter") != before
-        assert page.locator("#windows tbody tr").count() >= 1
+        assert picture(page, "detail-1") != before
+        page.click("#detail button:has-text('Windows')")
+        assert page.locator("#windows tbody tr:visible").count() >= 1
 
         for act in (
             lambda: page.click("#zoom-in"),
@@ -61,27 +60,27 @@ def test_a_run_without_significant_pairs_gets_a_page(tmp_path, keep, is_tested):
     assert result.windows.empty and len(result.to_networkx()) == 0
     with browse(tmp_path) as page:
         why = "No pair is significant" if is_tested else "No pair could be tested"
-        assert why in page.inner_text(".notice")
+        assert why in page.inner_text("#headlines")
         assert page.locator("#pairs tbody tr").count() == (keep == "all" and is_tested)
 
 
 def test_the_page_shrinks_to_its_limit(tmp_path, monkeypatch):
     table = write_table(tmp_path / "t.tsv", related_frame(n_features=100).add_suffix("é" * 60))
     sizes = []
-    for limit in (report.MOST_BYTES, 100_000):  # Scripts and style alone take two thirds of that.
+    for limit in (report.MOST_BYTES, 150_000):  # Scripts and style alone take two thirds of that.
         monkeypatch.setattr(report, "MOST_BYTES", limit)
         run(config_for(table, tmp_path, output={"report": True}), overwrite=True)
         sizes.append((tmp_path / "report.html").stat().st_size)
-    assert sizes[1] <= 100_000 < sizes[0] / 2
+    assert sizes[1] <= 150_000 < sizes[0] / 2
 
 
 def test_filters_guilds_and_export(hostile_run):
     edges, nodes = hostile_run.edges, hostile_run.nodes
-    with browse(hostile_run.path) as page:
+    with browse(hostile_run.path, has_filters=True) as page:
         rows, drawn = page.locator("#pairs tbody tr"), export(page)
         assert (len(drawn["edges"]), len(drawn["nodes"])) == (len(edges), len(nodes))
         assert {label.text for label in drawn["labels"]} == set(nodes.display_name)
-        assert page.locator("th", has_text="Adjusted p").count() == 1
+        assert page.locator("#pairs th", has_text="Adjusted p").count() == 1
 
         page.locator("#strength").fill("100")
         assert rows.count() == len(export(page)["edges"]) == 1
@@ -96,12 +95,13 @@ def test_filters_guilds_and_export(hostile_run):
         assert "Modules were found by the Louvain" in page.inner_text("#methods")
 
 
-def test_guilds_stand_by_the_network_and_diagnostics_after_the_findings(hostile_run):
-    headings = re.findall("<h2>([^<]+)</h2>", (hostile_run.path / "report.html").read_text())
-    assert headings == [
-        *("Network", "Guilds", "Edges and strongest pairs", "Topology", "What was run"),
-        *("P-values", "FES against Spearman", "Methods"),
-    ]
+def test_the_contents_lead_to_each_section(hostile_run):
+    with browse(hostile_run.path) as page:
+        entries = page.locator("#contents button")
+        assert entries.all_inner_texts() == ["Network", "Edges", "Guilds", "Topology", "Methods"]
+        entries.nth(3).click()
+        assert page.is_visible("#topology")
+        assert page.evaluate("document.activeElement.id") == "topology-section"
 
 
 def test_a_search_finds_all_edges_of_a_taxon_even_those_not_drawn(tmp_path):
@@ -114,11 +114,8 @@ def test_a_search_finds_all_edges_of_a_taxon_even_those_not_drawn(tmp_path):
     with browse(tmp_path) as page:
         page.fill("#search", "akkermansia")
         assert page.locator("#pairs tbody tr").count() == len(of_taxon) > 100
-        cells = page.locator("#pairs tbody tr").last.locator("td").all_inner_texts()
-        weakest = of_taxon.loc[
-            of_taxon.log10_p.idxmax(), ["p_value", "p_adjusted", "spearman", "log_odds_ratio"]
-        ]
-        assert list(map(float, cells[2:6])) == pytest.approx(weakest.tolist(), rel=0.06)
+        last = saved(page, "pairs").iloc[-1]
+        assert last["Adjusted p"] == pytest.approx(of_taxon.p_adjusted.max(), rel=0.01)
 
 
 def test_differences_show_both_groups(tmp_path):
@@ -126,11 +123,13 @@ def test_differences_show_both_groups(tmp_path):
     config = config_for(frame, tmp_path, input={"metadata": metadata}, output={"report": True})
     found = run(config | {"compare": {"column": "status"}}).differences.query("significant")
     with browse(tmp_path) as page:
-        rows, before = page.locator("#differences tbody tr"), picture(page, "group-2")
+        rows, before = page.locator("#differences tbody tr"), picture(page, "difference-2")
         assert rows.count() == len(found) > 1
-        rows.nth(1).click()
-        assert picture(page, "group-1") != picture(page, "group-2") != before
-        assert f"{found.spearman_2.iloc[1]:.2f}" in page.inner_text("#correlation-2")
+        choose(page, "differences", 1)
+        assert picture(page, "difference-1") != picture(page, "difference-2") != before
+        assert f"{found.spearman_2.iloc[1]:.2f}" in page.inner_text(
+            "#difference figure:nth-child(2)"
+        )
 
 
 def test_three_groups_have_their_networks_topology_and_differences(tmp_path):
@@ -139,13 +138,15 @@ def test_three_groups_have_their_networks_topology_and_differences(tmp_path):
     config = config_for(frame, tmp_path, input={"metadata": metadata}, output={"report": True})
     result = run(config | {"preset": "network", "compare": {"column": "status", "permutations": 9}})
     with browse(tmp_path) as page:
+        for name in ("Topology", "Groups"):
+            page.click(f"#contents button:has-text('{name}')")
+        page.wait_for_selector("#own-network-3[width]")
         assert len({picture(page, f"own-network-{side}") for side in (1, 2, 3)}) > 1
         assert picture(page, "robustness-1") != picture(page, "robustness-2")
         assert HOSTILE_NAMES[0][:30] in page.inner_text("#topology thead")
-        edges = page.locator("#topology tbody tr").nth(1).locator("td.number").all_inner_texts()
-        assert (
-            list(map(float, edges[:4]))
-            == result.topology.query("measure == 'edges'").value.tolist()
-        )
+        edges = saved(page, "topology").iloc[1, [1, 4, 5, 6]]
+        assert list(map(float, edges)) == result.topology.query("measure == 'edges'").value.tolist()
         assert "by 9 permutations" in page.inner_text("#verdict")
-        assert f"{result.differences.spearman_3[0]:.2f}" in page.inner_text("#correlation-3")
+        assert f"{result.differences.spearman_3[0]:.2f}" in page.inner_text(
+            "#difference figure:nth-child(3)"
+        )

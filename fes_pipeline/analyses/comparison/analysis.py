@@ -12,16 +12,16 @@ from ...pipeline.analysis import Analysis, AnalysisPlan, Cost
 from ...pipeline.job import digest, digest_scores
 from ...pipeline.plan import RunPlan
 from ...prepare.study import Sources
-from ...render.section import OutputFile, PairNotes, Section
+from ...render.section import OutputFile, Section
 from ...render.tsv import as_records
 from ...store.stored_run import StoredRun
 from ...summary import Summary
-from ...text.formatting import count_of, one_line, shorten
+from ...text.formatting import count_of
 from ..direct.analysis import estimate_search
 from ..pairs.analysis import estimate_screen, time_sample
 from .design import Comparison, prepare_groups
 from .difference_tasks import DifferenceTasks, compile_comparison
-from .files import STORED_FILES, correlate_in_groups, list_differences, read_sample_groups
+from .files import STORED_FILES, list_differences
 from .network_tasks import (
     GROUP_FOLDERS,
     GroupTasks,
@@ -37,6 +37,7 @@ from .networks import (
     list_topology_tests,
     open_groups,
 )
+from .pair_data import note_groups
 from .permutation import PooledScores
 from .report import make_differences_page, make_networks_page
 from .statistics import compare_pairs, score_panel
@@ -88,16 +89,6 @@ def find_strongest_differences(run: StoredRun) -> Summary:
     rows = list_differences(run)
     strongest = rows[rows.significant].filter(regex="^(name|spearman|log10)_")[:_N_IN_SUMMARY]
     return {"comparison": {"strongest": as_records(strongest)}}
-
-
-def note_groups(run: StoredRun, a: int, b: int) -> PairNotes:
-    """Give the figure of one pair its samples' groups, and its correlation in each."""
-    correlations = correlate_in_groups(run, pd.DataFrame({"a": [a], "b": [b]}))[:, 0]
-    labels = [
-        f"{one_line(shorten(label, 24))}: " + ("untested" if np.isnan(value) else f"{value:.2f}")
-        for label, value in zip(run.summary["comparison"]["groups"], correlations, strict=True)
-    ]
-    return PairNotes(sample_groups=read_sample_groups(run.store), group_labels=labels)
 
 
 def _with_group_labels(table: Callable[[StoredRun], pd.DataFrame], run: StoredRun) -> pd.DataFrame:

@@ -25,10 +25,11 @@ function drawOwnNetwork(canvas, nodes, edges, mostEdges) {
   canvas.onpointerleave = (event) => showTooltip(event, "");
 }
 
-if (byId("own-network-1")) {
-  const { nodes, edges: edgesByGroup } = data.groupNetworks;
+if (byId("own-networks")) {
+  const { nodes, edges: edgesByGroup, titles } = data.groupNetworks;
   const mostEdges = Math.max(...edgesByGroup.map((listed) => listed.length));
-  drawNowAndOnResize(() => {
-    edgesByGroup.forEach((listed, group) => drawOwnNetwork(byId(`own-network-${group + 1}`), nodes, listed, mostEdges));
+  edgesByGroup.forEach((listed, group) => {
+    const draw = (canvas) => drawOwnNetwork(canvas, nodes, listed, mostEdges);
+    addPicture("own-networks", `own-network-${group + 1}`, { ...titles[group], draw }, "square");
   });
 }

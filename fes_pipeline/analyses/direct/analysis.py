@@ -2,7 +2,6 @@
 
 import time
 from functools import partial
-from pathlib import Path
 
 from ...errors import InputError
 from ...pipeline.analysis import Analysis, AnalysisPlan, Cost
@@ -10,10 +9,9 @@ from ...pipeline.plan import RunPlan
 from ...prepare.study import Sources
 from ...render.section import PagePart, Section
 from ...store.stored_run import StoredRun
-from ...summary import count_edges
 from ...threads import remembered
 from ..pairs.analysis import time_sample
-from .kinds import FIRST_FORMAT, count_kinds
+from .kinds import FIRST_FORMAT
 from .probability import find_indirect_probabilities
 from .shapes import Shapes
 from .tasks import compile_search, shape_screen
@@ -52,12 +50,7 @@ def estimate_search(plan: RunPlan) -> Cost:
 
 
 def make_page(run: StoredRun, share: float) -> PagePart:
-    values = {
-        "n_edges": count_edges(run.summary),
-        "kinds": count_kinds(run.summary),
-        "wider_net": offer_wider_net(run.summary),
-    }
-    return PagePart(Path(__file__).parent / "report.html", values)
+    return PagePart(notices=[offer_wider_net(run.summary)])
 
 
 DIRECT = Analysis(

@@ -79,6 +79,7 @@ def list_direct_methods(summary: Summary) -> list[str]:
     )
     if has_factors(summary):
         sentences.append(
+            "Those first probabilities ignore the factors, and only served to choose the edges. "
             "The probabilities that are reported come from the same regression on what the factors "
             "leave, lowered where few pairs stand out beyond those."
         )

@@ -1,38 +1,26 @@
 """Declare the factors: causes that nobody measured, which preparing a study has found."""
 
 from collections.abc import Callable
-from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from ...method.factors.finding import least_following
 from ...pipeline.analysis import Analysis, AnalysisPlan
 from ...pipeline.plan import RunPlan
 from ...prepare.study import Sources
 from ...render.names import name_features
-from ...render.report.encoding import encode_columns
-from ...render.section import OutputFile, PagePart, Section, labelled
+from ...render.section import OutputFile, Section, labelled
 from ...store.stored_run import StoredRun
-from ...summary import Summary, share_spent
-from .findings import (
-    FACTOR_SCORES,
-    add_names,
-    describe_found,
-    name_factors,
-    read_factor_loadings,
-    read_factor_scores,
-)
+from ...summary import Summary
+from .findings import FACTOR_SCORES, add_names, describe_found, name_factors, read_factor_scores
+from .report import make_page
 from .words import (
     advise_taking_out,
     describe_apart,
     describe_factors,
     describe_keystones,
     list_factor_methods,
-    tabulate_factors,
 )
 
-_HERE = Path(__file__).parent
 _COLUMNS = ["factor", "variance_share", "n_following", "highest", "lowest", "follows", "removed"]
 
 
@@ -76,24 +64,6 @@ def list_factor_scores(run: StoredRun) -> pd.DataFrame:
     by_factor = read_factor_scores(run)
     columns = {f"factor_{number}": scores for number, scores in enumerate(by_factor, 1)}
     return pd.DataFrame({"sample": run.summary["samples"], **columns})
-
-
-def make_page(run: StoredRun, share: float) -> PagePart:
-    summary = run.summary
-    return PagePart(
-        template=_HERE / "report.html",
-        values={"factors": tabulate_factors(summary), "keystones": describe_keystones(summary)},
-        scripts=[_HERE / "report.js"],
-        data={"loadings": _encode_loadings(run) if summary["factors"] and share >= 0.5 else {}},
-    )
-
-
-def _encode_loadings(run: StoredRun) -> dict[str, list[str]]:
-    """Give each factor's loadings in hundredths, with 0 for the features that do not follow it."""
-    loadings = read_factor_loadings(run)
-    least = least_following(round(run.summary["n_samples"] * (1 - share_spent(run.summary))))
-    rounded = (100 * loadings * (np.abs(loadings) >= least)).round()
-    return encode_columns(**{str(number): ("int8", row) for number, row in enumerate(rounded, 1)})
 
 
 def _as_file(name: str, table: Callable[[StoredRun], pd.DataFrame]) -> OutputFile:

@@ -1,7 +1,5 @@
 """Describe a run's factors in words."""
 
-from typing import Any
-
 from ...errors import examples
 from ...prepare.adjust.factoring import N_COMMON
 from ...render.names import name_tables, short_name
@@ -43,31 +41,16 @@ def describe_keystones(summary: Summary) -> str | None:
     )
 
 
-def tabulate_factors(summary: Summary) -> dict[str, Any] | None:
-    """Describe all factors, for the report's table."""
-    if not summary.get("factors"):
-        return None
-    rows = [
-        {
-            "factor": factor["factor"],
-            "size": describe_size(factor, summary),
-            "rising": _name_features(factor["highest"], _N_LISTED),
-            "falling": _name_features(factor["lowest"], _N_LISTED),
-            "notes": list(filter(None, [describe_follows(factor), describe_apart(factor, 50)])),
-        }
-        for factor in summary["factors"]
-    ]
-    return {"what": introduce_factors(summary), "rows": rows, "advice": advise_on_factors(summary)}
+def describe_fate(summary: Summary) -> str:
+    n_removed = count_removed_factors(summary)
+    if 0 < n_removed < len(summary["factors"]):
+        return f"The run took out the first {n_removed}."
+    return "The run took that out." if n_removed else "The run did not adjust for that."
 
 
 def introduce_factors(summary: Summary) -> str:
-    n_factors = len(summary["factors"])
-    n_removed = count_removed_factors(summary)
-    fate = "The run took that out." if n_removed else "The run did not adjust for that."
-    if 0 < n_removed < n_factors:
-        fate = f"The run took out the first {n_removed}."
-    causes = count_of(n_factors, "hidden cause")
-    return f"{causes}, which nobody measured but many features follow. {fate}"
+    causes = count_of(len(summary["factors"]), "hidden cause")
+    return f"{causes}, which nobody measured but many features follow. {describe_fate(summary)}"
 
 
 def describe_size(factor: Factor, summary: Summary) -> str:
@@ -83,10 +66,10 @@ def describe_size(factor: Factor, summary: Summary) -> str:
 def name_ends(factor: Factor, most: int) -> str:
     """Name the features that rise most with a factor, and those that fall most."""
     ends = {"rising": factor["highest"], "falling": factor["lowest"]}
-    return "; ".join(f"{way}: {_name_features(end, most)}" for way, end in ends.items() if end)
+    return "; ".join(f"{way}: {name_followers(end, most)}" for way, end in ends.items() if end)
 
 
-def _name_features(features: list[Record], most: int) -> str:
+def name_followers(features: list[Record], most: int) -> str:
     return ", ".join(short_name(feature["name"]) for feature in features[:most])
 
 

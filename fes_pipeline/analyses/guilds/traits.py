@@ -11,15 +11,13 @@ from ...method.adjust.posterior import rank_scores
 from ...method.blocks import Blocks
 from ...method.correction import adjust_each
 from ...method.linear_algebra import centre_in_blocks
-from ...method.scan.partition import split_features
 from ...prepare.select.variables import column_of
 from ...store.stored_run import (
     StoredRun,
     feature_scores,
     sample_blocks,
-    scan_rules,
-    scanned_values,
     screened_features,
+    standard_scores,
 )
 from ...store.values import TRAITS
 from ...threads import remembered
@@ -55,13 +53,8 @@ def relate(scores: np.ndarray, terms: np.ndarray, strata: Blocks, n_spent: int) 
     Return None if the terms do not vary within the strata, or too few degrees of freedom are left.
     """
     is_known = strata.arrange(~np.isnan(terms).any(axis=0))
-
-    def centre(rows: np.ndarray) -> np.ndarray:
-        known = np.nan_to_num(strata.arrange(rows)) * is_known
-        return centre_in_blocks(known, np.broadcast_to(is_known, known.shape), strata.bounds)
-
-    x = centre(terms)
-    y = centre(rank_scores(scores))
+    x = _centre(terms, is_known, strata)
+    y = _centre(rank_scores(scores), is_known, strata)
     _, singular_values, basis = np.linalg.svd(x, full_matrices=False)
     basis = basis[singular_values > _ROUNDING]
     sizes = np.add.reduceat(is_known, strata.bounds[:-1], dtype=int)
@@ -86,6 +79,27 @@ def relate(scores: np.ndarray, terms: np.ndarray, strata: Blocks, n_spent: int) 
     return Relation(effect, p_value, slopes)
 
 
+def _centre(rows: np.ndarray, is_known: np.ndarray, strata: Blocks) -> np.ndarray:
+    """Arrange rows by stratum, and centre them on the samples that are known."""
+    known = np.nan_to_num(strata.arrange(rows)) * is_known
+    return centre_in_blocks(known, np.broadcast_to(is_known, known.shape), strata.bounds)
+
+
+def _read_strata(run: StoredRun) -> tuple[Blocks, int]:
+    """Return the strata of the run's scores, and the number of terms that were regressed out."""
+    adjusted = feature_scores(run, np.arange(0))
+    return (adjusted.strata, adjusted.n_terms) if adjusted else (sample_blocks(run), 0)
+
+
+def pair_with_trait(run: StoredRun, scores: np.ndarray, trait: pd.Series) -> np.ndarray:
+    """Return a numeric trait and one guild's scores as `relate` correlates them, by sample."""
+    strata, _ = _read_strata(run)
+    numbers = trait.to_numpy() if pd.api.types.is_float_dtype(trait) else scores
+    is_known = strata.arrange(trait.notna().to_numpy())
+    centred = _centre(rank_scores(np.array([numbers, scores], float)), is_known, strata)
+    return np.where(is_known, centred, np.nan)[:, np.argsort(strata.order)]
+
+
 def list_scored_members(run: StoredRun) -> pd.Series:
     """Return the guild of each feature that counts towards a guild's score."""
     nodes = network_of(run).nodes
@@ -103,7 +117,7 @@ def score_guilds(run: StoredRun) -> pd.DataFrame:
     step = max(_BATCH_VALUES // n_samples, 1)
     for start in range(0, len(guild), step):
         batch = guild.iloc[start : start + step]
-        scores = _standard_scores(run, batch.index.to_numpy())
+        scores = standard_scores(run, batch.index.to_numpy())
         members = (batch.to_numpy() - 1, np.arange(len(batch)))
         by_guild = csr_array((np.ones(len(batch)), members), (len(sums), len(batch)))
         scores[is_missing := np.isnan(scores)] = 0
@@ -122,20 +136,6 @@ def find_variables(run: StoredRun, nodes: pd.DataFrame) -> pd.DataFrame:
     names = run.summary["settings"]["input"]["variables"]
     ids = screened_features(run).id_in_table
     return variables.assign(column=[column_of(node, names) for node in ids[variables.index]])
-
-
-def _standard_scores(run: StoredRun, numbers: np.ndarray) -> np.ndarray:
-    """Return the scores that the run tested, with a variance of 1 and NaN where missing."""
-    if scores := feature_scores(run, numbers):
-        return scores.standardised()
-    blocks = sample_blocks(run)
-    split = split_features(scanned_values(run, numbers), 1, scan_rules(run), blocks.bounds)
-    ranks = split.scores()
-    observed = split.leaves > 0
-    spreads = np.sqrt(np.vecdot(ranks, ranks) / np.maximum(observed.sum(axis=1), 1))
-    ranks /= np.maximum(spreads, 1e-9)[:, None]
-    ranks[~observed] = np.nan
-    return ranks if len(blocks.sizes) == 1 else ranks[:, np.argsort(blocks.order)]
 
 
 def list_guild_traits(run: StoredRun) -> pd.DataFrame:
@@ -189,8 +189,7 @@ def relate_to_traits(run: StoredRun, values: np.ndarray, name: str) -> pd.DataFr
     The result numbers the rows of `values` from 1, in a column called `name`.
     """
     summary = run.summary
-    adjusted = feature_scores(run, np.arange(0))  # Only their design is needed.
-    strata, n_spent = (adjusted.strata, adjusted.n_terms) if adjusted else (sample_blocks(run), 0)
+    strata, n_spent = _read_strata(run)
     design = summary["settings"]["adjust"]
     adjusted_for = {*design["groups"], *design["gradients"], design["subject"], design["time"]}
     adjusted_for.add(summary["settings"]["compare"]["column"])

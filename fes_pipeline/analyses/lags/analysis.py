@@ -2,21 +2,21 @@
 
 import time
 from functools import partial
-from pathlib import Path
 
 from ...pipeline.analysis import Analysis, AnalysisPlan, Cost
 from ...pipeline.plan import RunPlan
 from ...prepare.study import Sources
-from ...render.section import OutputFile, PagePart, Section, labelled
+from ...render.section import OutputFile, Section, labelled
 from ...render.tsv import as_records
 from ...store.stored_run import StoredRun
 from ...summary import Summary
 from ...text.formatting import count_of
 from .plan import LagPlan, prepare_lags, warn_of_uneven_gaps
+from .report import make_page
 from .statistics import find_follower_residuals, find_lagged_links, find_leader_values
-from .tasks import STORED_LAGS, LagTasks, compile_trends
+from .stored import STORED_FILES
+from .tasks import LagTasks, compile_trends
 from .words import (
-    count_lags,
     describe_lag_tests,
     describe_lags,
     list_lag_methods,
@@ -26,9 +26,7 @@ from .words import (
     read_lags,
 )
 
-_HERE = Path(__file__).parent
 _N_IN_SUMMARY = 5
-_MOST_ON_PAGE = 10_000
 _MOST_TIMED_FEATURES = 768
 
 
@@ -66,22 +64,11 @@ def find_strongest_lags(run: StoredRun) -> Summary:
     return {"lags": {"strongest": as_records(strongest)}}
 
 
-def make_page(run: StoredRun, share: float) -> PagePart:
-    links = read_lags(run)[: int(_MOST_ON_PAGE * share)]
-    return PagePart(
-        template=_HERE / "report.html",
-        values={"counted": count_lags(run.summary)},
-        scripts=[_HERE / "report.js"],
-        data={"lags": links.round({"spearman": 3, "log10_p": 3}).to_dict("records")},
-        features=[links.leader, links.follower],
-    )
-
-
 LAGS = Analysis(
     name="lags",
     plan=plan_lags,
     findings=find_strongest_lags,
-    stored=[STORED_LAGS],
+    stored=STORED_FILES,
     section=Section(
         applies=lambda summary: "lags" in summary,
         files=[OutputFile("lags.tsv", list_lags)],

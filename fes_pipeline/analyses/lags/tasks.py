@@ -11,7 +11,6 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ...method.adjust.scores import MISSING
 from ...method.correction import BY_FAMILY, adjust_each
 from ...method.trend.statistic import Vectors, find_trends
 from ...pipeline.graph import Builder, Result
@@ -20,7 +19,6 @@ from ...pipeline.plan import RunPlan
 from ...pipeline.progress import Bar, Reporter
 from ...store.folder import OutputFolder
 from ...store.sealed import Facts, map_arrays, write_arrays, write_sealed
-from ...store.values import read_rows, write_rows
 from ...summary import Summary
 from .pairing import Pairing
 from .plan import LagPlan, Leaders
@@ -31,9 +29,8 @@ from .statistics import (
     find_lagged_links,
     find_leader_values,
 )
+from .stored import STORED_LAGS, read_lag_scores, write_lag_plan
 
-STORED_LAGS = "lags.parquet"
-_SCORES = "scores.parquet"
 _MOST_STRIP_PAIRS = 2**24
 _MOST_STRIP_FEATURES = 256
 
@@ -64,21 +61,19 @@ class LagTasks:
         self._id = digest([job.scan_id, job.method, job.alpha, digest_arrays(*arrays)])
         self._work = job.work / f"lags-{self._id}"
         self._facts = find_finished(job, [job.store / STORED_LAGS]).get(0, {})
+        write_lag_plan(job.store, lag_plan, self._panels)
 
     def is_finished(self) -> bool:
         return self._facts.get("id") == self._id
 
     def add_to(self, builder: Builder, earlier: Mapping[str, Result]) -> Result:
         self._work.mkdir(exist_ok=True)
-        write_rows(self._work / _SCORES, self._panels, scores=self._lag_plan.scores.values)
         compile_trends()
         calls = []
         for leaders in self._lag_plan.leaders:
             for pairing in leaders.pairings:
                 residuals = [
-                    builder.add(
-                        regress_followers, self._work, panel, pairing, self._lag_plan.factors
-                    )
+                    builder.add(regress_followers, panel, pairing, self._lag_plan.factors)
                     for panel in self._panels
                 ]
                 calls += [(strip, residuals) for strip in self._cut(leaders, pairing)]
@@ -124,17 +119,11 @@ def compile_trends() -> None:
     find_trends(vectors, no_rows, vectors, no_rows, np.array([0, 2]), no_rows)
 
 
-def read_lag_scores(work: Path, features: Sequence[int], n_samples: int) -> np.ndarray:
-    """Read the scores of these features, with NaN for missing."""
-    (values,) = read_rows(work / _SCORES, features, (n_samples, np.int16))
-    return np.where(values == MISSING, np.nan, values)
-
-
 def regress_followers(
-    job: Job, work: Path, features: range, pairing: Pairing, factors: np.ndarray
+    job: Job, features: range, pairing: Pairing, factors: np.ndarray
 ) -> tuple[int, Residuals]:
     """Return the number of a panel's first feature, and the panel's autoregression residuals."""
-    scores = read_lag_scores(work, features, job.n_samples)
+    scores = read_lag_scores(job.store, features, job.n_samples)
     return features.start, find_follower_residuals(scores, pairing, factors)
 
 
@@ -143,7 +132,7 @@ def correlate_strip(job: Job, file: Path, strip: Strip, *panels: tuple[int, Resi
     first = strip.rows.start
     scores = strip.scores
     if scores is None:
-        scores = read_lag_scores(file.parent, strip.rows, job.n_samples)
+        scores = read_lag_scores(job.store, strip.rows, job.n_samples)
     leader_values = find_leader_values(scores, strip.pairing)
     kept = []
     n_tested = np.zeros((len(job.families.starts),) * 2, int)

@@ -10,7 +10,7 @@ from ...store.stored_run import StoredRun
 from ...summary import Summary, has_series
 from ...text.formatting import choose_unit, count_of, format_gap, format_p, join_names, shorten
 from .statistics import GUARD_POWER
-from .tasks import STORED_LAGS
+from .stored import STORED_LAGS
 
 
 def read_lags(run: StoredRun) -> pd.DataFrame:

@@ -17,7 +17,7 @@ function setUpNetwork(canvas) {
 
   function applyFilter() {
     shown = drawn.filter((edge) => filter.passes(edge));
-    found = choice.isMade ? placed.filter((edge) => filter.passes(edge) && filter.matches(edge)).slice(0, 10000) : null;
+    found = choice.isMade ? placed.filter((edge) => filter.passes(edge) && isAskedAbout(edge)).slice(0, 10000) : null;
     byId("drawn").textContent = `${count(shown.length)} of ${count(data.nEdges)} edges are drawn.`;
     draw();
   }
@@ -26,7 +26,7 @@ function setUpNetwork(canvas) {
     const highlighted = hovered ? shown.filter((edge) => edge.a === hovered.number || edge.b === hovered.number) : found;
     const endsOf = (some) => new Set(some.flatMap((edge) => [edge.a, edge.b]));
     const bright = endsOf(highlighted ?? shown);
-    const named = hovered ? new Set([hovered.number]) : choice.named();
+    const named = hovered ? new Set([hovered.number]) : choice.named;
     const linesOf = (some, fading) => {
       const lightness = Math.min(1, Math.max(0.25, (22 * Math.max(view.scale, 1)) / Math.sqrt(some.length)));
       return inDrawingOrder(some.map((edge) => ({
@@ -96,16 +96,9 @@ function setUpNetwork(canvas) {
   if (!data.guilds.length) select.value = ranks.includes("phylum") ? "phylum" : "module";
   colourBy(select.value);
 
-  for (const row of byId("guilds")?.tBodies[0].rows ?? []) {
-    const guild = Number(row.cells[0].textContent);
-    row.querySelector("i").style.background = COLOURS[guild - 1] ?? data.palette.other;
-    row.tabIndex = row.sectionRowIndex ? -1 : 0;
-    row.addEventListener("click", () => { location.hash = `guild=${guild}`; });
-  }
-  if (byId("guilds")) walkByKeyboard(byId("guilds").tBodies[0]);
   byId("export").onclick = () => {
     const svg = sceneAsSvg(makeScene(), key, canvas.clientWidth, canvas.clientHeight);
-    download(new Blob([svg], { type: "image/svg+xml" }), "network.svg");
+    download(new Blob([svg], { type: "image/svg+xml" }), `network ${choice.text}`, "svg");
   };
   byId("zoom-in").onclick = () => zoom(1.5);
   byId("zoom-out").onclick = () => zoom(1 / 1.5);
@@ -115,8 +108,20 @@ function setUpNetwork(canvas) {
     event.preventDefault();
     zoom(event.deltaY < 0 ? 1.15 : 1 / 1.15, event.offsetX, event.offsetY);
   }, { passive: false });
+  let spread = 0; // Between two fingers, in pixels.
+  const onTouch = (event) => {
+    if (event.touches.length !== 2) return (spread = 0);
+    event.preventDefault(); // The browser would zoom the whole page.
+    const [one, other] = event.touches;
+    const { left, top } = canvas.getBoundingClientRect();
+    const now = Math.hypot(one.clientX - other.clientX, one.clientY - other.clientY);
+    if (spread && now) zoom(now / spread, (one.clientX + other.clientX) / 2 - left, (one.clientY + other.clientY) / 2 - top);
+    [spread, dragged] = [now, Infinity];
+  };
+  for (const name of ["touchstart", "touchmove", "touchend"]) canvas.addEventListener(name, onTouch, { passive: false });
   canvas.onpointerdown = () => { dragged = 0; };
   canvas.onpointermove = (event) => {
+    if (spread) return;
     if (event.buttons) {
       dragged += Math.hypot(event.movementX, event.movementY);
       view.x += event.movementX;
@@ -134,7 +139,14 @@ function setUpNetwork(canvas) {
     if (node) location.hash = addressOf(node.number);
   };
   filter.listeners.push(applyFilter);
-  drawNowAndOnResize(fit);
+  fillKey(byId("edge-key"), data.patterns.map((pattern, place) => [pattern, data.palette.edges[place], ["━", "━", "╍", "┉"][place]]));
+  // A phone reports a new height as its address bar slides away, and that must not undo a zoom.
+  let fittedWidth = canvas.clientWidth;
+  new ResizeObserver(() => {
+    (canvas.clientWidth === fittedWidth ? draw : fit)();
+    fittedWidth = canvas.clientWidth;
+  }).observe(canvas);
+  fit();
 }
 
-if (byId("network")) setUpNetwork(byId("network"));
+if (byId("network")) starters.push(() => setUpNetwork(byId("network")));

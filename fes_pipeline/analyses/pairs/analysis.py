@@ -18,7 +18,7 @@ from ...pipeline.plan import RunPlan
 from ...prepare.screens import Screen
 from ...prepare.study import Sources
 from ...render.section import OutputFile, PagePart, Section
-from ...store.stored_run import StoredRun, count_blocks
+from ...store.stored_run import StoredRun
 from ...summary import Summary
 from ...threads import remembered
 from .columns import write_pairs
@@ -35,7 +35,6 @@ from .words import (
     describe_families,
     describe_pairs,
     describe_scan,
-    explain_empty_network,
     list_faults_of_format_3,
     list_pair_methods,
 )
@@ -69,13 +68,9 @@ def find_strongest(run: StoredRun) -> Summary:
 def make_page(run: StoredRun, share: float) -> PagePart:
     return PagePart(
         template=_HERE / "report.html",
-        values={
-            "families": describe_families(run.summary),
-            "why_empty": explain_empty_network(run.summary),
-        },
+        values={"families": describe_families(run.summary)},
         scripts=[_HERE / "charts.js"],
         data={
-            "nBlocks": count_blocks(run),
             "background": sample_evidence(run)[:: round(1 / share)],
             "histogram": run.summary["p_histogram"],
         },

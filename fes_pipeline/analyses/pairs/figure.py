@@ -5,14 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...method.adjust.composition import CONTINUOUS
-from ...method.adjust.scores import ScoreUse
 from ...method.pair_scan import scan_samples
+from ...render.abundances import mark_absences, name_unit, read_abundances
 from ...render.names import find_feature, name_features
 from ...render.section import Section, applying
-from ...store.stored_run import StoredRun, feature_scores, feature_values, sample_blocks, scan_rules
+from ...store.stored_run import (
+    StoredRun,
+    feature_scores,
+    feature_values,
+    sample_blocks,
+    scan_rules,
+    standard_scores,
+)
 from ...store.values import read_time_points
-from ...summary import count_removed_factors
 from ...text.formatting import one_line, shorten
 from .scan_figure import Context, TimeCourse, draw_scan
 
@@ -36,12 +41,16 @@ def draw_pair(run: StoredRun, sections: Sequence[Section], a: str, b: str) -> Fi
         for section in applying(sections, run.summary)
         if section.pair_notes
     ]
-    unit_a, unit_b = (_name_unit(run, table) for table in features.table[numbers])
+    unit_a, unit_b = (f" ({name_unit(run, table)})" for table in features.table[numbers])
+    abundances = read_abundances(run, numbers)
     time_course = _read_time_course(
-        run, values, [line for note in notes for line in note.along_time]
+        run, abundances, [line for note in notes for line in note.along_time]
     )
     context = Context(
         (unit_a, unit_b),
+        abundances=blocks.arrange(abundances),
+        is_absent=blocks.arrange(mark_absences(run, numbers, abundances)),
+        scores=blocks.arrange(standard_scores(run, numbers)) if scanned.adjusted else None,
         time_course=time_course,
         panels=[panel for note in notes for panel in note.panels],
     )
@@ -51,25 +60,6 @@ def draw_pair(run: StoredRun, sections: Sequence[Section], a: str, b: str) -> Fi
             context = context._replace(sample_groups=groups, group_labels=tuple(note.group_labels))
     alpha = run.summary["settings"]["correction"]["alpha"]
     return draw_scan(scanned, (name_a, name_b), alpha, context)
-
-
-def _name_unit(run: StoredRun, table: int) -> str:
-    """Say what the stored values of this table measure, for an axis label."""
-    summary = run.summary
-    adjustment = summary.get("adjustment", {})
-    normalization = summary["normalization"][table - 1]
-    kind = adjustment.get("composition", [None] * table)[table - 1]
-    if normalization["method"] == "rarefy":
-        return f" (reads of {normalization['rarefy_depth']:,})"
-    if normalization["method"] == "relative":
-        return " (share of the sample)"
-    if normalization["method"] != "level":
-        return " (as given)"
-    what = "amount" if kind == CONTINUOUS else "reads"
-    scores = adjustment.get("scores") or {}
-    if scores.get("use") != ScoreUse.SCAN or count_removed_factors(summary):
-        return f" ({what}, evened for depth)"
-    return f" ({what})"
 
 
 def _read_time_course(run: StoredRun, values: np.ndarray, notes: list[str]) -> TimeCourse | None:

@@ -17,9 +17,10 @@ from matplotlib.patches import Patch
 
 from ...method.adjust.scores import ScoreUse
 from ...method.pair_scan import PairScan
+from ...render.figures.samples import draw_samples, list_marks
 from ...render.figures.saving import PaperFigure, default_style
 from ...render.palette import NODE_COLOURS
-from ...render.quantiles import score_quantiles, spread_quantiles
+from ...render.quantiles import spread_quantiles
 from ...text.formatting import format_p, one_line, shorten
 
 _MOST_SERIES = 60
@@ -32,8 +33,12 @@ class Context(NamedTuple):
     """What a run adds to the figure of one pair: its units, groups and times."""
 
     units: tuple[str, str] = ("", "")  # What each feature's values measure.
-    sample_groups: np.ndarray | None = None  # Each sample's compared group, in block order.
-    group_labels: tuple[str, ...] = ()  # Each group's name, with its correlation.
+    # These four have their samples in block order.
+    abundances: np.ndarray | None = None  # To draw in place of the values that were scanned.
+    is_absent: np.ndarray | None = None  # By feature and sample.
+    scores: np.ndarray | None = None  # Adjusted, in standard deviations.
+    sample_groups: np.ndarray | None = None  # Each sample's compared group.
+    group_labels: tuple[str, ...] = ()
     time_course: "TimeCourse | None" = None
     panels: Sequence[tuple[float, Callable[[SubFigure], None]]] = ()  # As in `PairNotes`.
 
@@ -51,6 +56,15 @@ class TimeCourse(NamedTuple):
     times: np.ndarray
     values: np.ndarray
     notes: list[str]
+
+
+class _Plot(NamedTuple):
+    """A scatter plot of the pair's samples."""
+
+    title: str
+    places: np.ndarray  # With a row for each axis.
+    units: list[str]  # They follow the features' names.
+    are_ranks: bool = False
 
 
 def _draw_time_course(part: SubFigure, course: TimeCourse, labels: list[str]) -> None:
@@ -100,8 +114,7 @@ def draw_scan(
     parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
     labels = [one_line(shorten(name, 40 if n_rows > 1 else 28)) for name in names]
     significant = windows[windows.p_adjusted <= alpha]
-    raw, ranked = parts[0].subplots(1, 2)
-    _draw_data(raw, ranked, scanned, labels, significant, context)
+    _draw_data(parts[0], scanned, labels, significant, context)
     for part, (_, draw) in zip(parts[first_panel:], context.panels, strict=False):
         draw(part)
     if context.time_course:
@@ -160,80 +173,94 @@ def draw_scan(
 
 
 def _draw_data(
-    raw: Axes,
-    ranked: Axes,
+    part: SubFigure,
     scanned: PairScan,
     labels: list[str],
     significant: pd.DataFrame,
     context: Context,
 ) -> None:
-    """Scatter the pair's values in `raw`, and their quantiles in `ranked`."""
-    x, y = scanned.a.values, scanned.b.values
+    """Draw the pair's values, any adjusted scores, and the ranks that the scan split."""
     weights = scanned.weights
-    adjusted = scanned.adjusted
-    heading = "Values"
-    measures = [unit.replace(" (", "\n(", 1) for unit in context.units]
-    if adjusted and adjusted.use == ScoreUse.SCAN:
-        x, y = adjusted.standardised()
-        heading = "Adjusted scores"
-        measures = ["\n(adjusted score, in standard deviations)"] * 2
     generator = np.random.default_rng(0)
     total = int(weights.sum())
     drawn = (
         np.arange(total) if total <= _MOST_POINTS else generator.choice(total, _MOST_POINTS, False)
     )
     shown = np.searchsorted(np.cumsum(weights), drawn, side="right")
-    style = {
-        "s": np.clip(5000 / max(len(shown), 1), 1, 14),
-        "c": context.colour(shown),
-        "alpha": 0.6 if context.sample_groups is None else 0.85,
-        "linewidths": 0,
-    }
-    # Matplotlib's ticks overflow near the largest doubles.
-    units = [1e300 if np.any(np.abs(values) > 1e300) else 1 for values in (x, y)]
-    raw.scatter(x[shown] / units[0], y[shown] / units[1], **style)
-    # Scores show a trend better than ranks in small blocks do.
-    if adjusted and (significant.empty or context.group_labels):
-        significant = significant[:0]
-        places = score_quantiles(adjusted, shown, generator)
-        ranks = "Ranks of the adjusted scores"
-    else:
-        places = [
-            spread_quantiles(scanned.scores(feature), feature.leaves, weights, shown, generator)
-            for feature in (scanned.a, scanned.b)
-        ]
-        ranks = _describe_ranks(scanned, has_window=len(significant) > 0)
-    ranked.scatter(*places, **style)
-    _outline(ranked, significant.nsmallest(1, "log10_p_adjusted"), 1.4)
-    _unit_square(ranked)
     some = f" ({len(shown):,} of {total:,} samples)" if len(shown) < total else ""
-    for axes, title, unit in ((raw, f"{heading}{some}", ""), (ranked, ranks, " (quantile)")):
-        axes.set_box_aspect(1)
-        axes.set_title(title, fontsize=10)
-        axes.set_xlabel(labels[0] + unit, parse_math=False)
-        axes.set_ylabel(labels[1] + unit, parse_math=False)
-        axes.tick_params(labelsize=8)
-    for axis, label, scale, measure in zip(
-        (raw.xaxis, raw.yaxis), labels, units, measures, strict=True
-    ):
-        multiplier = f" (× {scale:g})" if scale > 1 else ""
-        axis.label.set_text(label + multiplier + measure)
-    if context.group_labels:
-        dots = [
-            Line2D([], [], marker="o", linestyle="", color=NODE_COLOURS[k % len(NODE_COLOURS)])
-            for k in range(len(context.group_labels))
+    is_absent = (
+        np.zeros((2, len(weights)), bool) if context.is_absent is None else context.is_absent
+    )
+    plots = _list_plots(scanned, context, shown, some)
+    # Ranks within small blocks show less than scores do, so beside those they need a window.
+    if not (scanned.adjusted and significant.empty):
+        places = [
+            spread_quantiles(scanned.scores(end), end.leaves, weights, shown, generator, absences)
+            for end, absences in zip((scanned.a, scanned.b), is_absent, strict=True)
         ]
-        legend = ranked.legend(
-            dots,
-            context.group_labels,
-            loc="upper left",
-            bbox_to_anchor=(1, 1),
-            fontsize=8,
-            frameon=False,
-            handletextpad=0,
+        title = _describe_ranks(scanned, has_window=len(significant) > 0)
+        plots.append(_Plot(title, np.array(places), [" (quantile)"] * 2, are_ranks=True))
+
+    n_absent = is_absent[:, shown].sum(axis=0)
+    for axes, plot in zip(part.subplots(1, len(plots), squeeze=False)[0], plots, strict=True):
+        draw_samples(axes, plot.places, n_absent, context.colour(shown))
+        axes.set_box_aspect(1)
+        axes.set_title(plot.title, fontsize=10)
+        axes.set_xlabel(labels[0] + plot.units[0], parse_math=False)
+        axes.set_ylabel(labels[1] + plot.units[1], parse_math=False)
+        axes.tick_params(labelsize=8)
+        if plot.are_ranks:
+            _outline(axes, significant.nsmallest(1, "log10_p_adjusted"), 1.4)
+            _unit_square(axes)
+    _add_legend(part, list_marks(n_absent[~np.isnan(plots[0].places).any(axis=0)]), context)
+
+
+def _list_plots(scanned: PairScan, context: Context, shown: np.ndarray, some: str) -> list[_Plot]:
+    """List the plots of the values and of the adjusted scores, as far as they are known."""
+    values = context.abundances
+    scores = context.scores
+    if scores is None and scanned.adjusted:
+        scores = scanned.adjusted.standardised()
+    if values is None and not (scanned.adjusted and scanned.adjusted.use == ScoreUse.SCAN):
+        values = np.array([scanned.a.values, scanned.b.values])
+    plots = []
+    if values is not None:
+        # Matplotlib's ticks overflow near the largest doubles.
+        scales = np.where((np.abs(values) > 1e300).any(axis=1), 1e300, 1)
+        units = [
+            (f" (× {scale:g})" if scale > 1 else "") + unit.replace(" (", "\n(", 1)
+            for scale, unit in zip(scales, context.units, strict=True)
+        ]
+        plots.append(_Plot(f"Values{some}", values[:, shown] / scales[:, None], units))
+    if scores is not None:
+        correlation = pd.DataFrame(scores[:, shown].T).corr().iloc[0, 1]
+        title = "Adjusted scores" + (
+            "" if np.isnan(correlation) else f": correlation {correlation:.2f}"
         )
-        for text in legend.get_texts():
-            text.set_parse_math(False)
+        plots.append(_Plot(title, scores[:, shown], ["\n(standard deviations)"] * 2))
+    return plots
+
+
+def _add_legend(part: SubFigure, marks: list[Line2D], context: Context) -> None:
+    dots = [
+        Line2D([], [], marker="o", linestyle="", color=NODE_COLOURS[k % len(NODE_COLOURS)])
+        for k in range(len(context.group_labels))
+    ]
+    if not dots + marks:
+        return
+    texts = [one_line(shorten(label, 24)) for label in context.group_labels]
+    texts += [str(mark.get_label()) for mark in marks]
+    legend = part.legend(
+        dots + marks,
+        texts,
+        loc="outside lower center",
+        ncols=min(len(texts), 6),
+        fontsize=8,
+        frameon=False,
+        handletextpad=0,
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
 
 
 def _describe_ranks(scanned: PairScan, has_window: bool) -> str:

@@ -40,10 +40,10 @@ def label_nodes(run: StoredRun) -> pd.DataFrame:
     return shifts[["higher_in"]].where(shifts.significant, axis=0)
 
 
-def find_guild_shifts(run: StoredRun) -> pd.DataFrame:
-    """Test each guild's score, which is the mean of its members' standardised scores."""
-    design = read_design(run.store)
-    n_units = len(design.groups)
+@remembered
+def score_guilds_by_unit(run: StoredRun) -> pd.DataFrame:
+    """Return each guild's scores, which are the means of its members' standardised scores."""
+    n_units = len(read_design(run.store).groups)
     guild_of = list_scored_members(run)
     guilds = np.unique(guild_of)
     sums, counts = np.zeros((2, len(guilds), n_units))
@@ -54,8 +54,13 @@ def find_guild_shifts(run: StoredRun) -> pd.DataFrame:
         in_batch = by_guild.sum()
         sums[in_batch.index] += in_batch
         counts[in_batch.index] += by_guild.count()
-    shifts = _correct(run, find_shifts(sums / np.where(counts, counts, np.nan), design))
-    return shifts.assign(guild=guilds, column=run.summary["comparison"]["column"])
+    return pd.DataFrame(sums / np.where(counts, counts, np.nan), guilds)
+
+
+def find_guild_shifts(run: StoredRun) -> pd.DataFrame:
+    scores = score_guilds_by_unit(run)
+    shifts = _correct(run, find_shifts(scores.to_numpy(), read_design(run.store)))
+    return shifts.assign(guild=scores.index, column=run.summary["comparison"]["column"])
 
 
 def _split(features: np.ndarray, n_units: int) -> list[np.ndarray]:

@@ -38,6 +38,7 @@ class UnitDesign(NamedTuple):
     bounds: np.ndarray  # Where each stratum starts. Units are compared within their stratum.
     contrasts: np.ndarray  # For each group, its indicator after the same regression as the scores.
     n_terms: np.ndarray  # One value: the degrees of freedom that the regression took from units.
+    of_sample: np.ndarray | None = None  # Each sample's unit. Only the report needs it.
 
 
 class UnitScores(NamedTuple):
@@ -83,13 +84,15 @@ def score_units(sources: Sources) -> UnitScores:
     first_samples = np.unique(unit_of_sample, return_index=True)[1]
     is_in_one_stratum = np.array_equal(design.strata[first_samples][unit_of_sample], design.strata)
     strata = Blocks.of_numbers(renumber(design.strata[first_samples] * is_in_one_stratum))
-    means = _average(scores.values, np.argsort(strata.order)[unit_of_sample])
+    place_of_sample = np.argsort(strata.order)[unit_of_sample]
+    means = _average(scores.values, place_of_sample)
     n_terms = scores.n_terms if unit is None else _count_unit_terms(design, unit_of_sample, tables)
     unit_design = UnitDesign(
         groups=groups[first_samples][strata.order],
         bounds=strata.bounds,
         contrasts=means[-len(indicators) :].astype(float),
         n_terms=np.array([n_terms], float),
+        of_sample=place_of_sample,
     )
     return UnitScores(unit_design, means[: -len(indicators)], unit)
 

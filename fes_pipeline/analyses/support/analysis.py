@@ -1,6 +1,7 @@
 """Declare the support of edges across cohorts, with its table and its words."""
 
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,14 +12,23 @@ from ...pipeline.analysis import Analysis, AnalysisPlan
 from ...pipeline.plan import RunPlan
 from ...prepare.study import Sources
 from ...render.names import name_features
-from ...render.section import Lines, OutputFile, PairNotes, Section, labelled
+from ...render.report.encoding import encode_columns
+from ...render.section import Lines, OutputFile, PagePart, PairNotes, Section, labelled
 from ...store.stored_run import StoredRun
 from ...summary import Summary
 from ...text.formatting import join_names, shorten
 from ..network.build import has_network, network_of
-from .cohorts import FEWEST_SAMPLES, STORED_COHORTS, choose_cohorts, find_testable
+from .cohorts import (
+    FEWEST_SAMPLES,
+    MOST_DRAWN_COHORTS,
+    STORED_COHORTS,
+    choose_cohorts,
+    find_testable,
+)
 from .testing import correlate_in_cohorts, look_up_support
 
+_HERE = Path(__file__).parent
+_MOST_ROWS_ON_PAGE = 100_000
 _MOST_ROWS = 250_000  # Of support.tsv, which in a larger network has the strongest edges.
 _MOST_LEVELS = 8  # Of support, in the whole summary.
 
@@ -106,10 +116,30 @@ def list_support_methods(summary: Summary) -> list[str]:
     ]
 
 
-def note_cohorts(run: StoredRun, a: int, b: int) -> PairNotes:
-    from .figure import MOST_COHORTS, draw_forest  # Matplotlib is slow to import.
+def make_page(run: StoredRun, share: float) -> PagePart:
+    """Give the report the correlations in each cohort, of as many edges as fit."""
+    cohorts = run.summary["support"]["cohorts"]
+    n_drawn = min(len(cohorts), MOST_DRAWN_COHORTS)
+    edges = network_of(run).analysed[: int(share * _MOST_ROWS_ON_PAGE) // len(cohorts)]
+    trends = correlate_in_cohorts(run, edges.a.to_numpy(), edges.b.to_numpy())
+    low, high = as_interval(trends.fisher_z, trends.error)
+    columns = {
+        name: ("int8", np.nan_to_num((100 * values[:n_drawn].T.ravel()).round(), nan=-128))
+        for name, values in {"spearman": trends.spearman, "low": low, "high": high}.items()
+    }
+    support = {
+        "cohorts": [cohort[:100] for cohort in cohorts[:n_drawn]],
+        "nCohorts": len(cohorts),
+        "edges": encode_columns(a=("int32", edges.a), b=("int32", edges.b)),
+        "trends": encode_columns(**columns),
+    }
+    return PagePart(_HERE / "report.html", scripts=[_HERE / "report.js"], data={"support": support})
 
-    n_rows = min(len(run.summary["support"]["cohorts"]), MOST_COHORTS)
+
+def note_cohorts(run: StoredRun, a: int, b: int) -> PairNotes:
+    from .figure import draw_forest  # Matplotlib is slow to import.
+
+    n_rows = min(len(run.summary["support"]["cohorts"]), MOST_DRAWN_COHORTS)
     return PairNotes(panels=[(1.0 + 0.22 * n_rows, partial(draw_forest, run, a, b))])
 
 
@@ -124,7 +154,7 @@ SUPPORT = Analysis(
         edge_columns=look_up_support,
         headline=headline_support,
         outcome=describe_support,
-        title="Support across cohorts",
+        page=make_page,
         methods=list_support_methods,
         pair_notes=note_cohorts,
         columns={

@@ -12,6 +12,7 @@ from ...store.atomic_files import replacing
 
 STORED_COHORTS = "cohorts.npz"
 FEWEST_SAMPLES = 20  # At least two cohorts have so many.
+MOST_DRAWN_COHORTS = 40
 _BATCH_VALUES = 2**21
 
 

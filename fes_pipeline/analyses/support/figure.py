@@ -8,16 +8,15 @@ from matplotlib.figure import SubFigure
 from ...method.trend.statistic import as_interval
 from ...store.stored_run import StoredRun
 from ...text.formatting import count_of, format_p, one_line, shorten
+from .cohorts import MOST_DRAWN_COHORTS
 from .testing import correlate_in_cohorts, look_up_support
-
-MOST_COHORTS = 40
 
 
 def draw_forest(run: StoredRun, a: int, b: int, part: SubFigure) -> None:
     ends = np.array([min(a, b)]), np.array([max(a, b)])
     trends = correlate_in_cohorts(run, *ends)
     low, high = as_interval(trends.fisher_z[:, 0], trends.error[:, 0])
-    cohorts = run.summary["support"]["cohorts"][:MOST_COHORTS]
+    cohorts = run.summary["support"]["cohorts"][:MOST_DRAWN_COHORTS]
     axes = part.subplots()
     labels = []
     for row, cohort in enumerate(cohorts):

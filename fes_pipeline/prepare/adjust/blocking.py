@@ -15,7 +15,7 @@ from ...method.scan.partition import fit_depth
 from ...method.scan.rules import Rules, resolve_rules
 from ...method.trend.statistic import count_uncommon
 from ...settings.schema import PrepareSettings, ScanSettings
-from ...tables.table import Table, count_present
+from ...tables.table import Table, count_present, observed_sums
 from ..design.covariates import Covariates
 from ..screens import Screen
 from ..select.collapse import collapse_tables
@@ -84,6 +84,20 @@ class Blocked(NamedTuple):
         if screen.scores and screen.scores.are_tested:
             screen = screen._replace(scores=screen.scores.only_where(is_varied))
         return screen, is_varied
+
+    def as_percentages(self, kept: list[np.ndarray], are_levelled: list[bool]) -> csr_array | None:
+        """Return these rows unthinned, with each levelled table as percentages of its samples."""
+        if not any(are_levelled):
+            return None
+        tables = []
+        for table, rows, is_levelled in zip(self.whole, kept, are_levelled, strict=True):
+            values = table.values[rows]
+            if is_levelled:
+                totals = observed_sums(table.values, axis=0)
+                shares = values.data / np.where(totals > 0, totals, 1)[values.indices]
+                values.data = (100 * shares).astype(np.float32)
+            tables.append(values)
+        return vstack(tables, format="csr") if tables[1:] else tables[0]
 
     def fit_rules(self, kept: list[np.ndarray], rules: Rules) -> Rules:
         """Return the rules with no more levels of halving than these rows can use."""

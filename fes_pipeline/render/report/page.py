@@ -1,6 +1,7 @@
 """Write report.html, one page that needs nothing else, from the parts that the analyses give."""
 
 import json
+import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,25 +10,31 @@ from typing import Any, BinaryIO
 import jinja2
 import numpy as np
 import pandas as pd
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
-from ...store.stored_run import StoredRun
+from ...store.stored_run import StoredRun, count_blocks
+from ...summary import Summary, has_adjusted_scores
 from ...tables.lineage import RANKS, is_lineage, named_ranks
-from ...text.formatting import join_names
+from ...text.formatting import count_of, join_names, shorten
+from ..abundances import has_abundances, name_unit
 from ..methods import list_methods
 from ..names import name_features, name_tables, short_name, taxon_name
 from ..palette import EDGE_COLOURS, EDGE_DASHES, NODE_COLOURS, OTHER_COLOUR, THIN_OPACITY
+from ..patterns import PATTERNS
 from ..preparation import describe_preparation
 from ..section import PagePart, Section, applying, list_files
+from .encoding import describe_table
 
 MOST_BYTES = 9_000_000
 _MOST_FEATURES = 40_000
-_MOST_PLAIN_ROWS = 50  # Of a table in a section that has no template of its own.
+_LEAST_SHARE_OF_TAXA = 0.8  # If so many features have a lineage, the page calls them taxa.
+_MOST_PLAIN_ROWS = 1000  # Of a table in a section that has no template of its own.
 _ASSETS = Path(__file__).parent / "assets"
 _FIRST_SCRIPTS = [
-    _ASSETS / name for name in ("common.js", "choice.js", "listing.js", "edges.js", "scene.js")
+    _ASSETS / f"{name}.js"
+    for name in ("common", "pictures", "points", "scene", "listing", "filter", "choice", "chosen")
 ]
-_LAST_SCRIPT = _ASSETS / "chosen.js"
+_LAST_SCRIPT = _ASSETS / "start.js"
 _COMMENT_OR_INDENT = re.compile(r"^ *(//.*\n|/\*\*.*\*/\n)?", re.MULTILINE)
 
 
@@ -42,47 +49,60 @@ def write_report(sections: Sequence[Section], run: StoredRun, file: BinaryIO) ->
 def _render(run: StoredRun, sections: Sequence[Section], share: float) -> bytes:
     """Render the page with this share of the usual amount of data."""
     parts = [
-        section.page(run, share) if section.page else _make_plain_part(run, section)
-        for section in applying(sections, run.summary)
+        section.page(run, share) if section.page else _make_plain_part(run, section, number)
+        for number, section in enumerate(applying(sections, run.summary))
         if section.page or section.title
     ]
     data = _describe_features(run, parts, share) | _describe_study(run)
     for part in parts:
         data |= part.data
     environment = _make_environment()
-    shared = {"summary": run.summary, "data": data}
+    noun, nouns = data["nouns"]
+    shared = {"summary": run.summary, "data": data, "noun": noun, "nouns": nouns}
     templates = [
         environment.from_string(_read(part.template)).make_module({**shared, **part.values})
         for part in parts
+        if part.template
     ]
     scripts = [*_FIRST_SCRIPTS, *(path for part in parts for path in part.scripts), _LAST_SCRIPT]
     page = environment.from_string(_read(_ASSETS / "report.html")).render(
         **shared,
         parts=templates,
-        name=join_names([Path(table["path"]).name for table in run.summary["inputs"]]),
+        title=_make_title(run.summary),
+        notices=[
+            *run.summary["warnings"],
+            *(text for part in parts for text in part.notices if text),
+        ],
         steps=describe_preparation(run.summary, sections),
-        methods=" ".join(list_methods(run.summary, sections)),
+        methods=list_methods(run.summary, sections),
         style=Markup(_read(_ASSETS / "report.css")),
         script=Markup(_COMMENT_OR_INDENT.sub("", "\n".join(map(_read, scripts)))),
     )
     return page.encode(errors="replace")
 
 
-def _make_plain_part(run: StoredRun, section: Section) -> PagePart:
+def _make_title(summary: Summary) -> str:
+    names = join_names([Path(table["path"]).name for table in summary["inputs"]])
+    return shorten(summary["settings"]["output"].get("title") or f"The network of {names}", 300)
+
+
+def _make_plain_part(run: StoredRun, section: Section, number: int) -> PagePart:
     """Show the outcome and the tables of an analysis that has no template of its own."""
-    tables = {
-        file.name: file.table(run)[:_MOST_PLAIN_ROWS]
+    tables = [
+        describe_table(file.stem, file.table(run)[:_MOST_PLAIN_ROWS]) | {"file": file.name}
         for file in list_files([section], run.summary)
         if file.table
-    }
+    ]
     values = {"title": section.title, "lines": section.outcome(run.summary), "tables": tables}
-    return PagePart(_ASSETS / "section.html", values)
+    return PagePart(_ASSETS / "section.html", values | {"number": number})
 
 
 def _make_environment() -> jinja2.Environment:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["count"] = "{:,}".format
-    environment.filters["measure"] = _format_measure
+    environment.filters["counted"] = count_of
+    environment.filters["with_code"] = _set_as_code
+    environment.filters["short"] = short_name
     environment.filters["names"] = join_names
     environment.policies["json.dumps_function"] = lambda data, **_: json.dumps(
         data, separators=(",", ":"), allow_nan=False
@@ -91,13 +111,25 @@ def _make_environment() -> jinja2.Environment:
 
 
 def _describe_study(run: StoredRun) -> dict[str, Any]:
-    table_of_feature = name_features(run).table
+    summary = run.summary
+    features = name_features(run)
+    are_taxa = features.ranks.map(bool).mean() >= _LEAST_SHARE_OF_TAXA
+    ranks = "rank within its block" if count_blocks(run) > 1 else "rank"
     return {
-        "nSamples": run.summary["n_samples"],
+        "nSamples": summary["n_samples"],
+        "nouns": ["taxon", "taxa"] if are_taxa else ["feature", "features"],
+        "scoreName": "adjusted score" if has_adjusted_scores(summary) else ranks,
+        "log10Alpha": math.log10(min(summary["settings"]["correction"]["alpha"], 0.5)),
         "ranks": RANKS,
+        "patterns": PATTERNS,
         "tables": [
-            {"name": name[:100], "first": int((table_of_feature < number).sum())}
-            for number, name in enumerate(name_tables(run.summary), 1)
+            {
+                "name": name[:100],
+                "first": int((features.table < number).sum()),
+                "unit": name_unit(run, number),
+                "hasAbundances": has_abundances(summary, number),
+            }
+            for number, name in enumerate(name_tables(summary), 1)
         ],
         "palette": {
             "nodes": NODE_COLOURS,
@@ -147,10 +179,9 @@ def _name_dropped(label: str, ranks: dict[str, str]) -> str:
     return taxon_name(ranks) if ranks and is_lineage(label) else label
 
 
-def _format_measure(value: Any) -> str:
-    if pd.isna(value):
-        return "–"
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+def _set_as_code(text: str) -> Markup:
+    """Escape a message, and set the flags that it has between backticks as code."""
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _read(path: Path) -> str:

@@ -1,70 +1,67 @@
-// All that the run knows of the chosen feature or guild. This script runs last, and starts the first drawing.
+// All that the run knows of what the reader asks about.
 
-function explainNoEdge({ nIndirect }) {
-  if (!nIndirect) return "None. It was tested, and none of its pairs is significant.";
-  return `None. It was tested, and has ${counted(nIndirect, "significant pair")}, but others are likelier to be direct.`;
-}
+const byDegree = (numbers) => [...numbers].sort((one, other) => features.get(other).degree - features.get(one).degree);
 
 function describeFeature(number) {
   const feature = features.get(number);
-  const facts = [["Id", [feature.id]], ["Lineage", [lineageOf(feature)]], ["Present in", [`${count(feature.nPresent)} of ${count(data.nSamples)} samples`]]];
+  const hasPresence = feature.reason >= 0 || tableOf(number).hasAbundances;
+  const facts = [
+    ["Id", [feature.id === feature.name ? "" : feature.id]],
+    ["Lineage", [lineageOf(feature)]],
+    ["Present in", [hasPresence ? `${count(feature.nPresent)} of ${counted(data.nSamples, "sample")}` : ""]],
+  ];
   if (feature.reason >= 0) return [...facts, ["Edges", [`None. It was dropped before the tests: ${data.reasons[feature.reason]}.`]]];
-  const itsEdges = edges.filter((edge) => choice.covers(edge.a, edge.b)).sort((one, other) => one.log10_p - other.log10_p);
-  const partnerOf = (edge) => (edge.a === number ? edge.b : edge.a);
-  const room = itsEdges.length < feature.degree ? ` This page has room for ${count(itsEdges.length)}; edges.tsv has all.` : "";
-  facts.push(["Edges", feature.degree ? [jumpTo("pairs", `See its ${counted(feature.degree, "edge")}`), room] : [explainNoEdge(feature)]]);
-  const titles = ["Rises with", "Falls with", "Has a curve with", "Is linked in a corner with"];
-  const partners = new Map(titles.map((title) => [title, []]));
-  for (const edge of itsEdges) {
-    const pattern = describePattern(edge);
-    const title = pattern === patternOf(edge) ? titles[edge.pattern] : pattern[0].toUpperCase() + pattern.slice(1);
-    if (!partners.has(title)) partners.set(title, []);
-    partners.get(title).push(partnerOf(edge));
-  }
-  for (const [title, numbers] of partners) facts.push([title, listLinks(numbers)]);
-  if (feature.nIndirect) facts.push(["No edge", [jumpTo("indirect", `See its ${counted(feature.nIndirect, "other significant pair")}, and what explains them`)]]);
-  if (feature.guild) facts.push(["Guild", [Object.assign(element("a", nameGuild(feature.guild)), { href: `#guild=${feature.guild}` })]]);
   return [...facts, ...featureFacts.flatMap((describe) => describe(number))];
 }
 
-function nameGuild(guild) {
-  const name = data.guilds.find((listed) => listed.guild === guild)?.name;
-  return name ? `Guild ${guild}: ${name}` : `Guild ${guild}`;
-}
+// Each analysis adds a function here, which gives labelled links to its findings on whatever is chosen.
+const choiceFacts = [];
 
+/** Return the title of the choice, and its facts as [label, parts]. */
 function describeChoice() {
-  if (choice.feature !== null) return [nameOf(choice.feature), describeFeature(choice.feature)];
-  const found = [...choice.named()].sort((one, other) => features.get(other).degree - features.get(one).degree);
-  if (choice.guild !== null) return [nameGuild(choice.guild), [["Members", found.length ? listLinks(found) : ["There is no such guild."]]]];
-  if (found.length) return [`${counted(found.length, "feature")} found`, [["Choose one", listLinks(found)]]];
-  if (choice.words.every(({ patterns }) => patterns.length)) return ["Edges by pattern", [["Pattern", [choice.words.flatMap(({ patterns }) => patterns).join(", ")]]]];
-  const room = features.size < data.nFeatures ? ` This page has room for ${count(features.size)} of the ${count(data.nFeatures)} features; features.parquet has all.` : "";
-  return ["Nothing found", [["Search", [`No feature has that in its name, id or lineage.${room}`]]]];
+  const findings = () => choiceFacts.flatMap((describe) => describe());
+  if (choice.feature !== null) {
+    const isTested = features.get(choice.feature).reason < 0;
+    return [nameOf(choice.feature), [...describeFeature(choice.feature), ["See", isTested ? withCommas(findings()) : []]]];
+  }
+  if (choice.topic) {
+    const { noun, number } = choice.topic;
+    const topic = topics.get(noun);
+    if (!topic.title(number)) return ["Nothing found", [["Search", [`There is no ${noun} ${number}.`]]]];
+    return [topic.title(number), [...topic.facts(number), ["See", withCommas(findings())]]];
+  }
+  const room = features.size < data.nFeatures ? ` This page has room for ${count(features.size)} of the ${countedFeatures(data.nFeatures)}; features.parquet has all.` : "";
+  const unmatched = choice.unmatched.map((word) => `“${word}”`).join(" or ");
+  const facts = [["Not found", [unmatched && `No ${data.nouns[0]} has ${unmatched} in its name, id or lineage.${room}`]]];
+  if (!choice.named.size && (unmatched || !choice.shapes.length)) return ["Nothing found", facts];
+  const title = choice.named.size ? `${countedFeatures(choice.named.size)} found` : "Edges by shape";
+  return [title, [...facts, ["Shape", [choice.shapes.join(", ")]], ["See", withCommas(findings())]]];
 }
 
-function showChoice() {
-  byId("chosen").hidden = !choice.isMade;
-  if (!choice.isMade) return;
-  const [title, facts] = describeChoice();
-  byId("chosen-title").textContent = title;
-  byId("chosen-facts").replaceChildren(...facts.filter(([, parts]) => parts.some(Boolean)).flatMap(([label, parts]) => {
-    const text = element("dd");
-    text.append(...parts);
-    return [element("dt", label), text];
-  }));
+function setUpChoice() {
+  const columns = [
+    featureColumn(NOUN, "number"),
+    countColumn("Edges", ({ number }) => features.get(number).degree),
+    countColumn("Present in", ({ number }) => features.get(number).nPresent),
+    { title: "Tested", key: ({ number }) => (features.get(number).reason < 0 ? "yes" : "no") },
+  ];
+  filter.listeners.push(() => {
+    byId("chosen").hidden = !choice.isMade;
+    if (!choice.isMade) return;
+    const [title, facts] = describeChoice();
+    byId("chosen-title").textContent = title;
+    byId("chosen-facts").replaceChildren(...facts.filter(([, parts]) => parts.some(Boolean)).flatMap(([label, parts]) => {
+      const text = element("dd");
+      text.append(...parts);
+      return [element("dt", label), text];
+    }));
+    byId("members-box").replaceChildren();
+    if (choice.feature !== null || !choice.named.size) return;
+    const added = choice.topic && topics.get(choice.topic.noun).column?.(choice.topic.number);
+    const members = new Listing("members", data.nouns[1], added ? columns.with(-1, added) : columns, {
+      onChoose: ({ number }) => { location.hash = addressOf(number); },
+    });
+    members.show((added ? [...choice.named] : byDegree(choice.named)).map((number) => ({ number })));
+    members.count.textContent = `${countedFeatures(choice.named.size)}. Choose one for all that is known of it.`;
+  });
 }
-
-function offerAsImage(canvas) {
-  canvas.after(button("Save as PNG", () => {
-    const copy = Object.assign(element("canvas"), { width: canvas.width, height: canvas.height });
-    const context = copy.getContext("2d");
-    context.fillStyle = "#fff";
-    context.fillRect(0, 0, copy.width, copy.height);
-    context.drawImage(canvas, 0, 0);
-    copy.toBlob((image) => download(image, `${canvas.id}.png`));
-  }, `save-${canvas.id}`));
-}
-
-for (const canvas of document.querySelectorAll("canvas:not(#network)")) offerAsImage(canvas);
-if (byId("chosen")) filter.listeners.push(showChoice);
-filter.changed();
