@@ -12,7 +12,7 @@ import numpy as np
 
 from ..compiling.jit import inlined, step
 from ..scan.fisher import log_probability
-from .waves import CHUNK, Waves, clear_chunk, convolve_chunk
+from .waves import CHUNK, MOST_TABLE_SAMPLES, Waves, clear_chunk, convolve_chunk
 
 
 class Stack(NamedTuple):
@@ -22,8 +22,12 @@ class Stack(NamedTuple):
     weights: np.ndarray  # One table's distribution, with its mode in the middle.
     sums: np.ndarray  # Two distributions, which take turns as source and target.
     waves: Waves
-    margins: np.ndarray  # By table: its margins packed into one number, as a key of the memo.
-    starts: np.ndarray  # By table: the position of its wave in the memo.
+    # By table: its key in the memo, and its wave's position there. Tilting keeps in these the
+    # table's width, and its rounded mean.
+    margins: np.ndarray
+    starts: np.ndarray
+    supports: np.ndarray  # For tilting: the relative probabilities of all tables, end to end.
+    totals: np.ndarray  # By table: the sum of those.
 
     @staticmethod
     def allocate(n_blocks: int, n_samples: int) -> "Stack":
@@ -32,7 +36,9 @@ class Stack(NamedTuple):
         tables = np.zeros((n_blocks, 4), np.int64)
         by_table = np.zeros((2, n_blocks), np.int64)
         distributions = np.zeros(2 * reach), np.zeros(2 * 9 * reach)
-        return Stack(tables, *distributions, Waves.of_this_thread(), *by_table)
+        supports = np.zeros(min(n_samples // 2, n_blocks * MOST_TABLE_SAMPLES) + n_blocks)
+        waves = Waves.of_this_thread()
+        return Stack(tables, *distributions, waves, *by_table, supports, np.zeros(n_blocks))
 
 
 @inlined

@@ -28,7 +28,10 @@ from .waves import (
     phase_position,
 )
 
-_MOST_SAMPLES = 96  # In one table. The margins of larger tables seldom recur.
+_MOST_SAMPLES = 2**16 - 1  # In one table, so that its margins fit into a key.
+# The memo pays only where margins recur, which they do if most tables have few possible counts.
+_MOST_MEAN_WIDTH = 10
+_MOST_Z = 5.0  # Beyond this, the observed sum is seldom likely enough.
 _LEAST_WEIGHT = 1e-20
 _HASH_FACTOR = 0x61C8864680B583EB
 
@@ -37,8 +40,8 @@ _HASH_FACTOR = 0x61C8864680B583EB
 def probabilities_by_fourier(stack: Stack, n_tables: int, least: float) -> tuple[float, float]:
     """Return the probability of the observed sum, and the total of all likelier sums.
 
-    The second is NaN if the first is below `least`. Both are NaN if the tables are too large for
-    this method.
+    The second is NaN if the first is below `least`. Both are NaN if this method does not suit the
+    tables.
     """
     observed, excess, variance = _describe_sum(stack, n_tables)
     # This is t in the module's docstring.
@@ -74,10 +77,11 @@ def probabilities_by_fourier(stack: Stack, n_tables: int, least: float) -> tuple
 def _describe_sum(stack: Stack, n_tables: int) -> tuple[int, float, float]:
     """Return the sum of the last cells, its excess over its mean, and its variance.
 
-    The variance is NaN if a table is too large. The tables' keys go into `stack.margins`.
+    The variance is NaN if this method does not suit them. The tables' keys go into `stack.margins`.
     """
     observed = as_int(0)
     largest = as_int(0)
+    widths = as_int(0)
     mean = 0.0
     variance = 0.0
     for row in range(n_tables):
@@ -87,11 +91,16 @@ def _describe_sum(stack: Stack, n_tables: int) -> tuple[int, float, float]:
         right = b + d
         observed += d
         largest = max(largest, n)
-        stack.margins[np.uint64(row)] = n << 24 | min(bottom, right) << 16 | max(bottom, right) << 8
-        expected = bottom * right / n
+        stack.margins[np.uint64(row)] = n << 40 | min(bottom, right) << 24 | max(bottom, right) << 8
+        widths += min(a, d) + min(b, c)
+        inverse = 1 / (n * n - n)
+        expected = bottom * right * (n - 1) * inverse
         mean += expected
-        variance += expected * ((a + b) * (a + c) / (n * n - n))
-    return observed, observed - mean, variance if largest <= _MOST_SAMPLES else math.nan
+        variance += expected * ((a + b) * (a + c) * inverse)
+    excess = observed - mean
+    is_far = excess**2 > _MOST_Z**2 * (variance + abs(excess))
+    is_suited = largest <= _MOST_SAMPLES and widths <= _MOST_MEAN_WIDTH * n_tables and not is_far
+    return observed, excess, variance if is_suited else math.nan
 
 
 @inlined

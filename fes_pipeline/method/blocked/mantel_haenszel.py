@@ -8,6 +8,7 @@ from ..compiling.jit import inlined, step
 from ..scan.fisher import LOG_TOLERANCE, Fisher, score_of_log_p, table_score
 from .convolution import Span, Stack, convolve, describe_tilt, read_table
 from .fourier import probabilities_by_fourier
+from .tilted import p_by_tilting
 
 # The convolution's cutoffs are tried in turn. One is low enough if the observed sum is `_HEADROOM`
 # times as likely. If neither is, the distribution is tilted towards each tail.
@@ -36,6 +37,11 @@ def stack_score(fisher: Fisher, stack: Stack, n_tables: int) -> float:
     observed, likelier = probabilities_by_fourier(stack, n_tables, least)
     if observed >= least:
         return _score_of_complement(likelier + 0.5 * observed * fisher.mid_p, fisher.sidak)
+    log_p, rest = p_by_tilting(stack, n_tables, fisher.mid_p)
+    if not math.isnan(rest):
+        return _score_of_complement(rest, fisher.sidak)
+    if not math.isnan(log_p):
+        return score_of_log_p(log_p, fisher.sidak)
     for cutoff in _CUTOFFS:
         if observed < least and cutoff == _CUTOFFS[0]:
             continue

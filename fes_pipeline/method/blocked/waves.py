@@ -27,6 +27,7 @@ _VECTOR = ir.VectorType(ir.DoubleType(), CHUNK)
 MOST_WAVES = 8
 _LONGEST_PERIOD = WAVE * MOST_WAVES + 1
 MEMO_BITS = 15  # The memo holds 2 to this power of waves.
+MOST_TABLE_SAMPLES = 600  # For tilting. The probabilities of larger tables could overflow.
 _THREAD = threading.local()
 
 
@@ -94,6 +95,55 @@ def _store_wave(context: Any, builder: Any, signature: Any, args: Any, *parts: A
     return context.get_dummy_value()
 
 
+def _multiply(builder: Any, a: Any, b: Any, c: Any, d: Any) -> tuple[Any, Any]:
+    """Emit the product of the waves a + ib and c + id."""
+    times = partial(builder.fmul, flags=_FUSED)
+    real = builder.fsub(times(a, c), builder.fmul(b, d), flags=_FUSED)
+    return real, builder.fadd(times(b, c), builder.fmul(a, d), flags=_FUSED)
+
+
+@intrinsic
+def raise_wave(typing: Any, waves: Any, at: Any, one: Any, other: Any) -> Any:
+    """Set the wave at `waves[at]` to the product of those at `one` and at `other`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        places = (_wave_at(context, builder, signature, [args[0], start], 0) for start in args[2:])
+        parts = (builder.load(part, align=8) for wave in places for part in wave)
+        return _store_wave(context, builder, signature, args, *_multiply(builder, *parts))
+
+    return types.none(waves, types.int64, types.int64, types.int64), emit
+
+
+@intrinsic
+def multiply_by_sum(
+    typing: Any, target: Any, at: Any, source: Any, start: Any, weights: Any, first: Any, n: Any
+) -> Any:
+    """Multiply a wave by the weighted sum of n consecutive waves, scaled to start with 1.
+
+    Return the number that the sum starts with.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        factors = context.make_array(weights)(context, builder, args[4]).data
+        sums = [cgutils.alloca_once_value(builder, _VECTOR(None)) for _ in range(2)]
+        with cgutils.for_range(builder, args[6]) as loop:
+            weight = builder.load(builder.gep(factors, [builder.add(args[5], loop.index)]))
+            place = builder.add(args[3], builder.mul(loop.index, loop.index.type(WAVE)))
+            parts = _wave_at(context, builder, signature, [*args[:3], place], 2)
+            for part, total in zip(parts, sums, strict=True):
+                term = builder.fmul(builder.load(part, align=8), _repeat(builder, weight), flags=_FUSED)
+                builder.store(builder.fadd(builder.load(total), term, flags=_FUSED), total)
+        leading = builder.extract_element(builder.load(sums[0]), ir.IntType(32)(0))
+        inverse = _repeat(builder, builder.fdiv(ir.DoubleType()(1), leading))
+        scaled = (builder.fmul(builder.load(total), inverse) for total in sums)
+        old = (builder.load(part, align=8) for part in _wave_at(context, builder, signature, args, 0))
+        _store_wave(context, builder, signature, args, *_multiply(builder, *old, *scaled))
+        return leading
+
+    integer = types.int64
+    return types.float64(target, integer, source, integer, weights, integer, integer), emit
+
+
 @intrinsic
 def multiply_waves(typing: Any, target: Any, at: Any, source: Any, starts: Any, n: Any) -> Any:
     """Multiply a wave by those of `source` at the first n `starts`, one after another."""
@@ -107,10 +157,9 @@ def multiply_waves(typing: Any, target: Any, at: Any, source: Any, starts: Any, 
         with cgutils.for_range(builder, args[4]) as loop:
             start = builder.load(builder.gep(places, [loop.index]))
             factor = _wave_at(context, builder, signature, [*args[:3], start], 2)
-            a, b, c, d = (builder.load(part, align=8) for part in (*product, *factor))
-            times = partial(builder.fmul, flags=_FUSED)
-            builder.store(builder.fsub(times(a, c), builder.fmul(b, d), flags=_FUSED), product[0])
-            builder.store(builder.fadd(times(b, c), builder.fmul(a, d), flags=_FUSED), product[1])
+            parts = _multiply(builder, *(builder.load(at, align=8) for at in (*product, *factor)))
+            for part, variable in zip(parts, product, strict=True):
+                builder.store(part, variable)
         return _store_wave(context, builder, signature, args, *map(builder.load, product))
 
     return types.none(target, types.int64, source, starts, types.int64), emit
@@ -155,6 +204,7 @@ class Waves(NamedTuple):
     product: np.ndarray  # The product over a stack's tables, for each wave of a grid.
     memo_keys: np.ndarray  # By slot: the margins and band of the wave in `memo`.
     memo: np.ndarray
+    powers: np.ndarray  # For tilting: by count, the powers of a wave's points.
 
     @staticmethod
     def of_this_thread() -> "Waves":
@@ -162,7 +212,9 @@ class Waves(NamedTuple):
         if not hasattr(_THREAD, "waves"):
             keys = np.zeros(1 << MEMO_BITS, np.int64)
             memo = _aligned_waves(len(keys))
-            _THREAD.waves = Waves(_tabulate_phases(), _aligned_waves(MOST_WAVES), keys, memo)
+            product = _aligned_waves(MOST_WAVES)
+            powers = _aligned_waves(MOST_TABLE_SAMPLES + 1)
+            _THREAD.waves = Waves(_tabulate_phases(), product, keys, memo, powers)
         return _THREAD.waves
 
 
