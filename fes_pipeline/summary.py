@@ -93,7 +93,10 @@ class Family(TypedDict):
 
 
 class NetworkTests(TypedDict):
-    permutations: int
+    permutations: int  # Those that were needed.
+    # With `auto`: the limit, and how often each measure had to be reached to stop before it.
+    most_permutations: NotRequired[int]
+    enough: NotRequired[int]
     why_none: str | None
     n_features: int
     n_each: int

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
-from functools import partial, wraps
+from functools import wraps
 from importlib import import_module
 from typing import Any, Generic, TypeVar
 
@@ -28,6 +28,7 @@ _GRANTED_CORES = (
 )
 # A new thread starts from the defaults, so no thread of a pool starts others.
 _allowed_threads = ContextVar("allowed threads", default=1)
+_granted_threads = ContextVar("granted threads", default=1)  # This one is handed on to pools.
 _libraries = ContextVar[ThreadpoolController]("numerical libraries")
 
 
@@ -87,13 +88,26 @@ def using_threads(n_threads: int) -> Iterator[None]:
     """Let `map_threads` use up to so many threads, and keep BLAS to one in each."""
     with _tuned_for_threads() as libraries, ExitStack() as undo:
         undo.callback(_libraries.reset, _libraries.set(libraries))
-        undo.callback(_allowed_threads.reset, _allowed_threads.set(min(n_threads, _MOST_THREADS)))
+        for variable in (_allowed_threads, _granted_threads):
+            undo.callback(variable.reset, variable.set(min(n_threads, _MOST_THREADS)))
         yield
 
 
 def open_pool(n_threads: int) -> ThreadPoolExecutor:
     """Start a pool inside `using_threads`. MKL and OpenMP need their limit in each thread."""
-    return ThreadPoolExecutor(n_threads, initializer=partial(_libraries.get().limit, limits=1))
+    inherited = _libraries.get(), _granted_threads.get()
+    return ThreadPoolExecutor(n_threads, initializer=_start_thread, initargs=inherited)
+
+
+def _start_thread(libraries: ThreadpoolController, n_granted: int) -> None:
+    libraries.limit(limits=1)
+    _libraries.set(libraries)
+    _granted_threads.set(n_granted)
+
+
+def count_granted_threads() -> int:
+    """Count the threads of `using_threads`, for long work that a thread of a pool has to share."""
+    return _granted_threads.get()
 
 
 def map_threads(

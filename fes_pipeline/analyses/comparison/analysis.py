@@ -181,6 +181,8 @@ def estimate_group_networks(plan: RunPlan, comparison: Comparison, tests: Permut
     if not tests.n_permutations:
         return Cost(seconds)
     permutations = count_of(tests.n_permutations, "permutation")
+    if tests.enough:
+        permutations = f"up to {permutations}"
     what = f"the groups' networks and {permutations} (compare.permutations)"
     return Cost(seconds + _time_permutations(plan, comparison, tests), what)
 

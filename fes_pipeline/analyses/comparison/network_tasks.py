@@ -5,11 +5,12 @@ Each group is a small run of its own, in a folder of the store, and keeps its si
 
 import math
 import shutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,12 +34,15 @@ from ..pairs.job import PairJob
 from ..pairs.tasks import Stages, count_pairs, get_ready, remove_scratch
 from .design import Comparison
 from .files import read_group_scores
-from .permutation import PooledScores, Relabeller, compare_measures
+from .permutation import PooledScores, Relabeller, compare_measures, count_needed
 from .trend_network import EdgeRule, find_trend_network
 
 GROUP_FOLDERS = "groups-*"
 PERMUTATIONS_IN_BATCH = 10
 _FEWEST_PERMUTATIONS = 20  # With fewer, no p-value can reach 0.05.
+_FEWEST_REACHED = 10  # With fewer, a p-value would be too rough to report.
+_FEWEST_IN_ROUND = 4  # Batches, after which it is checked whether more are needed.
+_ROUND_GROWTH = 0.2  # A round adds at least this share to the batches before it.
 _FEWEST_SAMPLES = 12  # In the smallest group, since all others are cut to its size.
 _NETWORK_COST = 300_000  # Measuring a network takes as long as testing this many pairs.
 # Permutations, and the most pairs that they may cost: a few minutes on one core, or an hour.
@@ -46,7 +50,9 @@ _AUTOMATIC = ((499, 10**9), (199, 3 * 10**9), (99, 3 * 10**10))
 
 
 class PermutationPlan(NamedTuple):
-    n_permutations: int
+    n_permutations: int  # At most.
+    # If given, permuting stops once each measure has been reached so many times.
+    enough: int | None
     why_none: str | None  # Why there are no permutations, unless the user asked for none.
     relabeller: Relabeller
     rule: EdgeRule
@@ -80,7 +86,13 @@ def plan_permutations(config: Config, study: Study, comparison: Comparison) -> P
     # The features made from the labels of one variable must stay beside each other.
     if study.families.labels:
         order[study.families.starts[-1] :].sort()
-    return PermutationPlan(count, why_none, comparison.relabeller, rule, order, n_shared, n_pairs)
+    enough = None
+    if config.compare.permutations == "auto":
+        # A measure that is reached so often could not be significant after all permutations either.
+        enough = max(math.floor(correction.alpha * count) + 1, _FEWEST_REACHED)
+    return PermutationPlan(
+        count, enough, why_none, comparison.relabeller, rule, order, n_shared, n_pairs
+    )
 
 
 def _choose_count(
@@ -112,12 +124,38 @@ def pool(job: Job, order: np.ndarray, relabeller: Relabeller, rule: EdgeRule) ->
 
 
 def permute(
-    job: Job, file: Path, batch: int, relabeller: Relabeller, rule: EdgeRule, pooled: PooledScores
+    job: Job,
+    file: Path,
+    batch: int,
+    relabeller: Relabeller,
+    rule: EdgeRule,
+    pooled: PooledScores,
+    is_needed: bool,
 ) -> Facts:
-    """Store the measures of a batch of permutations."""
-    numbers = range(batch * PERMUTATIONS_IN_BATCH, (batch + 1) * PERMUTATIONS_IN_BATCH)
+    """Store the measures of a batch of permutations, or none if earlier ones have sufficed."""
+    first = batch * PERMUTATIONS_IN_BATCH
+    numbers = range(first, first + PERMUTATIONS_IN_BATCH if is_needed else first)
     values = np.ravel([measure_permutation(number, relabeller, rule, pooled) for number in numbers])
     return write_arrays(file, job.receipts, {"values": values}, {})
+
+
+def read_measures(files: Sequence[Path], n_groups: int) -> np.ndarray:
+    """Read the measures by permutation, group and measure."""
+    values = np.concatenate([map_arrays(file)["values"] for file in files])
+    return values.reshape(-1, n_groups, len(MEASURES))
+
+
+def needs_more(job: Job, files: Sequence[Path], n_groups: int, enough: int) -> bool:
+    return count_needed(read_measures(files, n_groups), enough) is None
+
+
+def _cut_into_rounds(n_batches: int) -> list[range]:
+    """Cut the batches into rounds, in a way that does not depend on the workers."""
+    starts = [0]
+    while starts[-1] < n_batches:
+        size = max(2 * math.ceil(_ROUND_GROWTH * starts[-1] / 2), _FEWEST_IN_ROUND)
+        starts.append(min(starts[-1] + size, n_batches))
+    return [range(start, stop) for start, stop in pairwise(starts)]
 
 
 def measure_permutation(
@@ -160,7 +198,9 @@ class GroupTasks:
         ]
         # Permutation 0 has the study's own labels, so there is one more than was asked for.
         n_batches = tests.n_permutations // PERMUTATIONS_IN_BATCH + 1 if tests.n_permutations else 0
-        self._files = [self._folder / f"permutations-{k:05d}.arrow" for k in range(n_batches)]
+        # Batches that were skipped must not pass for those of a given number of permutations.
+        stem = f"until-{tests.enough}" if tests.enough else "permutations"
+        self._files = [self._folder / f"{stem}-{k:05d}.arrow" for k in range(n_batches)]
 
     @cached_property
     def _unfinished(self) -> list[int]:
@@ -196,12 +236,20 @@ class GroupTasks:
         if files:
             compile_permutations()
         pooled = builder.add(pool, tests.order, tests.relabeller, tests.rule)
-        n_pairs = PERMUTATIONS_IN_BATCH * len(self._jobs) * tests.n_pairs
-        return builder.add_missing(
-            files,
-            lambda batch: (permute, files[batch], batch, tests.relabeller, tests.rule, pooled),
-            bar=Bar("Permuting", [n_pairs] * len(files)),
-        )
+        n_groups = len(self._jobs)
+        bar = Bar("Permuting", [PERMUTATIONS_IN_BATCH * n_groups * tests.n_pairs] * len(files))
+        results: list[Result] = []
+        for batches in _cut_into_rounds(len(files)) if tests.enough else [range(len(files))]:
+            is_needed: bool | Result = True
+            if results:
+                arguments = files[: batches.start], n_groups, tests.enough
+                is_needed = builder.add(needs_more, *arguments, after=builder.gather(results))
+            shared = tests.relabeller, tests.rule, pooled, is_needed
+            calls = [(permute, files[batch], batch, *shared) for batch in batches]
+            results += builder.add_missing(
+                files[batches.start : batches.stop], calls.__getitem__, bar=bar
+            )
+        return results
 
     def publish(self, result: object, folder: OutputFolder) -> None:
         for job in (self._jobs[group] for group in self._unfinished):
@@ -236,17 +284,25 @@ class GroupTasks:
     def _summarise_tests(self) -> NetworkTests:
         tests = self._tests
         rows = []
-        if tests.n_permutations:
-            values = np.concatenate([map_arrays(file)["values"] for file in self._files])
-            values = values.reshape(-1, len(self._jobs), len(MEASURES))[: tests.n_permutations + 1]
-            numbers = np.vstack([*compare_measures(values, self._job.method), values[0]]).T
+        n_permutations = tests.n_permutations
+        stopping: Any = {}
+        if n_permutations:
+            values = read_measures(self._files, len(self._jobs))[: n_permutations + 1]
+            if tests.enough:
+                stopping = {"most_permutations": n_permutations, "enough": tests.enough}
+                n_permutations = count_needed(values, tests.enough) or n_permutations
+            p_values = compare_measures(
+                values[: n_permutations + 1], self._job.method, tests.enough
+            )
+            numbers = np.vstack([*p_values, values[0]]).T
             known = [[None if math.isnan(x) else x for x in row] for row in numbers.tolist()]
             rows = [
                 {"measure": name, "p_value": p, "p_adjusted": adjusted, "values": by_group}
                 for name, (p, adjusted, *by_group) in zip(MEASURES, known, strict=True)
             ]
         return {
-            "permutations": tests.n_permutations,
+            "permutations": n_permutations,
+            **stopping,
             "why_none": tests.why_none,
             "n_features": tests.n_features,
             "n_each": len(tests.relabeller.permute(0)[0]),

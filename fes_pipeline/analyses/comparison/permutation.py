@@ -218,17 +218,45 @@ def _standardise(rows: np.ndarray, observed: np.ndarray) -> np.ndarray:
     return rows / np.sqrt(np.maximum(variances, 1e-9))[:, None]
 
 
-def compare_measures(values: np.ndarray, method: str) -> tuple[np.ndarray, np.ndarray]:
-    """Return each measure's p-value and adjusted p-value, or NaN where it is not defined.
+def _mark_as_large(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Tell by permutation and measure whether the statistic is defined, and at least the study's.
 
-    `values` are by permutation, group and measure, with the study's own labels first. The statistic
-    is the variance between the groups. A permutation that leaves it undefined does not count.
+    The statistic is the variance between the groups.
     """
     spread = values.var(axis=1)
-    is_tested = ~np.isnan(spread[0])
-    n_as_large = np.count_nonzero(spread >= spread[0] * (1 - _ROUNDING) - _ROUNDING**2, axis=0)
-    n_defined = np.count_nonzero(~np.isnan(spread), axis=0)
-    p_values, p_adjusted = np.full((2, len(is_tested)), np.nan)
-    p_values[is_tested] = n_as_large[is_tested] / n_defined[is_tested]
+    is_as_large = spread >= spread[0] * (1 - _ROUNDING) - _ROUNDING**2
+    return ~np.isnan(spread + spread[0]), is_as_large
+
+
+def count_needed(values: np.ndarray, enough: int) -> int | None:
+    """Count the permutations after which every measure has been reached `enough` times.
+
+    Return None if these are too few for that. `values` are as for `compare_measures`.
+    """
+    is_defined, is_as_large = _mark_as_large(values)
+    is_settled = (np.cumsum(is_as_large, axis=0) > enough) | ~is_defined[0]
+    all_settled = is_settled.all(axis=1)
+    return max(int(all_settled.argmax()), 1) if all_settled.any() else None
+
+
+def compare_measures(
+    values: np.ndarray, method: str, enough: int | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each measure's p-value and adjusted p-value, or NaN where it is not defined.
+
+    `values` are by permutation, group and measure, with the study's own labels first. A permutation
+    that leaves the statistic undefined does not count. A measure that is reached `enough` times has
+    Besag and Clifford's p-value, which is that number over the permutations that it took.
+    """
+    is_defined, is_as_large = _mark_as_large(values)
+    n_as_large = np.cumsum(is_as_large, axis=0)
+    n_defined = np.cumsum(is_defined, axis=0)
+    p_values, p_adjusted = np.full((2, values.shape[2]), np.nan)
+    for measure in np.flatnonzero(is_defined[0]):
+        p_values[measure] = n_as_large[-1, measure] / n_defined[-1, measure]
+        if enough and n_as_large[-1, measure] > enough:
+            last = np.argmax(n_as_large[:, measure] > enough)
+            p_values[measure] = enough / (n_defined[last, measure] - 1)
+    is_tested = is_defined[0]
     p_adjusted[is_tested] = adjust_each(np.log10(p_values[is_tested]), method, int(is_tested.sum()))
     return p_values, np.maximum(p_adjusted.round(12), p_values)

@@ -173,6 +173,16 @@ def list_group_methods(summary: Summary) -> list[str]:
         "each group's network again from the trend test. The statistic was each measure's variance "
         "between groups, with the same correction over the measures: "
         f"{describe_tests(summary)[0]}.",
+        *_describe_stopping(tests),
+    ]
+
+
+def _describe_stopping(tests: NetworkTests) -> list[str]:
+    if "enough" not in tests:
+        return []
+    return [
+        f"Each measure's test stopped once {tests['enough']:,} permutations had reached its "
+        f"statistic, or else after {tests['most_permutations']:,} (Besag and Clifford 1991)."
     ]
 
 

@@ -1,6 +1,5 @@
 """Choose the few pairs that the summary and the report show, and find their windows."""
 
-import math
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -9,24 +8,14 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from scipy.special import stdtr
 
-from ...method.blocked.windows import list_windows_in_blocks
-from ...method.scan.fisher import Fisher
-from ...method.scan.partition import split_features
-from ...method.scan.windows import NodeRanges, Points, Windows, describe_windows
 from ...render.names import name_features
 from ...store.folder import PAIRS, list_parts
 from ...store.pair_batches import Strongest, read_significant, strongest_pairs
-from ...store.stored_run import (
-    StoredRun,
-    count_blocks,
-    sample_blocks,
-    scan_rules,
-    scanned_values,
-    screened_features,
-)
+from ...store.stored_run import StoredRun, count_blocks, screened_features
 from ...summary import Record
 from ...threads import remembered
 from .edges import count_marked, edge_column
+from .windows import find_windows
 
 _N_LISTED = 500
 _N_MISSED = 250
@@ -35,7 +24,6 @@ _N_IN_SUMMARY = 5
 _CORRELATION_ALPHA = 0.05
 _MOST_SAMPLED_PARTS = 40
 _EVIDENCE = ["spearman", "log10_p", "significant"]
-_BATCH_VALUES = 2**22
 
 
 class Highlights(NamedTuple):
@@ -108,7 +96,7 @@ def write_windows(run: StoredRun, file: BinaryIO) -> None:
 
 
 def windows_of(run: StoredRun, pairs: pd.DataFrame) -> pd.DataFrame:
-    """Return what `_find_windows` would, for pairs of the windows table or of the report."""
+    """Return what `find_windows` would, for pairs of the windows table or of the report."""
     known_pairs, windows = find_highlighted_windows(run)
     rows = _as_index(pairs).get_indexer(_as_index(known_pairs))[windows.index]
     return windows.set_axis(rows)[rows >= 0].sort_index(kind="stable")
@@ -120,7 +108,7 @@ def find_highlighted_windows(run: StoredRun) -> tuple[pd.DataFrame, pd.DataFrame
     pairs = _pairs_of_windows_table(run)
     if run.summary["settings"]["output"]["report"]:
         pairs = pd.concat([pairs, list_for_report(run, 1)]).drop_duplicates(["a", "b"])
-    return pairs, _find_windows(run, pairs)
+    return pairs, find_windows(run, pairs)
 
 
 def _pairs_of_windows_table(run: StoredRun) -> pd.DataFrame:
@@ -154,39 +142,3 @@ def _name_windows(run: StoredRun, windows: pd.DataFrame, pairs: pd.DataFrame) ->
     ends = pairs.iloc[windows.index]
     labels = {f"feature_{end}": names.take(ends[end].to_numpy()) for end in "ab"}
     return pd.concat([pd.DataFrame(labels), windows.reset_index(drop=True)], axis=1)
-
-
-def _find_windows(run: StoredRun, pairs: pd.DataFrame) -> pd.DataFrame:
-    """Return each pair's significant windows, strongest first, indexed by the pair's row."""
-    if pairs.empty:  # Any pair gives the columns and their types.
-        return _find_in_batch(run, np.array([[0, 1]]), 0)[:0]
-    step = max(1, _BATCH_VALUES // max(2 * run.summary["n_samples"], 8 << scan_rules(run).depth_a))
-    ends = pairs[["a", "b"]].to_numpy()
-    return pd.concat(
-        _find_in_batch(run, ends[at : at + step], at) for at in range(0, len(ends), step)
-    )
-
-
-def _find_in_batch(run: StoredRun, pairs: np.ndarray, first_row: int) -> pd.DataFrame:
-    rules = scan_rules(run)
-    alpha = run.summary["settings"]["correction"]["alpha"]
-    highest_score = math.log(-math.log1p(-alpha) if rules.sidak else alpha)
-    numbers, places = np.unique(pairs, return_inverse=True)
-    places = places.reshape(-1, 2)
-    blocks = sample_blocks(run)
-    values = scanned_values(run, numbers)
-    split = split_features(values, rules.depth_a, rules, blocks.bounds)
-    singles = [split.rows(row, row + 1) for row in range(len(numbers))]
-    fisher = Fisher.of_this_thread(rules)
-    found = []
-    for i, j in places:
-        a, b = singles[i], singles[j]
-        windows = list_windows_in_blocks(Points.of_samples(a, b), a.trees, b.trees, rules, fisher)
-        found.append(windows.select(np.flatnonzero(windows.adjusted_score <= highest_score)))
-
-    windows = Windows(*map(np.concatenate, zip(*found, strict=True)))
-    rows = np.repeat(np.arange(len(found)), [len(some.score) for some in found])
-    windows = windows.select(np.lexsort((windows.adjusted_score, rows)))
-    axis = NodeRanges.of_values(split.trees, split.leaves, values)
-    axis_a, axis_b = (axis._replace(feature=features) for features in places[rows].T)
-    return pd.DataFrame(describe_windows(windows, axis_a, axis_b, rules), index=first_row + rows)

@@ -26,7 +26,7 @@ from .convolution import Stack, read_table
 from .waves import CHUNK, MOST_TABLE_SAMPLES, WAVE, multiply_by_sum, raise_wave
 
 _L = 32.0
-# A wave's first lane has the frequency 0, for the scale. Its second has a tiny one, for the moments.
+# A wave's first lane has the frequency 0, for the scale. The next has a tiny one, for the moments.
 _N_FREQUENCIES = CHUNK - 2
 _MOST_WAVES = 3
 _MOST_UNTILTED_Z = 3.0
@@ -125,7 +125,9 @@ def _sum_opposite_tail(stack: Stack, total: _Sum, first_tilt: float, log_observe
         tilted = _tilt(stack, total, log_odds, variance, _REACH)
         if tilted.reach > 0:
             inner = as_int(outwards * math.ceil(outwards * tilted.mean - tilted.reach))
-            outer = as_int(outwards * min(math.floor(outwards * tilted.mean + tilted.reach), outwards * end))
+            outer = as_int(
+                outwards * min(math.floor(outwards * tilted.mean + tilted.reach), outwards * end)
+            )
             is_inner_likelier = _log_probability(stack, tilted, inner) > log_limit
             if is_inner_likelier and _log_probability(stack, tilted, outer) <= log_limit:
                 start = _find_boundary(stack, tilted, inner, outer, log_limit)
@@ -219,7 +221,9 @@ def _tilt(stack: Stack, total: _Sum, log_odds: float, variance: float, n_sds: fl
     half_period = (_find_alias(variance * leeway) + n_sds * math.sqrt(variance) + 2) / 2
     period = 2 * max(as_int(half_period), _N_FREQUENCIES) + 1
     n_waves = 1
-    while n_waves < _MOST_WAVES and not _covers(n_waves * _N_FREQUENCIES, period, variance / leeway):
+    while n_waves < _MOST_WAVES and not _covers(
+        n_waves * _N_FREQUENCIES, period, variance / leeway
+    ):
         n_waves += 1
     n_frequencies = min(n_waves * _N_FREQUENCIES, period // 2)
     probe = 0.01 / (1 + math.sqrt(variance) + abs(total.highest - total.lowest) / 100)
@@ -281,7 +285,9 @@ def _multiply_tables(stack: Stack, total: _Sum, at: int) -> float:
         size = stack.margins[np.uint64(row)] + 1
         start = (total.widest - stack.starts[np.uint64(row)]) * WAVE
         factor = 1 / stack.totals[np.uint64(row)]
-        moment = multiply_by_sum(waves.product, at, waves.powers, start, stack.supports, first, size)
+        moment = multiply_by_sum(
+            waves.product, at, waves.powers, start, stack.supports, first, size
+        )
         log_scale, scale = _accumulate(log_scale, scale * (moment * factor))
         first += size
     return log_scale + math.log(scale)

@@ -131,12 +131,16 @@ def multiply_by_sum(
             place = builder.add(args[3], builder.mul(loop.index, loop.index.type(WAVE)))
             parts = _wave_at(context, builder, signature, [*args[:3], place], 2)
             for part, total in zip(parts, sums, strict=True):
-                term = builder.fmul(builder.load(part, align=8), _repeat(builder, weight), flags=_FUSED)
+                term = builder.fmul(
+                    builder.load(part, align=8), _repeat(builder, weight), flags=_FUSED
+                )
                 builder.store(builder.fadd(builder.load(total), term, flags=_FUSED), total)
         leading = builder.extract_element(builder.load(sums[0]), ir.IntType(32)(0))
         inverse = _repeat(builder, builder.fdiv(ir.DoubleType()(1), leading))
         scaled = (builder.fmul(builder.load(total), inverse) for total in sums)
-        old = (builder.load(part, align=8) for part in _wave_at(context, builder, signature, args, 0))
+        old = (
+            builder.load(part, align=8) for part in _wave_at(context, builder, signature, args, 0)
+        )
         _store_wave(context, builder, signature, args, *_multiply(builder, *old, *scaled))
         return leading
 

@@ -199,11 +199,14 @@ def _natural_connectivity(
 ) -> tuple[float, bool]:
     """Return log(mean(exp(eigenvalue))) of the adjacency matrix, and whether it is exact."""
     n_nodes = links.shape[0]
-    if n_nodes > _MOST_FOR_WHOLE_SPECTRUM:
-        leading, axes = eigsh(links, _N_LEADING, which="LA", v0=generator.random(n_nodes), tol=1e-7)
+    is_large = n_nodes**3 > 400 * budget
+    start = generator.random(n_nodes) if n_nodes > _MOST_FOR_WHOLE_SPECTRUM else None
+    # The leading eigenvalues can only suffice if the first is large, and this bounds its square.
+    may_suffice = (links @ np.diff(links.indptr)).max() > math.log(_NEGLIGIBLE) ** 2
+    if start is not None and (is_large or may_suffice):
+        leading, axes = eigsh(links, _N_LEADING, which="LA", v0=start, tol=1e-7)
         # No other eigenvalue is larger than the least of these.
         rest = n_nodes * math.exp(leading.min() - leading.max())
-        is_large = n_nodes**3 > 400 * budget
         if rest < _NEGLIGIBLE or (is_large and rest < 0.01):
             return float(logsumexp(leading)) - math.log(n_nodes), rest < _NEGLIGIBLE
         if is_large:
