@@ -37,6 +37,7 @@ from threadpoolctl import threadpool_limits
 from fes_pipeline import read_table, scan, screen
 
 N_FEATURES = 2000
+PRESET = {"composition": "auto", "trend": True, "scores": "adjusted", "direct": True}
 screen_on_one_core = partial(screen, workers=1)
 
 
@@ -83,6 +84,10 @@ def ratios(given: Given) -> None:
             partial(screen_on_one_core, frame, keep="significant"), partial(spearman_and_bh, frame)
         )
         show("the same with keep='significant'", f"{ratio:.2f}x")
+        screen_on_one_core(frame.iloc[:, :100], **PRESET)  # This compiles what it needs.
+        with_preset = partial(screen_on_one_core, frame, **PRESET)
+        ratio, _ = paired_ratio(with_preset, partial(spearman_and_bh, frame), 3)
+        show("the same with the preset", f"{ratio:.2f}x")
 
 
 def peers(given: Given) -> None:

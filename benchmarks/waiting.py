@@ -18,9 +18,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+import pyarrow.parquet as pq
 from measuring import (
     FES,
     Given,
+    Usage,
     choose_sections,
     describe_ratios,
     empty_folder,
@@ -31,11 +33,11 @@ from measuring import (
 from reading import write_hdf5_biom
 from scale import compile_kernels
 from scipy.sparse import csr_array, vstack
-from simulating import FECAL
+from simulating import FECAL, most_prevalent
 
 from fes_pipeline import read_table
 
-N_TURNS = 5
+N_TURNS = 3
 
 
 def list_codes(given: Given) -> list[dict[str, str]]:
@@ -48,33 +50,81 @@ def show_turns(label: str, seconds: np.ndarray) -> None:
     show(label, "  ".join([f"{np.median(seconds[:, 0]):.1f} s", *ratios]))
 
 
-def run_preset(folder: Path, flags: Sequence[object], code: dict[str, str]) -> float:
+def run_preset(folder: Path, flags: Sequence[object], code: dict[str, str]) -> Usage:
     empty_folder(folder)
-    command = [*FES, "run", *flags, "--preset=network", "--quiet", "-o", folder]
-    return measure(command, None, **code).seconds
+    preset = [] if "--preset=scan" in flags else ["--preset=network"]
+    return measure([*FES, "run", *flags, *preset, "--quiet", "-o", folder], None, **code)
 
 
 def read_timings(folder: Path) -> dict[str, float]:
     timings = json.loads((folder / "run.json").read_text())["timings"]
-    return {stage: round(seconds, 1) for stage, seconds in timings.items()}
+    return {stage: round(seconds, 2) for stage, seconds in timings.items()}
+
+
+def run_in_turns(
+    label: str, folder: Path, flags: Sequence[object], given: Given, n_turns: int = N_TURNS
+) -> list[float]:
+    """Run each checkout in turn, and return each one's median seconds of scanning."""
+    codes = list_codes(given)
+    usage = np.zeros((3, n_turns, len(codes)))
+    for turn, k in np.ndindex(n_turns, len(codes)):
+        usage[:2, turn, k] = run_preset(folder / str(k), flags, codes[k])
+        usage[2, turn, k] = read_timings(folder / str(k))["scan"]
+    show_turns(label, usage[0])
+    show("    memory in GB", ", and ".join(f"{value:.2f}" for value in np.median(usage[1], axis=0)))
+    for k in range(len(codes)):
+        print("   ", read_timings(folder / str(k)))
+    if given.against:
+        ours, theirs = (
+            pq.read_table(folder / f"{k}/pairs.parquet", columns=["log10_p"])[0].to_numpy()
+            for k in range(2)
+        )
+        error = np.abs(ours - theirs).max() * np.log(10)
+        show("    largest relative difference of a pair's p-value", f"{error:.1e}")
+    return list(np.median(usage[2], axis=0))
 
 
 def studies(folder: Path, given: Given) -> None:
-    wetlands = given.real / "studies/wetlands"
-    genera = f"{wetlands}.tsv.gz", f"--metadata={wetlands}_metadata.tsv", "--collapse=genus"
+    def name_files(study: str) -> tuple[str, str]:
+        stem = given.real / "studies" / study
+        return f"{stem}.tsv.gz", f"--metadata={stem}_metadata.tsv"
+
+    genera = *name_files("wetlands"), "--collapse=genus"
+    colorectal = *name_files("colorectal"), "--group=studyID", "--compare=study_condition"
+    for code in list_codes(given):  # This compiles what comparisons need.
+        run_preset(folder / "first", [*colorectal, "--set=compare.permutations=1"], code)
     for label, flags in {
         "wetland genera": genera,
         "the same with --compare": (*genera, "--compare=Group"),
+        "colorectal cohorts with --compare": colorectal,
         "AG2014": [given.real / FECAL],
-        "the same with keep: significant": [given.real / FECAL, "--set=output.keep=significant"],
     }.items():
-        codes = list(enumerate(list_codes(given)))
-        seconds = [
-            [run_preset(folder / str(k), flags, code) for k, code in codes]
-            for _ in range(N_TURNS + 1)  # The first turn may still compile.
-        ]
-        show_turns(label, np.array(seconds[1:]))
-        print("   ", read_timings(folder / "0"))
+        run_in_turns(label, folder, flags, given)
+
+
+def write_cohort(folder: Path, given: Given, n_samples: int) -> Path:
+    """Draw samples from the 1,000 commonest OTUs, with new noise and new depths."""
+    rng = np.random.default_rng(0)
+    counts = most_prevalent(read_table(given.real / FECAL).to_frame(), 1000).to_numpy().T
+    means = counts[:, rng.integers(counts.shape[1], size=n_samples)]
+    means = means * rng.lognormal(0, 0.7, means.shape) * rng.lognormal(0, 0.5, n_samples)
+    table = folder / f"{n_samples}.biom"
+    write_hdf5_biom(table, csr_array(rng.poisson(means).astype(float)))
+    return table
+
+
+def cohorts(folder: Path, given: Given) -> None:
+    small, large = (write_cohort(folder, given, n_samples) for n_samples in (2000, 20_000))
+    first = run_in_turns("1,000 OTUs x 2,000 samples", folder, [small], given)
+    second = run_in_turns("1,000 OTUs x 20,000 samples", folder, [large], given, n_turns=2)
+    growth = np.divide(second, first)
+    show("growth of the scan's time", ", and ".join(f"{factor:.1f}x" for factor in growth))
+    run_in_turns("the same without the preset", folder, [large, "--preset=scan"], given, n_turns=1)
+
+
+def largest_cohort(folder: Path, given: Given) -> None:
+    table = write_cohort(folder, given, 70_000)
+    run_in_turns("1,000 OTUs x 70,000 samples", folder, [table], given._replace(against=None), 1)
 
 
 @contextmanager
@@ -125,7 +175,7 @@ def widest(folder: Path, given: Given) -> None:
 
 def main() -> None:
     sections, given = choose_sections(
-        __doc__, (studies, driver, widest), "the folder of real tables"
+        __doc__, (studies, cohorts, largest_cohort, driver, widest), "the folder of real tables"
     )
     print_machine()
     for root in filter(None, (Path(__file__).parent.parent, given.against)):

@@ -23,6 +23,7 @@ from fes_pipeline.readers.inputs import read_inputs
 from fes_pipeline.settings.yaml_file import load_config
 
 N_TAXA, N_PERMUTATIONS, N_RUNS = 100, 39, 200
+N_REACHED = 10  # A measure's test stops then, as with `permutations: auto`.
 
 
 def find_p_values(
@@ -49,7 +50,7 @@ def find_p_values(
         measure_permutation(k, tests.relabeller, tests.rule, pooled)
         for k in range(N_PERMUTATIONS + 1)
     ]
-    return compare_measures(np.array(deals), "bh")[0]
+    return compare_measures(np.array(deals), "bh", enough=N_REACHED)[0]
 
 
 def linked_table(

@@ -14,6 +14,13 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from fes_pipeline import InputError, load, run
 from fes_pipeline.analyses.comparison import network_tasks
+from fes_pipeline.analyses.comparison.permutation import compare_measures, count_needed
+from fes_pipeline.analyses.direct.partners import Links
+from fes_pipeline.analyses.direct.probability import gather_predictors, judge_ends, judge_trend_ends
+from fes_pipeline.analyses.direct.shapes import Shapes, shape_without_windows
+from fes_pipeline.method.adjust.scores import Scores, ScoreUse, as_whole_numbers
+from fes_pipeline.method.blocks import Blocks
+from fes_pipeline.method.scan.rules import SMALLEST_RULES
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
 
@@ -173,6 +180,67 @@ def test_permutations_resume_and_can_be_added_to(study, folder, tmp_path, monkey
     ]
 
 
+def test_auto_stops_early_with_the_verdicts_of_all_permutations(tmp_path, monkeypatch):
+    monkeypatch.setattr(network_tasks, "AUTOMATIC", ((119, 10**10),))
+    frame, metadata = three_groups((34, 34), (20, 20))
+    measured = []
+    measure = network_tasks.measure_permutation
+    monkeypatch.setattr(
+        network_tasks, "measure_permutation", lambda *given: measured.append(0) or measure(*given)
+    )
+    auto = compare(tmp_path / "a", frame, metadata, permutations="auto", cluster={"workers": 1})
+    tests = auto.summary["comparison"]["networks"]["tests"]
+    assert tests["enough"] <= tests["permutations"] < len(measured) < 119
+    assert "Besag and Clifford" in (auto.path / "report.html").read_text()
+    sequential = auto.topology_tests
+    on_two = compare(tmp_path / "b", frame, metadata, permutations="auto", cluster={"workers": 2})
+    pd.testing.assert_frame_equal(on_two.topology_tests, sequential, check_exact=True)
+
+    # The batches that were skipped must not count when a number is given.
+    whole = compare(tmp_path / "a", frame, metadata, permutations=119).topology_tests
+    np.testing.assert_allclose(whole.p_value * 120, (whole.p_value * 120).round())
+    assert not whole.significant.any() and not sequential.significant.any()
+
+
+def test_a_sequential_p_value_is_valid_and_equals_the_whole_one_where_that_is_small():
+    values = np.random.default_rng(0).normal(size=(200, 2, 4000))
+    whole = compare_measures(values, "bh")[0]
+    sequential = compare_measures(values, "bh", enough=10)[0]
+    is_small = whole <= 0.05
+    assert (sequential[is_small] == whole[is_small]).all() and (sequential[~is_small] > 0.05).all()
+    for level in (0.1, 0.25, 0.5):
+        assert np.mean(sequential <= level) == pytest.approx(level, abs=0.02)
+    few = values[..., ~is_small][..., :5]
+    stopped = compare_measures(few[: count_needed(few, 10) + 1], "bh", enough=10)[0]
+    assert stopped.tolist() == sequential[~is_small][:5].tolist()
+    assert count_needed(values, 10) is None
+
+
+def test_the_quick_judge_of_trends_agrees_with_the_general_one():
+    rng = np.random.default_rng(0)
+    latent = rng.normal(size=(60, 150)) + rng.random((60, 1)) * 2 * rng.normal(size=150)
+    latent[1::4] += latent[::4] ** 2  # Some partners enter by their curves.
+    scores = Scores(
+        as_whole_numbers(latent - latent.mean(axis=1, keepdims=True)),
+        Blocks.single(150),
+        0,
+        ScoreUse.TREND,
+    )
+    a, b = np.nonzero((np.abs(np.corrcoef(latent)) > 0.3) & ~np.eye(60, dtype=bool))
+    links = Links(a, b, -3 - rng.integers(40, size=len(a)) / 4, 0 * a, 0 * a)
+    panel = shape_without_windows(scores)
+    shapes = Shapes([panel], SMALLEST_RULES, scores.strata)
+    general, quick = (
+        gather_predictors(ends, shapes.dof, across=False).terms
+        for ends in (
+            judge_ends(links, shapes, False),
+            judge_trend_ends(links, panel.curves, shapes.dof),
+        )
+    )
+    assert np.bincount(a).max() > 30
+    np.testing.assert_allclose(quick, general, atol=1e-9)
+
+
 def test_dask_gives_the_same_tests(study, tmp_path):
     with (
         LocalCluster(n_workers=1, **LOOPBACK) as cluster,
@@ -231,7 +299,7 @@ def test_the_command_compares_and_the_dry_run_counts_permutations(call, tmp_path
     assert "To compare the others, set compare.groups" in call(*command, status=2).err
     metadata.replace("wet", "dry").to_csv("m.tsv", sep="\t")
     printed = call(*command, "--preset", "network", "--dry-run").out
-    assert "for the groups' networks and 499 permutations" in printed
+    assert "for the groups' networks and up to 499 permutations" in printed
 
 
 def boxes_of(figure):

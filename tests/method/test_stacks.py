@@ -1,4 +1,4 @@
-"""The exact test of many small tables, through their characteristic functions."""
+"""The exact test of many tables, through their characteristic functions."""
 
 import math
 
@@ -10,13 +10,16 @@ import twin_blocks
 from fes_pipeline.method.blocked.convolution import Stack
 from fes_pipeline.method.blocked.fourier import probabilities_by_fourier
 from fes_pipeline.method.blocked.mantel_haenszel import stack_score
+from fes_pipeline.method.blocked.tilted import p_by_tilting
 from fes_pipeline.method.scan.fisher import Fisher
 from fes_pipeline.method.scan.rules import Rules
 
 
 @numba.njit
 def judge(fisher, stack, n_tables):
-    return probabilities_by_fourier(stack, n_tables, 1e-5)[1], stack_score(fisher, stack, n_tables)
+    likelier = probabilities_by_fourier(stack, n_tables, 1e-5)[1]
+    tilted = p_by_tilting(stack, n_tables, fisher.mid_p)
+    return (likelier, *tilted), stack_score(fisher, stack, n_tables)
 
 
 def log_p_of(tables, mid_p=True):
@@ -24,8 +27,8 @@ def log_p_of(tables, mid_p=True):
     stack = Stack.allocate(len(tables), int(np.sum(tables)))
     stack.tables[:] = tables
     fisher = Fisher.of_this_thread(Rules(0, 1, 1, 0, 1, 1, mid_p, False))
-    likelier, log_p = judge(fisher, stack, len(tables))
-    return log_p, not math.isnan(likelier)
+    by_route, log_p = judge(fisher, stack, len(tables))
+    return log_p, not np.isnan(by_route).all()
 
 
 def draw_tables(rng, n_tables, size, shares, odds):
@@ -34,7 +37,7 @@ def draw_tables(rng, n_tables, size, shares, odds):
     return [table for table in tables if twin_blocks.is_informative(table)]
 
 
-# Their variances, from under 1 to 190, need each of the four grids.
+# Their variances, from under 1 to 190, need small and large grids.
 @pytest.mark.parametrize(
     ("n_tables", "size", "shares"),
     [
@@ -60,6 +63,39 @@ def test_p_values_equal_exact_fractions(n_tables, size, shares):
     assert n_served >= 5
 
 
+def exact_log_p(tables, mid_p):
+    p_value = twin_blocks.exact_p(tables, mid_p)
+    return math.log(p_value.numerator) - math.log(p_value.denominator)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_far_tails_equal_exact_fractions(seed):
+    rng = np.random.default_rng(seed)
+    shares = rng.choice([0.02, 0.1, 0.5, 0.5, 0.9], 2)  # Skewed sums may have no opposite tail.
+    for odds in (0.02, 0.3, 1.6, 3, 10, 300):
+        tables = draw_tables(rng, rng.integers(4, 25), rng.integers(8, 110), shares, odds)
+        if len(tables) > 1:
+            log_p, served = log_p_of(tables, mid_p=bool(seed % 3))
+            assert served
+            assert log_p == pytest.approx(exact_log_p(tables, bool(seed % 3)), abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        [[30, 0, 0, 30]] * 12,  # The last possible sum, whose mirror image ties with it.
+        [[29, 1, 1, 29], *[[30, 0, 0, 30]] * 11],
+        [[0, 40, 3, 0]] * 20,
+        [[31, 19, 19, 31]] * 15,  # A symmetric sum, whose tails tie all along.
+        [[300, 0, 0, 300]] * 2,
+        [[400, 300, 300, 420], [5, 1, 2, 6]],  # It is too large for tilting.
+    ],
+)
+@pytest.mark.parametrize("mid_p", [False, True])
+def test_the_ends_of_the_distribution_equal_exact_fractions(tables, mid_p):
+    assert log_p_of(tables, mid_p)[0] == pytest.approx(exact_log_p(tables, mid_p), abs=1e-8)
+
+
 def test_a_sum_at_the_mode_or_level_with_it_is_certain():
     assert log_p_of([[5, 5, 5, 5]] * 7, mid_p=False) == (0, True)
     for last in ([1, 0, 0, 1], [0, 1, 1, 0]):  # Two sums are equally likely.
@@ -68,8 +104,8 @@ def test_a_sum_at_the_mode_or_level_with_it_is_certain():
 
 def test_what_is_remembered_changes_no_bit():
     rng = np.random.default_rng(0)
-    sizes = rng.integers(20, 97, 400)
-    stacks = [draw_tables(rng, 60, size, rng.uniform(0.1, 0.9, 2), 1) for size in sizes]
+    sizes = rng.integers(20, 97, 1000)
+    stacks = [draw_tables(rng, 60, size, rng.uniform(0.05, [0.2, 0.9]), 1) for size in sizes]
     keys = Stack.allocate(1, 1).waves.memo_keys
     cold = []
     for tables in stacks:

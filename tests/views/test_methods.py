@@ -75,7 +75,7 @@ def compared():
     return (
         frame,
         metadata,
-        {"preset": "network", "compare": {"column": "status", "permutations": 9}},
+        {"preset": "network", "compare": {"column": "status"}},
     )
 
 
@@ -547,14 +547,17 @@ def group_networks(study, column):
     "every group, standardised their scores within each group, permuted the labels # times, and "
     "built each group's network again from the trend test. The statistic was each measure's "
     "variance between groups, with the same correction over the measures: none of # measures "
-    "differs."
+    "differs. Each measure's test stopped once # permutations had reached its statistic, or else "
+    "after # (Besag and Clifford 1991)."
 )
-def network_tests(study, n_each, n_features, n_permutations, n_measures):
+def network_tests(study, n_each, n_features, n_permutations, n_measures, enough, most):
     tests = study.run.topology_tests.dropna(subset="p_value")
     assert n_each == study.metadata.status[study.run.summary["samples"]].value_counts().min()
     assert (n_features, n_measures) == (len(study.features), len(tests))
-    n_as_large = tests.p_value * (n_permutations + 1)
-    np.testing.assert_allclose(n_as_large, n_as_large.round())
+    has_stopped = tests.p_value > enough / (most + 1)
+    counts = np.where(has_stopped, enough / tests.p_value, tests.p_value * (most + 1))
+    np.testing.assert_allclose(counts, counts.round())
+    assert n_permutations == (round(counts.max()) if has_stopped.all() else most)
     np.testing.assert_allclose(tests.p_adjusted, correct(study, tests.p_value))
     assert not tests.significant.any()
 

@@ -201,7 +201,7 @@ def _time_permutations(plan: RunPlan, comparison: Comparison, tests: Permutation
     pooled = PooledScores.of(scores, np.arange(len(some)), tests.relabeller, rule.families.starts)
     if rule.n_first:
         rule = rule._replace(n_first=max(int(np.count_nonzero(some < shared[rule.n_first])), 1))
-    compile_permutations()
+    compile_permutations(rule.only_direct)
     started = time.perf_counter()
     for number in range(_N_TIMED):
         measure_permutation(number + 1, tests.relabeller, rule, pooled)

@@ -46,7 +46,7 @@ _ROUND_GROWTH = 0.2  # A round adds at least this share to the batches before it
 _FEWEST_SAMPLES = 12  # In the smallest group, since all others are cut to its size.
 _NETWORK_COST = 300_000  # Measuring a network takes as long as testing this many pairs.
 # Permutations, and the most pairs that they may cost: a few minutes on one core, or an hour.
-_AUTOMATIC = ((499, 10**9), (199, 3 * 10**9), (99, 3 * 10**10))
+AUTOMATIC = ((499, 10**9), (199, 3 * 10**9), (99, 3 * 10**10))
 
 
 class PermutationPlan(NamedTuple):
@@ -109,7 +109,7 @@ def _choose_count(
         return 0, "the subjects are too few to be dealt out to the groups in enough ways"
     if isinstance(wanted, int):
         return wanted, None
-    for count, most in _AUTOMATIC:
+    for count, most in AUTOMATIC:
         if count * n_groups * (n_pairs + _NETWORK_COST) <= most:
             return count, None
     return 0, "that would take hours; set compare.permutations: 99, or keep fewer features"
@@ -234,7 +234,7 @@ class GroupTasks:
         tests = self._tests
         files = self._files
         if files:
-            compile_permutations()
+            compile_permutations(tests.rule.only_direct)
         pooled = builder.add(pool, tests.order, tests.relabeller, tests.rule)
         n_groups = len(self._jobs)
         bar = Bar("Permuting", [PERMUTATIONS_IN_BATCH * n_groups * tests.n_pairs] * len(files))
@@ -334,9 +334,9 @@ def _digest_of(screen: Screen) -> str:
     return digest_arrays(screen.values.data, screen.values.indices, *screen.blocks, *scores)
 
 
-def compile_permutations() -> None:
+def compile_permutations(only_direct: bool) -> None:
     """Compile now, on a tiny network, so that workers find the code in the cache."""
-    scores = Scores(np.array([[-1, 0, 1]] * 2, np.int16), Blocks.single(3), 0, ScoreUse.TREND)
-    find_trend_network(scores, EdgeRule("bh", 0.5, False, None, ONE_FAMILY))
+    scores = Scores(np.array([range(-4, 5)] * 2, np.int16), Blocks.single(9), 0, ScoreUse.TREND)
+    find_trend_network(scores, EdgeRule("bh", 0.5, only_direct, None, ONE_FAMILY))
     edge = UndirectedGraph.of(np.array([0]), np.array([1]), np.ones(1), np.ones(1, int))
     measure_graph(edge, np.random.default_rng(0), QUICK)

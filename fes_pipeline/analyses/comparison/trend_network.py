@@ -14,7 +14,7 @@ from ...method.families import Families
 from ...method.graph.network import UndirectedGraph
 from ...method.pairs import Pairs
 from ...method.scan.rules import SMALLEST_RULES
-from ..direct.probability import both_ways, choose_edges, judge_ends
+from ..direct.probability import both_ways, choose_edges, judge_ends, judge_trend_ends
 from ..direct.shapes import Shapes, shape_without_windows
 from ..direct.verdicts import pair_keys
 
@@ -55,7 +55,10 @@ def _find_direct(pairs: Pairs, scores: Scores, across: bool) -> np.ndarray:
     pairs = pairs._replace(a=ends.reshape(2, -1)[0], b=ends.reshape(2, -1)[1])
     panel = shape_without_windows(scores.select(linked))._replace(has_missing=_has_missing(scores))
     shapes = Shapes([panel], SMALLEST_RULES, scores.strata)
-    judged = judge_ends(both_ways(pairs), shapes, across)
+    if across or shapes.has_missing:
+        judged = judge_ends(both_ways(pairs), shapes, across)
+    else:
+        judged = judge_trend_ends(both_ways(pairs), panel.curves, shapes.dof)
     weaker, p_direct, level = choose_edges(judged, shapes.dof, across)
     edges = pair_keys(weaker.a, weaker.b)[p_direct <= level]
     return np.searchsorted(pair_keys(pairs.a, pairs.b), edges)

@@ -20,8 +20,8 @@ from .shapes import LINEAR, QUADRATIC, Shapes, unit
 MOST_PARTNERS = 24  # Mediators of one feature. It bounds the work, and few have more direct links.
 ENTRY_Z = 3.0  # Standard errors at which a partner, or a curve of it, enters a fit.
 # Mediators are measured with noise, so what they explain is uncertain by this share.
-_MEDIATOR_ERROR = 0.35
-_RIDGE = 0.01  # Makes copies of a partner share its weight, whichever comes first.
+MEDIATOR_ERROR = 0.35
+RIDGE = 0.01  # Makes copies of a partner share its weight, whichever comes first.
 _MOST_LASSO_ROUNDS = 5000
 BATCH_VALUES = 2**20  # With less in each call to NumPy, threads mostly wait for each other.
 
@@ -164,7 +164,7 @@ def _as_z_scores(found: Judged, variance: np.ndarray, dof: int) -> Judged:
     """Turn the correlations that `_explain` gives into z-scores."""
     sampling_variance = np.maximum(variance, 1 / dof)
     given_all, given_one, z = (
-        left / np.sqrt(sampling_variance + (_MEDIATOR_ERROR * (found.strength - left)) ** 2)
+        left / np.sqrt(sampling_variance + (MEDIATOR_ERROR * (found.strength - left)) ** 2)
         for left in (found.given_all, found.given_one, found.z)
     )
     return found._replace(given_all=given_all, given_one=given_one, z=z)
@@ -257,7 +257,7 @@ def _explain(
         among = _nearest_valid(products / shapes.overlap(numbers, numbers))
     weights = np.zeros(features.mediators.shape)
     penalty = ENTRY_Z / math.sqrt(dof)
-    fit_lasso(among[:, 1:, 1:].copy(), penalty, _RIDGE, weights, among[:, 0, 1:].copy())
+    fit_lasso(among[:, 1:, 1:].copy(), penalty, RIDGE, weights, among[:, 0, 1:].copy())
     residual = np.hstack([np.ones((len(weights), 1)), -weights])
     unexplained = np.maximum(np.vecdot(np.vecdot(products, residual[:, None]), residual), 0.01)
 

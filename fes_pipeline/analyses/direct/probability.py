@@ -17,6 +17,7 @@ from scipy.special import expit
 from ...method.pairs import LIKELY_PROBABILITY, Pairs
 from .partners import BATCH_VALUES, MOST_PARTNERS, Judged, Links, explain_features
 from .shapes import Shapes
+from .trend_links import judge_trend_links
 from .verdicts import IndirectProbabilities, pair_keys
 
 # The weights of `Predictors.terms` in the log odds. `benchmarks/probabilities.py` estimates them.
@@ -132,11 +133,10 @@ def judge_batch(features: range, lists: Iterable[Links], shapes: Shapes, across:
     return judge_ends(join(parts), shapes, across)
 
 
-def judge_ends(links: Links, shapes: Shapes, across: bool) -> Ends:
-    """Judge each feature's strongest links. `links` must be all those that start at the features.
+def _rank_links(links: Links) -> tuple[Links, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Sort links by feature and strength.
 
-    If pairs are `across` two tables, every link is judged, since only one end has a given mediator
-    as its partner.
+    Return them with each feature's start and count, each link's rank, and each feature's mediators.
     """
     links = links.select(np.lexsort((links.log10_p, links.a)))
     _, starts, counts = np.unique(links.a, return_index=True, return_counts=True)
@@ -146,6 +146,34 @@ def judge_ends(links: Links, shapes: Shapes, across: bool) -> Ends:
     n_mediators = np.add.reduceat(ranks <= MOST_PARTNERS, starts, dtype=int)
     # Ties may add mediators, but only up to a limit.
     n_mediators = np.minimum(n_mediators, 8 * MOST_PARTNERS)
+    return links, starts, counts, ranks, n_mediators
+
+
+def judge_trend_ends(links: Links, curves: np.ndarray, dof: int) -> Ends:
+    """Do as `judge_ends` for complete trends within one table, but name no cause."""
+    links, starts, counts, ranks, n_mediators = _rank_links(links)
+    is_judged = np.arange(len(ranks)) < np.repeat(starts + n_mediators, counts)
+    links = links.select(is_judged)
+    starts = np.cumsum(n_mediators) - n_mediators
+    strength, given_all, given_one = judge_trend_links(links, starts, curves, dof)
+    unknown = np.zeros(len(strength))
+    return Ends(
+        a=np.minimum(links.a, links.b),
+        b=np.maximum(links.a, links.b),
+        is_beyond=unknown,
+        **Judged(strength, given_all, given_one, unknown, unknown, unknown)._asdict(),
+        shortfall=np.repeat(np.maximum.reduceat(strength, starts), n_mediators) - strength,
+        place=ranks[is_judged],
+    )
+
+
+def judge_ends(links: Links, shapes: Shapes, across: bool) -> Ends:
+    """Judge each feature's strongest links. `links` must be all those that start at the features.
+
+    If pairs are `across` two tables, every link is judged, since only one end has a given mediator
+    as its partner.
+    """
+    links, starts, counts, ranks, n_mediators = _rank_links(links)
     sizes = np.column_stack([n_mediators, counts if across else n_mediators])
     found = [Ends(*np.empty((4, 0), np.int32), *np.empty((7, 0)))]
     # Features with equal numbers of mediators and of judged links can share arrays.

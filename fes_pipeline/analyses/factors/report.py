@@ -31,7 +31,7 @@ _N_SAMPLES = 10  # At each end.
 def make_page(run: StoredRun, share: float) -> PagePart:
     summary = run.summary
     factors = summary["factors"]
-    scores = read_factor_scores(run) if factors else np.empty(0)
+    scores = read_factor_scores(run) if factors else np.empty((0, 0))
     rows = [_describe(run, factor, row) for factor, row in zip(factors, scores, strict=True)]
     loadings = _encode_loadings(run) if factors and share >= 0.5 else {}
     return PagePart(

@@ -34,11 +34,11 @@ class Stack(NamedTuple):
         # By Hoeffding's inequality, nothing further from the mode is above the lowest cutoff.
         reach = 7 * math.isqrt(n_samples) + 2 * CHUNK
         tables = np.zeros((n_blocks, 4), np.int64)
-        by_table = np.zeros((2, n_blocks), np.int64)
+        margins, starts = np.zeros((2, n_blocks), np.int64)
         distributions = np.zeros(2 * reach), np.zeros(2 * 9 * reach)
         supports = np.zeros(min(n_samples // 2, n_blocks * MOST_TABLE_SAMPLES) + n_blocks)
         waves = Waves.of_this_thread()
-        return Stack(tables, *distributions, waves, *by_table, supports, np.zeros(n_blocks))
+        return Stack(tables, *distributions, waves, margins, starts, supports, np.zeros(n_blocks))
 
 
 @inlined

@@ -5,7 +5,7 @@ margins and can be memoised. Inverting the product at K frequencies gives the pr
 modulo K. That is within 1e-15 of the sum's probability if all its aliases lie at least t from the
 mean, with t^2 >= 70 (variance + t / 3). This is Bernstein's inequality, which holds because a
 hypergeometric count is a sum of independent Bernoulli variables. Rounding errors are of the same
-size, so a small p-value needs the convolution.
+size, so a small p-value needs a tilt.
 """
 
 import math
