@@ -11,7 +11,7 @@ import pandas as pd
 from ...render.names import name_features
 from ...store.stored_run import StoredRun, count_blocks, require_whole_pairs
 from ...summary import Summary, is_across
-from ...threads import remembered
+from ...threads import count_granted_threads, map_threads, remembered
 from ..network.choice import EdgeChoice, choice_of, median_split_effects
 from ..network.edges import EdgeList, gather_edges, name_edges, read_all_edges
 from ..network.layout import IdOrder
@@ -56,14 +56,17 @@ def open_groups(run: StoredRun) -> dict[str, StoredRun]:
 def group_networks_of(run: StoredRun) -> list[GroupNetwork]:
     """Build and measure each group's network, with the run's choice of edges."""
     by_id = IdOrder(name_features(run))
+    choice = choice_of(run)
     seed = run.summary["settings"]["prepare"]["seed"]
-    networks = []
-    for label, group in open_groups(run).items():
-        edges = gather_edges(group, _choice_for(group, choice_of(run)))
+    groups = open_groups(run)
+
+    def build(label: str) -> GroupNetwork:
+        edges = gather_edges(groups[label], _choice_for(groups[label], choice))
         numbered = by_id.number_edges(edges.analysed)
         topology = measure_topology(numbered, edges.size, None, is_across(run.summary), seed)
-        networks.append(GroupNetwork(label, edges, topology))
-    return networks
+        return GroupNetwork(label, edges, topology)
+
+    return map_threads(build, groups, count_granted_threads())
 
 
 def list_group_edges(run: StoredRun) -> pd.DataFrame:
