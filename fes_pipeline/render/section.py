@@ -49,6 +49,8 @@ class OutputFile:
     applies: Callable[[Summary], bool] = _always  # Whether a run with this analysis has the file.
     follows_edges: bool = False  # `fes network` writes it again, and output.network can omit it.
     format: str | None = None  # It is written only once `fes network --format` has asked for it.
+    # If their number depends on the run, `name` is a pattern, and this lists the files.
+    expand: Callable[[Summary], list["OutputFile"]] | None = None
 
     @property
     def stem(self) -> str:
@@ -134,4 +136,5 @@ def applying(sections: Iterable[Section], summary: Summary) -> list[Section]:
 def list_files(sections: Iterable[Section], summary: Summary) -> list[OutputFile]:
     """List the files that this run can give."""
     files = (file for section in applying(sections, summary) for file in section.files)
-    return [file for file in files if file.applies(summary)]
+    expanded = (file.expand(summary) if file.expand else [file] for file in files)
+    return [file for some in expanded for file in some if file.applies(summary)]

@@ -1,5 +1,6 @@
 """An output folder: its lock, which of its files a run wrote, and which a user has changed."""
 
+import fnmatch
 import os
 import re
 import shutil
@@ -43,7 +44,7 @@ class OutputFolder:
     """A folder that is being written to. It never removes a file that no run wrote."""
 
     def __init__(self, path: Path, names: Iterable[str]) -> None:
-        """`names` are those of all other files that any run can write beside its pairs."""
+        """`names` match all other files that any run can write beside its pairs."""
         self.path = path
         self.store = path / STORE
         self._names = [SUMMARY, PAIRS, FEATURES, *names]
@@ -59,7 +60,12 @@ class OutputFolder:
         if listed is None:  # The store was lost, but run.json still shows what wrote the rest.
             is_run = "n_significant" in (read_json(self.path / SUMMARY) or {})
             listed = self._names if is_run else ()
-        return [name for name in self._names if name in listed]
+        return self._keep_known(listed)
+
+    def _keep_known(self, names: Collection[str]) -> list[str]:
+        """Keep the names that a run can write, in the order of `_names`."""
+        plain = sorted(name for name in names if Path(name).name == name)
+        return [name for pattern in self._names for name in fnmatch.filter(plain, pattern)]
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -110,7 +116,7 @@ class OutputFolder:
     def remove(self, names: Collection[str]) -> None:
         """Remove files, run.json first, so that what is left never passes for a whole run."""
         self.require_removable(names)
-        for path in (self.path / name for name in self._names if name in names):
+        for path in (self.path / name for name in self._keep_known(names)):
             if _is_folder(path):
                 discarded = self.store / "scan-removed"
                 shutil.rmtree(discarded, ignore_errors=True)

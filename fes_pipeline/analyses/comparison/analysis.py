@@ -22,6 +22,7 @@ from ..pairs.analysis import estimate_screen, time_sample
 from .design import Comparison, prepare_groups
 from .difference_tasks import DifferenceTasks, compile_comparison
 from .files import STORED_FILES, list_differences
+from .graph_files import list_graph_files
 from .network_tasks import (
     GROUP_FOLDERS,
     GroupTasks,
@@ -140,6 +141,7 @@ GROUP_NETWORKS = Analysis(
         applies=has_group_networks,
         files=[
             OutputFile("group_edges.tsv", list_group_edges, follows_edges=True),
+            OutputFile("group_[0-9]*.graphml", expand=list_graph_files),
             OutputFile(
                 "topology_tests.tsv",
                 list_topology_tests,

@@ -2,15 +2,19 @@
 
 import time
 from functools import partial
+from typing import BinaryIO
 
 from ...pipeline.analysis import Analysis, AnalysisPlan, Cost
 from ...pipeline.plan import RunPlan
 from ...prepare.study import Sources
+from ...render.names import name_features
 from ...render.section import OutputFile, Section, labelled
 from ...render.tsv import as_records
 from ...store.stored_run import StoredRun
 from ...summary import Summary
 from ...text.formatting import count_of
+from ..network.files import list_graph_nodes
+from ..network.formats import write_graphml
 from .plan import LagPlan, prepare_lags, warn_of_uneven_gaps
 from .report import make_page
 from .statistics import find_follower_residuals, find_lagged_links, find_leader_values
@@ -64,6 +68,15 @@ def find_strongest_lags(run: StoredRun) -> Summary:
     return {"lags": {"strongest": as_records(strongest)}}
 
 
+def write_graph(run: StoredRun, file: BinaryIO) -> None:
+    """Write the links as GraphML, with an arrow from leader to follower for each lag."""
+    links = read_lags(run)
+    numbers = list_lags(run)[["lag", "n_samples", "spearman", "p_value", "p_adjusted"]]
+    edges = numbers.assign(a=links.leader, b=links.follower, weight=-links.log10_p)
+    nodes = list_graph_nodes(name_features(run), edges)
+    write_graphml(nodes, edges, file, is_directed=True)
+
+
 LAGS = Analysis(
     name="lags",
     plan=plan_lags,
@@ -71,7 +84,10 @@ LAGS = Analysis(
     stored=STORED_FILES,
     section=Section(
         applies=lambda summary: "lags" in summary,
-        files=[OutputFile("lags.tsv", list_lags)],
+        files=[
+            OutputFile("lags.tsv", list_lags),
+            OutputFile("lags.graphml", write=write_graph, follows_edges=True, format="graphml"),
+        ],
         headline=lambda summary: labelled("Lags", describe_lags(summary, n_named=1)),
         outcome=lambda summary: labelled(
             "Lags", describe_lags(summary) + describe_lag_tests(summary)

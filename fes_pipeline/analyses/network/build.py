@@ -65,7 +65,7 @@ def network_of(run: StoredRun) -> Network:
     seed = run.summary["settings"]["prepare"]["seed"]
     gathered = gather_edges(run, choice)
     release_memory()
-    nodes = _describe_nodes(features, gathered.degree)
+    nodes = describe_nodes(features, gathered.degree)
 
     # Features are numbered by id, so that no random draw follows their order in the file.
     by_id = IdOrder(features)
@@ -124,7 +124,7 @@ def _find_roles(edges: pd.DataFrame, numbers: pd.Index, seed: int) -> tuple[pd.D
     return pd.DataFrame(roles, numbers), n_sources
 
 
-def _describe_nodes(features: pd.DataFrame, degree: np.ndarray) -> pd.DataFrame:
+def describe_nodes(features: pd.DataFrame, degree: np.ndarray) -> pd.DataFrame:
     """List the features that have an edge, with the first columns of nodes.tsv."""
     nodes = features.assign(degree=degree)[degree > 0]
     lineages = nodes.taxonomy.fillna("").tolist()

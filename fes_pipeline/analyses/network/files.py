@@ -17,7 +17,7 @@ from ...render.tsv import safe_cell
 from ...render.workbook import leading_with
 from ...store.pair_batches import no_pairs
 from ...store.stored_run import StoredRun
-from .build import Network, list_topology, network_of
+from .build import describe_nodes, list_topology, network_of
 from .choice import choice_of, fair_share, read_edges
 from .edges import edge_columns, list_across, list_added_columns, list_edges, name_edges, name_kinds
 from .formats import (
@@ -113,21 +113,30 @@ def list_nodes(run: StoredRun) -> pd.DataFrame:
 
 def as_graph(run: StoredRun) -> "nx.Graph":
     network = network_of(run)
-    return make_graph(network.nodes, _list_graph_edges(network))
+    return make_graph(network.nodes, list_graph_edges(network.features, network.edges))
 
 
-def _list_graph_edges(network: Network) -> pd.DataFrame:
+def list_graph_edges(features: pd.DataFrame, edges: pd.DataFrame) -> pd.DataFrame:
     """List the edges of the graph files, with their ends `a` and `b` and their attributes."""
-    edges = network.edges.reset_index(drop=True)
-    kinds = {name: texts.to_pandas() for name, texts in name_kinds(network.features, edges).items()}
+    edges = edges.reset_index(drop=True)
+    kinds = {name: texts.to_pandas() for name, texts in name_kinds(features, edges).items()}
     named = edges.assign(pattern=np.array(PATTERNS)[edges.pattern])
     attributes = named[["a", "b", *EDGE_ATTRIBUTES, *optional_columns(edges)]]
     return attributes.assign(**kinds).join(edges[list_added_columns(edges)])
 
 
+def list_graph_nodes(features: pd.DataFrame, edges: pd.DataFrame) -> pd.DataFrame:
+    """List the nodes of a further graph, which has these edges between the features `a` and `b`."""
+    degree = np.bincount(np.append(edges.a, edges.b).astype(int), minlength=len(features))
+    nodes = describe_nodes(features, degree).join(features.display_name)
+    return nodes.assign(label=nodes.display_name)
+
+
 def _write_graphml(run: StoredRun, file: BinaryIO) -> None:
     network = network_of(run)
-    write_graphml(graph_nodes(network.nodes), _list_graph_edges(network), file)
+    write_graphml(
+        graph_nodes(network.nodes), list_graph_edges(network.features, network.edges), file
+    )
 
 
 def _make_edge_sheet(run: StoredRun) -> pd.DataFrame:

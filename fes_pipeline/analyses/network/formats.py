@@ -113,7 +113,13 @@ def write_cytoscape(graph: "nx.Graph", file: BinaryIO) -> None:
     file.write(json.dumps(document).encode())
 
 
-def write_graphml(nodes: pd.DataFrame, edges: pd.DataFrame, file: BinaryIO) -> None:
+def write_graphml(
+    nodes: pd.DataFrame,
+    edges: pd.DataFrame,
+    file: BinaryIO,
+    name: str = "",
+    is_directed: bool = False,
+) -> None:
     """Write a graph as GraphML, several times faster than networkx does.
 
     `nodes` have an `id`, and the columns `a` and `b` of `edges` refer to the index of `nodes`. All
@@ -126,10 +132,14 @@ def write_graphml(nodes: pd.DataFrame, edges: pd.DataFrame, file: BinaryIO) -> N
     first_keys = {"node": 0, "edge": node_attributes.shape[1]}
     file.write(_GRAPHML_HEAD.encode())
     for kind, table in tables.items():
-        for key, (name, column) in enumerate(table.items(), first_keys[kind]):
-            described = f'for="{kind}" attr.name="{name}" attr.type="{_name_type(column)}"'
+        for key, (title, column) in enumerate(table.items(), first_keys[kind]):
+            described = f'for="{kind}" attr.name="{title}" attr.type="{_name_type(column)}"'
             file.write(f'  <key id="d{key}" {described} />\n'.encode())
-    file.write(b'  <graph edgedefault="undirected">\n')
+    if name:
+        file.write(b'  <key id="name" for="graph" attr.name="name" attr.type="string" />\n')
+    file.write(f'  <graph edgedefault="{"directed" if is_directed else "undirected"}">\n'.encode())
+    if name:
+        file.write(f'    <data key="name">{escape(as_xml_text(name))}</data>\n'.encode())
     file.write(
         _format_elements("node", [f"id={name}" for name in ids.tolist()], node_attributes, 0)
     )
