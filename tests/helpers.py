@@ -1,6 +1,7 @@
 """Data and checks that several test files use."""
 
 import itertools
+import re
 import subprocess
 import sys
 import time
@@ -29,6 +30,11 @@ def shared(name):
     if not path.exists():
         pytest.skip(f"the reference data ../shared/{name} is not here")
     return path
+
+
+def code_blocks(page, language):
+    """Join the examples in one language on a page of the manual."""
+    return "".join(re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL))
 
 
 def fes(*arguments, status=0, **options):

@@ -89,6 +89,9 @@ def run(
     overwrite: Annotated[
         bool, Option("--overwrite", help="Replace the run in the folder, instead of resuming it.")
     ] = False,
+    update: Annotated[
+        bool, Option("--update", help="Replace the run in the folder only if it cannot be resumed.")
+    ] = False,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Only estimate pairs, time and disk.")
     ] = False,
@@ -103,7 +106,7 @@ def run(
     if dry_run:
         commands.dry_run(config)
     else:
-        commands.run(config, overwrite, quiet, verbose)
+        commands.run(config, overwrite, quiet, verbose, update)
 
 
 @app.command()
@@ -139,11 +142,13 @@ def demo(
 def init(
     table: Annotated[Path | None, Argument(help="The table to name in it.")] = None,
     study: StudySettings = NO_STUDY,
+    short: Annotated[bool, Option("--short", help="Print only what is given here.")] = False,
 ) -> None:
     """Print a commented config with every default."""
-    from ..settings.yaml_file import render_config
+    from ..settings.yaml_file import render_config, render_short_config
 
-    print(render_config({"input.table": table, **study}), end="")
+    render = render_short_config if short else render_config
+    print(render({"input.table": table, **study}), end="")
 
 
 @app.command()

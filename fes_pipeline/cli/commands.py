@@ -85,11 +85,13 @@ def _printing_warnings() -> Iterator[None]:
             ConsoleReporter().warn(str(warning.message))
 
 
-def run(config: Config, overwrite: bool, quiet: bool, verbose: bool = False) -> None:
+def run(
+    config: Config, overwrite: bool, quiet: bool, verbose: bool = False, update: bool = False
+) -> None:
     reporter = ConsoleReporter(quiet, verbose)
     try:
         with reporter.announcing_compilation():
-            result = carry_out(config, ANALYSES, reporter, overwrite=overwrite)
+            result = carry_out(config, ANALYSES, reporter, overwrite=overwrite, update=update)
     except (KeyboardInterrupt, Terminated):
         again = "it again without --overwrite" if overwrite else "the same command again"
         ConsoleReporter().say(f"Stopped. Run {again} to resume.")

@@ -84,7 +84,7 @@ def _require_same_scan(folder: OutputFolder, plan: RunPlan) -> None:
         raise OtherRun(f"{folder.path} holds another run: {difference}.{upgrade} {_REMEDY}")
     alpha = plan.config.correction.alpha
     if state["keep_up_to"] is not None and alpha > state["keep_up_to"]:
-        raise InputError(
+        raise OtherRun(
             f"The run in {folder.path} kept only p-values up to {state['keep_up_to']:g} "
             f"(output.keep: significant), too few for a higher correction.alpha. {_REMEDY}"
         )

@@ -6,7 +6,7 @@ import signal
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -18,6 +18,7 @@ from ..errors import InputError
 from ..prepare.design.covariates import number_series
 from ..prepare.design.groups import number_groups
 from ..readers.inputs import Frames
+from ..render.feature_lists import write_feature_lists
 from ..settings.schema import Config
 from ..store.atomic_files import read_json, replacing, write_json
 from ..store.folder import FEATURES, PAIRS, SUMMARY, OutputFolder
@@ -63,8 +64,12 @@ def carry_out(
     frames: Frames | None = None,
     client: "Client | None" = None,
     overwrite: bool = False,
+    update: bool = False,
 ) -> StoredRun:
-    """Plan a run and carry it out, or as much of it as its folder still lacks."""
+    """Plan a run and carry it out, or as much of it as its folder still lacks.
+
+    With `update`, another run in the folder is replaced, as with `overwrite`.
+    """
     check_cluster_settings(config.cluster)
     config = settle_preset(config, overwrite, reporter.warn)
     plan = None
@@ -77,7 +82,11 @@ def carry_out(
             using_threads(count_local_cores(config.cluster)),
             Scheduler(config.cluster, client, reporter) as scheduler,
         ):
-            return _Driver(plan, folder, scheduler, reporter).run(overwrite)
+            driver = _Driver(plan, folder, scheduler, reporter)
+            if update:
+                with suppress(OtherRun):
+                    return driver.run(overwrite)
+            return driver.run(overwrite or update)
     except InputError as error:
         # After an upgrade, the input of a finished run may be refused, or be prepared otherwise.
         is_about_input = plan is None or isinstance(error, OtherRun)
@@ -225,7 +234,7 @@ class _Driver:
         self._reporter.mention(f"Writing {', '.join(name for name in names if name != PAIRS)}.")
         with folder.writing(names), timed(self._seconds, "views"), ThreadPoolExecutor(1) as waiter:
             tidying = waiter.submit(_tidy_up, tasks)  # It mostly waits for the disk.
-            retrying(self._write_features, job)
+            retrying(self._write_features, job, summary)
             summary = write_outputs(job, summary, self._plan.analyses, files, self._scheduler)
             tidying.result()
         summary["timings"] = {stage: round(value, 3) for stage, value in self._seconds.items()}
@@ -246,9 +255,11 @@ class _Driver:
             return agrees_with_format_2(stored, summary, self._plan)
         return stored.get("fingerprint") == summary["fingerprint"]
 
-    def _write_features(self, job: Job) -> None:
+    def _write_features(self, job: Job, summary: Summary) -> None:
         with replacing(job.folder / FEATURES) as file:
             self._plan.study.features.to_parquet(file, index=False)
+        if summary["settings"]["output"]["network"]:
+            write_feature_lists(StoredRun(job.folder, summary), self._plan.study.members)
         if len(self._plan.advice.traits.columns):
             with replacing(job.store / TRAITS) as file:
                 self._plan.advice.traits.to_parquet(file, index=False)

@@ -34,7 +34,7 @@ from .design.covariates import Covariates, describe_times
 from .design.groups import require_comparable, select_groups
 from .screens import Screen
 from .select import features, selecting
-from .select.collapse import warn_of_other_rank
+from .select.collapse import list_members, warn_of_other_rank
 from .select.joining import require_one_scale
 from .select.samples import Selection, explain_drops
 from .select.taxa import warn_of_organelles
@@ -128,6 +128,7 @@ def prepare(
             len(table.features) if taxa else None
             for table, taxa in zip(blocked.tested, choice.taxa, strict=True)
         ],
+        members=list_members(selection.tables, settings.collapse),
         merged=selection.merged,
         time=_describe_time(selection, described_samples),
         parts=[

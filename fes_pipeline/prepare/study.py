@@ -38,6 +38,7 @@ class Study:
     has_series: bool
     taxa: list[list[str]]  # For each table, the taxa that it was summed into, commonest first.
     collapsed: list[int | None]  # For each table, its number of features after that.
+    members: pd.DataFrame | None  # The `table`, `feature` and `member` of each that was summed.
     merged: Merged | None  # How replicates were summed.
     time: TimeSpan | None
     parts: list[TablePart]  # The tables of one network, if there are several.

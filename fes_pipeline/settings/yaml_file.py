@@ -88,6 +88,20 @@ def render_config(values: Mapping[str, Any] | None = None) -> str:
     return "\n".join(lines) + "\n"
 
 
+def render_short_config(values: Mapping[str, Any]) -> str:
+    """Write a config that has only these values, which are given by their dotted keys."""
+    validate(Config, {"preset": values.get("preset", "scan")})
+    lines = []
+    for key in list_settings():
+        if values.get(key) is None:
+            continue
+        section, _, name = key.rpartition(".")
+        if section and f"{section}:" not in lines:
+            lines.append(f"{section}:")
+        lines.append(f"{'  ' if section else ''}{name}: {as_yaml(values[key])}")
+    return "".join(f"{line}\n" for line in lines)
+
+
 def as_yaml(value: Any) -> str:
     """Write a value on one line, as it would stand in a config."""
     # It is written within a list, since YAML ends a lone value with a line of dots.

@@ -20,7 +20,20 @@ _TIME_POINTS = "moments.parquet"
 BLOCKS = "blocks.parquet"
 TRAITS = "traits.parquet"
 PERCENTAGES = "percentages.parquet"  # Only for pictures, and only if the values were thinned.
-STUDY_FILES = (_VALUES, PERCENTAGES, _SCORES, _STRATA, _TIME_POINTS, BLOCKS, TRAITS)
+# These two are text, for the R package.
+FEATURE_LIST = "features.tsv"
+MEMBER_LIST = "members.tsv"
+STUDY_FILES = (
+    FEATURE_LIST,
+    MEMBER_LIST,
+    _VALUES,
+    PERCENTAGES,
+    _SCORES,
+    _STRATA,
+    _TIME_POINTS,
+    BLOCKS,
+    TRAITS,
+)
 
 _SCHEMA = pa.schema({"samples": pa.large_list(pa.int32()), "values": pa.large_list(pa.float64())})
 

@@ -6,6 +6,7 @@ import re
 
 import pandas as pd
 import pytest
+import yaml
 from helpers import fes, related_frame, write_table
 
 from fes_pipeline import load
@@ -67,6 +68,33 @@ def test_init_gives_a_config_that_runs(call, table, tmp_path):
     call("run", "run.yaml", "--workers", 1, "--set", "correction.alpha=1e-3")
     settings = load(tmp_path / "results").summary["settings"]
     assert (settings["correction"]["alpha"], settings["scan"]["depth"]) == (0.001, 3)
+
+
+def test_a_short_config_has_only_what_was_given(call):
+    flags = "--preset", "network", "--group", "no", "--collapse", "genus", "--group", "a: b"
+    assert yaml.safe_load(call("init", "007", "--short", *flags).out) == {
+        "preset": "network",
+        "input": {"table": "007"},
+        "prepare": {"collapse": "genus"},
+        "adjust": {"groups": ["no", "a: b"]},
+    }
+    assert call("init", "t.tsv", "--short").out == "input:\n  table: t.tsv\n"
+
+
+def test_an_update_replaces_only_a_run_that_cannot_be_resumed(call, table, tmp_path):
+    def list_pair_files():
+        return {file: file.stat().st_mtime_ns for file in tmp_path.glob("results/pairs.parquet/*")}
+
+    call("run", table)
+    (tmp_path / "results/notes.txt").write_text("mine")
+    first = list_pair_files()
+    call("run", table, "--update", "--set", "output.title=Gut")
+    assert first and list_pair_files() == first
+    call("run", table, "--update", "--metadata", "missing.tsv", status=2)
+    assert list_pair_files() == first
+    call("run", table, "--update", "--set", "scan.depth=2")
+    assert load(tmp_path / "results").summary["settings"]["scan"]["depth"] == 2
+    assert (tmp_path / "results/notes.txt").read_text() == "mine"
 
 
 def test_a_dry_run_estimates_and_writes_nothing(call, table, tmp_path):

@@ -8,7 +8,7 @@ from itertools import groupby
 
 import pandas as pd
 import pytest
-from helpers import ROOT, fes
+from helpers import ROOT, code_blocks, fes
 
 from fes_pipeline.settings.validation import allowed_values, list_settings
 from fes_pipeline.settings.yaml_file import as_yaml
@@ -38,10 +38,6 @@ def settings_page():
     return "\n".join(lines)
 
 
-def blocks(page, language):
-    return "".join(re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL))
-
-
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
     folder = tmp_path_factory.mktemp("demo")
@@ -62,29 +58,13 @@ def test_the_commands_and_examples_run(page, result, demo, tmp_path, environment
     shutil.copy(demo / "study_table.tsv", tmp_path / "otus.biom")
     shutil.copy(demo / "study_metadata.tsv", tmp_path / "metadata.tsv")
     # CI itself stands for the lines that install and test.
-    commands = [line for line in blocks(page, "sh").splitlines() if line.startswith("fes ")]
+    commands = [line for line in code_blocks(page, "sh").splitlines() if line.startswith("fes ")]
     for command in (
         ["bash", "-ec", "\n".join(commands)],
-        [sys.executable, "-c", blocks(page, "python")],
+        [sys.executable, "-c", code_blocks(page, "python")],
     ):
         subprocess.run(command, cwd=tmp_path, env=environment, check=True)
     assert (tmp_path / result).exists()
-
-
-def test_the_steps_in_r_run(tmp_path, environment):
-    check = ["Rscript", "-e", "invisible(find.package('phyloseq'))"]
-    check += ["-e", "invisible(find.package('igraph'))"]
-    if not shutil.which("Rscript") or subprocess.run(check).returncode:
-        pytest.skip("R with phyloseq and igraph is not installed")
-    (tmp_path / "steps.R").write_text(
-        blocks("docs/r-and-qiime.md", "r")
-        + "stopifnot(ecount(network) == nrow(edges), nrow(edges) > 0)\n"
-        + "stopifnot(setequal(V(network)$name, nodes$id), is.numeric(E(network)$probability))\n"
-        + "stopifnot(!anyNA(sample_data(ps)$guild_1), topology$value[2] == nrow(edges))\n"
-        + "stopifnot(is.logical(topology$estimated), nrow(subset(topology, !estimated)) > 0)\n"
-        + "stopifnot(is.logical(read('factors.tsv')$removed))\n"
-    )
-    subprocess.run(["Rscript", "steps.R"], cwd=tmp_path, env=environment, check=True)
 
 
 def test_the_settings_page_is_current():

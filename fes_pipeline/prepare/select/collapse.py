@@ -52,12 +52,29 @@ def _collapse(table: Table, rank: str) -> Table:
 
     A taxon's id is its lineage. That ends early for the features that have no name at the rank.
     """
-    taxon_of = {lineage: cut_lineage(lineage, rank) for lineage in set(table.taxonomy)}
-    rows, taxa = pd.factorize(np.array([taxon_of[lineage] for lineage in table.taxonomy], object))
+    rows, taxa = pd.factorize(_find_taxa(table, rank))
     values = sum_rows(table.values, rows)
     features = [taxon or UNASSIGNED for taxon in taxa]
     taxonomy = [taxon or None for taxon in taxa]
     return replace(table, values=values, features=features, taxonomy=taxonomy)
+
+
+def _find_taxa(table: Table, rank: str) -> np.ndarray:
+    """Return each feature's lineage down to the rank."""
+    taxon_of = {lineage: cut_lineage(lineage, rank) for lineage in set(table.taxonomy)}
+    return np.array([taxon_of[lineage] for lineage in table.taxonomy], object)
+
+
+def list_members(tables: list[Table], rank: str | None) -> pd.DataFrame | None:
+    """List which taxon each feature is summed into, if any is."""
+    lists = [
+        pd.DataFrame(
+            {"table": number, "feature": _find_taxa(table, rank), "member": table.features}
+        )
+        for number, table in enumerate(tables, 1)
+        if rank and _can_collapse(table, rank)
+    ]
+    return pd.concat(lists).replace({"feature": {"": UNASSIGNED}}) if lists else None
 
 
 def _as_rank(rank: str) -> str:
