@@ -1,5 +1,5 @@
 site_name: fes-pipeline
-use_directory_urls: false  # So the built site also opens from a folder.
+use_directory_urls: false  # So the built site also opens from a folder. Only its search needs a server.
 exclude_docs: "*.py*"
 hooks: [docs/generated_pages.py]
 theme:
@@ -8,12 +8,12 @@ theme:
   features: [content.code.copy, navigation.sections]
 plugins:
   - search
-  - offline
   - mkdocstrings:
       handlers:
         python:
           options:
             docstring_style: numpy
+            filters: ["!^_"]
             show_root_heading: true
             show_root_full_path: false
             show_source: false

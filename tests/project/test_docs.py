@@ -48,7 +48,7 @@ def demo(tmp_path_factory):
 @pytest.mark.parametrize(
     ("page", "result"),
     [
-        ("README.md", "network.pdf"),
+        ("README.md", "beyond-causes/report.html"),
         ("docs/tutorial.md", "table1.csv"),
         ("docs/python.md", "scan.png"),
     ],
