@@ -110,7 +110,7 @@ def test_the_snakefile_redoes_only_the_runs_that_an_edit_affects(snakemake, tmp_
     assert list_settings("adjust", "subject") == ["gut_host", "skin_host", "soil_host"]
 
     sheet.loc["skin", "adjust.time"] = "day"
-    sheet.to_csv(data / "runs.csv")
+    sheet.to_csv(data / "runs.csv", sep=";")  # As Excel saves it in much of Europe.
     (tmp_path / "all.yaml").write_text(f"# A comment changes nothing.\n{shared_settings}")
     assert snakemake(*config) == {"skin"}
     assert list_settings("adjust", "time") == [None, "day", None]
