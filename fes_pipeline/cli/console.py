@@ -106,7 +106,7 @@ class _FirstCompilation(event.Listener):
     def on_start(self, happening: Any) -> None:
         if self._reporter:
             self._reporter.say(
-                "Compiling, which takes up to half a minute. Later runs reuse it (NUMBA_CACHE_DIR)."
+                "Compiling, which takes up to a minute. Later runs reuse it (NUMBA_CACHE_DIR)."
             )
             self._reporter = None
 
