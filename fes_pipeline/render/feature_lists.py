@@ -1,13 +1,10 @@
 """List a run's features as text, for the R package, which cannot read Parquet."""
 
-from functools import cache
-
 import pandas as pd
 
 from ..store.stored_run import StoredRun
 from ..store.values import FEATURE_LIST, MEMBER_LIST
-from ..tables.lineage import RANKS, split_ranks
-from .names import name_features
+from .names import name_features, tabulate_ranks
 from .tsv import write_tsv
 
 
@@ -16,12 +13,10 @@ def write_feature_lists(run: StoredRun, members: pd.DataFrame | None) -> None:
     features = run.features
     named = name_features(run).set_axis(features.index[features.screened])
     ids = named.id.reindex(features.index).fillna(features.feature)
-    lineages = features.taxonomy.fillna("").tolist()
-    ranks = pd.DataFrame(list(map(cache(split_ranks), lineages)), features.index)
     columns = [
         ids,
         named.display_name.reindex(features.index),
-        ranks[[rank for rank in RANKS if rank in ranks]],
+        tabulate_ranks(features),
         features.filter(
             ["table", "table_name", "prevalence", "mean_abundance", "screened", "reason"]
         ),

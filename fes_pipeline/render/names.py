@@ -4,6 +4,7 @@ import difflib
 import re
 from collections import Counter
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
@@ -14,7 +15,15 @@ from ..readers.sheets.cells import is_number
 from ..store.stored_run import StoredRun, screened_features
 from ..store.values import TRAITS
 from ..summary import Summary
-from ..tables.lineage import RANKS, is_lineage, lineage_parts, named_ranks, parse_part, rank_of
+from ..tables.lineage import (
+    RANKS,
+    is_lineage,
+    lineage_parts,
+    named_ranks,
+    parse_part,
+    rank_of,
+    split_ranks,
+)
 from ..tables.table import FRAME_FORMAT
 from ..text.formatting import number_repeats, one_line, shorten
 from ..threads import remembered
@@ -224,3 +233,10 @@ def find_feature(run: StoredRun, name: str) -> list[int]:
     close = close or difflib.get_close_matches(name, list(dict.fromkeys(shown + names)))
     hint = f"Did you mean {examples(close)}?" if close else f"Its names start {examples(shown)}."
     raise InputError(f"This run has no feature {name!r}. {hint}")
+
+
+def tabulate_ranks(features: pd.DataFrame) -> pd.DataFrame:
+    """Split the features' lineages into a column for each rank that any of them has."""
+    lineages = features.taxonomy.fillna("").tolist()
+    ranks = pd.DataFrame(list(map(cache(split_ranks), lineages)), features.index)
+    return ranks[[rank for rank in RANKS if rank in ranks]].fillna("")

@@ -1,17 +1,15 @@
 """Gather a run's edges into a network, and describe its nodes."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from ...method.graph.network import symmetric_matrix
-from ...render.names import name_features
+from ...render.names import name_features, tabulate_ranks
 from ...store.pair_batches import release_memory
 from ...store.stored_run import StoredRun
 from ...summary import Summary, is_across
-from ...tables.lineage import RANKS, split_ranks
 from ...threads import remembered
 from ..comparison.networks import group_networks_of
 from ..guilds.membership import describe_guilds, find_guilds, weigh_affinity
@@ -128,8 +126,7 @@ def describe_nodes(features: pd.DataFrame, degree: np.ndarray) -> pd.DataFrame:
     """List the features that have an edge, with the first columns of nodes.tsv."""
     nodes = features.assign(degree=degree)[degree > 0]
     lineages = nodes.taxonomy.fillna("").tolist()
-    ranks = pd.DataFrame(list(map(cache(split_ranks), lineages)), nodes.index)
-    ranks = ranks[[rank for rank in RANKS if rank in ranks]].fillna("")
+    ranks = tabulate_ranks(nodes)
     described = pd.concat(
         [nodes[["id"]].assign(label=nodes.feature, taxonomy=lineages), ranks], axis=1
     )
