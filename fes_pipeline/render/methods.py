@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from ..prepare.select.features import UNTESTABLE_MARK
 from ..summary import Dropped, Summary, has_adjusted_scores, has_series
 from ..text.formatting import count_of, join_names
 from .preparation import describe_blocks, describe_normalization, is_adjusted, list_adjustments
@@ -57,7 +58,7 @@ def _describe_preparation(summary: Summary) -> list[str]:
 def _describe_untestable(summary: Summary) -> str:
     least = count_of(summary["settings"]["scan"]["min_margin"], "sample")
     n_untestable = sum(
-        drop["count"] for drop in summary["dropped"] if drop["reason"].endswith("(scan.min_margin)")
+        drop["count"] for drop in summary["dropped"] if drop["reason"].endswith(UNTESTABLE_MARK)
     )
     return (
         f"Features that were then non-zero in fewer than {least}, or were nearly constant, were "

@@ -26,6 +26,8 @@ from .collapse import collapse_tables, list_taxa
 from .joining import tell_apart
 from .samples import Selection, explain_drops
 
+# The reason for dropping untestable features ends in this. The methods text counts them by it.
+UNTESTABLE_MARK = "(scan.min_margin)"
 MOST_FEATURES = 100_000
 MOST_VALUES = 2_000_000_000
 _BATCH_VALUES = 2**19  # So many values are made dense at a time.
@@ -114,7 +116,7 @@ def drop_untestable_features(
 ) -> FeatureChoice:
     """Set aside the features that neither a window nor the trend can test."""
     least = rules.min_margin
-    reason = f"present in fewer than {least} samples, or nearly constant (scan.min_margin)"
+    reason = f"present in fewer than {least} samples, or nearly constant {UNTESTABLE_MARK}"
     # Zeros stay in one half, so the other needs that many non-zero samples.
     choice = choice.without([count_present(table.values) < least for table in tables], reason)
     _require_within_limits(sum(map(len, choice.kept)), len(tables[0].samples))
