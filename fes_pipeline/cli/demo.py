@@ -31,7 +31,8 @@ _PHYLA = ("Firmicutes", "Bacteroidetes", "Proteobacteria", "Actinobacteria")
 def simulate(seed: int = 0, has_humps: bool = True) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return counts at uneven depths, with taxa in rows, and the pairs that were made dependent.
 
-    Every other curve is a hump, and the rest are U-shaped. Up to release 0.3, all were U-shaped.
+    Every other curve is a hump, and the rest are U-shaped. Without `has_humps` all are U-shaped, as
+    in the table that a folder of an earlier release holds.
     """
     generator = np.random.default_rng(seed)
     latent = generator.normal(size=(_N_TAXA, _N_SAMPLES))
