@@ -7,6 +7,6 @@
 2. `bounds` screens the windows, and finds a cheap lower bound on each one's log p-value.
 3. `plain_scan` tests exactly only the windows whose bound allows them to be the strongest.
 
-The modules named `blocked_*` do the last two steps for samples in blocks. `correlations` has the
-trend test.
+For samples in blocks, `segments` and the modules named `blocked_*` do the last two steps.
+`correlations` has the trend test.
 """

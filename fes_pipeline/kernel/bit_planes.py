@@ -11,7 +11,7 @@ Words are bytes because all lanes then fit one register, and most processors cou
 import numpy as np
 
 from ..method.compiling.jit import as_int, inlined, step
-from .lanes import Vector, count_bits, load, octets, store
+from .lanes import Vector, count_bits, lane_bits, load, octets, store
 
 MOST_LEVELS = 7  # A byte holds a node of at most this level.
 WORD = 8  # Samples.
@@ -64,7 +64,7 @@ def count_run(planes: np.ndarray, start: int, stop: int, reach: int, table: np.n
         else:
             for node in range(1 << (reach - 3), 1 << (reach - 2)):
                 _count_eight(planes, words, node, reach - 3, table, kept)
-    sum_upwards(table, reach)
+    sum_upwards(table, reach if reach < 3 else reach - 3)
 
 
 @inlined
@@ -104,11 +104,17 @@ def _count_eight(
         inside = load(planes, at + _RUN)
         for plane in path:
             inside = inside & load(planes, at + plane)
+        if not lane_bits(inside >= 1):  # The nodes below a rare taxon's zeros are empty.
+            continue
         below = at + 2 * (level + 1)
         lower = _add_quarters(lower, inside & load(planes, below), planes, below + 2)
         upper = _add_quarters(upper, inside & load(planes, below + 1), planes, below + 2)
     _add_to_table(table, 8 * node, lower, kept)
     _add_to_table(table, 8 * node + 4, upper, kept)
+    for above in (4, 2, 1):
+        for parent in range(above):
+            row = above * node + parent
+            store(table, row, load(table, 2 * row) + load(table, 2 * row + 1))
 
 
 @inlined

@@ -29,7 +29,18 @@ import numpy as np
 
 from ..method.compiling.jit import inlined
 from .bounds import log_lower_bound
-from .lanes import Vector, floats, integers, load, maximum, minimum, square_root, store, where
+from .lanes import (
+    Vector,
+    floats,
+    integers,
+    load,
+    load_quarter,
+    maximum,
+    minimum,
+    square_root,
+    store,
+    where,
+)
 
 MOST_BLOCKS = 2**15
 # The rows of a window's moments. The excess is the observed sum minus its mean.
@@ -41,22 +52,27 @@ _MOST_FALL = 0.97
 
 
 @inlined
-def add_moments(moments: np.ndarray, at: int, a: Vector, b: Vector, c: Vector, d: Vector) -> None:
-    """Add one block's table to the moments in the rows from `at`. An uninformative one adds 0."""
+def add_moments(
+    moments: np.ndarray, at: int, quarter: int, a: Vector, b: Vector, c: Vector, d: Vector
+) -> None:
+    """Add one block's table to a quarter of the moments in the rows from `at`.
+
+    An uninformative table adds 0.
+    """
     top = a + b
     bottom = c + d
     left = a + c
     right = b + d
-    n = maximum(top + bottom, floats(2))
-    less_two = maximum(n - 2, floats(1))
-    inverse = floats(1) / (n * (n - 1) * less_two)
-    per_sample = inverse * (n - 1) * less_two
-    variance = (top * bottom * per_sample) * (left * right * (inverse * less_two))
-    third_over_variance = (bottom - top) * (right - left) * (inverse * (n - 1))
-    _add(moments, at + EXCESS, (a * d - b * c) * per_sample)
-    _add(moments, at + VARIANCE, variance)
-    _add(moments, at + THIRD, variance * third_over_variance)
-    _add(moments, at + LOG2_ARRANGEMENTS, where(floats(0) < variance, n - 1, floats(0)))
+    n = _at_least(top + bottom, 2)
+    less_one = n - 1
+    less_two = _at_least(n - 2, 1)
+    # Three divisions side by side are quicker than one that all terms wait for.
+    variance = (top * bottom) * (left * right) / (n * n * less_one)
+    third_over_variance = (bottom - top) * (right - left) / (n * less_two)
+    _add(moments, at + EXCESS, quarter, (a * d - b * c) / n)
+    _add(moments, at + VARIANCE, quarter, variance)
+    _add(moments, at + THIRD, quarter, variance * third_over_variance)
+    _add(moments, at + LOG2_ARRANGEMENTS, quarter, where(variance == 0, 0, less_one))
 
 
 @inlined
@@ -92,5 +108,11 @@ def _rate(distance: Vector, inverse_variance: Vector, p: Vector) -> Vector:
 
 
 @inlined
-def _add(rows: np.ndarray, row: int, values: Vector) -> None:
-    store(rows, row, load(rows, row) + values)
+def _at_least(values: Vector, least: float) -> Vector:
+    return where(values < least, least, values)
+
+
+@inlined
+def _add(rows: np.ndarray, row: int, quarter: int, values: Vector) -> None:
+    at = 4 * row + quarter
+    store(rows, at, load_quarter(rows, at) + values)

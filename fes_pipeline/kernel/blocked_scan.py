@@ -14,23 +14,8 @@ from ..method.compiling.jit import as_int, compiled, inlined, step
 from ..method.scan.fisher import TIE_TOLERANCE, Fisher, is_certain
 from ..method.scan.partition import Trees
 from ..method.scan.rules import Rules, count_resolutions
-from .blocked_windows import (
-    BLOCK,
-    BlockScratch,
-    FeatureSegments,
-    Segments,
-    adjust_lower_bounds,
-    allocate_totals,
-    bound_windows_in_blocks,
-    count_halves,
-    count_totals,
-    first_total,
-    has_totals,
-    lower_half,
-    set_range,
-    stratum_of,
-    upper_half,
-)
+from .blocked_moments import BlockScratch
+from .blocked_windows import adjust_lower_bounds, bound_windows_in_blocks, stratum_of
 from .bounds import WindowList, find_testable_nodes
 from .counting import CountTables, LaneGroup, Tree, aligned_rows, count_windows, lay_out
 from .grid import (
@@ -56,6 +41,20 @@ from .lanes import (
     store,
     where,
 )
+from .segments import (
+    BLOCK,
+    FeatureSegments,
+    Segments,
+    allocate_totals,
+    choose_count_type,
+    count_halves,
+    count_totals,
+    first_total,
+    has_totals,
+    lower_half,
+    set_range,
+    upper_half,
+)
 
 # Replaces the lower bound of a window once it is tested. It is above every limit, but differs from
 # the infinity of a window that failed screening.
@@ -77,7 +76,9 @@ class _Search(NamedTuple):
     stack: Stack
 
     @staticmethod
-    def allocate(n_blocks: int, n_samples: int, dtype: np.dtype) -> "_Search":
+    def allocate(
+        n_blocks: int, n_samples: int, leaf_type: np.dtype, count_type: np.dtype
+    ) -> "_Search":
         return _Search(
             score=np.zeros(LANES),
             cutoff=np.zeros(LANES),
@@ -86,8 +87,8 @@ class _Search(NamedTuple):
             n_resolutions=aligned_rows(1, np.dtype(np.uint32)),
             limit=aligned_rows(1, np.dtype(np.float32)),
             candidate=aligned_rows(1, np.dtype(np.uint32)),
-            ranges=aligned_rows(2, dtype),
-            counts=aligned_rows(4 * n_blocks, dtype),
+            ranges=aligned_rows(2, leaf_type),
+            counts=aligned_rows(4 * n_blocks, count_type),
             stack=Stack.allocate(n_blocks, n_samples),
         )
 
@@ -108,15 +109,16 @@ def scan_panel_in_blocks(
     `column_levels` is the columns' `Segments.levels`.
     """
     levels_a, levels_b = count_levels(rows.deepest, rules), count_levels(columns.deepest, rules)
-    dtype = columns.leaves.dtype
+    leaf_type = columns.leaves.dtype
+    count_type = choose_count_type(segments.bounds, leaf_type)
     n_blocks = segments.levels.shape[1]
     group_levels = (column_levels[columns.feature] * (columns.feature >= 0)[..., None]).max(axis=1)
     work = (
         CountTables.allocate(levels_a, levels_b, rules.max_resolution, columns.leaves),
         WindowList.allocate(levels_a, levels_b, rules.max_resolution),
-        BlockScratch.allocate(levels_b, dtype),
-        _Search.allocate(n_blocks, rows.order.shape[1], dtype),
-        allocate_totals(n_blocks, levels_b, dtype),
+        BlockScratch.allocate(levels_b, leaf_type, count_type),
+        _Search.allocate(n_blocks, rows.order.shape[1], leaf_type, count_type),
+        allocate_totals(n_blocks, levels_b, count_type),
     )
     _scan_groups(rows, segments, columns, group_levels, diagonal, rules, fisher, work, grid, at)
 
@@ -263,46 +265,73 @@ def _test_candidates(
     lanes: int,
 ) -> int:
     """Test the candidates that lie in one node of a, and return the lanes that are left."""
+    segments = range(segments_a.first[node_a], segments_a.first[node_a + 1])
+    subtracts = has_totals(segments_a, node_a)
+    _count_candidates(segments_a, segments, subtracts, b, windows, search)
+    waiting = lanes
+    while waiting:
+        window = as_int(search.candidate[0, lowest_lane(waiting)])
+        alike = waiting & lane_bits(load(search.candidate, 0) == window)
+        waiting ^= alike
+        if windows.node_a[window] != node_a:
+            continue
+        if subtracts:
+            _subtract_from_totals(segments_a, segments, b, windows.node_b[window], search.counts)
+        lanes ^= alike
+        while alike:
+            lane = lowest_lane(alike)
+            alike &= alike - 1
+            n_tables = _stack_tables(search, len(segments), lane)
+            _test_stack(windows, window, b, lane, fisher, search, n_tables)
+    return lanes
+
+
+@inlined
+def _count_candidates(
+    segments_a: FeatureSegments,
+    segments: range,
+    subtracts: bool,
+    b: LaneGroup,
+    windows: WindowList,
+    search: _Search,
+) -> None:
+    """Count each segment in each lane's own b node. If it `subtracts`, count only upper halves."""
     for lane in range(LANES):
-        set_range(
-            search.ranges, 0, lane, as_int(windows.node_b[search.candidate[0, lane]]), b.depth
-        )
+        node_b = as_int(windows.node_b[search.candidate[0, lane]])
+        set_range(search.ranges, 0, lane, node_b, b.depth)
     low = load(search.ranges, 0)
     half = load(search.ranges, 1)
-    counts = search.counts
-    first = segments_a.first[node_a]
-    stop = segments_a.first[node_a + 1]
-    subtracts = has_totals(segments_a, node_a)
-    for segment in range(first, stop):
+    at = 0
+    for segment in segments:
         lower = lower_half(segments_a, segment)
-        at = 4 * (segment - first)
         n00, n01 = count_halves(lower[:0] if subtracts else lower, b.leaves, low, half)
         n10, n11 = count_halves(upper_half(segments_a, segment), b.leaves, low, half)
         for count in (n00, n01, n10, n11):
-            store(counts, at, count)
+            store(search.counts, at, count)
             at += 1
-    waiting = lanes
-    while waiting:
-        lane = lowest_lane(waiting)
-        waiting = waiting & (waiting - 1)
-        window = as_int(search.candidate[0, lane])
-        if windows.node_a[window] != node_a:
-            continue
-        n_tables = as_int(0)
-        halves = 2 * windows.node_b[window]
-        for segment in range(first, stop):
-            at = 4 * (segment - first)
-            bottom = _load_halves(counts, at + 2, lane)
-            if subtracts:
-                total = first_total(segments_a.places[np.uint64(segment), BLOCK], b) + halves
-                both = _load_halves(segments_a.totals, total, lane)
-                top = both[0] - bottom[0], both[1] - bottom[1]
-            else:
-                top = _load_halves(counts, at, lane)
-            n_tables = add_table(search.stack, n_tables, top[0], top[1], bottom[0], bottom[1])
-        _test_stack(windows, window, b, lane, fisher, search, n_tables)
-        lanes ^= 1 << lane
-    return lanes
+
+
+@inlined
+def _subtract_from_totals(
+    segments_a: FeatureSegments, segments: range, b: LaneGroup, node_b: int, counts: np.ndarray
+) -> None:
+    """Fill in the lower halves' counts, for the lanes whose candidate lies in this b node."""
+    for place, segment in enumerate(segments):
+        total = first_total(segments_a.places[np.uint64(segment), BLOCK], b) + 2 * as_int(node_b)
+        for column in range(2):
+            upper = load(counts, 4 * place + 2 + column)
+            store(counts, 4 * place + column, load(segments_a.totals, total + column) - upper)
+
+
+@inlined
+def _stack_tables(search: _Search, n_segments: int, lane: int) -> int:
+    """Stack one lane's informative tables, and return their number."""
+    n_tables = as_int(0)
+    for at in range(0, 4 * n_segments, 4):
+        a, b = _load_halves(search.counts, at, lane)
+        c, d = _load_halves(search.counts, at + 2, lane)
+        n_tables = add_table(search.stack, n_tables, a, b, c, d)
+    return n_tables
 
 
 @inlined

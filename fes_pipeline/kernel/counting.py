@@ -171,7 +171,10 @@ def scatter(
     samples: np.ndarray, b: LaneGroup, reach: int, table: np.ndarray, batch: np.ndarray
 ) -> None:
     """Count samples with one increment for each lane."""
-    _clear(table, reach)
+    # The rows between those of the missing values and of the last level are overwritten at the end.
+    store(table, 0, 0)
+    for row in range(1 << reach, 2 << reach):
+        store(table, row, 0)
     for start in range(0, len(samples), len(batch)):
         length = min(len(batch), len(samples) - start)
         for row in range(length):

@@ -18,6 +18,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from ..method.compiling.jit import inlined, intrinsic
 
 LANES = 32  # Two of the widest registers, so that one works while the other waits for a division.
+QUARTER = LANES // 4  # Long formulas take a row by quarters, so that their terms fit the registers.
 PACKED_ROWS = 4  # Every table has a multiple of this many rows.
 
 Vector: TypeAlias = Any
@@ -70,16 +71,16 @@ def _convert(context: Any, builder: Any, value: Any, source: Any, target: Vector
 def _row_pointer(context: Any, builder: Any, signature: Any, args: Any, vector: VectorType) -> Any:
     array = context.make_array(signature.args[0])(context, builder, args[0])
     row = context.cast(builder, args[1], signature.args[1], types.intp)
-    first = builder.gep(array.data, [builder.mul(row, row.type(LANES))])
+    first = builder.gep(array.data, [builder.mul(row, row.type(min(vector.width, LANES)))])
     return builder.bitcast(first, context.get_value_type(vector).as_pointer())
 
 
-def _loader(rows: int) -> Any:
-    """Make a function that loads this many consecutive rows as one vector."""
+def _loader(width: int) -> Any:
+    """Make a function that loads so many consecutive numbers as one vector."""
 
     @intrinsic
     def load_rows(typing: Any, array: Any, row: Any) -> Any:
-        vector = VectorType(array.dtype, rows * LANES)
+        vector = VectorType(array.dtype, width)
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             return builder.load(_row_pointer(context, builder, signature, args, vector), align=1)
@@ -89,8 +90,9 @@ def _loader(rows: int) -> Any:
     return load_rows
 
 
-load = _loader(1)
-load_packed = _loader(PACKED_ROWS)
+load = _loader(LANES)
+load_packed = _loader(PACKED_ROWS * LANES)
+load_quarter = _loader(QUARTER)  # Its index counts quarters of rows, as that of `store` then does.
 
 
 @intrinsic
@@ -136,11 +138,13 @@ def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
     return types.none(array, row, value), emit
 
 
-def _caster(vector: VectorType) -> Any:
-    """Make a function that converts a number or a vector to this type of vector."""
+def _caster(dtype: Any) -> Any:
+    """Make a function that converts a number or a vector to a vector of this type."""
 
     @intrinsic
     def cast(typing: Any, value: Any) -> Any:
+        vector = VectorType(dtype, getattr(value, "width", LANES))
+
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             return _convert(context, builder, args[0], value, vector)
 
@@ -149,9 +153,9 @@ def _caster(vector: VectorType) -> Any:
     return cast
 
 
-floats = _caster(_FLOATS)
-integers = _caster(VectorType(types.uint32))
-octets = _caster(VectorType(types.uint8))
+floats = _caster(types.float32)
+integers = _caster(types.uint32)
+octets = _caster(types.uint8)
 
 
 @intrinsic

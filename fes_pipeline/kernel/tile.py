@@ -20,12 +20,12 @@ from ..method.trend.spearman import Ranks, fill_correlations
 from ..method.trend.statistic import SCAN_SHARE, combine_tests, count_uncommon
 from .blocked_bounds import MOST_BLOCKS
 from .blocked_scan import scan_panel_in_blocks
-from .blocked_windows import Segments, find_segments
 from .bounds import MOST_SAMPLES
 from .correlations import Correlations, PowerSums, ScorePanel, correlate, correlate_scores
 from .counting import count_rows
 from .grid import NO_CUTOFF, Grid, LaneGroups, count_levels, group_features
 from .plain_scan import scan_panel
+from .segments import Segments, find_segments
 
 # Beyond this (at default depth, 330,000 samples) tables for 32 pairs at once take too much memory.
 _MOST_TABLE_ROWS = 2**20

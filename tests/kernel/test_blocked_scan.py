@@ -11,10 +11,10 @@ import twin_blocks
 from helpers import awkward_frame, random_settings
 
 from fes_pipeline import scan, screen
-from fes_pipeline.kernel import blocked_windows, tiling
+from fes_pipeline.kernel import segments, tiling
 from fes_pipeline.kernel import tile as tile_module
 from fes_pipeline.kernel.blocked_bounds import N_MOMENTS, add_moments, bound_log_p_in_blocks
-from fes_pipeline.kernel.lanes import LANES, load, store
+from fes_pipeline.kernel.lanes import LANES, load_quarter, store
 from fes_pipeline.method.blocked.convolution import Stack
 from fes_pipeline.method.blocked.mantel_haenszel import add_table, stack_score
 from fes_pipeline.method.scan.fisher import Fisher
@@ -57,6 +57,23 @@ def test_skipped_windows_never_matter_and_trends_agree(seed):
         assert found.get((a, b), np.nan) == pytest.approx(expected, 1e-6, 1e-6, nan_ok=True)
 
 
+@pytest.mark.parametrize("block_size", [30, 255, 256, 700])
+def test_counts_in_bytes_and_in_deep_trees_equal_one_pair(block_size):
+    """Blocks of up to 255 samples count in bytes, and trees of over 7 levels are scattered."""
+    rng = np.random.default_rng(block_size)
+    values = rng.random((4 * 700, 6))
+    values[:, 1] += 0.3 * (values[:, 0] > 0.95)
+    values[:, 4:] *= rng.random((len(values), 2)) < [0.3, 0.004]
+    frame = pd.DataFrame(values, columns=list("abcdef"))
+    settings = {"groups": np.arange(len(frame)) // block_size, "depth": 9, "min_margin": 2}
+    settings |= {"min_window": 4}
+    found = screen(frame, **settings)
+    assert len(found) == 15
+    for pair in found.itertuples():
+        expected = scan(frame[pair.feature_a], frame[pair.feature_b], **settings)
+        assert pair.log10_p == pytest.approx(expected.log10_pvalue, 1e-6, 1e-6)
+
+
 @pytest.mark.parametrize("trend", [False, True])
 @pytest.mark.parametrize("seed", range(4))
 def test_one_block_equals_the_plain_scan(seed, trend):
@@ -88,7 +105,7 @@ def test_tiles_and_the_path_for_huge_tables_change_nothing(missing, monkeypatch)
     monkeypatch.setattr(tiling, "_MOST_PANEL_FEATURES", 16)
     monkeypatch.setattr(tiling, "_MOST_STRIP_FEATURES", 4)
     pd.testing.assert_frame_equal(screen(frame, workers=3, **settings), whole, atol=1e-7)
-    monkeypatch.setattr(blocked_windows, "_MOST_TOTALS", 0)
+    monkeypatch.setattr(segments, "_MOST_TOTALS", 0)
     pd.testing.assert_frame_equal(screen(frame, **settings), whole, atol=1e-7)
     monkeypatch.setattr(tile_module, "_MOST_TABLE_ROWS", 0)
     pd.testing.assert_frame_equal(screen(frame, **settings), whole, atol=1e-7)
@@ -101,7 +118,11 @@ def bounds_and_log_p(cells, moments, fisher, stack):
     lower_bounds = np.zeros((1, LANES), np.float32)
     log_p = np.full(LANES, np.inf)
     for block in range(len(a)):
-        add_moments(moments, 0, load(a, block), load(b, block), load(c, block), load(d, block))
+        for quarter in range(4):
+            at = 4 * block + quarter
+            top = load_quarter(a, at), load_quarter(b, at)
+            bottom = load_quarter(c, at), load_quarter(d, at)
+            add_moments(moments, 0, quarter, top[0], top[1], bottom[0], bottom[1])
     store(lower_bounds, 0, bound_log_p_in_blocks(moments, 0))
     for lane in range(LANES):
         n = np.int64(0)

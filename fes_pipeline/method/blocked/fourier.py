@@ -30,7 +30,7 @@ from .waves import (
 
 _MOST_SAMPLES = 2**16 - 1  # In one table, so that its margins fit into a key.
 # The memo pays only where margins recur, which they do if most tables have few possible counts.
-_MOST_MEAN_WIDTH = 10
+_MOST_MEAN_WIDTH = 4
 _MOST_Z = 5.0  # Beyond this, the observed sum is seldom likely enough.
 _LEAST_WEIGHT = 1e-20
 _HASH_FACTOR = 0x61C8864680B583EB

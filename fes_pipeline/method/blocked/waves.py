@@ -5,7 +5,7 @@ A *chunk* is 16 doubles that are computed at once, since LLVM leaves such short 
 imaginary parts. Positions in arrays are counted in doubles.
 
 A *grid* of w waves has the frequencies 2 pi j / K for j from 1 to 16 w, with the period K = 32 w +
-1. A grid has 1, 2, 4 or 8 waves. The waves of all grids are numbered together as *bands*: those of
+1. A grid has 1, 2 or 4 waves. The waves of all grids are numbered together as *bands*: those of
 a grid of w waves are the bands w to 2 w - 1.
 """
 
@@ -24,7 +24,7 @@ CHUNK = 16
 WAVE = 2 * CHUNK
 _FUSED = ("contract",)  # Lets LLVM fuse a product and a sum into one instruction.
 _VECTOR = ir.VectorType(ir.DoubleType(), CHUNK)
-MOST_WAVES = 8
+MOST_WAVES = 4  # For more, tilting is quicker.
 _LONGEST_PERIOD = WAVE * MOST_WAVES + 1
 MEMO_BITS = 15  # The memo holds 2 to this power of waves.
 MOST_TABLE_SAMPLES = 600  # For tilting. The probabilities of larger tables could overflow.
