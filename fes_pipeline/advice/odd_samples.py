@@ -6,6 +6,7 @@ Nothing is dropped on a guess. Each warning has the flags that would do it.
 import json
 import re
 import shlex
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from ..settings.yaml_file import as_yaml
 from ..summary import Dropped
 from ..tables.table import Table, flag_empty_samples, observed_sums
 from ..text.formatting import count_of, join_names
+from ..threads import side_by_side
 from .remedies import ASKING_INSTEAD, Depths
 
 _CONTROL = re.compile(
@@ -57,7 +59,9 @@ def warn_of_odd_samples(
     def remedy(chosen: np.ndarray) -> str:
         return f"add `{_flags_to_exclude([*excluded, *samples[chosen]])}`."
 
-    original = _find_originals(table)
+    original, is_unlike = side_by_side(
+        partial(_find_originals, table), partial(_are_unlike_all, table, strata)
+    )
     if len(copies := np.flatnonzero(original != np.arange(len(samples)))):
         warnings.append(
             f"{count_of(len(copies), 'sample')} are exact copies of others, as "
@@ -71,7 +75,7 @@ def warn_of_odd_samples(
             f"{is_control.sum():,}: {examples(samples[is_control], 12)}. They link the taxa that "
             f"they share. To leave them out, {remedy(is_control)}"
         )
-    if (is_unlike := _are_unlike_all(table, strata) & ~is_control).any():
+    if (is_unlike := is_unlike & ~is_control).any():
         warnings.append(
             f"Unlike all other samples, as blanks, mock communities or another habitat would be: "
             f"{examples(samples[is_unlike], 12)}. If they do not belong, {remedy(is_unlike)}"
@@ -87,9 +91,9 @@ def _find_originals(table: Table) -> np.ndarray:
     for sample in range(len(originals)):
         entries = slice(*by_sample.indptr[sample : sample + 2])
         values = by_sample.data[entries]
-        if len(np.unique(values[:200])) >= _FEWEST_VALUES:
-            key = by_sample.indices[entries].tobytes() + values.tobytes()
-            originals[sample] = first.setdefault(key, sample)
+        original = first.setdefault(by_sample.indices[entries].tobytes() + values.tobytes(), sample)
+        if original != sample and len(np.unique(values[:200])) >= _FEWEST_VALUES:
+            originals[sample] = original
     return originals
 
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..method.blocks import block_of_places
-from ..method.compiling.jit import as_int, inlined, step, view
-from ..method.scan.partition import TESTABLE, Split, level_of
+from ..method.compiling.jit import as_int, compiled, inlined, step, view
+from ..method.scan.partition import TESTABLE, Split
 from .counting import CountTables, LaneGroup, aligned_rows, scatter
 from .lanes import Vector, load, node_level, where
 
@@ -47,40 +47,71 @@ class FeatureSegments(NamedTuple):
 
 def find_segments(split: Split) -> Segments:
     """Find the blocks in which each testable node has samples in both halves."""
-    (n_features, n_samples) = split.leaves.shape
-    depth = split.trees.depth
-    block_of = block_of_places(split.bounds)
+    trees = split.trees
     n_blocks = len(split.bounds) - 1
-    keys = (np.arange(n_features)[:, None] * n_blocks + block_of) << (depth + 1) | split.leaves
-    order = np.argsort(keys, axis=1, kind="stable")
-    keys = np.take_along_axis(keys, order, axis=1).ravel()
+    block_of = block_of_places(split.bounds).astype(np.min_scalar_type(n_blocks))
+    by_block = np.argsort(block_of[trees.order], kind="stable")
+    order = np.take_along_axis(trees.order, by_block, axis=1)
+    leaves = np.take_along_axis(split.leaves, order, axis=1)
 
-    # Neighbours in different leaves of one block part at the middle of their lowest common node.
-    differences = keys[1:] ^ keys[:-1]
-    middle = np.flatnonzero((differences > 0) & (differences < 1 << depth)) + 1
-    below = level_of(differences[middle - 1]) + 1
-    feature = middle // n_samples
-    node = (keys[middle] & (2 << depth) - 1) >> below
-    chosen = np.flatnonzero(split.trees.state[feature, node] == TESTABLE)
-    by_node = (feature << depth | node)[chosen]
-    chosen = chosen[np.argsort(by_node, kind="stable")]
-    middle = middle[chosen]
-    below = below[chosen]
-    feature = feature[chosen]
-    start, stop = (np.searchsorted(keys, (keys[middle] >> below) + k << below) for k in (0, 1))
-    block = block_of[middle % n_samples]
-    places = [block, *(place - feature * n_samples for place in (start, middle, stop))]
+    nodes = np.zeros(leaves.shape, np.int32)
+    n_segments = np.zeros((len(leaves), (1 << trees.depth) + 1), np.int64)
+    _find_middles(leaves, split.bounds, trees.state, nodes, n_segments)
+    first = np.cumsum(n_segments).reshape(n_segments.shape) - n_segments
+    places = np.empty((n_segments.sum(), 4), np.uint32)
+    levels = np.zeros((len(leaves), n_blocks), np.uint8)
+    segments = Segments(order, first, places, levels, np.array(split.bounds, np.int64))
+    _fill_places(leaves, nodes, trees.depth, first.copy(), segments)
+    return segments
 
-    nodes = (np.arange(n_features)[:, None] << depth) + np.arange((1 << depth) + 1)
-    levels = np.zeros((n_features, n_blocks), np.uint8)
-    np.maximum.at(levels, (feature, block), (depth - below + 1).astype(np.uint8))
-    return Segments(
-        order.astype(split.leaves.dtype),
-        np.searchsorted(np.sort(by_node), nodes),
-        np.stack(places, axis=1).astype(np.uint32),
-        levels,
-        np.array(split.bounds, np.int64),
-    )
+
+@compiled
+def _find_middles(
+    leaves: np.ndarray,
+    bounds: np.ndarray,
+    state: np.ndarray,
+    nodes: np.ndarray,
+    n_segments: np.ndarray,
+) -> None:
+    """Note in `nodes` where the upper half of a segment starts, and count each node's segments.
+
+    Neighbours in different leaves of one block part at the middle of their lowest common node.
+    """
+    for feature in range(len(leaves)):
+        for block in range(len(bounds) - 1):
+            for place in range(bounds[block] + 1, bounds[block + 1]):
+                before = as_int(leaves[feature, place - 1])
+                leaf = as_int(leaves[feature, place])
+                if leaf > before:  # Missing values come last, with the leaf 0.
+                    node = leaf >> (node_level(leaf ^ before) + 1)
+                    if state[feature, node] == TESTABLE:
+                        nodes[feature, place] = node
+                        n_segments[feature, node] += 1
+
+
+@compiled
+def _fill_places(
+    leaves: np.ndarray, nodes: np.ndarray, depth: int, next_rows: np.ndarray, segments: Segments
+) -> None:
+    """Widen each middle in `nodes` to its whole segment, and fill in `places` and `levels`."""
+    for feature in range(len(leaves)):
+        for block in range(len(segments.bounds) - 1):
+            block_start, block_stop = segments.bounds[block], segments.bounds[block + 1]
+            for middle in range(block_start, block_stop):
+                node = as_int(nodes[feature, middle])
+                if not node:
+                    continue
+                level = node_level(node)
+                below = depth - level
+                start = stop = middle
+                while start > block_start and leaves[feature, start - 1] >> below == node:
+                    start -= 1
+                while stop < block_stop and leaves[feature, stop] >> below == node:
+                    stop += 1
+                row = segments.places[next_rows[feature, node]]
+                row[BLOCK], row[START], row[MIDDLE], row[STOP] = block, start, middle, stop
+                next_rows[feature, node] += 1
+                segments.levels[feature, block] = max(segments.levels[feature, block], level + 1)
 
 
 @view

@@ -28,9 +28,19 @@ def centre_in_blocks(rows: np.ndarray, observed: np.ndarray, bounds: np.ndarray)
 
     Missing values are 0 before and after.
     """
+    sizes = np.diff(bounds)
+    sums = np.add.reduceat(rows, bounds[:-1], axis=1)
+    if observed.all():
+        means = sums / np.maximum(sizes, 1).astype(rows.dtype)
+        return rows - (means if len(sizes) == 1 else np.repeat(means, sizes, axis=1))
     counts = np.add.reduceat(observed, bounds[:-1], axis=1, dtype=rows.dtype)
-    means = np.add.reduceat(rows, bounds[:-1], axis=1) / np.maximum(counts, 1)
-    return (rows - np.repeat(means, np.diff(bounds), axis=1)) * observed
+    return (rows - np.repeat(sums / np.maximum(counts, 1), sizes, axis=1)) * observed
+
+
+def zero_filled(values: np.ndarray) -> np.ndarray:
+    """Return the values with 0 for NaN. If they have none, they are not copied."""
+    is_missing = np.isnan(values)
+    return np.where(is_missing, 0, values) if is_missing.any() else values
 
 
 def centre_in_strata(rows: np.ndarray, observed: np.ndarray, strata: Blocks) -> np.ndarray:
@@ -67,7 +77,7 @@ class Regression(NamedTuple):
     def residuals(self, rows: np.ndarray) -> np.ndarray:
         """Fit each row on the samples that it has, and return its residuals. NaN stays."""
         observed = ~np.isnan(rows)
-        residuals = centre_in_blocks(np.nan_to_num(rows), observed, self.bounds)
+        residuals = centre_in_blocks(zero_filled(rows), observed, self.bounds)
         is_complete = observed.all(axis=1)
         residuals -= (residuals @ self.basis.T * is_complete[:, None]) @ self.basis
         # A table that lacks a sample lacks it in every row, so the last basis often fits again.
@@ -78,7 +88,7 @@ class Regression(NamedTuple):
                 basis = _centred_basis(self.basis, observed[row], self.bounds)
                 last_pattern = pattern
             residuals[row] -= basis @ residuals[row] @ basis
-        residuals[~observed] = np.nan
+            residuals[row, ~observed[row]] = np.nan
         return residuals
 
 

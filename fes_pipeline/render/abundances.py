@@ -5,7 +5,7 @@ import numpy as np
 from ..method.adjust.composition import CONTINUOUS
 from ..method.adjust.scores import ScoreUse
 from ..readers.more_tables import ABUNDANCES
-from ..store.stored_run import StoredRun, feature_values, screened_features
+from ..store.stored_run import StoredRun, feature_values, recent_panels, screened_features
 from ..store.values import PERCENTAGES, read_values
 from ..summary import Summary, count_removed_factors
 
@@ -17,7 +17,8 @@ def read_abundances(run: StoredRun, numbers: np.ndarray) -> np.ndarray:
     """
     if not (run.store / PERCENTAGES).exists():
         return feature_values(run, numbers)
-    return read_values(run.store, numbers.tolist(), run.summary["n_samples"], PERCENTAGES)
+    n_samples = run.summary["n_samples"]
+    return read_values(run.store, numbers.tolist(), n_samples, PERCENTAGES, recent_panels(run))
 
 
 def has_abundances(summary: Summary, table: int) -> bool:

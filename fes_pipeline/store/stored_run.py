@@ -17,7 +17,7 @@ from ..summary import Summary
 from ..threads import remembered
 from .atomic_files import read_json
 from .folder import FEATURES, FORMAT_VERSIONS, PAIRS, STORE, SUMMARY, list_parts, read_state
-from .values import BLOCKS, read_blocks, read_scores, read_values
+from .values import BLOCKS, RecentPanels, read_blocks, read_scores, read_values
 
 
 class StoredRun:
@@ -104,8 +104,15 @@ def sample_blocks(run: StoredRun) -> Blocks:
     return read_blocks(run.store / BLOCKS, run.summary["n_samples"], count_blocks(run))
 
 
+@remembered
+def recent_panels(run: StoredRun) -> RecentPanels:
+    return RecentPanels()
+
+
 def feature_values(run: StoredRun, numbers: np.ndarray) -> np.ndarray:
-    return read_values(run.store, numbers.tolist(), run.summary["n_samples"])
+    return read_values(
+        run.store, numbers.tolist(), run.summary["n_samples"], recent=recent_panels(run)
+    )
 
 
 def feature_scores(run: StoredRun, numbers: np.ndarray) -> Scores | None:
@@ -113,7 +120,10 @@ def feature_scores(run: StoredRun, numbers: np.ndarray) -> Scores | None:
     layout = run.summary.get("adjustment", {}).get("scores")
     if not layout or layout["use"] == ScoreUse.DIRECT:
         return None
-    return read_scores(run.store, numbers.tolist(), run.summary["n_samples"], ScoreLayout(**layout))
+    n_samples = run.summary["n_samples"]
+    return read_scores(
+        run.store, numbers.tolist(), n_samples, ScoreLayout(**layout), recent_panels(run)
+    )
 
 
 def scanned_values(run: StoredRun, numbers: np.ndarray) -> np.ndarray:

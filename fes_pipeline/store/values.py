@@ -1,5 +1,6 @@
 """Store a study's values and scores with a row for each feature, and its design."""
 
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -35,7 +36,26 @@ STUDY_FILES = (
     TRAITS,
 )
 
+_MOST_KEPT_BYTES = 2**28
 _SCHEMA = pa.schema({"samples": pa.large_list(pa.int32()), "values": pa.large_list(pa.float64())})
+
+
+class RecentPanels:
+    """Keeps the panels that were read last, since decoding one takes far longer than using it."""
+
+    def __init__(self) -> None:
+        self._tables: dict[tuple[Path, int], pa.Table] = {}
+        self._lock = threading.Lock()
+
+    def read(self, path: Path, file: pq.ParquetFile, group: int) -> pa.Table:
+        table = self._tables.get((path, group))
+        if table is None:
+            table = file.read_row_group(group, use_threads=False)
+            with self._lock:
+                self._tables[path, group] = table
+                while sum(kept.nbytes for kept in self._tables.values()) > _MOST_KEPT_BYTES:
+                    del self._tables[next(iter(self._tables))]
+        return table
 
 
 def write_values(
@@ -51,11 +71,15 @@ def write_values(
 
 
 def read_values(
-    store: Path, features: Sequence[int], n_samples: int, name: str = _VALUES
+    store: Path,
+    features: Sequence[int],
+    n_samples: int,
+    name: str = _VALUES,
+    recent: RecentPanels | None = None,
 ) -> np.ndarray:
     """Read the dense rows of screened features, by their numbers."""
     values = np.zeros((len(features), n_samples))
-    for inside, (samples, data) in _read_row_groups(store / name, features):
+    for inside, (samples, data) in _read_row_groups(store / name, features, recent):
         rows = np.repeat(inside, samples.value_lengths().to_numpy())
         values[rows, samples.flatten().to_numpy()] = data.flatten().to_numpy()
     return values
@@ -83,17 +107,26 @@ def write_rows(path: Path, panels: Sequence[range], **arrays: np.ndarray) -> Non
 
 
 def read_scores(
-    store: Path, features: Sequence[int], n_samples: int, layout: ScoreLayout
+    store: Path,
+    features: Sequence[int],
+    n_samples: int,
+    layout: ScoreLayout,
+    recent: RecentPanels | None = None,
 ) -> Scores:
-    (values,) = read_rows(store / _SCORES, features, (n_samples, np.int16))
+    (values,) = read_rows(store / _SCORES, features, (n_samples, np.int16), recent=recent)
     strata = read_blocks(store / _STRATA, n_samples, layout.n_strata)
     return Scores(values, strata, layout.n_terms, ScoreUse(layout.use))
 
 
-def read_rows(path: Path, features: Sequence[int], *shapes: tuple[int, type]) -> list[np.ndarray]:
+def read_rows(
+    path: Path,
+    features: Sequence[int],
+    *shapes: tuple[int, type],
+    recent: RecentPanels | None = None,
+) -> list[np.ndarray]:
     """Read these features' rows of each array. `shapes` are each array's width and type."""
     arrays: list[np.ndarray] = [np.empty((len(features), width), kind) for width, kind in shapes]
-    for inside, columns in _read_row_groups(path, features):
+    for inside, columns in _read_row_groups(path, features, recent):
         for array, rows in zip(arrays, columns, strict=True):
             array[inside] = rows.flatten().to_numpy().reshape(len(inside), -1)
     return arrays
@@ -111,7 +144,7 @@ def _writing(path: Path, schema: pa.Schema, compression: str) -> Iterator[pq.Par
 
 
 def _read_row_groups(
-    path: Path, features: Sequence[int]
+    path: Path, features: Sequence[int], recent: RecentPanels | None
 ) -> Iterator[tuple[np.ndarray, list[pa.Array]]]:
     """Yield for each row group the places in `features` that it holds, and their columns."""
     wanted = np.asarray(features)
@@ -121,7 +154,8 @@ def _read_row_groups(
             stop = start + file.metadata.row_group(group).num_rows
             inside = np.flatnonzero((start <= wanted) & (wanted < stop))
             if inside.size:
-                table = file.read_row_group(group, use_threads=False).take(wanted[inside] - start)
+                panel = (recent or RecentPanels()).read(path, file, group)
+                table = panel.take(wanted[inside] - start)
                 yield inside, [column.combine_chunks() for column in table.columns]
             start = stop
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri_exp
 
-from ...method.compiling.jit import compiled
+from ...method.compiling.jit import compiled, summing
 from ...method.factors.model import Factors
 from .shapes import LINEAR, QUADRATIC, Shapes, unit
 
@@ -233,9 +233,8 @@ def _stack_vectors(target: np.ndarray, link_shapes: _LinkShapes, shapes: Shapes)
         partners[shaped] = link_vectors
         by_shape[shaped] = np.vecdot(link_vectors, target[np.nonzero(shaped)[0]])
     slopes[..., QUADRATIC:] *= np.abs(slopes[..., QUADRATIC:]) * math.sqrt(shapes.dof) > ENTRY_Z
-    if (better := np.vecdot(slopes, slopes) > by_shape**2).any():
-        curves = shapes.curves(link_shapes.partners[better])
-        partners[better] = unit((unit(slopes[better])[:, None] @ curves)[:, 0])
+    is_better = np.vecdot(slopes, slopes) > by_shape**2
+    shapes.blend(np.where(is_better, link_shapes.partners, -1), unit(slopes), vectors)
     return vectors
 
 
@@ -278,12 +277,28 @@ def _variance(judged: np.ndarray, strengths: np.ndarray, log10_p: np.ndarray) ->
     """Estimate each correlation's variance, which is large if two rare taxa meet in a few samples.
 
     One estimate comes from the link's p-value and one from its samples' products. Both tend to be
-    too high, so the lower is taken. `judged` is overwritten.
+    too high, so the lower is taken.
     """
     squared_z = ndtri_exp(log10_p * math.log(10) - math.log(2)) ** 2
     by_p = -np.log1p(-np.minimum(strengths**2, 0.9999)) / np.maximum(squared_z, 1e-9)
-    squares = np.square(judged, out=judged)
-    return np.minimum(by_p, np.vecdot(squares[:, 1:], squares[:, :1]))
+    by_products = np.empty(strengths.shape)
+    _sum_squared_products(judged, by_products)
+    return np.minimum(by_p, by_products)
+
+
+@compiled
+def _sum_squared_products(judged: np.ndarray, sums: np.ndarray) -> None:
+    for row in range(len(sums)):
+        for link in range(sums.shape[1]):
+            sums[row, link] = _dot_of_squares(judged[row, 0], judged[row, 1 + link])
+
+
+@summing
+def _dot_of_squares(one: np.ndarray, other: np.ndarray) -> float:
+    total = 0.0
+    for k in range(len(one)):
+        total += (one[k] * other[k]) ** 2
+    return total
 
 
 def _nearest_valid(correlations: np.ndarray) -> np.ndarray:

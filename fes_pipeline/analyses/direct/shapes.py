@@ -4,6 +4,7 @@ A feature's *curves* are its scores, and a quadratic and a cubic function of the
 one half of a node of its tree against the other.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from ...method.adjust.scores import MISSING, Scores, values_to_scan
 from ...method.blocks import Blocks
 from ...method.compiling.jit import compiled, dot
 from ...method.factors.model import FIXED_POINT, Factors
-from ...method.linear_algebra import centre_in_blocks, take_out
+from ...method.linear_algebra import centre_in_blocks, take_out, zero_filled
 from ...method.scan.partition import level_of, split_features
 from ...method.scan.rules import Rules
 
@@ -23,6 +24,7 @@ LINEAR = 0
 QUADRATIC = 1
 N_CURVES = 3
 _LEAST_OVERLAP = 0.25  # Correcting for a smaller overlap of samples would only magnify noise.
+_LEAST_LENGTH = 1e-3  # A shorter vector is only rounding error.
 _MANY_SAMPLES = 300  # With more samples than this, rows are copied one by one.
 
 
@@ -54,9 +56,10 @@ def _with_curves(start: int, leaves: np.ndarray, blocks: Blocks, scores: Scores)
     """Add the curves: each feature's scores, and the square and cube of their quantiles."""
     vectors = scores.strata.arrange(scores.with_nan())
     observed = ~np.isnan(vectors)
-    curves = [unit(np.nan_to_num(vectors))]
+    curves = [unit(zero_filled(vectors))]
     quantiles = ndtr(curves[LINEAR] * np.sqrt(observed.sum(axis=1, keepdims=True))) - 0.5
-    for power in (quantiles * quantiles, quantiles * quantiles * quantiles):
+    squares = quantiles * quantiles
+    for power in (squares, squares * quantiles):
         curve = centre_in_blocks(power, observed, scores.strata.bounds)
         for earlier in curves:
             curve -= earlier * np.vecdot(curve, earlier)[:, None]
@@ -99,6 +102,15 @@ class Shapes:
             _project(panel.curves, places, vectors, slopes)
         return vectors, slopes
 
+    def blend(self, partners: np.ndarray, weights: np.ndarray, vectors: np.ndarray) -> None:
+        """Replace partners' vectors by weighted sums of their curves.
+
+        `vectors` is stacked as `project` gives it. A partner of -1 is left as it is.
+        """
+        for panel in self._panels:
+            places = np.subtract(partners, panel.start, dtype=np.int64, order="C")
+            _blend(panel.curves, places, weights, vectors)
+
     def contrasts(self, features: np.ndarray, nodes: np.ndarray) -> np.ndarray:
         """Return unit vectors that set the upper half of each node against its lower half."""
         leaves = self._gather("leaves", features, np.int32)
@@ -138,7 +150,7 @@ class Shapes:
 def unit(rows: np.ndarray) -> np.ndarray:
     """Scale rows to length 1, in fixed point. A row that is only rounding error becomes 0."""
     lengths = np.sqrt(np.vecdot(rows, rows))[..., None]
-    steps = rows * (FIXED_POINT * (lengths > 1e-3) / np.maximum(lengths, 1e-3))
+    steps = rows * (FIXED_POINT * (lengths > _LEAST_LENGTH) / np.maximum(lengths, _LEAST_LENGTH))
     return np.multiply(np.rint(steps, out=steps), 1 / FIXED_POINT, out=steps)
 
 
@@ -156,3 +168,25 @@ def _project(
                 copy = vectors[row, 1 + link]
                 for sample in range(len(linear)):
                     copy[sample] = linear[sample]
+
+
+@compiled
+def _blend(
+    curves: np.ndarray, places: np.ndarray, weights: np.ndarray, vectors: np.ndarray
+) -> None:
+    """Do `Shapes.blend` for the partners in one panel. Each sum is scaled as by `unit`."""
+    for row in range(len(places)):
+        for link, place in enumerate(places[row]):
+            if not 0 <= place < len(curves):
+                continue
+            of_linear, of_quadratic, of_cubic = weights[row, link]
+            linear, quadratic, cubic = curves[place, 0], curves[place, 1], curves[place, 2]
+            vector = vectors[row, 1 + link]
+            for k in range(len(vector)):
+                vector[k] = (
+                    of_linear * linear[k] + of_quadratic * quadratic[k] + of_cubic * cubic[k]
+                )
+            length = math.sqrt(dot(vector, vector))
+            scale = FIXED_POINT / length if length > _LEAST_LENGTH else 0.0
+            for k in range(len(vector)):
+                vector[k] = np.rint(vector[k] * scale) * (1 / FIXED_POINT)

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 
 from ...threads import map_threads
 from ..blocks import Blocks
-from ..linear_algebra import Regression, centre_in_blocks
+from ..linear_algebra import Regression, centre_in_blocks, zero_filled
 from ..trend.statistic import count_uncommon
 from .composition import CONTINUOUS, FEWEST_FEATURES
 from .design import Design, renumber
@@ -77,7 +77,10 @@ class Scores(NamedTuple):
 
     def with_nan(self) -> np.ndarray:
         """Return the scores as floats, with NaN for missing."""
-        return np.where(self.values == MISSING, np.nan, self.values)
+        values = self.values.astype(float)
+        if self.values.min(initial=0) == MISSING:
+            values[self.values == MISSING] = np.nan
+        return values
 
     def standardised(self) -> np.ndarray:
         """Return the scores with a variance of 1 for each feature, and NaN for missing."""
@@ -107,6 +110,13 @@ def values_to_scan(values: np.ndarray, scores: Scores | None) -> np.ndarray:
     return values * is_scanned[:, None]
 
 
+class RawScores(NamedTuple):
+    """Some features' scores before any regression."""
+
+    rows: np.ndarray  # In rising order.
+    values: np.ndarray
+
+
 class TableToScore(NamedTuple):
     """A table to score."""
 
@@ -115,6 +125,8 @@ class TableToScore(NamedTuple):
     kind: str | None = None  # As in `Abundances`, if composition is adjusted for.
     sizes: np.ndarray | None = None  # Each sample's size factor.
     keeps_composition: bool = False  # If so, only depth is adjusted for.
+    # For a table that is scored again: its references' scores, by the bytes of a cohort's samples.
+    memo: dict[bytes, RawScores] | None = None
 
 
 def adjust_scores(
@@ -176,12 +188,15 @@ class _TableScorer:
         self._sizes = None if source.sizes is None else source.sizes[members]
         has_composition = source.kind and not source.keeps_composition
         self._references = _choose_references(self._values) if has_composition else np.arange(0)
-        batches = map_threads(self._score, self._batches(self._references))
-        self._reference_scores = np.vstack([np.empty((0, len(members))), *batches])
-        self.composition = np.empty((0, len(members)))
-        if len(self._reference_scores):
-            means = np.nanmean(self._reference_scores, axis=1, keepdims=True)
-            self.composition = _mean_of_observed(self._reference_scores - means)[None]
+        memo = {} if source.memo is None else source.memo
+        no_scores = RawScores(np.arange(0), np.empty((0, len(members))))
+        self._known = memo.get(members.tobytes(), no_scores)
+        self.composition = self._reference_scores = no_scores.values
+        if len(self._references):
+            scores = np.vstack(map_threads(self._score, self._batches(self._references)))
+            self._known = memo[members.tobytes()] = RawScores(self._references, scores)
+            self._reference_scores = scores
+            self.composition = _mean_of_observed(_centre_rows(scores))[None]
 
     def adjusted(
         self, regressions: _Regressions, dof: int, direction: np.ndarray
@@ -191,25 +206,26 @@ class _TableScorer:
         With each batch come the sums of squares and the counts of its scores before regression,
         from which reliability is estimated.
         """
-        reference_residuals = regressions.first.residuals(self._reference_scores)
+        parts = map_threads(regressions.first.residuals, self._batches(self._reference_scores))
+        reference_residuals = np.vstack([self._reference_scores[:0], *parts])
+        del parts
         weights, reference_length = self._sample_weights(reference_residuals, dof)
 
         def adjust(rows: np.ndarray) -> tuple[np.ndarray, ...]:
             is_reference = np.isin(rows, self._references)
             places = np.searchsorted(self._references, rows[is_reference])
-            raw, scores = np.empty((2, len(rows), self._values.shape[1]))
-            raw[is_reference] = self._reference_scores[places]
-            raw[~is_reference] = self._score(rows[~is_reference])
+            raw = self._score(rows)
+            scores = np.empty(raw.shape)
             scores[is_reference] = reference_residuals[places]
             scores[~is_reference] = regressions.first.residuals(raw[~is_reference])
             if reference_length:
                 scores = regressions.weighted.residuals(scores * weights)
                 # A feature is part of the mean that it was regressed on, which biases every
                 # correlation downwards. Its expected share of that mean is added back.
-                scores += np.nansum(scores**2, axis=1, keepdims=True) / reference_length * direction
+                scores += _sum_squares(scores)[:, None] / reference_length * direction
             return (
                 scores * self._varies_in_stratum(rows, regressions.weighted.bounds),
-                np.nansum((raw - _mean_of_observed(raw.T)[:, None]) ** 2, axis=1),
+                _sum_squares(_centre_rows(raw)),
                 np.count_nonzero(~np.isnan(raw), axis=1),
             )
 
@@ -229,11 +245,12 @@ class _TableScorer:
 
     def _sample_weights(self, residuals: np.ndarray, dof: int) -> tuple[np.ndarray, float]:
         """Return the samples' weights, and the root of the residuals' total sum of squares."""
-        squares = np.nansum(residuals**2, axis=1)
+        squares = _sum_squares(residuals)
         is_varied = squares > _ROUNDING
         if np.count_nonzero(is_varied) < FEWEST_FEATURES // 2:
             return np.ones(residuals.shape[1]), 0.0
-        units = residuals[is_varied] / np.sqrt(squares[is_varied, None])
+        units = residuals[is_varied]
+        units /= np.sqrt(squares[is_varied, None])
         weights = np.ones(residuals.shape[1])
         is_present = ~np.isnan(units).all(axis=0)
         if not is_present.all():
@@ -248,6 +265,14 @@ class _TableScorer:
 
     def _score(self, rows: np.ndarray) -> np.ndarray:
         """Score these features' values, before any regression."""
+        is_known = np.isin(rows, self._known.rows)
+        scores = np.empty((len(rows), self._values.shape[1]))
+        scores[is_known] = self._known.values[np.searchsorted(self._known.rows, rows[is_known])]
+        if not is_known.all():
+            scores[~is_known] = self._score_anew(rows[~is_known])
+        return scores
+
+    def _score_anew(self, rows: np.ndarray) -> np.ndarray:
         values = self._values[rows].toarray()
         scores = values * 0  # A constant feature says nothing, whatever the depths.
         is_varied = np.fmin.reduce(values, axis=1) < np.fmax.reduce(values, axis=1)
@@ -274,7 +299,7 @@ def _weigh_samples(units: np.ndarray, dof: int) -> np.ndarray:
     """Return one over each sample's spread, shrunk as far as chance explains the differences."""
     variances = _mean_of_observed(units**2)
     variances /= variances.mean()
-    units = np.nan_to_num(units)
+    units = zero_filled(units)
     products = units @ units.T if len(units) < units.shape[1] else units.T @ units
     # Correlated features count as fewer, so their mean square varies more by chance.
     by_chance = 2 * max(np.sum(products**2) / len(units) ** 2 - 1 / dof, 0)
@@ -284,7 +309,20 @@ def _weigh_samples(units: np.ndarray, dof: int) -> np.ndarray:
 
 def _mean_of_observed(rows: np.ndarray) -> np.ndarray:
     """Return the mean of each column without its NaNs, or 0 if it has nothing else."""
+    sums = rows.sum(axis=0)
+    if not np.isnan(sums).any():
+        return sums / max(len(rows), 1)
     return np.nansum(rows, axis=0) / np.maximum(np.count_nonzero(~np.isnan(rows), axis=0), 1)
+
+
+def _centre_rows(rows: np.ndarray) -> np.ndarray:
+    return rows - _mean_of_observed(rows.T)[:, None]
+
+
+def _sum_squares(rows: np.ndarray) -> np.ndarray:
+    """Return each row's sum of squares, without its NaNs."""
+    filled = zero_filled(rows)
+    return np.vecdot(filled, filled)
 
 
 def _composition_directions(
@@ -307,8 +345,12 @@ def as_whole_numbers(scores: np.ndarray) -> np.ndarray:
     """Scale each row to fill the range of 16-bit integers. A row of rounding error becomes 0."""
     whole = np.empty(scores.shape, np.int16)
     step = max(1, _BATCH_VALUES // scores.shape[1])
-    for rows in (slice(at, at + step) for at in range(0, len(scores), step)):
-        largest = np.fmax.reduce(np.abs(scores[rows]), axis=1, initial=0, keepdims=True)
+
+    def convert(start: int) -> None:
+        rows = scores[start : start + step]
+        largest = np.fmax.reduce(np.abs(rows), axis=1, initial=0, keepdims=True)
         scale = _LARGEST * (largest > _ROUNDING) / np.maximum(largest, _ROUNDING).astype(float)
-        whole[rows] = np.nan_to_num(np.rint(scores[rows] * scale), nan=MISSING)
+        whole[start : start + step] = np.fmax(np.rint(rows * scale), MISSING)  # It replaces NaN.
+
+    map_threads(convert, range(0, len(scores), step))
     return whole

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..compiling.jit import as_int, compiled, inlined, step
 from ..scan.fisher import Fisher
-from ..scan.partition import Trees, level_of
+from ..scan.partition import DEAD_END, TESTABLE, Trees, level_of
 from ..scan.rules import Rules
 from ..scan.windows import Points, Windows, count_tests_by_stratum, list_windows, most_windows
 from .convolution import Stack
@@ -17,6 +17,7 @@ class _Work(NamedTuple):
     """The working memory and the results of `_test_windows`."""
 
     stack: Stack
+    states: tuple[np.ndarray, np.ndarray]  # Of the nodes of a and of b.
     orders: np.ndarray  # Three rows of points: by node of a, by window, and a spare one.
     pending: np.ndarray  # For each of the two trees: the nodes to visit, with their points' range.
     n_windows: np.ndarray  # By stratum.
@@ -46,7 +47,7 @@ def list_windows_in_blocks(
         pending = np.empty((2, max(a.depth, b.depth) + 2, 3), np.int64)
         stack = Stack.allocate(n_blocks, int(points.weight.sum()))
         depths = a.depth, b.depth
-        work = _Work(stack, orders, pending, n_windows, found, statistics)
+        work = _Work(stack, (a.state[0], b.state[0]), orders, pending, n_windows, found, statistics)
         total = _test_windows(in_order, depths, rules, fisher, work)
         count_tests_by_stratum(n_windows, rules, np.zeros_like(n_windows), log_tests)
     level_a, level_b = level_of(found[:total, 0]), level_of(found[:total, 1])
@@ -71,12 +72,14 @@ def _test_windows(
     while n_pending:
         n_pending -= 1
         node_a, start, stop = work.pending[0, n_pending]
+        if work.states[0][node_a] == DEAD_END:
+            continue
         level_a = _level_of(node_a)
         members = order[start:stop]
         for place, point in enumerate(members):
             copy[place] = point
         n_lower = _halve(members, points.leaf_a, depths[0] - level_a - 1, spare)
-        if 0 < n_lower < len(members):
+        if work.states[0][node_a] == TESTABLE and 0 < n_lower < len(members):
             n_found = _test_node(points, node_a, len(members), depths, rules, fisher, work, n_found)
         if level_a + 1 < min(work.n_windows.shape[0], rules.max_resolution + 1):
             n_pending = _push(work.pending[0], n_pending, 2 * node_a, start, start + n_lower)
@@ -102,6 +105,8 @@ def _test_node(
     while n_pending:
         n_pending -= 1
         node_b, start, stop = work.pending[1, n_pending]
+        if work.states[1][node_b] == DEAD_END:
+            continue
         level_b = _level_of(node_b)
         members = order[start:stop]
         bits = depths[0] - level_a - 1, depths[1] - level_b - 1

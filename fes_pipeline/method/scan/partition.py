@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..blocks import Blocks, block_of_places
+from ..blocks import Blocks
 from ..compiling.jit import compiled, step
 from .rules import BALANCED, ECDF, Rules
 
@@ -100,11 +100,15 @@ def fit_depth(rules: Rules, rows: Iterable[np.ndarray], blocks: Blocks) -> Rules
 
 def _order_in_blocks(values: np.ndarray, bounds: np.ndarray | None) -> np.ndarray:
     """Sort each row's samples by block, and within a block by value."""
-    order = _sort_order(values)
     if bounds is None or len(bounds) <= 2:
-        return order
-    block_of = block_of_places(bounds).astype(np.min_scalar_type(len(bounds)))
-    return np.take_along_axis(order, np.argsort(block_of[order], kind="stable"), axis=1)
+        return _sort_order(values)
+    order = np.empty(values.shape, np.int64)
+    sizes = np.diff(bounds)
+    for size in np.unique(sizes):  # Blocks of one size are sorted in one call.
+        starts = bounds[:-1][sizes == size, None]
+        places = starts + np.arange(size)
+        order[:, places] = _sort_order(values.take(places, axis=1)) + starts
+    return order
 
 
 def _find_leaves(
@@ -174,9 +178,9 @@ def cell_of(nodes: np.ndarray, levels: np.ndarray) -> np.ndarray:
 
 
 def _sort_order(values: np.ndarray) -> np.ndarray:
-    """Argsort by row. NumPy's vectorised sort is slow on long ties, and its stable sort fast."""
+    """Argsort each row. NumPy's vectorised sort is slow on long ties, and its stable sort fast."""
     mostly_zero = np.count_nonzero(values) < values.size // 4
-    return np.argsort(values, axis=1, kind="stable" if mostly_zero else None)
+    return np.argsort(values, kind="stable" if mostly_zero else None)
 
 
 def _grow_trees(order: np.ndarray, size: np.ndarray, depth: int, min_margin: int) -> Trees:

@@ -1,6 +1,6 @@
 """Cut the samples into blocks, level their depths, and score their features."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy.sparse import csr_array, vstack
 from ...errors import InputError
 from ...method.adjust.composition import Abundances, composition_score
 from ...method.adjust.design import Design, blocks_suffice, make_blocks, share_left
-from ...method.adjust.scores import Scores, ScoreUse, TableToScore, adjust_scores
+from ...method.adjust.scores import RawScores, Scores, ScoreUse, TableToScore, adjust_scores
 from ...method.blocks import Blocks
 from ...method.scan.partition import fit_depth
 from ...method.scan.rules import Rules, resolve_rules
@@ -38,6 +38,8 @@ class Blocking:
     use: ScoreUse | None  # What adjusted scores are used for, if there are any.
     kinds: list[str | None]  # For each table, as in `Normalised`.
     size_factors: list[np.ndarray | None]  # For each table whose scores allow for depth.
+    # By table. Factors, seasons and lags each score the same tables again.
+    memos: dict[int, dict[bytes, RawScores]] = field(default_factory=dict, repr=False)
 
     @property
     def tests_scores(self) -> bool:
@@ -52,8 +54,15 @@ class Blocking:
             return None
         by_table = zip(tables, wanted, self.kinds, self.size_factors, strict=True)
         sources = [
-            TableToScore(table.values, rows, kind, size_factors, keeps_composition)
-            for table, rows, kind, size_factors in by_table
+            TableToScore(
+                table.values,
+                rows,
+                kind,
+                sizes,
+                keeps_composition,
+                self.memos.setdefault(number, {}),
+            )
+            for number, (table, rows, kind, sizes) in enumerate(by_table)
         ]
         return adjust_scores(sources, self.design, self.use, tables[0].samples)
 

@@ -134,9 +134,10 @@ def _redraw_samples(
     by_id = np.argsort(np.array(table.features, dtype=object))
     columns = table.values[by_id].tocsc()
     columns.sort_indices()
+    has_missing = np.isnan(columns.data).any()
     for sample in np.flatnonzero(is_chosen).tolist():
         counts = columns.data[columns.indptr[sample] : columns.indptr[sample + 1]]
-        observed = ~np.isnan(counts)
+        observed = ~np.isnan(counts) if has_missing else slice(None)
         name = hashlib.sha256(table.samples[sample].encode()).digest()
         generator = np.random.default_rng([seed, int.from_bytes(name[:16])])
         counts[observed] = draw(generator, counts[observed], sample)
@@ -176,8 +177,11 @@ def level_blocks(
         return divided
     smallest = np.minimum.reduceat(factors[blocks.order], blocks.bounds[:-1])
     shares = smallest[blocks.numbers()] / factors
+    has_huge_counts = (table.values.data > MOST_COUNT).any()
 
     def thin(generator: np.random.Generator, counts: np.ndarray, sample: int) -> np.ndarray:
+        if not has_huge_counts:
+            return generator.binomial(counts.astype(np.int64), shares[sample])
         drawn = generator.binomial(np.minimum(counts, MOST_COUNT).astype(np.int64), shares[sample])
         return np.where(counts > MOST_COUNT, counts * shares[sample], drawn)
 
