@@ -234,8 +234,9 @@ class _Driver:
         self._reporter.mention(f"Writing {', '.join(name for name in names if name != PAIRS)}.")
         with folder.writing(names), timed(self._seconds, "views"), ThreadPoolExecutor(1) as waiter:
             tidying = waiter.submit(_tidy_up, tasks)  # It mostly waits for the disk.
-            retrying(self._write_features, job, summary)
-            summary = write_outputs(job, summary, self._plan.analyses, files, self._scheduler)
+            run = StoredRun(job.folder, summary, edge_filters={})
+            retrying(self._write_features, run)
+            summary = write_outputs(job, run, self._plan.analyses, files, self._scheduler)
             tidying.result()
         summary["timings"] = {stage: round(value, 3) for stage, value in self._seconds.items()}
         folder.record(sizes=folder.sizes(set(names) - {SUMMARY}), choice=None)
@@ -255,14 +256,15 @@ class _Driver:
             return agrees_with_format_2(stored, summary, self._plan)
         return stored.get("fingerprint") == summary["fingerprint"]
 
-    def _write_features(self, job: Job, summary: Summary) -> None:
-        with replacing(job.folder / FEATURES) as file:
+    def _write_features(self, run: StoredRun) -> None:
+        with replacing(run.path / FEATURES) as file:
             self._plan.study.features.to_parquet(file, index=False)
-        if summary["settings"]["output"]["network"]:
-            write_feature_lists(StoredRun(job.folder, summary), self._plan.study.members)
         if len(self._plan.advice.traits.columns):
-            with replacing(job.store / TRAITS) as file:
+            with replacing(run.store / TRAITS) as file:
                 self._plan.advice.traits.to_parquet(file, index=False)
+        # This comes last, since the names of labelled variables are read from the traits.
+        if run.summary["settings"]["output"]["network"]:
+            write_feature_lists(run, self._plan.study.members)
 
 
 def _tidy_up(tasks: Sequence[Tasks]) -> None:

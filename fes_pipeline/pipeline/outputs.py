@@ -52,7 +52,7 @@ def name_files(files: Sequence[OutputFile]) -> list[str]:
 
 def write_outputs(
     job: Job,
-    summary: Summary,
+    run: StoredRun,
     analyses: Sequence[Analysis],
     files: Sequence[OutputFile],
     scheduler: Scheduler,
@@ -61,12 +61,12 @@ def write_outputs(
     for stale in job.work.glob("views-*"):
         shutil.rmtree(stale, ignore_errors=True)
     if not scheduler.has_cluster:
-        return retrying(_find_and_write, job.folder, summary, analyses, files, job.folder)
+        return retrying(_find_and_write, run, analyses, files, job.folder)
     # A worker may outlive an interrupted run, so only the driver writes to the folder itself.
     staging = job.work / f"views-{uuid.uuid4().hex}"
     staging.mkdir()
     builder = Builder(job, "views")
-    task = builder.add(write_on_worker, summary, analyses, files, staging)
+    task = builder.add(write_on_worker, run.summary, analyses, files, staging)
     (summary,) = scheduler.compute(builder.finish([task]))
     for file in files:
         retrying((staging / file.name).replace, job.folder / file.name)
@@ -84,7 +84,8 @@ def write_on_worker(
     from distributed import get_worker
 
     with using_threads(get_worker().state.nthreads):
-        return _find_and_write(job.folder, summary, analyses, files, staging)
+        run = StoredRun(job.folder, summary, edge_filters={})
+        return _find_and_write(run, analyses, files, staging)
 
 
 def rewrite_for_edges(
@@ -122,17 +123,15 @@ def _list_with_workbook(analyses: Sequence[Analysis], summary: Summary) -> list[
 
 
 def _find_and_write(
-    path: Path,
-    summary: Summary,
+    run: StoredRun,
     analyses: Sequence[Analysis],
     files: Sequence[OutputFile],
     destination: Path,
 ) -> Summary:
-    run = StoredRun(path, summary, edge_filters={})
     finders = [
         partial(analysis.findings, run)
         for analysis in analyses
-        if analysis.findings and analysis.section.applies(summary)
+        if analysis.findings and analysis.section.applies(run.summary)
     ]
     for findings in side_by_side(*finders):
         run.summary = merge(run.summary, findings)

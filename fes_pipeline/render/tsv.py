@@ -7,20 +7,23 @@ from functools import cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import numpy as np
 import pandas as pd
 
 from ..store.atomic_files import replacing
 
 _BATCH = 2**15
+_FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
+_NEEDS_QUOTES = re.compile(r'["\t\n\r,;]')
 _NOT_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def safe_cell(text: str) -> str:
     """Turn text into a TSV cell that no spreadsheet runs as a formula."""
     # An apostrophe marks it as text. One that has a mark gets another, so texts stay distinct.
-    if re.match(r"'*(\s*[=+\-@]|[\t\r])", text):
+    if _FORMULA.match(text):
         text = "'" + text
-    return '"' + text.replace('"', '""') + '"' if re.search(r'["\t\n\r,;]', text) else text
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def write_tsv(path: Path, table: pd.DataFrame) -> None:
@@ -34,12 +37,20 @@ def write_cells(table: pd.DataFrame, file: BinaryIO) -> None:
     def format_cells(cells: Iterable[object]) -> list[str]:
         return [safe(cell) if isinstance(cell, str) else str(cell) for cell in cells]
 
+    def format_column(column: pd.Series) -> list[str]:
+        is_numeric = column.dtype.kind in "biuf"
+        texts = list(map(str, column.tolist())) if is_numeric else format_cells(column.tolist())
+        for row in np.flatnonzero(column.isna()).tolist():
+            texts[row] = ""
+        return texts
+
     file.write("\t".join(format_cells(table.columns)).encode() + b"\n")
     for start in range(0, len(table), _BATCH):
-        rows = table.iloc[start : start + _BATCH]
-        filled = rows.astype(object).where(rows.notna(), "")
-        lines = zip(*(format_cells(cells.tolist()) for _, cells in filled.items()), strict=True)
-        file.write("".join("\t".join(line) + "\n" for line in lines).encode())
+        columns = (
+            format_column(column) for _, column in table.iloc[start : start + _BATCH].items()
+        )
+        lines = map("\t".join, zip(*columns, strict=True))
+        file.write("\n".join([*lines, ""]).encode())
 
 
 def as_records(table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ..summary import is_across
-from ..threads import map_threads, remembered
+from ..threads import count_granted_threads, map_threads, remembered
 from .folder import PAIRS, list_parts
 from .stored_run import StoredRun, screened_features
 
@@ -58,7 +58,8 @@ def read_pairs(run: StoredRun, choose: Chooser) -> Iterator[pa.Table]:
         for group in range(metadata.num_row_groups)
     )
     while some := list(islice(groups, _ROW_GROUPS_AT_ONCE)):
-        yield from (rows for rows in map_threads(read_group, some) if rows is not None)
+        chosen = map_threads(read_group, some, count_granted_threads())
+        yield from (rows for rows in chosen if rows is not None)
 
 
 def read_significant(run: StoredRun, choose: Chooser) -> Iterator[pa.Table]:

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri_exp
 
-from ...method.compiling.jit import compiled, summing
+from ...method.compiling.jit import compiled
 from ...method.factors.model import Factors
-from .shapes import LINEAR, QUADRATIC, Shapes, unit
+from .shapes import LINEAR, QUADRATIC, Shapes, sum_squared_products, unit
 
 MOST_PARTNERS = 24  # Mediators of one feature. It bounds the work, and few have more direct links.
 ENTRY_Z = 3.0  # Standard errors at which a partner, or a curve of it, enters a fit.
@@ -282,23 +282,15 @@ def _variance(judged: np.ndarray, strengths: np.ndarray, log10_p: np.ndarray) ->
     squared_z = ndtri_exp(log10_p * math.log(10) - math.log(2)) ** 2
     by_p = -np.log1p(-np.minimum(strengths**2, 0.9999)) / np.maximum(squared_z, 1e-9)
     by_products = np.empty(strengths.shape)
-    _sum_squared_products(judged, by_products)
+    _sum_with_targets(judged, by_products)
     return np.minimum(by_p, by_products)
 
 
 @compiled
-def _sum_squared_products(judged: np.ndarray, sums: np.ndarray) -> None:
+def _sum_with_targets(judged: np.ndarray, sums: np.ndarray) -> None:
     for row in range(len(sums)):
         for link in range(sums.shape[1]):
-            sums[row, link] = _dot_of_squares(judged[row, 0], judged[row, 1 + link])
-
-
-@summing
-def _dot_of_squares(one: np.ndarray, other: np.ndarray) -> float:
-    total = 0.0
-    for k in range(len(one)):
-        total += (one[k] * other[k]) ** 2
-    return total
+            sums[row, link] = sum_squared_products(judged[row, 0], judged[row, 1 + link])
 
 
 def _nearest_valid(correlations: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from scipy.special import ndtr
 
 from ...method.adjust.scores import MISSING, Scores, values_to_scan
 from ...method.blocks import Blocks
-from ...method.compiling.jit import compiled, dot
+from ...method.compiling.jit import compiled, dot, inlined, step, summing
 from ...method.factors.model import FIXED_POINT, Factors
 from ...method.linear_algebra import centre_in_blocks, take_out, zero_filled
 from ...method.scan.partition import level_of, split_features
@@ -174,19 +174,36 @@ def _project(
 def _blend(
     curves: np.ndarray, places: np.ndarray, weights: np.ndarray, vectors: np.ndarray
 ) -> None:
-    """Do `Shapes.blend` for the partners in one panel. Each sum is scaled as by `unit`."""
+    """Do `Shapes.blend` for the partners in one panel."""
     for row in range(len(places)):
         for link, place in enumerate(places[row]):
             if not 0 <= place < len(curves):
                 continue
             of_linear, of_quadratic, of_cubic = weights[row, link]
-            linear, quadratic, cubic = curves[place, 0], curves[place, 1], curves[place, 2]
-            vector = vectors[row, 1 + link]
-            for k in range(len(vector)):
-                vector[k] = (
-                    of_linear * linear[k] + of_quadratic * quadratic[k] + of_cubic * cubic[k]
-                )
-            length = math.sqrt(dot(vector, vector))
-            scale = FIXED_POINT / length if length > _LEAST_LENGTH else 0.0
-            for k in range(len(vector)):
-                vector[k] = np.rint(vector[k] * scale) * (1 / FIXED_POINT)
+            blend_curves(curves[place], (of_linear, of_quadratic, of_cubic), vectors[row, 1 + link])
+
+
+@step
+def blend_curves(curves: np.ndarray, weights: tuple[float, ...], vector: np.ndarray) -> None:
+    """Write the weighted sum of one feature's curves into `vector`, scaled as by `unit`."""
+    linear, quadratic, cubic = curves[0], curves[1], curves[2]
+    for k in range(len(vector)):
+        vector[k] = weights[0] * linear[k] + weights[1] * quadratic[k] + weights[2] * cubic[k]
+    length = math.sqrt(dot(vector, vector))
+    for k in range(len(vector)):
+        vector[k] = in_unit_steps(vector[k], length)
+
+
+@inlined
+def in_unit_steps(value: float, length: float) -> float:
+    """Scale one value of a vector that has this length, as `unit` does."""
+    scale = FIXED_POINT * (length > _LEAST_LENGTH) / max(length, _LEAST_LENGTH)
+    return np.rint(value * scale) * (1 / FIXED_POINT)
+
+
+@summing
+def sum_squared_products(one: np.ndarray, other: np.ndarray) -> float:
+    total = 0.0
+    for sample in range(len(one)):
+        total += (one[sample] * other[sample]) ** 2
+    return total

@@ -9,10 +9,9 @@ import math
 import numpy as np
 from scipy.special import ndtri_exp
 
-from ...method.compiling.jit import compiled, dot, inlined, step, summing
-from ...method.factors.model import FIXED_POINT
+from ...method.compiling.jit import compiled, dot, inlined, step
 from .partners import ENTRY_Z, MEDIATOR_ERROR, RIDGE, Links, fit_lasso
-from .shapes import LINEAR, N_CURVES
+from .shapes import LINEAR, blend_curves, in_unit_steps, sum_squared_products
 
 
 def judge_trend_links(links: Links, starts: np.ndarray, curves: np.ndarray, dof: int) -> np.ndarray:
@@ -71,7 +70,7 @@ def _judge_features(
                 given_one = min((strength - shared * with_target[k]) / spread, given_one)
             given_all = (strength - by_mediators) / math.sqrt(max(unexplained, 0.01))
             by_p = -math.log1p(-min(strength**2, 0.9999)) / max(squared_z[start + j], 1e-9)
-            variance = max(min(by_p, _sum_squared_products(vectors[j], target)), 1 / dof)
+            variance = max(min(by_p, sum_squared_products(vectors[j], target)), 1 / dof)
             found[0, start + j] = strength
             found[1, start + j] = _as_z_score(given_all, strength, variance)
             found[2, start + j] = _as_z_score(given_one, strength, variance)
@@ -88,28 +87,12 @@ def _choose_vector(target: np.ndarray, curves: np.ndarray, dof: int, vector: np.
             vector[sample] = value
         return
     length = math.sqrt(slopes[0] ** 2 + quadratic**2 + cubic**2)
-    shares = _round(slopes[0], length), _round(quadratic, length), _round(cubic, length)
-    for sample in range(len(vector)):
-        vector[sample] = 0
-        for curve in range(N_CURVES):
-            vector[sample] += shares[curve] * curves[curve, sample]
-    length = math.sqrt(dot(vector, vector))
-    for sample in range(len(vector)):
-        vector[sample] = _round(vector[sample], length)
-
-
-@inlined
-def _round(value: float, length: float) -> float:
-    """Scale one value of a vector as `unit` does."""
-    return np.rint(value * (FIXED_POINT / max(length, 1e-3))) / FIXED_POINT
-
-
-@summing
-def _sum_squared_products(one: np.ndarray, other: np.ndarray) -> float:
-    total = 0.0
-    for sample in range(len(one)):
-        total += (one[sample] * other[sample]) ** 2
-    return total
+    shares = (
+        in_unit_steps(slopes[0], length),
+        in_unit_steps(quadratic, length),
+        in_unit_steps(cubic, length),
+    )
+    blend_curves(curves, shares, vector)
 
 
 @inlined

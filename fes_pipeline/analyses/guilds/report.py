@@ -51,15 +51,15 @@ def _describe_tests(run: StoredRun, share: float) -> dict[str, Any]:
     tests = as_records(found[["guild", "column", "effect", "note", "log10_adjusted"]][:_MOST_TESTS])
     traits = pd.read_parquet(run.store / TRAITS)
     shown = choose_samples(run.summary["n_samples"])
+    plotted = tests[: int(share * _POINT_BYTES) // (2 * len(shown))]
     columns: dict[str, Any] = {}
-    for test in tests[: int(share * _POINT_BYTES) // (2 * len(shown))]:
-        if test["column"] not in traits:
-            continue
-        trait = traits[test["column"]]
-        guild_scores = score_guilds(run)[f"guild_{test['guild']}"].to_numpy()
-        trait_scores, scores = pair_with_trait(run, guild_scores, trait)
-        test["points"] = encode_series(scores[shown])
-        columns[test["column"]] = _describe_trait(trait, trait_scores, shown)
+    for column in dict.fromkeys(test["column"] for test in plotted if test["column"] in traits):
+        of_column = [test for test in plotted if test["column"] == column]
+        guilds = score_guilds(run)[[f"guild_{test['guild']}" for test in of_column]]
+        trait_scores, *scores = pair_with_trait(run, guilds.to_numpy(float).T, traits[column])
+        columns[column] = _describe_trait(traits[column], trait_scores, shown)
+        for test, guild_scores in zip(of_column, scores, strict=True):
+            test["points"] = encode_series(guild_scores[shown])
     return {"tests": tests, "nSignificant": len(found), "columns": columns}
 
 

@@ -85,6 +85,7 @@ def _centre(rows: np.ndarray, is_known: np.ndarray, strata: Blocks) -> np.ndarra
     return centre_in_blocks(known, np.broadcast_to(is_known, known.shape), strata.bounds)
 
 
+@remembered
 def _read_strata(run: StoredRun) -> tuple[Blocks, int]:
     """Return the strata of the run's scores, and the number of terms that were regressed out."""
     adjusted = feature_scores(run, np.arange(0))
@@ -92,11 +93,14 @@ def _read_strata(run: StoredRun) -> tuple[Blocks, int]:
 
 
 def pair_with_trait(run: StoredRun, scores: np.ndarray, trait: pd.Series) -> np.ndarray:
-    """Return a numeric trait and one guild's scores as `relate` correlates them, by sample."""
+    """Return a trait and then some guilds' scores as `relate` correlates them, with a row each.
+
+    The row of a trait that is not numeric means nothing.
+    """
     strata, _ = _read_strata(run)
-    numbers = trait.to_numpy() if pd.api.types.is_float_dtype(trait) else scores
+    numbers = trait.to_numpy() if pd.api.types.is_float_dtype(trait) else scores[0]
     is_known = strata.arrange(trait.notna().to_numpy())
-    centred = _centre(rank_scores(np.array([numbers, scores], float)), is_known, strata)
+    centred = _centre(rank_scores(np.vstack([numbers, scores])), is_known, strata)
     return np.where(is_known, centred, np.nan)[:, np.argsort(strata.order)]
 
 

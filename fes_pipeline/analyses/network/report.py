@@ -42,6 +42,8 @@ MOST_EDGES = 330_000
 _MOST_DRAWN = 10_000
 _LEAST_SHARE_WITH_ALL = 0.1  # With less room, the page lists only the edges that it draws.
 _MOST_OTHER_PAIRS = 100_000  # "Other pairs" are the significant ones that are no edge.
+_FEWEST_OTHER_PAIRS = 40_000
+_PAIRS_PER_FEATURE = 10  # A feature's names and node take the room of so many other pairs.
 _MOST_READ_OTHER_PAIRS = 500_000
 _MOST_ROLES = 3000
 
@@ -59,7 +61,8 @@ def make_page(run: StoredRun, share: float) -> PagePart:
     nodes = network.nodes.loc[np.union1d(drawn.a, drawn.b)].reset_index(names="number")
     pairs = list_for_report(run, share)
     other_pairs, n_other_pairs = _find_other_pairs(run)
-    other_pairs = keep_strongest_of_each(other_pairs, int(_MOST_OTHER_PAIRS * share**2))
+    room = max(_MOST_OTHER_PAIRS - _PAIRS_PER_FEATURE * len(network.features), _FEWEST_OTHER_PAIRS)
+    other_pairs = keep_strongest_of_each(other_pairs, int(room * share**2))
     causes = pd.concat([rows.cause for rows in (other_pairs, edges) if "cause" in rows])
     kinds = count_kinds(run.summary)
     return PagePart(

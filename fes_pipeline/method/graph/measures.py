@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 import rustworkx
-from scipy.sparse import csr_array, eye_array
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, shortest_path
-from scipy.sparse.linalg import eigsh, expm_multiply
-from scipy.special import logsumexp
+from scipy.sparse.linalg import eigsh
+from scipy.special import ive, logsumexp
 
 from ..compiling.jit import compiled
 from .network import UndirectedGraph, find_communities, symmetric_matrix
@@ -36,6 +36,7 @@ _FEWEST_ORDERS = 3
 _MOST_FOR_WHOLE_SPECTRUM = 200  # Up to this many nodes, finding all eigenvalues is quickest.
 _N_LEADING = 6  # Eigenvalues that are found exactly in a larger graph.
 _N_PROBES = 16  # Random vectors that estimate the rest.
+_LEAST_COEFFICIENT = 1e-15
 _NEGLIGIBLE = 1e-10  # If the other eigenvalues add less than this share, the result is exact.
 
 
@@ -221,5 +222,20 @@ def _estimate_log_trace(
     probes = generator.choice([-1.0, 1.0], (len(axes), _N_PROBES))
     top = leading.max()
     probes -= axes @ (axes.T @ probes)
-    halves = expm_multiply((links - top * eye_array(len(axes))) / 2, probes)
+    halves = _apply_half_exponential(links, top, probes)
     return float(top) + math.log(np.exp(leading - top).sum() + np.sum(halves**2) / _N_PROBES)
+
+
+def _apply_half_exponential(links: csr_array, top: float, vectors: np.ndarray) -> np.ndarray:
+    """Multiply vectors by exp((links - top) / 2), where no eigenvalue is larger in size than `top`.
+
+    Knowing that, a Chebyshev series takes a third of the products that `expm_multiply` does.
+    """
+    coefficients = ive(np.arange(20 + 7 * math.sqrt(top)), top / 2)
+    scaled = links / top
+    earlier, current = vectors, scaled @ vectors
+    total = coefficients[0] * earlier
+    for coefficient in coefficients[1:][coefficients[1:] > _LEAST_COEFFICIENT]:
+        total += 2 * coefficient * current
+        earlier, current = current, 2 * (scaled @ current) - earlier
+    return total
