@@ -33,7 +33,8 @@ class BlockScratch(NamedTuple):
     n_within_reach: np.ndarray  # By reach: how many of the windows a table of that reach holds.
     lower: np.ndarray  # The tables of a segment's two halves.
     upper: np.ndarray
-    lanes: np.ndarray  # By window: a bit for each lane in which the segment is informative.
+    passing: np.ndarray  # By window: a bit for each lane in which it passes screening.
+    lanes: np.ndarray  # By window: those of these lanes in which the segment is informative.
     windows: np.ndarray  # The windows that have such a lane.
     quarters: np.ndarray  # The quarters that have one, as 4 * window + quarter.
 
@@ -46,6 +47,7 @@ class BlockScratch(NamedTuple):
             n_within_reach=np.zeros(levels_b + 1, np.int64),
             lower=aligned_rows(2 * most_windows, count_type),
             upper=aligned_rows(2 * most_windows, count_type),
+            passing=np.zeros(most_windows, np.int64),
             lanes=np.zeros(most_windows, np.int64),
             windows=np.zeros(most_windows, np.uint32),
             quarters=np.zeros(4 * most_windows, np.uint32),
@@ -61,7 +63,10 @@ def sum_moments(
     tables: CountTables,
     work: BlockScratch,
 ) -> None:
-    """Sum the moments of the windows of one node of a. `nodes_b` must be in rising order."""
+    """Sum the moments of the windows of one node of a, in the lanes of `work.passing` at least.
+
+    `nodes_b` must be in rising order.
+    """
     levels = node_level(nodes_b[-1]) + 1
     _start_windows(b, nodes_b, levels, work)
     subtracts = has_totals(segments_a, node_a)
@@ -138,7 +143,7 @@ def _list_informative_quarters(nodes_b: np.ndarray, work: BlockScratch) -> int:
         left = 2 * as_int(node_b)
         n00, n01 = load(work.lower, left), load(work.lower, left + 1)
         n10, n11 = load(work.upper, left), load(work.upper, left + 1)
-        lanes = lane_bits(least_margin(n00, n01, n10, n11) >= 1)
+        lanes = lane_bits(least_margin(n00, n01, n10, n11) >= 1) & work.passing[np.uint64(window)]
         work.lanes[np.uint64(window)] = lanes
         work.windows[np.uint64(n_windows)] = window
         n_windows += lanes != 0

@@ -46,6 +46,8 @@ def bound_windows_in_blocks(
             n_listed = _screen(node_a, nodes_b, tables, rules, windows, n_listed)
             if n_listed == first:
                 continue
+            for window in range(first, n_listed):
+                work.passing[window - first] = lane_bits(load(windows.lower_bound, window) == 0)
             sum_moments(segments_a, node_a, b, windows.node_b[first:n_listed], tables, work)
             for window in range(first, n_listed):
                 at = N_MOMENTS * (window - first)

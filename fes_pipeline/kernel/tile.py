@@ -1,7 +1,7 @@
 """Scan one tile of pairs and collect a row for each tested pair."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,7 @@ from .bounds import MOST_SAMPLES
 from .correlations import Correlations, PowerSums, ScorePanel, correlate, correlate_scores
 from .counting import count_rows
 from .grid import NO_CUTOFF, Grid, LaneGroups, count_levels, group_features
+from .lanes import LANES
 from .plain_scan import scan_panel
 from .segments import Segments, find_segments
 
@@ -122,12 +123,19 @@ def scan_tile(
     cutoffs, kept_by_trend = _choose_cutoffs(p_limits, trend, spearman.shape, rules)
     grid = Grid.of_cutoffs(cutoffs, n_samples)
     fisher = Fisher.of_this_thread(rules)
-    row_split = home.split.rows(*row_range)
-    segments = home.segments and home.segments.rows(*row_range)
-    for panel in (_from_feature(panel, rows.start) for panel in panels):
-        at = panel.start - first
-        diagonal = rows.start - panel.start
-        _scan_windows(row_split, segments, panel, diagonal, rules, fisher, grid, at)
+    for some_rows, columns in (piece for panel in panels for piece in _cut_diagonal(rows, panel)):
+        in_home = some_rows.start - home.start, some_rows.stop - home.start
+        in_grid = slice(some_rows.start - rows.start, some_rows.stop - rows.start)
+        _scan_windows(
+            home.split.rows(*in_home),
+            home.segments and home.segments.rows(*in_home),
+            columns,
+            some_rows.start - columns.start,
+            rules,
+            fisher,
+            Grid(*(array[in_grid] for array in grid)),
+            columns.start - first,
+        )
 
     is_kept = grid.node_a > 0
     is_tested = grid.node_a != 0
@@ -140,7 +148,7 @@ def scan_tile(
         for panel, column_range, span in parts:
             column_ranks = panel.ranks and panel.ranks.after(column_range[0])
             fill_correlations(
-                row_split,
+                home.split.rows(*row_range),
                 panel.split.rows(*column_range),
                 column_ranks,
                 is_kept[span],
@@ -152,11 +160,26 @@ def scan_tile(
     return Scanned(pairs, n_tested, bool(n_tested.sum() == np.count_nonzero(grid.node_a)))
 
 
-def _from_feature(panel: Panel, start: int) -> Panel:
-    """Drop a panel's features before `start`, since the scan can skip only whole lane groups."""
-    if start <= panel.start or panel.groups.are_in_order():
-        return panel
-    column_range = start - panel.start, len(panel.split.ranks)
+def _cut_diagonal(rows: range, panel: Panel) -> Iterator[tuple[range, Panel]]:
+    """Yield pieces of rows and columns that hold few pairs which are not wanted.
+
+    The scan can skip only whole lane groups, and those are sorted by prevalence.
+    """
+    stop = panel.start + len(panel.split.ranks)
+    if rows.stop <= panel.start or panel.groups.are_in_order():
+        yield rows, panel
+    elif not panel.segments:  # Without blocks, a pair costs too little to be worth more pieces.
+        yield rows, _regroup(panel, rows.start, stop) if rows.start > panel.start else panel
+    else:
+        for start in rows[::LANES]:
+            yield range(start, min(start + LANES, rows.stop)), _regroup(panel, start, rows.stop)
+        if rows.stop < stop:
+            yield rows, _regroup(panel, rows.stop, stop)
+
+
+def _regroup(panel: Panel, start: int, stop: int) -> Panel:
+    """Lay out in lanes only the features from `start` to `stop`."""
+    column_range = start - panel.start, stop - panel.start
     split = panel.split.rows(*column_range)
     segments = panel.segments and panel.segments.rows(*column_range)
     return Panel(start, split, group_features(split), segments, None, None)

@@ -5,15 +5,19 @@ of strata, and drops redundant terms. `take_out` is for a few terms that are ort
 such as factors, and fits many rows with different missing values at once.
 """
 
+from functools import reduce
 from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..threads import map_threads
 from .blocks import Blocks
 
 _CONSTANT_LENGTH = 1e-9  # A centred row that is shorter than this is constant.
 _REDUNDANT_LENGTH = 1e-8  # A unit term of which less is left repeats the others.
+_LONG_ROW = 4096
+_N_PARTS = 4
 _ROUNDING = 1e-6
 _LEAST_NEW_SHARE = 1e-3  # Of a row's length, for it to add a direction to `orthonormal`.
 
@@ -47,6 +51,12 @@ def centre_in_strata(rows: np.ndarray, observed: np.ndarray, strata: Blocks) -> 
     """Subtract each stratum's mean, with the samples in any order. Missing values must be 0."""
     centred = centre_in_blocks(rows[:, strata.order], observed[:, strata.order], strata.bounds)
     return centred[:, np.argsort(strata.order)]
+
+
+def multiply_rows(rows: np.ndarray) -> np.ndarray:
+    """Return the products of all pairs of rows. Threads share long rows, in fixed parts."""
+    parts = np.array_split(rows, _N_PARTS if rows.shape[1] > _LONG_ROW else 1, axis=1)
+    return reduce(np.add, map_threads(lambda part: part @ part.T, parts))
 
 
 def varying_unit_rows(centred: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
 from importlib.metadata import version
 from typing import TYPE_CHECKING, cast
 
@@ -26,7 +27,7 @@ from ..store.pair_batches import release_memory
 from ..store.stored_run import StoredRun
 from ..store.values import PERCENTAGES, TRAITS, write_time_points, write_values
 from ..summary import Summary, merge
-from ..threads import using_threads
+from ..threads import side_by_side, using_threads
 from ..version import __version__
 from .analysis import Analysis, Tasks
 from .claim import OtherRun, claim_folder
@@ -175,9 +176,13 @@ class _Driver:
     def _store_study(self, job: Job) -> None:
         study = self._plan.study
         groups = None if study.groups is None else number_groups(study.groups).to_numpy()
-        job.write_screen(study.screen, self._plan.tiling, groups)
+        tiling = self._plan.tiling
+        writers = [partial(job.write_screen, study.screen, tiling, groups)]
         if study.percentages is not None:
-            write_values(job.store, study.percentages, self._plan.tiling.panels, PERCENTAGES)
+            writers.append(
+                partial(write_values, job.store, study.percentages, tiling.panels, PERCENTAGES)
+            )
+        side_by_side(*writers)
         if study.time:
             times = study.covariates.time.to_numpy(float)[:, 0]
             write_time_points(job.store, number_series(study.covariates), times)

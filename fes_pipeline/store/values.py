@@ -155,7 +155,9 @@ def _read_row_groups(
             inside = np.flatnonzero((start <= wanted) & (wanted < stop))
             if inside.size:
                 panel = (recent or RecentPanels()).read(path, file, group)
-                table = panel.take(wanted[inside] - start)
+                rows = wanted[inside] - start
+                is_whole = np.array_equal(rows, np.arange(len(panel)))
+                table = panel if is_whole else panel.take(rows)
                 yield inside, [column.combine_chunks() for column in table.columns]
             start = stop
 

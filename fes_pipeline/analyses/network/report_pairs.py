@@ -1,5 +1,7 @@
 """Give the report the data behind single pairs: their points, and their significant windows."""
 
+import operator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,7 @@ from ...store.stored_run import (
     scanned_values,
     standard_scores,
 )
+from ...threads import count_granted_threads, map_threads
 from ..pairs.highlights import is_missed, windows_of
 
 POINT_BYTES = 3_200_000  # For the scores and abundances of all features together.
@@ -52,11 +55,12 @@ def describe_pair_data(
     def read(batch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return standard_scores(run, batch)[:, shown], read_abundances(run, batch)[:, shown]
 
-    return {
-        "pairs": _describe_pairs(run, pairs, windows),
-        "points": encode_in_batches(run, numbers, read),
-        "quantiles": _encode_ranks(run, np.intersect1d(windowed, numbers), shown),
-    }
+    encoders = (
+        partial(encode_in_batches, run, numbers, read),
+        partial(_encode_ranks, run, np.intersect1d(windowed, numbers), shown),
+    )
+    points, quantiles = map_threads(operator.call, encoders, count_granted_threads())
+    return {"pairs": _describe_pairs(run, pairs, windows), "points": points, "quantiles": quantiles}
 
 
 def _describe_pairs(

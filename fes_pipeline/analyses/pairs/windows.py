@@ -17,6 +17,7 @@ from ...store.stored_run import StoredRun, sample_blocks, scan_rules, scanned_va
 from ...threads import count_granted_threads, map_threads
 
 _BATCH_VALUES = 2**25  # Of the features whose trees are kept at once, which take 4 bytes each.
+_MANY_SAMPLES = 4000  # With fewer, listing is mostly Python's work, which threads cannot share.
 _READ_VALUES = 2**21  # Splitting takes far more memory, so only so many are read at once.
 
 
@@ -73,7 +74,7 @@ def _find_in_batch(run: StoredRun, pairs: np.ndarray, first_row: int) -> pd.Data
         windows = _list_windows(leaves, trees, ends, blocks, rules)
         return windows.select(np.flatnonzero(windows.adjusted_score <= highest_score))
 
-    found = map_threads(list_significant, places, n_threads)
+    found = map_threads(list_significant, places, n_threads if len(blocks) > _MANY_SAMPLES else 1)
     windows = Windows(*map(np.concatenate, zip(*found, strict=True)))
     rows = np.repeat(np.arange(len(found)), [len(some.score) for some in found])
     windows = windows.select(np.lexsort((windows.adjusted_score, rows)))

@@ -160,7 +160,7 @@ def _weighted_exposure(current: np.ndarray, other: np.ndarray) -> np.ndarray:
         if len(current) <= _GRID_POINTS
         else np.geomspace(current.min(), current.max(), _GRID_POINTS)
     )
-    sums = np.array([np.sum(other / (1 + point * other)) for point in grid])
+    sums = np.array([(other / (1 + point * other)).sum() for point in grid])
     return (
         sums if grid is current else np.exp(np.interp(np.log(current), np.log(grid), np.log(sums)))
     )

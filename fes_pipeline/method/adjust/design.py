@@ -112,8 +112,6 @@ def _time_terms(times: np.ndarray) -> np.ndarray:
 
 def curve_terms(values: np.ndarray) -> np.ndarray:
     """Return a spline basis in the values' ranks, with more terms for more samples."""
-    from scipy.interpolate import BSpline  # Slow to import, and seldom needed.
-
     scores = rank_scores(values[None])[0]
     distinct = np.unique(scores)
     n_terms = min(len(distinct) - 1, max(math.isqrt(len(values)) // 2, 1), _MOST_SPLINE_TERMS)
@@ -122,7 +120,22 @@ def curve_terms(values: np.ndarray) -> np.ndarray:
     degree = min(n_terms, 3)
     inner = np.quantile(distinct, np.linspace(0, 1, n_terms - degree + 2))
     knots = np.pad(inner, degree, mode="edge")
-    return BSpline.design_matrix(scores, knots, degree).toarray().T[1:]
+    return spline_basis(scores, knots, degree)[1:]
+
+
+def spline_basis(values: np.ndarray, knots: np.ndarray, degree: int) -> np.ndarray:
+    """Return a row for each B-spline, by the recursion of Cox and de Boor.
+
+    SciPy has them too, but importing its module takes longer than all of a small run's scores.
+    """
+    last_interval = len(knots) - degree - 2
+    intervals = np.minimum(np.searchsorted(knots, values, side="right") - 1, last_interval)
+    basis = (np.arange(len(knots) - 1)[:, None] == intervals).astype(float)
+    for order in range(1, degree + 1):
+        widths = (knots[order:] - knots[:-order])[:, None]
+        rises = (values - knots[:-order, None]) / np.where(widths > 0, widths, 1)
+        basis = (rises * basis)[:-1] + ((1 - rises) * basis)[1:]
+    return basis
 
 
 def make_blocks(groups: np.ndarray, gradients: np.ndarray) -> Blocks:

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 
 from ...threads import map_threads
 from ..blocks import Blocks
-from ..linear_algebra import Regression, centre_in_blocks, zero_filled
+from ..linear_algebra import Regression, centre_in_blocks, multiply_rows, zero_filled
 from ..trend.statistic import count_uncommon
 from .composition import CONTINUOUS, FEWEST_FEATURES
 from .design import Design, renumber
@@ -300,7 +300,7 @@ def _weigh_samples(units: np.ndarray, dof: int) -> np.ndarray:
     variances = _mean_of_observed(units**2)
     variances /= variances.mean()
     units = zero_filled(units)
-    products = units @ units.T if len(units) < units.shape[1] else units.T @ units
+    products = multiply_rows(units if len(units) < units.shape[1] else units.T)
     # Correlated features count as fewer, so their mean square varies more by chance.
     by_chance = 2 * max(np.sum(products**2) / len(units) ** 2 - 1 / dof, 0)
     real_share = 1 - by_chance / max(variances.var(), by_chance, _ROUNDING)

@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 from ..adjust.composition import FEWEST_FEATURES
 from ..adjust.confounding import FOLLOWING_P_VALUE, LEAST_EXPLAINED
 from ..adjust.scores import Scores
-from ..linear_algebra import orthonormal, take_out
+from ..linear_algebra import multiply_rows, orthonormal, take_out
 from .model import FactorModel, estimate_noise, quadratic_terms, spared_terms, unit_scores
 
 _MOST_FACTORS = 8  # In one table.
@@ -116,7 +116,7 @@ def _count_factors(rows: np.ndarray, dof: int) -> int:
     least_observed = true_eigenvalue * (1 + ratio / (true_eigenvalue - 1))
     most = min(_MOST_FACTORS, dof // _DOF_PER_FACTOR)
     count = 0
-    products = rows @ rows.T
+    products = multiply_rows(rows)
     # A weak factor shows better once the features that it shares with strong ones are scaled up.
     while count < most:
         scales = 1 / np.sqrt(np.maximum(products.diagonal(), _LEAST_NOISE))
@@ -140,7 +140,7 @@ def _weigh_features(rows: np.ndarray, n_factors: int) -> np.ndarray:
     """Return the factors' weights: rotated principal components that discount noisy features."""
     if not n_factors:
         return np.empty((0, len(rows)))
-    products = rows @ rows.T
+    products = multiply_rows(rows)
     noise = np.ones(len(rows))
     for _ in range(_NOISE_ROUNDS):
         scales = 1 / np.sqrt(noise)
