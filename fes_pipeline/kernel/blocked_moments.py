@@ -10,15 +10,7 @@ from .blocked_bounds import N_MOMENTS, add_moments
 from .bounds import least_margin
 from .counting import CountTables, LaneGroup, aligned_rows, scatter
 from .lanes import QUARTER, floats, lane_bits, load, load_quarter, node_level, store
-from .segments import (
-    BLOCK,
-    FeatureSegments,
-    count_halves,
-    first_total,
-    has_totals,
-    lower_half,
-    upper_half,
-)
+from .segments import BLOCK, FeatureSegments, count_halves, first_total, half_of, has_totals
 
 # Up to this many windows, comparing each sample with each window is quicker than filling a table.
 _MOST_COMPARED_WINDOWS = 10
@@ -74,16 +66,16 @@ def sum_moments(
         block = segments_a.places[np.uint64(segment), BLOCK]
         reach = min(levels, as_int(segments_a.levels_b[block]))
         within_reach = nodes_b[: work.n_within_reach[np.uint64(reach)]]
-        upper = upper_half(segments_a, segment)
-        _count_half(upper, b, within_reach, reach, work.upper, tables, work)
+        # A loop, so that the long code for counting is compiled only once.
+        for half in range(1 if subtracts else 0, 2):
+            samples = half_of(segments_a, segment, half)
+            table = work.upper if half else work.lower
+            _count_half(samples, b, within_reach, reach, table, tables, work)
         if subtracts:
             for node_b in within_reach:
                 for row in (2 * as_int(node_b), 2 * as_int(node_b) + 1):
                     total = load(segments_a.totals, first_total(block, b) + row)
                     store(work.lower, row, total - load(work.upper, row))
-        else:
-            lower = lower_half(segments_a, segment)
-            _count_half(lower, b, within_reach, reach, work.lower, tables, work)
         n_quarters = _list_informative_quarters(within_reach, work)
         for listed in work.quarters[:n_quarters]:
             window = as_int(listed) >> 2

@@ -50,10 +50,9 @@ from .segments import (
     count_halves,
     count_totals,
     first_total,
+    half_of,
     has_totals,
-    lower_half,
     set_range,
-    upper_half,
 )
 
 # Replaces the lower bound of a window once it is tested. It is above every limit, but differs from
@@ -303,9 +302,9 @@ def _count_candidates(
     half = load(search.ranges, 1)
     at = 0
     for segment in segments:
-        lower = lower_half(segments_a, segment)
+        lower = half_of(segments_a, segment, 0)
         n00, n01 = count_halves(lower[:0] if subtracts else lower, b.leaves, low, half)
-        n10, n11 = count_halves(upper_half(segments_a, segment), b.leaves, low, half)
+        n10, n11 = count_halves(half_of(segments_a, segment, 1), b.leaves, low, half)
         for count in (n00, n01, n10, n11):
             store(search.counts, at, count)
             at += 1

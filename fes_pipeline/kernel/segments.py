@@ -115,13 +115,10 @@ def _fill_places(
 
 
 @view
-def lower_half(segments_a: FeatureSegments, segment: int) -> np.ndarray:
-    return segments_a.order[segments_a.places[segment, START] : segments_a.places[segment, MIDDLE]]
-
-
-@view
-def upper_half(segments_a: FeatureSegments, segment: int) -> np.ndarray:
-    return segments_a.order[segments_a.places[segment, MIDDLE] : segments_a.places[segment, STOP]]
+def half_of(segments_a: FeatureSegments, segment: int, half: int) -> np.ndarray:
+    """Return the samples of a segment's lower half, which is 0, or of its upper half."""
+    place = segments_a.places[np.uint64(segment)]
+    return segments_a.order[place[START + half] : place[MIDDLE + half]]
 
 
 def choose_count_type(bounds: np.ndarray, leaf_type: np.dtype) -> np.dtype:

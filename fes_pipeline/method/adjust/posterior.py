@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ..compiling.jit import compiled, dot, inlined, summing
+from ..compiling.jit import compiled, inlined, step, summing
 from ..linear_algebra import rank_rows
 from .composition import MOST_COUNT
 
@@ -16,9 +16,13 @@ _EM_ROUNDS = 30  # Stopping early keeps the fitted distribution smooth.
 _N_SEEN = 32  # Grid points among a feature's positive values.
 _N_UNSEEN = 8  # Grid points below its smallest positive value.
 _N_GRID = _N_SEEN + _N_UNSEEN
-_BATCH_ROWS = 2**13  # Of likelihoods.
+# Likelihoods are kept in *tiles*, by grid point and then by column, so that loops along the columns
+# are vectorised. A *column* is a positive count, or a zero at one size factor.
+_TILE = 64
+_BATCH_TILES = 2**7
 # Zeros differ only in their size factor, so they are interpolated from a grid of this many.
 _N_SIZES = 32
+_TAYLOR = np.array([1 / math.factorial(order) for order in range(14)])  # Of e^x.
 _LOWEST_LOG_LIKELIHOOD = -50.0  # Relative to the likeliest grid point. It prevents underflow.
 
 
@@ -40,20 +44,22 @@ def count_scores(counts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     (size_grid, places) = _size_grid(sizes)
     log_grids = np.log(grids)
     scores = np.empty(counts.shape)
-    n_rows = np.count_nonzero(counts > 0, axis=1) + _N_SIZES
-    likelihoods = np.empty((max(n_rows.max(), _BATCH_ROWS) + _BATCH_ROWS, _N_GRID))
-    weights = np.empty(len(likelihoods))
-    # The likelihoods are needed twice, so features are taken in batches whose rows stay cached.
-    batches = (np.cumsum(n_rows) - n_rows) // _BATCH_ROWS
+    n_tiles = (np.count_nonzero(counts > 0, axis=1) + _N_SIZES + _TILE - 1) // _TILE
+    most_tiles = n_tiles.max() + _BATCH_TILES
+    likelihoods = np.empty((most_tiles, _N_GRID * _TILE))
+    columns = np.empty((3, most_tiles * _TILE))
+    spare = np.empty(_TILE), np.empty(_N_GRID)
+    # The likelihoods are needed twice, so features are taken in batches whose tiles stay cached.
+    batches = (np.cumsum(n_tiles) - n_tiles) // _BATCH_TILES
     for start, stop in pairwise([0, *np.flatnonzero(np.diff(batches)) + 1, len(counts)]):
         some = slice(start, stop)
         model = counts[some], sizes, size_grid, places, grids[some], log_grids[some]
-        starts = np.append(0, np.cumsum(n_rows[some]))
+        starts = np.append(0, np.cumsum(n_tiles[some]))
         priors = np.full((stop - start, _N_GRID), 1 / _N_GRID)
-        _fit_priors(model, starts, priors, likelihoods, weights, np.empty(_N_GRID))
+        _fit_priors(model, starts, priors, likelihoods, columns, spare)
         high = np.minimum(np.cumsum(priors, axis=1), 1)
         weighted_scores = priors * _score_of_band(np.maximum(high - priors, 0), high)
-        _posterior_means(model, starts, priors, weighted_scores, likelihoods, weights, scores[some])
+        _posterior_means(model, starts, priors, weighted_scores, likelihoods, columns, scores[some])
     return scores
 
 
@@ -99,87 +105,93 @@ CountModel = tuple[np.ndarray, ...]
 def _exp(x: float) -> float:
     """Return e^x for x from -50 to 0, to 13 digits. Unlike `math.exp`, it can be vectorised."""
     fraction = x / 128
-    power = 1.0
-    for order in range(13, 0, -1):
-        power = 1 + power * (fraction * (1 / order))
+    square = fraction * fraction
+    even = odd = (
+        0.0  # The terms of the Taylor series, in two sums that need not wait for each other.
+    )
+    for order in range(12, -1, -2):
+        even = even * square + _TAYLOR[order]
+        odd = odd * square + _TAYLOR[order + 1]
+    power = even + odd * fraction
     for _ in range(7):
         power *= power
     return power
 
 
-@summing
-def _list_likelihoods(
-    model: CountModel, row: int, likelihoods: np.ndarray, weights: np.ndarray
-) -> None:
-    """Fill in one feature's likelihoods at each grid point.
+@step
+def _list_columns(model: CountModel, row: int, n_columns: int, columns: np.ndarray) -> None:
+    """Fill in one feature's columns: their counts, their size factors and their weights.
 
-    The first rows are for a zero at each size in the size grid, and then comes one for each
-    positive count. `weights` gets the number of samples that each row stands for.
+    The first are for a zero at each size in the size grid, and then comes one for each positive
+    count. A weight is the number of samples that the column stands for.
     """
-    counts, sizes, size_grid, places, grids, log_grids = model
-    grid = grids[row]
-    log_grid = log_grids[row]
-    for at in range(_N_SIZES):
-        weights[at] = 0
-        for k in range(_N_GRID):
-            likelihoods[at, k] = size_grid[at] * (grid[0] - grid[k])
-    n_rows = _N_SIZES
-    for sample in range(len(sizes)):
-        count = counts[row, sample]
+    counts, sizes, size_grid, places, _, _ = model
+    column_counts, column_sizes, weights = columns[0], columns[1], columns[2]
+    for at in range(n_columns):
+        column_counts[at] = weights[at] = 0
+        column_sizes[at] = size_grid[min(at, _N_SIZES - 1)]
+    at = _N_SIZES
+    for sample, count in enumerate(counts[row]):
         if count == 0:
             below = int(places[sample])
             weights[below] += below + 1 - places[sample]
             weights[below + 1] += places[sample] - below
         elif count > 0:
-            likelihood = likelihoods[n_rows]
-            size = sizes[sample]
-            for k in range(_N_GRID):
-                likelihood[k] = count * log_grid[k] - size * grid[k]
-            highest = _find_highest(likelihood)
-            for k in range(_N_GRID):
-                likelihood[k] -= highest
-            weights[n_rows] = 1
-            n_rows += 1
-    for at in range(n_rows):
-        likelihood = likelihoods[at]
-        for k in range(len(likelihood)):
-            likelihood[k] = _exp(max(likelihood[k], _LOWEST_LOG_LIKELIHOOD))
-
-
-@inlined
-def _find_highest(values: np.ndarray) -> float:
-    """Return the largest of a grid's values, by four chains that need not wait for each other."""
-    a, b, c, d = values[0], values[1], values[2], values[3]
-    for k in range(4, _N_GRID, 4):
-        a, b = max(a, values[k]), max(b, values[k + 1])
-        c, d = max(c, values[k + 2]), max(d, values[k + 3])
-    return max(max(a, b), max(c, d))
+            column_counts[at], column_sizes[at], weights[at] = count, sizes[sample], 1
+            at += 1
 
 
 @summing
-def _sum_posteriors(
-    prior: np.ndarray, likelihoods: np.ndarray, weights: np.ndarray, sums: np.ndarray
+def _fill_tile(
+    counts: np.ndarray,
+    sizes: np.ndarray,
+    grid: np.ndarray,
+    log_grid: np.ndarray,
+    highest: np.ndarray,
+    tile: np.ndarray,
 ) -> None:
-    """Sum the rows' posteriors, each still divided by the prior. Four at a time save stores."""
+    """Fill in the Poisson likelihoods, relative to each column's highest."""
+    for at in range(_TILE):
+        highest[at] = -math.inf
     for k in range(_N_GRID):
-        sums[k] = 0
-    n_in_fours = len(weights) // 4 * 4
-    for at in range(0, n_in_fours, 4):
-        a, b, c, d = likelihoods[at], likelihoods[at + 1], likelihoods[at + 2], likelihoods[at + 3]
-        of_a = of_b = of_c = of_d = 0.0
-        for k in range(_N_GRID):
-            of_a += prior[k] * a[k]
-            of_b += prior[k] * b[k]
-            of_c += prior[k] * c[k]
-            of_d += prior[k] * d[k]
-        of_a, of_b = weights[at] / of_a, weights[at + 1] / of_b
-        of_c, of_d = weights[at + 2] / of_c, weights[at + 3] / of_d
-        for k in range(_N_GRID):
-            sums[k] += of_a * a[k] + of_b * b[k] + of_c * c[k] + of_d * d[k]
-    for at in range(n_in_fours, len(weights)):
-        factor = weights[at] / dot(prior, likelihoods[at])
-        for k in range(_N_GRID):
-            sums[k] += factor * likelihoods[at, k]
+        abundance, log_abundance = grid[k], log_grid[k]
+        of_point = tile[k * _TILE :]
+        for at in range(_TILE):
+            log_likelihood = counts[at] * log_abundance - sizes[at] * abundance
+            of_point[at] = log_likelihood
+            highest[at] = max(highest[at], log_likelihood)
+    for k in range(_N_GRID):
+        of_point = tile[k * _TILE :]
+        for at in range(_TILE):
+            of_point[at] = max(of_point[at] - highest[at], _LOWEST_LOG_LIKELIHOOD)
+    for at in range(len(tile)):
+        tile[at] = _exp(tile[at])
+
+
+@summing
+def _mix(weights: np.ndarray, tile: np.ndarray, mixtures: np.ndarray) -> None:
+    """Sum each column's likelihoods, with these weights for the grid points."""
+    for at in range(_TILE):
+        mixtures[at] = 0
+    for k in range(0, _N_GRID, 8):  # Eight at a time save stores.
+        eight = weights[k:]
+        some = tile[k * _TILE :]
+        for at in range(_TILE):
+            total = mixtures[at]
+            for point in range(8):
+                total += eight[point] * some[point * _TILE + at]
+            mixtures[at] = total
+
+
+@summing
+def _add_posteriors(tile: np.ndarray, factors: np.ndarray, sums: np.ndarray) -> None:
+    """Add the columns' posteriors, each still divided by the prior."""
+    for k in range(_N_GRID):
+        of_point = tile[k * _TILE :]
+        total = 0.0
+        for at in range(_TILE):
+            total += of_point[at] * factors[at]
+        sums[k] += total
 
 
 @compiled
@@ -188,23 +200,35 @@ def _fit_priors(
     starts: np.ndarray,
     priors: np.ndarray,
     likelihoods: np.ndarray,
-    weights: np.ndarray,
-    sums: np.ndarray,
+    columns: np.ndarray,
+    spare: tuple[np.ndarray, np.ndarray],
 ) -> None:
     """Fit each feature's probabilities of its grid points, by expectation-maximisation (EM).
 
-    Its rows of `likelihoods` are filled in too. `starts` says where they begin.
+    Its tiles of `likelihoods` are filled in too. `starts` says where they begin.
     """
+    grids, log_grids = model[4:]
+    factors, sums = spare
     for row in range(len(priors)):
         prior = priors[row]
-        rows = slice(starts[row], starts[row + 1])
-        _list_likelihoods(model, row, likelihoods[rows], weights[rows])
+        tiles = likelihoods[starts[row] : starts[row + 1]]
+        _list_columns(model, row, len(tiles) * _TILE, columns)
+        for number in range(len(tiles)):
+            counts, sizes = columns[0, number * _TILE :], columns[1, number * _TILE :]
+            _fill_tile(counts, sizes, grids[row], log_grids[row], factors, tiles[number])
         n_observed = 0.0
-        for weight in weights[rows]:
+        for weight in columns[2, : len(tiles) * _TILE]:
             n_observed += weight
         for _ in range(_EM_ROUNDS):
-            _sum_posteriors(prior, likelihoods[rows], weights[rows], sums)
-            for k in range(len(prior)):
+            for k in range(_N_GRID):
+                sums[k] = 0
+            for number in range(len(tiles)):
+                _mix(prior, tiles[number], factors)
+                weights = columns[2, number * _TILE :]
+                for at in range(len(factors)):
+                    factors[at] = weights[at] / factors[at]
+                _add_posteriors(tiles[number], factors, sums)
+            for k in range(_N_GRID):
                 prior[k] = max(prior[k] * sums[k] / n_observed, 1e-30)
 
 
@@ -215,15 +239,20 @@ def _posterior_means(
     priors: np.ndarray,
     weighted_scores: np.ndarray,
     likelihoods: np.ndarray,
-    means: np.ndarray,
+    columns: np.ndarray,
     scores: np.ndarray,
 ) -> None:
     """Fill `scores` with the posterior mean score of each count."""
     counts, _, _, places, _, _ = model
+    means, totals = columns[0], columns[1]
     for row in range(len(counts)):
-        for at in range(starts[row + 1] - starts[row]):
-            likelihood = likelihoods[starts[row] + at]
-            means[at] = dot(weighted_scores[row], likelihood) / dot(priors[row], likelihood)
+        n_tiles = starts[row + 1] - starts[row]
+        for number in range(n_tiles):
+            tile = likelihoods[starts[row] + number]
+            _mix(weighted_scores[row], tile, means[number * _TILE :])
+            _mix(priors[row], tile, totals[number * _TILE :])
+        for at in range(n_tiles * _TILE):
+            means[at] /= totals[at]
         at = _N_SIZES
         for sample in range(len(places)):
             if counts[row, sample] == 0:
