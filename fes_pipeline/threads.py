@@ -125,9 +125,9 @@ def map_threads(
         pool.shutdown(cancel_futures=True)
 
 
-def side_by_side(*calls: Callable[[], Any]) -> list[Any]:
+def side_by_side(*calls: Callable[[], Any], n_threads: int | None = None) -> list[Any]:
     """Make these calls through `map_threads`."""
-    return map_threads(lambda call: call(), calls)
+    return map_threads(lambda call: call(), calls, n_threads)
 
 
 class _Memo:

@@ -46,6 +46,7 @@ def picture(page, canvas):
 def download(page, button):
     with page.expect_download() as started:
         page.click(button)
+    page.wait_for_timeout(110)  # Chromium drops the eleventh download of a second.
     return started.value.path()
 
 

@@ -36,14 +36,14 @@ STUDY_FILES = (
     TRAITS,
 )
 
-_MOST_KEPT_BYTES = 2**28
 _SCHEMA = pa.schema({"samples": pa.large_list(pa.int32()), "values": pa.large_list(pa.float64())})
 
 
 class RecentPanels:
     """Keeps the panels that were read last, since decoding one takes far longer than using it."""
 
-    def __init__(self) -> None:
+    def __init__(self, most_bytes: int = 2**28) -> None:
+        self._most_bytes = most_bytes
         self._tables: dict[tuple[Path, int], pa.Table] = {}
         self._lock = threading.Lock()
 
@@ -53,7 +53,7 @@ class RecentPanels:
             table = file.read_row_group(group, use_threads=False)
             with self._lock:
                 self._tables[path, group] = table
-                while sum(kept.nbytes for kept in self._tables.values()) > _MOST_KEPT_BYTES:
+                while sum(kept.nbytes for kept in self._tables.values()) > self._most_bytes:
                     del self._tables[next(iter(self._tables))]
         return table
 

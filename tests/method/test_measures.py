@@ -4,7 +4,13 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from fes_pipeline.method.graph.measures import MEASURES, QUICK, THOROUGH, measure_graph
+from fes_pipeline.method.graph.measures import (
+    MEASURES,
+    QUICK,
+    THOROUGH,
+    _apply_half_exponential,
+    measure_graph,
+)
 from fes_pipeline.method.graph.network import UndirectedGraph
 
 GRAPHS = {
@@ -87,6 +93,16 @@ def test_estimates_say_so_and_are_close(n_links):
     assert not none and "mean_path_length" in estimated
     assert ("clustering" if n_links > 1 else "natural_connectivity") in estimated
     assert quick == pytest.approx(exact, rel=0.06, abs=0.01)
+
+
+@pytest.mark.parametrize("name", GRAPHS)
+def test_the_chebyshev_series_gives_the_exponential(name):
+    links = convert(GRAPHS[name]()).links
+    values, axes = np.linalg.eigh(links.toarray())
+    vectors = np.random.default_rng(0).choice([-1.0, 1.0], (len(values), 3))
+    expected = axes * np.exp((values - values.max()) / 2) @ axes.T @ vectors
+    found = _apply_half_exponential(links, values.max(), vectors)
+    np.testing.assert_allclose(found, expected, atol=1e-11)
 
 
 @pytest.mark.parametrize("name", GRAPHS)

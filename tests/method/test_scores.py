@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import awkward_frame, found_pairs, linked_frame, planted, sequenced_frame
-from scipy import integrate, stats
+from scipy import integrate, interpolate, stats
 from scipy.sparse import csr_array
 
 from fes_pipeline import InputError, scan, scan_table, screen
-from fes_pipeline.method.adjust.design import Design
+from fes_pipeline.method.adjust.design import Design, spline_basis
 from fes_pipeline.method.adjust.posterior import count_scores, rank_scores
 from fes_pipeline.method.adjust.scores import ScoreUse, TableToScore, adjust_scores
 from fes_pipeline.method.linear_algebra import Regression
@@ -44,6 +44,44 @@ def test_counts_score_nearly_as_under_their_true_distribution():
     assert np.sqrt(np.mean((scores - expected) ** 2)) < 0.05
     zeros = counts == 0
     assert np.all(np.diff(scores[zeros][np.argsort(sizes[zeros])]) <= 0)
+
+
+@pytest.mark.parametrize("n_positive", [1, 31, 32, 33, 96, 97, 400])
+def test_counts_score_alike_in_any_order_and_beside_other_features(n_positive):
+    """Likelihoods are kept in tiles, which these numbers of counts fill or just overflow."""
+    rng = np.random.default_rng(n_positive)
+    sizes = rng.lognormal(0, 0.8, 500)
+    counts = rng.poisson(3 * sizes, (3, 500)).astype(float)
+    counts[1] = np.append(rng.geometric(0.1, n_positive), np.zeros(500 - n_positive))
+    counts[1, -1] = np.nan
+    order = rng.permutation(500)
+    alone = count_scores(counts[1:2, order], sizes[order])[0]
+    np.testing.assert_allclose(count_scores(counts, sizes)[1, order], alone, atol=1e-9)
+    assert np.isnan(alone).sum() == 1
+
+
+@pytest.mark.parametrize("n_cohorts", [1, 3])
+def test_remembered_scores_equal_new_ones(n_cohorts):
+    counts = sequenced_frame(n_samples=90).to_numpy(float).T
+    design = Design(np.arange(90)[None] % n_cohorts, np.empty((0, 90)))
+    source = TableToScore(csr_array(counts), np.arange(60), "counts", counts.sum(axis=0), memo={})
+    adjust_scores([source], design, ScoreUse.TREND)
+    assert len(source.memo) == n_cohorts
+    again = source._replace(wanted=np.arange(5, 40, 3), keeps_composition=True)
+    remembered = adjust_scores([again], design, ScoreUse.TREND)
+    new = adjust_scores([again._replace(memo=None)], design, ScoreUse.TREND)
+    np.testing.assert_array_equal(remembered.values, new.values)
+
+
+@pytest.mark.parametrize("degree", [1, 2, 3])
+@pytest.mark.parametrize("n_inner", [2, 3, 7])
+def test_splines_equal_those_of_scipy(degree, n_inner):
+    rng = np.random.default_rng(n_inner)
+    inner = np.sort(rng.normal(size=n_inner))
+    values = np.append(inner, rng.uniform(inner[0], inner[-1], 30))
+    knots = np.pad(inner, degree, mode="edge")
+    expected = interpolate.BSpline.design_matrix(values, knots, degree).toarray().T
+    np.testing.assert_allclose(spline_basis(values, knots, degree), expected, atol=1e-14)
 
 
 def test_residuals_are_those_of_least_squares_on_the_observed_samples():

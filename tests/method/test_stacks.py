@@ -104,7 +104,7 @@ def test_a_sum_at_the_mode_or_level_with_it_is_certain():
 
 def test_what_is_remembered_changes_no_bit():
     rng = np.random.default_rng(0)
-    sizes = rng.integers(20, 97, 1000)
+    sizes = rng.integers(20, 97, 2500)
     stacks = [draw_tables(rng, 60, size, rng.uniform(0.05, [0.2, 0.9]), 1) for size in sizes]
     keys = Stack.allocate(1, 1).waves.memo_keys
     cold = []

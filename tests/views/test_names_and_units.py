@@ -59,3 +59,13 @@ def test_an_effect_is_not_zero_where_a_label_never_varies(labels, tmp_path):
     )
     found = result.guild_traits.query("significant")
     assert len(found) > 0 and found.effect.max() > 0.5 and (found.effect > 0.1).all()
+
+
+@pytest.mark.parametrize("labels", [("healthy", "sick"), ("Lake", "River")])
+def test_the_list_for_r_names_a_variable_as_the_nodes_do(labels, tmp_path):
+    frame = with_hidden_cause(cause=np.repeat([1.5, -1.5], 75))[0]
+    metadata = pd.DataFrame({"state": np.repeat(labels, 75)}, frame.index)
+    result = run_network(frame, tmp_path, input={"metadata": metadata, "variables": ["state"]})
+    listed = pd.read_csv(result.path / "fes-store/features.tsv", sep="\t", index_col="id")
+    assert listed.display_name["state"] == f"state: {labels[1]}"
+    assert result.nodes.set_index("id").display_name["state"] == f"state: {labels[1]}"

@@ -1,6 +1,5 @@
 """Give the report the data behind single pairs: their points, and their significant windows."""
 
-import operator
 from functools import partial
 from typing import Any
 
@@ -21,7 +20,7 @@ from ...store.stored_run import (
     scanned_values,
     standard_scores,
 )
-from ...threads import count_granted_threads, map_threads
+from ...threads import count_granted_threads, side_by_side
 from ..pairs.highlights import is_missed, windows_of
 
 POINT_BYTES = 3_200_000  # For the scores and abundances of all features together.
@@ -55,11 +54,11 @@ def describe_pair_data(
     def read(batch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return standard_scores(run, batch)[:, shown], read_abundances(run, batch)[:, shown]
 
-    encoders = (
+    points, quantiles = side_by_side(
         partial(encode_in_batches, run, numbers, read),
         partial(_encode_ranks, run, np.intersect1d(windowed, numbers), shown),
+        n_threads=count_granted_threads(),
     )
-    points, quantiles = map_threads(operator.call, encoders, count_granted_threads())
     return {"pairs": _describe_pairs(run, pairs, windows), "points": points, "quantiles": quantiles}
 
 

@@ -38,7 +38,7 @@ class Blocking:
     use: ScoreUse | None  # What adjusted scores are used for, if there are any.
     kinds: list[str | None]  # For each table, as in `Normalised`.
     size_factors: list[np.ndarray | None]  # For each table whose scores allow for depth.
-    # By table. Factors, seasons and lags each score the same tables again.
+    # By table. Later steps, such as describing the factors, score the same tables again.
     memos: dict[int, dict[bytes, RawScores]] = field(default_factory=dict, repr=False)
 
     @property
