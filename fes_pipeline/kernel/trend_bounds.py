@@ -36,7 +36,7 @@ def bound_deviates(
     statistics: np.ndarray, rows: PowerSums, columns: PowerSums, n_samples: int, diagonal: int
 ) -> np.ndarray:
     """Bound the deviate of row r and each column c > r + `diagonal`. An untested pair gets NaN."""
-    upper_bounds = np.full(statistics.shape, np.nan, np.float32)
+    upper_bounds = np.empty(statistics.shape, np.float32)
     _bound_each(
         statistics, _standardise(rows), _standardise(columns), n_samples, diagonal, upper_bounds
     )
@@ -55,7 +55,8 @@ def find_tails(
 def _standardise(sums: PowerSums) -> np.ndarray:
     """Return each feature's scale, and its third and fourth power sums at a length of 1."""
     second = np.where(sums.is_varied, sums.second[:, 0], np.nan)
-    return np.array([second**-0.5, sums.third[:, 0] * second**-1.5, sums.fourth[:, 0] / second**2])
+    scale = 1 / np.sqrt(second)
+    return np.array([scale, sums.third[:, 0] * scale / second, sums.fourth[:, 0] / second**2])
 
 
 @compiled
@@ -74,6 +75,8 @@ def _bound_each(
         skewness_scale = rows[1, a] * w[1] / w[0] ** 1.5
         slope = (w[2] * rows[2, a] + w[3]) / w[0] ** 2
         intercept = (w[3] * rows[2, a] + w[4]) / w[0] ** 2
+        for b in range(min(first, statistics.shape[1])):
+            upper_bounds[a, b] = math.nan
         row_statistics = statistics[a, first:]
         found = upper_bounds[a, first:]
         scales, thirds, fourths = columns[0, first:], columns[1, first:], columns[2, first:]

@@ -99,7 +99,9 @@ def _transitivity(
     degrees = graph.degrees
     n_triples = degrees * (degrees - 1)
     if n_triples.sum() <= budget:
-        return (links @ links).multiply(links).sum() / max(n_triples.sum(), 1), True
+        starts, neighbours = links.indptr.astype(np.int64), links.indices.astype(np.int64)
+        n_closed = _count_closed(starts, neighbours, np.full(graph.n_nodes, -1))
+        return n_closed / max(n_triples.sum(), 1), True
     middles = np.repeat(
         np.arange(graph.n_nodes), generator.multinomial(_N_TRIPLES, n_triples / n_triples.sum())
     )
@@ -107,6 +109,20 @@ def _transitivity(
     second = (first + generator.integers(1, degrees[middles])) % degrees[middles]
     one, other = links.indices[links.indptr[middles] + [first, second]]
     return links[one, other].mean(), False
+
+
+@compiled
+def _count_closed(starts: np.ndarray, neighbours: np.ndarray, last_linked: np.ndarray) -> int:
+    """Count the paths of two edges whose ends are linked, in both directions."""
+    n_closed = 0
+    for node in range(len(last_linked)):
+        linked = neighbours[starts[node] : starts[node + 1]]
+        for middle in linked:
+            last_linked[middle] = node
+        for middle in linked:
+            for end in neighbours[starts[middle] : starts[middle + 1]]:
+                n_closed += last_linked[end] == node
+    return n_closed
 
 
 def _path_lengths(

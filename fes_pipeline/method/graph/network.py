@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array
 
 from ..compiling.jit import compiled, inlined
 
@@ -111,22 +112,40 @@ def find_communities(affinity: csr_array, generator: np.random.Generator) -> np.
     The positive weights give the modularity, and the negative ones inside communities are
     subtracted from it. The last pass moves single nodes, so none is repelled by its community.
     """
-    strengths = affinity.maximum(0).sum(axis=1)
-    community = np.arange(affinity.shape[0])
+    n_nodes = affinity.shape[0]
+    nodes = np.repeat(np.arange(n_nodes), np.diff(affinity.indptr))
+    entries = _Entries(nodes, affinity.indices.astype(np.int64), affinity.data)
+    strengths = np.bincount(nodes, np.maximum(affinity.data, 0), n_nodes)
+    community = np.arange(n_nodes)
     while strengths.any():
-        community = _move_nodes(affinity, strengths, community, generator)
-        members = csr_array((np.ones(len(community)), (community, np.arange(len(community)))))
-        between = members @ affinity @ members.T
-        between = (between - diags_array(between.diagonal())).tocsr()
-        merged = _move_nodes(between, members @ strengths, np.arange(members.shape[0]), generator)
+        community = _move_nodes(entries, strengths, community, generator)
+        totals = np.bincount(community, strengths)
+        merged = _move_nodes(entries.between(community), totals, np.arange(len(totals)), generator)
         if merged.max() == community.max():
             break
         community = merged[community]
     return community
 
 
+class _Entries(NamedTuple):
+    """A sparse matrix, row by row. For small graphs, SciPy's checks take longer than the work."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    weights: np.ndarray
+
+    def between(self, community: np.ndarray) -> "_Entries":
+        """Sum the weights between each two different communities."""
+        size = community.max() + 1
+        rows, columns = community[self.rows], community[self.columns]
+        is_between = rows != columns
+        keys, places = np.unique((rows * size + columns)[is_between], return_inverse=True)
+        sums = np.bincount(places, self.weights[is_between]).astype(float)
+        return _Entries(*np.divmod(keys[sums != 0], size), sums[sums != 0])
+
+
 def _move_nodes(
-    affinity: csr_array,
+    affinity: _Entries,
     strengths: np.ndarray,
     community: np.ndarray,
     generator: np.random.Generator,
@@ -134,11 +153,10 @@ def _move_nodes(
     """Move each node to the community that gains most, or to one of its own, until none moves."""
     n_nodes = len(community)
     shares = strengths / strengths.sum()
-    starts = affinity.indptr.astype(np.int64)
-    neighbours = affinity.indices.astype(np.int64)
+    starts = np.searchsorted(affinity.rows, np.arange(n_nodes + 1))
     community = community.astype(np.int64)
     is_due = np.diff(starts) > 0
-    graph = starts, neighbours, affinity.data, strengths, shares
+    graph = starts, affinity.columns, affinity.weights, strengths, shares
     sizes = np.bincount(community, None, n_nodes)
     totals = np.bincount(community, shares, n_nodes)
     while is_due.any():
