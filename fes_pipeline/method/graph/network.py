@@ -141,7 +141,8 @@ class _Entries(NamedTuple):
         is_between = rows != columns
         keys, places = np.unique((rows * size + columns)[is_between], return_inverse=True)
         sums = np.bincount(places, self.weights[is_between]).astype(float)
-        return _Entries(*np.divmod(keys[sums != 0], size), sums[sums != 0])
+        keys = keys[sums != 0]
+        return _Entries(keys // size, keys % size, sums[sums != 0])
 
 
 def _move_nodes(
