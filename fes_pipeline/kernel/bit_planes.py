@@ -111,7 +111,7 @@ def _count_eight(
         upper = _add_quarters(upper, inside & load(planes, below + 1), planes, below + 2)
     _add_to_table(table, 8 * node, lower, kept)
     _add_to_table(table, 8 * node + 4, upper, kept)
-    for above in (4, 2, 1):
+    for above in (4, 2, 1):  # The three levels above the cells, which have so many nodes here.
         for parent in range(above):
             row = above * node + parent
             store(table, row, load(table, 2 * row) + load(table, 2 * row + 1))

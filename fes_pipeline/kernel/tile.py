@@ -161,7 +161,7 @@ def scan_tile(
 
 
 def _cut_diagonal(rows: range, panel: Panel) -> Iterator[tuple[range, Panel]]:
-    """Yield pieces of rows and columns that hold few pairs which are not wanted.
+    """Yield pieces of rows and columns that hold few pairs on or below the diagonal.
 
     The scan can skip only whole lane groups, and those are sorted by prevalence.
     """

@@ -16,6 +16,8 @@ from .blocks import Blocks
 
 _CONSTANT_LENGTH = 1e-9  # A centred row that is shorter than this is constant.
 _REDUNDANT_LENGTH = 1e-8  # A unit term of which less is left repeats the others.
+# `multiply_rows` cuts longer rows into so many parts. The number is fixed, so that rounding does
+# not depend on the threads.
 _LONG_ROW = 4096
 _N_PARTS = 4
 _ROUNDING = 1e-6

@@ -288,6 +288,7 @@ def _variance(judged: np.ndarray, strengths: np.ndarray, log10_p: np.ndarray) ->
 
 @compiled
 def _sum_with_targets(judged: np.ndarray, sums: np.ndarray) -> None:
+    """Sum the squared products of each target's vector with each of its partners'."""
     for row in range(len(sums)):
         for link in range(sums.shape[1]):
             sums[row, link] = sum_squared_products(judged[row, 0], judged[row, 1 + link])

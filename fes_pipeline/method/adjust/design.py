@@ -126,7 +126,7 @@ def curve_terms(values: np.ndarray) -> np.ndarray:
 def spline_basis(values: np.ndarray, knots: np.ndarray, degree: int) -> np.ndarray:
     """Return a row for each B-spline, by the recursion of Cox and de Boor.
 
-    SciPy has them too, but importing its module takes longer than all of a small run's scores.
+    SciPy has them too, but its module is slow to import.
     """
     last_interval = len(knots) - degree - 2
     intervals = np.minimum(np.searchsorted(knots, values, side="right") - 1, last_interval)

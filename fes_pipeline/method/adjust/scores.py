@@ -350,7 +350,8 @@ def as_whole_numbers(scores: np.ndarray) -> np.ndarray:
         rows = scores[start : start + step]
         largest = np.fmax.reduce(np.abs(rows), axis=1, initial=0, keepdims=True)
         scale = _LARGEST * (largest > _ROUNDING) / np.maximum(largest, _ROUNDING).astype(float)
-        whole[start : start + step] = np.fmax(np.rint(rows * scale), MISSING)  # It replaces NaN.
+        # All scores are above MISSING, so `fmax` changes only NaN.
+        whole[start : start + step] = np.fmax(np.rint(rows * scale), MISSING)
 
     map_threads(convert, range(0, len(scores), step))
     return whole

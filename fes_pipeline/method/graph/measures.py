@@ -36,7 +36,7 @@ _FEWEST_ORDERS = 3
 _MOST_FOR_WHOLE_SPECTRUM = 200  # Up to this many nodes, finding all eigenvalues is quickest.
 _N_LEADING = 6  # Eigenvalues that are found exactly in a larger graph.
 _N_PROBES = 16  # Random vectors that estimate the rest.
-_LEAST_COEFFICIENT = 1e-15
+_LEAST_COEFFICIENT = 1e-15  # Smaller terms of the Chebyshev series are left out.
 _NEGLIGIBLE = 1e-10  # If the other eigenvalues add less than this share, the result is exact.
 
 
@@ -113,7 +113,10 @@ def _transitivity(
 
 @compiled
 def _count_closed(starts: np.ndarray, neighbours: np.ndarray, last_linked: np.ndarray) -> int:
-    """Count the paths of two edges whose ends are linked, in both directions."""
+    """Count the paths of two edges whose ends are linked, in both directions.
+
+    `last_linked` is working memory. It notes for each node the last one that had it as a neighbour.
+    """
     n_closed = 0
     for node in range(len(last_linked)):
         linked = neighbours[starts[node] : starts[node + 1]]
@@ -245,7 +248,7 @@ def _estimate_log_trace(
 def _apply_half_exponential(links: csr_array, top: float, vectors: np.ndarray) -> np.ndarray:
     """Multiply vectors by exp((links - top) / 2), where no eigenvalue is larger in size than `top`.
 
-    Knowing that, a Chebyshev series takes a third of the products that `expm_multiply` does.
+    That bound allows a short Chebyshev series. SciPy's `expm_multiply` cannot be told of it.
     """
     coefficients = ive(np.arange(20 + 7 * math.sqrt(top)), top / 2)
     scaled = links / top

@@ -81,4 +81,5 @@ def _as_steps(values: np.ndarray) -> tuple[np.ndarray, float, float]:
     if low > high:  # All are missing.
         low = high = 0.0
     steps = np.rint((values - low) / (high - low or 1) * (_MISSING_STEP - 1))
-    return np.fmin(steps, _MISSING_STEP).astype(np.uint8), low, high  # It replaces NaN.
+    # All steps are below the one for missing values, so `fmin` changes only NaN.
+    return np.fmin(steps, _MISSING_STEP).astype(np.uint8), low, high
