@@ -119,6 +119,23 @@ def test_the_choice_is_in_the_address_and_back_works(study):
         assert page.url.endswith("#feature=Bacillus")
 
 
+def test_a_chosen_row_is_answered_at_once_and_also_a_second_time(study):
+    with browse(study.path, "#feature=Bacillus") as page:
+        for _ in range(2):
+            page.click("#contents button:has-text('Methods')")
+            # Within one script, no event can come between the click and the reading.
+            title, address = page.evaluate(
+                """() => {
+                  document.querySelector("#guilds tbody tr").click();
+                  return [document.getElementById("chosen-title").textContent, location.hash];
+                }"""
+            )
+            assert title.startswith("Guild 1") and address == "#guild=1"
+            assert is_in_view(page, "#chosen-title")
+        page.go_back()
+        page.locator("#chosen-title").get_by_text("Bacillus", exact=True).wait_for()
+
+
 def test_curves_are_found_by_the_way_that_they_bend(study):
     with browse(study.path, has_filters=True) as page:
         page.fill("#search", "hump")
@@ -256,7 +273,7 @@ def test_filters_apply_as_shown_and_say_what_they_hide(study):
         assert listed_pairs(page, "differences") == differing & likely != differing
         page.goto("about:blank")
         page.go_back()
-        page.wait_for_timeout(100)
+        page.evaluate("new Promise(done => setTimeout(done))")  # The page's own timer runs first.
         least = int(page.input_value("#probability")) / 100
         assert listed_pairs(page) == pairs_of(study.edges[study.edges.probability >= least])
 

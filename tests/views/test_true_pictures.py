@@ -280,7 +280,6 @@ def test_factors_and_guilds_tell_their_samples_followers_and_metadata(tmp_path):
 
         test = result.guild_traits.query("column == 'pH'").nsmallest(1, "p_value").iloc[0]
         choose(page, "guilds", test.guild - 1)
-        page.wait_for_url(f"**#guild={test.guild}")
         assert f"with pH ({test.effect:.2f})" in page.inner_text("#chosen-facts")
         page.locator("#traits tbody tr", has_text="pH").click()
         ((caption, marks),) = plotted(page, "trait", "Scores")

@@ -42,7 +42,7 @@ if (byId("factors-box")) {
       textColumn("Rising with it", "rising"),
       textColumn("Falling", "falling"),
       textColumn("Metadata", "follows"),
-    ], { sortedBy: "Factor", onChoose: ({ factor }) => { location.hash = `factor=${factor}`; } });
+    ], { sortedBy: "Factor", onChoose: ({ factor }) => goTo(`#factor=${factor}`) });
     listing.show(data.factors.rows);
     listing.count.textContent = `${counted(data.factors.rows.length, "factor")}. Choose one for its followers and its samples.`;
   });

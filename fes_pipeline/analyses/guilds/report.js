@@ -45,7 +45,7 @@ function setUpGuilds() {
     textColumn("Hubs", "hubs"),
     ...(data.guilds.some((row) => row.main_taxa) ? [textColumn("Main taxa", "main_taxa")] : []),
     ...(data.traits.tests.length ? [{ title: "Follows most", key: (row) => listFollowed(row.guild)[0] ?? "" }] : []),
-  ], { sortedBy: "Guild", onChoose: ({ guild }) => { location.hash = `guild=${guild}`; } });
+  ], { sortedBy: "Guild", onChoose: ({ guild }) => goTo(`#guild=${guild}`) });
   listing.show(data.guilds);
   listing.count.textContent = `${counted(data.guilds.length, "guild")}. Choose one for its members and its edges.`;
 }

@@ -136,7 +136,7 @@ function setUpNetwork(canvas) {
   canvas.onclick = (event) => {
     if (dragged >= 4) return;
     const node = nearest(byDegree, place, event);
-    if (node) location.hash = addressOf(node.number);
+    if (node) goTo(addressOf(node.number));
   };
   filter.listeners.push(applyFilter);
   fillKey(byId("edge-key"), data.patterns.map((pattern, place) => [pattern, data.palette.edges[place], ["━", "━", "╍", "┉"][place]]));

@@ -138,6 +138,18 @@ function readAddress() {
   return text;
 }
 
+function showAddress() {
+  byId("search").value = readAddress();
+  filter.changed();
+  if (choice.isMade) jumpTo("chosen");
+}
+
+/** Choose what an address names. Setting `location.hash` would answer later, and not at all for the same choice again. */
+function goTo(address) {
+  if (address !== location.hash) history.pushState(null, "", address);
+  showAddress();
+}
+
 /** Return the address that answers a search best. */
 function addressOfSearch(text) {
   const phrase = plain(text);
@@ -172,8 +184,4 @@ for (const [number, feature] of features) {
 }
 byId("search").addEventListener("input", ({ target }) => search(target.value));
 byId("search").addEventListener("change", () => history.replaceState(null, ""));
-addEventListener("hashchange", () => {
-  byId("search").value = readAddress();
-  filter.changed();
-  if (choice.isMade) jumpTo("chosen");
-});
+addEventListener("hashchange", showAddress);

@@ -59,7 +59,7 @@ function setUpChoice() {
     if (choice.feature !== null || !choice.named.size) return;
     const added = choice.topic && topics.get(choice.topic.noun).column?.(choice.topic.number);
     const members = new Listing("members", data.nouns[1], added ? columns.with(-1, added) : columns, {
-      onChoose: ({ number }) => { location.hash = addressOf(number); },
+      onChoose: ({ number }) => goTo(addressOf(number)),
     });
     members.show((added ? [...choice.named] : byDegree(choice.named)).map((number) => ({ number })));
     members.count.textContent = `${countedFeatures(choice.named.size)}. Choose one for all that is known of it.`;
